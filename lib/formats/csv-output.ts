@@ -1,0 +1,19 @@
+import { formatNumber, toJson } from './json-output.js';
+
+/** One line of CSV. Objects, such as tags, become JSON text. */
+export function csvLine(cells: readonly unknown[]): string {
+  return `${cells.map(csvCell).join(',')}\n`;
+}
+
+export function csvRow(columns: readonly string[], row: object): string {
+  return csvLine(columns.map((column) => (row as Record<string, unknown>)[column]));
+}
+
+function csvCell(value: unknown): string {
+  if (value === null || value === undefined) return '';
+  if (typeof value === 'number') return formatNumber(value);
+  const text = typeof value === 'object' ? toJson(value) : String(value);
+  // A spreadsheet would run text that starts like a formula; an apostrophe makes it show the text.
+  const defused = /^(\s*[=+\-@]|[\t\r])/.test(text) ? `'${text}` : text;
+  return /[",;\t\r\n]/.test(defused) ? `"${defused.replaceAll('"', '""')}"` : defused;
+}

@@ -1,0 +1,40 @@
+// Between the model's columns and Parquet's.
+import type { Column, Kind } from '../../model/rows.js';
+import { msOf } from '../../model/time.js';
+import { toInt64 } from './int64.js';
+import { codeTexts, type ParquetColumn, type ParquetType } from './write.js';
+
+export const PARQUET_TYPES = { number: 'double', boolean: 'boolean', text: 'string' } as const satisfies Record<
+  Kind,
+  ParquetType
+>;
+
+export function toParquetColumn(column: Column): ParquetColumn {
+  const { field: name, rows } = column;
+  if (column.kind === 'text') return { name, rows, type: 'string', values: codeTexts(column.values) };
+  return { name, rows, type: PARQUET_TYPES[column.kind], values: column.values };
+}
+
+/** A column of nulls. */
+export function emptyColumn(field: string, kind: Kind): Column {
+  const rows = new Uint32Array(0);
+  return kind === 'text' ? { field, kind, rows, values: [] } : { field, kind, rows, values: new Float64Array(0) };
+}
+
+/** Nothing for times, which are no field. */
+export function fromParquetColumn(column: ParquetColumn): Column[] {
+  const { name: field, rows = null } = column;
+  if (column.type === 'string') {
+    const { dictionary, codes } = column.values;
+    return [{ field, kind: 'text', rows, values: Array.from(codes, (code) => dictionary[code]) }];
+  }
+  if (column.type !== 'double' && column.type !== 'boolean') return [];
+  return [{ field, kind: column.type === 'double' ? 'number' : 'boolean', rows, values: column.values }];
+}
+
+/** In milliseconds, which is all that Athena is sure to read. */
+export function timestampColumn(name: string, times: BigInt64Array): ParquetColumn {
+  const ms = new Float64Array(times.length);
+  for (let row = 0; row < ms.length; row++) ms[row] = msOf(times[row]);
+  return { name, type: 'timestamp', values: toInt64(ms) };
+}

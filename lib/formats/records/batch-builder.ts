@@ -1,0 +1,117 @@
+import { getOrAdd } from '../../model/collections.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import type { Batch, Refusal, SourceEnd } from './batch.js';
+import { type Draft, storedBytes, type Target } from './draft.js';
+import { FrameBuilder } from './frame-builder.js';
+
+// The worst cases in a segment. Batches are cut by these and never by their true size, so that the same
+// input is always cut at the same records, which is what lets a retry be recognised piece by piece.
+const ROW_BYTES = 14;
+const SAMPLE_BYTES = 11;
+const SOURCE_BYTES = 96;
+
+/** Holds numbers only: a parser's cache of targets must not keep finished batches alive. */
+interface Place {
+  readonly batch: symbol;
+  readonly frameIndex: number;
+  readonly sourceIndex: number;
+}
+
+/** Gathers records into batches that each fit a Kinesis record. */
+export class BatchBuilder {
+  /** Records in the batch being built, not counting ends and refusals. */
+  pendingRecords = 0;
+  /** At most the size of the batch being built. */
+  bytes = 0;
+  private readonly full: Batch[] = [];
+  private batch = Symbol();
+  private frames: FrameBuilder[] = [];
+  private frameIndexes = new Map<string, number>();
+  private ends: SourceEnd[] = [];
+  private refusals: Refusal[] = [];
+  private rounded = new Map<string, number>();
+
+  constructor(private readonly mostBytes: number = LIMITS.batchBytes) {}
+
+  /** Adds a record whole, or throws and adds none of it. */
+  add(target: Target, time: bigint, draft: Draft): void {
+    const cached = target.place as Place | undefined;
+    const place = cached?.batch === this.batch ? cached : undefined;
+    const frameIndex = place ? place.frameIndex : this.frameIndexOf(target);
+    const frame = this.frames[frameIndex];
+    const bytes =
+      ROW_BYTES +
+      draft.count * SAMPLE_BYTES +
+      draft.textBytes +
+      frame.measure(draft) +
+      (place ? 0 : sourceBytes(target));
+    if (!this.makeRoom(bytes)) {
+      this.add(target, time, draft);
+      return;
+    }
+    const sourceIndex = place ? place.sourceIndex : frame.sources.numberOf(target.source);
+    if (!place) target.place = { batch: this.batch, frameIndex, sourceIndex } satisfies Place;
+    frame.add(sourceIndex, time, this.pendingRecords++, draft);
+    if (draft.rounded > 0) this.rounded.set(target.dataset, (this.rounded.get(target.dataset) ?? 0) + draft.rounded);
+    this.bytes += bytes;
+  }
+
+  end(target: Target): void {
+    const bytes = sourceBytes(target);
+    this.makeRoom(bytes);
+    this.ends.push({ dataset: target.dataset, ...target.source });
+    this.bytes += bytes;
+  }
+
+  refuse(refusal: Refusal): void {
+    const bytes = storedBytes(JSON.stringify(refusal));
+    this.makeRoom(bytes);
+    this.refusals.push(refusal);
+    this.bytes += bytes;
+  }
+
+  /** Hands over the batches that are full. */
+  takeFull(): Batch[] {
+    return this.full.splice(0);
+  }
+
+  /** Hands over all that was added. */
+  takeAll(): Batch[] {
+    this.seal();
+    return this.takeFull();
+  }
+
+  private frameIndexOf({ dataset, source }: Target): number {
+    return getOrAdd(
+      this.frameIndexes,
+      `${dataset}/${source.stream}`,
+      () => this.frames.push(new FrameBuilder(dataset)) - 1,
+    );
+  }
+
+  /** Returns false if it had to start a new batch. */
+  private makeRoom(bytes: number): boolean {
+    if (this.bytes + bytes <= this.mostBytes) return true;
+    if (bytes > this.mostBytes) throw overLimit('batchBytes', 'the record, with the names of its fields,');
+    this.seal();
+    return false;
+  }
+
+  private seal(): void {
+    if (this.bytes === 0) return;
+    const frames = this.frames.filter((frame) => frame.rowCount > 0).map((frame) => frame.finish());
+    this.full.push({ frames, ends: this.ends, refusals: this.refusals, rounded: [...this.rounded] });
+    this.batch = Symbol();
+    this.frames = [];
+    this.frameIndexes = new Map();
+    this.ends = [];
+    this.refusals = [];
+    this.rounded = new Map();
+    this.bytes = 0;
+    this.pendingRecords = 0;
+  }
+}
+
+function sourceBytes({ dataset, source }: Target): number {
+  return SOURCE_BYTES + dataset.length + storedBytes(source.session + source.stream + source.tags);
+}

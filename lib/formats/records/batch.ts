@@ -1,0 +1,162 @@
+// A batch: records in columns, as one segment. It is what the client and the API put on the stream.
+import { sumOf } from '../../model/collections.js';
+import { FormatError, InputError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import { rowOf, sampleCount } from '../../model/rows.js';
+import { checkedSource, checkName, checkText, decodeTags, type Source } from '../../model/source.js';
+import { checkRange } from '../../model/time.js';
+import type { Section } from '../segment/layout.js';
+import { decodeSegment } from '../segment/read.js';
+import { encodeSegment } from '../segment/write.js';
+
+export interface SourceEnd extends Source {
+  readonly dataset: string;
+}
+
+/** The reason for a row that `millrace send` could not read. It means nothing without its file, so it is never replayed. */
+export const REFUSED_ROW = 'refused_row';
+
+/** Input that could not be read, kept as it came. */
+export interface Refusal {
+  readonly dataset: string;
+  readonly reason: string;
+  readonly message: string;
+  readonly line?: number;
+  /** Base64. */
+  readonly payload: string;
+  readonly truncated?: boolean;
+  /** What the request said beside the record, which a replay needs again. */
+  readonly defaults?: {
+    readonly dataset?: string;
+    readonly session?: string;
+    readonly stream?: string;
+    readonly precision?: string;
+  };
+}
+
+/** What makes a resend harmless. */
+export interface BatchIdentity {
+  /** A producer's id and its number for this batch. Costs no request: the cut remembers ranges of them. */
+  readonly producer?: { readonly id: string; readonly sequence: number };
+  /** Any unique text, remembered for a day, or for good. Costs one write. */
+  readonly key?: { readonly text: string; readonly lasting?: boolean };
+}
+
+export interface Batch extends BatchIdentity {
+  /** Labelled with their dataset. Their ordinals count records from 0. */
+  readonly frames: readonly Section[];
+  readonly ends: readonly SourceEnd[];
+  readonly refusals: readonly Refusal[];
+  /** Integers that a double could not hold, by dataset. */
+  readonly rounded: readonly (readonly [string, number])[];
+}
+
+/** Rows, their three notes and their values take 8 bytes each, and the index and text something more. */
+const DECODED_BYTES = LIMITS.samplesPerBatch * 64;
+
+export function encodeBatch({ frames, ...meta }: Batch): Uint8Array {
+  return encodeSegment(meta, frames);
+}
+
+export function recordCount(batch: Batch): number {
+  return sumOf(batch.frames, (frame) => frame.times.length);
+}
+
+/** Decodes a batch from outside, and checks all that later stages take on trust. */
+export function decodeBatch(bytes: Uint8Array): Batch {
+  let spent = 0;
+  const { meta, sections } = decodeSegment<Partial<Batch> | null>(bytes, (more) => {
+    spent += more;
+    if (spent > DECODED_BYTES) throw overLimit('samplesPerBatch', 'what the batch decodes to');
+  });
+  if (sumOf(sections, (frame) => Math.max(frame.times.length, sampleCount(frame))) > LIMITS.samplesPerBatch) {
+    throw overLimit('samplesPerBatch', 'the batch');
+  }
+  if (sumOf(sections, textLength) > LIMITS.inflatedBytes / 4)
+    throw overLimit('inflatedBytes', "four times the batch's text");
+  try {
+    const { ends = [], refusals = [], rounded = [], producer, key } = meta ?? {};
+    const batch = { frames: sections, ends, refusals, rounded, producer, key };
+    checkNotes(batch);
+    for (const frame of sections) checkFrame(frame, recordCount(batch));
+    return batch;
+  } catch (error) {
+    throw error instanceof InputError || error instanceof FormatError
+      ? error
+      : new FormatError('its notes have the wrong shape');
+  }
+}
+
+function expect(holds: boolean, problem: string): void {
+  if (!holds) throw new FormatError(problem);
+}
+
+function isCount(value: number): boolean {
+  return Number.isSafeInteger(value) && value >= 0;
+}
+
+function textLength(frame: Section): number {
+  return sumOf(frame.columns, (column) => (column.kind === 'text' ? sumOf(column.values, (text) => text.length) : 0));
+}
+
+function checkNotes({ ends, refusals, rounded, producer, key }: Batch): void {
+  ends.forEach(checkSource);
+  const texts = [
+    ...ends.map((end) => end.dataset),
+    ...refusals.flatMap((r) => [r.dataset, r.reason, r.message, r.payload]),
+  ];
+  texts.forEach(checkText);
+  expect(
+    refusals.every(({ reason }) => /^[a-z_]{1,32}$/.test(reason)),
+    'a refusal has no valid reason',
+  );
+  expect(
+    rounded.every(([dataset, count]) => typeof dataset === 'string' && isCount(count)),
+    'a count is not a whole number',
+  );
+  if (producer !== undefined)
+    expect(isCount(producer.sequence) && /^[\w-]{1,64}$/.test(checkText(producer.id)), 'its producer id is not valid');
+  if (key !== undefined) checkName(key.text, 'key');
+}
+
+function checkSource({ session, stream, tags }: Source): void {
+  const entries = Object.entries(decodeTags(tags));
+  expect(checkedSource(session, stream, entries).tags === tags, 'its tags are not sorted JSON text');
+}
+
+function checkFrame(frame: Section, records: number): void {
+  const { sources, sourceIndexes, ordinals, times } = frame;
+  expect(
+    sources.length > 0 && sources.every(({ stream }) => stream === sources[0].stream),
+    'a frame needs sources of one stream',
+  );
+  sources.forEach(checkSource);
+  expect(allBelow(sourceIndexes, sources.length), 'a row names a source that the frame does not have');
+  expect(ordinals !== undefined && allBelow(ordinals, records), 'its rows are not numbered');
+  for (let row = 0; row < times.length; row++) checkRange(times[row]);
+
+  const taken = new Map<string, Section['columns'][number][]>();
+  for (const column of frame.columns) {
+    const others = taken.get(checkName(column.field, 'field')) ?? [];
+    taken.set(column.field, [...others, column]);
+    expect(
+      column.values.length > 0 && others.every(({ kind }) => kind !== column.kind),
+      'a column is empty or repeated',
+    );
+    if (column.kind === 'text') column.values.forEach(checkText);
+    if (column.kind === 'boolean') expect(allBelow(column.values, 2), 'a boolean is neither 0 nor 1');
+    if (others.length === 0) continue;
+    const rows = [...others, column].flatMap((each) =>
+      Array.from({ length: each.values.length }, (_, index) => rowOf(each, index)),
+    );
+    expect(new Set(rows).size === rows.length, 'a row has two values for one field');
+  }
+}
+
+function allBelow(values: Float64Array | undefined, bound: number): boolean {
+  if (!values) return true;
+  for (let index = 0; index < values.length; index++) {
+    if (!(values[index] < bound) || values[index] >>> 0 !== values[index]) return false;
+  }
+  return true;
+}

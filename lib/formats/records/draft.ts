@@ -1,0 +1,78 @@
+import { InputError, quote } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import type { Kind, Value } from '../../model/rows.js';
+import { checkText, type Source } from '../../model/source.js';
+
+/** Where a record goes. Parsers keep one for each source, so that a builder finds its frame without a look-up. */
+export interface Target {
+  readonly dataset: string;
+  readonly source: Source;
+  /** The builder's own note of where it last put this source. */
+  place?: unknown;
+}
+
+/** The fields of the record being read. One draft is reused, so that no object is made per sample. */
+export class Draft {
+  count = 0;
+  /** Integers that a double could not hold. */
+  rounded = 0;
+  /** At most the UTF-8 size of the record's text values, escaped. */
+  textBytes = 0;
+  readonly names: string[] = [];
+  readonly kinds: Kind[] = [];
+  readonly texts: string[] = [];
+  readonly numbers = new Float64Array(LIMITS.fieldsPerRecord);
+
+  clear(): void {
+    this.count = 0;
+    this.rounded = 0;
+    this.textBytes = 0;
+  }
+
+  addNumber(name: string, value: number): void {
+    this.numbers[this.next(name, 'number')] = value;
+  }
+
+  addBoolean(name: string, value: boolean): void {
+    this.numbers[this.next(name, 'boolean')] = value ? 1 : 0;
+  }
+
+  addText(name: string, value: string): void {
+    this.texts[this.next(name, 'text')] = checkText(value);
+    this.textBytes += storedBytes(value);
+  }
+
+  add(name: string, value: Value): void {
+    if (typeof value === 'number') this.addNumber(name, value);
+    else if (typeof value === 'boolean') this.addBoolean(name, value);
+    else this.addText(name, value);
+  }
+
+  /** Adds a whole number from its digits, and counts it if a double has to round it. */
+  addInteger(name: string, digits: string | bigint): void {
+    const value = Number(digits);
+    if (!Number.isSafeInteger(value) && (!Number.isFinite(value) || BigInt(value) !== BigInt(digits))) this.rounded++;
+    this.addNumber(name, value);
+  }
+
+  checkNamesDiffer(): void {
+    const seen = new Set<string>();
+    for (let index = 0; index < this.count; index++) {
+      if (seen.has(this.names[index])) throw new InputError(`field ${quote(this.names[index])} is given twice`);
+      seen.add(this.names[index]);
+    }
+  }
+
+  private next(name: string, kind: Kind): number {
+    if (this.count === LIMITS.fieldsPerRecord) throw overLimit('fieldsPerRecord', 'the number of fields');
+    this.names[this.count] = name;
+    this.kinds[this.count] = kind;
+    return this.count++;
+  }
+}
+
+/** At most what a text takes in a segment. */
+export function storedBytes(text: string): number {
+  const isPlain = /^[ !#-[\]-~]*$/.test(text);
+  return 4 + (isPlain ? text.length : new TextEncoder().encode(JSON.stringify(text)).length);
+}

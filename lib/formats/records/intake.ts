@@ -1,0 +1,181 @@
+// The one door for bodies and stream records: tells their kind from their bytes, and reads them into batches.
+import { gunzipSync } from 'node:zlib';
+import { FormatError, InputError, messageOf } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import { startsWith, toUtf8 } from '../bytes.js';
+import { isSegment } from '../segment/index.js';
+import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';
+import { BatchBuilder } from './batch-builder.js';
+import type { Draft, Target } from './draft.js';
+import { JsonReader } from './json.js';
+import { isWhiteSpace, OPEN_BRACE, OPEN_BRACKET } from './json-values.js';
+import { isAggregate, unpackAggregate } from './kpl.js';
+import { LineProtocolReader } from './line-protocol.js';
+import type { RecordDefaults, RecordSink } from './text-reader.js';
+
+const UTF8_MARK = [0xef, 0xbb, 0xbf];
+
+export function isGzip(bytes: Uint8Array): boolean {
+  return startsWith(bytes, [0x1f, 0x8b]);
+}
+
+export function looksLikeJson(text: Uint8Array): boolean {
+  const first = text.find((byte) => !isWhiteSpace(byte));
+  return first === OPEN_BRACE || first === OPEN_BRACKET;
+}
+
+export function refusalOf(
+  dataset: string,
+  error: unknown,
+  payload: Uint8Array,
+  keptBytes: number = payload.length,
+): Refusal {
+  const code = error instanceof InputError ? error.code : undefined;
+  return {
+    dataset,
+    reason: code === 'not_found' ? 'unknown_dataset' : code === 'limit_exceeded' ? 'limit' : 'malformed',
+    message: messageOf(error).toWellFormed(),
+    payload: Buffer.from(payload.subarray(0, keptBytes)).toString('base64'),
+    truncated: payload.length > keptBytes || undefined,
+  };
+}
+
+export interface IntakeOptions {
+  readonly defaults: RecordDefaults;
+  /** The dataset under which bad input is set aside. */
+  readonly refusalsDataset: string;
+  /** Whether batches must fit a Kinesis record. */
+  readonly fitStream: boolean;
+}
+
+/** Keep one for many bodies: it remembers the names that it has met. */
+export class Intake implements RecordSink {
+  /** The records that were read since the last `take`. */
+  accepted = 0;
+  private readonly builder: BatchBuilder;
+  private batches: Batch[] = [];
+  private arrival = 0n;
+  private inflatedBytes = 0;
+  private readonly json: JsonReader;
+  private readonly lineProtocol: LineProtocolReader;
+
+  constructor(private readonly options: IntakeOptions) {
+    this.builder = new BatchBuilder(options.fitStream ? LIMITS.batchBytes : Number.POSITIVE_INFINITY);
+    this.json = new JsonReader(options.defaults, this);
+    this.lineProtocol = new LineProtocolReader(options.defaults, this);
+  }
+
+  /** Text records gathered since the last `take` or binary batch. */
+  get pendingRecords(): number {
+    return this.builder.pendingRecords;
+  }
+
+  /** Whether a binary batch was read since the last `take`. */
+  get hasBinary(): boolean {
+    return this.batches.length > 0;
+  }
+
+  /** About how much memory the text records since the last `take` need. */
+  get pendingBytes(): number {
+    return this.builder.bytes;
+  }
+
+  /** Reads one body. Bad records become refusals; it throws, and adds nothing, if the body as a whole cannot be read. */
+  read(body: Uint8Array, arrival: bigint): void {
+    this.arrival = arrival;
+    this.inflatedBytes = 0;
+    const bytes = this.inflate(body);
+    if (!isAggregate(bytes)) {
+      this.readPayload(bytes);
+      return;
+    }
+    for (const payload of unpackAggregate(bytes)) {
+      try {
+        this.readPayload(this.inflate(payload));
+      } catch (error) {
+        if (!isBadInput(error)) throw error;
+        this.refuseWhole(error, payload);
+      }
+    }
+  }
+
+  refuseWhole(error: InputError | FormatError, payload: Uint8Array): void {
+    this.builder.refuse(this.refusal(error, payload));
+  }
+
+  /** Hands over what was read, in order. */
+  take(): Batch[] {
+    const batches = [...this.batches, ...this.builder.takeAll()];
+    this.batches = [];
+    this.accepted = 0;
+    return batches;
+  }
+
+  add(target: Target, time: bigint | undefined, draft: Draft): void {
+    this.builder.add(target, time ?? this.arrival, draft);
+  }
+
+  end(target: Target): void {
+    this.builder.end(target);
+  }
+
+  refuse(error: InputError | FormatError, line: number, payload: Uint8Array): void {
+    const { dataset, session, stream, precision } = this.options.defaults;
+    this.builder.refuse({ ...this.refusal(error, payload), line, defaults: { dataset, session, stream, precision } });
+  }
+
+  private refusal(error: unknown, payload: Uint8Array): Refusal {
+    const { refusalsDataset, fitStream } = this.options;
+    return refusalOf(refusalsDataset, error, payload, fitStream ? LIMITS.refusedBytesKept : undefined);
+  }
+
+  private readPayload(bytes: Uint8Array): void {
+    if (isSegment(bytes)) {
+      const batch = decodeBatch(bytes);
+      for (const { label } of batch.frames) this.options.defaults.zoneOf(label);
+      for (const { dataset } of [...batch.ends, ...batch.refusals]) this.options.defaults.zoneOf(dataset);
+      this.batches.push(...this.builder.takeAll(), batch);
+      this.accepted += recordCount(batch) + batch.ends.length;
+      return;
+    }
+    const text = asUtf8(bytes);
+    const reader = looksLikeJson(text) || hasJsonLine(text) ? this.json : this.lineProtocol;
+    reader.accepted = 0;
+    reader.read(text);
+    this.accepted += reader.accepted;
+  }
+
+  /** The limit holds for a body's gzip streams together. */
+  private inflate(bytes: Uint8Array): Uint8Array {
+    if (!isGzip(bytes)) return bytes;
+    try {
+      const inflated = gunzipSync(bytes, { maxOutputLength: Math.max(1, LIMITS.inflatedBytes - this.inflatedBytes) });
+      this.inflatedBytes += inflated.length;
+      return inflated;
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw new FormatError(`the gzip data is damaged: ${messageOf(error)}`);
+      this.inflatedBytes = LIMITS.inflatedBytes;
+      throw overLimit('inflatedBytes', 'the inflated body');
+    }
+  }
+}
+
+export function isBadInput(error: unknown): error is InputError | FormatError {
+  return error instanceof InputError || error instanceof FormatError;
+}
+
+/** JSON Lines whose first line is damaged are still JSON Lines. */
+function hasJsonLine(text: Uint8Array): boolean {
+  return /\n\s*\{"[^\n]*\}\s*(\n|$)/.test(Buffer.from(text.subarray(0, 2048)).toString('latin1'));
+}
+
+function asUtf8(bytes: Uint8Array): Uint8Array {
+  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+  if (startsWith(plain, UTF8_MARK)) return plain.subarray(UTF8_MARK.length);
+  const utf16 = startsWith(plain, [0xff, 0xfe]) ? 'utf-16le' : startsWith(plain, [0xfe, 0xff]) ? 'utf-16be' : undefined;
+  try {
+    return utf16 ? toUtf8(new TextDecoder(utf16, { fatal: true }).decode(plain)) : plain;
+  } catch {
+    throw new FormatError('the body has the byte-order mark of UTF-16, but is not UTF-16');
+  }
+}

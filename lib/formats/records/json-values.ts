@@ -1,0 +1,174 @@
+import { getOrAdd } from '../../model/collections.js';
+import { InputError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import { checkName } from '../../model/source.js';
+import { fromUtf8 } from '../bytes.js';
+import { ByteCache } from './byte-cache.js';
+import type { Draft } from './draft.js';
+import { BACKSLASH, COMMA, isLineEnd, QUOTE, type Scanner, SPACE, TAB } from './scanner.js';
+
+export const OPEN_BRACE = 0x7b;
+export const CLOSE_BRACE = 0x7d;
+export const OPEN_BRACKET = 0x5b;
+export const CLOSE_BRACKET = 0x5d;
+const COLON = 0x3a;
+
+/** Not JSON, but what Python and many loggers write. */
+const NOT_FINITE = ['NaN', 'Infinity', '-Infinity'];
+const MOST_CACHED_PATHS = 100_000;
+
+export function isWhiteSpace(byte: number): boolean {
+  return byte === SPACE || byte === TAB || isLineEnd(byte);
+}
+
+/** Reads JSON's strings, members and values straight from bytes. `JSON.parse` would round times and make objects. */
+export class JsonValues {
+  private readonly names = new ByteCache<string>(unescapeString);
+  /** Joined names are kept, so that each is one string and compares by identity. */
+  private readonly paths = new Map<string, Map<string | number, string>>();
+  private pathCount = 0;
+  /** Also leaves each number in the draft as it was written, for a reader that may take it as a time or a tag. */
+  keepsDigits = false;
+
+  constructor(
+    private readonly scanner: Scanner,
+    private readonly draft: Draft,
+  ) {}
+
+  /** The next byte that is not white space. */
+  next(): number {
+    const { scanner } = this;
+    let byte = scanner.peek();
+    while (byte <= SPACE && isWhiteSpace(byte)) {
+      scanner.at++;
+      byte = scanner.peek();
+    }
+    return byte;
+  }
+
+  /** Moves into an object, and returns its first key, or nothing if it is empty. */
+  firstKey(): string | undefined {
+    if (this.next() !== OPEN_BRACE) this.scanner.fail('an object');
+    this.scanner.at++;
+    return this.closes(CLOSE_BRACE) ? undefined : this.key();
+  }
+
+  nextKey(): string | undefined {
+    return this.continues(CLOSE_BRACE) ? this.key() : undefined;
+  }
+
+  string(): string {
+    const start = this.skipString();
+    return unescapeString(fromUtf8(this.scanner.bytes.subarray(start, this.scanner.at - 1)));
+  }
+
+  /** A string that is likely to come again. */
+  cachedString(cache: ByteCache<string>): string {
+    const { scanner } = this;
+    const predicted = cache.predict(scanner.bytes, scanner.at + 1, QUOTE);
+    if (predicted === undefined) return cache.get(scanner.bytes, this.skipString(), scanner.at - 1);
+    scanner.at = cache.end + 1;
+    return predicted;
+  }
+
+  /** Adds a value to the draft, flattening objects and arrays to `a.b` and `a.0`. */
+  field(name: string, depth: number): void {
+    const { scanner, draft } = this;
+    const byte = this.next();
+    const start = scanner.at;
+    const value = scanner.number();
+    if (!Number.isNaN(value)) {
+      if (scanner.wasLongInteger) draft.addInteger(name, scanner.textFrom(start));
+      else draft.addNumber(name, value);
+      if (this.keepsDigits) draft.texts[draft.count - 1] = scanner.textFrom(start);
+    } else if (byte === QUOTE) draft.addText(name, this.string());
+    else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) this.nested(name, depth + 1);
+    else if (scanner.take('true')) draft.addBoolean(name, true);
+    else if (scanner.take('false')) draft.addBoolean(name, false);
+    else if (!scanner.take('null'))
+      draft.addNumber(name, Number(NOT_FINITE.find((word) => scanner.take(word)) ?? scanner.fail('a value')));
+  }
+
+  /** Moves past a value that may be broken, by its brackets alone. Returns false if they never balance. */
+  skipLoosely(stop: number): boolean {
+    const { scanner } = this;
+    for (let depth = 0, inString = false; scanner.at < stop; scanner.at++) {
+      const byte = scanner.peek();
+      if (inString) {
+        if (byte === BACKSLASH) scanner.at++;
+        else inString = byte !== QUOTE && !isLineEnd(byte);
+      } else if (byte === QUOTE) inString = true;
+      else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) depth++;
+      else if (depth === 0 && (byte === COMMA || byte === CLOSE_BRACKET || byte === CLOSE_BRACE)) return true;
+      else if ((byte === CLOSE_BRACE || byte === CLOSE_BRACKET) && --depth === 0) {
+        scanner.at++;
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private nested(name: string, depth: number): void {
+    if (depth > LIMITS.nesting) throw overLimit('nesting', 'the depth of the record');
+    if (this.scanner.peek() === OPEN_BRACE) {
+      for (let key = this.firstKey(); key !== undefined; key = this.nextKey()) this.field(this.join(name, key), depth);
+      return;
+    }
+    this.scanner.at++;
+    if (this.closes(CLOSE_BRACKET)) return;
+    let index = 0;
+    do this.field(this.join(name, index++), depth);
+    while (this.continues(CLOSE_BRACKET));
+  }
+
+  private join(parent: string, child: string | number): string {
+    const known = this.paths.get(parent)?.get(child);
+    if (known !== undefined) return known;
+    if (++this.pathCount % MOST_CACHED_PATHS === 0) this.paths.clear();
+    const path = checkName(`${parent}.${child}`, 'field');
+    getOrAdd(this.paths, parent, () => new Map()).set(child, path);
+    return path;
+  }
+
+  private key(): string {
+    const { scanner } = this;
+    if (this.next() !== QUOTE) scanner.fail('a key in double quotes');
+    const key = this.cachedString(this.names);
+    if (this.next() !== COLON) scanner.fail('a colon');
+    scanner.at++;
+    return key;
+  }
+
+  private closes(closer: number): boolean {
+    if (this.next() !== closer) return false;
+    this.scanner.at++;
+    return true;
+  }
+
+  /** After a member: whether another follows. A comma before the closing bracket is let pass. */
+  private continues(closer: number): boolean {
+    if (this.closes(closer)) return false;
+    if (!this.closes(COMMA)) this.scanner.fail(`a comma or ${String.fromCharCode(closer)}`);
+    return !this.closes(closer);
+  }
+
+  /** Moves past a string, and returns where its content starts. */
+  private skipString(): number {
+    const { scanner } = this;
+    const start = ++scanner.at;
+    for (let byte = scanner.peek(); byte !== QUOTE; byte = scanner.peek()) {
+      if (byte < 0 || isLineEnd(byte)) scanner.fail('a closing quote');
+      scanner.at += byte === BACKSLASH ? 2 : 1;
+    }
+    scanner.at++;
+    return start;
+  }
+}
+
+export function unescapeString(content: string): string {
+  try {
+    return content.includes('\\') ? (JSON.parse(`"${content}"`) as string) : content;
+  } catch {
+    throw new InputError('a string has an escape that JSON does not know');
+  }
+}

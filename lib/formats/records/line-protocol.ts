@@ -1,0 +1,154 @@
+import { InputError, quote } from '../../model/errors.js';
+import { checkedSource } from '../../model/source.js';
+import { fromUtf8 } from '../bytes.js';
+import { ByteCache } from './byte-cache.js';
+import type { Target } from './draft.js';
+import { BACKSLASH, COMMA, isLineEnd, QUOTE, SPACE, TAB } from './scanner.js';
+import { TextReader } from './text-reader.js';
+
+const EQUALS = 0x3d;
+const HASH = 0x23;
+const LOWER_I = 0x69;
+const LOWER_U = 0x75;
+const BOOLEAN = /^(?:(t|T|true|True|TRUE)|f|F|false|False|FALSE)$/;
+const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
+
+/** Reads InfluxDB line protocol: `measurement,tag=value field=1,other="text" time`. */
+export class LineProtocolReader extends TextReader {
+  private readonly targets = new ByteCache<Target>((text) => this.targetOf(text));
+  private readonly names = new ByteCache<string>(unescapeName);
+
+  protected skipSeparator(): boolean {
+    const { scanner } = this;
+    const byte = scanner.peek();
+    if (byte === HASH) this.skipLine();
+    else if (byte === SPACE || byte === TAB || isLineEnd(byte)) scanner.at++;
+    else return false;
+    return true;
+  }
+
+  protected readRecord(): void {
+    const { scanner } = this;
+    const target = this.readName(this.targets, SPACE, 'a space and then fields');
+    this.skipSpaces();
+    for (;;) {
+      this.readValue(this.readName(this.names, EQUALS, 'a field, as name=value'));
+      if (scanner.peek() !== COMMA) break;
+      scanner.at++;
+    }
+    const isSpaced = this.skipSpaces();
+    const time = isSpaced && !this.atLineEnd() ? scanner.unixTime(this.defaults.precision) : undefined;
+    this.skipSpaces();
+    if (!this.atLineEnd())
+      scanner.fail(time === undefined ? 'a comma, a time or the end of the line' : 'the end of the line');
+    this.checkLength();
+    this.sink.add(target, time, this.draft);
+  }
+
+  private atLineEnd(): boolean {
+    const byte = this.scanner.peek();
+    return byte < 0 || isLineEnd(byte);
+  }
+
+  private skipSpaces(): boolean {
+    const { scanner } = this;
+    const start = scanner.at;
+    while (scanner.peek() === SPACE || scanner.peek() === TAB) scanner.at++;
+    return scanner.at > start;
+  }
+
+  /** Reads up to the first `terminator` that no backslash escapes, and moves past it. */
+  private readName<T>(cache: ByteCache<T>, terminator: number, expected: string): T {
+    const { scanner } = this;
+    const start = scanner.at;
+    const predicted = cache.predict(scanner.bytes, start, terminator);
+    if (predicted !== undefined) {
+      scanner.at = cache.end + 1;
+      return predicted;
+    }
+    for (let byte = scanner.peek(); byte !== terminator; byte = scanner.peek()) {
+      if (this.atLineEnd() || (terminator === EQUALS && (byte === SPACE || byte === COMMA))) {
+        if (terminator === EQUALS) scanner.at = start;
+        scanner.fail(expected);
+      }
+      scanner.at++;
+      if (byte === BACKSLASH && !this.atLineEnd()) scanner.at++;
+    }
+    return cache.get(scanner.bytes, start, scanner.at++);
+  }
+
+  private readValue(name: string): void {
+    const { scanner, draft } = this;
+    const start = scanner.at;
+    const value = scanner.number();
+    if (Number.isNaN(value)) {
+      if (scanner.peek() === QUOTE) draft.addText(name, this.readString());
+      else this.readWord(name);
+      return;
+    }
+    if (scanner.wasLongInteger) draft.addInteger(name, scanner.textFrom(start));
+    else draft.addNumber(name, value);
+    const suffix = scanner.peek();
+    if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && value >= 0))) scanner.at++;
+  }
+
+  private readString(): string {
+    const { scanner } = this;
+    const start = ++scanner.at;
+    for (let byte = scanner.peek(); byte !== QUOTE; byte = scanner.peek()) {
+      if (byte < 0) throw new InputError('a quoted value has no closing quote');
+      scanner.at += byte === BACKSLASH ? 2 : 1;
+    }
+    return fromUtf8(scanner.bytes.subarray(start, scanner.at++)).replace(/\\(["\\])/g, '$1');
+  }
+
+  private readWord(name: string): void {
+    const { scanner, draft } = this;
+    const start = scanner.at;
+    while (!this.atLineEnd() && scanner.peek() !== COMMA && scanner.peek() !== SPACE) scanner.at++;
+    const word = scanner.textFrom(start);
+    const [boolean, notFinite] = [BOOLEAN.exec(word), NOT_FINITE.exec(word)];
+    if (boolean) draft.addBoolean(name, boolean[1] !== undefined);
+    else if (notFinite)
+      draft.addNumber(name, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
+    else
+      throw new InputError(
+        `field ${quote(name)} has the value ${quote(word)}, which is no number, boolean or quoted text`,
+      );
+  }
+
+  private targetOf(text: string): Target {
+    const [measurement, ...pairs] = splitUnescaped(text, ',');
+    let { dataset, session } = this.defaults;
+    const tags: [string, string][] = [];
+    for (const pair of pairs) {
+      const [name, value, ...extra] = splitUnescaped(pair, '=').map(unescapeName);
+      if (!value || extra.length > 0)
+        throw new InputError(
+          `tag ${quote(pair)} is not name=value: escape spaces, commas and = with a backslash, and do not end a value with one`,
+        );
+      if (name === 'dataset') dataset = value;
+      else if (name === 'session') session = value;
+      else tags.push([name, value]);
+    }
+    this.defaults.zoneOf(dataset);
+    return { dataset, source: checkedSource(session, unescapeName(measurement), tags) };
+  }
+}
+
+function unescapeName(text: string): string {
+  return text.replace(/\\([,= \\])/g, '$1');
+}
+
+function splitUnescaped(text: string, separator: string): string[] {
+  const pieces: string[] = [];
+  let start = 0;
+  for (let at = 0; at < text.length; at++) {
+    if (text[at] === '\\') at++;
+    else if (text[at] === separator) {
+      pieces.push(text.slice(start, at));
+      start = at + 1;
+    }
+  }
+  return [...pieces, text.slice(start)];
+}

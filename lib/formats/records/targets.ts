@@ -1,0 +1,38 @@
+import { getOrAdd } from '../../model/collections.js';
+import { checkedSource } from '../../model/source.js';
+import type { Target } from './draft.js';
+
+const MOST_CACHED = 20_000;
+
+interface Node {
+  readonly children: Map<string, Node>;
+  target?: Target;
+}
+
+/** Finds a record's target without building a key for it, and checks each only once. */
+export class Targets {
+  private root: Node = { children: new Map() };
+  private count = 0;
+
+  constructor(private readonly checkDataset: (dataset: string) => unknown) {}
+
+  /** `address` is the dataset, the session, the stream, and then each tag's name and value. */
+  of(address: readonly string[]): Target {
+    let node: Node | undefined = this.root;
+    for (let index = 0; node && index < address.length; index++) node = node.children.get(address[index]);
+    return node?.target ?? this.add(address);
+  }
+
+  private add(address: readonly string[]): Target {
+    const [dataset, session, stream, ...rest] = address;
+    const tags = Array.from({ length: rest.length / 2 }, (_, index) => [rest[2 * index], rest[2 * index + 1]] as const);
+    this.checkDataset(dataset);
+    const target = { dataset, source: checkedSource(session, stream, tags) };
+    if (++this.count % MOST_CACHED === 0) this.root = { children: new Map() };
+    // A name cut from a large text would keep all of that text alive.
+    const own = structuredClone(address);
+    own.reduce((node, part) => getOrAdd(node.children, part, (): Node => ({ children: new Map() })), this.root).target =
+      structuredClone(target);
+    return this.of(own);
+  }
+}

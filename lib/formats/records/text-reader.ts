@@ -1,0 +1,131 @@
+import { FormatError, InputError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import type { Precision } from '../../model/time.js';
+import type { Zone } from '../../model/zone.js';
+import { Draft, type Target } from './draft.js';
+import { isLineEnd, LINE_FEED, RETURN, Scanner } from './scanner.js';
+
+/** What a record means where it does not say. */
+export interface RecordDefaults {
+  readonly dataset: string;
+  readonly session: string;
+  readonly stream: string;
+  readonly precision?: Precision;
+  /** Throws for a dataset that does not exist. */
+  readonly zoneOf: (dataset: string) => Zone;
+}
+
+/** Takes the records that a reader finds. */
+export interface RecordSink {
+  /** `time` is undefined if the record has none. A throw refuses the record. */
+  add(target: Target, time: bigint | undefined, draft: Draft): void;
+  end(target: Target): void;
+  refuse(error: InputError | FormatError, line: number, payload: Uint8Array): void;
+}
+
+/** What the readers of JSON and of line protocol share: moving from record to record, and past a bad one. */
+export abstract class TextReader {
+  /** Records read without fault. */
+  accepted = 0;
+  protected readonly scanner = new Scanner();
+  protected readonly draft = new Draft();
+  /** Where the record being read starts. */
+  protected start = 0;
+  private isLast = true;
+  private refusalsLeft = Number.POSITIVE_INFINITY;
+  private line = 1;
+  private lineCountedTo = 0;
+
+  constructor(
+    protected readonly defaults: RecordDefaults,
+    protected readonly sink: RecordSink,
+  ) {}
+
+  /** Reads a whole body. */
+  read(bytes: Uint8Array): void {
+    this.line = 1;
+    this.refusalsLeft = LIMITS.refusalsPerBody;
+    this.restart();
+    this.readPiece(bytes, true);
+  }
+
+  /** Reads a piece of a longer text, and returns how many bytes it used. The rest must begin the next piece. */
+  readPiece(bytes: Uint8Array, isLast: boolean): number {
+    const { scanner } = this;
+    scanner.bytes = bytes;
+    scanner.at = 0;
+    this.isLast = isLast;
+    this.lineCountedTo = 0;
+    // A record that starts before this is either whole or too long.
+    const stop = isLast ? bytes.length : bytes.length - LIMITS.lineBytes - 2;
+    while (scanner.at < stop) {
+      if (!this.skipSeparator()) this.readOrRefuse();
+    }
+    if (isLast) this.finish();
+    else this.lineAt(scanner.at);
+    return scanner.at;
+  }
+
+  /** The line on which the record being read starts. */
+  currentLine(): number {
+    return this.lineAt(this.start);
+  }
+
+  /** Moves past one thing that may stand between records, if one comes next. */
+  protected abstract skipSeparator(): boolean;
+
+  protected abstract readRecord(): void;
+
+  /** Moves from the start of a bad record to its end. */
+  protected skipRecord(): void {
+    this.skipLine();
+  }
+
+  protected restart(): void {}
+
+  protected finish(): void {}
+
+  protected skipLine(): void {
+    const { scanner } = this;
+    while (scanner.at < scanner.bytes.length && !isLineEnd(scanner.bytes[scanner.at])) scanner.at++;
+  }
+
+  protected checkLength(): void {
+    if (this.scanner.at - this.start > LIMITS.lineBytes) throw overLimit('lineBytes', 'the record');
+  }
+
+  private readOrRefuse(): void {
+    const { scanner } = this;
+    this.start = scanner.at;
+    this.draft.clear();
+    try {
+      this.readRecord();
+      this.accepted++;
+    } catch (error) {
+      if (!(error instanceof InputError || error instanceof FormatError)) throw error;
+      scanner.at = this.start;
+      this.skipRecord();
+      scanner.at = Math.max(scanner.at, this.start + 1);
+      const isCutOff = !this.isLast && scanner.at >= scanner.bytes.length;
+      // The rest of it is in the next piece, where it would be taken for a record.
+      if (isCutOff) throw overLimit('lineBytes', `the record on line ${this.currentLine()}`);
+      let cause = scanner.at - this.start > LIMITS.lineBytes ? overLimit('lineBytes', 'the record') : error;
+      if (this.refusalsLeft-- === 0) {
+        cause = overLimit('refusalsPerBody', 'all from here on is refused, since the number of bad records');
+        scanner.at = scanner.bytes.length;
+        this.restart();
+      }
+      this.sink.refuse(cause, this.currentLine(), scanner.bytes.subarray(this.start, scanner.at));
+    }
+  }
+
+  /** Lines are counted only when one is asked for, which keeps the count off the path of good records. */
+  private lineAt(position: number): number {
+    const { bytes } = this.scanner;
+    for (; this.lineCountedTo < position; this.lineCountedTo++) {
+      const byte = bytes[this.lineCountedTo];
+      if (byte === LINE_FEED || (byte === RETURN && bytes[this.lineCountedTo + 1] !== LINE_FEED)) this.line++;
+    }
+    return this.line;
+  }
+}

@@ -1,0 +1,76 @@
+export function getOrAdd<K, V>(map: Map<K, V>, key: K, create: () => V): V {
+  let value = map.get(key);
+  if (value === undefined) {
+    value = create();
+    map.set(key, value);
+  }
+  return value;
+}
+
+export function groupBy<K, T>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
+  const groups = new Map<K, T[]>();
+  for (const item of items) getOrAdd(groups, keyOf(item), () => []).push(item);
+  return groups;
+}
+
+export function sumOf<T>(items: Iterable<T>, amountOf: (item: T) => number): number {
+  let total = 0;
+  for (const item of items) total += amountOf(item);
+  return total;
+}
+
+/** The least of any number of values; `Math.min(...values)` overflows the stack on long lists. */
+export function least<T extends number | bigint>(values: Iterable<T>): T | undefined {
+  let best: T | undefined;
+  for (const value of values) if (best === undefined || value < best) best = value;
+  return best;
+}
+
+export function greatest<T extends number | bigint>(values: Iterable<T>): T | undefined {
+  let best: T | undefined;
+  for (const value of values) if (best === undefined || value > best) best = value;
+  return best;
+}
+
+/** An order that no locale changes. */
+export function compare<T extends string | number | bigint>(a: T, b: T): number {
+  return a < b ? -1 : a > b ? 1 : 0;
+}
+
+export function upTo(count: number): number[] {
+  return Array.from({ length: count }, (_, index) => index);
+}
+
+export function inBatches<T>(items: readonly T[], size: number): T[][] {
+  return upTo(Math.ceil(items.length / size)).map((index) => items.slice(index * size, (index + 1) * size));
+}
+
+/** The first index whose value is not below `value`. */
+export function lowerBound<T extends number | bigint>(sorted: ArrayLike<T>, value: T): number {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] < value) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Gives each distinct value a number, in order of first appearance. */
+export class Numbering<T> {
+  readonly values: T[] = [];
+  private readonly numbers = new Map<string, number>();
+
+  constructor(private readonly keyOf: (value: T) => string) {}
+
+  numberOf(value: T): number {
+    const key = this.keyOf(value);
+    let number = this.numbers.get(key);
+    if (number === undefined) {
+      number = this.values.push(value) - 1;
+      this.numbers.set(key, number);
+    }
+    return number;
+  }
+}

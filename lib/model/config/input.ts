@@ -1,0 +1,105 @@
+// The shape of millrace.yaml, for those who write it in TypeScript. docs/configuration.md explains each key.
+import type { QueuedStage } from '../routing.js';
+import type { Description, Operation, Retained } from './types.js';
+
+/** A number and a unit, such as `500ms`, `10s`, `5m`, `1h` or `7d`. */
+export type DurationText = string;
+
+export interface MillraceConfig {
+  /** @default - one dataset, named `default` */
+  readonly datasets?: Readonly<Record<string, DatasetConfig | null>>;
+  readonly stream?: {
+    /** @default 1 */
+    readonly shards?: number | 'on-demand';
+    /**
+     * How long Lambda gathers a shard's records before it calls the flush stage.
+     * @default '10s'
+     */
+    readonly batchingWindow?: DurationText;
+    /** @default '24h' */
+    readonly retention?: DurationText;
+  };
+  /** Each stage's batching delay, concurrency limit and memory in MB. */
+  readonly stages?: Readonly<
+    Partial<
+      Record<QueuedStage, { readonly delay?: DurationText; readonly concurrency?: number; readonly memory?: number }>
+    >
+  >;
+  /** @default 'token' */
+  readonly auth?: 'token' | 'iam';
+  /** @default - no other site's page may call the API */
+  readonly cors?: { readonly origins: readonly string[] };
+  /** @default - 200 requests a second, in bursts of 400 */
+  readonly throttle?: { readonly rate?: number; readonly burst?: number };
+  /**
+   * Declare Glue tables for Athena.
+   * @default true
+   */
+  readonly glue?: boolean;
+  /**
+   * Keep the bucket and the table when the stack is deleted.
+   * @default true
+   */
+  readonly retainData?: boolean;
+  /** The name or ARN of the secret that says how to reach PostgreSQL. */
+  readonly postgres?: { readonly secret: string };
+}
+
+export interface DatasetConfig {
+  /** @default 'UTC' */
+  readonly timezone?: string;
+  /** @default 'replace' */
+  readonly duplicates?: 'replace' | 'keep';
+  /** @default 1 */
+  readonly groups?: number;
+  /** @default '1h' */
+  readonly maxFuture?: DurationText;
+  readonly window?: {
+    /** @default '10s' */
+    readonly period?: DurationText;
+    /** @default '5s' */
+    readonly tolerance?: DurationText | number;
+    readonly step?: DurationText;
+    readonly streams?: readonly string[];
+    /** @default '60s' */
+    readonly idle?: DurationText;
+    /** @default 'merge' */
+    readonly late?: 'merge' | 'drop';
+  };
+  readonly buffer?: { readonly size?: number; readonly older?: 'fold' | 'drop' };
+  readonly abandonAfter?: DurationText;
+  readonly derive?: Readonly<Record<string, Readonly<Record<string, string>>>>;
+  readonly describe?: Readonly<Record<string, Readonly<Record<string, Description>>>>;
+  readonly rollups?: {
+    /** @default '1h..1y' */
+    readonly levels?: string | readonly string[];
+    readonly groupBy?: readonly string[];
+  };
+  /** @default - windows for 7 days, all else for ever */
+  readonly retention?: Readonly<Partial<Record<Retained, DurationText>>>;
+  /**
+   * Publish raw samples as Parquet under `samples/`.
+   * @default true
+   */
+  readonly samples?: boolean;
+  readonly tables?: Readonly<Record<string, TableConfig>>;
+}
+
+export interface TableConfig {
+  readonly window?: DurationText;
+  readonly intervals?: { readonly stream: string; readonly key: string; readonly start: string; readonly end: string };
+  /** @default ['mean'] */
+  readonly operations?: readonly Operation[];
+  readonly expires?: DurationText;
+  readonly by?: readonly string[];
+  readonly from: Readonly<Record<string, Readonly<Record<string, TableFieldConfig | null>>>>;
+  readonly postgres?: boolean | { readonly schema?: string; readonly table?: string };
+}
+
+export interface TableFieldConfig extends Description {
+  readonly name?: string;
+  readonly map?: string;
+  readonly operations?: readonly Operation[];
+  /** @default 'number' */
+  readonly type?: 'number' | 'text' | 'boolean';
+}

@@ -1,0 +1,73 @@
+import { upTo } from '../collections.js';
+import { NotFoundError, quote } from '../errors.js';
+import { DEFAULT_NAME, groupOf } from '../source.js';
+import { Zone } from '../zone.js';
+import type { Config, Dataset, Description, TableColumn, TableDefinition } from './types.js';
+
+/** A fixed share of a dataset's sessions: the unit of state, files and parallel work. */
+export interface Group {
+  readonly dataset: Dataset;
+  readonly index: number;
+  readonly id: string;
+  readonly zone: Zone;
+}
+
+export function datasetNamed(config: Config, name: string): Dataset {
+  const dataset = config.datasets.find((candidate) => candidate.name === name);
+  if (dataset) return dataset;
+  const known = config.datasets.map((candidate) => candidate.name).join(', ');
+  throw new NotFoundError(`there is no dataset ${quote(name)}; the configuration has ${known}`);
+}
+
+/** Where input that names no known dataset is set aside. */
+export function fallbackDataset(config: Config): Dataset {
+  return config.datasets.find(({ name }) => name === DEFAULT_NAME) ?? config.datasets[0];
+}
+
+export function groupAt(dataset: Dataset, index: number): Group {
+  return { dataset, index, id: `${dataset.name}/${index}`, zone: Zone.of(dataset.timezone) };
+}
+
+export function groupsOf(dataset: Dataset): Group[] {
+  return upTo(dataset.groups).map((index) => groupAt(dataset, index));
+}
+
+export function allGroups(config: Config): Group[] {
+  return config.datasets.flatMap(groupsOf);
+}
+
+export function groupOfSession(dataset: Dataset, session: string): Group {
+  return groupAt(dataset, groupOf(session, dataset.groups));
+}
+
+/** The groups that hold these sessions, or all of them. */
+export function groupsHolding(dataset: Dataset, sessions: readonly string[] | undefined): Group[] {
+  return groupsOf(dataset).filter(
+    ({ index }) => sessions?.some((session) => groupOf(session, dataset.groups) === index) ?? true,
+  );
+}
+
+export function descriptionOf(dataset: Pick<Dataset, 'describe'>, stream: string, field: string): Description {
+  const { units, description } =
+    dataset.describe.find((entry) => entry.stream === stream && entry.field === field) ?? {};
+  return { units, description };
+}
+
+export function keyColumnsOf(table: TableDefinition): string[] {
+  return [...(table.intervals ? [table.intervals.key] : []), ...table.by];
+}
+
+/** What a column holds, which for a count is not what its field holds. */
+export function storedTypeOf(column: TableColumn): TableColumn['type'] {
+  return column.operation === 'count' ? 'number' : column.type;
+}
+
+/** A column's name in Parquet, Glue and PostgreSQL. */
+export function sqlName(name: string): string {
+  return name.toLowerCase().replace(/[^a-z0-9]/gu, '_');
+}
+
+/** A column's comment in Glue and PostgreSQL. */
+export function commentOf({ description, units }: Description): string {
+  return [description, units && `[${units}]`].filter(Boolean).join(' ');
+}

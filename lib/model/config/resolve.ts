@@ -1,0 +1,85 @@
+import type * as z from 'zod';
+import { LEVELS } from '../calendar.js';
+import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from '../routing.js';
+import { ConfigError } from './error.js';
+import { resolveTable } from './resolve-table.js';
+import { configSchema, type ParsedDataset } from './schema.js';
+import type { Config, Dataset } from './types.js';
+
+/** Checks a configuration and fills in its defaults. A mistake throws, naming its key. */
+export function resolveConfig(input: unknown): Config {
+  const result = configSchema.safeParse(input);
+  if (!result.success) throw configErrorOf(result.error.issues[0]);
+  const { datasets, stream, stages, cors, postgres, ...rest } = result.data;
+  if (Object.keys(datasets).length === 0) return resolveConfig({ ...(input as object), datasets: { default: {} } });
+
+  const stageSettings = QUEUED_STAGES.map((stage) => {
+    const defaults = DEFAULT_STAGE_SETTINGS[stage];
+    const {
+      delay = defaults.delayMs,
+      concurrency = defaults.concurrency,
+      memory = defaults.memoryMb,
+    } = stages[stage] ?? {};
+    return [stage, { delayMs: delay, concurrency, memoryMb: memory }];
+  });
+  return {
+    ...rest,
+    datasets: Object.entries(datasets).map(([name, dataset]) => resolveDataset(name, dataset)),
+    stream: { shards: stream.shards, batchingWindowMs: stream.batchingWindow, retentionMs: stream.retention },
+    stages: Object.fromEntries(stageSettings),
+    corsOrigins: cors.origins,
+    postgresSecret: postgres.secret,
+  };
+}
+
+function configErrorOf(issue: z.core.$ZodIssue): ConfigError {
+  if (issue.code === 'unrecognized_keys')
+    return new ConfigError([...issue.path, issue.keys[0]].join('.'), 'there is no such key');
+  const { message } = issue.code === 'invalid_key' ? issue.issues[0] : issue;
+  return new ConfigError(issue.path.join('.'), message);
+}
+
+function resolveDataset(name: string, parsed: ParsedDataset): Dataset {
+  const { window, rollups, buffer, retention } = parsed;
+  const key = `datasets.${name}`;
+  if (buffer && parsed.duplicates !== 'keep') throw new ConfigError(`${key}.buffer`, 'it needs duplicates: keep');
+  if (buffer && LEVELS.indexOf(rollups.levels[0]) > LEVELS.indexOf('1d')) {
+    throw new ConfigError(`${key}.buffer`, 'it needs a finest level of a day or less in rollups.levels');
+  }
+  const unkept = LEVELS.find((level) => retention[level] !== undefined && !rollups.levels.includes(level));
+  if (unkept) throw new ConfigError(`${key}.retention.${unkept}`, 'that level is not in rollups.levels');
+
+  const describe = perField(parsed.describe).map(({ stream, field, value }) => ({ stream, field, ...value }));
+  return {
+    name,
+    timezone: parsed.timezone,
+    duplicates: parsed.duplicates,
+    groups: parsed.groups,
+    maxFutureMs: parsed.maxFuture,
+    window: {
+      periodMs: window.period,
+      tolerance: window.tolerance,
+      stepNs: window.step,
+      streams: window.streams,
+      idleMs: window.idle,
+      late: window.late,
+    },
+    buffer,
+    abandonAfterMs: parsed.abandonAfter,
+    derive: perField(parsed.derive).map(({ stream, field, value }) => ({ stream, field, expression: value })),
+    describe,
+    levels: rollups.levels,
+    groupBy: rollups.groupBy,
+    retentionMs: retention,
+    samples: parsed.samples,
+    tables: Object.entries(parsed.tables).map(([table, given]) =>
+      resolveTable(`${key}.tables.${table}`, table, given, describe),
+    ),
+  };
+}
+
+function perField<T>(streams: Record<string, Record<string, T>>): { stream: string; field: string; value: T }[] {
+  return Object.entries(streams).flatMap(([stream, fields]) =>
+    Object.entries(fields).map(([field, value]) => ({ stream, field, value })),
+  );
+}

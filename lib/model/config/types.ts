@@ -1,0 +1,89 @@
+// The configuration after checking, with every default filled in. Plain JSON, so that Lambdas load it with no parser.
+import type { Level } from '../calendar.js';
+import type { QueuedStage, StageSettings } from '../routing.js';
+import type { Duplicates } from '../runs.js';
+
+export interface Config {
+  readonly datasets: readonly Dataset[];
+  readonly stream: {
+    readonly shards: number | 'on-demand';
+    readonly batchingWindowMs: number;
+    readonly retentionMs: number;
+  };
+  readonly stages: Readonly<Record<QueuedStage, StageSettings>>;
+  readonly auth: 'token' | 'iam';
+  readonly corsOrigins: readonly string[];
+  readonly throttle: { readonly rate: number; readonly burst: number };
+  readonly glue: boolean;
+  readonly retainData: boolean;
+  readonly postgresSecret?: string;
+}
+
+export interface Dataset {
+  readonly name: string;
+  readonly timezone: string;
+  readonly duplicates: Duplicates;
+  readonly groups: number;
+  readonly maxFutureMs: number;
+  readonly window: WindowSettings;
+  readonly buffer?: { readonly size: number; readonly older: 'fold' | 'drop' };
+  readonly abandonAfterMs?: number;
+  readonly derive: readonly { readonly stream: string; readonly field: string; readonly expression: string }[];
+  readonly describe: readonly (Description & { readonly stream: string; readonly field: string })[];
+  /** Finest first. */
+  readonly levels: readonly Level[];
+  readonly groupBy?: readonly string[];
+  readonly retentionMs: Readonly<Partial<Record<Retained, number>>>;
+  readonly samples: boolean;
+  readonly tables: readonly TableDefinition[];
+}
+
+export type Retained = 'windows' | 'raw' | 'samples' | Level;
+
+export interface Description {
+  readonly units?: string;
+  readonly description?: string;
+}
+
+export interface WindowSettings {
+  readonly periodMs: number;
+  readonly tolerance: { readonly ns: number } | { readonly steps: number };
+  readonly stepNs?: number;
+  readonly streams: readonly string[];
+  readonly idleMs: number;
+  readonly late: 'merge' | 'drop';
+}
+
+export const OPERATIONS = [
+  'min',
+  'q1',
+  'mean',
+  'median',
+  'q3',
+  'stdev',
+  'max',
+  'count',
+  'sum',
+  'first',
+  'last',
+] as const;
+export type Operation = (typeof OPERATIONS)[number];
+
+export interface TableDefinition {
+  readonly name: string;
+  readonly windowMs?: number;
+  readonly intervals?: { readonly stream: string; readonly key: string; readonly start: string; readonly end: string };
+  readonly expiresMs?: number;
+  readonly by: readonly string[];
+  readonly columns: readonly TableColumn[];
+  readonly postgres?: { readonly schema?: string; readonly table: string };
+}
+
+export interface TableColumn extends Description {
+  readonly name: string;
+  readonly stream: string;
+  readonly field: string;
+  readonly map?: string;
+  readonly operation: Operation;
+  readonly type: 'number' | 'text' | 'boolean';
+}

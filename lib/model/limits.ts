@@ -1,0 +1,44 @@
+import { LimitError } from './errors.js';
+
+const KIB = 1024;
+const MIB = 1024 * KIB;
+
+/** Every limit that a user can meet. docs/limits.md lists them, and a test holds that page to these. */
+export const LIMITS = {
+  bodyBytes: 32 * MIB,
+  inflatedBytes: 64 * MIB,
+  lineBytes: MIB,
+  nesting: 32,
+  fieldsPerRecord: 20_000,
+  tagsPerRecord: 64,
+  nameLength: 256,
+  tagValueLength: 1024,
+  /** Fits a Kinesis record of 1 MiB, with its key and the segment's own overhead. */
+  batchBytes: 960 * KIB,
+  /** Bounds what one batch may decode to, whatever its header claims. */
+  samplesPerBatch: 1_000_000,
+  /** Twice this, in base64, must fit a batch. */
+  refusedBytesKept: 256 * KIB,
+  /** Past this a body is the wrong kind of thing, and its rest is refused in one piece. */
+  refusalsPerBody: 20_000,
+  errorsPerReply: 1000,
+  sessionsPerGroup: 10_000,
+  channelsPerSession: 50_000,
+  channelsPerGroup: 200_000,
+  heldSamplesPerGroup: 4_000_000,
+  groupsPerDataset: 64,
+  intervalDays: 31,
+  rowsPerPage: 10_000,
+  /** Under Lambda's 6 MB reply, after escaping or base64. */
+  replyBytes: 4 * MIB,
+  filledRows: 1_000_000,
+  chunkReplyBytes: 256 * MIB,
+  csvReplyBytes: 128 * MIB,
+  partsPerReply: 5000,
+} as const;
+
+export type LimitName = keyof typeof LIMITS;
+
+export function overLimit(name: LimitName, subject: string): LimitError {
+  return new LimitError(`${subject} is over the limit ${name} (${LIMITS[name].toLocaleString('en-US')})`);
+}

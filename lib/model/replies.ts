@@ -1,0 +1,136 @@
+// The API's JSON replies, shared by the server and the client. Times are ISO 8601 and keep every nanosecond.
+import type { Level } from './calendar.js';
+import type { Description } from './config/types.js';
+import type { Value } from './rows.js';
+import type { Tags } from './source.js';
+import type { Statistic } from './statistics.js';
+
+export interface DatasetInfo {
+  readonly name: string;
+  readonly timezone: string;
+  readonly duplicates: 'replace' | 'keep';
+  readonly levels: readonly Level[];
+  readonly tables: readonly string[];
+}
+
+export interface SessionInfo {
+  readonly session: string;
+  readonly state: 'open' | 'closed' | 'abandoned';
+  /** The times of its first and last sample, or null before it has any. */
+  readonly start: string | null;
+  readonly end: string | null;
+  readonly channelCount: number;
+}
+
+export interface ChannelInfo extends Description {
+  readonly id: number;
+  readonly stream: string;
+  readonly tags: Tags;
+  readonly field: string;
+  readonly types: readonly ('number' | 'boolean' | 'text')[];
+}
+
+export interface SessionDetail extends SessionInfo {
+  readonly channels: readonly ChannelInfo[];
+}
+
+/** A statistic that overflowed comes as the text `Infinity`, since JSON has no such number. */
+export type AggregateRow = {
+  readonly start: string;
+  readonly end: string;
+  /** Null where sessions are merged. */
+  readonly session: string | null;
+  readonly stream: string;
+  readonly tags: Tags;
+  readonly field: string;
+  readonly open: boolean;
+  readonly filled?: true;
+} & { readonly [Name in Statistic]?: number | null };
+
+export type AggregateSeries = Pick<AggregateRow, 'session' | 'stream' | 'tags' | 'field'> & {
+  readonly start: string[];
+} & {
+  readonly [Name in Statistic]?: (number | null)[];
+};
+
+export interface Status {
+  readonly dataset: string;
+  /** Samples, as are the next three. */
+  readonly stored: number;
+  readonly late: number;
+  /** Replaced by a later sample for the same channel and time. */
+  readonly duplicate: number;
+  readonly rounded: number;
+  /** Records, by reason. */
+  readonly setAside: Readonly<Record<string, number>>;
+  readonly heldBack: number;
+  readonly repeatedBatches: number;
+  readonly openSessions: number;
+  /** How long the oldest data has waited for each stage. */
+  readonly lagSeconds: Readonly<Record<string, number>>;
+}
+
+export interface Receipt {
+  readonly lateRecords: number;
+  /** Left out because their batch's key had been used. */
+  readonly repeatedRecords: number;
+  readonly setAside: Readonly<Record<string, number>>;
+}
+
+export interface RebuildProgress {
+  readonly done: boolean;
+  /** For each stage that is not done, the time that it has got to. */
+  readonly stages: Readonly<Record<string, string>>;
+}
+
+export interface ReplayResult {
+  readonly resent: number;
+  /** Would be set aside again as they are. */
+  readonly stillBad: number;
+  readonly alreadyResent: number;
+  readonly next: string | null;
+}
+
+export interface SampleRow {
+  readonly time: string;
+  readonly stream: string;
+  readonly tags: Tags;
+  readonly field: string;
+  readonly value: Value;
+}
+
+export interface WindowSource {
+  readonly stream: string;
+  readonly tags: Tags;
+  readonly missing: number[];
+  readonly fields: Record<string, (Value | null)[]>;
+}
+
+export interface WindowPiece {
+  readonly number: number;
+  readonly session: string;
+  readonly first: string;
+  readonly last: string;
+  /** The window is too large for one reply, and the next entry carries on with its times. */
+  readonly continues?: true;
+  readonly times: string[];
+  readonly sources: WindowSource[];
+}
+
+export type TableRow = Record<string, Value | null>;
+
+/** A record that was read has its parts; one that could not be read has its text, or its bytes in base64. */
+export interface Reject {
+  readonly reason: string;
+  readonly message: string;
+  readonly setAsideAt: string;
+  readonly session?: string;
+  readonly stream?: string;
+  readonly tags?: Tags;
+  readonly time?: string;
+  readonly fields?: Record<string, Value>;
+  readonly line?: number;
+  readonly record?: string;
+  readonly base64?: string;
+  readonly truncated?: boolean;
+}

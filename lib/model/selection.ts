@@ -1,0 +1,28 @@
+import { decodeTags, type Source, tagValue } from './source.js';
+
+/** Which channels to read. An absent list matches everything. */
+export interface Filter {
+  readonly sessions?: readonly string[];
+  readonly streams?: readonly string[];
+  readonly fields?: readonly string[];
+  readonly tags?: ReadonlyMap<string, readonly string[]>;
+}
+
+/** A choice of sources, and of fields within them. */
+export interface Selection {
+  readonly source?: (source: Source) => boolean;
+  readonly field?: (field: string, source: Source) => boolean;
+}
+
+export function selectionOf({ sessions, streams, fields, tags }: Filter): Required<Selection> {
+  const hasTags = (source: Source): boolean =>
+    [...(tags ?? [])].every(([name, values]) => values.includes(tagValue(decodeTags(source.tags), name) ?? ''));
+  return {
+    source: (source) => matches(sessions, source.session) && matches(streams, source.stream) && hasTags(source),
+    field: (field) => matches(fields, field),
+  };
+}
+
+function matches(allowed: readonly string[] | undefined, value: string): boolean {
+  return allowed === undefined || allowed.includes(value);
+}

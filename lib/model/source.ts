@@ -1,0 +1,76 @@
+import { compare } from './collections.js';
+import { InputError, quote } from './errors.js';
+import { LIMITS, overLimit } from './limits.js';
+
+/** What a record's dataset, session and stream are when it does not say. */
+export const DEFAULT_NAME = 'default';
+
+export const NO_TAGS = '{}';
+
+export type Tags = Record<string, string>;
+
+/** A stream and its tags, within a session. */
+export interface Source {
+  readonly session: string;
+  readonly stream: string;
+  /** JSON text with sorted keys, so that equal tags are equal strings. */
+  readonly tags: string;
+}
+
+/** Lengths come first, so that no choice of names makes two sources meet. */
+export function sourceKey({ session, stream, tags }: Source): string {
+  return `${session.length},${stream.length},${session}${stream}${tags}`;
+}
+
+export function compareSources(a: Source, b: Source): number {
+  return compare(a.session, b.session) || compare(a.stream, b.stream) || compare(a.tags, b.tags);
+}
+
+export function encodeTags(entries: readonly (readonly [string, string])[]): string {
+  const sorted = entries.toSorted(([a], [b]) => compare(a, b));
+  return `{${sorted.map(([name, value]) => `${JSON.stringify(name)}:${JSON.stringify(value)}`).join(',')}}`;
+}
+
+export function decodeTags(tags: string): Tags {
+  return JSON.parse(tags) as Tags;
+}
+
+export function tagValue(tags: Tags, name: string): string | undefined {
+  return Object.hasOwn(tags, name) ? tags[name] : undefined;
+}
+
+export function checkName(name: string, what: string): string {
+  if (name === '') throw new InputError(`the ${what} has an empty name`);
+  if (name.length > LIMITS.nameLength) throw overLimit('nameLength', `the ${what} name ${quote(name)}`);
+  return checkText(name);
+}
+
+export function checkText(text: string): string {
+  if (!text.isWellFormed()) throw new InputError(`${quote(text)} is not Unicode: it holds half of a surrogate pair`);
+  return text;
+}
+
+export function checkedSource(session: string, stream: string, tags: readonly (readonly [string, string])[]): Source {
+  if (tags.length > LIMITS.tagsPerRecord) throw overLimit('tagsPerRecord', 'the number of tags');
+  tags.forEach(([name, value], index) => {
+    checkName(name, 'tag');
+    if (checkText(value).length > LIMITS.tagValueLength)
+      throw overLimit('tagValueLength', `the value of tag ${quote(name)}`);
+    if (tags.findIndex(([other]) => other === name) < index) throw new InputError(`tag ${quote(name)} is given twice`);
+  });
+  return { session: checkName(session, 'session'), stream: checkName(stream, 'stream'), tags: encodeTags(tags) };
+}
+
+/** The source with only the named tags, and its session only if `session` is named. Merged sessions read as ''. */
+export function keepKeys(source: Source, keys: readonly string[] | undefined): Source {
+  if (!keys) return source;
+  const tags = Object.entries(decodeTags(source.tags)).filter(([name]) => keys.includes(name));
+  return { session: keys.includes('session') ? source.session : '', stream: source.stream, tags: encodeTags(tags) };
+}
+
+/** FNV-1a over UTF-16 code units. Stored data depends on it: never change it. */
+export function groupOf(session: string, groups: number): number {
+  let hash = 0x811c9dc5;
+  for (let index = 0; index < session.length; index++) hash = Math.imul(hash ^ session.charCodeAt(index), 0x01000193);
+  return (hash >>> 8) % groups;
+}
