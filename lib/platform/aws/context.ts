@@ -1,0 +1,42 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { Logger } from '@aws-lambda-powertools/logger';
+import { Metrics } from '@aws-lambda-powertools/metrics';
+import { SIZES } from '../../model/sizes.js';
+import type { Context, Log } from '../platform.js';
+import { CONFIG_FILE, METRIC_NAMESPACE, setting } from './environment.js';
+import { EventBus, TimerQueue } from './messages.js';
+import { S3Objects } from './objects.js';
+import { KinesisStream } from './stream.js';
+import { DynamoTable } from './table.js';
+
+/** The context of a Lambda, from its environment and the configuration beside its bundle. */
+export function lambdaContext(): Context {
+  const bus = new EventBus(setting('bus'), setting('bucket'));
+  const timers = new TimerQueue(setting('timerQueue'));
+  return {
+    config: JSON.parse(readFileSync(join(process.env.LAMBDA_TASK_ROOT ?? '.', CONFIG_FILE), 'utf8')),
+    sizes: SIZES,
+    objects: new S3Objects(setting('bucket')),
+    table: new DynamoTable(setting('table')),
+    stream: new KinesisStream(setting('stream')),
+    log: structuredLog(setting('deployment')),
+    publish: (events) => bus.publish(events),
+    setTimer: (timer, delayMs) => timers.set(timer, delayMs),
+    now: Date.now,
+    sleep: (ms) => setTimeout(ms),
+    newId: randomUUID,
+  };
+}
+
+function structuredLog(serviceName: string): Log {
+  const logger = new Logger({ serviceName });
+  const metrics = new Metrics({ namespace: METRIC_NAMESPACE, serviceName });
+  return {
+    warn: (message, facts = {}) => logger.warn(message, facts),
+    metric: (name, value) =>
+      metrics.singleMetric().addMetric(name, name === 'OverdueSeconds' ? 'Seconds' : 'Count', value),
+  };
+}

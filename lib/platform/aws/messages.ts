@@ -1,0 +1,49 @@
+import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';
+import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
+import { inBatches } from '../../model/collections.js';
+import { EVENT_SOURCE, type PipelineEvent } from '../../model/routing.js';
+import type { Timer } from '../platform.js';
+import { CLIENT_SETTINGS, resendLeftovers } from './clients.js';
+
+const EVENTS_PER_CALL = 10;
+const LONGEST_DELAY_SECONDS = 900;
+
+export class EventBus {
+  constructor(
+    private readonly name: string,
+    /** Goes into each event, so that two deployments can share a bus. */
+    private readonly bucket: string,
+    private readonly client: EventBridgeClient = new EventBridgeClient(CLIENT_SETTINGS),
+  ) {}
+
+  async publish(events: readonly PipelineEvent[]): Promise<void> {
+    const entries = events.map(({ type, detail }) => ({
+      EventBusName: this.name,
+      Source: EVENT_SOURCE,
+      DetailType: type,
+      Detail: JSON.stringify({ ...detail, bucket: this.bucket }),
+    }));
+    for (const batch of inBatches(entries, EVENTS_PER_CALL)) {
+      await resendLeftovers(batch, 'PutEvents', async (Entries) => {
+        const results = (await this.client.send(new PutEventsCommand({ Entries }))).Entries ?? [];
+        return Entries.filter((_, index) => !results[index]?.EventId);
+      });
+    }
+  }
+}
+
+export class TimerQueue {
+  constructor(
+    private readonly url: string,
+    private readonly client: SQSClient = new SQSClient({ ...CLIENT_SETTINGS, useQueueUrlAsEndpoint: false }),
+  ) {}
+
+  /** A timer further off than SQS can delay is left to the sweep. */
+  async set(timer: Timer, delayMs: number): Promise<void> {
+    const DelaySeconds = Math.max(0, Math.ceil(delayMs / 1000));
+    if (DelaySeconds > LONGEST_DELAY_SECONDS) return;
+    await this.client.send(
+      new SendMessageCommand({ QueueUrl: this.url, MessageBody: JSON.stringify(timer), DelaySeconds }),
+    );
+  }
+}

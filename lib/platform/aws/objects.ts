@@ -1,0 +1,87 @@
+import {
+  DeleteObjectCommand,
+  GetObjectCommand,
+  ListObjectsV2Command,
+  PutObjectCommand,
+  S3Client,
+} from '@aws-sdk/client-s3';
+import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import {
+  ConflictError,
+  type GetOptions,
+  type ObjectStore,
+  type Page,
+  type PutOptions,
+  type StoredObject,
+} from '../platform.js';
+import { CLIENT_SETTINGS, isNamed } from './clients.js';
+
+const LINK_SECONDS = 300;
+
+export class S3Objects implements ObjectStore {
+  constructor(
+    private readonly bucket: string,
+    private readonly client: S3Client = new S3Client({
+      ...CLIENT_SETTINGS,
+      // Segments and Parquet pages carry their own checksums, which also cover range reads.
+      requestChecksumCalculation: 'WHEN_REQUIRED',
+      responseChecksumValidation: 'WHEN_REQUIRED',
+      forcePathStyle: process.env.AWS_ENDPOINT_URL !== undefined,
+    }),
+  ) {}
+
+  async get(key: string, { range, ifMatch }: GetOptions = {}): Promise<StoredObject | undefined> {
+    const Range =
+      range &&
+      ('lastBytes' in range ? `bytes=-${range.lastBytes}` : `bytes=${range.offset}-${range.offset + range.length - 1}`);
+    try {
+      const { Body, ETag } = await this.client.send(
+        new GetObjectCommand({ Bucket: this.bucket, Key: key, Range, IfMatch: ifMatch }),
+      );
+      return { bytes: (await Body?.transformToByteArray()) ?? new Uint8Array(0), etag: ETag ?? '' };
+    } catch (error) {
+      // Only with s3:ListBucket. Without it S3 says 403, which must never be taken for a missing key.
+      if (isNamed(error, 'NoSuchKey')) return undefined;
+      throw asConflict(error, key);
+    }
+  }
+
+  async put(key: string, bytes: Uint8Array, { ifMatch, contentType }: PutOptions = {}): Promise<void> {
+    const condition = ifMatch === null ? { IfNoneMatch: '*' } : { IfMatch: ifMatch };
+    try {
+      await this.client.send(
+        new PutObjectCommand({ Bucket: this.bucket, Key: key, Body: bytes, ContentType: contentType, ...condition }),
+      );
+    } catch (error) {
+      throw asConflict(error, key);
+    }
+  }
+
+  async delete(key: string): Promise<void> {
+    await this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key: key }));
+  }
+
+  async list(prefix: string, { after, page }: { after?: string; page?: string } = {}): Promise<Page<string>> {
+    const { Contents = [], NextContinuationToken } = await this.client.send(
+      new ListObjectsV2Command({
+        Bucket: this.bucket,
+        Prefix: prefix,
+        StartAfter: page ? undefined : after,
+        ContinuationToken: page,
+      }),
+    );
+    return { items: Contents.flatMap(({ Key }) => Key ?? []), next: NextContinuationToken };
+  }
+
+  link(key: string): Promise<string> {
+    return getSignedUrl(this.client, new GetObjectCommand({ Bucket: this.bucket, Key: key }), {
+      expiresIn: LINK_SECONDS,
+    });
+  }
+}
+
+/** 412, 409 for a race, and 404 for an `If-Match` on what has been deleted all mean: read again. */
+function asConflict(error: unknown, key: string): unknown {
+  const hasChanged = isNamed(error, 'PreconditionFailed', 'ConditionalRequestConflict', 'NoSuchKey');
+  return hasChanged ? new ConflictError(`${key} has changed`, { cause: error }) : error;
+}

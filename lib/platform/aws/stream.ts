@@ -1,0 +1,84 @@
+import {
+  GetRecordsCommand,
+  GetShardIteratorCommand,
+  KinesisClient,
+  ListShardsCommand,
+  PutRecordCommand,
+} from '@aws-sdk/client-kinesis';
+import { NodeHttpHandler } from '@smithy/node-http-handler';
+import { type OutgoingRecord, type Shard, type Stream, ThrottledError } from '../platform.js';
+import { CLIENT_SETTINGS, isNamed } from './clients.js';
+import { shardIdOf } from './kinesis-event.js';
+
+/** An empty reply does not mean the end of a shard: only the lack of a next iterator does. */
+const MOST_EMPTY_READS = 50;
+
+export class KinesisStream implements Stream {
+  readonly discardsFailures = true;
+
+  constructor(
+    private readonly name: string,
+    // One attempt, since a resend that the caller does not know of would store a record twice.
+    private readonly writer: KinesisClient = newClient(1),
+    private readonly reader: KinesisClient = newClient(CLIENT_SETTINGS.maxAttempts),
+  ) {}
+
+  async put({ data, partitionKey, hashKey, after }: OutgoingRecord): Promise<string> {
+    const input = {
+      StreamName: this.name,
+      Data: data,
+      PartitionKey: partitionKey,
+      ExplicitHashKey: hashKey,
+      SequenceNumberForOrdering: after,
+    };
+    try {
+      return (await this.writer.send(new PutRecordCommand(input))).SequenceNumber ?? '';
+    } catch (error) {
+      if (!isNamed(error, 'ProvisionedThroughputExceededException', 'KMSThrottlingException', 'ThrottlingException'))
+        throw error;
+      throw new ThrottledError('The stream is at its limit', { cause: error });
+    }
+  }
+
+  async shards(): Promise<Shard[]> {
+    const shards: Shard[] = [];
+    let NextToken: string | undefined;
+    do {
+      const page = await this.reader.send(new ListShardsCommand(NextToken ? { NextToken } : { StreamName: this.name }));
+      for (const { ShardId = '', SequenceNumberRange, HashKeyRange } of page.Shards ?? []) {
+        shards.push({
+          id: shardIdOf(this.name, ShardId),
+          isOpen: !SequenceNumberRange?.EndingSequenceNumber,
+          hashKey: HashKeyRange?.StartingHashKey ?? '0',
+        });
+      }
+      NextToken = page.NextToken;
+    } while (NextToken);
+    return shards;
+  }
+
+  /** A closed shard's ending sequence number need not be that of any record, so this reads to the end. */
+  async isDrained(shardId: string, lastSequence: string | undefined): Promise<boolean> {
+    const start = lastSequence
+      ? ({ ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: lastSequence } as const)
+      : ({ ShardIteratorType: 'TRIM_HORIZON' } as const);
+    let { ShardIterator } = await this.reader.send(
+      new GetShardIteratorCommand({ StreamName: this.name, ShardId: shardId.slice(this.name.length + 1), ...start }),
+    );
+    for (let reads = 0; ShardIterator; reads++) {
+      const {
+        Records = [],
+        NextShardIterator,
+        ChildShards = [],
+      } = await this.reader.send(new GetRecordsCommand({ ShardIterator, Limit: 1 }));
+      if (Records.length > 0 || reads === MOST_EMPTY_READS) return false;
+      ShardIterator = ChildShards.length > 0 ? undefined : NextShardIterator;
+    }
+    return true;
+  }
+}
+
+/** This client speaks HTTP/2 unless told otherwise, and a connection of that kind dies when a Lambda is frozen. */
+function newClient(maxAttempts: number): KinesisClient {
+  return new KinesisClient({ maxAttempts, requestHandler: new NodeHttpHandler(CLIENT_SETTINGS.requestHandler) });
+}

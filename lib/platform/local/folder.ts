@@ -1,0 +1,31 @@
+import { mkdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { type Lock, lockFolder } from './lock.js';
+import { FolderObjects } from './objects.js';
+import { JournaledStream } from './stream.js';
+import { JournaledTable } from './table.js';
+
+/** A data folder, opened by its one owner. */
+export interface Folder {
+  readonly objects: FolderObjects;
+  readonly state: JournaledTable;
+  readonly stream: JournaledStream;
+  readonly lock: Lock;
+  close(): Promise<void>;
+}
+
+export async function openFolder(path: string): Promise<Folder> {
+  const root = resolve(path);
+  mkdirSync(root, { recursive: true });
+  const lock = await lockFolder(root);
+  try {
+    const objects = new FolderObjects(join(root, 'bucket'), join(root, 'drafts'));
+    const state = new JournaledTable(join(root, 'table.log'));
+    const stream = new JournaledStream(join(root, 'stream'));
+    const close = (): Promise<void> => stream.close().finally(() => state.close().finally(lock.release));
+    return { objects, state, stream, lock, close };
+  } catch (error) {
+    lock.release();
+    throw error;
+  }
+}

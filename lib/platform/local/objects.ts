@@ -1,0 +1,125 @@
+import {
+  closeSync,
+  existsSync,
+  fstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+} from 'node:fs';
+import { dirname, join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import { compareUtf8 } from '../operations.js';
+import {
+  ConflictError,
+  type GetOptions,
+  type ObjectStore,
+  type Page,
+  type PutOptions,
+  type StoredObject,
+} from '../platform.js';
+import { hasCode, ifExists, readAt, syncFolder, writeDurably } from './files.js';
+
+const KEYS_PER_PAGE = 1000;
+
+/** A folder with the keys that S3 would have. One process owns it, so a check and a rename in one tick are atomic. */
+export class FolderObjects implements ObjectStore {
+  /** The number of each key's last write by this process. File times are too coarse to serve as ETags. */
+  private readonly writes = new Map<string, number>();
+  private writeCount = 0;
+
+  /** `drafts` holds files being written: outside the bucket, so that no glob meets one. */
+  constructor(
+    private readonly root: string,
+    private readonly drafts: string,
+  ) {
+    rmSync(drafts, { recursive: true, force: true });
+    for (const folder of [root, drafts]) mkdirSync(folder, { recursive: true });
+  }
+
+  async get(key: string, { range, ifMatch }: GetOptions = {}): Promise<StoredObject | undefined> {
+    // The read itself blocks, so let requests in between two of them.
+    await setImmediate();
+    const descriptor = ifExists(() => openSync(this.pathOf(key), 'r'));
+    if (descriptor === undefined) return undefined;
+    try {
+      const etag = this.etagOf(key);
+      if (ifMatch !== undefined && ifMatch !== etag) throw new ConflictError(`${key} has changed`);
+      const { size } = fstatSync(descriptor);
+      const offset = !range ? 0 : 'lastBytes' in range ? Math.max(0, size - range.lastBytes) : range.offset;
+      const length = Math.max(0, Math.min(size - offset, range && 'length' in range ? range.length : size));
+      return { bytes: readAt(descriptor, offset, length), etag };
+    } finally {
+      closeSync(descriptor);
+    }
+  }
+
+  async put(key: string, bytes: Uint8Array, { ifMatch }: PutOptions = {}): Promise<void> {
+    const path = this.pathOf(key);
+    const number = ++this.writeCount;
+    const draft = join(this.drafts, String(number));
+    let topFolder: string;
+    try {
+      await writeDurably(draft, bytes);
+      if (ifMatch !== undefined && ifMatch !== (existsSync(path) ? this.etagOf(key) : null))
+        throw new ConflictError(`${key} has changed`);
+      topFolder = dirname(mkdirSync(dirname(path), { recursive: true }) ?? path);
+      renameSync(draft, path);
+    } catch (error) {
+      rmSync(draft, { force: true });
+      throw error;
+    }
+    this.writes.set(key, number);
+    const changed = [dirname(path)];
+    while (changed[0].length > topFolder.length) changed.unshift(dirname(changed[0]));
+    await Promise.all(changed.map(syncFolder));
+  }
+
+  async delete(key: string): Promise<void> {
+    const path = this.pathOf(key);
+    rmSync(path, { force: true });
+    this.writes.delete(key);
+    try {
+      for (let folder = dirname(path); folder.length > this.root.length; folder = dirname(folder)) rmdirSync(folder);
+    } catch (error) {
+      if (!hasCode(error, 'ENOTEMPTY', 'ENOENT', 'EEXIST')) throw error;
+    }
+  }
+
+  async list(
+    prefix: string,
+    { after = '', page = after }: { after?: string; page?: string } = {},
+  ): Promise<Page<string>> {
+    const items: string[] = [];
+    for (const key of this.walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix, page)) {
+      if (items.length === KEYS_PER_PAGE) return { items, next: items.at(-1) };
+      items.push(key);
+    }
+    return { items };
+  }
+
+  private *walk(folder: string, prefix: string, after: string): Generator<string> {
+    const entries = ifExists(() => readdirSync(join(this.root, folder), { withFileTypes: true })) ?? [];
+    const keys = entries
+      .filter(({ name }) => !name.startsWith('.'))
+      .map((entry) => folder + entry.name + (entry.isDirectory() ? '/' : ''));
+    for (const key of keys.filter((candidate) => candidate.startsWith(prefix)).sort(compareUtf8)) {
+      const isAfter = compareUtf8(key, after) > 0;
+      if (!key.endsWith('/')) {
+        if (isAfter) yield key;
+      } else if (isAfter || after.startsWith(key)) yield* this.walk(key, prefix, after);
+    }
+  }
+
+  private etagOf(key: string): string {
+    return String(this.writes.get(key) ?? 0);
+  }
+
+  private pathOf(key: string): string {
+    if (key.split(/[/\\]/).some((part) => part === '' || part === '.' || part === '..'))
+      throw new Error(`Not a key: ${key}`);
+    return join(this.root, key);
+  }
+}

@@ -1,0 +1,109 @@
+import { mkdirSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { ByteReader, ByteWriter } from '../../formats/bytes.js';
+import type { OutgoingRecord, Shard, Stream, StreamRecord } from '../platform.js';
+import { syncFolder } from './files.js';
+import { Journal } from './journal.js';
+
+export const LOCAL_SHARD = 'shardId-000000000000';
+
+const FILE_BYTES = 16 * 1024 * 1024;
+const FILE_NAME = /^\d{12}\.log$/;
+
+interface StreamFile {
+  readonly number: number;
+  readonly journal: Journal;
+  readonly created?: Promise<void>;
+}
+
+/** One shard, as numbered journals. A record's sequence number is its file's number followed by its offset. */
+export class JournaledStream implements Stream {
+  readonly discardsFailures = false;
+  /** Called when a record has become durable. */
+  onRecord: (record: OutgoingRecord) => void = () => undefined;
+  private readonly files: StreamFile[];
+  private readOffset = 0;
+
+  constructor(private readonly folder: string) {
+    mkdirSync(folder, { recursive: true });
+    const numbers = readdirSync(folder)
+      .filter((name) => FILE_NAME.test(name))
+      .map((name) => Number.parseInt(name, 10));
+    this.files = (numbers.length > 0 ? numbers.sort((a, b) => a - b) : [1]).map((number) => this.open(number));
+  }
+
+  async put(record: OutgoingRecord): Promise<string> {
+    if (this.newest.journal.size > FILE_BYTES) this.files.push(this.open(this.newest.number + 1));
+    const file = this.newest;
+    const entry = new ByteWriter(8 + record.data.length);
+    entry.int64(BigInt(Date.now()));
+    entry.write(record.data);
+    const [offset] = await Promise.all([file.journal.append(entry.finish()), file.created]);
+    this.onRecord(record);
+    return sequenceOf(file, offset);
+  }
+
+  async shards(): Promise<Shard[]> {
+    return [{ id: LOCAL_SHARD, isOpen: true, hashKey: '0' }];
+  }
+
+  async isDrained(): Promise<boolean> {
+    return false;
+  }
+
+  /** Hands the next records to `handle`, and moves past them if it succeeds. Returns false if there were none. */
+  async deliver(mostBytes: number, handle: (records: StreamRecord[]) => Promise<void>): Promise<boolean> {
+    while (
+      this.files.length > 1 &&
+      this.readOffset === this.files[0].journal.size &&
+      !this.files[0].journal.isWriting
+    ) {
+      await this.dropOldest();
+    }
+    const [file] = this.files;
+    const records: StreamRecord[] = [];
+    let end = this.readOffset;
+    for (
+      let entry = file.journal.entryAt(end);
+      entry;
+      entry = end - this.readOffset < mostBytes ? file.journal.entryAt(end) : undefined
+    ) {
+      const arrivalMs = Number(new ByteReader(entry.bytes).int64());
+      records.push({ sequence: sequenceOf(file, entry.offset), arrivalMs, data: entry.bytes.subarray(8) });
+      end = entry.end;
+    }
+    if (records.length === 0) return false;
+    await handle(records);
+    this.readOffset = end;
+    return true;
+  }
+
+  /** Leaves an empty file, so that sequence numbers go on rising, and whatever is undelivered. */
+  async close(): Promise<void> {
+    if (this.files.length === 1 && this.readOffset > 0 && this.readOffset === this.newest.journal.size) {
+      this.files.push(this.open(this.newest.number + 1));
+      await this.dropOldest();
+    }
+    await Promise.all(this.files.flatMap(({ journal, created }) => [journal.close(), created]));
+  }
+
+  private get newest(): StreamFile {
+    return this.files[this.files.length - 1];
+  }
+
+  private open(number: number): StreamFile {
+    const journal = new Journal(join(this.folder, `${String(number).padStart(12, '0')}.log`));
+    return { number, journal, created: syncFolder(this.folder) };
+  }
+
+  private async dropOldest(): Promise<void> {
+    const [{ journal }] = this.files.splice(0, 1);
+    this.readOffset = 0;
+    await Promise.all([journal.close(), this.newest.created]);
+    rmSync(journal.path);
+  }
+}
+
+function sequenceOf(file: StreamFile, offset: number): string {
+  return `${file.number}${String(offset).padStart(12, '0')}`;
+}

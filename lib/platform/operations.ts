@@ -1,0 +1,75 @@
+// What every stage does with a platform: paging, and retrying a lost race.
+import { ConflictError, type Item, type ObjectStore, type QueryOptions, type Table } from './platform.js';
+
+const ATTEMPTS = 12;
+
+/** How many requests one invocation keeps in flight. */
+export const IN_PARALLEL = { concurrency: 8 } as const;
+
+export async function* listKeys(objects: ObjectStore, prefix: string, after?: string): AsyncGenerator<string> {
+  let page: string | undefined;
+  do {
+    const listed = await objects.list(prefix, { after, page });
+    yield* listed.items;
+    page = listed.next;
+  } while (page !== undefined);
+}
+
+/** All pages, or the first `limit` items. */
+export async function queryAll<T>(table: Table, partition: string, options: QueryOptions = {}): Promise<Item<T>[]> {
+  const items: Item<T>[] = [];
+  let page: string | undefined;
+  do {
+    const found = await table.query<T>(partition, {
+      ...options,
+      page,
+      limit: options.limit && options.limit - items.length,
+    });
+    items.push(...found.items);
+    page = found.next;
+  } while (page !== undefined && items.length !== options.limit);
+  return items;
+}
+
+/** Runs `attempt` again, from its first read, whenever one of its conditions fails. */
+export async function untilUncontested<T>(attempt: () => Promise<T>): Promise<T> {
+  for (let left = ATTEMPTS; ; left--) {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!(error instanceof ConflictError) || left === 1) throw error;
+    }
+  }
+}
+
+/**
+ * Replaces an item by what `change` makes of it, unless that is nothing, and returns what it holds then.
+ * A write can land and still be reported as a conflict, so `change` must recognise its own work.
+ */
+export function updateItem<T>(
+  table: Table,
+  partition: string,
+  sort: string,
+  initial: T,
+  change: (value: T, revision: number) => T | undefined,
+): Promise<T> {
+  return untilUncontested(async () => {
+    const { value = initial, revision = 0 } = (await table.get<T>(partition, sort)) ?? {};
+    const changed = change(value, revision);
+    if (changed !== undefined) await table.put(partition, sort, changed, { ifRevision: revision });
+    return changed ?? value;
+  });
+}
+
+export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+/** The order of DynamoDB's sort keys and S3's listings, which differs from JavaScript's beyond U+D7FF. */
+export function compareUtf8(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}

@@ -1,0 +1,60 @@
+// What a dataset's stored data was shaped by. A configuration that disagrees is refused before it touches anything.
+import { ConfigError } from '../model/config/error.js';
+import { sqlName } from '../model/config/lookup.js';
+import type { Dataset, TableDefinition } from '../model/config/types.js';
+import { updateItem } from '../platform/operations.js';
+import type { Context } from '../platform/platform.js';
+import { digestOf } from './keys.js';
+
+/** A setting's key within the dataset, and its value or a digest of it. */
+type Shape = Record<string, string>;
+
+const PARTITION = 'datasets';
+const recorded = new WeakSet<Dataset>();
+
+/** Throws if the configuration would change the meaning of stored data. */
+export async function checkStoredShapes({ config, table }: Pick<Context, 'config' | 'table'>): Promise<void> {
+  for (const dataset of config.datasets) {
+    const stored = await table.get<Shape>(PARTITION, dataset.name);
+    if (stored) checkShape(dataset, stored.value);
+  }
+}
+
+/** Call before storing anything for a dataset. Costs a request only the first time. */
+export async function recordShape({ table }: Context, dataset: Dataset): Promise<void> {
+  if (recorded.has(dataset)) return;
+  await updateItem<Shape>(table, PARTITION, dataset.name, {}, (stored) => {
+    checkShape(dataset, stored);
+    const shape = shapeOf(dataset);
+    return Object.keys(shape).every((key) => key in stored) ? undefined : { ...stored, ...shape };
+  });
+  recorded.add(dataset);
+}
+
+function checkShape(dataset: Dataset, stored: Shape): void {
+  for (const [key, value] of Object.entries(shapeOf(dataset))) {
+    if (!(key in stored) || stored[key] === value) continue;
+    const [setting, table, column] = key.split('.');
+    const problem = !table
+      ? `the dataset holds data stored with ${setting} ${stored[key]}, so this cannot become ${value}. Put it back, or use a new dataset`
+      : column
+        ? `column ${column} is stored with another stream, field, map or operation. Put that back, or give the column a new name and run millrace rebuild`
+        : 'the table is stored with another window, intervals or by. Put that back, or give the table a new name and run millrace rebuild';
+    throw new ConfigError(`datasets.${dataset.name}.${table ? `tables.${table}` : setting}`, problem);
+  }
+}
+
+function shapeOf({ timezone, duplicates, groups, tables }: Dataset): Shape {
+  return { timezone, duplicates, groups: String(groups), ...Object.fromEntries(tables.flatMap(shapeOfTable)) };
+}
+
+function shapeOfTable({ name, windowMs, intervals, by, columns }: TableDefinition): [string, string][] {
+  const digest = (...parts: unknown[]): string => digestOf(JSON.stringify(parts), 12);
+  return [
+    [`tables.${name}`, digest(windowMs, intervals?.stream, intervals?.key, intervals?.start, intervals?.end, by)],
+    ...columns.map(({ name: column, stream, field, map, operation, type }): [string, string] => [
+      `tables.${name}.${sqlName(column)}`,
+      digest(stream, field, map?.replace(/\s/g, ''), operation, type),
+    ]),
+  ];
+}

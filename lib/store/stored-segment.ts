@@ -1,0 +1,87 @@
+import pMap from 'p-map';
+import { type Extent, indexEnd, readIndex, type SectionEntry, type SegmentIndex } from '../formats/segment/index.js';
+import type { Section } from '../formats/segment/layout.js';
+import { checkedPages, decodeSection, pagesFor } from '../formats/segment/read.js';
+import { FormatError, StoredDataError } from '../model/errors.js';
+import { IN_PARALLEL } from '../platform/operations.js';
+import { ConflictError, type ObjectStore, type StoredObject } from '../platform/platform.js';
+
+/** A guess at what holds a header and an index, for objects whose index length is not on record. */
+export const USUAL_INDEX_BYTES = 32 * 1024;
+
+const BRIDGE_BYTES = 16 * 1024;
+const MOST_RANGES = 16;
+
+/** Runs a decoder, and reports its complaint under the object's key. */
+export function decoding<T>(key: string, decode: () => T): T {
+  try {
+    return decode();
+  } catch (error) {
+    throw error instanceof StoredDataError ? error : new StoredDataError(key, error);
+  }
+}
+
+/** A segment in the bucket, of which only the index and the chosen columns are fetched. */
+export class StoredSegment<Meta> {
+  private constructor(
+    private readonly objects: ObjectStore,
+    readonly key: string,
+    private readonly start: StoredObject,
+    readonly index: SegmentIndex<Meta>,
+  ) {}
+
+  /** Fetches the first `leadingBytes`, or without them the whole object. */
+  static async open<Meta>(
+    objects: ObjectStore,
+    key: string,
+    leadingBytes?: number,
+  ): Promise<StoredSegment<Meta> | undefined> {
+    const start = await objects.get(key, {
+      range: leadingBytes === undefined ? undefined : { offset: 0, length: leadingBytes },
+    });
+    if (!start) return undefined;
+    const needed = decoding(key, () => indexEnd(start.bytes));
+    if (start.bytes.length === leadingBytes && needed > leadingBytes) return StoredSegment.open(objects, key, needed);
+    return new StoredSegment(
+      objects,
+      key,
+      start,
+      decoding(key, () => readIndex<Meta>(start.bytes)),
+    );
+  }
+
+  /** For an object that something on record points to. */
+  static async require<Meta>(objects: ObjectStore, key: string, leadingBytes?: number): Promise<StoredSegment<Meta>> {
+    const segment = await StoredSegment.open<Meta>(objects, key, leadingBytes);
+    if (!segment) throw new StoredDataError(key, new FormatError('it is missing'));
+    return segment;
+  }
+
+  get etag(): string {
+    return this.start.etag;
+  }
+
+  get meta(): Meta {
+    return this.index.meta;
+  }
+
+  /** Entries must be in the index's order. Throws `ConflictError` if the object was replaced since it was opened. */
+  async read(entries: readonly SectionEntry[] = this.index.sections): Promise<Section[]> {
+    let stretches = pagesFor(this.index, entries, BRIDGE_BYTES);
+    for (let bridge = BRIDGE_BYTES * 4; stretches.length > MOST_RANGES; bridge *= 4)
+      stretches = pagesFor(this.index, entries, bridge);
+    const fetched = await pMap(stretches, (stretch) => this.fetch(stretch), IN_PARALLEL);
+    return decoding(this.key, () => {
+      const pages = stretches.map((stretch, index) => checkedPages(this.index, stretch, fetched[index]));
+      return entries.map((entry) => decodeSection(entry, pages));
+    });
+  }
+
+  private async fetch({ offset, length }: Extent): Promise<Uint8Array> {
+    const from = this.index.bodyStart + offset;
+    if (from + length <= this.start.bytes.length || length === 0) return this.start.bytes.subarray(from, from + length);
+    const found = await this.objects.get(this.key, { range: { offset: from, length }, ifMatch: this.etag });
+    if (!found) throw new ConflictError(`${this.key} was deleted while it was read`);
+    return found.bytes;
+  }
+}

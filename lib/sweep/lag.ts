@@ -1,0 +1,45 @@
+import { least } from '../model/collections.js';
+import type { Group } from '../model/config/lookup.js';
+import { type DerivedStage, derivedStagesOf } from '../model/routing.js';
+import type { Context } from '../platform/platform.js';
+import { samplesDueAt } from '../samples/stage.js';
+import { debtsOf, type Ledger } from '../store/ledger.js';
+import { readCutMeta } from '../windows/cut.js';
+import type { Head } from '../windows/head.js';
+import { dueTime, uncutBlocks } from '../windows/plan.js';
+import type { ShardLog } from '../windows/shard-log.js';
+
+export interface Lag {
+  readonly stage: 'flush' | 'archive' | DerivedStage;
+  /** When the oldest data that waits for the stage reached it. */
+  readonly sinceMs?: number;
+  /** When the stage should have run, or should. */
+  readonly dueMs?: number;
+}
+
+/** What waits for each of a group's stages. */
+export async function lagsOf(
+  context: Context,
+  group: Group,
+  logs: ReadonlyMap<string, ShardLog>,
+  head: Head,
+  ledger: Ledger,
+): Promise<Lag[]> {
+  const unarchivedMs =
+    ledger.archivedCut < head.cut ? (await readCutMeta(context, group, ledger.archivedCut + 1)).timeMs : undefined;
+  const derived = derivedStagesOf(group.dataset).map((stage) => {
+    const sinceMs = least(debtsOf(ledger, stage).map((debt) => debt.sinceMs));
+    const dueMs =
+      stage === 'samples' ? samplesDueAt(ledger) : sinceMs && sinceMs + context.config.stages[stage].delayMs;
+    return { stage, sinceMs, dueMs };
+  });
+  return [
+    {
+      stage: 'flush',
+      sinceMs: least(uncutBlocks(logs, group, head).map((block) => block.firstMs)),
+      dueMs: dueTime(context, logs, group, head),
+    },
+    { stage: 'archive', sinceMs: unarchivedMs, dueMs: unarchivedMs },
+    ...derived,
+  ];
+}

@@ -1,0 +1,62 @@
+import type { Group } from '../model/config/lookup.js';
+import type { TableDefinition } from '../model/config/types.js';
+import type { Rows } from '../model/rows.js';
+import type { Span } from '../model/span.js';
+import { formatMs } from '../model/time.js';
+import { untilUncontested } from '../platform/operations.js';
+import type { Context } from '../platform/platform.js';
+import type { DatasetReader } from '../store/dataset-reader.js';
+import { updateLedger, withDebts } from '../store/ledger.js';
+import { openParquet } from '../store/stored-parquet.js';
+import { eventOf } from '../store/work.js';
+import { decodeTable, encodeTable, type TableFile } from './files.js';
+
+/** One table, while one group's debt is worked off. Rows are computed from all groups. */
+export interface TableJob {
+  readonly context: Context;
+  readonly group: Group;
+  readonly table: TableDefinition;
+  readonly reader: DatasetReader;
+  /** Rows that start before this have lost raw data to expiry, and stay as they are. */
+  readonly frozenBefore: number;
+}
+
+export interface Revision {
+  /** All of the file's rows. */
+  readonly pieces: readonly Rows[];
+  /** Holds the timestamps of the rows that may have changed. */
+  readonly changed: Span;
+}
+
+/** Rewrites one file. `revise` must read its inputs itself: that is, after the file's ETag has been read. */
+export async function reviseFile(
+  { context, group, table }: TableJob,
+  file: TableFile,
+  revise: (stored: Rows) => Promise<Revision | undefined>,
+): Promise<void> {
+  const changed = await untilUncontested(async () => {
+    const stored = await openParquet(context.objects, file.key);
+    const revision = await revise(decodeTable(stored));
+    if (revision)
+      await context.objects.put(file.key, encodeTable(table, revision.pieces, context.newId()), {
+        ifMatch: stored?.etag ?? null,
+      });
+    return revision?.changed;
+  });
+  if (!changed) return;
+  if (table.postgres) {
+    await updateLedger(context, group, (ledger, stamp) =>
+      withDebts(ledger, ['postgres'], [changed], { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
+    );
+  }
+  const [start, end] = [changed.from, changed.to].map((ms) => formatMs(ms, group.zone));
+  await context.publish([
+    eventOf('TableUpdated', group, {
+      wakes: table.postgres ? ['postgres'] : [],
+      table: table.name,
+      start,
+      end,
+      key: file.key,
+    }),
+  ]);
+}
