@@ -1,0 +1,41 @@
+// `npm start`: loads the example into an empty folder, prints some of its rollups, and serves.
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { solarPlant } from '../examples/solar-plant.js';
+import { note } from '../lib/cli/output.js';
+import { runCommand } from '../lib/cli/run.js';
+import { DAY_MS } from '../lib/model/duration.js';
+
+const text = { type: 'string' } as const;
+const { values } = parseArgs({ options: { port: text, data: text, config: text, dataset: text } });
+const { port, ...shared } = values;
+const flags = Object.entries(shared).flatMap(([name, value]) => [`--${name}`, value]);
+
+// The example belongs in the local folder, wherever other commands may be pointed.
+delete process.env.MILLRACE_URL;
+
+if (!existsSync(join(values.data ?? '.millrace', 'bucket', 'windows'))) {
+  const folder = mkdtempSync(join(tmpdir(), 'millrace-'));
+  const file = join(folder, 'solar-plant.jsonl');
+  writeFileSync(file, solarPlant(Date.now()));
+  note('Loading the example: a small solar plant, with made-up readings.');
+  await runCommand([...flags, 'send', file]);
+  rmSync(folder, { recursive: true });
+}
+note("\nThe example's power by day, in kW:");
+await runCommand([
+  ...flags,
+  'query',
+  '--per',
+  '1d',
+  '--field',
+  'power',
+  '--session',
+  'solar-plant',
+  '--start',
+  new Date(Date.now() - 4 * DAY_MS).toISOString(),
+]);
+note('');
+await runCommand([...flags, 'serve', ...(port === undefined ? [] : ['--port', port])]);

@@ -1,0 +1,131 @@
+// The HTTP API as a function from request to response. API Gateway, the local server and the CLI all call it.
+import { Hono } from 'hono';
+import { cors } from 'hono/cors';
+import { InputError, NotFoundError, quote } from '../model/errors.js';
+import type { Context } from '../platform/platform.js';
+import { checkAccess, type Tokens } from './access.js';
+import { failureReply } from './failure.js';
+import { describeApi } from './openapi.js';
+import { Parameters } from './parameters.js';
+import { json } from './replies.js';
+import { ANSWER_WITHIN_MS, type Route } from './route.js';
+import { AGGREGATE_ROUTES } from './routes/aggregates.js';
+import { COMMAND_ROUTES } from './routes/commands.js';
+import { DATASET_ROUTES } from './routes/datasets.js';
+import { RECORD_ROUTES } from './routes/records.js';
+import { REPAIR_ROUTES } from './routes/repairs.js';
+import { RTA_ROUTES } from './routes/rta.js';
+import { SESSION_ROUTES } from './routes/sessions.js';
+
+export interface ApiOptions {
+  /** Without them no token is needed: something in front has checked, or the server is local. */
+  readonly tokens?: Tokens;
+  readonly viewerPage: () => string;
+}
+
+/** `baseUrl` is where the API's root is for the caller, if that is not the root of the request's own URL. */
+export type Api = (request: Request, baseUrl?: string) => Promise<Response>;
+
+const HTML_TYPE = 'text/html; charset=utf-8';
+
+function routesOf({ viewerPage }: ApiOptions): Route[] {
+  const routes: Route[] = [
+    {
+      method: 'GET',
+      path: '/',
+      summary: 'The viewer',
+      ignoresOtherParameters: true,
+      replies: { 200: 'One page, with its script and style' },
+      contentTypes: [HTML_TYPE],
+      handle: async () =>
+        new Response(viewerPage(), { headers: { 'Content-Type': HTML_TYPE, 'X-Frame-Options': 'DENY' } }),
+    },
+    {
+      method: 'GET',
+      path: '/health',
+      summary: 'Whether the API is up',
+      ignoresOtherParameters: true,
+      replies: { 200: 'It is' },
+      handle: async () => json({ status: 'ok' }),
+    },
+    {
+      method: 'GET',
+      path: '/openapi.json',
+      needs: 'read',
+      summary: 'This description',
+      replies: { 200: 'OpenAPI 3.1' },
+      handle: async ({ baseUrl }) => json(describeApi(routes, baseUrl)),
+    },
+    ...RECORD_ROUTES,
+    ...COMMAND_ROUTES,
+    ...AGGREGATE_ROUTES,
+    ...SESSION_ROUTES,
+    ...DATASET_ROUTES,
+    ...REPAIR_ROUTES,
+    ...RTA_ROUTES,
+  ];
+  return routes;
+}
+
+export function createApi(context: Context, options: ApiOptions): Api {
+  const app = new Hono<{ Bindings: { baseUrl?: string } }>({ strict: false });
+  const { corsOrigins } = context.config;
+  if (corsOrigins.length > 0) {
+    app.use(
+      cors({
+        origin: corsOrigins.includes('*') ? '*' : [...corsOrigins],
+        exposeHeaders: ['ETag', 'Location', 'Millrace-Next', 'Retry-After'],
+        maxAge: 600,
+      }),
+    );
+  }
+  const routes = routesOf(options);
+  const patternOf = (route: Route): string => route.path.replace(/\{(\w+)\}/g, ':$1');
+  for (const route of routes)
+    app.on(route.method, patternOf(route), (c) =>
+      answer(context, options, route, c.req.raw, c.req.param(), c.env.baseUrl),
+    );
+  for (const route of routes) {
+    app.all(patternOf(route), (c) =>
+      failureReply(
+        new InputError(`this route takes ${route.method}, not ${c.req.method}`, 'method_not_allowed'),
+        context.log,
+      ),
+    );
+  }
+  app.notFound((c) =>
+    failureReply(new NotFoundError(`there is no route ${quote(c.req.path)}; /openapi.json lists them`), context.log),
+  );
+  return async (request, baseUrl) => app.fetch(request, { baseUrl });
+}
+
+async function answer(
+  context: Context,
+  { tokens }: ApiOptions,
+  route: Route,
+  request: Request,
+  path: Record<string, string>,
+  baseUrl?: string,
+): Promise<Response> {
+  const deadlineMs = context.now() + ANSWER_WITHIN_MS;
+  let response: Response;
+  try {
+    if (route.needs && tokens) await checkAccess(request, route.needs, tokens);
+    const url = new URL(request.url);
+    const query = new Parameters(url.searchParams);
+    if (!route.ignoresOtherParameters) query.checkKnown(Object.keys(route.parameters ?? {}));
+    response = await route.handle({
+      context,
+      request,
+      path,
+      query,
+      baseUrl: baseUrl ?? url.origin,
+      isOutOfTime: () => context.now() >= deadlineMs,
+    });
+  } catch (error) {
+    response = failureReply(error, context.log, route);
+  }
+  if (!response.headers.has('Cache-Control')) response.headers.set('Cache-Control', 'no-store');
+  response.headers.set('X-Content-Type-Options', 'nosniff');
+  return response;
+}

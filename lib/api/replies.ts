@@ -1,0 +1,95 @@
+import { concatBytes, toUtf8 } from '../formats/bytes.js';
+import { csvLine, csvRow } from '../formats/csv-output.js';
+import { toJson } from '../formats/json-output.js';
+import { LimitError } from '../model/errors.js';
+import { LIMITS, overLimit } from '../model/limits.js';
+import { type Listing, type PageOf, takePage } from '../query/paging.js';
+import { PREFIXES } from '../store/keys.js';
+import type { Call } from './route.js';
+
+export const JSON_TYPE = 'application/json';
+export const CSV_TYPE = 'text/csv; charset=utf-8';
+
+export function json(body: unknown, status = 200, headers: Record<string, string> = {}): Response {
+  return new Response(toJson(body), { status, headers: { 'Content-Type': JSON_TYPE, ...headers } });
+}
+
+export function jsonBytesOf(item: unknown): number {
+  return Buffer.byteLength(toJson(item)) + 1;
+}
+
+export function pageOf<T>(
+  call: Call,
+  listing: Listing<T>,
+  bytesOf: (item: T) => number = jsonBytesOf,
+  most: number = LIMITS.rowsPerPage,
+): Promise<PageOf<T>> {
+  const limit = Math.min(most, call.query.integer('limit', 1, Number.MAX_SAFE_INTEGER) ?? most);
+  return takePage(listing, { cursor: call.query.text('cursor'), limit, isOutOfTime: call.isOutOfTime }, bytesOf);
+}
+
+export function wantsCsv({ query, request }: Call, formats: readonly string[] = ['json', 'csv']): boolean {
+  const format = query.choice('format', formats);
+  return format === undefined ? (request.headers.get('Accept') ?? '').startsWith('text/csv') : format === 'csv';
+}
+
+/** CSV has no place for `next`, so it comes whole, unless the caller pages: then `next` is in a header. */
+export async function csv<T>(
+  call: Call,
+  listing: Listing<T>,
+  columns: readonly string[],
+  rowOf: (item: T) => object,
+): Promise<Response> {
+  const lineOf = (item: T): string => csvRow(columns, rowOf(item));
+  if (call.query.values.has('limit') || call.query.values.has('cursor')) {
+    const { items, next } = await pageOf(call, listing, (item) => Buffer.byteLength(lineOf(item)));
+    return new Response(csvLine(columns) + items.map(lineOf).join(''), {
+      headers: { 'Content-Type': CSV_TYPE, ...(next && { 'Millrace-Next': next }) },
+    });
+  }
+  const pieces = [toUtf8(csvLine(columns))];
+  let bytes = 0;
+  for await (const batch of listing(undefined)) {
+    let text = '';
+    for (const { item } of batch) if (item !== undefined) text += lineOf(item);
+    bytes += pieces[pieces.push(toUtf8(text)) - 1].length;
+    if (bytes > LIMITS.csvReplyBytes)
+      throw new LimitError(`${overLimit('csvReplyBytes', 'the reply').message}: narrow the range, or page with limit`);
+  }
+  return whole(call, concatBytes(pieces), { 'Content-Type': CSV_TYPE }, call.context.newId());
+}
+
+/** Keys under replies/ carry the date, so that none is handed out as the bucket's lifecycle rule removes it. */
+function replyKey({ context }: Call, name: string): string {
+  return `${PREFIXES.replies}${new Date(context.now()).toISOString().slice(0, 10)}/${name}`;
+}
+
+/** Sends bytes of any size: past what a Lambda may return, by way of the bucket. */
+export async function whole(
+  call: Call,
+  bytes: Uint8Array,
+  headers: Record<string, string>,
+  name: string,
+): Promise<Response> {
+  const { objects } = call.context;
+  if (bytes.length <= LIMITS.replyBytes || !objects.link) return new Response(bytes as BodyInit, { headers });
+  const key = replyKey(call, name);
+  await objects.put(key, bytes, { contentType: headers['Content-Type'] });
+  return seeOther(await objects.link(key), headers);
+}
+
+/** The redirect to a reply that `whole` has stored under this name today. */
+export async function storedReply(
+  call: Call,
+  headers: Record<string, string>,
+  name: string,
+): Promise<Response | undefined> {
+  const { objects } = call.context;
+  const key = replyKey(call, name);
+  if (!objects.link || !(await objects.get(key, { range: { offset: 0, length: 1 } }))) return undefined;
+  return seeOther(await objects.link(key), headers);
+}
+
+function seeOther(url: string, { ETag }: Record<string, string>): Response {
+  return new Response(null, { status: 303, headers: { Location: url, ...(ETag && { ETag }) } });
+}

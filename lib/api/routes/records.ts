@@ -1,0 +1,115 @@
+import { concatBytes } from '../../formats/bytes.js';
+import type { Refusal } from '../../formats/records/batch.js';
+import { datasetNamed } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { InputError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import { checkName } from '../../model/source.js';
+import { parsePrecision } from '../../model/time.js';
+import { digestOf } from '../../store/keys.js';
+import { readBody, sendBatches, withKeys } from '../ingest.js';
+import { json } from '../replies.js';
+import { type Call, DATASET_PATH, datasetOf, type Route } from '../route.js';
+
+const PRECISION = 'The unit of Unix times: s, ms, us or ns. Without it, told by size';
+const INFLUX_CODES: Readonly<Record<number, string>> = {
+  400: 'invalid',
+  401: 'unauthorized',
+  403: 'forbidden',
+  404: 'not found',
+  413: 'request too large',
+  429: 'too many requests',
+  503: 'unavailable',
+};
+
+async function bodyOf(request: Request): Promise<Uint8Array> {
+  const stated = request.headers.get('Content-Length');
+  if (Number(stated) > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
+  if (stated !== null) return new Uint8Array(await request.arrayBuffer());
+  const pieces: Uint8Array[] = [];
+  let length = 0;
+  for await (const piece of request.body ?? []) {
+    length += piece.length;
+    if (length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
+    pieces.push(piece);
+  }
+  return concatBytes(pieces);
+}
+
+async function ingest(
+  { context, query, request }: Call,
+  dataset: Dataset,
+): Promise<{ accepted: number; refusals: Refusal[] }> {
+  const [session, stream] = ['session', 'stream'].map((name) => query.read(name, (text) => checkName(text, name)));
+  const defaults = { dataset: dataset.name, session, stream, precision: query.read('precision', parsePrecision) };
+  const { accepted, batches } = readBody(context.config, defaults, await bodyOf(request), context.now());
+  const key = request.headers.get('Idempotency-Key');
+  await sendBatches(context, key ? withKeys(batches, `request/${dataset.name}/${digestOf(key, 32)}`) : batches);
+  return { accepted, refusals: batches.flatMap((batch) => batch.refusals) };
+}
+
+/** As InfluxDB does, it keeps the good lines of a request that it answers with 400. */
+function influxWrite(datasetParameter: string): Route['handle'] {
+  return async (call) => {
+    const name = call.query.text(datasetParameter);
+    if (!name) throw new InputError(`${datasetParameter}: name the dataset`);
+    const { accepted, refusals } = await ingest(call, datasetNamed(call.context.config, name));
+    if (refusals.length === 0) return new Response(null, { status: 204 });
+    const causes = refusals.slice(0, 5).map(({ line, message }) => `unable to parse line ${line}: ${message}`);
+    throw new InputError(`partial write: ${causes.join('; ')} written=${accepted} dropped=${refusals.length}`);
+  };
+}
+
+const INFLUX = {
+  method: 'POST',
+  needs: 'write',
+  ignoresOtherParameters: true,
+  body: 'Line protocol, plain or gzipped',
+  replies: { 204: 'All lines are durable', 400: 'Some lines were refused, and the rest kept' },
+} as const;
+
+export const RECORD_ROUTES: readonly Route[] = [
+  {
+    method: 'POST',
+    path: `${DATASET_PATH}/records`,
+    needs: 'write',
+    summary: 'Store records. An Idempotency-Key header repeated within a day adds nothing',
+    parameters: {
+      session: 'For records that name none',
+      stream: 'For JSON records that name none',
+      precision: PRECISION,
+    },
+    body: 'JSON Lines, a JSON array, line protocol or a binary batch; plain or gzipped',
+    replies: {
+      202: 'All records are durable',
+      422: 'Some were refused, and the rest are durable',
+      429: 'The stream is at its limit: send it again',
+    },
+    async handle(call) {
+      const { accepted, refusals } = await ingest(call, datasetOf(call));
+      if (refusals.length === 0) return json({ accepted, rejected: 0 }, 202);
+      const errors = refusals.slice(0, LIMITS.errorsPerReply).map(({ line, message }) => ({ line, message }));
+      const error = {
+        code: 'records_refused',
+        message: `${refusals.length} refused and ${accepted} accepted; line ${errors[0].line}: ${errors[0].message}`,
+      };
+      return json({ accepted, rejected: refusals.length, errors, error }, 422);
+    },
+  },
+  {
+    ...INFLUX,
+    path: '/api/v2/write',
+    summary: "InfluxDB 2's write endpoint",
+    parameters: { bucket: 'The dataset', precision: PRECISION },
+    errorBody: (status, message) => ({ code: INFLUX_CODES[status] ?? 'internal error', message }),
+    handle: influxWrite('bucket'),
+  },
+  {
+    ...INFLUX,
+    path: '/write',
+    summary: "InfluxDB 1's write endpoint",
+    parameters: { db: 'The dataset', precision: PRECISION },
+    errorBody: (_, message) => ({ error: message }),
+    handle: influxWrite('db'),
+  },
+];

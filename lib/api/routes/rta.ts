@@ -1,0 +1,188 @@
+import pMap from 'p-map';
+import { findSession, listSessions, requireSession } from '../../archive/sessions.js';
+import { toUtf8 } from '../../formats/bytes.js';
+import { CHUNKS_CONTENT_TYPE } from '../../formats/chunks/chunker.js';
+import type { ChunkKind } from '../../formats/chunks/results.js';
+import { compare } from '../../model/collections.js';
+import { datasetNamed, groupOfSession } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { InputError, NotFoundError, quote } from '../../model/errors.js';
+import { ALL_TIME, intersect } from '../../model/span.js';
+import { nsOf, spanOf } from '../../model/time.js';
+import { IN_PARALLEL, untilUncontested } from '../../platform/operations.js';
+import { encodeChunks, parseChannelList, tracksOf } from '../../query/chunks.js';
+import type { SessionSummary } from '../../store/closed-sessions.js';
+import { digestOf } from '../../store/keys.js';
+import { expiredBefore } from '../../store/ledger.js';
+import type { SessionState } from '../../windows/state.js';
+import { oneOf, Parameters } from '../parameters.js';
+import { json, storedReply, whole } from '../replies.js';
+import type { Call, Route } from '../route.js';
+import { configurationOf, parseConfigIdentifier, rtaSessionOf } from '../rta-model.js';
+
+const SESSION_PATH = '/rta/v2/sessions/{identity}';
+const CONFIG_TYPE = 'application/vnd.mat.config+json';
+const IMMUTABLE = 'private, max-age=31536000, immutable';
+const MOST_PAGE_SIZE = 1000;
+
+interface Listed {
+  readonly dataset: Dataset;
+  readonly summary: SessionSummary;
+}
+
+const startOf = ({ summary }: Listed): bigint => (summary.range ? BigInt(summary.range[0]) : nsOf(summary.startedMs));
+const SORT_KEYS = {
+  timestamp: startOf,
+  startTimestamp: startOf,
+  endTimestamp: (listed) => (listed.summary.range ? BigInt(listed.summary.range[1]) : startOf(listed)),
+  identity: ({ dataset, summary }) => `${dataset.name}.${summary.name}`,
+  identifier: ({ summary }) => summary.name,
+  state: ({ summary }) => summary.state,
+} satisfies Record<string, (listed: Listed) => bigint | string>;
+
+function parseSort(text: string): (a: Listed, b: Listed) => number {
+  const [property, direction = 'asc'] = text.split(':');
+  const keyOf: (listed: Listed) => bigint | string =
+    SORT_KEYS[oneOf(property, Object.keys(SORT_KEYS) as (keyof typeof SORT_KEYS)[])];
+  const sign = oneOf(direction, ['asc', 'desc']) === 'asc' ? 1 : -1;
+  return (a, b) => sign * compare(keyOf(a), keyOf(b));
+}
+
+async function answerSessions({ context }: Call, query: Parameters): Promise<Response> {
+  const size = Math.min(MOST_PAGE_SIZE, query.integer('pageSize', 1, Number.MAX_SAFE_INTEGER) ?? 50);
+  const from = size * (query.integer('pageIndex', 0, 2 ** 31) ?? 0);
+  const order = query.read('sort', parseSort) ?? parseSort('timestamp:desc');
+  const listOf = async (dataset: Dataset): Promise<Listed[]> =>
+    (await listSessions(context, dataset)).map((summary) => ({ dataset, summary }));
+  const page = (await pMap(context.config.datasets, listOf, IN_PARALLEL))
+    .flat()
+    .sort(order)
+    .slice(from, from + size);
+  const detailOf = async ({ dataset, summary }: Listed): Promise<object> =>
+    rtaSessionOf(dataset, await requireSession(context, dataset, summary.name));
+  return json({ sessions: await pMap(page, detailOf, IN_PARALLEL) });
+}
+
+async function sessionOf({ context, path: { identity } }: Call): Promise<{ dataset: Dataset; session: SessionState }> {
+  const dot = identity.indexOf('.');
+  if (dot < 0) throw new NotFoundError(`there is no session ${quote(identity)}: an identity is dataset.session`);
+  const dataset = datasetNamed(context.config, identity.slice(0, dot));
+  return { dataset, session: await requireSession(context, dataset, identity.slice(dot + 1)) };
+}
+
+async function answerConfig(call: Call): Promise<Response> {
+  const { identifier } = call.path;
+  const named = parseConfigIdentifier(identifier);
+  const dataset = named && datasetNamed(call.context.config, named.dataset);
+  const session = dataset && (await findSession(call.context, dataset, named.session));
+  const config = session && configurationOf(dataset, session, named.channelCount);
+  if (config?.identifier !== identifier)
+    throw new NotFoundError('there is no such configuration: take the identifier from the session again');
+  return whole(
+    call,
+    toUtf8(config.json),
+    { 'Content-Type': CONFIG_TYPE, 'Cache-Control': IMMUTABLE },
+    digestOf(identifier, 32),
+  );
+}
+
+function parseNanoseconds(text: string): bigint {
+  if (!/^-?\d{1,19}$/.test(text))
+    throw new InputError(`${quote(text)} is not a whole number of nanoseconds since 1970`);
+  return BigInt(text);
+}
+
+async function answerData(call: Call, kind: ChunkKind): Promise<Response> {
+  const { context, query, request } = call;
+  const isWanted = parseChannelList(call.path.channels ?? '-');
+  const [start = nsOf(ALL_TIME.from), end = nsOf(ALL_TIME.to)] = ['start', 'end'].map((name) =>
+    query.read(name, parseNanoseconds),
+  );
+  if (end < start) throw new InputError('end: it is before start');
+  const { dataset, session } = await sessionOf(call);
+  const group = groupOfSession(dataset, session.name);
+  const tracks = tracksOf(session, kind, isWanted);
+  const range = session.range ? spanOf(BigInt(session.range[0]), BigInt(session.range[1])) : { from: 0, to: 0 };
+  const readable = intersect(range, { from: await expiredBefore(context, [group], 'raw'), to: ALL_TIME.to });
+  const encode = (): Promise<Uint8Array> =>
+    untilUncontested(() => encodeChunks(context, group, readable, { kind, tracks, bounds: { start, end } }));
+  if (session.state === 'open')
+    return whole(call, await encode(), { 'Content-Type': CHUNKS_CONTENT_TYPE }, context.newId());
+
+  const ids = tracks.map((track) => track.map(({ id }) => id));
+  const name = digestOf(
+    JSON.stringify([dataset.name, session.name, session.startedMs, kind, ids, `${start} ${end}`, readable]),
+    32,
+  );
+  const cache = { ETag: `"${name}"`, 'Cache-Control': IMMUTABLE };
+  const known = request.headers
+    .get('If-None-Match')
+    ?.split(',')
+    .map((tag) => tag.trim().replace(/^W\//, ''));
+  if (known?.includes(cache.ETag) || known?.includes('*')) return new Response(null, { status: 304, headers: cache });
+  const headers = { ...cache, 'Content-Type': CHUNKS_CONTENT_TYPE };
+  return (await storedReply(call, headers, name)) ?? whole(call, await encode(), headers, name);
+}
+
+const RTA = { method: 'GET', needs: 'read', ignoresOtherParameters: true } as const;
+const LIST_PARAMETERS = {
+  pageIndex: 'Counts from 0',
+  pageSize: `50 by default, at most ${MOST_PAGE_SIZE}`,
+  sort: 'property:asc or property:desc',
+};
+const LIST = {
+  ...RTA,
+  path: '/rta/v2/sessions',
+  summary: 'List the sessions of all datasets',
+  replies: { 200: 'Newest first, unless sorted' },
+};
+
+function dataRoute(kind: ChunkKind, path: string): Route {
+  return {
+    ...RTA,
+    path: `${SESSION_PATH}/data/${path}`,
+    summary: `Chunks of ${kind === 'events' ? 'text fields, as events' : `${kind} data`}`,
+    parameters: { start: 'Nanoseconds since 1970, inclusive', end: 'Nanoseconds since 1970, inclusive' },
+    replies: {
+      200: 'Every chunk that reaches into the bounds, whole',
+      303: 'The same, at a short-lived URL',
+      304: 'Unchanged',
+      413: 'Too much for one reply',
+    },
+    contentTypes: [CHUNKS_CONTENT_TYPE],
+    handle: (call) => answerData(call, kind),
+  };
+}
+
+export const RTA_ROUTES: readonly Route[] = [
+  { ...LIST, parameters: LIST_PARAMETERS, handle: (call) => answerSessions(call, call.query) },
+  {
+    ...LIST,
+    method: 'POST',
+    body: 'pageIndex, pageSize and sort, as a form',
+    async handle(call) {
+      const form = new URLSearchParams(await call.request.text());
+      return answerSessions(call, form.size > 0 ? new Parameters(form) : call.query);
+    },
+  },
+  {
+    ...RTA,
+    path: SESSION_PATH,
+    summary: 'One session, named dataset.session',
+    replies: { 200: 'The session' },
+    async handle(call) {
+      const { dataset, session } = await sessionOf(call);
+      return json(rtaSessionOf(dataset, session));
+    },
+  },
+  {
+    ...RTA,
+    path: '/rta/v2/configs/{identifier}',
+    summary: "A session's channel configuration. Also answers HEAD",
+    replies: { 200: 'The configuration, which never changes' },
+    contentTypes: [CONFIG_TYPE],
+    handle: answerConfig,
+  },
+  ...(['timestamped', 'periodic', 'row'] as const).map((kind) => dataRoute(kind, `${kind}/{channels}`)),
+  dataRoute('events', 'events'),
+];

@@ -1,0 +1,134 @@
+// Sessions and channel configurations in the shapes of the RTA protocol.
+import { type Channel, channelsOf } from '../archive/sessions.js';
+import { toJson } from '../formats/json-output.js';
+import { groupBy } from '../model/collections.js';
+import { descriptionOf } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import { decodeTags, NO_TAGS } from '../model/source.js';
+import { formatMs, formatTime } from '../model/time.js';
+import { Zone } from '../model/zone.js';
+import type { SessionSummary } from '../store/closed-sessions.js';
+import { digestOf } from '../store/keys.js';
+import { KIND_BITS, type SessionState } from '../windows/state.js';
+
+export interface RtaSession {
+  readonly identity: string;
+  readonly state: string;
+  readonly timestamp: string;
+  readonly identifier: string;
+  readonly startTimestamp?: string;
+  readonly endTimestamp?: string;
+  readonly timeRange?: { readonly startTime: bigint; readonly endTime: bigint };
+  readonly details: Readonly<Record<string, string>>;
+  readonly configBindings?: readonly { readonly identifier: string; readonly channelOffset: number }[];
+}
+
+export function rtaSummaryOf(dataset: Dataset, { name, state, range, startedMs }: SessionSummary): RtaSession {
+  const zone = Zone.of(dataset.timezone);
+  const [startTime, endTime] = range?.map(BigInt) ?? [];
+  const times = range && {
+    startTimestamp: formatTime(startTime, zone),
+    endTimestamp: formatTime(endTime, zone),
+    timeRange: { startTime, endTime },
+  };
+  const timestamp = times?.startTimestamp ?? formatMs(startedMs, zone);
+  return {
+    identity: `${dataset.name}.${name}`,
+    state,
+    timestamp,
+    identifier: name,
+    ...times,
+    details: { dataset: dataset.name, timezone: dataset.timezone },
+  };
+}
+
+export function rtaSessionOf(dataset: Dataset, session: SessionState): RtaSession {
+  const { identifier } = configurationOf(dataset, session, session.channelCount);
+  return { ...rtaSummaryOf(dataset, session), configBindings: [{ identifier, channelOffset: 0 }] };
+}
+
+export function parseConfigIdentifier(
+  identifier: string,
+): { dataset: string; session: string; channelCount: number } | undefined {
+  const match = /^(\w+)\.([\w-]+)\.(\d+)\.[\da-f]+$/.exec(identifier);
+  return match
+    ? { dataset: match[1], session: Buffer.from(match[2], 'base64url').toString(), channelCount: Number(match[3]) }
+    : undefined;
+}
+
+/**
+ * The configuration of a session's first channels. Channels are only ever added, so an older identifier still
+ * leads to its own; and it ends in a digest of the content, so it can never come to name anything else.
+ */
+export function configurationOf(
+  dataset: Dataset,
+  session: SessionState,
+  channelCount: number,
+): { identifier: string; json: string } {
+  const byStream = groupBy(channelsOf(session).slice(0, channelCount), ({ source }) => source.stream);
+  const json = toJson(
+    Object.fromEntries([...byStream].map(([stream, channels]) => [stream, applicationOf(dataset, stream, channels)])),
+  );
+  return {
+    identifier: [dataset.name, Buffer.from(session.name).toString('base64url'), channelCount, digestOf(json)].join('.'),
+    json,
+  };
+}
+
+/** A stream is an application, and each of its sources with tags a group. */
+function applicationOf(dataset: Dataset, stream: string, channels: readonly Channel[]): object {
+  const describe = ({
+    id,
+    source,
+    field,
+    kinds,
+  }: Channel): {
+    channel: number;
+    kinds: number;
+    tags: string;
+    name: string;
+    id: string;
+    desc: string;
+    unit: string;
+  } => {
+    const { description = field, units = '' } = descriptionOf(dataset, stream, field);
+    const name = source.tags === NO_TAGS ? field : `${field} ${source.tags}`;
+    return { channel: id, kinds, tags: source.tags, name, id: `${name}:${stream}`, desc: description, unit: units };
+  };
+  const described = channels.map(describe);
+  const numeric = described.filter(({ kinds }) => kinds & ~KIND_BITS.text);
+  const byTags = groupBy(numeric, ({ tags }) => tags);
+  const idsOf = (tags: string): string[] => byTags.get(tags)?.map(({ id }) => id) ?? [];
+  const conversionOf = (unit: string): string => (unit ? `identity ${unit}` : 'identity');
+  const groups = [...byTags.keys()]
+    .filter((tags) => tags !== NO_TAGS)
+    .map((tags) => {
+      return {
+        id: tags,
+        desc: Object.entries(decodeTags(tags))
+          .map((pair) => pair.join('='))
+          .join(', '),
+        params: idsOf(tags),
+      };
+    });
+  return {
+    tree: { params: idsOf(NO_TAGS), groups },
+    parameters: numeric.map(({ id, name, desc, unit, channel }) => ({
+      id,
+      name,
+      desc,
+      conv: conversionOf(unit),
+      channels: [channel],
+      unit,
+    })),
+    channels: numeric.map(({ channel }) => ({ id: channel, source: 'timestamped', type: 'f64', interval: 0 })),
+    conversions: [...new Set(numeric.map(({ unit }) => unit))].map((unit) => ({
+      name: conversionOf(unit),
+      unit,
+      format: '%g',
+    })),
+    events: described
+      .filter(({ kinds }) => kinds & KIND_BITS.text)
+      .map(({ channel, name }) => ({ id: channel, desc: name, pri: 'low' })),
+  };
+}

@@ -1,0 +1,61 @@
+import { ChunkDecoder, type SampleChunk } from '../formats/chunks/decode.js';
+import { lowerBound } from '../model/collections.js';
+import { type Connection, isTransient, MillraceError } from './http.js';
+import { backOff } from './retry.js';
+
+export interface ChunkQuery {
+  /** The ids in `session().channels`. All of them, if absent. */
+  readonly channels?: readonly number[];
+  /** Nanoseconds since 1970. Both are inclusive, and a chunk that reaches into them comes whole. */
+  readonly start?: bigint;
+  readonly end?: bigint;
+}
+
+/** Chunks come in order of their start, so after a break it is enough to ask again from the last one's. */
+export async function* readChunks(
+  connection: Connection,
+  identity: string,
+  { channels, start, end }: ChunkQuery,
+): AsyncGenerator<SampleChunk> {
+  if (channels?.length === 0) return;
+  const path = `/rta/v2/sessions/${encodeURIComponent(identity)}/data/timestamped/${channels?.map((id) => id.toString(16)).join(',') ?? '-'}`;
+  const seenUpTo = new Map<number, bigint>();
+  let from = start;
+  for (let failures = 1; ; failures++) {
+    const seenBefore = new Map(seenUpTo);
+    try {
+      const response = await connection.send(
+        'GET',
+        path,
+        { start: from, end },
+        { accept: 'application/vnd.mat.protobuf+chunked' },
+      );
+      for await (const { channelId, times, values } of chunksIn(response)) {
+        if (from === undefined || times[0] > from) from = times[0];
+        const seen = seenBefore.get(channelId);
+        const first = seen === undefined ? 0 : lowerBound(times, seen + 1n);
+        if (first === times.length) continue;
+        seenUpTo.set(channelId, times[times.length - 1]);
+        failures = 1;
+        yield { channelId, times: times.subarray(first), values: values.subarray(first) };
+      }
+      return;
+    } catch (error) {
+      if (!isTransient(error)) throw error;
+      await backOff(failures, error, connection.options);
+    }
+  }
+}
+
+async function* chunksIn(response: Response): AsyncGenerator<SampleChunk> {
+  const decoder = new ChunkDecoder();
+  // Not every browser can iterate over a body.
+  const reader = response.body?.getReader();
+  try {
+    for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read())
+      yield* decoder.push(piece.value);
+  } finally {
+    await Promise.allSettled([reader?.cancel()]);
+  }
+  if (decoder.isMidChunk) throw new MillraceError(0, 'broken_reply', 'the reply ended inside a chunk');
+}

@@ -1,0 +1,193 @@
+import type { SampleChunk } from '../formats/chunks/decode.js';
+import type * as reply from '../model/replies.js';
+import { DEFAULT_NAME } from '../model/source.js';
+import type { Statistic } from '../model/statistics.js';
+import { type ChunkQuery, readChunks } from './chunks.js';
+import { Connection, type ConnectionOptions, type Query } from './http.js';
+
+export interface ClientOptions extends ConnectionOptions {
+  /** @default 'default' */
+  readonly dataset?: string;
+}
+
+type OneOrMore = string | readonly string[];
+
+export interface RangeQuery {
+  /** Any form of time that a record may have. */
+  readonly start?: string | Date;
+  readonly end?: string | Date;
+  /** In their place, a pattern such as `2018-01-** **:**:**`. */
+  readonly within?: string;
+}
+
+export interface SampleQuery extends RangeQuery {
+  readonly stream?: OneOrMore;
+  readonly field?: OneOrMore;
+  readonly tags?: Readonly<Record<string, OneOrMore>>;
+}
+
+export interface AggregateQuery extends SampleQuery {
+  /** @default 'auto' */
+  readonly per?: string;
+  readonly session?: OneOrMore;
+  /** The tags, and `session`, to keep apart. Empty merges all. */
+  readonly groupBy?: readonly string[];
+  readonly stats?: readonly Statistic[];
+  readonly fill?: 'none' | 'null' | 'previous';
+}
+
+export interface AggregatePage {
+  readonly per: string;
+  readonly timezone: string;
+  readonly next: string | null;
+}
+
+export interface TablePage {
+  readonly columns: readonly {
+    readonly name: string;
+    readonly description: string | null;
+    readonly units: string | null;
+  }[];
+  readonly rows: readonly reply.TableRow[];
+}
+
+/** Reads one dataset, and flushes, closes and repairs it. Lists page by themselves. Runs in Node and in browsers. */
+export class MillraceClient {
+  readonly dataset: string;
+  readonly connection: Connection;
+  private readonly base: string;
+
+  constructor(options: ClientOptions) {
+    this.dataset = options.dataset ?? DEFAULT_NAME;
+    this.connection = new Connection(options);
+    this.base = `/v1/datasets/${encodeURIComponent(this.dataset)}`;
+  }
+
+  async datasets(): Promise<reply.DatasetInfo[]> {
+    return (await this.connection.json<{ datasets: reply.DatasetInfo[] }>('GET', '/v1/datasets')).datasets;
+  }
+
+  sessions(): AsyncGenerator<reply.SessionInfo> {
+    return this.items('sessions', '/sessions');
+  }
+
+  session(name: string): Promise<reply.SessionDetail> {
+    const { path, query } = sessionRoute(name);
+    return this.connection.json('GET', this.base + path, query);
+  }
+
+  samples(session: string, filter: SampleQuery = {}): AsyncGenerator<reply.SampleRow> {
+    const { path, query } = sessionRoute(session);
+    return this.items('rows', `${path}/samples`, { ...query, ...flattened(filter) });
+  }
+
+  /** Raw samples as typed arrays. A download that breaks is resumed, and nothing comes twice. */
+  chunks(session: string, query: ChunkQuery = {}): AsyncGenerator<SampleChunk> {
+    return readChunks(this.connection, `${this.dataset}.${session}`, query);
+  }
+
+  aggregates(query: AggregateQuery = {}): AsyncGenerator<reply.AggregateRow> {
+    return this.items('rows', '/aggregates', flattened(query));
+  }
+
+  aggregatePages(
+    query: AggregateQuery = {},
+  ): AsyncGenerator<AggregatePage & { readonly rows: readonly reply.AggregateRow[] }> {
+    return this.pages('/aggregates', flattened(query));
+  }
+
+  /** One object of arrays per channel and page. */
+  seriesPages(
+    query: AggregateQuery = {},
+  ): AsyncGenerator<AggregatePage & { readonly series: readonly reply.AggregateSeries[] }> {
+    return this.pages('/aggregates', { ...flattened(query), format: 'series' });
+  }
+
+  windows(
+    query: { readonly session?: string; readonly group?: number; readonly cut?: number } = {},
+  ): AsyncGenerator<reply.WindowPiece> {
+    return this.items('windows', '/windows', query);
+  }
+
+  tablePages(name: string, range: RangeQuery = {}): AsyncGenerator<TablePage> {
+    return this.pages(`/tables/${encodeURIComponent(name)}`, flattened(range));
+  }
+
+  rejects(query: { readonly reason?: OneOrMore; readonly limit?: number } = {}): AsyncGenerator<reply.Reject> {
+    return this.items('rejects', '/rejects', query);
+  }
+
+  status(): Promise<reply.Status> {
+    return this.connection.json('GET', `${this.base}/status`);
+  }
+
+  /** What became of the batches with this producer id. Flush first, for the whole of it. */
+  receipt(producerId: string): Promise<reply.Receipt> {
+    return this.connection.json('GET', `${this.base}/producers/${encodeURIComponent(producerId)}`);
+  }
+
+  /** Resolves when all that was cut can be read in every level and table. */
+  flush(query: { readonly all?: boolean; readonly session?: OneOrMore } = {}): Promise<void> {
+    return this.command('/flush', query);
+  }
+
+  close(session: string): Promise<void> {
+    const { path, query } = sessionRoute(session);
+    return this.command(`${path}/close`, query);
+  }
+
+  reset(session: string): Promise<void> {
+    const { path, query } = sessionRoute(session);
+    return this.command(`${path}/reset`, query);
+  }
+
+  startRebuild(range: RangeQuery = {}): Promise<reply.RebuildProgress> {
+    return this.connection.json('POST', `${this.base}/rebuild`, flattened(range));
+  }
+
+  rebuildProgress(): Promise<reply.RebuildProgress> {
+    return this.connection.json('GET', `${this.base}/rebuild`);
+  }
+
+  /** Yields the counts of each step. `session` takes the samples of closed sessions. */
+  replay(query: { readonly reason?: OneOrMore; readonly session?: string } = {}): AsyncGenerator<reply.ReplayResult> {
+    return this.pages('/replay', query, 'POST');
+  }
+
+  private async command(path: string, query: Query): Promise<void> {
+    type Progress = { done: boolean; operation: string };
+    let progress = await this.connection.json<Progress>('POST', this.base + path, query);
+    while (!progress.done)
+      progress = await this.connection.json<Progress>('GET', `${this.base}/operations/${progress.operation}`);
+  }
+
+  private async *pages<Page extends object>(path: string, query: Query, method = 'GET'): AsyncGenerator<Page> {
+    for (let cursor: string | null | undefined; cursor !== null; ) {
+      const page: Page & { next: string | null } = await this.connection.json(method, this.base + path, {
+        ...query,
+        cursor,
+      });
+      yield page as Awaited<Page>;
+      cursor = page.next;
+    }
+  }
+
+  private async *items<Item>(key: string, path: string, query: Query = {}): AsyncGenerator<Item> {
+    for await (const page of this.pages<Record<string, Item[]>>(path, query)) yield* page[key];
+  }
+}
+
+/** A URL would resolve `.` and `..` away, however they are escaped. */
+function sessionRoute(name: string): { path: string; query: Query } {
+  return /^\.\.?$/.test(name)
+    ? { path: '/sessions/-', query: { name } }
+    : { path: `/sessions/${encodeURIComponent(name)}`, query: {} };
+}
+
+function flattened({ tags = {}, groupBy, ...rest }: AggregateQuery): Query {
+  return {
+    ...rest,
+    groupBy: groupBy?.join(','),
+    ...Object.fromEntries(Object.entries(tags).map(([name, values]) => [`tag.${name}`, values])),
+  };
+}

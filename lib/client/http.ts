@@ -1,0 +1,106 @@
+import { messageOf } from '../model/errors.js';
+import { backOff, type RetryOptions } from './retry.js';
+
+export interface ConnectionOptions extends RetryOptions {
+  /** The API's root, such as `http://127.0.0.1:8086` or the stack's `ApiUrl`. */
+  readonly url: string;
+  readonly token?: string;
+  /** In place of the global one: to sign requests for `auth: iam`, say. */
+  readonly fetch?: (url: string, init: RequestInit) => Promise<Response>;
+}
+
+export type QueryValue = string | number | bigint | boolean | Date | readonly string[] | undefined;
+export type Query = Readonly<Record<string, QueryValue>>;
+
+/** An error reply, or with status 0 no reply at all. */
+export class MillraceError extends Error {
+  override readonly name: string = 'MillraceError';
+
+  constructor(
+    readonly status: number,
+    readonly code: string,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+
+  /** Whether the same request may succeed later. */
+  get isTransient(): boolean {
+    return [0, 429, 502, 503, 504].includes(this.status) || this.code === 'internal';
+  }
+}
+
+export class Connection {
+  constructor(readonly options: ConnectionOptions) {}
+
+  /** One attempt. Throws for any reply but a success. */
+  async send(
+    method: string,
+    path: string,
+    query: Query = {},
+    { body, accept = 'application/json' }: { body?: Uint8Array; accept?: string } = {},
+  ): Promise<Response> {
+    const { url, token, fetch: send = (target, init) => fetch(target, init) } = this.options;
+    const headers = {
+      Accept: accept,
+      ...(token && { Authorization: `Bearer ${token}` }),
+      ...(body && { 'Content-Type': 'application/octet-stream' }),
+    };
+    let response: Response;
+    try {
+      response = await send(`${url.replace(/\/+$/, '')}${path}${searchOf(query)}`, {
+        method,
+        headers,
+        body: body as BodyInit | undefined,
+      });
+    } catch (error) {
+      throw new MillraceError(0, 'unreachable', `cannot reach ${url}: ${messageOf((error as Error).cause ?? error)}`, {
+        cause: error,
+      });
+    }
+    if (response.ok) return response;
+    const text = await response.text();
+    const { code = 'unknown', message = `${url} answered ${response.status}: ${text.slice(0, 200)}` } = errorIn(text);
+    throw new MillraceError(response.status, code, message);
+  }
+
+  /** For requests that are safe to repeat. */
+  async json<T>(method: string, path: string, query?: Query): Promise<T> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return (await (await this.send(method, path, query)).json()) as T;
+      } catch (error) {
+        if (!isTransient(error)) throw error;
+        await backOff(failures, error, this.options);
+      }
+    }
+  }
+}
+
+/** `fetch` reports a body that broke off as a TypeError. */
+export function isTransient(error: unknown): boolean {
+  return error instanceof MillraceError ? error.isTransient : error instanceof TypeError;
+}
+
+/** With `%20` for a space, since not every gateway reads `+` as one. */
+function searchOf(query: Query): string {
+  const pairs = Object.entries(query).flatMap(([name, value]) => {
+    const values =
+      value === undefined
+        ? []
+        : Array.isArray(value)
+          ? value
+          : [value instanceof Date ? value.toISOString() : String(value)];
+    return values.map((text) => `${encodeURIComponent(name)}=${encodeURIComponent(text)}`);
+  });
+  return pairs.length > 0 ? `?${pairs.join('&')}` : '';
+}
+
+function errorIn(text: string): { code?: string; message?: string } {
+  try {
+    return JSON.parse(text).error ?? {};
+  } catch {
+    return {};
+  }
+}

@@ -1,0 +1,19 @@
+export type { SampleChunk } from '../formats/chunks/decode.js';
+export { InputError } from '../model/errors.js';
+export type * from '../model/replies.js';
+export type { Statistic } from '../model/statistics.js';
+export type { ChunkQuery } from './chunks.js';
+export {
+  type AggregatePage,
+  type AggregateQuery,
+  type ClientOptions,
+  MillraceClient,
+  type RangeQuery,
+  type SampleQuery,
+  type TablePage,
+} from './client.js';
+export { MillraceError } from './http.js';
+export { Producer, type ProducerOptions } from './producer.js';
+export type { FieldValue, SourceName, TelemetryColumns, TelemetryRecord } from './records.js';
+export type { RetryOptions } from './retry.js';
+export { type Entry, httpTransport, type KinesisLike, kinesisTransport, type Transport } from './transport.js';

@@ -1,0 +1,190 @@
+// The rows of `GET /aggregates`: buckets in time order, with empty ones filled in on request.
+import { listSessions } from '../archive/sessions.js';
+import { bucketAt, bucketsOver, LEVELS, PERIODS, type Period, typicalMs } from '../model/calendar.js';
+import { greatest, least } from '../model/collections.js';
+import { groupsOf } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import { InputError } from '../model/errors.js';
+import { LIMITS, overLimit } from '../model/limits.js';
+import { decodeTags, type Tags } from '../model/source.js';
+import { ALL_TIME, intersect, type Span } from '../model/span.js';
+import { STATISTICS, type Statistic, WIDTH } from '../model/statistics.js';
+import { formatMs, spanOf } from '../model/time.js';
+import { Zone } from '../model/zone.js';
+import type { Context } from '../platform/platform.js';
+import { Rollup, type Series } from '../rollups/rollup.js';
+import { expiredBefore } from '../store/ledger.js';
+import { type BucketQuery, readBuckets } from './buckets.js';
+import { type Entry, type Listing, numbersOf } from './paging.js';
+
+export type Fill = 'none' | 'null' | 'previous';
+
+export interface BucketLabel {
+  readonly start: string;
+  readonly end: string;
+  readonly open: boolean;
+}
+
+export interface SeriesLabel {
+  /** The same for the same series throughout a reply. */
+  readonly key: string;
+  readonly session: string | null;
+  readonly stream: string;
+  readonly tags: Tags;
+  readonly field: string;
+}
+
+/** Labels are shared between rows, and statistics are worked out only when they are written. */
+export interface Aggregate {
+  readonly bucket: BucketLabel;
+  readonly series: SeriesLabel;
+  readonly cells: Float64Array;
+  /** Where its statistics are in `cells`, or -1 if it has none. */
+  readonly at: number;
+  readonly isFilled: boolean;
+}
+
+const AUTO_BUCKETS = 1500;
+
+export function statisticOf({ cells, at, isFilled }: Aggregate, statistic: Statistic): number | null {
+  if (isFilled && statistic === 'count') return 0;
+  return at < 0 ? null : STATISTICS[statistic](cells, at);
+}
+
+/** The finest level that covers the data in the span with a chart's worth of buckets, and has not expired there. */
+export async function autoPeriod(
+  context: Context,
+  dataset: Dataset,
+  span: Span,
+  sessions: readonly string[] | undefined,
+): Promise<Period> {
+  let covered = span;
+  if (span.from === ALL_TIME.from || span.to === ALL_TIME.to) {
+    const chosen = (await listSessions(context, dataset)).filter(({ name }) => sessions?.includes(name) ?? true);
+    const times = chosen.flatMap(({ range = [] }) => range.map(BigInt));
+    covered = intersect(span, spanOf(least(times) ?? 0n, greatest(times) ?? 0n));
+  }
+  for (const level of LEVELS) {
+    if ((covered.to - covered.from) / typicalMs(PERIODS[level]) > AUTO_BUCKETS) continue;
+    if (
+      (await expiredBefore(context, groupsOf(dataset), dataset.levels.includes(level) ? level : 'raw')) <= covered.from
+    )
+      return PERIODS[level];
+  }
+  return PERIODS['1y'];
+}
+
+export function listAggregates(context: Context, query: BucketQuery, fill: Fill): Listing<Aggregate> {
+  const zone = Zone.of(query.dataset.timezone);
+  const nowMs = context.now();
+  const labelOf = ({ from, to }: Span): BucketLabel => ({
+    start: formatMs(from, zone),
+    end: formatMs(to, zone),
+    open: to > nowMs,
+  });
+  return async function* (position) {
+    const fromMs =
+      position === undefined ? query.span.from : Math.max(query.span.from, Number(numbersOf(position, 1)[0]));
+    if (fill !== 'none') {
+      yield filledEntries(await readWhole(context, query), query, fill, fromMs, labelOf);
+      return;
+    }
+    for await (const { rollup, reached } of readBuckets(context, {
+      ...query,
+      span: { from: fromMs, to: query.span.to },
+    })) {
+      yield entriesOf(rollup, (ms) => labelOf(bucketAt(zone, query.period, ms)));
+      if (reached < query.span.to) yield [{ at: String(reached) }];
+    }
+  };
+}
+
+function seriesLabelOf({ source: { session, stream, tags }, field }: Series): SeriesLabel {
+  return {
+    key: JSON.stringify([session, stream, tags, field]),
+    session: session || null,
+    stream,
+    tags: decodeTags(tags),
+    field,
+  };
+}
+
+function* entriesOf(rollup: Rollup, labelAt: (ms: number) => BucketLabel): Generator<Entry<Aggregate>> {
+  const labels = rollup.series.map(seriesLabelOf);
+  const { count, starts, seriesIds, rows } = rollup.ordered();
+  for (let index = 0; index < count; ) {
+    const start = starts[index];
+    const [at, bucket] = [String(start), labelAt(start)];
+    for (; index < count && starts[index] === start; index++) {
+      yield {
+        at,
+        item: {
+          bucket,
+          series: labels[seriesIds[index]],
+          cells: rollup.cells,
+          at: rows[index] * WIDTH,
+          isFilled: false,
+        },
+      };
+    }
+  }
+}
+
+function checkFilledRows(count: number): void {
+  if (count <= LIMITS.filledRows) return;
+  throw new InputError(
+    `fill: ${overLimit('filledRows', 'the number of rows').message}: use a coarser per, a shorter range, fewer channels or fill=none`,
+  );
+}
+
+/** Filling needs every series of the range, whichever page is asked for. */
+async function readWhole(context: Context, query: BucketQuery): Promise<Rollup> {
+  const { span, period } = query;
+  if (span.from > ALL_TIME.from && span.to < ALL_TIME.to) checkFilledRows((span.to - span.from) / typicalMs(period));
+  const whole = new Rollup();
+  for await (const { rollup } of readBuckets(context, query)) checkFilledRows(whole.absorb(rollup).rowCount);
+  return whole;
+}
+
+/** Where the range has no bound, it is filled as far as the data goes. */
+function* filledEntries(
+  rollup: Rollup,
+  { dataset, span, period }: BucketQuery,
+  fill: Fill,
+  fromMs: number,
+  labelOf: (bucket: Span) => BucketLabel,
+): Generator<Entry<Aggregate>> {
+  const { count, starts, seriesIds, rows } = rollup.ordered();
+  if (count === 0) return;
+  const filled = {
+    from: span.from > ALL_TIME.from ? span.from : starts[0],
+    to: span.to < ALL_TIME.to ? span.to : starts[count - 1] + 1,
+  };
+  const present = new Set(seriesIds);
+  const ids = rollup.sortedSeries().filter((id) => present.has(id));
+  checkFilledRows(((filled.to - filled.from) / typicalMs(period)) * ids.length);
+
+  const labels = rollup.series.map(seriesLabelOf);
+  const previous = new Int32Array(labels.length).fill(-1);
+  let index = 0;
+  for (; index < count && starts[index] < fromMs; index++) previous[seriesIds[index]] = rows[index] * WIDTH;
+  const from = Math.max(filled.from, fromMs);
+  for (const own of bucketsOver(Zone.of(dataset.timezone), period, { from, to: filled.to })) {
+    if (own.from < from) continue;
+    const [at, bucket] = [String(own.from), labelOf(own)];
+    for (const id of ids) {
+      const isFilled = starts[index] !== own.from || seriesIds[index] !== id;
+      if (!isFilled) previous[id] = rows[index++] * WIDTH;
+      yield {
+        at,
+        item: {
+          bucket,
+          series: labels[id],
+          cells: rollup.cells,
+          at: isFilled && fill === 'null' ? -1 : previous[id],
+          isFilled,
+        },
+      };
+    }
+  }
+}

@@ -1,0 +1,143 @@
+// The statistics of each bucket of a period, merged from a stored level or from raw samples.
+import { pMapIterable } from 'p-map';
+import { bucketAt, type Level, PERIODS, type Period, tiles } from '../model/calendar.js';
+import { type Group, groupsHolding } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import { InputError, quote } from '../model/errors.js';
+import { type Filter, selectionOf } from '../model/selection.js';
+import { keepKeys } from '../model/source.js';
+import { ALL_TIME, contains, type Span } from '../model/span.js';
+import type { Statistic } from '../model/statistics.js';
+import { Zone } from '../model/zone.js';
+import type { Context } from '../platform/platform.js';
+import type { RollupColumn } from '../rollups/columns.js';
+import { absorbFile } from '../rollups/file.js';
+import { type LevelFile, levelFiles } from '../rollups/level-files.js';
+import { type Regrouping, Rollup } from '../rollups/rollup.js';
+import { DatasetReader } from '../store/dataset-reader.js';
+import { expiredBefore } from '../store/ledger.js';
+import { openParquet } from '../store/stored-parquet.js';
+
+export interface BucketQuery {
+  readonly dataset: Dataset;
+  readonly period: Period;
+  /** The buckets that start within it. */
+  readonly span: Span;
+  readonly filter: Filter;
+  readonly groupBy?: readonly string[];
+  readonly stats: readonly Statistic[];
+}
+
+/** Whole buckets. No later batch has one that starts before `reached`. */
+export interface BucketBatch {
+  readonly rollup: Rollup;
+  readonly reached: number;
+}
+
+const SPREAD: RollupColumn[] = ['sum', 'sum_error', 'min', 'max', 'm2'];
+const COLUMNS_OF: Readonly<Record<Statistic, readonly RollupColumn[]>> = {
+  count: [],
+  sum: ['sum', 'sum_error'],
+  avg: ['sum', 'sum_error'],
+  min: ['min'],
+  max: ['max'],
+  first: ['first', 'first_ns'],
+  last: ['last', 'last_ns'],
+  variance: SPREAD,
+  stddev: SPREAD,
+  variancePop: SPREAD,
+  stddevPop: SPREAD,
+};
+const FILES_AHEAD = { concurrency: 4 } as const;
+
+/** A key that the query needs and that the stored levels have merged away. */
+function mergedKeyOf({ dataset, filter, groupBy = [] }: BucketQuery): string | undefined {
+  const needed = [...groupBy, ...(filter.sessions ? ['session'] : []), ...(filter.tags?.keys() ?? [])];
+  return needed.find((key) => dataset.groupBy && !dataset.groupBy.includes(key));
+}
+
+/** The coarsest kept level that tiles the period. */
+export function levelFor(query: BucketQuery): Level | undefined {
+  return mergedKeyOf(query) === undefined
+    ? query.dataset.levels.findLast((level) => tiles(PERIODS[level], query.period))
+    : undefined;
+}
+
+export async function* readBuckets(context: Context, query: BucketQuery): AsyncGenerator<BucketBatch> {
+  const { dataset, period, filter } = query;
+  const zone = Zone.of(dataset.timezone);
+  const groups = groupsHolding(dataset, filter.sessions);
+  const level = levelFor(query);
+  const liveFrom = await expiredBefore(context, groups, level ?? 'raw');
+  const mergedKey = mergedKeyOf(query);
+  if (mergedKey !== undefined && query.span.from < liveFrom) {
+    throw new InputError(
+      `rollups.groupBy does not keep ${quote(mergedKey)}, and raw data has expired for part of the range: give a later start`,
+    );
+  }
+  const firstStartFrom = (ms: number): number =>
+    ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(zone, period, ms - 1).to;
+  const span = { from: firstStartFrom(Math.max(query.span.from, liveFrom)), to: firstStartFrom(query.span.to) };
+  const keys = query.groupBy ?? dataset.groupBy;
+  const selection = selectionOf(filter);
+  const regrouping: Regrouping = {
+    series: ({ source, field }) =>
+      selection.source(source) && selection.field(field, source)
+        ? { source: keepKeys(source, keys), field }
+        : undefined,
+    start: (ms) => (contains(span, ms) ? bucketAt(zone, period, ms).from : undefined),
+  };
+  const steps = level
+    ? stepsOfLevel(context, query, level, groups, span, regrouping)
+    : stepsOfRaw(context, query, groups, span, regrouping);
+
+  let rollup = new Rollup();
+  let done = span.from;
+  for await (const { fromMs, addTo } of steps) {
+    const reached = bucketAt(zone, period, fromMs).from;
+    if (reached > done) {
+      const [whole, rest] = rollup.splitAt(reached);
+      yield { rollup: whole, reached };
+      [rollup, done] = [rest, reached];
+    }
+    addTo(rollup);
+  }
+  yield { rollup, reached: span.to };
+}
+
+/** Some input, all of it from `fromMs` on. Steps come in order of that. */
+interface Step {
+  readonly fromMs: number;
+  readonly addTo: (rollup: Rollup) => void;
+}
+
+function stepsOfLevel(
+  context: Context,
+  { dataset, stats }: BucketQuery,
+  level: Level,
+  groups: readonly Group[],
+  span: Span,
+  regrouping: Regrouping,
+): AsyncIterable<Step> {
+  const wanted = new Set(stats.flatMap((statistic) => COLUMNS_OF[statistic]));
+  const fetch = async ({ key, file }: LevelFile): Promise<Step> => {
+    const stored = await openParquet(context.objects, key);
+    return { fromMs: file.from, addTo: (rollup) => stored && absorbFile(rollup, stored, regrouping, wanted) };
+  };
+  return pMapIterable(levelFiles(context, dataset, level, groups, span), fetch, FILES_AHEAD);
+}
+
+async function* stepsOfRaw(
+  context: Context,
+  { dataset, period, filter }: BucketQuery,
+  groups: readonly Group[],
+  span: Span,
+  regrouping: Regrouping,
+): AsyncGenerator<Step> {
+  const zone = Zone.of(dataset.timezone);
+  for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
+    const perChannel = new Rollup();
+    for (const run of slice.runs) perChannel.addRun(run, (ms) => bucketAt(zone, period, ms));
+    yield { fromMs: slice.span.from, addTo: (rollup) => rollup.absorb(perChannel, regrouping) };
+  }
+}

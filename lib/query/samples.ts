@@ -1,0 +1,65 @@
+import { compare, lowerBound, sumOf } from '../model/collections.js';
+import { groupsHolding } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import { sliceRows } from '../model/rearrange.js';
+import type { SampleRow } from '../model/replies.js';
+import { fieldsByRow, type Run, sampleCount, type Value } from '../model/rows.js';
+import { distinctTimes } from '../model/runs.js';
+import { type Filter, selectionOf } from '../model/selection.js';
+import { compareSources, decodeTags, type Tags } from '../model/source.js';
+import { formatTime, msOf, nsOf } from '../model/time.js';
+import { Zone } from '../model/zone.js';
+import type { Context } from '../platform/platform.js';
+import { DatasetReader } from '../store/dataset-reader.js';
+import { expiredBefore } from '../store/ledger.js';
+import { type Entry, type Listing, numbersOf } from './paging.js';
+
+/** `[start, end)`, in nanoseconds. */
+export interface ExactRange {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+/** Samples become objects only this many at a time, since a page needs few of a slice's millions. */
+const SAMPLES_PER_BATCH = 4096;
+
+/** In order of time, then source, arrival and field. */
+export function listSamples(context: Context, dataset: Dataset, filter: Filter, range: ExactRange): Listing<SampleRow> {
+  const zone = Zone.of(dataset.timezone);
+  const groups = groupsHolding(dataset, filter.sessions);
+  return async function* (position) {
+    const start = position === undefined ? range.start : numbersOf(position, 1)[0];
+    const span = { from: Math.max(msOf(start), await expiredBefore(context, groups, 'raw')), to: msOf(range.end) + 1 };
+    for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
+      const runs = slice.runs
+        .map((run) => between(run, start, range.end))
+        .sort((a, b) => compareSources(a.source, b.source));
+      const times = distinctTimes(runs);
+      const timesPerBatch = Math.ceil((times.length * SAMPLES_PER_BATCH) / Math.max(1, sumOf(runs, sampleCount)));
+      for (let index = 0; index < times.length; index += timesPerBatch) {
+        yield entriesOf(
+          runs.map((run) => between(run, times[index], times[index + timesPerBatch] ?? range.end)),
+          zone,
+        );
+      }
+      if (nsOf(slice.span.to) < range.end) yield [{ at: String(nsOf(slice.span.to)) }];
+    }
+  };
+}
+
+function between(run: Run, start: bigint, end: bigint): Run {
+  const from = lowerBound(run.times, start);
+  return sliceRows(run, from, Math.max(from, lowerBound(run.times, end)));
+}
+
+function* entriesOf(runs: readonly Run[], zone: Zone): Generator<Entry<SampleRow>> {
+  const rows = runs.flatMap((run) => {
+    const [{ stream }, tags] = [run.source, decodeTags(run.source.tags)];
+    return fieldsByRow(run).map((fields, row) => ({ ns: run.times[row], stream, tags, fields }));
+  });
+  for (const { ns, stream, tags, fields } of rows.sort((a, b) => compare(a.ns, b.ns))) {
+    const [at, time] = [String(ns), formatTime(ns, zone)];
+    for (const [field, value] of fields.sort(([a], [b]) => compare(a, b)))
+      yield { at, item: { time, stream, tags, field, value } };
+  }
+}

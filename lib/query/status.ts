@@ -1,0 +1,62 @@
+import pMap from 'p-map';
+import { readArchived } from '../archive/sessions.js';
+import { least, sumOf } from '../model/collections.js';
+import { groupsOf } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import type { Receipt, Status } from '../model/replies.js';
+import { IN_PARALLEL } from '../platform/operations.js';
+import type { Context } from '../platform/platform.js';
+import { lagsOf } from '../sweep/lag.js';
+import { FIRST_HEAD, readHeads } from '../windows/head.js';
+import { readLogs } from '../windows/shard-log.js';
+import { addCount } from '../windows/state.js';
+
+export async function statusOf(context: Context, dataset: Dataset): Promise<Status> {
+  // Upstream first, so that data on its way is seen in one stage or the next.
+  const logs = await readLogs(context);
+  const heads = await readHeads(context);
+  const groups = await pMap(
+    groupsOf(dataset),
+    async (group) => {
+      const { ledger, state } = await readArchived(context, group);
+      const head = heads.get(group.id) ?? FIRST_HEAD;
+      return { ledger, state, head, lags: await lagsOf(context, group, logs, head, ledger) };
+    },
+    IN_PARALLEL,
+  );
+  const nowMs = context.now();
+  const lagSeconds = groups[0].lags.map(({ stage }, index) => {
+    const sinceMs = least(groups.flatMap(({ lags }) => lags[index].sinceMs ?? [])) ?? nowMs;
+    return [stage, Math.max(0, nowMs - sinceMs) / 1000];
+  });
+  const duplicate = sumOf(groups, ({ ledger }) => ledger.replaced);
+  return {
+    dataset: dataset.name,
+    stored: sumOf(groups, ({ state }) => state.counts.accepted - state.heldSamples) - duplicate,
+    late: sumOf(groups, ({ state }) => state.counts.late),
+    duplicate,
+    rounded: sumOf(groups, ({ state }) => state.counts.rounded),
+    setAside: totalsOf(groups.map(({ state }) => state.counts.setAside)),
+    heldBack: sumOf(groups, ({ head }) => head.heldSamples),
+    repeatedBatches: sumOf(groups, ({ state }) => state.counts.repeatedBatches),
+    openSessions: sumOf(groups, ({ state }) => state.sessions.filter((session) => session.state === 'open').length),
+    lagSeconds: Object.fromEntries(lagSeconds),
+  };
+}
+
+/** What became of one producer's batches, as far as they are archived. */
+export async function receiptOf(context: Context, dataset: Dataset, id: string): Promise<Receipt> {
+  const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
+  const own = archived.flatMap(({ state }) => state.producers.filter((producer) => producer.id === id));
+  return {
+    lateRecords: sumOf(own, (producer) => producer.lateRecords),
+    repeatedRecords: sumOf(own, (producer) => producer.repeatedRecords),
+    setAside: totalsOf(own.map((producer) => producer.setAside)),
+  };
+}
+
+function totalsOf(counts: readonly Record<string, number>[]): Record<string, number> {
+  const totals: Record<string, number> = {};
+  for (const [reason, count] of counts.flatMap(Object.entries)) addCount(totals, reason, count);
+  return totals;
+}

@@ -1,0 +1,154 @@
+// Windows as consumers get them. The shared time axis is made on reading, so a sparse window stays small in the bucket.
+
+import { runOf } from '../formats/segment/layout.js';
+import { groupBy, lowerBound, sumOf } from '../model/collections.js';
+import type { Group } from '../model/config/lookup.js';
+import { sliceRows } from '../model/rearrange.js';
+import type { WindowPiece, WindowSource } from '../model/replies.js';
+import { fieldsByRow, type Run, type Value, weightOf } from '../model/rows.js';
+import { distinctTimes } from '../model/runs.js';
+import { decodeTags, sourceKey, type Tags } from '../model/source.js';
+import { formatTime } from '../model/time.js';
+import type { Zone } from '../model/zone.js';
+import type { Context } from '../platform/platform.js';
+import { expiredBefore } from '../store/ledger.js';
+import { openCut } from '../windows/cut.js';
+import { readHead } from '../windows/head.js';
+import { ROLES, type WindowHeader } from '../windows/state.js';
+import { type Entry, type Listing, numbersOf } from './paging.js';
+
+export interface WindowQuery {
+  readonly groups: readonly Group[];
+  readonly session?: string;
+  readonly firstCut: number;
+  readonly lastCut: number;
+}
+
+/** At up to 25 bytes each, a piece stays within a reply. */
+const CELLS_PER_PIECE = 120_000;
+
+export function listWindows(context: Context, query: WindowQuery): Listing<WindowPiece> {
+  return async function* (position) {
+    const [startGroup, startCut, startWindow, startTime] = position === undefined ? [] : numbersOf(position, 4);
+    for (const group of query.groups.filter(({ index }) => index >= (startGroup ?? 0n))) {
+      const resumeCut = group.index === Number(startGroup) ? Number(startCut) : 0;
+      const firstCut = Math.max(1, query.firstCut, resumeCut, await expiredBefore(context, [group], 'windows'));
+      const lastCut = Math.min(query.lastCut, (await readHead(context, group)).cut);
+      for (let cut = firstCut; cut <= lastCut; cut++) {
+        const isResumed = cut === resumeCut;
+        if (!isResumed) yield [{ at: `${group.index}/${cut}/-1/0` }];
+        for await (const { index, header, runs } of windowsOfCut(
+          context,
+          group,
+          cut,
+          query.session,
+          isResumed ? Number(startWindow) : 0,
+        )) {
+          const from = isResumed && index === Number(startWindow) ? startTime : BigInt(header.first);
+          yield piecesOf(header, runs, from, group.zone, `${group.index}/${cut}/${index}`);
+        }
+      }
+    }
+  };
+}
+
+async function* windowsOfCut(
+  context: Context,
+  group: Group,
+  cut: number,
+  session: string | undefined,
+  firstIndex: number,
+): AsyncGenerator<{ index: number; header: WindowHeader; runs: Run[] }> {
+  const segment = await openCut(context, group, cut);
+  // The cut that holds the state outlives its retention.
+  if (segment.meta.timeMs + (group.dataset.retentionMs.windows ?? Number.POSITIVE_INFINITY) < context.now()) return;
+  const isWanted = (name: string): boolean => session === undefined || name === session;
+  const sections = await segment.read(
+    segment.index.sections.filter(({ label, sources }) => label === ROLES.window && isWanted(sources[0].session)),
+  );
+  const bySession = groupBy(sections.map(runOf), (run) => run.source.session);
+  for (const [index, header] of segment.meta.windows.entries()) {
+    if (index >= firstIndex && isWanted(header.session))
+      yield { index, header, runs: bySession.get(header.session) ?? [] };
+  }
+}
+
+function* piecesOf(
+  header: WindowHeader,
+  runs: readonly Run[],
+  start: bigint,
+  zone: Zone,
+  position: string,
+): Generator<Entry<WindowPiece>> {
+  const { session, number } = header;
+  const [first, last] = [header.first, header.last].map((time) => formatTime(BigInt(time), zone));
+  const bySource = new Map(runs.map((run) => [sourceKey(run.source), run]));
+  const textCells = sumOf(runs, (run) => Math.max(0, weightOf(run) / run.times.length - run.columns.length - 1));
+  const length = Math.max(
+    1,
+    Math.floor(CELLS_PER_PIECE / (2 + textCells + sumOf(header.sources, ({ fields }) => 1 + fields.length))),
+  );
+  for (let from: bigint | undefined = start; from !== undefined; ) {
+    const axis: BigInt64Array = axisFrom(header, runs, from, length + 1);
+    const times = axis.subarray(0, length);
+    const sources = header.sources.map((source) =>
+      aligned(source, bySource.get(sourceKey({ session, ...source })), times),
+    );
+    const continues = axis.length > length || undefined;
+    yield {
+      at: `${position}/${from}`,
+      item: {
+        number,
+        session,
+        first,
+        last,
+        continues,
+        times: Array.from(times, (time) => formatTime(time, zone)),
+        sources,
+      },
+    };
+    from = axis[length];
+  }
+}
+
+/** The first `count` times from `from` on: those of any source, and with a step each `first + k·step`. */
+function axisFrom(
+  { first, last, stepNs }: WindowHeader,
+  runs: readonly Run[],
+  from: bigint,
+  count: number,
+): BigInt64Array {
+  const sampled = runs.map(({ times }) => {
+    const next: bigint[] = [];
+    for (let row = lowerBound(times, from); row < times.length && next.length < count; row++)
+      if (times[row] !== next.at(-1)) next.push(times[row]);
+    return next;
+  });
+  const steps: bigint[] = [];
+  if (stepNs !== undefined) {
+    const step = BigInt(stepNs);
+    const passed = (from - BigInt(first) + step - 1n) / step;
+    for (let time = BigInt(first) + passed * step; time <= BigInt(last) && steps.length < count; time += step)
+      steps.push(time);
+  }
+  return distinctTimes([steps, ...sampled].map((times) => ({ times: BigInt64Array.from(times) }))).subarray(0, count);
+}
+
+/** Of samples with the same time, the one that arrived last is shown. */
+function aligned(
+  { stream, tags, fields }: WindowHeader['sources'][number],
+  run: Run | undefined,
+  axis: BigInt64Array,
+): WindowSource {
+  const missing = new Array<number>(axis.length).fill(1);
+  const values = new Map(fields.map((field) => [field, new Array<Value | null>(axis.length).fill(null)]));
+  if (run && axis.length > 0) {
+    const own = sliceRows(run, lowerBound(run.times, axis[0]), lowerBound(run.times, axis[axis.length - 1] + 1n));
+    fieldsByRow(own).forEach((pairs, row) => {
+      const index = lowerBound(axis, own.times[row]);
+      missing[index] = 0;
+      for (const [field, value] of pairs) values.get(field)?.fill(value, index, index + 1);
+    });
+  }
+  return { stream, tags: decodeTags(tags), missing, fields: Object.fromEntries(values) };
+}
