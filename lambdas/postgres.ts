@@ -1,0 +1,9 @@
+import { setting } from '../lib/platform/aws/environment.js';
+import { CachedSecret } from '../lib/platform/aws/secrets.js';
+import { sinkToPostgres } from '../lib/tables/postgres.js';
+import { context, stageHandler } from './runtime.js';
+
+const SECRET_AGE_MS = 60_000;
+const secret = new CachedSecret(setting('postgresSecret'));
+
+export const handler = stageHandler((group) => sinkToPostgres(context, group, () => secret.get(SECRET_AGE_MS)));

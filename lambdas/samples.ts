@@ -1,0 +1,4 @@
+import { publishSamples } from '../lib/samples/stage.js';
+import { context, stageHandler } from './runtime.js';
+
+export const handler = stageHandler((group) => publishSamples(context, group));

@@ -1,0 +1,7 @@
+import { sweep } from '../lib/sweep/sweep.js';
+import { checkConfig, context } from './runtime.js';
+
+export async function handler(): Promise<void> {
+  await checkConfig();
+  await sweep(context);
+}

@@ -1,0 +1,4 @@
+import { updateTables } from '../lib/tables/stage.js';
+import { context, stageHandler } from './runtime.js';
+
+export const handler = stageHandler((group) => updateTables(context, group));

@@ -1,0 +1,25 @@
+import { CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
+import type { Construct } from 'constructs';
+import { Millrace } from './millrace.js';
+import type { MillraceProps } from './props.js';
+
+/** One Millrace in a stack of its own, with outputs that say where everything is. */
+export class MillraceStack extends Stack {
+  readonly millrace: Millrace;
+
+  constructor(scope: Construct, id: string, props: MillraceProps = {}, stackProps: StackProps = {}) {
+    super(scope, id, stackProps);
+    this.millrace = new Millrace(this, 'Millrace', props);
+    const { restApi, stream, bucket, eventBus, readToken, writeToken, glueDatabaseName } = this.millrace;
+    const outputs = {
+      ApiUrl: restApi.url,
+      StreamName: stream.streamName,
+      BucketName: bucket.bucketName,
+      EventBusName: eventBus.eventBusName,
+      ReadTokenSecret: readToken?.secretArn,
+      WriteTokenSecret: writeToken?.secretArn,
+      GlueDatabase: glueDatabaseName,
+    };
+    for (const [name, value] of Object.entries(outputs)) if (value) new CfnOutput(this, name, { value });
+  }
+}

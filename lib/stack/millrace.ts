@@ -1,0 +1,143 @@
+import { ArnFormat, Stack } from 'aws-cdk-lib';
+import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
+import type { IAlarm } from 'aws-cdk-lib/aws-cloudwatch';
+import type { IEventBus } from 'aws-cdk-lib/aws-events';
+import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import type { IStream } from 'aws-cdk-lib/aws-kinesis';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
+import type { Level } from '../model/calendar.js';
+import { resolveConfig } from '../model/config/resolve.js';
+import { isLevel, stagesInUse } from '../model/routing.js';
+import { PREFIXES } from '../store/keys.js';
+import { Catalog } from './catalog.js';
+import { FlushStage } from './flush-stage.js';
+import { grantObjects } from './handler-function.js';
+import { HttpApi } from './http-api.js';
+import { Monitoring } from './monitoring.js';
+import { acknowledgeFindings } from './nag.js';
+import type { MillraceProps } from './props.js';
+import { QueuedStage } from './queued-stage.js';
+import { Storage } from './storage.js';
+import { ConfigGuard, Sweep } from './upkeep.js';
+
+const LEVEL_IDS: Readonly<Record<Level, string>> = {
+  '1s': 'Second',
+  '1m': 'Minute',
+  '1h': 'Hour',
+  '1d': 'Day',
+  '1M': 'Month',
+  '1y': 'Year',
+};
+
+/** A whole Millrace: stream, stages, bucket and API. A mistake in the props fails at synth, naming its key. */
+export class Millrace extends Construct {
+  readonly stream: IStream;
+  readonly bucket: IBucket;
+  /** Carries `WindowFlushed` and `TableUpdated`. */
+  readonly eventBus: IEventBus;
+  readonly restApi: RestApi;
+  /** Both are absent with `auth: 'iam'`. */
+  readonly readToken?: ISecret;
+  readonly writeToken?: ISecret;
+  /** Absent with `glue: false`. */
+  readonly glueDatabaseName?: string;
+  /** By stage: `flush`, `archive`, each level, `tables`, `samples`, `postgres`, `sweep` and `api`, as far as they are used. */
+  readonly functions: Readonly<Record<string, IFunction>>;
+  readonly alarms: readonly IAlarm[];
+
+  constructor(scope: Construct, id: string, props: MillraceProps = {}) {
+    super(scope, id);
+    const {
+      existingStream,
+      bucket,
+      eventBus,
+      encryptionKey,
+      postgresSecret,
+      postgresNetwork,
+      alarmTopic,
+      logRetention,
+      ...settings
+    } = props;
+    const resources = {
+      existingStream,
+      bucket,
+      eventBus,
+      encryptionKey,
+      postgresSecret,
+      postgresNetwork,
+      alarmTopic,
+      logRetention,
+    };
+    const config = resolveConfig(settings);
+    const storage = new Storage(this, 'Storage', config, resources);
+    const foundation = { config, storage, resources };
+
+    const flush = new FlushStage(this, 'Flush', foundation);
+    const queued = stagesInUse(config).map((stage) => {
+      const name = isLevel(stage) ? `Rollup${LEVEL_IDS[stage]}` : stage[0].toUpperCase() + stage.slice(1);
+      return { stage, construct: new QueuedStage(this, name, foundation, stage) };
+    });
+    const sweep = new Sweep(this, 'Sweep', foundation);
+    const api = new HttpApi(this, 'Api', foundation);
+    const functions = {
+      flush: flush.function,
+      ...Object.fromEntries(queued.map(({ stage, construct }) => [stage, construct.function])),
+      sweep: sweep.function,
+      api: api.function,
+    };
+    const { check } = new ConfigGuard(this, 'Guard', foundation);
+    for (const handler of Object.values(functions)) handler.node.defaultChild?.node.addDependency(check);
+
+    const queues = {
+      flush: storage.timers,
+      ...Object.fromEntries(
+        queued.map(({ stage, construct }) => [isLevel(stage) ? LEVEL_IDS[stage] : stage, construct.work]),
+      ),
+    };
+    this.alarms = new Monitoring(this, 'Monitoring', foundation, { functions, queues, restApi: api.restApi }).alarms;
+    this.glueDatabaseName = config.glue ? new Catalog(this, 'Catalog', foundation).databaseName : undefined;
+    this.stream = storage.stream;
+    this.bucket = storage.bucket;
+    this.eventBus = storage.bus;
+    this.restApi = api.restApi;
+    this.readToken = api.tokens?.read;
+    this.writeToken = api.tokens?.write;
+    this.functions = functions;
+    acknowledgeFindings(this);
+  }
+
+  /** Lets a producer write to the stream, and call the API with the write token or by IAM. */
+  grantProducer(grantee: IGrantable): void {
+    this.stream.grantWrite(grantee);
+    this.grantApi(grantee, this.writeToken, ['*', '/*']);
+  }
+
+  /** Lets an analyst read the Parquet files and their Glue tables, and read through the API. */
+  grantAnalyst(grantee: IGrantable): void {
+    grantObjects(grantee, this, 's3:GetObject', [PREFIXES.agg, PREFIXES.tables, PREFIXES.samples]);
+    Grant.addToPrincipal({ grantee, actions: ['s3:GetBucketLocation'], resourceArns: [this.bucket.bucketArn] });
+    this.grantApi(grantee, this.readToken, ['GET', '/*'], ['HEAD', '/*'], ['POST', '/rta/v2/sessions']);
+    const database = this.glueDatabaseName;
+    if (!database) return;
+    Grant.addToPrincipal({
+      grantee,
+      actions: ['glue:GetDatabase', 'glue:GetTable', 'glue:GetTables', 'glue:GetPartition', 'glue:GetPartitions'],
+      resourceArns: ['catalog', `database/${database}`, `table/${database}/*`].map((resource) => {
+        return Stack.of(this).formatArn({ service: 'glue', resource, arnFormat: ArnFormat.NO_RESOURCE_NAME });
+      }),
+    });
+  }
+
+  private grantApi(grantee: IGrantable, token: ISecret | undefined, ...routes: [method: string, path: string][]): void {
+    if (token) token.grantRead(grantee);
+    else
+      Grant.addToPrincipal({
+        grantee,
+        actions: ['execute-api:Invoke'],
+        resourceArns: routes.map(([method, path]) => this.restApi.arnForExecuteApi(method, path)),
+      });
+  }
+}

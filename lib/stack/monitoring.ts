@@ -1,0 +1,102 @@
+import { Duration } from 'aws-cdk-lib';
+import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
+import {
+  Alarm,
+  AlarmStatusWidget,
+  Dashboard,
+  GraphWidget,
+  type IMetric,
+  Metric,
+  TreatMissingData,
+} from 'aws-cdk-lib/aws-cloudwatch';
+import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import { Construct } from 'constructs';
+import { METRIC_NAMESPACE } from '../platform/aws/environment.js';
+import type { Metric as MetricName } from '../platform/platform.js';
+import { deploymentNameOf, type Foundation } from './handler-function.js';
+import type { WorkQueue } from './work-queue.js';
+
+export interface MonitoringProps {
+  /** By stage. */
+  readonly functions: Readonly<Record<string, IFunction>>;
+  readonly queues: Readonly<Record<string, WorkQueue>>;
+  readonly restApi: RestApi;
+}
+
+const period = Duration.minutes(5);
+
+/** The alarms, each with an entry in docs/operations.md, and one dashboard. */
+export class Monitoring extends Construct {
+  readonly alarms: Alarm[] = [];
+
+  constructor(scope: Construct, id: string, foundation: Foundation, { functions, queues, restApi }: MonitoringProps) {
+    super(scope, id);
+    const { stream } = foundation.storage;
+    const own = (metricName: MetricName, statistic: string): Metric =>
+      new Metric({
+        namespace: METRIC_NAMESPACE,
+        metricName,
+        dimensionsMap: { service: deploymentNameOf(foundation) },
+        statistic,
+        period,
+      });
+    const iteratorAge = functions.flush.metric('IteratorAge', { statistic: 'Maximum', period });
+    const [overdue, setAside] = [own('OverdueSeconds', 'Maximum'), own('RecordsSetAside', 'Sum')];
+    const alarm = (
+      name: string,
+      runbook: string,
+      metric: IMetric,
+      threshold: number,
+      treatMissingData = TreatMissingData.NOT_BREACHING,
+    ): void => {
+      const alarmDescription = `See "${runbook}" in Millrace's docs/operations.md`;
+      this.alarms.push(
+        new Alarm(this, name, { metric, threshold, evaluationPeriods: 2, treatMissingData, alarmDescription }),
+      );
+    };
+    alarm(
+      'IteratorAge',
+      'Iterator age',
+      iteratorAge,
+      period.toMilliseconds() + foundation.config.stream.batchingWindowMs,
+    );
+    // The sweep reports this every minute, so silence means that the sweep is down.
+    alarm('OverdueWork', 'Overdue work', overdue, 600, TreatMissingData.BREACHING);
+    alarm('Rejects', 'Rejects', setAside, 100);
+    for (const [stage, { deadLetters }] of Object.entries(queues)) {
+      alarm(`DeadLetters${stage}`, 'Dead letters', deadLetters.metricApproximateNumberOfMessagesVisible({ period }), 1);
+    }
+    const { alarmTopic } = foundation.resources;
+    if (alarmTopic) for (const each of this.alarms) each.addAlarmAction(new SnsAction(alarmTopic));
+
+    const graph = (title: string, left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
+    const perStage = (metricOf: (handler: IFunction, label: string) => IMetric): IMetric[] =>
+      Object.entries(functions).map(([stage, handler]) => metricOf(handler, stage));
+    new Dashboard(this, 'Dashboard', {
+      widgets: [
+        [new AlarmStatusWidget({ alarms: this.alarms, width: 24 })],
+        [
+          graph('Bytes in', [stream.metricIncomingBytes()]),
+          graph('Throttled writes', [stream.metricWriteProvisionedThroughputExceeded()]),
+          graph('Iterator age', [iteratorAge]),
+        ],
+        [
+          graph('Overdue work', [overdue]),
+          graph('Records set aside', [setAside]),
+          graph('API', [restApi.metricCount(), restApi.metricClientError(), restApi.metricServerError()]),
+        ],
+        [
+          graph(
+            'Errors',
+            perStage((handler, label) => handler.metricErrors({ label })),
+          ),
+          graph(
+            'Longest run',
+            perStage((handler, label) => handler.metricDuration({ label, statistic: 'Maximum' })),
+          ),
+        ],
+      ],
+    });
+  }
+}

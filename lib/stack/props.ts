@@ -1,0 +1,52 @@
+import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
+import type { IEventBus } from 'aws-cdk-lib/aws-events';
+import type { IStream } from 'aws-cdk-lib/aws-kinesis';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { IBucket } from 'aws-cdk-lib/aws-s3';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { MillraceConfig } from '../model/config/input.js';
+
+/** What only a CDK app can give, since it refers to other constructs. */
+export interface MillraceResources {
+  /**
+   * A stream to read, in place of a new one. Millrace also writes its markers to it, which other consumers must skip.
+   * Give its retention in `stream.retention`.
+   * @default - a new stream
+   */
+  readonly existingStream?: IStream;
+  /**
+   * Millrace takes its top-level prefixes, so no two deployments can share one. Let `replies/` expire after two days.
+   * @default - a new bucket
+   */
+  readonly bucket?: IBucket;
+  /** @default - a new bus */
+  readonly eventBus?: IEventBus;
+  /**
+   * Encrypts the new stream, bucket and table, and the tokens.
+   * @default - keys that AWS manages
+   */
+  readonly encryptionKey?: IKey;
+  /**
+   * Holds a `postgres://` URL, or the JSON of an RDS secret.
+   * @default - the one that `postgres.secret` names
+   */
+  readonly postgresSecret?: ISecret;
+  /**
+   * Where the PostgreSQL sink runs. It must also reach S3, DynamoDB, EventBridge and Secrets Manager from there.
+   * @default - outside any VPC
+   */
+  readonly postgresNetwork?: {
+    readonly vpc: IVpc;
+    readonly vpcSubnets?: SubnetSelection;
+    readonly securityGroups?: ISecurityGroup[];
+  };
+  /** @default - alarms notify nobody */
+  readonly alarmTopic?: ITopic;
+  /** @default RetentionDays.ONE_MONTH */
+  readonly logRetention?: RetentionDays;
+}
+
+/** The content of `millrace.yaml`, and any resources to use. */
+export interface MillraceProps extends MillraceConfig, MillraceResources {}
