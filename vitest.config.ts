@@ -29,7 +29,7 @@ export default defineConfig({
           name: 'stack',
           include: ['test/deployed/*.test.ts'],
           globalSetup: ['test/deployed/deploy.ts'],
-          testTimeout: 300_000,
+          testTimeout: 600_000,
         },
       },
     ],

@@ -1,4 +1,5 @@
 // Putting a request's records on the stream.
+
 import { type Batch, encodeBatch } from '../formats/records/batch.js';
 import { Intake } from '../formats/records/intake.js';
 import type { RecordDefaults } from '../formats/records/text-reader.js';
@@ -7,6 +8,7 @@ import type { Config } from '../model/config/types.js';
 import { overLimit } from '../model/limits.js';
 import { nsOf } from '../model/time.js';
 import type { Context } from '../platform/platform.js';
+import { digestOf } from '../store/keys.js';
 import { putPatiently } from '../windows/marker.js';
 import { recordDefaults } from '../windows/stream-records.js';
 
@@ -50,7 +52,9 @@ export function withKeys(batches: readonly Batch[], text: string, lasting?: bool
 export async function sendBatches(context: Context, batches: readonly Batch[]): Promise<void> {
   const records = batches.map(encodeBatch);
   if (records.some((data) => data.length > RECORD_BYTES)) throw overLimit('batchBytes', 'the binary batch');
-  const partitionKey = batches[0]?.producer?.id ?? context.newId();
+  // A resend takes the same shard as its first attempt, so that it cannot overtake it.
+  const [{ producer, key } = {}] = batches;
+  const partitionKey = producer?.id ?? (key ? digestOf(key.text) : context.newId());
   let after: string | undefined;
   for (const data of records) after = await putPatiently(context, { data, partitionKey, after });
 }

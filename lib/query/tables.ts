@@ -2,7 +2,7 @@ import { lowerBound } from '../model/collections.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { sliceRows } from '../model/rearrange.js';
 import type { TableRow } from '../model/replies.js';
-import { fieldsByRow, type Value } from '../model/rows.js';
+import { fieldsByRow } from '../model/rows.js';
 import { formatTime, spanOf } from '../model/time.js';
 import { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';

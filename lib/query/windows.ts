@@ -7,7 +7,7 @@ import { sliceRows } from '../model/rearrange.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
 import { fieldsByRow, type Run, type Value, weightOf } from '../model/rows.js';
 import { distinctTimes } from '../model/runs.js';
-import { decodeTags, sourceKey, type Tags } from '../model/source.js';
+import { decodeTags, sourceKey } from '../model/source.js';
 import { formatTime } from '../model/time.js';
 import type { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';

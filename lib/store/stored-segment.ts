@@ -7,7 +7,7 @@ import { IN_PARALLEL } from '../platform/operations.js';
 import { ConflictError, type ObjectStore, type StoredObject } from '../platform/platform.js';
 
 /** A guess at what holds a header and an index, for objects whose index length is not on record. */
-export const USUAL_INDEX_BYTES = 32 * 1024;
+export const USUAL_INDEX_BYTES = 256 * 1024;
 
 const BRIDGE_BYTES = 16 * 1024;
 const MOST_RANGES = 16;

@@ -60,15 +60,18 @@ export async function expire(
   }
 }
 
-/** Tables join all groups, so the raw data of each waits for the slowest. */
+/**
+ * Tables join all groups, so the raw data of each waits for the slowest. And while work is owed on data that is
+ * past retention, none expires at all: a table's row may need what lies before the span that is owed.
+ */
 async function settledBefore(context: Context, views: readonly GroupView[]): Promise<number> {
   const bounds: number[] = [];
   for (const { group, ledger, isBusy } of views) {
     if (ledger.archivedCut === 0 && !isBusy) continue;
-    const { settledBeforeMs = ALL_TIME.from } = await readCutMeta(context, group, ledger.archivedCut);
-    bounds.push(settledBeforeMs, owedFrom(ledger));
+    bounds.push((await readCutMeta(context, group, ledger.archivedCut)).settledBeforeMs ?? ALL_TIME.from);
   }
-  return least(bounds) ?? ALL_TIME.from;
+  const settled = least(bounds) ?? ALL_TIME.from;
+  return views.some(({ ledger }) => owedFrom(ledger) < settled) ? ALL_TIME.from : settled;
 }
 
 /** The last archived cut always stays: it holds the state. */

@@ -92,7 +92,8 @@ async function writeCut(context: Context, group: Group, head: Head, plan: CutPla
 
 async function readPrevious(context: Context, group: Group, head: Head): Promise<{ previous: CutMeta; held: Run[] }> {
   if (head.cut === 0) return { previous: beforeFirstCut(), held: [] };
-  const segment = await openCut(context, group, head.cut);
+  // Whole, which is one request however much is held back.
+  const segment = await StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, head.cut));
   const held = await segment.read(segment.index.sections.filter(({ label }) => label === ROLES.held));
   return { previous: segment.meta, held: held.map(runOf) };
 }

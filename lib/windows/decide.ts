@@ -230,8 +230,7 @@ class Cutter {
       },
       windows: sessions.flatMap((session) => session.window?.header ?? []),
       results,
-      settledBeforeMs:
-        horizonMs === undefined ? undefined : least([horizonMs, ...held.map((run) => msOf(run.times[0]))]),
+      settledBeforeMs: held.some((run) => msOf(run.times[0]) < (horizonMs ?? 0)) ? undefined : horizonMs,
     };
     const sections = [
       ...held.map((run) => sectionOf(run, ROLES.held)),

@@ -61,7 +61,7 @@ export function dueTime(
   const times = [
     head.wakeAtMs,
     least(blocks.map((block) => block.firstMs + group.dataset.window.periodMs)),
-    least(blocks.flatMap((block) => block.commandMs ?? [])),
+    least(blocks.flatMap(({ commandMs = 0, afterMs }) => (commandMs > afterMs ? [commandMs] : []))),
     greatest(inLongLogs.map((block) => block.lastMs)),
     fullAt(blocks, sizes),
     horizonDueAt(group, head, now()),

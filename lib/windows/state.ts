@@ -95,7 +95,7 @@ export interface CutMeta {
   readonly state: GroupState;
   readonly windows: readonly WindowHeader[];
   readonly results: readonly CommandResult[];
-  /** No later cut hands on a sample older than this. */
+  /** No later cut hands on a sample older than this. Absent while one that is past retention is still held back. */
   readonly settledBeforeMs?: number;
 }
 

@@ -48,7 +48,8 @@ test('only the health check and the viewer are open, and the read token cannot w
   const read = await tokenIn(outputs.ReadTokenSecret);
   expect(await statusWith(read, '/v1/datasets')).toBe(200);
   expect(await statusWith(read, '/v1/datasets/default/flush', 'POST')).toBe(403);
-  expect((await (await request('/openapi.json')).json()).servers).toEqual([{ url }]);
+  const rebuild = await request('/v1/datasets/aligned/rebuild?end=1971-01-01', { method: 'POST' });
+  expect(new URL(rebuild.headers.get('Location'), rebuild.url).href).toBe(`${url}/v1/datasets/aligned/rebuild`);
 });
 
 test('a token can be rotated with no deployment', async () => {

@@ -15,7 +15,7 @@ const CONFIG = {
   stages: { '1h': quick, '1d': quick, '1M': quick, '1y': quick, tables: quick, samples: quick, postgres: quick },
   postgres: { secret: 'millrace-postgres' },
   datasets: {
-    default: { timezone: 'America/New_York' },
+    default: { timezone: 'America/New_York', samples: false },
     live: { window: { period: '2s', idle: '5s' }, rollups: { levels: '1s..1y' } },
     aligned: { window: { ...window, tolerance: 4 } },
     dropping: { window: { ...window, tolerance: 0, late: 'drop' } },

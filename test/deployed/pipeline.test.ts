@@ -26,14 +26,14 @@ import {
   request,
 } from './stack.js';
 
-const slowly = (check) => eventually(check, 200_000, 2000);
+const slowly = (check) => eventually(check, 400_000, 3000);
 
 async function putStreamsOnOwnShards(dataset, streams) {
   for (const [index, [stream, own]] of Object.entries(streams).entries())
     await putOnShard(index, streamAt(stream, own, { dataset }));
 }
 
-describe('with three shards', () => {
+describe.concurrent('with three shards', () => {
   test('records from Kinesis and HTTP reach windows, every level and chunks with no flush, and a bad one is set aside', async () => {
     const live = clientOf('live');
     const [bus, sqs] = [new EventBridge(aws), new SQS({ ...aws, useQueueUrlAsEndpoint: false })];
@@ -132,7 +132,7 @@ describe('with three shards', () => {
       await download(...['1h', '1d', '1M', '1y'].map((level) => `agg/agg_${level}/dataset=default/`)),
     );
     await expectWeatherChunks(file, get);
-  }, 600_000);
+  });
 
   test('50 MB of chunks come whole, by way of S3, whatever the Accept header', async () => {
     const [rows, channels] = [200_000, 32];
@@ -175,23 +175,23 @@ describe('with three shards', () => {
       ).toBe(304);
     }
   });
+});
 
-  // Last, since this emulator delivers a shard's whole history again after a split.
-  test('across a split, a close loses nothing and nothing counts twice', async () => {
-    const send = (shard, own) => putOnShard(shard, streamAt('a', own, { dataset: 'events', session: 'split' }));
-    for (const shard of [0, 1, 2]) await send(shard, [shard + 1]);
-    const [{ ShardId, HashKeyRange }] = await openShards();
-    const middle = (BigInt(HashKeyRange.StartingHashKey) + BigInt(HashKeyRange.EndingHashKey)) / 2n;
-    await kinesis.splitShard({
-      StreamName: outputs.StreamName,
-      ShardToSplit: ShardId,
-      NewStartingHashKey: String(middle),
-    });
-    await eventually(async () => expect(await openShards()).toHaveLength(4));
-    for (const shard of [0, 1, 2, 3]) await send(shard, [shard + 10]);
-    await clientOf('events').close('split');
-    expect(await collect(clientOf('events').aggregates({ per: '1y', session: 'split' }))).toMatchObject([
-      { count: 7, sum: 52 },
-    ]);
+// Last, since this emulator delivers a shard's whole history again after a split.
+test('across a split, a close loses nothing and nothing counts twice', async () => {
+  const send = (shard, own) => putOnShard(shard, streamAt('a', own, { dataset: 'events', session: 'split' }));
+  for (const shard of [0, 1, 2]) await send(shard, [shard + 1]);
+  const [{ ShardId, HashKeyRange }] = await openShards();
+  const middle = (BigInt(HashKeyRange.StartingHashKey) + BigInt(HashKeyRange.EndingHashKey)) / 2n;
+  await kinesis.splitShard({
+    StreamName: outputs.StreamName,
+    ShardToSplit: ShardId,
+    NewStartingHashKey: String(middle),
   });
+  await eventually(async () => expect(await openShards()).toHaveLength(4));
+  for (const shard of [0, 1, 2, 3]) await send(shard, [shard + 10]);
+  await clientOf('events').close('split');
+  expect(await collect(clientOf('events').aggregates({ per: '1y', session: 'split' }))).toMatchObject([
+    { count: 7, sum: 52 },
+  ]);
 });

@@ -29,16 +29,11 @@ export function requestOf({
   });
 }
 
-/** The stage, or a custom domain's base path, is what the full path has in front of the route's. */
-export function baseUrlOf({ path, headers, requestContext }: APIGatewayProxyEvent): string {
-  const header = (wanted: string): string | undefined =>
-    Object.entries(headers ?? {}).find(([name]) => name.toLowerCase() === wanted)?.[1];
-  const depthOf = (text: string): number => text.replace(/\/$/, '').split('/').length;
-  const base = requestContext.path
-    .split('/')
-    .slice(0, depthOf(requestContext.path) - depthOf(path) + 1)
-    .join('/');
-  return `${header('x-forwarded-proto')?.toLowerCase() ?? 'https'}://${header('host') ?? requestContext.domainName}${base}`;
+/** Behind a custom domain, a proxy or an emulator the base path is not known, so the root is given relative to the request. */
+export function baseUrlOf({ path, requestContext: { apiId, domainName, stage } }: APIGatewayProxyEvent): string {
+  if (domainName?.startsWith(`${apiId}.execute-api.`) && /\.amazonaws\.com(\.cn)?$/.test(domainName))
+    return `https://${domainName}/${stage}`;
+  return `.${'/..'.repeat(Math.max(0, path.split('/').length - 2))}`;
 }
 
 export async function resultOf(response: Response): Promise<APIGatewayProxyResult> {

@@ -1,0 +1,93 @@
+// One run of one Lambda: its own view of the platform, through which every call may fail.
+import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
+
+export class InjectedFault extends Error {}
+
+const NEVER = new Promise(() => {});
+const WRITES = /\.(put|delete)$|^(publish|setTimer)$/;
+
+export class Invocation {
+  cpuMs = 0;
+  isDead = false;
+
+  constructor(world, stage, isSpared = false) {
+    Object.assign(this, { world, stage, isSpared, startedMs: world.clock.nowMs });
+    const skewMs = this.faults.skewMs ? world.dice.int(-this.faults.skewMs, this.faults.skewMs) : 0;
+    const through = (service, name, methods) =>
+      Object.fromEntries(
+        methods.map((method) => [
+          method,
+          (...args) => this.call(`${name}.${method}`, args, () => service[method](...args)),
+        ]),
+      );
+    this.context = {
+      ...world.context,
+      objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
+      table: through(world.table, 'table', ['get', 'getMany', 'query', 'put', 'delete']),
+      stream: { ...through(world.stream, 'stream', ['put', 'shards', 'isDrained']), discardsFailures: true },
+      publish: (events) => this.call('publish', [events], () => world.context.publish(events)),
+      setTimer: (...args) => this.call('setTimer', args, () => world.context.setTimer(...args)),
+      now: () => world.clock.nowMs + skewMs,
+      sleep: (ms) => world.clock.sleep(ms, this),
+    };
+  }
+
+  get faults() {
+    return this.isSpared ? {} : this.world.faults;
+  }
+
+  /** Rejects as soon as the invocation crashes, while calls that it had in flight still land. */
+  run(work) {
+    return new Promise((resolve, reject) => {
+      this.crash = () => {
+        this.isDead = true;
+        reject(new InjectedFault('crashed'));
+      };
+      this.world.clock.after(0, () => work(this.context).then(resolve, reject), this);
+    }).finally(() => this.world.onInvocation?.(this));
+  }
+
+  async call(name, args, effect) {
+    if (this.isDead) return NEVER;
+    const { world, faults } = this;
+    const { dice, clock } = world;
+    const number = this.isSpared ? -1 : world.callCount++;
+    const isWrite = WRITES.test(name);
+    if (dice.chance(faults.crash) || faults.crashBefore === number) return this.die();
+    if (isWrite && dice.chance(faults.lateWrite)) {
+      clock.after(dice.int(20_000, 200_000), () => effect().catch(() => {}));
+      return this.die();
+    }
+    await clock.sleep(
+      dice.chance(faults.stall * (isWrite ? 2 : 1)) ? dice.int(2000, 70_000) : world.latencyOf(name),
+      this,
+    );
+    if (dice.chance(faults.throttle))
+      throw name === 'stream.put' ? new ThrottledError('throttled') : new InjectedFault('throttled');
+    if (name === 'objects.put' && args[2]?.ifMatch !== undefined && dice.chance(faults.conflict))
+      throw new ConflictError('409');
+
+    const outcome = effect();
+    const [{ value }] = await Promise.allSettled([outcome]);
+    world.onCall?.({ stage: this.stage, name, args, result: value });
+    if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
+    if (this.isDead) return NEVER;
+    if (isWrite && dice.chance(faults.lostReply)) {
+      if (name === 'stream.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
+      // The SDK tries again by itself, and meets its own first attempt.
+      await clock.sleep(dice.int(1, 3000), this);
+      return effect();
+    }
+    return value?.items?.length > 1 && dice.chance(faults.shortPage) ? shortened(value, dice) : outcome;
+  }
+
+  die() {
+    this.crash();
+    return NEVER;
+  }
+}
+
+function shortened({ items }, dice) {
+  const kept = items.slice(0, dice.int(1, items.length - 1));
+  return { items: kept, next: kept.at(-1).sort ?? kept.at(-1) };
+}

@@ -1,0 +1,76 @@
+// The naive model: lists of samples, and Temporal for the calendar. It shares nothing with the stages.
+import { Temporal } from 'temporal-polyfill';
+
+const UNITS = { '1s': 'second', '1m': 'minute', '1h': 'hour' };
+const starts = new Map();
+
+/** The start of the bucket that holds an instant. */
+export function bucketStart(ms, level, timeZone) {
+  const key = `${Math.floor(ms / (level === '1s' ? 1000 : 60_000))} ${level} ${timeZone}`;
+  if (!starts.has(key))
+    starts.set(key, level === '1s' ? Math.floor(ms / 1000) * 1000 : computeStart(ms, level, timeZone));
+  return starts.get(key);
+}
+
+function computeStart(ms, level, timeZone) {
+  const time = Temporal.Instant.fromEpochMilliseconds(ms).toZonedDateTimeISO(timeZone);
+  if (!UNITS[level]) {
+    const date = time.toPlainDate();
+    return (level === '1d' ? date : date.with(level === '1M' ? { day: 1 } : { month: 1, day: 1 })).toZonedDateTime(
+      timeZone,
+    ).epochMilliseconds;
+  }
+  const sinceStart = (level === '1h' ? time.minute * 60_000 : 0) + time.second * 1000 + time.millisecond;
+  const change =
+    time.add({ nanoseconds: 1 }).getTimeZoneTransition('previous')?.epochMilliseconds ?? Number.NEGATIVE_INFINITY;
+  return Math.max(ms - sinceStart, change);
+}
+
+export function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return [...groups.values()];
+}
+
+/** What is stored of records that arrived in this order: `{session, stream, field, ms, value}`, by time, then arrival. */
+export function storedSamples(records, duplicates) {
+  const all = records.flatMap(({ session, stream, ms, fields }) =>
+    Object.entries(fields).map(([field, value]) => ({ session, stream, field, ms, value })),
+  );
+  const kept =
+    duplicates === 'keep'
+      ? all
+      : grouped(all, ({ session, stream, field, ms }) => `${session} ${stream} ${field} ${ms}`).map((same) =>
+          same.at(-1),
+        );
+  return kept.sort((a, b) => a.ms - b.ms);
+}
+
+export const total = (values) => values.reduce((sum, value) => sum + value, 0);
+
+export function rollupRows(samples, level, timeZone) {
+  const numbers = samples.filter(({ value }) => Number.isFinite(value));
+  return grouped(
+    numbers,
+    ({ session, stream, field, ms }) => `${bucketStart(ms, level, timeZone)} ${session} ${stream} ${field}`,
+  ).map((own) => {
+    const [{ session, stream, field, ms }] = own;
+    const values = own.map(({ value }) => value);
+    const [count, sum] = [values.length, total(values)];
+    const variance = count > 1 ? total(values.map((value) => (value - sum / count) ** 2)) / (count - 1) : null;
+    const start = bucketStart(ms, level, timeZone);
+    return {
+      start,
+      session,
+      stream,
+      field,
+      count,
+      sum,
+      min: Math.min(...values),
+      max: Math.max(...values),
+      variance,
+      first: values[0],
+      last: values.at(-1),
+    };
+  });
+}

@@ -1,0 +1,31 @@
+// npm run simulate -- [COUNT] [--from SEED] | --seed SEED | --mutants
+import { parseArgs } from 'node:util';
+import { simulate } from './simulate.js';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { seed: { type: 'string' }, from: { type: 'string' }, mutants: { type: 'boolean' } },
+});
+
+if (values.mutants) {
+  await (await import('./mutants.js')).runMutants(positionals);
+} else {
+  const first = Number(values.seed ?? values.from ?? 1);
+  const count = values.seed ? 1 : Number(positionals[0] ?? 1000);
+  const started = performance.now();
+  let [failed, calls] = [0, 0];
+  for (let seed = first; seed < first + count; seed++) {
+    try {
+      calls += await simulate(seed);
+    } catch (error) {
+      failed++;
+      console.error(values.seed ? error : error.message);
+    }
+    if ((seed - first + 1) % 1000 === 0) console.error(`${seed - first + 1} of ${count}`);
+  }
+  console.log(
+    `Seeds ${first} to ${first + count - 1}: ${calls} platform calls in ${Math.round((performance.now() - started) / 1000)} s`,
+  );
+  console.log(`${count - failed} passed, ${failed} failed`);
+  process.exitCode = failed > 0 ? 1 : 0;
+}

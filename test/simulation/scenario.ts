@@ -1,0 +1,80 @@
+// What a seed decides before the run starts: the configuration, the sizes of work, and the odds of each fault.
+import { DAY_MS } from '../../lib/model/duration.js';
+
+export const TOLERANCE_MS = 4000;
+export const RAW_RETENTION_MS = 2 * DAY_MS;
+
+/** Each starts just before something happens to its calendar. */
+const CALENDARS = [
+  ['UTC', '2025-12-31T23:59:40Z'],
+  ['Asia/Kathmandu', '2026-02-28T23:59:45+05:45'],
+  ['America/New_York', '2025-11-02T01:59:40-04:00'],
+  ['Europe/Berlin', '2026-03-29T01:59:40+01:00'],
+];
+const LEVELS = ['1h..1y', '1h..1d', '1m..1h', '1s..1h', '1d..1M', '1M', '1m..1d'];
+const FAULT_ODDS = {
+  crash: 0.004,
+  lateWrite: 0.012,
+  stall: 0.008,
+  throttle: 0.006,
+  conflict: 0.1,
+  lostReply: 0.06,
+  shortPage: 0.4,
+  loseEvent: 0.3,
+  doubleEvent: 0.3,
+  delayEvent: 0.3,
+  secondWorker: 0.3,
+  lag: 0.12,
+  redeliver: 0.2,
+  regroup: 0.5,
+  resend: 0.3,
+  reshard: 0.08,
+};
+
+export function drawScenario(dice) {
+  const [timezone, start] = dice.pick(CALENDARS);
+  const levels = dice.pick(LEVELS);
+  const finest = levels.slice(0, 2);
+  const retention = dice.chance(0.3)
+    ? dice.pick([{ raw: '2d' }, { [finest]: '1d' }, { raw: '2d', [finest]: '1d', windows: '1d' }])
+    : {};
+  const tables = {
+    minutes: { window: '1m', operations: ['count', 'sum', 'max'], from: { a: { x: { name: 'x' } } } },
+    spells: {
+      intervals: { stream: 'spell', key: 'id', start: 'start', end: 'end' },
+      operations: ['sum'],
+      from: { a: { x: { name: 'x' } } },
+    },
+  };
+  const dataset = {
+    timezone,
+    duplicates: dice.pick(['replace', 'keep']),
+    groups: dice.pick([1, 1, 2]),
+    window: {
+      period: dice.pick(['2s', '10s']),
+      tolerance: `${TOLERANCE_MS}ms`,
+      idle: '20m',
+      late: dice.pick(['merge', 'merge', 'drop']),
+    },
+    rollups: { levels },
+    retention,
+    samples: dice.chance(0.35),
+    tables: dice.chance(0.35) ? tables : {},
+  };
+  const faults = Object.fromEntries(
+    Object.entries(FAULT_ODDS).map(([name, odds]) => [name, dice.chance(0.6) ? odds * dice.next() * 2 : 0]),
+  );
+  const size = () => dice.pick([6, 20, 1000]);
+  return {
+    config: {
+      stream: { shards: dice.int(1, 3), batchingWindow: dice.pick(['0s', '1s', '5s']) },
+      datasets: { default: dataset },
+    },
+    startMs: Date.parse(start),
+    sizes: { entry: size(), cut: 3 * size(), part: size(), slice: size(), samplesFile: 2 * size() },
+    faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
+    sessions: dice.int(1, 3),
+    batches: dice.int(2, 5),
+    hasRetention: Object.keys(retention).length > 0,
+  };
+}

@@ -1,0 +1,152 @@
+// One session's producer. It notes what it sent and what must become of each record.
+import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
+import { toUtf8 } from '../../lib/formats/bytes.js';
+import { DAY_MS, HOUR_MS } from '../../lib/model/duration.js';
+import { outcomeOf, sendCommand } from '../../lib/windows/commands.js';
+import { RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
+
+/** More than arrival times jitter, so that the order of sending is the order of arrival. */
+const GAP_MS = 100;
+
+export class Sender {
+  reached = new Map();
+  sequence = 0;
+
+  /** `history` is shared: its `records` are in the order of sending, and each value in them is unique. */
+  constructor(world, history, session) {
+    Object.assign(this, { world, history, session, dataset: world.context.config.datasets[0] });
+  }
+
+  async sendSome(batches) {
+    const { dice, clock } = this.world;
+    for (let batch = 0; batch < batches; batch++) {
+      await this.send(this.drawRecords());
+      await clock.sleep(dice.pick([GAP_MS, 3000, 12_000]));
+      if (dice.chance(0.1))
+        await this.retrying((context) => sendCommand(context, this.dataset, 'flush', [this.session]));
+    }
+  }
+
+  /** By a command or by ending every source. What follows must be set aside. */
+  async close() {
+    const { world, session } = this;
+    if (world.dice.chance(0.5)) {
+      let ticket;
+      await this.retrying(async (context) => {
+        ticket = await sendCommand(context, this.dataset, 'close', [session]);
+      });
+      await this.waitFor(async () => (await outcomeOf(world.context, ticket)) === 'done');
+    } else {
+      await this.put(
+        [...this.history.streamsOf(session)].map((stream) => JSON.stringify({ session, stream, end: true })).join('\n'),
+      );
+    }
+    await this.waitFor(() => this.history.noteIfClosed(session));
+    this.isClosed = true;
+    await this.send(this.drawRecords());
+  }
+
+  async waitFor(isDone) {
+    for (let waitMs = 2000; !(await isDone()); waitMs = Math.min(2 * waitMs, 60_000))
+      await this.world.clock.sleep(waitMs);
+  }
+
+  drawRecords() {
+    const { dice, clock } = this.world;
+    const isFirst = this.reached.size === 0;
+    const newestMs = Math.max(...this.reached.values());
+    const records = ['a', 'b']
+      .filter(() => isFirst || dice.chance(0.7))
+      .flatMap((stream) =>
+        Array.from({ length: dice.int(1, 3) }, () => {
+          // In order within its source, and within the tolerance of the others: so it can never be late.
+          const ms = Math.max(
+            clock.nowMs - dice.int(0, 3000),
+            (this.reached.get(stream) ?? 0) + 1,
+            newestMs - TOLERANCE_MS + 1,
+          );
+          this.reached.set(stream, ms);
+          return this.record(stream, ms, { isPunctual: true });
+        }),
+      );
+    const earlier = this.history.records.filter(
+      ({ session, fate, stream }) => session === this.session && !fate && stream !== 'spell',
+    );
+    const extra = (odds, draw) => dice.chance(odds) && records.push(draw());
+    extra(earlier.length > 0 ? 0.5 : 0, () => {
+      const { stream, ms } = dice.pick(earlier);
+      return this.record(stream, ms);
+    });
+    extra(0.4, () =>
+      this.record(
+        dice.pick(['a', 'b']),
+        clock.nowMs - dice.pick([10_000, 90_000, 2 * HOUR_MS, 1.5 * DAY_MS, 3.01 * DAY_MS]) - dice.int(0, 5000),
+      ),
+    );
+    extra(0.1, () => this.record('a', clock.nowMs + DAY_MS, { fate: 'future' }));
+    extra(this.dataset.tables.length > 0 ? 0.5 : 0, () => {
+      const start = clock.nowMs - dice.int(0, 40_000);
+      const ms = Math.max(clock.nowMs, (this.reached.get('spell') ?? 0) + 1);
+      this.reached.set('spell', ms);
+      return this.record('spell', ms, {
+        fields: { id: `spell-${this.history.nextValue()}`, start, end: start + dice.int(1, 60_000) },
+      });
+    });
+    return records;
+  }
+
+  record(stream, ms, more = {}) {
+    const { history, world, dataset, session } = this;
+    const fields = { x: history.nextValue(), ...(world.dice.chance(0.5) && { y: history.nextValue() }) };
+    const isExpired = dataset.retentionMs.raw && ms < world.clock.nowMs - RAW_RETENTION_MS;
+    return {
+      session,
+      stream,
+      ms,
+      fields,
+      fate: isExpired ? 'expired' : this.isClosed ? 'session_closed' : undefined,
+      ...more,
+    };
+  }
+
+  async send(records) {
+    const { world, history, session } = this;
+    const lines = records.map(({ stream, ms, fields }) => JSON.stringify({ session, stream, time: ms, fields }));
+    if (world.dice.chance(0.15)) lines.splice(world.dice.int(0, lines.length), 0, history.nextMalformed());
+    history.records.push(...records);
+    if (world.dice.chance(0.1)) await this.put(Uint8Array.of(0x1f, 0x8b, ...toUtf8(history.nextMalformed())));
+    const way = world.dice.pick(['text', 'key', 'producer']);
+    if (way === 'text') return this.put(lines.join('\n'));
+
+    const { batches } = readBody(
+      world.context.config,
+      { dataset: 'default' },
+      toUtf8(lines.join('\n')),
+      world.clock.nowMs,
+    );
+    const producer = { id: session, sequence: this.sequence++ };
+    const identified =
+      way === 'key'
+        ? withKeys(batches, `${session}/${producer.sequence}`)
+        : batches.map((batch) => ({ ...batch, producer }));
+    // A first attempt that fails may land much later, and a resend of it then finds its place taken.
+    do await this.retrying((context) => sendBatches(context, identified));
+    while (world.dice.chance(world.faults.resend));
+  }
+
+  /** Plain records have nothing to tell a resend by, so they go in without fault, through any shard. */
+  async put(body) {
+    const { world } = this;
+    await world.clock.sleep(GAP_MS);
+    await world.stream.put({
+      data: typeof body === 'string' ? toUtf8(body) : body,
+      partitionKey: String(world.dice.next()),
+    });
+    await world.clock.sleep(GAP_MS);
+  }
+
+  async retrying(work) {
+    while (!(await this.world.invoke('api', work))) await this.world.clock.sleep(GAP_MS);
+    await this.world.clock.sleep(GAP_MS);
+  }
+}

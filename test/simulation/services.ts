@@ -1,0 +1,101 @@
+// S3 and Kinesis in memory.
+import { createHash } from 'node:crypto';
+import { groupOf } from '../../lib/model/source.js';
+import { compareUtf8 } from '../../lib/platform/operations.js';
+import { ConflictError } from '../../lib/platform/platform.js';
+
+const KEY_SPACE = 2 ** 20;
+
+export class MemoryObjects {
+  stored = new Map();
+
+  async get(key, { range, ifMatch } = {}) {
+    const found = this.stored.get(key);
+    if (!found) return undefined;
+    if (ifMatch !== undefined && ifMatch !== found.etag) throw new ConflictError(key);
+    const bytes = !range
+      ? found.bytes
+      : range.lastBytes
+        ? found.bytes.subarray(-range.lastBytes)
+        : found.bytes.subarray(range.offset, range.offset + range.length);
+    return { bytes, etag: found.etag };
+  }
+
+  /** As on S3, the same bytes have the same ETag. */
+  async put(key, bytes, { ifMatch } = {}) {
+    if (ifMatch !== undefined && ifMatch !== (this.stored.get(key)?.etag ?? null)) throw new ConflictError(key);
+    this.stored.set(key, { bytes: bytes.slice(), etag: createHash('md5').update(bytes).digest('hex') });
+  }
+
+  async delete(key) {
+    this.stored.delete(key);
+  }
+
+  async list(prefix, { after = '', page = after } = {}) {
+    const keys = this.keys(prefix).filter((key) => compareUtf8(key, page) > 0);
+    return { items: keys.slice(0, 1000), next: keys.length > 1000 ? keys[999] : undefined };
+  }
+
+  keys(prefix = '') {
+    return [...this.stored.keys()].filter((key) => key.startsWith(prefix)).sort(compareUtf8);
+  }
+}
+
+export class MemoryStream {
+  discardsFailures = true;
+  all = [];
+  // As long as Kinesis's, and so too long for a double.
+  sequence = 49_590_338_271_490_256_608_559_692_538_361_571_095_921_575_989_136_588_898n;
+
+  constructor(shardCount, arrivalOf, onRecord) {
+    Object.assign(this, { arrivalOf, onRecord });
+    for (let index = 0; index < shardCount; index++)
+      this.addShard(Math.floor((index * KEY_SPACE) / shardCount), Math.floor(((index + 1) * KEY_SPACE) / shardCount));
+  }
+
+  get open() {
+    return this.all.filter((shard) => shard.isOpen).sort((a, b) => a.from - b.from);
+  }
+
+  async put({ data, partitionKey, hashKey = groupOf(partitionKey, KEY_SPACE) }) {
+    if (data.length + partitionKey.length > 1024 * 1024) throw new Error('The record is over 1 MiB');
+    const shard = this.open.find(({ to }) => Number(hashKey) < to);
+    this.sequence += 7n;
+    shard.records.push({ sequence: String(this.sequence), arrivalMs: this.arrivalOf(), data });
+    this.onRecord(shard);
+    return String(this.sequence);
+  }
+
+  async shards() {
+    return this.all.map(({ id, isOpen, from }) => ({ id, isOpen, hashKey: String(from) }));
+  }
+
+  async isDrained(id, lastSequence) {
+    return this.all.find((shard) => shard.id === id).records.at(-1)?.sequence === lastSequence;
+  }
+
+  split(shard) {
+    shard.isOpen = false;
+    const middle = Math.floor((shard.from + shard.to) / 2);
+    this.addShard(shard.from, middle);
+    this.addShard(middle, shard.to);
+  }
+
+  merge(left, right) {
+    left.isOpen = false;
+    right.isOpen = false;
+    this.addShard(left.from, right.to);
+  }
+
+  addShard(from, to) {
+    this.all.push({
+      id: `sim.shardId-${String(this.all.length).padStart(12, '0')}`,
+      from,
+      to,
+      isOpen: true,
+      records: [],
+      checkpoint: 0,
+      heldUntilMs: 0,
+    });
+  }
+}

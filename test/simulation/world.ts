@@ -1,0 +1,180 @@
+// The simulated platform: the real stages, woken as Lambda, EventBridge and SQS would wake them.
+import { createApi } from '../../lib/api/api.js';
+import { MillraceClient } from '../../lib/client/index.js';
+import { datasetNamed, groupAt } from '../../lib/model/config/lookup.js';
+import { resolveConfig } from '../../lib/model/config/resolve.js';
+import { SIZES } from '../../lib/model/sizes.js';
+import { MemoryTable } from '../../lib/platform/memory-table.js';
+import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
+import { runStage } from '../../lib/stages.js';
+import { SWEEP_INTERVAL_MS, sweep } from '../../lib/sweep/sweep.js';
+import { flushRecords } from '../../lib/windows/flush.js';
+import { onTimer } from '../../lib/windows/schedule.js';
+import { InjectedFault, Invocation } from './invocation.js';
+import { dice, Scheduler } from './scheduler.js';
+import { MemoryObjects, MemoryStream } from './services.js';
+
+const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
+
+export class World {
+  /** The odds of each fault. Empty once they have stopped. */
+  faults = {};
+  /** Errors that no injected fault explains. */
+  surprises = [];
+  warnings = [];
+  events = [];
+  /** Stages that do not run, as in an outage. */
+  stalled = new Set();
+  callCount = 0;
+  running = 0;
+  queued = new Set();
+
+  constructor(input = {}, { seed = 1, startMs = Date.parse('2026-06-01T00:00:00Z'), sizes = SIZES } = {}) {
+    this.dice = dice(seed);
+    this.clock = new Scheduler(startMs);
+    const config = resolveConfig(input);
+    this.objects = new MemoryObjects();
+    this.table = new MemoryTable();
+    const arrivalOf = () =>
+      this.clock.nowMs +
+      (this.faults.arrivalJitterMs ? this.dice.int(-this.faults.arrivalJitterMs, this.faults.arrivalJitterMs) : 0);
+    this.stream = new MemoryStream(config.stream.shards, arrivalOf, (shard) => this.poll(shard));
+    let ids = 0;
+    /** Acts at once, and never fails. */
+    this.context = {
+      config,
+      sizes,
+      objects: this.objects,
+      table: this.table,
+      stream: this.stream,
+      log: { warn: (message, facts) => this.warnings.push({ message, ...facts }), metric: () => {} },
+      publish: async (events) => events.map((event) => this.route(event)),
+      setTimer: async (timer, delayMs) =>
+        delayMs <= 900_000 &&
+        this.deliver(Math.ceil(delayMs / 1000) * 1000, () =>
+          this.invoke('flush', (context) => onTimer(context, timer)),
+        ),
+      now: () => this.clock.nowMs,
+      sleep: (ms) => this.clock.sleep(ms),
+      newId: () => `id-${ids++}`,
+    };
+    this.scheduleSweeps(SWEEP_INTERVAL_MS);
+    this.reconfigure(input);
+  }
+
+  /** As a new deployment would. */
+  reconfigure(input) {
+    this.context.config = resolveConfig(input);
+    this.api = createApi(new Invocation(this, 'api', true).context, { viewerPage: () => '' });
+  }
+
+  latencyOf() {
+    return this.dice.int(1, 30);
+  }
+
+  fetch = (url, init) => this.clock.until(this.api(new Request(new URL(url, 'http://sim'), init)));
+
+  client(dataset = this.context.config.datasets[0].name) {
+    return new MillraceClient({ url: 'http://sim', fetch: this.fetch, dataset, attempts: 1 });
+  }
+
+  pass(ms) {
+    return this.clock.until(this.clock.sleep(ms));
+  }
+
+  /** Resolves to whether it ran to its end. */
+  async invoke(stage, work) {
+    this.running++;
+    try {
+      await new Invocation(this, stage).run(work);
+      return true;
+    } catch (error) {
+      const cause = error.cause ?? error;
+      if (![InjectedFault, ConflictError, ThrottledError].some((kind) => cause instanceof kind))
+        this.surprises.push(error);
+      return false;
+    } finally {
+      this.running--;
+    }
+  }
+
+  deliver(delayMs, action) {
+    const { dice: own, faults } = this;
+    const copies = own.chance(faults.loseEvent) ? 0 : own.chance(faults.doubleEvent) ? 2 : 1;
+    for (let copy = 0; copy < copies; copy++)
+      this.clock.after(delayMs + (own.chance(faults.delayEvent) ? own.int(0, 40_000) : 0), action);
+  }
+
+  route(event) {
+    const { config } = this.context;
+    this.events.push(event);
+    for (const stage of event.detail.wakes) {
+      const key = `${stage} ${event.detail.dataset} ${event.detail.group}`;
+      const run = () => {
+        this.queued.delete(key);
+        const work = (context) =>
+          runStage(
+            context,
+            stage,
+            groupAt(datasetNamed(context.config, event.detail.dataset), event.detail.group),
+            this.postgres,
+          );
+        if (!this.stalled.has(stage)) this.invoke(stage, work);
+      };
+      this.deliver(0, () => {
+        // Messages within the batching delay share an invocation, unless another poller gets one.
+        if (this.queued.has(key) && !this.dice.chance(this.faults.secondWorker)) return;
+        this.queued.add(key);
+        this.clock.after(config.stages[stage].delayMs, run);
+        if (this.dice.chance(this.faults.secondWorker))
+          this.clock.after(config.stages[stage].delayMs + this.dice.int(0, 200), run);
+      });
+    }
+  }
+
+  async poll(shard) {
+    if (shard.isPolled) return;
+    shard.isPolled = true;
+    const { dice: own, clock } = this;
+    const flush = (records) => this.invoke('flush', (context) => flushRecords(context, shard.id, records));
+    let dueMs = clock.nowMs + this.context.config.stream.batchingWindowMs;
+    while (shard.checkpoint < shard.records.length) {
+      if (own.chance(this.faults.lag)) shard.heldUntilMs = clock.nowMs + own.int(10_000, 120_000);
+      do await clock.sleep(Math.max(dueMs, shard.heldUntilMs) - clock.nowMs);
+      while (shard.heldUntilMs > clock.nowMs);
+      dueMs = clock.nowMs + Math.max(200, this.context.config.stream.batchingWindowMs);
+      const batch = this.nextBatch(shard);
+      if (own.chance(this.faults.secondWorker)) flush(this.nextBatch(shard));
+      if (await flush(batch)) shard.checkpoint += batch.length;
+      else dueMs += 1000;
+      if (own.chance(this.faults.redeliver))
+        shard.checkpoint = own.int(Math.max(0, shard.checkpoint - 4), shard.checkpoint);
+    }
+    shard.isPolled = false;
+  }
+
+  nextBatch({ records, checkpoint }) {
+    let [end, bytes] = [checkpoint, 0];
+    while (end < records.length && end - checkpoint < 10_000 && bytes < PAYLOAD_BYTES)
+      bytes += records[end++].data.length + 400;
+    return records.slice(checkpoint, this.dice.chance(this.faults.regroup) ? this.dice.int(checkpoint + 1, end) : end);
+  }
+
+  scheduleSweeps(everyMs) {
+    const schedule = {};
+    this.sweeps = schedule;
+    const tick = () => {
+      if (this.sweeps !== schedule) return;
+      if (!this.stalled.has('sweep')) this.invoke('sweep', (context) => sweep(context));
+      this.clock.after(everyMs, tick);
+    };
+    this.clock.after(everyMs, tick);
+  }
+
+  /** Time goes by with few sweeps, which would otherwise be all the work. */
+  async skip(ms) {
+    this.scheduleSweeps(ms / 4 - 1);
+    await this.clock.until(this.clock.sleep(ms));
+    this.scheduleSweeps(SWEEP_INTERVAL_MS);
+  }
+}
