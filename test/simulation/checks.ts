@@ -177,7 +177,8 @@ export async function checkSettled(world, history) {
       sum,
       min,
       max,
-      stream === 'spell' ? '' : variance?.toPrecision(7),
+      // Values are quarters, so this is a whole number, and rounding cannot tip it.
+stream === 'spell' ? '' : Math.round(variance * count * (count - 1) * 16),
       first,
       last,
     ].join(' ');
