@@ -58,7 +58,7 @@ const [page] = await Promise.all([
   viewerPage(),
   bundle({
     ...FOR_NODE,
-    entryPoints: { millrace: 'bin/millrace.ts', start: 'bin/start.ts' },
+    entryPoints: { millrace: 'bin/millrace.ts', start: 'bin/start.ts', 'stage-worker': 'lib/local/stage-worker.ts' },
     outdir: 'dist',
     splitting: true,
   }),

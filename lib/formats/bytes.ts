@@ -37,6 +37,7 @@ export function concatBytes(pieces: readonly Uint8Array[]): Uint8Array {
 export class ByteWriter {
   bytes: Uint8Array;
   length = 0;
+  private words: DataView | undefined;
 
   constructor(capacity = 1024) {
     this.bytes = new Uint8Array(capacity);
@@ -47,6 +48,13 @@ export class ByteWriter {
     const grown = new Uint8Array(Math.max(this.bytes.length * 2, this.length + more));
     grown.set(this.bytes.subarray(0, this.length));
     this.bytes = grown;
+    this.words = undefined;
+  }
+
+  /** Valid until the next `reserve`. */
+  get view(): DataView {
+    this.words ??= viewOf(this.bytes);
+    return this.words;
   }
 
   byte(value: number): void {

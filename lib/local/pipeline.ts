@@ -2,12 +2,12 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../model/config/types.js';
-import { InputError, messageOf } from '../model/errors.js';
-import { SIZES, type Sizes } from '../model/sizes.js';
+import { messageOf } from '../model/errors.js';
+import { SIZES } from '../model/sizes.js';
 import { type Folder, openFolder } from '../platform/local/folder.js';
 import { LOCAL_SHARD } from '../platform/local/stream.js';
 import type { Context, Log, Timer } from '../platform/platform.js';
-import { runStage } from '../stages.js';
+import { StageThread } from './stage-thread.js';
 import { checkStoredShapes } from '../store/dataset-record.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../sweep/sweep.js';
 import { sendCommand } from '../windows/commands.js';
@@ -20,7 +20,6 @@ export interface PipelineOptions {
   readonly postgresUrl?: string;
   /** Hears of each failure that the pipeline will retry by itself. */
   readonly onFailure?: (stage: string, error: unknown) => void;
-  readonly sizes?: Sizes;
 }
 
 const DELIVERY_BYTES = 2 * 1024 * 1024;
@@ -31,6 +30,7 @@ const RETRY_MS = 1000;
 export class LocalPipeline {
   readonly context: Context;
   private readonly runner: StageRunner;
+  private readonly thread: StageThread;
   private readonly timers = new Map<string, NodeJS.Timeout>();
   /** Flushes, timers and sweeps take turns, so that they never race for the same cut. */
   private turn: Promise<void> = Promise.resolve();
@@ -43,12 +43,12 @@ export class LocalPipeline {
   ) {
     this.runner = new StageRunner(
       config,
-      (stage, group) => runStage(this.context, stage, group, () => this.postgresUrl()),
+      (stage, group) => this.thread.run(stage, group),
       (stage, error) => this.report(stage, error),
     );
     this.context = {
       config,
-      sizes: options.sizes ?? SIZES,
+      sizes: SIZES,
       objects: folder.objects,
       table: folder.state.table,
       stream: folder.stream,
@@ -61,6 +61,7 @@ export class LocalPipeline {
       sleep: (ms) => sleep(ms),
       newId: randomUUID,
     };
+    this.thread = new StageThread(this.context, folder.root, options.postgresUrl);
     folder.stream.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
   }
@@ -100,6 +101,7 @@ export class LocalPipeline {
     this.isStopped = true;
     for (const timer of this.timers.values()) clearTimeout(timer);
     await this.runner.stop();
+    await this.thread.stop();
     await this.sweep(false);
     await this.folder.close();
   }
@@ -153,10 +155,5 @@ export class LocalPipeline {
   private report(stage: string, error: unknown): void {
     this.options.log.warn(`The ${stage} stage failed, and will be tried again`, { error: messageOf(error) });
     this.options.onFailure?.(stage, error);
-  }
-
-  private async postgresUrl(): Promise<string> {
-    if (!this.options.postgresUrl) throw new InputError('a table has a PostgreSQL sink: set MILLRACE_POSTGRES_URL');
-    return this.options.postgresUrl;
   }
 }

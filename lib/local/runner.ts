@@ -77,7 +77,7 @@ export class StageRunner {
 
   private mayStart({ stage, group, dueMs, failures }: Job): boolean {
     const running = [...this.running.keys()];
-    // One at a time for each stage: there is one thread, and this bounds the memory.
+    // One at a time for each stage: they share a thread, and this bounds the memory.
     if (running.some((other) => other.stage === stage)) return false;
     if (dueMs <= Date.now()) return true;
     const others = [...running, ...this.waiting.values()].filter(

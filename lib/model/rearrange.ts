@@ -6,7 +6,7 @@ import { nsOf } from './time.js';
 
 export function sliceRows<T extends Rows>(rows: T, from: number, to: number): T {
   if (from === 0 && to === rows.times.length) return rows;
-  return { ...rows, ...splitRows(rows, [from, to])[0] };
+  return { ...rows, ...splitRows(rows, [from, to])[0], stored: undefined };
 }
 
 /** Of rows in time order, those within a span. */
@@ -75,7 +75,7 @@ export function moveRows<T extends Rows>(rows: T, destinations: Int32Array, rowC
   const columns = rows.columns
     .map((column) => moveColumn(column, destinations, rowCount))
     .filter((column) => column.values.length > 0);
-  return { ...rows, times, columns, ...mapNotes(rows, (note) => scatter(note, destinations, rowCount)) };
+  return { ...rows, times, columns, stored: undefined, ...mapNotes(rows, (note) => scatter(note, destinations, rowCount)) };
 }
 
 export function filterRows<T extends Rows>(rows: T, keep: (row: number) => boolean): T {

@@ -37,6 +37,11 @@ export function subtract(span: Span, hole: Span): Span[] {
   return [before, after].filter((piece) => !isEmpty(piece));
 }
 
+/** Joins spans that are at most `gapMs` apart. */
+export function bridge(spans: readonly Span[], gapMs: number): Span[] {
+  return coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs }))).map(({ from, to }) => ({ from, to: to - gapMs }));
+}
+
 /** Sorted spans that neither touch nor overlap. Past `most` of them, the narrowest gaps are closed. */
 export function coalesce(spans: readonly Span[], most: number = Number.POSITIVE_INFINITY): Span[] {
   const joined: Span[] = [];

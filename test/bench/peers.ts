@@ -26,12 +26,13 @@ function load(storeName, workload, more = async () => ({})) {
   return inTempFolder(async (folder) => {
     const store = await STORES[storeName](folder);
     try {
-      const ms = await msOf(() => postAll(store.writeUrl, workload.bodies).then(store.makeReadable));
+      const postMs = await msOf(() => postAll(store.writeUrl, workload.bodies));
+      const ms = postMs + (await msOf(store.makeReadable));
       const memoryMb = peakMb(store.pid);
       const check = async () => assert.deepEqual(await store.totals(workload), { samples: workload.samples, counterSum: workload.counterSum });
       // VictoriaMetrics shows new series only a moment after its flush. That is not counted against it.
       await eventually(check, storeName === 'VictoriaMetrics' ? 20_000 : 0);
-      const figures = { seconds: ms / 1000, rate: workload.samples / ms / 1000, memoryMb, ...(await more(store)) };
+      const figures = { seconds: ms / 1000, postSeconds: postMs / 1000, rate: workload.samples / ms / 1000, memoryMb, ...(await more(store)) };
       await store.stop();
       return { ...figures, bytes: bytesUnder(store.dataFolder) / workload.samples };
     } finally {
@@ -66,7 +67,7 @@ export async function comparePeers({ runs, stores = Object.keys(STORES), workloa
     for (let run = 0; run < runs; run++) for (const store of stores) results[store].push(await load(store, workload, more));
 
     const figure = (store, key) => (key in results[store][0] ? round(median(results[store].map((result) => result[key])), 3) : '');
-    const labels = { rate: 'M samples/s', bytes: 'bytes/sample', memoryMb: 'peak MB', queryMs: 'daily means, ms', chunkRate: 'chunks, M samples/s' };
+    const labels = { rate: 'M samples/s', postSeconds: 'posting, s', seconds: 'readable, s', bytes: 'bytes/sample', memoryMb: 'peak MB', queryMs: 'daily means, ms', chunkRate: 'chunks, M samples/s' };
     const rowOf = (store) => ({
       ...Object.fromEntries(Object.entries(labels).map(([key, label]) => [label, figure(store, key)]).filter(([, value]) => value !== '')),
       "Millrace's speed over it": round(figure('Millrace', 'rate') / figure(store, 'rate')),

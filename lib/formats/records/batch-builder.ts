@@ -1,7 +1,7 @@
 import { getOrAdd } from '../../model/collections.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Batch, Refusal, SourceEnd } from './batch.js';
-import { type Draft, storedBytes, type Target } from './draft.js';
+import { type Draft, type Place, storedBytes, type Target } from './draft.js';
 import { FrameBuilder } from './frame-builder.js';
 
 // The worst cases in a segment. Batches are cut by these and never by their true size, so that the same
@@ -9,13 +9,6 @@ import { FrameBuilder } from './frame-builder.js';
 const ROW_BYTES = 14;
 const SAMPLE_BYTES = 11;
 const SOURCE_BYTES = 96;
-
-/** Holds numbers only: a parser's cache of targets must not keep finished batches alive. */
-interface Place {
-  readonly batch: symbol;
-  readonly frameIndex: number;
-  readonly sourceIndex: number;
-}
 
 /** Gathers records into batches that each fit a Kinesis record. */
 export class BatchBuilder {
@@ -35,29 +28,27 @@ export class BatchBuilder {
 
   /** Adds a record whole, or throws and adds none of it. */
   add(target: Target, time: bigint, draft: Draft): void {
-    const cached = target.place as Place | undefined;
-    const place = cached?.batch === this.batch ? cached : undefined;
-    const frameIndex = place ? place.frameIndex : this.frameIndexOf(target);
+    const place = placeOf(target);
+    const isPlaced = place.batch === this.batch;
+    const frameIndex = isPlaced ? place.frameIndex : this.frameIndexOf(place.frameKey, target.dataset);
     const frame = this.frames[frameIndex];
-    const bytes =
-      ROW_BYTES +
-      draft.count * SAMPLE_BYTES +
-      draft.textBytes +
-      frame.measure(draft) +
-      (place ? 0 : sourceBytes(target));
+    const bytes = ROW_BYTES + draft.count * SAMPLE_BYTES + draft.textBytes + frame.measure(draft) + (isPlaced ? 0 : place.bytes);
     if (!this.makeRoom(bytes)) {
       this.add(target, time, draft);
       return;
     }
-    const sourceIndex = place ? place.sourceIndex : frame.sources.numberOf(target.source);
-    if (!place) target.place = { batch: this.batch, frameIndex, sourceIndex } satisfies Place;
-    frame.add(sourceIndex, time, this.pendingRecords++, draft);
+    if (!isPlaced) {
+      place.batch = this.batch;
+      place.frameIndex = frameIndex;
+      place.sourceIndex = frame.sources.push(target.source) - 1;
+    }
+    frame.add(place.sourceIndex, time, this.pendingRecords++, draft);
     if (draft.rounded > 0) this.rounded.set(target.dataset, (this.rounded.get(target.dataset) ?? 0) + draft.rounded);
     this.bytes += bytes;
   }
 
   end(target: Target): void {
-    const bytes = sourceBytes(target);
+    const { bytes } = placeOf(target);
     this.makeRoom(bytes);
     this.ends.push({ dataset: target.dataset, ...target.source });
     this.bytes += bytes;
@@ -81,12 +72,8 @@ export class BatchBuilder {
     return this.takeFull();
   }
 
-  private frameIndexOf({ dataset, source }: Target): number {
-    return getOrAdd(
-      this.frameIndexes,
-      `${dataset}/${source.stream}`,
-      () => this.frames.push(new FrameBuilder(dataset)) - 1,
-    );
+  private frameIndexOf(key: string, dataset: string): number {
+    return getOrAdd(this.frameIndexes, key, () => this.frames.push(new FrameBuilder(dataset)) - 1);
   }
 
   /** Returns false if it had to start a new batch. */
@@ -112,6 +99,14 @@ export class BatchBuilder {
   }
 }
 
-function sourceBytes({ dataset, source }: Target): number {
-  return SOURCE_BYTES + dataset.length + storedBytes(source.session + source.stream + source.tags);
+function placeOf(target: Target): Place {
+  const { dataset, source } = target;
+  target.place ??= {
+    frameKey: `${dataset}/${source.stream}`,
+    bytes: SOURCE_BYTES + dataset.length + storedBytes(source.session + source.stream + source.tags),
+    batch: undefined,
+    frameIndex: 0,
+    sourceIndex: 0,
+  };
+  return target.place;
 }

@@ -54,6 +54,10 @@ export interface Batch extends BatchIdentity {
 /** Rows, their three notes and their values take 8 bytes each, and the index and text something more. */
 const DECODED_BYTES = LIMITS.samplesPerBatch * 64;
 
+/** A producer's next batch has the same tags as its last. */
+const goodTags = new Set<string>();
+const MOST_REMEMBERED_TAGS = 20_000;
+
 export function encodeBatch({ frames, ...meta }: Batch): Uint8Array {
   return encodeSegment(meta, frames);
 }
@@ -120,8 +124,12 @@ function checkNotes({ ends, refusals, rounded, producer, key }: Batch): void {
 }
 
 function checkSource({ session, stream, tags }: Source): void {
-  const entries = Object.entries(decodeTags(tags));
-  expect(checkedSource(session, stream, entries).tags === tags, 'its tags are not sorted JSON text');
+  checkName(session, 'session');
+  checkName(stream, 'stream');
+  if (goodTags.has(tags)) return;
+  expect(checkedSource(session, stream, Object.entries(decodeTags(tags))).tags === tags, 'its tags are not sorted JSON text');
+  if (goodTags.size === MOST_REMEMBERED_TAGS) goodTags.clear();
+  if (tags.length <= LIMITS.tagValueLength) goodTags.add(tags);
 }
 
 function checkFrame(frame: Section, records: number): void {

@@ -1,3 +1,4 @@
+import type { Scanner } from './scanner.js';
 import { fromUtf8 } from '../bytes.js';
 
 const SLOTS = 1 << 14;
@@ -6,28 +7,34 @@ const LONGEST_KEY = 512;
 
 interface Entry<T> {
   readonly key: Uint8Array;
+  readonly length: number;
+  /** The key again, padded with zeros, to compare four bytes at a time. */
+  readonly words: Int32Array;
+  readonly lastMask: number;
   readonly value: T;
   /** The entry that was asked for next, last time. Names mostly come in the same order, record after record. */
-  next?: Entry<T>;
+  next: Entry<T> | undefined;
 }
 
 /** Remembers what a stretch of bytes means, so that a name is decoded and checked once and not once per record. */
 export class ByteCache<T> {
   private readonly slots = new Map<number, Entry<T>>();
   private last: Entry<T> | undefined;
-  /** Where the key that `predict` matched ends. */
-  end = 0;
 
   constructor(private readonly interpret: (text: string) => T) {}
 
-  /** The value, if the bytes at `start` are the key that came next last time, followed by `terminator`. */
-  predict(bytes: Uint8Array, start: number, terminator: number): T | undefined {
+  /** If the scanner is at the key that came next last time, followed by `terminator`: moves past both, and gives its value. */
+  predict(scanner: Scanner, terminator: number): T | undefined {
     const entry = this.last?.next;
-    if (!entry) return undefined;
-    const end = start + entry.key.length;
-    if (bytes[end] !== terminator || !matches(entry.key, bytes, start)) return undefined;
+    if (entry === undefined) return undefined;
+    const { at, view, bytes } = scanner;
+    const { words, length, lastMask } = entry;
+    if (at + length + 4 > bytes.length || bytes[at + length] !== terminator) return undefined;
+    const whole = length >> 2;
+    for (let index = 0; index < whole; index++) if (view.getInt32(at + 4 * index, true) !== words[index]) return undefined;
+    if ((view.getInt32(at + 4 * whole, true) & lastMask) !== words[whole]) return undefined;
     this.last = entry;
-    this.end = end;
+    scanner.at = at + length + 1;
     return entry.value;
   }
 
@@ -49,8 +56,11 @@ export class ByteCache<T> {
       if (entry.key.length === end - start && matches(entry.key, bytes, start)) return entry;
     }
     // A copy, so that the cache does not keep a whole request alive.
-    const key = new Uint8Array(bytes.subarray(start, end));
-    const entry = { key, value: this.interpret(fromUtf8(key)) };
+    const length = end - start;
+    const words = new Int32Array((length >> 2) + 1);
+    const key = new Uint8Array(words.buffer, 0, length);
+    key.set(bytes.subarray(start, end));
+    const entry = { key, length, words, lastMask: (1 << (8 * (length & 3))) - 1, value: this.interpret(fromUtf8(key)), next: undefined };
     if (this.slots.size >= SLOTS) this.slots.clear();
     this.slots.set(slot, entry);
     return entry;

@@ -7,8 +7,16 @@ import { checkText, type Source } from '../../model/source.js';
 export interface Target {
   readonly dataset: string;
   readonly source: Source;
-  /** The builder's own note of where it last put this source. */
-  place?: unknown;
+  place?: Place;
+}
+
+/** A builder's note of where it last put a source. It refers to no batch, so a cache of targets keeps none alive. */
+export interface Place {
+  readonly frameKey: string;
+  readonly bytes: number;
+  batch: symbol | undefined;
+  frameIndex: number;
+  sourceIndex: number;
 }
 
 /** The fields of the record being read. One draft is reused, so that no object is made per sample. */
@@ -31,6 +39,11 @@ export class Draft {
 
   addNumber(name: string, value: number): void {
     this.numbers[this.next(name, 'number')] = value;
+  }
+
+  /** Takes the number that has been put in `numbers[count]`. */
+  keepNumber(name: string): void {
+    this.next(name, 'number');
   }
 
   addBoolean(name: string, value: boolean): void {

@@ -1,78 +1,61 @@
-import { getOrAdd, Numbering } from '../../model/collections.js';
-import type { Column, Kind } from '../../model/rows.js';
-import { checkName, type Source, sourceKey } from '../../model/source.js';
+import { getOrAdd } from '../../model/collections.js';
+import { type Column, type Kind, withValues } from '../../model/rows.js';
+import { checkName, type Source } from '../../model/source.js';
 import type { Section } from '../segment/layout.js';
 import { type Draft, storedBytes } from './draft.js';
 
 const FIRST_CAPACITY = 8;
 const COLUMN_OVERHEAD_BYTES = 32;
 
-function grown<T extends Float64Array | Uint32Array | BigInt64Array>(array: T): T {
+function grown<T extends Float64Array | BigInt64Array>(array: T): T {
   const larger = new (array.constructor as new (length: number) => T)(array.length * 4);
   larger.set(array as never);
   return larger;
 }
 
-class ColumnBuilder {
-  count = 0;
-  rows = new Uint32Array(FIRST_CAPACITY);
-  numbers = new Float64Array(FIRST_CAPACITY);
-  readonly texts: string[] = [];
-
-  constructor(
-    readonly field: string,
-    readonly kind: Kind,
-  ) {}
-
-  add(row: number, draft: Draft, index: number): void {
-    if (this.count === this.rows.length) {
-      this.rows = grown(this.rows);
-      this.numbers = grown(this.numbers);
-    }
-    if (this.kind === 'text') this.texts.push(draft.texts[index]);
-    else this.numbers[this.count] = draft.numbers[index];
-    this.rows[this.count++] = row;
-  }
-
-  finish(rowCount: number): Column {
-    const { field, kind, count } = this;
-    const rows = count === rowCount ? null : this.rows.subarray(0, count);
-    return kind === 'text'
-      ? { field, kind, rows, values: this.texts }
-      : { field, kind, rows, values: this.numbers.subarray(0, count) };
-  }
+/** The fields of some records, in their order, as indexes of the frame's columns. */
+interface Shape {
+  readonly names: readonly string[];
+  readonly kinds: readonly Kind[];
+  readonly columns: Int32Array;
+  readonly firstRow: number;
 }
 
-/** Gathers one stream's records into columns. */
+/** Gathers one stream's records. Values are only appended, record after record, and sorted into columns at the end. */
 export class FrameBuilder {
   rowCount = 0;
-  readonly sources = new Numbering<Source>(sourceKey);
+  readonly sources: Source[] = [];
   private times = new BigInt64Array(FIRST_CAPACITY);
   private sourceIndexes = new Float64Array(FIRST_CAPACITY);
   private ordinals = new Float64Array(FIRST_CAPACITY);
-  private readonly columns = new Map<string, ColumnBuilder>();
-  /** The columns of the last record, in its order. Most records have the same, which spares every look-up. */
-  private shape: ColumnBuilder[] = [];
+  /** Text is here as its index in `texts`. */
+  private values = new Float64Array(FIRST_CAPACITY);
+  private valueCount = 0;
+  private readonly texts: string[] = [];
+  private readonly columns: Pick<Column, 'field' | 'kind'>[] = [];
+  private readonly columnIndexes = new Map<string, number>();
+  /** A new one starts wherever a record's fields differ from the last's. Mostly they do not, which spares every look-up. */
+  private readonly shapes: Shape[] = [];
+  private isSameShape = false;
 
   constructor(private readonly dataset: string) {}
 
   /** Checks a record, and returns at most how many bytes its new columns would add to a segment. */
   measure(draft: Draft): number {
-    if (this.hasShapeOf(draft)) return 0;
+    this.isSameShape = this.shapes.length > 0 && hasShape(draft, this.shapes[this.shapes.length - 1]);
+    if (this.isSameShape) return 0;
     draft.checkNamesDiffer();
     let bytes = 0;
     for (let index = 0; index < draft.count; index++) {
       const name = draft.names[index];
-      if (!this.columns.has(draft.kinds[index][0] + name))
-        bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
+      if (!this.columnIndexes.has(draft.kinds[index][0] + name)) bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
     }
-    this.shape = [];
     return bytes;
   }
 
   /** Adds the record that was last measured. */
   add(sourceIndex: number, time: bigint, ordinal: number, draft: Draft): void {
-    if (this.shape.length !== draft.count) this.takeShapeOf(draft);
+    if (!this.isSameShape) this.takeShapeOf(draft);
     const row = this.rowCount++;
     if (row === this.times.length) {
       this.times = grown(this.times);
@@ -82,35 +65,68 @@ export class FrameBuilder {
     this.times[row] = time;
     this.sourceIndexes[row] = sourceIndex;
     this.ordinals[row] = ordinal;
-    for (let index = 0; index < draft.count; index++) this.shape[index].add(row, draft, index);
+
+    const { count, numbers } = draft;
+    const at = this.valueCount;
+    while (at + count > this.values.length) this.values = grown(this.values);
+    const { values } = this;
+    for (let index = 0; index < count; index++) values[at + index] = numbers[index];
+    for (let index = 0; draft.textBytes > 0 && index < count; index++) {
+      if (draft.kinds[index] === 'text') values[at + index] = this.texts.push(draft.texts[index]) - 1;
+    }
+    this.valueCount += count;
   }
 
   finish(): Section {
     const count = this.rowCount;
     return {
       label: this.dataset,
-      sources: this.sources.values,
+      sources: this.sources,
       times: this.times.subarray(0, count),
       sourceIndexes: this.sourceIndexes.subarray(0, count),
       ordinals: this.ordinals.subarray(0, count),
-      columns: [...this.columns.values()].map((column) => column.finish(count)),
+      columns: this.sortIntoColumns(),
     };
   }
 
-  private hasShapeOf(draft: Draft): boolean {
-    const { shape } = this;
-    if (shape.length !== draft.count) return false;
-    for (let index = 0; index < shape.length; index++) {
-      if (shape[index].field !== draft.names[index] || shape[index].kind !== draft.kinds[index]) return false;
-    }
-    return true;
+  private takeShapeOf(draft: Draft): void {
+    const [names, kinds] = [draft.names.slice(0, draft.count), draft.kinds.slice(0, draft.count)];
+    const indexOf = (field: string, at: number): number =>
+      getOrAdd(this.columnIndexes, kinds[at][0] + field, () => this.columns.push({ field, kind: kinds[at] }) - 1);
+    this.shapes.push({ names, kinds, columns: Int32Array.from(names, indexOf), firstRow: this.rowCount });
   }
 
-  private takeShapeOf({ names, kinds, count }: Draft): void {
-    this.shape = names
-      .slice(0, count)
-      .map((name, index) =>
-        getOrAdd(this.columns, kinds[index][0] + name, () => new ColumnBuilder(name, kinds[index])),
-      );
+  private sortIntoColumns(): Column[] {
+    const { shapes, rowCount, values } = this;
+    const endOf = (shape: number): number => shapes[shape + 1]?.firstRow ?? rowCount;
+    const starts = new Int32Array(this.columns.length + 1);
+    for (const [index, { columns, firstRow }] of shapes.entries()) for (const column of columns) starts[column + 1] += endOf(index) - firstRow;
+    for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
+
+    const sorted = new Float64Array(this.valueCount);
+    const rows = new Uint32Array(shapes.length > 1 ? this.valueCount : 0);
+    const next = starts.slice();
+    let offset = 0;
+    for (const [index, { columns, firstRow }] of shapes.entries()) {
+      const [width, height] = [columns.length, endOf(index) - firstRow];
+      for (let position = 0; position < width; position++) {
+        const at = next[columns[position]];
+        for (let row = 0; row < height; row++) sorted[at + row] = values[offset + row * width + position];
+        for (let row = 0; shapes.length > 1 && row < height; row++) rows[at + row] = firstRow + row;
+        next[columns[position]] += height;
+      }
+      offset += width * height;
+    }
+    return this.columns.map((column, index) => {
+      const own = sorted.subarray(starts[index], starts[index + 1]);
+      const contents = column.kind === 'text' ? Array.from(own, (text) => this.texts[text]) : own;
+      return withValues(column, rows.subarray(starts[index], starts[index + 1]), contents, rowCount);
+    });
   }
+}
+
+function hasShape({ names, kinds, count }: Draft, shape: Shape): boolean {
+  if (shape.names.length !== count) return false;
+  for (let index = 0; index < count; index++) if (shape.names[index] !== names[index] || shape.kinds[index] !== kinds[index]) return false;
+  return true;
 }

@@ -65,10 +65,11 @@ export class JsonValues {
   /** A string that is likely to come again. */
   cachedString(cache: ByteCache<string>): string {
     const { scanner } = this;
-    const predicted = cache.predict(scanner.bytes, scanner.at + 1, QUOTE);
-    if (predicted === undefined) return cache.get(scanner.bytes, this.skipString(), scanner.at - 1);
-    scanner.at = cache.end + 1;
-    return predicted;
+    scanner.at++;
+    const predicted = cache.predict(scanner, QUOTE);
+    if (predicted !== undefined) return predicted;
+    scanner.at--;
+    return cache.get(scanner.bytes, this.skipString(), scanner.at - 1);
   }
 
   /** Adds a value to the draft, flattening objects and arrays to `a.b` and `a.0`. */
@@ -76,10 +77,7 @@ export class JsonValues {
     const { scanner, draft } = this;
     const byte = this.next();
     const start = scanner.at;
-    const value = scanner.number();
-    if (!Number.isNaN(value)) {
-      if (scanner.wasLongInteger) draft.addInteger(name, scanner.textFrom(start));
-      else draft.addNumber(name, value);
+    if (scanner.numberInto(draft, name)) {
       if (this.keepsDigits) draft.texts[draft.count - 1] = scanner.textFrom(start);
     } else if (byte === QUOTE) draft.addText(name, this.string());
     else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) this.nested(name, depth + 1);

@@ -29,10 +29,10 @@ export class LineProtocolReader extends TextReader {
 
   protected readRecord(): void {
     const { scanner } = this;
-    const target = this.readName(this.targets, SPACE, 'a space and then fields');
+    const target = this.targets.predict(scanner, SPACE) ?? this.readName(this.targets, SPACE, 'a space and then fields');
     this.skipSpaces();
     for (;;) {
-      this.readValue(this.readName(this.names, EQUALS, 'a field, as name=value'));
+      this.readValue(this.names.predict(scanner, EQUALS) ?? this.readName(this.names, EQUALS, 'a field, as name=value'));
       if (scanner.peek() !== COMMA) break;
       scanner.at++;
     }
@@ -61,11 +61,6 @@ export class LineProtocolReader extends TextReader {
   private readName<T>(cache: ByteCache<T>, terminator: number, expected: string): T {
     const { scanner } = this;
     const start = scanner.at;
-    const predicted = cache.predict(scanner.bytes, start, terminator);
-    if (predicted !== undefined) {
-      scanner.at = cache.end + 1;
-      return predicted;
-    }
     for (let byte = scanner.peek(); byte !== terminator; byte = scanner.peek()) {
       if (this.atLineEnd() || (terminator === EQUALS && (byte === SPACE || byte === COMMA))) {
         if (terminator === EQUALS) scanner.at = start;
@@ -79,17 +74,11 @@ export class LineProtocolReader extends TextReader {
 
   private readValue(name: string): void {
     const { scanner, draft } = this;
-    const start = scanner.at;
-    const value = scanner.number();
-    if (Number.isNaN(value)) {
-      if (scanner.peek() === QUOTE) draft.addText(name, this.readString());
-      else this.readWord(name);
-      return;
-    }
-    if (scanner.wasLongInteger) draft.addInteger(name, scanner.textFrom(start));
-    else draft.addNumber(name, value);
-    const suffix = scanner.peek();
-    if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && value >= 0))) scanner.at++;
+    if (scanner.numberInto(draft, name)) {
+      const suffix = scanner.peek();
+      if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && draft.numbers[draft.count - 1] >= 0))) scanner.at++;
+    } else if (scanner.peek() === QUOTE) draft.addText(name, this.readString());
+    else this.readWord(name);
   }
 
   private readString(): string {

@@ -1,3 +1,5 @@
+import type { Draft } from './draft.js';
+import { viewOf } from '../bytes.js';
 import { InputError, quote } from '../../model/errors.js';
 import { checkRange, type Precision, parseUnix, precisionBySize, scaleToNs } from '../../model/time.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
@@ -27,10 +29,11 @@ export function isLineEnd(byte: number): boolean {
 /** A position in UTF-8 text, and the reading of numbers that JSON and line protocol share. */
 export class Scanner {
   bytes: Uint8Array = new Uint8Array(0);
+  view: DataView = viewOf(this.bytes);
   at = 0;
-  /** Whether the last number was whole, and too long to be sure that a double holds it. */
-  wasLongInteger = false;
+  /** Whether the last number had neither a point nor an exponent. */
   wasWhole = false;
+  private lead: { digits: number; length: number; unit: Precision; ns: bigint } = { digits: 0, length: 0, unit: 'ns', ns: 0n };
 
   /** The current byte, or -1 at the end. */
   peek(): number {
@@ -76,32 +79,92 @@ export class Scanner {
     this.at = at;
     const hasExponent = (byte | LOWER_CASE_BIT) === LOWER_E && this.skipExponent();
     this.wasWhole = dot < 0 && !hasExponent;
-    this.wasLongInteger = this.wasWhole && digits > EXACT_DIGITS;
     if (hasExponent || digits > EXACT_DIGITS) return Number(this.textFrom(start));
     const size = dot < 0 ? mantissa : mantissa / POWERS_OF_TEN[at - dot - 1];
     return first === MINUS ? -size : size;
+  }
+
+  /** Adds a number to a draft, if one comes next. */
+  numberInto(draft: Draft, name: string): boolean {
+    if (!this.shortNumber(draft.numbers, draft.count)) return this.anyNumberInto(draft, name);
+    draft.keepNumber(name);
+    return true;
   }
 
   /** Reads a Unix time exactly. */
   unixTime(precision: Precision | undefined): bigint {
     const { bytes } = this;
     const start = this.at;
-    let end = start;
-    while (end < bytes.length && (bytes[end] - ZERO) >>> 0 <= 9) end++;
-    const next = end < bytes.length ? bytes[end] : -1;
-    const isPlain =
-      end > start && end - start <= 19 && bytes[start] !== ZERO && next !== DOT && (next | LOWER_CASE_BIT) !== LOWER_E;
+    // Up to 18 digits in two parts of nine, which integer arithmetic holds, and then any that are left.
+    const high = this.digits(9);
+    const middle = this.digits(9);
+    const middleEnd = this.at;
+    const low = this.digits(1);
+    const end = this.at;
+    const next = this.peek();
+    const isPlain = end - start > 9 && bytes[start] !== ZERO && (next - ZERO) >>> 0 > 9 && next !== DOT && (next | LOWER_CASE_BIT) !== LOWER_E;
     if (!isPlain) {
+      this.at = start;
       if (Number.isNaN(this.number())) this.fail('a Unix time');
       const time = parseUnix(this.textFrom(start), precision);
       if (time === undefined) throw new InputError(`${quote(this.textFrom(start))} is not a Unix time`);
       return checkRange(time);
     }
-    const split = Math.max(start, end - 9);
-    const count = BigInt(digitsValue(bytes, start, split)) * 1_000_000_000n + BigInt(digitsValue(bytes, split, end));
+    const rest = end > middleEnd ? middle * 10 + low : middle;
     const unit = precision ?? precisionBySize(end - start);
-    this.at = end;
-    return checkRange(unit === 'ns' ? count : scaleToNs(count, unit));
+    // The leading digits change seldom, so their share is kept.
+    if (high !== this.lead.digits || end - start !== this.lead.length || unit !== this.lead.unit) {
+      const ns = scaleToNs(BigInt(high) * 10n ** BigInt(end - start - 9), unit);
+      this.lead = { digits: high, length: end - start, unit, ns };
+    }
+    return checkRange(this.lead.ns + (unit === 'ns' ? BigInt(rest) : scaleToNs(BigInt(rest), unit)));
+  }
+
+  /**
+   * Reads a decimal of up to nine digits, as most are, straight into `numbers[index]`.
+   * Returns false, and stays where it is, for anything else.
+   */
+  private shortNumber(numbers: Float64Array, index: number): boolean {
+    const { bytes } = this;
+    // Near the end it is left to `number`, so that no read here is out of bounds.
+    if (this.at + 12 >= bytes.length) return false;
+    const isNegative = bytes[this.at] === MINUS;
+    const start = isNegative ? this.at + 1 : this.at;
+    const stop = start + 10;
+    let at = start;
+    let dot = -1;
+    let mantissa = 0;
+    let byte = bytes[at];
+    for (; at < stop; byte = bytes[++at]) {
+      if ((byte - ZERO) >>> 0 <= 9) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+      else if (byte === DOT && dot < 0) dot = at;
+      else break;
+    }
+    if (at === stop || at - start === (dot < 0 ? 0 : 1) || (byte | LOWER_CASE_BIT) === LOWER_E) return false;
+    const size = dot < 0 ? mantissa : mantissa / POWERS_OF_TEN[at - dot - 1];
+    numbers[index] = isNegative ? -size : size;
+    this.wasWhole = dot < 0;
+    this.at = at;
+    return true;
+  }
+
+  private anyNumberInto(draft: Draft, name: string): boolean {
+    const start = this.at;
+    const value = this.number();
+    if (Number.isNaN(value)) return false;
+    if (this.wasWhole && this.at - start > EXACT_DIGITS) draft.addInteger(name, this.textFrom(start));
+    else draft.addNumber(name, value);
+    return true;
+  }
+
+  private digits(most: number): number {
+    const { bytes } = this;
+    const stop = Math.min(bytes.length, this.at + most);
+    let value = 0;
+    let at = this.at;
+    for (; at < stop && (bytes[at] - ZERO) >>> 0 <= 9; at++) value = (Math.imul(value, 10) + bytes[at] - ZERO) | 0;
+    this.at = at;
+    return value;
   }
 
   private skipExponent(): boolean {
@@ -112,10 +175,4 @@ export class Scanner {
     if (end > digits) this.at = end;
     return end > digits;
   }
-}
-
-function digitsValue(bytes: Uint8Array, from: number, to: number): number {
-  let value = 0;
-  for (let at = from; at < to; at++) value = value * 10 + (bytes[at] - ZERO);
-  return value;
 }

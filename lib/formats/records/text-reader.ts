@@ -1,3 +1,4 @@
+import { viewOf } from '../bytes.js';
 import { FormatError, InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Precision } from '../../model/time.js';
@@ -53,6 +54,7 @@ export abstract class TextReader {
   readPiece(bytes: Uint8Array, isLast: boolean): number {
     const { scanner } = this;
     scanner.bytes = bytes;
+    scanner.view = viewOf(bytes);
     scanner.at = 0;
     this.isLast = isLast;
     this.lineCountedTo = 0;

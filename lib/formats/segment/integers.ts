@@ -6,7 +6,7 @@ import type { ByteReader, ByteWriter } from '../bytes.js';
 export const INTEGER_BOUND = 2 ** 50;
 
 const BLOCK_TARGET = 256;
-/** The most bits that a 32-bit accumulator takes on top of a part-filled byte. */
+/** The most bits that fit a 32-bit word from any bit of its first byte on. */
 const PLANE_BITS = 24;
 const PLANE_SIZE = 2 ** PLANE_BITS;
 const BITS_PER_EXCEPTION = 32;
@@ -15,8 +15,11 @@ const VALUES = 0;
 const DELTAS = 1;
 const STEADY = 2;
 
-const deltas = new Float64Array(BLOCK_TARGET * 2);
+// One block at a time passes through these. Their place is fixed, which lets the compiler drop most checks.
+const wide = new Float64Array(BLOCK_TARGET * 2);
 const plane = new Int32Array(BLOCK_TARGET * 2);
+const packed = new Uint8Array(BLOCK_TARGET * 2 * 3 + 4);
+const packedWords = new DataView(packed.buffer);
 
 /** Blocks are of even length, so that no short one is left over to pay for a header. */
 function blockLength(count: number): number {
@@ -30,11 +33,13 @@ export function writeIntegers(writer: ByteWriter, values: Float64Array, count: n
   for (let from = 1; from < count; from += length) writeBlock(writer, values, from, Math.min(length, count - from));
 }
 
-export function readIntegers(reader: ByteReader, values: Float64Array, count: number = values.length): void {
+/** Divides each by `divisor` on the way, which saves a pass over them. */
+export function readIntegers(reader: ByteReader, values: Float64Array, count: number = values.length, divisor = 1): void {
   if (count === 0) return;
-  values[0] = reader.signed();
+  let last = reader.signed();
+  values[0] = last / divisor;
   const length = blockLength(count - 1);
-  for (let from = 1; from < count; from += length) readBlock(reader, values, from, Math.min(length, count - from));
+  for (let from = 1; from < count; from += length) last = readBlock(reader, values, from, Math.min(length, count - from), last, divisor);
 }
 
 function writeBlock(writer: ByteWriter, values: Float64Array, from: number, count: number): void {
@@ -49,7 +54,7 @@ function writeBlock(writer: ByteWriter, values: Float64Array, from: number, coun
   for (let index = 0; index < count; index++) {
     const value = values[from + index];
     const delta = value - previous;
-    deltas[index] = delta;
+    wide[index] = delta;
     previous = value;
     if (value < low) low = value;
     if (value > high) high = value;
@@ -59,9 +64,8 @@ function writeBlock(writer: ByteWriter, values: Float64Array, from: number, coun
   }
   const valueBits = bitsOf(high - low);
   const deltaBits = bitsOf(highDelta - lowDelta);
-  if (unusual * BITS_PER_EXCEPTION + 8 < count * Math.min(valueBits, deltaBits))
-    writeSteady(writer, count, usual, unusual);
-  else if (deltaBits <= valueBits) writePacked(writer, DELTAS, deltaBits, lowDelta, deltas, 0, count);
+  if (unusual * BITS_PER_EXCEPTION + 8 < count * Math.min(valueBits, deltaBits)) writeSteady(writer, count, usual, unusual);
+  else if (deltaBits <= valueBits) writePacked(writer, DELTAS, deltaBits, lowDelta, wide, 0, count);
   else writePacked(writer, VALUES, valueBits, low, values, from, count);
 }
 
@@ -74,21 +78,13 @@ function writeSteady(writer: ByteWriter, count: number, usual: number, unusual: 
   writer.signed(usual);
   writer.varint(unusual);
   for (let index = 0; index < count; index++) {
-    if (deltas[index] === usual) continue;
+    if (wide[index] === usual) continue;
     writer.varint(index);
-    writer.signed(deltas[index]);
+    writer.signed(wide[index]);
   }
 }
 
-function writePacked(
-  writer: ByteWriter,
-  mode: number,
-  bits: number,
-  base: number,
-  values: Float64Array,
-  from: number,
-  count: number,
-): void {
+function writePacked(writer: ByteWriter, mode: number, bits: number, base: number, values: Float64Array, from: number, count: number): void {
   writer.byte((mode << 6) | bits);
   writer.signed(base);
   for (let done = 0, scale = 1; done < bits; done += PLANE_BITS, scale /= PLANE_SIZE) {
@@ -101,65 +97,71 @@ function writePacked(
 
 /** Packs numbers of up to 24 bits, least significant bit first, and pads to a whole byte. */
 export function packBits(writer: ByteWriter, numbers: Int32Array, count: number, width: number): void {
-  writer.reserve(Math.ceil((count * width) / 8));
-  const { bytes } = writer;
+  const length = Math.ceil((count * width) / 8);
+  writer.reserve(length + 4);
+  const { view } = writer;
   let at = writer.length;
   let pending = 0;
   let pendingBits = 0;
+  // A whole word is stored for each number, and the position moves on by the bytes that are complete: no branches.
   for (let index = 0; index < count; index++) {
     pending |= numbers[index] << pendingBits;
-    for (pendingBits += width; pendingBits >= 8; pendingBits -= 8) {
-      bytes[at++] = pending;
-      pending >>>= 8;
-    }
+    view.setInt32(at, pending, true);
+    pendingBits += width;
+    at += pendingBits >> 3;
+    pending >>= pendingBits & ~7;
+    pendingBits &= 7;
   }
-  if (pendingBits > 0) bytes[at++] = pending;
-  writer.length = at;
+  writer.length += length;
 }
 
-function readBlock(reader: ByteReader, values: Float64Array, from: number, count: number): void {
+function unpackPlane(reader: ByteReader, count: number, width: number): void {
+  const { bytes } = reader;
+  const length = (count * width + 7) >> 3;
+  const start = reader.skip(length);
+  if (length > 64) packed.set(bytes.subarray(start, start + length));
+  else for (let index = 0; index < length; index++) packed[index] = bytes[start + index];
+  const mask = (1 << width) - 1;
+  for (let index = 0, bit = 0; index < count; index++, bit += width) plane[index] = (packedWords.getInt32(bit >> 3, true) >> (bit & 7)) & mask;
+}
+
+/** Returns the block's last integer. */
+function readBlock(reader: ByteReader, values: Float64Array, from: number, count: number, previous: number, divisor: number): number {
   const header = reader.byte();
   const mode = header >> 6;
   const bits = header & 63;
   if (mode > STEADY || bits > 53) throw new FormatError('a block of integers has an unknown encoding');
   const base = reader.signed();
-  const end = from + count;
-  for (let index = from; index < end; index++) values[index] = base;
-  if (mode === STEADY) {
-    for (let unusual = reader.varint(); unusual > 0; unusual--) {
-      const index = reader.varint();
-      if (index >= count) throw new FormatError('an exception lies outside its block');
-      values[from + index] = reader.signed();
+  let value = previous;
+  if (mode === STEADY || bits > PLANE_BITS) {
+    readWide(reader, count, mode === STEADY ? reader.varint() : 0, bits, base);
+    for (let index = 0; index < count; index++) {
+      value = mode === VALUES ? wide[index] : value + wide[index];
+      values[from + index] = value / divisor;
     }
+    return value;
   }
-  for (let done = 0, scale = 1; done < bits; done += PLANE_BITS, scale *= PLANE_SIZE) {
-    addPlane(reader, values, from, end, Math.min(PLANE_BITS, bits - done), scale);
+  unpackPlane(reader, count, bits);
+  if (mode === VALUES) {
+    for (let index = 0; index < count; index++) values[from + index] = (base + plane[index]) / divisor;
+    return base + plane[count - 1];
   }
-  if (mode === VALUES) return;
-  let running = values[from - 1];
-  for (let index = from; index < end; index++) {
-    running += values[index];
-    values[index] = running;
+  for (let index = 0; index < count; index++) {
+    value += base + plane[index];
+    values[from + index] = value / divisor;
   }
+  return value;
 }
 
-function addPlane(
-  reader: ByteReader,
-  values: Float64Array,
-  from: number,
-  end: number,
-  width: number,
-  scale: number,
-): void {
-  const { bytes } = reader;
-  const mask = (1 << width) - 1;
-  let at = reader.skip(Math.ceil(((end - from) * width) / 8));
-  let pending = 0;
-  let pendingBits = 0;
-  for (let index = from; index < end; index++) {
-    for (; pendingBits < width; pendingBits += 8) pending |= bytes[at++] << pendingBits;
-    values[index] += (pending & mask) * scale;
-    pending >>>= width;
-    pendingBits -= width;
+function readWide(reader: ByteReader, count: number, exceptions: number, bits: number, base: number): void {
+  wide.fill(base, 0, count);
+  for (let left = exceptions; left > 0; left--) {
+    const index = reader.varint();
+    if (index >= count) throw new FormatError('an exception lies outside its block');
+    wide[index] = reader.signed();
+  }
+  for (let done = 0, scale = 1; done < bits; done += PLANE_BITS, scale *= PLANE_SIZE) {
+    unpackPlane(reader, count, Math.min(PLANE_BITS, bits - done));
+    for (let index = 0; index < count; index++) wide[index] += plane[index] * scale;
   }
 }

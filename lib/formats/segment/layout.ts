@@ -18,13 +18,16 @@ export interface Section extends Frame {
 }
 
 export function sectionOf(run: Run, label = ''): Section {
-  return { label, sources: [run.source], times: run.times, columns: run.columns, arrivals: run.arrivals };
+  return { label, sources: [run.source], times: run.times, columns: run.columns, arrivals: run.arrivals, stored: run.stored };
 }
 
-export function runOf({ sources, times, columns, arrivals }: Section): Run {
-  return { source: sources[0], times, columns, arrivals };
+export function runOf({ sources, times, columns, arrivals, stored }: Section): Run {
+  return { source: sources[0], times, columns, arrivals, stored };
 }
+
+/** Node's own is several times faster. It is not imported, since the client also runs in browsers. */
+const crc32 = globalThis.process?.getBuiltinModule?.('node:zlib').crc32;
 
 export function checksum(bytes: Uint8Array, seed = 0): number {
-  return CRC32.buf(bytes, seed) >>> 0;
+  return crc32 ? crc32(bytes, seed) : CRC32.buf(bytes, seed | 0) >>> 0;
 }

@@ -42,8 +42,7 @@ export function readDoubles(reader: ByteReader, values: Float64Array): void {
   }
   const scale = POWERS_OF_TEN[header & EXPONENT_MASK];
   if (header > BINARY || scale === undefined) throw new FormatError('a column of numbers has an unknown encoding');
-  readIntegers(reader, values);
-  if (scale !== 1) for (let index = 0; index < values.length; index++) values[index] /= scale;
+  readIntegers(reader, values, values.length, scale);
   for (let left = header & HAS_EXCEPTIONS ? reader.varint() : 0; left > 0; left--) {
     const index = reader.varint();
     if (index >= values.length) throw new FormatError('an exception lies outside its column');

@@ -56,14 +56,14 @@ function writeSection(section: Section, names: Numbering<string>, directory: Byt
   directory.int64(times.at(-1) ?? 0n);
 
   let written = body.length;
-  const noteLength = (): void => {
-    directory.varint(body.length - written);
-    written = body.length;
+  const noteLength = (length: number = body.length - written): void => {
+    directory.varint(length);
+    written += length;
   };
-  const noteColumn = (field: string, code: ColumnCode, count: number): void => {
+  const noteColumn = (field: string, code: ColumnCode, count: number, length?: number): void => {
     directory.varint(names.numberOf(field) * 8 + COLUMN_CODES.indexOf(code));
     directory.varint(times.length - count);
-    noteLength();
+    noteLength(length);
   };
 
   writeTimes(body, times);
@@ -75,9 +75,11 @@ function writeSection(section: Section, names: Numbering<string>, directory: Byt
     writeDoubles(body, note);
     noteColumn('', name, note.length);
   }
-  for (const column of section.columns) {
-    writeColumn(body, column, times.length);
-    noteColumn(column.field, column.kind, column.values.length);
+  const stored = section.stored?.columns === section.columns ? section.stored : undefined;
+  if (stored) body.write(stored.bytes);
+  for (const [index, column] of section.columns.entries()) {
+    if (!stored) writeColumn(body, column, times.length);
+    noteColumn(column.field, column.kind, column.values.length, stored?.lengths[index]);
   }
 }
 

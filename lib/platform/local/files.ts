@@ -1,8 +1,7 @@
-import { closeSync, fsync, openSync, readSync, writeFile } from 'node:fs';
+import { closeSync, fsync, openSync, readSync, writeFileSync, futimesSync } from 'node:fs';
 import { promisify } from 'node:util';
 
 const syncDescriptor = promisify(fsync);
-const writeDescriptor = promisify(writeFile);
 
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
@@ -18,10 +17,12 @@ export function ifExists<T>(action: () => T): T | undefined {
   }
 }
 
-export async function writeDurably(path: string, bytes: Uint8Array): Promise<void> {
+export async function writeDurably(path: string, bytes: Uint8Array, modifiedSeconds?: number): Promise<void> {
   const descriptor = openSync(path, 'w');
   try {
-    await writeDescriptor(descriptor, bytes);
+    // Writing only fills the page cache, and is quicker here than a trip to another thread. The sync is what waits.
+    writeFileSync(descriptor, bytes);
+    if (modifiedSeconds !== undefined) futimesSync(descriptor, modifiedSeconds, modifiedSeconds);
     await syncDescriptor(descriptor);
   } finally {
     closeSync(descriptor);

@@ -7,6 +7,7 @@ import { JournaledTable } from './table.js';
 
 /** A data folder, opened by its one owner. */
 export interface Folder {
+  readonly root: string;
   readonly objects: FolderObjects;
   readonly state: JournaledTable;
   readonly stream: JournaledStream;
@@ -14,16 +15,20 @@ export interface Folder {
   close(): Promise<void>;
 }
 
+export function objectsIn(root: string, thread: string): FolderObjects {
+  return new FolderObjects(join(root, 'bucket'), join(root, 'drafts', thread));
+}
+
 export async function openFolder(path: string): Promise<Folder> {
   const root = resolve(path);
   mkdirSync(root, { recursive: true });
   const lock = await lockFolder(root);
   try {
-    const objects = new FolderObjects(join(root, 'bucket'), join(root, 'drafts'));
+    const objects = objectsIn(root, 'main');
     const state = new JournaledTable(join(root, 'table.log'));
     const stream = new JournaledStream(join(root, 'stream'));
     const close = (): Promise<void> => stream.close().finally(() => state.close().finally(lock.release));
-    return { objects, state, stream, lock, close };
+    return { root, objects, state, stream, lock, close };
   } catch (error) {
     lock.release();
     throw error;

@@ -1,6 +1,7 @@
 import {
   closeSync,
-  existsSync,
+  type BigIntStats,
+  statSync,
   fstatSync,
   mkdirSync,
   openSync,
@@ -24,11 +25,9 @@ import { hasCode, ifExists, readAt, syncFolder, writeDurably } from './files.js'
 
 const KEYS_PER_PAGE = 1000;
 
-/** A folder with the keys that S3 would have. One process owns it, so a check and a rename in one tick are atomic. */
+/** A folder with the keys that S3 would have. One thread writes each key, so a check and a rename in one tick are atomic. */
 export class FolderObjects implements ObjectStore {
-  /** The number of each key's last write by this process. File times are too coarse to serve as ETags. */
-  private readonly writes = new Map<string, number>();
-  private writeCount = 0;
+  private lastWriteUs = 0;
 
   /** `drafts` holds files being written: outside the bucket, so that no glob meets one. */
   constructor(
@@ -45,9 +44,9 @@ export class FolderObjects implements ObjectStore {
     const descriptor = ifExists(() => openSync(this.pathOf(key), 'r'));
     if (descriptor === undefined) return undefined;
     try {
-      const etag = this.etagOf(key);
+      const stats = fstatSync(descriptor, { bigint: true });
+      const [etag, size] = [etagOf(stats), Number(stats.size)];
       if (ifMatch !== undefined && ifMatch !== etag) throw new ConflictError(`${key} has changed`);
-      const { size } = fstatSync(descriptor);
       const offset = !range ? 0 : 'lastBytes' in range ? Math.max(0, size - range.lastBytes) : range.offset;
       const length = Math.max(0, Math.min(size - offset, range && 'length' in range ? range.length : size));
       return { bytes: readAt(descriptor, offset, length), etag };
@@ -58,12 +57,13 @@ export class FolderObjects implements ObjectStore {
 
   async put(key: string, bytes: Uint8Array, { ifMatch }: PutOptions = {}): Promise<void> {
     const path = this.pathOf(key);
-    const number = ++this.writeCount;
-    const draft = join(this.drafts, String(number));
+    // The system's own file times are too coarse to tell two writes apart, so each is given a time of its own.
+    this.lastWriteUs = Math.max(this.lastWriteUs + 2, Date.now() * 1000);
+    const draft = join(this.drafts, String(this.lastWriteUs));
     let topFolder: string;
     try {
-      await writeDurably(draft, bytes);
-      if (ifMatch !== undefined && ifMatch !== (existsSync(path) ? this.etagOf(key) : null))
+      await writeDurably(draft, bytes, this.lastWriteUs / 1e6);
+      if (ifMatch !== undefined && ifMatch !== etagAt(path))
         throw new ConflictError(`${key} has changed`);
       topFolder = dirname(mkdirSync(dirname(path), { recursive: true }) ?? path);
       renameSync(draft, path);
@@ -71,7 +71,6 @@ export class FolderObjects implements ObjectStore {
       rmSync(draft, { force: true });
       throw error;
     }
-    this.writes.set(key, number);
     const changed = [dirname(path)];
     while (changed[0].length > topFolder.length) changed.unshift(dirname(changed[0]));
     await Promise.all(changed.map(syncFolder));
@@ -80,7 +79,6 @@ export class FolderObjects implements ObjectStore {
   async delete(key: string): Promise<void> {
     const path = this.pathOf(key);
     rmSync(path, { force: true });
-    this.writes.delete(key);
     try {
       for (let folder = dirname(path); folder.length > this.root.length; folder = dirname(folder)) rmdirSync(folder);
     } catch (error) {
@@ -113,13 +111,18 @@ export class FolderObjects implements ObjectStore {
     }
   }
 
-  private etagOf(key: string): string {
-    return String(this.writes.get(key) ?? 0);
-  }
-
   private pathOf(key: string): string {
     if (key.split(/[/\\]/).some((part) => part === '' || part === '.' || part === '..'))
       throw new Error(`Not a key: ${key}`);
     return join(this.root, key);
   }
+}
+
+function etagOf({ ino, mtimeNs, size }: BigIntStats): string {
+  return `${ino}-${mtimeNs}-${size}`;
+}
+
+function etagAt(path: string): string | null {
+  const stats = statSync(path, { bigint: true, throwIfNoEntry: false });
+  return stats ? etagOf(stats) : null;
 }

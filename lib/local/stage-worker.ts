@@ -1,0 +1,46 @@
+// The second thread. It reads and writes the bucket itself, and asks the first for the table, which lives in its memory.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { parentPort, workerData } from 'node:worker_threads';
+import { datasetNamed, groupAt } from '../model/config/lookup.js';
+import { InputError, required } from '../model/errors.js';
+import type { QueuedStage } from '../model/routing.js';
+import { SIZES } from '../model/sizes.js';
+import { objectsIn } from '../platform/local/folder.js';
+import type { Context } from '../platform/platform.js';
+import { runStage } from '../stages.js';
+import { Calls } from './calls.js';
+import type { StageWorkerData } from './stage-thread.js';
+
+const { root, config, postgresUrl } = workerData as StageWorkerData;
+
+async function postgres(): Promise<string> {
+  if (!postgresUrl) throw new InputError('a table has a PostgreSQL sink: set MILLRACE_POSTGRES_URL');
+  return postgresUrl;
+}
+
+const calls = new Calls(required(parentPort, 'to run as a worker'), {
+  run: (stage: QueuedStage, dataset: string, index: number) => runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
+});
+
+const notHere = (): Promise<never> => Promise.reject(new Error('Only flush uses the stream and timers'));
+
+const context: Context = {
+  config,
+  sizes: SIZES,
+  objects: objectsIn(root, 'stages'),
+  table: {
+    get: (...args) => calls.call('table', 'get', ...args),
+    getMany: (...args) => calls.call('table', 'getMany', ...args),
+    query: (...args) => calls.call('table', 'query', ...args),
+    put: (...args) => calls.call('table', 'put', ...args),
+    delete: (...args) => calls.call('table', 'delete', ...args),
+  },
+  stream: { discardsFailures: false, put: notHere, shards: notHere, isDrained: notHere },
+  setTimer: notHere,
+  log: { warn: (...args) => void calls.call('warn', ...args), metric: () => undefined },
+  publish: (events) => calls.call('publish', events),
+  now: Date.now,
+  sleep: (ms) => sleep(ms),
+  newId: randomUUID,
+};
