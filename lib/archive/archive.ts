@@ -1,4 +1,5 @@
 // The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
+import { samplesDueAt } from '../samples/pace.js';
 import pMap from 'p-map';
 import { runOf, type Section } from '../formats/segment/layout.js';
 import { encodeSegment } from '../formats/segment/write.js';
@@ -46,10 +47,10 @@ export async function archive(context: Context, group: Group): Promise<void> {
     const owing = (isUrgent(ledger) ? derivedStagesOf : stagesAfterRaw)(group.dataset).filter(
       (stage) => debtsOf(ledger, stage).length > 0,
     );
-    // `samples` keeps its own slower pace unless someone waits, so waking it for each cut would only cost.
+    // `samples` keeps its own slower pace, so waking it for each cut would only cost.
     const wakes = [
       ...(isOutOfTime ? (['archive'] as const) : []),
-      ...owing.filter((stage) => stage !== 'samples' || isUrgent(ledger)),
+      ...owing.filter((stage) => stage !== 'samples' || isUrgent(ledger) || (samplesDueAt(ledger) ?? 0) <= context.now()),
     ];
     await context.publish([
       eventOf('RawArchived', group, { wakes, urgent: isUrgent(ledger), cut: ledger.archivedCut }),

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { readFileSync } from 'node:fs';
 import type { Tokens } from '../api/access.js';
 import { createApi } from '../api/api.js';
@@ -15,6 +16,8 @@ export interface ServeOptions extends GlobalOptions {
 
 /** Serves until it is interrupted, and then hands on all that is held back. */
 export async function serve(options: ServeOptions): Promise<void> {
+  // The heap is small and the typed arrays are large. Marking in steps then starts anew every few megabytes of them.
+  setFlagsFromString('--no-incremental-marking');
   const pipeline = await openPipeline(options);
   const stopped = new Promise((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);

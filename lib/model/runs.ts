@@ -1,4 +1,5 @@
 // Turning frames into runs, and merging runs by the dataset's rule for duplicates.
+import { stepBetween, wordsOf } from './time-words.js';
 import { groupBy, Numbering, upTo } from './collections.js';
 import { concatRows, moveRows, pickValues, splitRows } from './rearrange.js';
 import { type Column, type Frame, type Rows, type Run, rowOf } from './rows.js';
@@ -22,18 +23,10 @@ export function mergeRuns(runs: readonly Run[], duplicates: Duplicates): Run[] {
 /** Stable: rows of equal time keep their order, unless they carry their order of arrival. */
 export function sortByTime<T extends Rows>(rows: T): T {
   const { times, arrivals, ordinals } = rows;
-  const byArrival = (a: number, b: number): number =>
-    arrivals && ordinals ? arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b] : 0;
-  let row = 1;
-  while (
-    row < times.length &&
-    (times[row - 1] < times[row] || (times[row - 1] === times[row] && byArrival(row - 1, row) <= 0))
-  )
-    row++;
-  if (row >= times.length) return rows;
-  const order = upTo(times.length).sort((a, b) =>
-    times[a] < times[b] ? -1 : times[a] > times[b] ? 1 : byArrival(a, b),
-  );
+  if (isIncreasing(times)) return rows;
+  const byArrival = (a: number, b: number): number => (arrivals && ordinals ? arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b] : 0);
+  const order = upTo(times.length).sort((a, b) => (times[a] < times[b] ? -1 : times[a] > times[b] ? 1 : byArrival(a, b)));
+  if (order.every((row, at) => row === at)) return rows;
   const destinations = new Int32Array(times.length);
   for (let at = 0; at < order.length; at++) destinations[order[at]] = at;
   return moveRows(rows, destinations, times.length);
@@ -42,9 +35,7 @@ export function sortByTime<T extends Rows>(rows: T): T {
 /** Of rows in time order, leaves one per time, in which each field has its latest value. */
 export function replaceDuplicates<T extends Rows>(rows: T): T {
   const { times } = rows;
-  let first = 1;
-  while (first < times.length && times[first - 1] !== times[first]) first++;
-  if (first >= times.length) return rows;
+  if (isIncreasing(times)) return rows;
   const destinations = new Int32Array(times.length);
   for (let row = 1; row < times.length; row++)
     destinations[row] = destinations[row - 1] + (times[row - 1] === times[row] ? 0 : 1);
@@ -52,6 +43,12 @@ export function replaceDuplicates<T extends Rows>(rows: T): T {
     kinds.length === 1 ? kinds : keepLatestKind(kinds, destinations),
   );
   return moveRows({ ...rows, columns }, destinations, destinations[times.length - 1] + 1);
+}
+
+function isIncreasing(times: BigInt64Array): boolean {
+  const words = wordsOf(times);
+  for (let row = 1; row < times.length; row++) if (stepBetween(words, row - 1, row) <= 0) return false;
+  return true;
 }
 
 /** A field whose type changed between two arrivals for one time keeps only the later. */
@@ -81,16 +78,11 @@ function runsOfStream(frames: readonly Frame[]): Run[] {
   const owners = new Int32Array(all.times.length);
   let offset = 0;
   for (const frame of frames) {
-    const numbers = frame.sources.map((source) => sources.numberOf(source));
-    for (let row = 0; row < frame.times.length; row++) owners[offset++] = numbers[frame.sourceIndexes?.[row] ?? 0];
+    const numbers = Int32Array.from(frame.sources, (source) => sources.numberOf(source));
+    lookUp(numbers, frame.sourceIndexes ?? new Float64Array(frame.times.length), owners.subarray(offset));
+    offset += frame.times.length;
   }
-
-  // A counting sort by source.
-  const boundaries = new Int32Array(sources.values.length + 1);
-  for (let row = 0; row < owners.length; row++) boundaries[owners[row] + 1]++;
-  for (let source = 1; source < boundaries.length; source++) boundaries[source] += boundaries[source - 1];
-  const next = boundaries.slice();
-  const destinations = owners.map((owner) => next[owner]++);
+  const { boundaries, destinations } = countingSort(owners, sources.values.length);
   const bySource = sources.values.length === 1 ? all : moveRows(all, destinations, owners.length);
 
   return splitRows(bySource, boundaries)
@@ -107,4 +99,18 @@ export function distinctTimes(runs: readonly Pick<Run, 'times'>[]): BigInt64Arra
   for (let index = 0; index < times.length; index++)
     if (count === 0 || times[index] !== times[count - 1]) times[count++] = times[index];
   return times.subarray(0, count);
+}
+
+function lookUp(table: Int32Array, indexes: Float64Array, into: Int32Array): void {
+  for (let row = 0; row < indexes.length; row++) into[row] = table[indexes[row]];
+}
+
+function countingSort(keys: Int32Array, keyCount: number): { boundaries: Int32Array; destinations: Int32Array } {
+  const boundaries = new Int32Array(keyCount + 1);
+  for (let row = 0; row < keys.length; row++) boundaries[keys[row] + 1]++;
+  for (let key = 1; key <= keyCount; key++) boundaries[key] += boundaries[key - 1];
+  const next = boundaries.slice();
+  const destinations = new Int32Array(keys.length);
+  for (let row = 0; row < keys.length; row++) destinations[row] = next[keys[row]]++;
+  return { boundaries, destinations };
 }

@@ -1,8 +1,8 @@
 // A rollup as a Parquet file, and back.
 import { fromInt64, toInt64 } from '../formats/parquet/int64.js';
-import type { CodedTexts } from '../formats/parquet/pages.js';
-import { codeTexts, encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
-import { wordsOf } from '../formats/segment/times.js';
+import { type CodedTexts, gatherTexts } from '../formats/parquet/pages.js';
+import { encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
+import { wordsOf } from '../model/time-words.js';
 import { FormatError } from '../model/errors.js';
 import * as cell from '../model/statistics.js';
 import type { StoredParquet } from '../store/stored-parquet.js';
@@ -95,13 +95,6 @@ function gatherTimes(cells: Float64Array, rows: Int32Array, at: number): BigInt6
     words[2 * index] = cells[rows[index] * WIDTH + at + 1];
   }
   return times;
-}
-
-function gatherTexts(bySeries: readonly string[], seriesIds: Int32Array): CodedTexts {
-  const { dictionary, codes: codeOfSeries } = codeTexts(bySeries);
-  const codes = new Int32Array(seriesIds.length);
-  for (let index = 0; index < codes.length; index++) codes[index] = codeOfSeries[seriesIds[index]];
-  return { dictionary, codes };
 }
 
 function sessionColumn({ series }: Rollup, { seriesIds }: OrderedRows): Pick<ParquetColumn, 'rows' | 'values'> {

@@ -1,4 +1,4 @@
-import { wordsOf } from '../formats/segment/times.js';
+import { wordsOf } from '../model/time-words.js';
 import { compare, getOrAdd, lowerBound, upTo } from '../model/collections.js';
 import type { Run } from '../model/rows.js';
 import { compareSources, type Source, sourceKey } from '../model/source.js';

@@ -1,7 +1,7 @@
 // One stream's samples as a wide Parquet file, and back.
-import type { CodedTexts } from '../formats/parquet/pages.js';
+import { type CodedTexts, gatherTexts } from '../formats/parquet/pages.js';
 import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../formats/parquet/rows.js';
-import { codeTexts, encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
+import { encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
 import { getOrAdd, Numbering } from '../model/collections.js';
 import { concatRows, filterRows } from '../model/rearrange.js';
 import { type Frame, NO_ROWS, type Run, rowOf } from '../model/rows.js';
@@ -42,10 +42,7 @@ export function joinFrames(frames: readonly Frame[]): Frame {
 export function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
   const { times, sources, sourceIndexes = new Float64Array(times.length) } = frame;
   const ofSource = (name: 'session' | 'tags'): ParquetColumn => {
-    const { dictionary, codes: codeOfSource } = codeTexts(sources.map((source) => source[name]));
-    const codes = new Int32Array(times.length);
-    for (let row = 0; row < codes.length; row++) codes[row] = codeOfSource[sourceIndexes[row]];
-    return { name, type: 'string', values: { dictionary, codes } };
+    return { name, type: 'string', values: gatherTexts(sources.map((source) => source[name]), sourceIndexes) };
   };
   const present = new Map(frame.columns.map((column) => [identityOf(column), column]));
   const fields = notes.columns.map((column) => {

@@ -1,8 +1,6 @@
 // The Parquet copy of raw samples. Rows in the span that is owed are replaced; the rest of each file is kept.
 import pMap from 'p-map';
-import { least } from '../model/collections.js';
 import type { Group } from '../model/config/lookup.js';
-import { MINUTE_MS } from '../model/duration.js';
 import { filterRows } from '../model/rearrange.js';
 import { type Frame, weightOf } from '../model/rows.js';
 import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../model/span.js';
@@ -10,7 +8,6 @@ import { msOf, nsOf } from '../model/time.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { samplesKey } from '../store/keys.js';
-import { debtsOf, isAwaited, type Ledger } from '../store/ledger.js';
 import { boundedEnd, daysWithParts } from '../store/parts.js';
 import { RawReader } from '../store/raw-reader.js';
 import { openParquet } from '../store/stored-parquet.js';
@@ -18,9 +15,6 @@ import { workOffDebts } from '../store/work.js';
 import { decodeSamples, encodeSamples, frameOfRun, joinFrames, type SamplesNotes } from './file.js';
 import { DayLayout } from './layout.js';
 import { columnsOfStream } from './schema.js';
-
-/** There is a file for each stream, so this stage waits longer than any other before it rewrites them. */
-export const SAMPLES_PACE_MS = 3 * MINUTE_MS;
 
 const DAYS_PER_PIECE = 8;
 const TWO_AT_ONCE = { concurrency: 2 } as const;
@@ -33,13 +27,6 @@ interface StreamDay {
   readonly stream: string;
   readonly day: Span;
   readonly layout: DayLayout;
-}
-
-/** When the copy should next be brought up to date. */
-export function samplesDueAt(ledger: Ledger): number | undefined {
-  return least(
-    debtsOf(ledger, 'samples').map((debt) => debt.sinceMs + (isAwaited(ledger, debt) ? 0 : SAMPLES_PACE_MS)),
-  );
 }
 
 export async function publishSamples(context: Context, group: Group): Promise<void> {

@@ -2,7 +2,7 @@ import { least } from '../model/collections.js';
 import type { Group } from '../model/config/lookup.js';
 import { type DerivedStage, derivedStagesOf } from '../model/routing.js';
 import type { Context } from '../platform/platform.js';
-import { samplesDueAt } from '../samples/stage.js';
+import { samplesDueAt } from '../samples/pace.js';
 import { debtsOf, type Ledger } from '../store/ledger.js';
 import { readCutMeta } from '../windows/cut.js';
 import type { Head } from '../windows/head.js';

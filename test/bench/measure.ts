@@ -19,11 +19,9 @@ export async function medianMs(runs, action) {
 
 export async function inTempFolder(use) {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-bench-'));
-  try {
-    return await use(folder);
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  // Not sooner: a file system that has just deleted many files is slow to make new ones, which would skew the next run.
+  process.setMaxListeners(0).once('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return use(folder);
 }
 
 export function bytesUnder(folder) {

@@ -2,7 +2,7 @@
 import { FormatError } from '../../model/errors.js';
 import { ByteReader, bytesOf, concatBytes } from '../bytes.js';
 import { decompressBlock } from '../lz4.js';
-import { wordsOf } from '../segment/times.js';
+import { WORD, wordsOf } from '../../model/time-words.js';
 import { DELIMITED, FIXED64, VARINT } from './protobuf.js';
 
 export interface SampleChunk {
@@ -13,7 +13,6 @@ export interface SampleChunk {
   readonly values: Float64Array;
 }
 
-const WORD = 2 ** 32;
 
 export class ChunkDecoder {
   private rest: Uint8Array = new Uint8Array(0);

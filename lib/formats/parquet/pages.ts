@@ -1,4 +1,5 @@
 // The values of one Parquet column, encoded from typed arrays. General writers visit each value as an object.
+import { Numbering } from '../../model/collections.js';
 import { ByteWriter, bytesOf, toUtf8 } from '../bytes.js';
 import { packBits } from '../segment/integers.js';
 
@@ -27,6 +28,8 @@ export interface Coded {
 }
 
 const MOST_WORDS = 1 << 15;
+/** Doubles that hardly repeat among their first so many are not likely to later. */
+const FIRST_LOOK = 400;
 const slots = new Int32Array(MOST_WORDS * 2);
 
 /** Codes 8-byte values by their bits, or gives up if too few repeat for that to pay. */
@@ -50,7 +53,7 @@ export function codeWords(values: Float64Array | BigInt64Array): Coded | undefin
       code = slots[slot] - 1;
     }
     if (code < 0) {
-      if (entryCount === most) return undefined;
+      if (entryCount === most || (entryCount === FIRST_LOOK && index < FIRST_LOOK * 1.1 && values instanceof Float64Array)) return undefined;
       code = entryCount++;
       entries[2 * code] = low;
       entries[2 * code + 1] = high;
@@ -108,3 +111,18 @@ function writeRun(writer: ByteWriter, count: number, value: number, width: numbe
   writer.varint(count * 2);
   for (let shift = 0; shift < width; shift += 8) writer.byte(value >>> shift);
 }
+
+/** The text of each row, where rows point into a short list of texts. */
+export function gatherTexts(texts: readonly string[], indexes: Int32Array | Float64Array): CodedTexts {
+  const { dictionary, codes: codeOfText } = codeTexts(texts);
+  const codes = new Int32Array(indexes.length);
+  for (let row = 0; row < codes.length; row++) codes[row] = codeOfText[indexes[row]];
+  return { dictionary, codes };
+}
+
+export function codeTexts(texts: readonly string[]): CodedTexts {
+  const dictionary = new Numbering<string>((text) => text);
+  const codes = Int32Array.from(texts, (text) => dictionary.numberOf(text));
+  return { dictionary: dictionary.values, codes };
+}
+

@@ -1,8 +1,13 @@
 // Between the model's columns and Parquet's.
 import type { Column, Kind } from '../../model/rows.js';
-import { msOf } from '../../model/time.js';
+import { stepBetween, wordsOf } from '../../model/time-words.js';
+import { msOf, nsOf } from '../../model/time.js';
 import { toInt64 } from './int64.js';
-import { codeTexts, type ParquetColumn, type ParquetType } from './write.js';
+import { codeTexts } from './pages.js';
+import { type ParquetColumn, type ParquetType } from './write.js';
+
+/** Small enough that a division by a million never rounds up to a whole number. */
+const NEARBY_NS = 2 ** 48;
 
 export const PARQUET_TYPES = { number: 'double', boolean: 'boolean', text: 'string' } as const satisfies Record<
   Kind,
@@ -34,7 +39,21 @@ export function fromParquetColumn(column: ParquetColumn): Column[] {
 
 /** In milliseconds, which is all that Athena is sure to read. */
 export function timestampColumn(name: string, times: BigInt64Array): ParquetColumn {
+  return { name, type: 'timestamp', values: toInt64(millisecondsOf(times)) };
+}
+
+/** Counts from a nearby row whose milliseconds are known, which spares a BigInt division for each. */
+function millisecondsOf(times: BigInt64Array): Float64Array {
+  const words = wordsOf(times);
   const ms = new Float64Array(times.length);
-  for (let row = 0; row < ms.length; row++) ms[row] = msOf(times[row]);
-  return { name, type: 'timestamp', values: toInt64(ms) };
+  for (let row = 0, known = -1, extraNs = 0; row < ms.length; row++) {
+    const step = known < 0 ? Number.POSITIVE_INFINITY : stepBetween(words, known, row);
+    if (Math.abs(step) < NEARBY_NS) ms[row] = ms[known] + Math.floor((step + extraNs) / 1e6);
+    else {
+      known = row;
+      ms[row] = msOf(times[row]);
+      extraNs = Number(times[row] - nsOf(ms[row]));
+    }
+  }
+  return ms;
 }

@@ -4,7 +4,7 @@ import { ByteWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { snappyCompress } from 'hyparquet-writer/src/snappy.js';
-import { lowerBound, Numbering, sumOf } from '../../model/collections.js';
+import { lowerBound, sumOf } from '../../model/collections.js';
 import { FORMAT_VERSION } from '../../model/version.js';
 import { ByteWriter, bytesOf } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
@@ -41,12 +41,6 @@ const SCHEMA_TYPES: Readonly<Record<ParquetType, Partial<SchemaElement>>> = {
   },
   string: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
 };
-
-export function codeTexts(texts: readonly string[]): CodedTexts {
-  const dictionary = new Numbering<string>((text) => text);
-  const codes = Int32Array.from(texts, (text) => dictionary.numberOf(text));
-  return { dictionary: dictionary.values, codes };
-}
 
 export function encodeParquet(columns: readonly ParquetColumn[], rowCount: number, notes: object): Uint8Array {
   const file = new FileWriter(4096 + 4 * sumOf(columns, (column) => column.rows?.length ?? rowCount));

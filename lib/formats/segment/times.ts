@@ -1,22 +1,12 @@
 // A time column: the first time, then the steps between times as multiples of their common divisor.
-// Times are handled as pairs of 32-bit words, which is several times faster than BigInt arithmetic.
+import { stepBetween, WORD, wordsOf } from '../../model/time-words.js';
 import { FormatError } from '../../model/errors.js';
 import { type ByteReader, type ByteWriter, bytesOf } from '../bytes.js';
 import { INTEGER_BOUND, readIntegers, writeIntegers } from './integers.js';
 import { scratch } from './scratch.js';
 
-const WORD = 2 ** 32;
 /** In place of a divisor: some step is too long for the integer coding, so the times follow as they are. */
 const PLAIN = 0;
-
-export function wordsOf(times: BigInt64Array): Int32Array {
-  return new Int32Array(times.buffer, times.byteOffset, times.length * 2);
-}
-
-/** The nanoseconds from one row to another: exact up to 104 days. */
-export function stepBetween(words: Int32Array, from: number, to: number): number {
-  return (words[2 * to + 1] - words[2 * from + 1]) * WORD + ((words[2 * to] >>> 0) - (words[2 * from] >>> 0));
-}
 
 export function greatestCommonDivisor(a: number, b: number): number {
   return b === 0 ? a : greatestCommonDivisor(b, a % b);
