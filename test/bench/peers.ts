@@ -1,4 +1,5 @@
 // Ingest, size, memory and a query, for Millrace and its peers in one run.
+import { groupBy } from '../../lib/model/collections.js';
 import assert from 'node:assert/strict';
 import { Agent, request } from 'node:http';
 import pMap from 'p-map';
@@ -41,11 +42,16 @@ function load(storeName, workload, more = async () => ({})) {
   });
 }
 
+/** One request for each stream's ten channels, decoded into typed arrays. */
 async function chunkRate(store, samples) {
   const client = new MillraceClient({ url: store.url });
+  const streams = [...groupBy((await client.session('run-1')).channels, ({ stream }) => stream).values()];
   const readAll = async () => {
     let count = 0;
-    for await (const { values } of client.chunks('run-1')) count += values.length;
+    const readStream = async (own) => {
+      for await (const { values } of client.chunks('run-1', { channels: own.map(({ id }) => id) })) count += values.length;
+    };
+    await pMap(streams, readStream, { concurrency: CONNECTIONS });
     assert.equal(count, samples);
   };
   return samples / (await medianMs(3, readAll)) / 1000;

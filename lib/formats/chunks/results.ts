@@ -19,6 +19,7 @@ export type ResultWriter = (writer: ByteWriter, from: number, limit: number) => 
 
 const USUAL_SAMPLES = 128;
 const MOST_SAMPLES = 10_000;
+const REGULAR_DELTAS = new Uint8Array(USUAL_SAMPLES).fill(1, 1);
 
 /** `rows` has one full column for each of the track's channels. */
 export function resultWriterOf({ kind, channelIds, application }: Track, rows: Rows): ResultWriter {
@@ -75,17 +76,24 @@ export function writeIds(writer: ByteWriter, field: number, ids: readonly number
 }
 
 function writeDeltas(writer: ByteWriter, words: Int32Array, from: number, to: number): void {
-  let scale = 0;
-  for (let row = from + 1; row < to && scale !== 1; row++) {
+  const first = to - from > 1 ? stepBetween(words, from, from + 1) : 0;
+  let scale = first;
+  let isRegular = first > 0;
+  for (let row = from + 2; row < to; row++) {
     const step = stepBetween(words, row - 1, row);
-    if (step !== scale) scale = greatestCommonDivisor(step, scale);
+    if (step === first) continue;
+    isRegular = false;
+    if (scale !== 1) scale = greatestCommonDivisor(step, scale);
   }
   scale ||= 1;
   writeUnsigned(writer, 3, scale);
-  writeDelimited(writer, 4, () => {
-    writer.byte(0);
-    for (let row = from + 1; row < to; row++) writer.varint(stepBetween(words, row - 1, row) / scale);
-  });
+  if (isRegular) writeBytes(writer, 4, REGULAR_DELTAS.subarray(0, to - from));
+  else writeDelimited(writer, 4, () => writeSteps(writer, words, from, to, scale));
+}
+
+function writeSteps(writer: ByteWriter, words: Int32Array, from: number, to: number, scale: number): void {
+  writer.byte(0);
+  for (let row = from + 1; row < to; row++) writer.varint(stepBetween(words, row - 1, row) / scale);
 }
 
 /** Samples with one time stay in one result, since results must not overlap. */

@@ -94,8 +94,8 @@ function writeChunk(file: FileWriter, column: ParquetColumn, rowCount: number): 
         ? undefined
         : codeWords(column.values);
   const encoding = coded ? 'RLE_DICTIONARY' : 'PLAIN';
-  // Snappy gains little on doubles or on packed codes, and would take most of the time.
-  const codec = column.type === 'string' || (column.type !== 'double' && !coded) ? 'SNAPPY' : 'UNCOMPRESSED';
+  // Snappy gains little on numbers, and would take most of the time.
+  const codec = column.type === 'string' ? 'SNAPPY' : 'UNCOMPRESSED';
   let plainSize = 0;
   if (coded) {
     const header = { num_values: coded.entryCount, encoding: 'PLAIN' } as const;
