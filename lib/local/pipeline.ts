@@ -5,14 +5,11 @@ import type { Config } from '../model/config/types.js';
 import { messageOf } from '../model/errors.js';
 import { SIZES } from '../model/sizes.js';
 import { type Folder, openFolder } from '../platform/local/folder.js';
-import { LOCAL_SHARD } from '../platform/local/stream.js';
 import type { Context, Log, Timer } from '../platform/platform.js';
 import { StageThread } from './stage-thread.js';
 import { checkStoredShapes } from '../store/dataset-record.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../sweep/sweep.js';
 import { sendCommand } from '../windows/commands.js';
-import { flushRecords } from '../windows/flush.js';
-import { onTimer } from '../windows/schedule.js';
 import { StageRunner } from './runner.js';
 
 export interface PipelineOptions {
@@ -30,7 +27,8 @@ const RETRY_MS = 1000;
 export class LocalPipeline {
   readonly context: Context;
   private readonly runner: StageRunner;
-  private readonly thread: StageThread;
+  private readonly flushThread: StageThread;
+  private readonly laterThread: StageThread;
   private readonly timers = new Map<string, NodeJS.Timeout>();
   /** Flushes, timers and sweeps take turns, so that they never race for the same cut. */
   private turn: Promise<void> = Promise.resolve();
@@ -43,7 +41,7 @@ export class LocalPipeline {
   ) {
     this.runner = new StageRunner(
       config,
-      (stage, group) => this.thread.run(stage, group),
+      (stage, group) => this.laterThread.run(stage, group),
       (stage, error) => this.report(stage, error),
     );
     this.context = {
@@ -61,7 +59,8 @@ export class LocalPipeline {
       sleep: (ms) => sleep(ms),
       newId: randomUUID,
     };
-    this.thread = new StageThread(this.context, folder.root, options.postgresUrl);
+    this.flushThread = new StageThread(this.context, { name: 'flush', root: folder.root });
+    this.laterThread = new StageThread(this.context, { name: 'later', root: folder.root, postgresUrl: options.postgresUrl });
     folder.stream.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
   }
@@ -101,8 +100,8 @@ export class LocalPipeline {
     this.isStopped = true;
     for (const timer of this.timers.values()) clearTimeout(timer);
     await this.runner.stop();
-    await this.thread.stop();
     await this.sweep(false);
+    await Promise.all([this.flushThread.stop(), this.laterThread.stop()]);
     await this.folder.close();
   }
 
@@ -111,7 +110,7 @@ export class LocalPipeline {
       try {
         if (
           !(await this.folder.stream.deliver(DELIVERY_BYTES, (records) =>
-            flushRecords(this.context, LOCAL_SHARD, records),
+            this.flushThread.flush(records),
           ))
         )
           return;
@@ -132,7 +131,7 @@ export class LocalPipeline {
   }
 
   private setTimer(timer: Timer, delayMs: number): void {
-    const fire = (): Promise<void> => this.inTurn('flush', () => onTimer(this.context, timer));
+    const fire = (): Promise<void> => this.inTurn('flush', () => this.flushThread.onTimer(timer));
     if (delayMs <= 0 && !this.isStopped) void fire();
     else if (delayMs <= 2 * SWEEP_INTERVAL_MS) this.after(JSON.stringify(timer), delayMs, fire);
   }

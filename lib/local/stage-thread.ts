@@ -2,40 +2,52 @@ import { Worker } from 'node:worker_threads';
 import type { Group } from '../model/config/lookup.js';
 import type { Config } from '../model/config/types.js';
 import type { QueuedStage } from '../model/routing.js';
-import type { Context } from '../platform/platform.js';
+import type { Context, StreamRecord, Timer } from '../platform/platform.js';
 import { Calls } from './calls.js';
 
 export interface StageWorkerData {
+  readonly name: string;
   readonly root: string;
   readonly config: Config;
   readonly postgresUrl?: string;
 }
 
-/** Runs the stages after flush on a second thread, so that a rollup never holds up a request. */
+/** Runs stages on a thread of their own, so that a cut or a rollup never holds up a request. It starts when first needed. */
 export class StageThread {
   private started: { worker: Worker; calls: Calls } | undefined;
 
   constructor(
     private readonly context: Context,
-    private readonly root: string,
-    private readonly postgresUrl: string | undefined,
+    private readonly data: Omit<StageWorkerData, 'config'>,
   ) {}
 
   run(stage: QueuedStage, group: Group): Promise<void> {
-    this.started ??= this.start();
-    return this.started.calls.call('run', stage, group.dataset.name, group.index);
+    return this.call('run', stage, group.dataset.name, group.index);
+  }
+
+  flush(records: readonly StreamRecord[]): Promise<void> {
+    return this.call('flush', records);
+  }
+
+  onTimer(timer: Timer): Promise<void> {
+    return this.call('onTimer', timer);
   }
 
   async stop(): Promise<void> {
     await this.started?.worker.terminate();
   }
 
+  private call(name: string, ...args: unknown[]): Promise<void> {
+    this.started ??= this.start();
+    return this.started.calls.call(name, ...args);
+  }
+
   private start(): { worker: Worker; calls: Calls } {
-    const { table, publish, log, config } = this.context;
-    const workerData: StageWorkerData = { root: this.root, config, postgresUrl: this.postgresUrl };
+    const { table, stream, publish, setTimer, log, config } = this.context;
+    const workerData: StageWorkerData = { ...this.data, config };
     const worker = new Worker(new URL('stage-worker.js', import.meta.url), { workerData });
-    const tableCall = (method: keyof typeof table, ...args: unknown[]): unknown => Reflect.apply(table[method], table, args);
-    const calls = new Calls(worker, { table: tableCall, publish, warn: log.warn });
+    const methodsOf = (service: object) => (method: string, ...args: unknown[]): unknown => Reflect.apply(Reflect.get(service, method), service, args);
+    const calls = new Calls(worker, { table: methodsOf(table), stream: methodsOf(stream), publish, setTimer, warn: log.warn });
     // Its jobs fail, and their next attempt starts a new thread.
     worker.on('error', (error) => {
       this.started = undefined;

@@ -1,4 +1,7 @@
-// The second thread. It reads and writes the bucket itself, and asks the first for the table, which lives in its memory.
+// A thread for stages. It reads and writes the bucket itself, and asks the main thread for the table and the stream.
+import { LOCAL_SHARD } from '../platform/local/stream.js';
+import { flushRecords } from '../windows/flush.js';
+import { onTimer } from '../windows/schedule.js';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
@@ -7,12 +10,12 @@ import { InputError, required } from '../model/errors.js';
 import type { QueuedStage } from '../model/routing.js';
 import { SIZES } from '../model/sizes.js';
 import { objectsIn } from '../platform/local/folder.js';
-import type { Context } from '../platform/platform.js';
+import type { Context, StreamRecord, Timer } from '../platform/platform.js';
 import { runStage } from '../stages.js';
 import { Calls } from './calls.js';
 import type { StageWorkerData } from './stage-thread.js';
 
-const { root, config, postgresUrl } = workerData as StageWorkerData;
+const { name, root, config, postgresUrl } = workerData as StageWorkerData;
 
 async function postgres(): Promise<string> {
   if (!postgresUrl) throw new InputError('a table has a PostgreSQL sink: set MILLRACE_POSTGRES_URL');
@@ -20,15 +23,15 @@ async function postgres(): Promise<string> {
 }
 
 const calls = new Calls(required(parentPort, 'to run as a worker'), {
+  flush: (records: StreamRecord[]) => flushRecords(context, LOCAL_SHARD, records),
+  onTimer: (timer: Timer) => onTimer(context, timer),
   run: (stage: QueuedStage, dataset: string, index: number) => runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
 });
-
-const notHere = (): Promise<never> => Promise.reject(new Error('Only flush uses the stream and timers'));
 
 const context: Context = {
   config,
   sizes: SIZES,
-  objects: objectsIn(root, 'stages'),
+  objects: objectsIn(root, name),
   table: {
     get: (...args) => calls.call('table', 'get', ...args),
     getMany: (...args) => calls.call('table', 'getMany', ...args),
@@ -36,8 +39,8 @@ const context: Context = {
     put: (...args) => calls.call('table', 'put', ...args),
     delete: (...args) => calls.call('table', 'delete', ...args),
   },
-  stream: { discardsFailures: false, put: notHere, shards: notHere, isDrained: notHere },
-  setTimer: notHere,
+  stream: { discardsFailures: false, put: (...args) => calls.call('stream', 'put', ...args), shards: () => calls.call('stream', 'shards'), isDrained: (...args) => calls.call('stream', 'isDrained', ...args) },
+  setTimer: (...args) => calls.call('setTimer', ...args),
   log: { warn: (...args) => void calls.call('warn', ...args), metric: () => undefined },
   publish: (events) => calls.call('publish', events),
   now: Date.now,
