@@ -8,7 +8,6 @@ import type { Config } from '../model/config/types.js';
 import { overLimit } from '../model/limits.js';
 import { nsOf } from '../model/time.js';
 import type { Context } from '../platform/platform.js';
-import { digestOf } from '../store/keys.js';
 import { putPatiently } from '../windows/marker.js';
 import { recordDefaults } from '../windows/stream-records.js';
 
@@ -52,9 +51,7 @@ export function withKeys(batches: readonly Batch[], text: string, lasting?: bool
 export async function sendBatches(context: Context, batches: readonly Batch[]): Promise<void> {
   const records = batches.map(encodeBatch);
   if (records.some((data) => data.length > RECORD_BYTES)) throw overLimit('batchBytes', 'the binary batch');
-  // A resend takes the same shard as its first attempt, so that it cannot overtake it.
-  const [{ producer, key } = {}] = batches;
-  const partitionKey = producer?.id ?? (key ? digestOf(key.text) : context.newId());
+  const partitionKey = batches[0]?.producer?.id ?? context.newId();
   let after: string | undefined;
   for (const data of records) after = await putPatiently(context, { data, partitionKey, after });
 }

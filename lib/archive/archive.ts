@@ -1,5 +1,5 @@
 // The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
-import { samplesDueAt } from '../samples/pace.js';
+
 import pMap from 'p-map';
 import { runOf, type Section } from '../formats/segment/layout.js';
 import { encodeSegment } from '../formats/segment/write.js';
@@ -13,6 +13,7 @@ import { msOf, nsOf } from '../model/time.js';
 import type { Zone } from '../model/zone.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
+import { samplesDueAt } from '../samples/pace.js';
 import { putClosedSession } from '../store/closed-sessions.js';
 import { cutKey } from '../store/keys.js';
 import { debtsOf, isUrgent, type Ledger, readLedger, updateLedger, withDebts } from '../store/ledger.js';
@@ -50,7 +51,9 @@ export async function archive(context: Context, group: Group): Promise<void> {
     // `samples` keeps its own slower pace, so waking it for each cut would only cost.
     const wakes = [
       ...(isOutOfTime ? (['archive'] as const) : []),
-      ...owing.filter((stage) => stage !== 'samples' || isUrgent(ledger) || (samplesDueAt(ledger) ?? 0) <= context.now()),
+      ...owing.filter(
+        (stage) => stage !== 'samples' || isUrgent(ledger) || (samplesDueAt(ledger) ?? 0) <= context.now(),
+      ),
     ];
     await context.publish([
       eventOf('RawArchived', group, { wakes, urgent: isUrgent(ledger), cut: ledger.archivedCut }),

@@ -1,5 +1,5 @@
-import { setFlagsFromString } from 'node:v8';
 import { readFileSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import type { Tokens } from '../api/access.js';
 import { createApi } from '../api/api.js';
 import type { LocalPipeline } from '../local/pipeline.js';

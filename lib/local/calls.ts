@@ -3,7 +3,10 @@ import type { MessagePort, Worker } from 'node:worker_threads';
 import { messageOf } from '../model/errors.js';
 import { ConflictError } from '../platform/platform.js';
 
-type Message = { readonly id: number } & ({ readonly name: string; readonly args: unknown[] } | { readonly value?: unknown; readonly error?: string; readonly isConflict?: boolean });
+type Message = { readonly id: number } & (
+  | { readonly name: string; readonly args: unknown[] }
+  | { readonly value?: unknown; readonly error?: string; readonly isConflict?: boolean }
+);
 
 export type Methods = Readonly<Record<string, (...args: never[]) => unknown>>;
 
@@ -36,9 +39,16 @@ export class Calls {
     const { id } = message;
     if ('name' in message) {
       try {
-        this.port.postMessage({ id, value: await this.own[message.name](...(message.args as never[])) } satisfies Message);
+        this.port.postMessage({
+          id,
+          value: await this.own[message.name](...(message.args as never[])),
+        } satisfies Message);
       } catch (error) {
-        this.port.postMessage({ id, error: messageOf(error), isConflict: error instanceof ConflictError } satisfies Message);
+        this.port.postMessage({
+          id,
+          error: messageOf(error),
+          isConflict: error instanceof ConflictError,
+        } satisfies Message);
       }
       return;
     }

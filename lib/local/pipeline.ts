@@ -6,11 +6,11 @@ import { messageOf } from '../model/errors.js';
 import { SIZES } from '../model/sizes.js';
 import { type Folder, openFolder } from '../platform/local/folder.js';
 import type { Context, Log, Timer } from '../platform/platform.js';
-import { StageThread } from './stage-thread.js';
 import { checkStoredShapes } from '../store/dataset-record.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../sweep/sweep.js';
 import { sendCommand } from '../windows/commands.js';
 import { StageRunner } from './runner.js';
+import { StageThread } from './stage-thread.js';
 
 export interface PipelineOptions {
   readonly log: Log;
@@ -60,7 +60,11 @@ export class LocalPipeline {
       newId: randomUUID,
     };
     this.flushThread = new StageThread(this.context, { name: 'flush', root: folder.root });
-    this.laterThread = new StageThread(this.context, { name: 'later', root: folder.root, postgresUrl: options.postgresUrl });
+    this.laterThread = new StageThread(this.context, {
+      name: 'later',
+      root: folder.root,
+      postgresUrl: options.postgresUrl,
+    });
     folder.stream.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
   }
@@ -108,12 +112,7 @@ export class LocalPipeline {
   private deliver(): Promise<void> {
     return this.inTurn('flush', async () => {
       try {
-        if (
-          !(await this.folder.stream.deliver(DELIVERY_BYTES, (records) =>
-            this.flushThread.flush(records),
-          ))
-        )
-          return;
+        if (!(await this.folder.stream.deliver(DELIVERY_BYTES, (records) => this.flushThread.flush(records)))) return;
         if (!this.isStopped) void this.deliver();
       } catch (error) {
         this.after('retry', RETRY_MS, () => this.deliver());

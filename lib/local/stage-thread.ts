@@ -46,8 +46,17 @@ export class StageThread {
     const { table, stream, publish, setTimer, log, config } = this.context;
     const workerData: StageWorkerData = { ...this.data, config };
     const worker = new Worker(new URL('stage-worker.js', import.meta.url), { workerData });
-    const methodsOf = (service: object) => (method: string, ...args: unknown[]): unknown => Reflect.apply(Reflect.get(service, method), service, args);
-    const calls = new Calls(worker, { table: methodsOf(table), stream: methodsOf(stream), publish, setTimer, warn: log.warn });
+    const methodsOf =
+      (service: object) =>
+      (method: string, ...args: unknown[]): unknown =>
+        Reflect.apply(Reflect.get(service, method), service, args);
+    const calls = new Calls(worker, {
+      table: methodsOf(table),
+      stream: methodsOf(stream),
+      publish,
+      setTimer,
+      warn: log.warn,
+    });
     // Its jobs fail, and their next attempt starts a new thread.
     worker.on('error', (error) => {
       this.started = undefined;

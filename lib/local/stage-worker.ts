@@ -1,7 +1,5 @@
 // A thread for stages. It reads and writes the bucket itself, and asks the main thread for the table and the stream.
-import { LOCAL_SHARD } from '../platform/local/stream.js';
-import { flushRecords } from '../windows/flush.js';
-import { onTimer } from '../windows/schedule.js';
+
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
@@ -10,8 +8,11 @@ import { InputError, required } from '../model/errors.js';
 import type { QueuedStage } from '../model/routing.js';
 import { SIZES } from '../model/sizes.js';
 import { objectsIn } from '../platform/local/folder.js';
+import { LOCAL_SHARD } from '../platform/local/stream.js';
 import type { Context, StreamRecord, Timer } from '../platform/platform.js';
 import { runStage } from '../stages.js';
+import { flushRecords } from '../windows/flush.js';
+import { onTimer } from '../windows/schedule.js';
 import { Calls } from './calls.js';
 import type { StageWorkerData } from './stage-thread.js';
 
@@ -25,7 +26,8 @@ async function postgres(): Promise<string> {
 const calls = new Calls(required(parentPort, 'to run as a worker'), {
   flush: (records: StreamRecord[]) => flushRecords(context, LOCAL_SHARD, records),
   onTimer: (timer: Timer) => onTimer(context, timer),
-  run: (stage: QueuedStage, dataset: string, index: number) => runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
+  run: (stage: QueuedStage, dataset: string, index: number) =>
+    runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
 });
 
 const context: Context = {
@@ -39,7 +41,12 @@ const context: Context = {
     put: (...args) => calls.call('table', 'put', ...args),
     delete: (...args) => calls.call('table', 'delete', ...args),
   },
-  stream: { discardsFailures: false, put: (...args) => calls.call('stream', 'put', ...args), shards: () => calls.call('stream', 'shards'), isDrained: (...args) => calls.call('stream', 'isDrained', ...args) },
+  stream: {
+    discardsFailures: false,
+    put: (...args) => calls.call('stream', 'put', ...args),
+    shards: () => calls.call('stream', 'shards'),
+    isDrained: (...args) => calls.call('stream', 'isDrained', ...args),
+  },
   setTimer: (...args) => calls.call('setTimer', ...args),
   log: { warn: (...args) => void calls.call('warn', ...args), metric: () => undefined },
   publish: (events) => calls.call('publish', events),

@@ -75,7 +75,13 @@ export function moveRows<T extends Rows>(rows: T, destinations: Int32Array, rowC
   const columns = rows.columns
     .map((column) => moveColumn(column, destinations, rowCount))
     .filter((column) => column.values.length > 0);
-  return { ...rows, times, columns, stored: undefined, ...mapNotes(rows, (note) => scatter(note, destinations, rowCount)) };
+  return {
+    ...rows,
+    times,
+    columns,
+    stored: undefined,
+    ...mapNotes(rows, (note) => scatter(note, destinations, rowCount)),
+  };
 }
 
 export function filterRows<T extends Rows>(rows: T, keep: (row: number) => boolean): T {

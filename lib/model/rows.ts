@@ -30,7 +30,11 @@ export interface Rows {
   /** Orders rows that arrived in the same millisecond. */
   readonly ordinals?: Float64Array;
   /** The bytes that these very columns were decoded from. Rows that pass a stage unchanged are not encoded again. */
-  readonly stored?: { readonly columns: readonly Column[]; readonly bytes: Uint8Array; readonly lengths: readonly number[] };
+  readonly stored?: {
+    readonly columns: readonly Column[];
+    readonly bytes: Uint8Array;
+    readonly lengths: readonly number[];
+  };
 }
 
 /** The per-row facts that travel with rows wherever these are moved. */

@@ -1,9 +1,10 @@
 // Turning frames into runs, and merging runs by the dataset's rule for duplicates.
-import { stepBetween, wordsOf } from './time-words.js';
+
 import { groupBy, Numbering, upTo } from './collections.js';
 import { concatRows, moveRows, pickValues, splitRows } from './rearrange.js';
 import { type Column, type Frame, type Rows, type Run, rowOf } from './rows.js';
 import { type Source, sourceKey } from './source.js';
+import { stepBetween, wordsOf } from './time-words.js';
 
 export type Duplicates = 'replace' | 'keep';
 
@@ -24,8 +25,11 @@ export function mergeRuns(runs: readonly Run[], duplicates: Duplicates): Run[] {
 export function sortByTime<T extends Rows>(rows: T): T {
   const { times, arrivals, ordinals } = rows;
   if (isIncreasing(times)) return rows;
-  const byArrival = (a: number, b: number): number => (arrivals && ordinals ? arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b] : 0);
-  const order = upTo(times.length).sort((a, b) => (times[a] < times[b] ? -1 : times[a] > times[b] ? 1 : byArrival(a, b)));
+  const byArrival = (a: number, b: number): number =>
+    arrivals && ordinals ? arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b] : 0;
+  const order = upTo(times.length).sort((a, b) =>
+    times[a] < times[b] ? -1 : times[a] > times[b] ? 1 : byArrival(a, b),
+  );
   if (order.every((row, at) => row === at)) return rows;
   const destinations = new Int32Array(times.length);
   for (let at = 0; at < order.length; at++) destinations[order[at]] = at;

@@ -39,7 +39,10 @@ export function subtract(span: Span, hole: Span): Span[] {
 
 /** Joins spans that are at most `gapMs` apart. */
 export function bridge(spans: readonly Span[], gapMs: number): Span[] {
-  return coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs }))).map(({ from, to }) => ({ from, to: to - gapMs }));
+  return coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs }))).map(({ from, to }) => ({
+    from,
+    to: to - gapMs,
+  }));
 }
 
 /** Sorted spans that neither touch nor overlap. Past `most` of them, the narrowest gaps are closed. */

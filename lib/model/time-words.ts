@@ -10,4 +10,3 @@ export function wordsOf(times: BigInt64Array): Int32Array {
 export function stepBetween(words: Int32Array, from: number, to: number): number {
   return (words[2 * to + 1] - words[2 * from + 1]) * WORD + ((words[2 * to] >>> 0) - (words[2 * from] >>> 0));
 }
-

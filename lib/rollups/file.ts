@@ -2,9 +2,9 @@
 import { fromInt64, toInt64 } from '../formats/parquet/int64.js';
 import { type CodedTexts, gatherTexts } from '../formats/parquet/pages.js';
 import { encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
-import { wordsOf } from '../model/time-words.js';
 import { FormatError } from '../model/errors.js';
 import * as cell from '../model/statistics.js';
+import { wordsOf } from '../model/time-words.js';
 import type { StoredParquet } from '../store/stored-parquet.js';
 import { decoding } from '../store/stored-segment.js';
 import { ROLLUP_COLUMNS, type RollupColumn } from './columns.js';

@@ -1,10 +1,10 @@
-import { wordsOf } from '../model/time-words.js';
 import { compare, getOrAdd, lowerBound, upTo } from '../model/collections.js';
 import type { Run } from '../model/rows.js';
 import { compareSources, type Source, sourceKey } from '../model/source.js';
 import type { Span } from '../model/span.js';
 import { merge, summarise, WIDTH } from '../model/statistics.js';
 import { msOf, nsOf } from '../model/time.js';
+import { wordsOf } from '../model/time-words.js';
 
 /** A channel, or several merged by `groupBy`. */
 export interface Series {

@@ -42,7 +42,14 @@ export function joinFrames(frames: readonly Frame[]): Frame {
 export function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
   const { times, sources, sourceIndexes = new Float64Array(times.length) } = frame;
   const ofSource = (name: 'session' | 'tags'): ParquetColumn => {
-    return { name, type: 'string', values: gatherTexts(sources.map((source) => source[name]), sourceIndexes) };
+    return {
+      name,
+      type: 'string',
+      values: gatherTexts(
+        sources.map((source) => source[name]),
+        sourceIndexes,
+      ),
+    };
   };
   const present = new Map(frame.columns.map((column) => [identityOf(column), column]));
   const fields = notes.columns.map((column) => {

@@ -14,4 +14,3 @@ export function samplesDueAt(ledger: Ledger): number | undefined {
   const isBackfill = sumOf(coalesce(debts), ({ from, to }) => to - from) > BACKFILL_MS;
   return least(debts.map((debt) => debt.sinceMs + (isBackfill || isAwaited(ledger, debt) ? 0 : SAMPLES_PACE_MS)));
 }
-

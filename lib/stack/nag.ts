@@ -6,7 +6,8 @@ import type { IConstruct } from 'constructs';
 
 const API_REASONS = {
   APIG1: "Access logs need the account's one API Gateway logging role, which a construct must not take over.",
-  APIG2: 'The function validates each request. The gateway cannot, since bodies are also binary, gzipped or line protocol.',
+  APIG2:
+    'The function validates each request. The gateway cannot, since bodies are also binary, gzipped or line protocol.',
   APIG3: 'A web ACL is a fixed monthly charge. Attach one to restApi.deploymentStage if you need it.',
   APIG4: 'The function checks a token on every route but the health check and the viewer page, which hold no data.',
   APIG6: 'Execution logs need the same account-wide role. The function logs its own failures.',
@@ -15,13 +16,23 @@ const API_REASONS = {
 };
 
 export function acknowledgeFindings(millrace: IConstruct): void {
-  const acknowledge = (scope: IConstruct, rule: string, reason: string): void => Validations.of(scope).acknowledge({ id: `AwsSolutions-${rule}`, reason });
+  const acknowledge = (scope: IConstruct, rule: string, reason: string): void =>
+    Validations.of(scope).acknowledge({ id: `AwsSolutions-${rule}`, reason });
   for (const [rule, reason] of Object.entries(API_REASONS)) acknowledge(millrace.node.findChild('Api'), rule, reason);
-  acknowledge(millrace.node.findChild('Storage'), 'S1', 'Access logs would add an object for every few requests. Bring a bucket that logs if you need them.');
+  acknowledge(
+    millrace.node.findChild('Storage'),
+    'S1',
+    'Access logs would add an object for every few requests. Bring a bucket that logs if you need them.',
+  );
   for (const child of millrace.node.findAll()) {
-    if (child instanceof CfnFunction) acknowledge(child, 'L1', 'Node.js 24 is the runtime that this release is made for, and is supported until 2028.');
+    if (child instanceof CfnFunction)
+      acknowledge(child, 'L1', 'Node.js 24 is the runtime that this release is made for, and is supported until 2028.');
     if (child instanceof CfnPolicy) {
-      acknowledge(child, 'IAM5', 'Each wildcard is the objects under one key prefix, or the network interfaces that Lambda needs in a VPC.');
+      acknowledge(
+        child,
+        'IAM5',
+        'Each wildcard is the objects under one key prefix, or the network interfaces that Lambda needs in a VPC.',
+      );
     }
   }
 }

@@ -10,7 +10,12 @@ import { byPriority, debtsOf, isUrgent, type Ledger, readLedger, updateLedger, w
 export const WORK_BUDGET_MS = MINUTE_MS;
 
 /** Debts this close together are worked off as one, since they mostly fall into the same file. */
-const NEARBY_MS: Partial<Record<DerivedStage, number>> = { '1s': 10_000, '1m': 10 * MINUTE_MS, tables: MINUTE_MS, samples: 15 * MINUTE_MS };
+const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
+  '1s': 10_000,
+  '1m': 10 * MINUTE_MS,
+  tables: MINUTE_MS,
+  samples: 15 * MINUTE_MS,
+};
 
 /** Does a bounded piece from the start of `span`, and returns how far it got. Must be safe to repeat. */
 export type PieceOfWork = (span: Span, ledger: Ledger) => Promise<number>;

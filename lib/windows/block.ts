@@ -13,14 +13,11 @@ import { frameOfRefusals } from './refused.js';
 import type { Share } from './shard-log.js';
 
 /** One batch's or marker's share for one group. The block's sections are labelled with their delivery's index. */
-export interface Delivery {
+export interface Delivery extends BatchIdentity {
   readonly group: string;
   /** When the last of it arrived, which is when its ends and its command take effect. */
   readonly arrivalMs: number;
-  readonly producer?: BatchIdentity['producer'];
   readonly command?: Command;
-  /** Set if its key was another record's: how many rows were left out. */
-  repeatedRecords?: number;
   ends?: Source[];
   rounded?: number;
 }
@@ -43,7 +40,10 @@ export class BlockBuilder {
   private readonly deliveries: Delivery[] = [];
   private readonly sections: Section[] = [];
 
-  constructor(private readonly config: Config) {}
+  constructor(
+    private readonly config: Config,
+    private readonly keyWeight: number,
+  ) {}
 
   addCommand(command: Command, arrivalMs: number): void {
     for (const group of groupsOfCommand(datasetNamed(this.config, command.dataset), command)) {
@@ -52,25 +52,25 @@ export class BlockBuilder {
     }
   }
 
-  addBatch({ batch, arrivals, arrivalMs }: ArrivedBatch, isRepeat: boolean): void {
+  addBatch({ batch, arrivals, arrivalMs }: ArrivedBatch): void {
     const indexes = new Map<string, number>();
     const deliveryFor = (group: Group, weight = 0): number => {
       this.datasets.add(group.dataset);
-      this.note(group, { firstMs: arrivals[0] ?? arrivalMs, lastMs: arrivalMs, weight });
+      this.note(group, {
+        firstMs: arrivals[0] ?? arrivalMs,
+        lastMs: arrivalMs,
+        weight: weight + (batch.key && !indexes.has(group.id) ? this.keyWeight : 0),
+      });
       const delivery = {
         group: group.id,
         arrivalMs,
         producer: batch.producer,
-        repeatedRecords: isRepeat ? 0 : undefined,
+        key: batch.key,
       };
       return getOrAdd(indexes, group.id, () => this.deliveries.push(delivery) - 1);
     };
     const addFrame = (group: Group, frame: Frame): void => {
-      const index = deliveryFor(group, isRepeat ? 0 : weightOf(frame));
-      if (isRepeat) {
-        this.deliveries[index].repeatedRecords = (this.deliveries[index].repeatedRecords ?? 0) + frame.times.length;
-        return;
-      }
+      const index = deliveryFor(group, weightOf(frame));
       const times = new Float64Array(frame.times.length).fill(arrivalMs);
       const { ordinals } = frame;
       if (ordinals && arrivals.length > 0)

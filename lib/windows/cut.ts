@@ -1,4 +1,5 @@
 // Making one cut: read its inputs, decide, write its object, commit, announce.
+
 import pMap from 'p-map';
 import { runOf } from '../formats/segment/layout.js';
 import { encodeSegment } from '../formats/segment/write.js';
@@ -10,11 +11,12 @@ import { formatTime } from '../model/time.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import { ConflictError, type Context } from '../platform/platform.js';
 import { closedAmong } from '../store/closed-sessions.js';
-import { cutKey } from '../store/keys.js';
+import { cutKey, digestOf } from '../store/keys.js';
 import { readLedger } from '../store/ledger.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../store/stored-segment.js';
 import { eventOf } from '../store/work.js';
 import type { BlockMeta } from './block.js';
+import { findRepeats } from './claims.js';
 import { recordResults } from './commands.js';
 import { type Arrival, decideCut } from './decide.js';
 import { advanceHead, type Head, readHead } from './head.js';
@@ -74,9 +76,20 @@ async function writeCut(context: Context, group: Group, head: Head, plan: CutPla
     pMap(plan.blocks, (block) => readArrivals(context, group, block, plan.timeMs), IN_PARALLEL),
     readLedger(context, group),
   ]);
-  const arrivals = blocks.flat();
+  // The sort is stable, so ties go by shard and then by sequence.
+  const arrivals = blocks.flat().sort((a, b) => a.delivery.arrivalMs - b.delivery.arrivalMs);
+  const repeats = await findRepeats(context, group, arrivals);
   const closedEarlier = await closedAmong(context, group.dataset, unknownSessions(previous, arrivals));
-  const cut = decideCut({ group, plan, previous, held, arrivals, archivedCut: ledger.archivedCut, closedEarlier });
+  const cut = decideCut({
+    group,
+    plan,
+    previous,
+    held,
+    arrivals,
+    repeats,
+    archivedCut: ledger.archivedCut,
+    closedEarlier,
+  });
   const key = cutKey('windows', group, head.cut + 1);
   try {
     await context.objects.put(key, encodeSegment(cut.meta, cut.sections), { ifMatch: null });
@@ -118,7 +131,10 @@ async function readArrivals(context: Context, group: Group, block: UncutBlock, u
     const frames = isWhole
       ? all
       : all.map((frame) => filterRows(frame, (row) => isTaken((frame.arrivals as Float64Array)[row])));
-    const arrival = { frames: frames.filter((frame) => frame.times.length > 0) };
+    const arrival = {
+      place: digestOf(`${block.key} ${index}`),
+      frames: frames.filter((frame) => frame.times.length > 0),
+    };
     if (isTaken(delivery.arrivalMs)) return [{ ...arrival, delivery }];
     return arrival.frames.length > 0 ? [{ ...arrival, delivery: { group: group.id, arrivalMs: upToMs } }] : [];
   });

@@ -23,6 +23,8 @@ import { ORDINALS_PER_DELIVERY, type SetAsideReason, Tally } from './tally.js';
 export interface Arrival {
   readonly delivery: Delivery;
   readonly frames: readonly Frame[];
+  /** Names it by its block and its place in that. */
+  readonly place: string;
 }
 
 export interface CutInput {
@@ -32,6 +34,7 @@ export interface CutInput {
   readonly previous: CutMeta;
   readonly held: readonly Run[];
   readonly arrivals: readonly Arrival[];
+  readonly repeats: ReadonlySet<Arrival>;
   /** Closed sessions are forgotten once they are archived. These are the ones among them that this cut meets. */
   readonly archivedCut: number;
   readonly closedEarlier: ReadonlySet<string>;
@@ -89,8 +92,12 @@ class Cutter {
     const { tally } = this.scope;
     const frames: Frame[] = [];
     const admitted: Delivery[] = [];
-    for (const { delivery, frames: own } of this.input.arrivals) {
-      const number = tally.admit(delivery);
+    for (const arrival of this.input.arrivals) {
+      const { delivery, frames: own } = arrival;
+      const number = tally.admit(
+        delivery,
+        this.input.repeats.has(arrival) ? sumOf(own, ({ times }) => times.length) : undefined,
+      );
       if (number === undefined) continue;
       admitted.push(delivery);
       for (const frame of own) {

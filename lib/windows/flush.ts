@@ -1,13 +1,9 @@
-// The flush stage's first half: enter a shard's records in its log, exactly once.
-import pMap from 'p-map';
-import { groupBy } from '../model/collections.js';
 import { messageOf } from '../model/errors.js';
-import { IN_PARALLEL, untilUncontested } from '../platform/operations.js';
+import { untilUncontested } from '../platform/operations.js';
 import type { Context, StreamRecord, Timer } from '../platform/platform.js';
 import { recordShape } from '../store/dataset-record.js';
 import { blockKey } from '../store/keys.js';
 import { BlockBuilder } from './block.js';
-import { claim } from './claims.js';
 import { readHeads } from './head.js';
 import { cutWhatIsDue } from './schedule.js';
 import {
@@ -53,18 +49,10 @@ async function enterNext(context: Context, shardId: string, delivered: readonly 
     return { log, groups: log.entries.flatMap((entry) => Object.keys(entry.shares)), early: [] };
 
   const { arrived, count, arrivalMs } = readRecords(context, records, log.arrivalMs);
-  const repeats = new Set<unknown>();
-  const keyed = arrived.flatMap((item) => ('batch' in item && item.batch.key ? [{ item, key: item.batch.key }] : []));
-  const claimInOrder = async (sameKey: typeof keyed): Promise<void> => {
-    for (const { item, key } of sameKey)
-      if (!(await claim(context, key, `${shardId}/${item.claimant}`))) repeats.add(item);
-  };
-  await pMap(groupBy(keyed, ({ key }) => key.text).values(), claimInOrder, IN_PARALLEL);
-
-  const builder = new BlockBuilder(context.config);
+  const builder = new BlockBuilder(context.config, context.sizes.key);
   const early: Timer[] = [];
   for (const item of arrived) {
-    if ('batch' in item) builder.addBatch(item, repeats.has(item));
+    if ('batch' in item) builder.addBatch(item);
     else if (item.marker.command) builder.addCommand(item.marker.command, item.arrivalMs);
     else if (item.marker.timer && item.marker.timer.dueMs > arrivalMs) early.push(item.marker.timer);
   }

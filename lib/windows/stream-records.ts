@@ -12,9 +12,7 @@ import type { Context, StreamRecord } from '../platform/platform.js';
 import type { ArrivedBatch } from './block.js';
 import { decodeMarker, isMarker, type Marker } from './marker.js';
 
-/** A claimant names a keyed batch by its place on the shard, which is the same in every delivery. */
-export type Arrived =
-  (ArrivedBatch & { readonly claimant?: string }) | { readonly marker: Marker; readonly arrivalMs: number };
+export type Arrived = ArrivedBatch | { readonly marker: Marker; readonly arrivalMs: number };
 
 const BYTES_PER_WEIGHT = 11;
 
@@ -42,11 +40,9 @@ export function readRecords(
 
   // Text records gather into one batch, until a binary batch or a marker has to follow them.
   const takeBatches = (): void => {
-    let keyed = 0;
     intake.take().forEach((batch, index) => {
-      const claimant = batch.key && `${records[count - 1].sequence}/${keyed++}`;
-      arrived.push({ batch, arrivals: index === 0 ? arrivals : [], arrivalMs, claimant });
-      weight += sumOf(batch.frames, weightOf);
+      arrived.push({ batch, arrivals: index === 0 ? arrivals : [], arrivalMs });
+      weight += sumOf(batch.frames, weightOf) + (batch.key ? sizes.key : 0);
     });
     arrivals = [];
   };

@@ -40,8 +40,11 @@ export class Tally {
     this.producers = new Map(state.producers.map((producer) => [producer.id, producer]));
   }
 
-  /** Notes a delivery, and returns its number, or nothing if it is a resend of one already taken. */
-  admit({ producer: sender, repeatedRecords, arrivalMs, rounded = 0 }: Delivery): number | undefined {
+  /** Returns the delivery's number, or nothing if it is a resend. `repeatedRecords` is given if its key shows that. */
+  admit(
+    { producer: sender, arrivalMs, rounded = 0 }: Delivery,
+    repeatedRecords: number | undefined,
+  ): number | undefined {
     const producer =
       sender &&
       getOrAdd(this.producers, sender.id, () => ({

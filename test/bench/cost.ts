@@ -41,7 +41,15 @@ const FULL_CPU_MB = 1769;
 const MEMORY_MB = { flush: 1769, api: 1769, sweep: 512 };
 
 function meter(world) {
-  const bill = { Kinesis: 0, Lambda: 0, 'S3 requests': 0, DynamoDB: 0, 'Events and queues': 0, 'API Gateway': 0, 'Monitoring and secrets': 0 };
+  const bill = {
+    Kinesis: 0,
+    Lambda: 0,
+    'S3 requests': 0,
+    DynamoDB: 0,
+    'Events and queues': 0,
+    'API Gateway': 0,
+    'Monitoring and secrets': 0,
+  };
   const cpuByPeriod = [];
   const startMs = world.clock.nowMs;
   const sizeOf = (value) => JSON.stringify(value ?? '').length + 100;
@@ -49,12 +57,15 @@ function meter(world) {
   world.onCall = ({ name, args, result }) => {
     if (name === 'objects.get') bill['S3 requests'] += PRICE.s3Read;
     else if (name === 'objects.put' || name === 'objects.list') bill['S3 requests'] += PRICE.s3Write;
-    else if (name === 'table.put' || name === 'table.delete') bill.DynamoDB += Math.ceil(sizeOf(args[2]) / 1024) * PRICE.writeUnit;
+    else if (name === 'table.put' || name === 'table.delete')
+      bill.DynamoDB += Math.ceil(sizeOf(args[2]) / 1024) * PRICE.writeUnit;
     else if (name === 'table.getMany') bill.DynamoDB += args[1].length * PRICE.readUnit;
     else if (name.startsWith('table.')) bill.DynamoDB += Math.ceil(sizeOf(result) / 4096) * PRICE.readUnit;
     // A message is sent, received and deleted.
     else if (name === 'setTimer') bill['Events and queues'] += 3 * PRICE.sqsRequest;
-    else if (name === 'publish') for (const { detail } of args[0]) bill['Events and queues'] += PRICE.event + 3 * detail.wakes.length * PRICE.sqsRequest;
+    else if (name === 'publish')
+      for (const { detail } of args[0])
+        bill['Events and queues'] += PRICE.event + 3 * detail.wakes.length * PRICE.sqsRequest;
   };
   world.onInvocation = ({ stage, startedMs, cpuMs }) => {
     const memoryMb = MEMORY_MB[stage] ?? world.context.config.stages[stage].memoryMb;
@@ -76,7 +87,11 @@ function fixedCharges(config) {
     return {
       Kinesis: (config.stream?.shards ?? 1) * PRICE.shardHour * HOURS,
       'Events and queues': (countOf('Lambda::EventSourceMapping') - 1) * IDLE_POLLS_PER_HOUR * HOURS * PRICE.sqsRequest,
-      'Monitoring and secrets': 2 * PRICE.metric + countOf('CloudWatch::Alarm') * PRICE.alarm + countOf('CloudWatch::Dashboard') * PRICE.dashboard + countOf('SecretsManager::Secret') * PRICE.secret,
+      'Monitoring and secrets':
+        2 * PRICE.metric +
+        countOf('CloudWatch::Alarm') * PRICE.alarm +
+        countOf('CloudWatch::Dashboard') * PRICE.dashboard +
+        countOf('SecretsManager::Secret') * PRICE.secret,
     };
   });
 }
@@ -88,7 +103,8 @@ function devices(send) {
     const sources = upTo(1000).map(() => rowSource(random));
     const deliver = send(world);
     return async (second) => {
-      for (let index = second % 10; index < sources.length; index += 10) deliver(Buffer.from(lineOf(`meter,session=device-${index}`, sources[index](), world.clock.nowMs)), index);
+      for (let index = second % 10; index < sources.length; index += 10)
+        deliver(Buffer.from(lineOf(`meter,session=device-${index}`, sources[index](), world.clock.nowMs)), index);
       return sources.length;
     };
   };
@@ -103,14 +119,21 @@ const overHttp = devices((world) => {
       const environment = apis.pop() ?? { context: { ...context } };
       environment.api ??= createApi(environment.context, { viewerPage: () => '' });
       Object.assign(environment.context, context);
-      assert.equal((await environment.api(new Request('http://sim/write?db=default', { method: 'POST', body }))).status, 204);
+      assert.equal(
+        (await environment.api(new Request('http://sim/write?db=default', { method: 'POST', body }))).status,
+        204,
+      );
       apis.push(environment);
     });
 });
 
 function rig(world) {
   const putRecords = async ({ Records }) => ({
-    Records: await Promise.all(Records.map(async ({ Data, PartitionKey }) => ({ SequenceNumber: await world.stream.put({ data: Data, partitionKey: PartitionKey }) }))),
+    Records: await Promise.all(
+      Records.map(async ({ Data, PartitionKey }) => ({
+        SequenceNumber: await world.stream.put({ data: Data, partitionKey: PartitionKey }),
+      })),
+    ),
   });
   const producer = new Producer({ transport: kinesisTransport({ putRecords }, 'sim'), session: 'run-1' });
   const random = seededRandom(4);
@@ -119,7 +142,11 @@ function rig(world) {
     const times = BigInt64Array.from(upTo(100), (row) => BigInt(world.clock.nowMs - 1000 + row * 10) * 1_000_000n);
     for (const [index, next] of sources.entries()) {
       const rows = upTo(100).map(next);
-      await producer.writeColumns({ stream: `unit${index}`, times, fields: Object.fromEntries(FIELDS.map((name, column) => [name, rows.map((row) => row[column])])) });
+      await producer.writeColumns({
+        stream: `unit${index}`,
+        times,
+        fields: Object.fromEntries(FIELDS.map((name, column) => [name, rows.map((row) => row[column])])),
+      });
     }
     await producer.flush();
     return 50_000;
@@ -139,13 +166,17 @@ async function priceOf(load, config = {}) {
   const records = world.stream.all.flatMap((shard) => shard.records);
   for (const { data } of records) bill.Kinesis += Math.ceil(data.length / 25_000) * PRICE.putUnit;
   const fixed = await fixedCharges(config);
-  const month = Object.fromEntries(Object.entries(bill).map(([name, hour]) => [name, hour * HOURS + (fixed[name] ?? 0)]));
+  const month = Object.fromEntries(
+    Object.entries(bill).map(([name, hour]) => [name, hour * HOURS + (fixed[name] ?? 0)]),
+  );
   const cpuRatio = cpuByPeriod[9] / median(cpuByPeriod.slice(0, 3));
 
   await world.client().flush({ all: true });
   assert.deepEqual([(await world.client().status()).stored, world.surprises], [samples, []]);
-  for (const [key, { bytes }] of world.objects.stored) storedBytes[key.split('/')[0]] = (storedBytes[key.split('/')[0]] ?? 0) + bytes.length;
-  const gbOf = (...prefixes) => (prefixes.reduce((total, prefix) => total + (storedBytes[prefix] ?? 0), 0) * HOURS) / 1e9;
+  for (const [key, { bytes }] of world.objects.stored)
+    storedBytes[key.split('/')[0]] = (storedBytes[key.split('/')[0]] ?? 0) + bytes.length;
+  const gbOf = (...prefixes) =>
+    (prefixes.reduce((total, prefix) => total + (storedBytes[prefix] ?? 0), 0) * HOURS) / 1e9;
   const total = Object.values(month).reduce((sum, value) => sum + value, 0);
   return {
     ...Object.fromEntries(Object.entries({ ...month, Total: total }).map(([name, value]) => [name, round(value)])),
@@ -157,7 +188,10 @@ async function priceOf(load, config = {}) {
 }
 
 function printColumns(title, columns) {
-  const rows = Object.keys(Object.values(columns)[0]).map((row) => [row, Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, column[row]]))]);
+  const rows = Object.keys(Object.values(columns)[0]).map((row) => [
+    row,
+    Object.fromEntries(Object.entries(columns).map(([name, column]) => [name, column[row]])),
+  ]);
   console.log(`\n${title}`);
   console.table(Object.fromEntries(rows));
 }

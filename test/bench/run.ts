@@ -13,8 +13,15 @@ const PARTS = {
 };
 
 const text = { type: 'string' };
-const { values, positionals } = parseArgs({ allowPositionals: true, options: { runs: text, stores: text, workloads: text } });
-const options = { runs: Number(values.runs ?? 3), stores: values.stores?.split(','), workloads: values.workloads?.split(',') };
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { runs: text, stores: text, workloads: text },
+});
+const options = {
+  runs: Number(values.runs ?? 3),
+  stores: values.stores?.split(','),
+  workloads: values.workloads?.split(','),
+};
 
 console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {

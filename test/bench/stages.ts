@@ -22,8 +22,16 @@ function kinesisEvent(world, nextLine, linesPerRecord, first) {
   for (let eventBytes = 0; eventBytes < EVENT_BYTES && Records.length < 10_000; ) {
     const data = Buffer.from(Array.from({ length: linesPerRecord }, nextLine).join('\n'));
     const sequenceNumber = String(10n ** 55n + BigInt(first + Records.length));
-    const kinesis = { sequenceNumber, data: data.toString('base64'), approximateArrivalTimestamp: (world.clock.nowMs + Records.length % 1000) / 1000 };
-    Records.push({ kinesis, eventID: `shardId-000000000000:${sequenceNumber}`, eventSourceARN: 'arn:aws:kinesis:us-east-1:0:stream/sim' });
+    const kinesis = {
+      sequenceNumber,
+      data: data.toString('base64'),
+      approximateArrivalTimestamp: (world.clock.nowMs + (Records.length % 1000)) / 1000,
+    };
+    Records.push({
+      kinesis,
+      eventID: `shardId-000000000000:${sequenceNumber}`,
+      eventSourceARN: 'arn:aws:kinesis:us-east-1:0:stream/sim',
+    });
     dataBytes += data.length;
     eventBytes += kinesis.data.length + 400;
   }
@@ -40,7 +48,13 @@ export async function flushSpeed() {
     let count = 0;
     const nextLine = () => {
       const fields = Object.fromEntries(next().map((value, index) => [FIELDS[index], value]));
-      return JSON.stringify({ session: 'run-1', stream: 'engine', time: new Date(world.clock.nowMs - 1e7 + count++).toISOString(), tags: { car: String(count % 20) }, fields });
+      return JSON.stringify({
+        session: 'run-1',
+        stream: 'engine',
+        time: new Date(world.clock.nowMs - 1e7 + count++).toISOString(),
+        tags: { car: String(count % 20) },
+        fields,
+      });
     };
     let [ms, bytes] = [0, 0];
     for (let batch = 0; batch < 24; batch++) {
@@ -52,7 +66,8 @@ export async function flushSpeed() {
       });
       if (batch >= 4) [ms, bytes] = [ms + took, bytes + dataBytes];
     }
-    if (world.warnings.length > 0 || world.objects.keys('windows/').length < 10) throw new Error('The flush stage made too few cuts');
+    if (world.warnings.length > 0 || world.objects.keys('windows/').length < 10)
+      throw new Error('The flush stage made too few cuts');
     rows[`${linesPerRecord} to a Kinesis record`] = { 'MB/s of JSON': round(bytes / ms / 1000, 1) };
   }
   console.log('\nThe flush handler alone, once warm');
@@ -62,13 +77,28 @@ export async function flushSpeed() {
 export async function bundleLoads() {
   const rows = {};
   const settings = Object.fromEntries(Object.values(ENV).map((name) => [name, 'bench']));
-  const aws = { AWS_ENDPOINT_URL: 'http://127.0.0.1:9', AWS_REGION: 'us-east-1', AWS_ACCESS_KEY_ID: 'test', AWS_SECRET_ACCESS_KEY: 'test', AWS_EC2_METADATA_DISABLED: 'true' };
+  const aws = {
+    AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
+    AWS_REGION: 'us-east-1',
+    AWS_ACCESS_KEY_ID: 'test',
+    AWS_SECRET_ACCESS_KEY: 'test',
+    AWS_EC2_METADATA_DISABLED: 'true',
+  };
   await inTempFolder(async (folder) => {
     writeFileSync(join(folder, 'config.json'), JSON.stringify(new World().context.config));
     for (const name of readdirSync('dist/lambdas')) {
       const script = `const started = performance.now(); await import('${resolve('dist/lambdas', name, 'index.mjs')}'); console.log(performance.now() - started)`;
       const times = [];
-      while (times.length < 5) times.push(Number((await mustRun('node', ['--input-type=module', '-e', script], { env: { ...settings, ...aws, LAMBDA_TASK_ROOT: folder } })).stdout));
+      while (times.length < 5)
+        times.push(
+          Number(
+            (
+              await mustRun('node', ['--input-type=module', '-e', script], {
+                env: { ...settings, ...aws, LAMBDA_TASK_ROOT: folder },
+              })
+            ).stdout,
+          ),
+        );
       rows[name] = { ms: Math.round(median(times)) };
     }
   });
@@ -80,7 +110,10 @@ export async function bundleLoads() {
 async function delaysOf(client, post, now, retry) {
   const startMs = now();
   await post(`m,session=s v=1 ${startMs}`);
-  const outlets = { chunk: () => client.chunks('s'), ...Object.fromEntries(['1h', '1d', '1M', '1y'].map((per) => [per, () => client.aggregates({ per })])) };
+  const outlets = {
+    chunk: () => client.chunks('s'),
+    ...Object.fromEntries(['1h', '1d', '1M', '1y'].map((per) => [per, () => client.aggregates({ per })])),
+  };
   const seconds = {};
   for (const [name, read] of Object.entries(outlets)) {
     await retry(async () => assert.equal((await collect(read())).length, 1));
@@ -93,11 +126,18 @@ export async function delays() {
   const local = await inTempFolder(async (folder) => {
     const { url, stop } = await startServer(folder);
     const post = (body) => ask(`${url}/write?db=default`, { method: 'POST', body });
-    return delaysOf(new MillraceClient({ url }), post, Date.now, (check) => eventually(check, 90_000, 50)).finally(stop);
+    return delaysOf(new MillraceClient({ url }), post, Date.now, (check) => eventually(check, 90_000, 50)).finally(
+      stop,
+    );
   });
   const world = new World();
   const retry = (check) => check().catch(() => world.pass(100).then(() => retry(check)));
-  const simulated = await delaysOf(world.client(), (body) => world.fetch('/write?db=default', { method: 'POST', body }), () => world.clock.nowMs, retry);
+  const simulated = await delaysOf(
+    world.client(),
+    (body) => world.fetch('/write?db=default', { method: 'POST', body }),
+    () => world.clock.nowMs,
+    retry,
+  );
   console.log('\nSeconds from arrival until readable');
   console.table({ 'local server': local, 'simulated stack': simulated });
 }

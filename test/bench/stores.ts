@@ -27,10 +27,19 @@ async function millrace(folder) {
     },
     async totals() {
       const { rows } = await json(`${base}/aggregates`, { per: '1y', groupBy: '' });
-      return { samples: sum(rows.map(({ count }) => count)), counterSum: sum(rows.filter(({ field }) => field === 'total').map((row) => row.sum)) };
+      return {
+        samples: sum(rows.map(({ count }) => count)),
+        counterSum: sum(rows.filter(({ field }) => field === 'total').map((row) => row.sum)),
+      };
     },
     async dailyMeans({ startMs, endMs }) {
-      const { series } = await json(`${base}/aggregates`, { per: '1d', start: startMs, end: endMs, stats: 'avg', format: 'series' });
+      const { series } = await json(`${base}/aggregates`, {
+        per: '1d',
+        start: startMs,
+        end: endMs,
+        stats: 'avg',
+        format: 'series',
+      });
       return series.flatMap(({ avg }) => avg);
     },
   };
@@ -38,7 +47,12 @@ async function millrace(folder) {
 
 async function victoriaMetrics(folder) {
   const url = `http://127.0.0.1:${await freePort()}`;
-  const flags = [`-httpListenAddr=${url.slice(7)}`, `-storageDataPath=${folder}`, '-retentionPeriod=100y', '-search.disableCache'];
+  const flags = [
+    `-httpListenAddr=${url.slice(7)}`,
+    `-storageDataPath=${folder}`,
+    '-retentionPeriod=100y',
+    '-search.disableCache',
+  ];
   const server = await start('victoria-metrics', flags, /starting http server/);
   await eventually(() => ask(`${url}/health`));
   return {
@@ -47,15 +61,27 @@ async function victoriaMetrics(folder) {
     dataFolder: join(folder, 'data'),
     makeReadable: () => ask(`${url}/internal/force_flush`),
     async totals({ startMs, endMs }) {
-      const over = async (query) => (await json(`${url}/api/v1/query`, { query, time: endMs / 1000 })).data.result[0]?.value[1];
+      const over = async (query) =>
+        (await json(`${url}/api/v1/query`, { query, time: endMs / 1000 })).data.result[0]?.value[1];
       const range = `[${(endMs - startMs) / 1000 + 1}s]`;
       const samples = await over(`sum(count_over_time({__name__=~".+"}${range}) keep_metric_names)`);
-      return { samples: Number(samples), counterSum: Number(await over(`sum(sum_over_time({__name__=~".+_total"}${range}) keep_metric_names)`)) };
+      return {
+        samples: Number(samples),
+        counterSum: Number(await over(`sum(sum_over_time({__name__=~".+_total"}${range}) keep_metric_names)`)),
+      };
     },
     async dailyMeans({ startMs, endMs }) {
       // Its ranges are (start, end], so they are moved back by a millisecond.
-      const query = { query: 'avg_over_time({__name__=~".+"}[1d]) keep_metric_names', start: (startMs + 86_399_999) / 1000, end: endMs / 1000, step: '1d', nocache: 1 };
-      return (await json(`${url}/api/v1/query_range`, query)).data.result.flatMap(({ values }) => values.map(([, value]) => Number(value)));
+      const query = {
+        query: 'avg_over_time({__name__=~".+"}[1d]) keep_metric_names',
+        start: (startMs + 86_399_999) / 1000,
+        end: endMs / 1000,
+        step: '1d',
+        nocache: 1,
+      };
+      return (await json(`${url}/api/v1/query_range`, query)).data.result.flatMap(({ values }) =>
+        values.map(([, value]) => Number(value)),
+      );
     },
   };
 }
@@ -67,7 +93,9 @@ async function influxDb(folder) {
     [monitor]\nstore-enabled = false\n[http]\nbind-address = "${url.slice(7)}"\nlog-enabled = false`;
   writeFileSync(join(folder, 'influxdb.conf'), config);
   const server = await start('influxd', ['-config', join(folder, 'influxdb.conf')], /Listening on HTTP/);
-  const query = async (q) => (await (await ask(`${url}/query?${new URLSearchParams({ db: 'bench', q })}`, { method: 'POST' })).json()).results[0].series;
+  const query = async (q) =>
+    (await (await ask(`${url}/query?${new URLSearchParams({ db: 'bench', q })}`, { method: 'POST' })).json()).results[0]
+      .series;
   await query('CREATE DATABASE bench');
   const cells = async (q) => (await query(q)).flatMap(({ values }) => values.flatMap((row) => row.slice(1)));
   return {
@@ -75,8 +103,14 @@ async function influxDb(folder) {
     writeUrl: `${url}/write?db=bench`,
     dataFolder: join(folder, 'db'),
     makeReadable: async () => {},
-    totals: async () => ({ samples: sum(await cells('SELECT count(*) FROM /.*/')), counterSum: sum(await cells('SELECT sum(total) FROM /.*/')) }),
-    dailyMeans: ({ startMs, endMs }) => cells(`SELECT ${FIELDS.map((field) => `mean(${field})`)} FROM inverter WHERE time >= ${startMs}ms AND time < ${endMs}ms GROUP BY time(1d), id`),
+    totals: async () => ({
+      samples: sum(await cells('SELECT count(*) FROM /.*/')),
+      counterSum: sum(await cells('SELECT sum(total) FROM /.*/')),
+    }),
+    dailyMeans: ({ startMs, endMs }) =>
+      cells(
+        `SELECT ${FIELDS.map((field) => `mean(${field})`)} FROM inverter WHERE time >= ${startMs}ms AND time < ${endMs}ms GROUP BY time(1d), id`,
+      ),
   };
 }
 

@@ -7,7 +7,12 @@ const LINES_PER_REQUEST = 5000;
 export const FIELDS = ['w0', 'w1', 'w2', 'w3', 'w4', 'w5', 'total', 'state', 'n0', 'n1'];
 
 export const WORKLOADS = {
-  fleet: { sources: 1000, steps: 1000, stepMs: 10_000, keyOf: (index) => `meter,session=device-${index},site=s${index % 20}` },
+  fleet: {
+    sources: 1000,
+    steps: 1000,
+    stepMs: 10_000,
+    keyOf: (index) => `meter,session=device-${index},site=s${index % 20}`,
+  },
   rig: { sources: 20, steps: 50_000, stepMs: 10, keyOf: (index) => `unit${index},session=run-1` },
   year: { sources: 10, steps: 105_120, stepMs: 300_000, keyOf: (index) => `inverter,id=inv-${index},session=plant` },
 };

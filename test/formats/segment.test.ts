@@ -62,7 +62,10 @@ test('times, sparse rows and text come back as they were', () => {
         values: present.map((row) => list[row][1]),
       };
       const section = sectionOf(times, [column]);
-      expect(decodeSegment(encodeSegment({ note: 1 }, [section]))).toEqual({ meta: { note: 1 }, sections: [section] });
+      const bytes = encodeSegment({ note: 1 }, [section]);
+      const { meta, sections } = decodeSegment(bytes);
+      expect([meta, { ...sections[0], stored: undefined }]).toEqual([{ note: 1 }, section]);
+      expect(encodeSegment(meta, sections)).toEqual(bytes);
     }),
   );
 });

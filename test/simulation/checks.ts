@@ -178,7 +178,7 @@ export async function checkSettled(world, history) {
       min,
       max,
       // Values are quarters, so this is a whole number, and rounding cannot tip it.
-stream === 'spell' ? '' : Math.round(variance * count * (count - 1) * 16),
+      stream === 'spell' ? '' : Math.round(variance * count * (count - 1) * 16),
       first,
       last,
     ].join(' ');

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../lib/model/limits.js';
+import { SIZES } from '../../lib/model/sizes.js';
 import { collect } from '../../lib/platform/operations.js';
 import { steadyCalls } from '../simulation/steady-cost.js';
 import { at, steps, streamAt, T0 } from '../support/examples.js';
@@ -65,10 +66,7 @@ test('the session default is only flushed by a close, and an unknown one is not 
 });
 
 test('a reset is refused while samples are uncut or held back, and then makes old times new', async () => {
-  const rig = pipeline(
-    { window: { late: 'drop' } },
-    { sizes: { entry: 1e6, cut: 1e6, part: 1, slice: 1e6, samplesFile: 1e6 } },
-  );
+  const rig = pipeline({ window: { late: 'drop' } }, { sizes: { ...SIZES, part: 1 } });
   await rig.send(ragged());
   await expect(rig.client.reset('s')).rejects.toMatchObject({ status: 409 });
   await rig.client.flush();

@@ -1,8 +1,8 @@
 // Reading a reply of timestamped chunks, as it streams in.
 import { FormatError } from '../../model/errors.js';
+import { WORD, wordsOf } from '../../model/time-words.js';
 import { ByteReader, bytesOf, concatBytes } from '../bytes.js';
 import { decompressBlock } from '../lz4.js';
-import { WORD, wordsOf } from '../../model/time-words.js';
 import { DELIMITED, FIXED64, VARINT } from './protobuf.js';
 
 export interface SampleChunk {
@@ -12,7 +12,6 @@ export interface SampleChunk {
   /** Booleans are 0 and 1. */
   readonly values: Float64Array;
 }
-
 
 export class ChunkDecoder {
   private rest: Uint8Array = new Uint8Array(0);

@@ -1,7 +1,7 @@
 // The four kinds of list that a chunk can hold, one result at a time.
 import type { Rows } from '../../model/rows.js';
-import { type ByteWriter, bytesOf, toUtf8 } from '../bytes.js';
 import { stepBetween, wordsOf } from '../../model/time-words.js';
+import { type ByteWriter, bytesOf, toUtf8 } from '../bytes.js';
 import { greatestCommonDivisor } from '../segment/times.js';
 import { writeBytes, writeDelimited, writeFixed64, writeUnsigned } from './protobuf.js';
 

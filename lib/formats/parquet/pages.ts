@@ -53,7 +53,11 @@ export function codeWords(values: Float64Array | BigInt64Array): Coded | undefin
       code = slots[slot] - 1;
     }
     if (code < 0) {
-      if (entryCount === most || (entryCount === FIRST_LOOK && index < FIRST_LOOK * 1.1 && values instanceof Float64Array)) return undefined;
+      if (
+        entryCount === most ||
+        (entryCount === FIRST_LOOK && index < FIRST_LOOK * 1.1 && values instanceof Float64Array)
+      )
+        return undefined;
       code = entryCount++;
       entries[2 * code] = low;
       entries[2 * code + 1] = high;
@@ -125,4 +129,3 @@ export function codeTexts(texts: readonly string[]): CodedTexts {
   const codes = Int32Array.from(texts, (text) => dictionary.numberOf(text));
   return { dictionary: dictionary.values, codes };
 }
-

@@ -32,7 +32,8 @@ export class BatchBuilder {
     const isPlaced = place.batch === this.batch;
     const frameIndex = isPlaced ? place.frameIndex : this.frameIndexOf(place.frameKey, target.dataset);
     const frame = this.frames[frameIndex];
-    const bytes = ROW_BYTES + draft.count * SAMPLE_BYTES + draft.textBytes + frame.measure(draft) + (isPlaced ? 0 : place.bytes);
+    const bytes =
+      ROW_BYTES + draft.count * SAMPLE_BYTES + draft.textBytes + frame.measure(draft) + (isPlaced ? 0 : place.bytes);
     if (!this.makeRoom(bytes)) {
       this.add(target, time, draft);
       return;

@@ -127,7 +127,10 @@ function checkSource({ session, stream, tags }: Source): void {
   checkName(session, 'session');
   checkName(stream, 'stream');
   if (goodTags.has(tags)) return;
-  expect(checkedSource(session, stream, Object.entries(decodeTags(tags))).tags === tags, 'its tags are not sorted JSON text');
+  expect(
+    checkedSource(session, stream, Object.entries(decodeTags(tags))).tags === tags,
+    'its tags are not sorted JSON text',
+  );
   if (goodTags.size === MOST_REMEMBERED_TAGS) goodTags.clear();
   if (tags.length <= LIMITS.tagValueLength) goodTags.add(tags);
 }

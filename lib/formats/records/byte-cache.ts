@@ -1,5 +1,5 @@
-import type { Scanner } from './scanner.js';
 import { fromUtf8 } from '../bytes.js';
+import type { Scanner } from './scanner.js';
 
 const SLOTS = 1 << 14;
 const PROBES = 4;
@@ -31,7 +31,8 @@ export class ByteCache<T> {
     const { words, length, lastMask } = entry;
     if (at + length + 4 > bytes.length || bytes[at + length] !== terminator) return undefined;
     const whole = length >> 2;
-    for (let index = 0; index < whole; index++) if (view.getInt32(at + 4 * index, true) !== words[index]) return undefined;
+    for (let index = 0; index < whole; index++)
+      if (view.getInt32(at + 4 * index, true) !== words[index]) return undefined;
     if ((view.getInt32(at + 4 * whole, true) & lastMask) !== words[whole]) return undefined;
     this.last = entry;
     scanner.at = at + length + 1;
@@ -60,7 +61,14 @@ export class ByteCache<T> {
     const words = new Int32Array((length >> 2) + 1);
     const key = new Uint8Array(words.buffer, 0, length);
     key.set(bytes.subarray(start, end));
-    const entry = { key, length, words, lastMask: (1 << (8 * (length & 3))) - 1, value: this.interpret(fromUtf8(key)), next: undefined };
+    const entry = {
+      key,
+      length,
+      words,
+      lastMask: (1 << (8 * (length & 3))) - 1,
+      value: this.interpret(fromUtf8(key)),
+      next: undefined,
+    };
     if (this.slots.size >= SLOTS) this.slots.clear();
     this.slots.set(slot, entry);
     return entry;

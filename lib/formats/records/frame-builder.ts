@@ -48,7 +48,8 @@ export class FrameBuilder {
     let bytes = 0;
     for (let index = 0; index < draft.count; index++) {
       const name = draft.names[index];
-      if (!this.columnIndexes.has(draft.kinds[index][0] + name)) bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
+      if (!this.columnIndexes.has(draft.kinds[index][0] + name))
+        bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
     }
     return bytes;
   }
@@ -100,7 +101,8 @@ export class FrameBuilder {
     const { shapes, rowCount, values } = this;
     const endOf = (shape: number): number => shapes[shape + 1]?.firstRow ?? rowCount;
     const starts = new Int32Array(this.columns.length + 1);
-    for (const [index, { columns, firstRow }] of shapes.entries()) for (const column of columns) starts[column + 1] += endOf(index) - firstRow;
+    for (const [index, { columns, firstRow }] of shapes.entries())
+      for (const column of columns) starts[column + 1] += endOf(index) - firstRow;
     for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
 
     const sorted = new Float64Array(this.valueCount);
@@ -127,6 +129,7 @@ export class FrameBuilder {
 
 function hasShape({ names, kinds, count }: Draft, shape: Shape): boolean {
   if (shape.names.length !== count) return false;
-  for (let index = 0; index < count; index++) if (shape.names[index] !== names[index] || shape.kinds[index] !== kinds[index]) return false;
+  for (let index = 0; index < count; index++)
+    if (shape.names[index] !== names[index] || shape.kinds[index] !== kinds[index]) return false;
   return true;
 }

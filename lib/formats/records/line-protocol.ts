@@ -29,10 +29,13 @@ export class LineProtocolReader extends TextReader {
 
   protected readRecord(): void {
     const { scanner } = this;
-    const target = this.targets.predict(scanner, SPACE) ?? this.readName(this.targets, SPACE, 'a space and then fields');
+    const target =
+      this.targets.predict(scanner, SPACE) ?? this.readName(this.targets, SPACE, 'a space and then fields');
     this.skipSpaces();
     for (;;) {
-      this.readValue(this.names.predict(scanner, EQUALS) ?? this.readName(this.names, EQUALS, 'a field, as name=value'));
+      this.readValue(
+        this.names.predict(scanner, EQUALS) ?? this.readName(this.names, EQUALS, 'a field, as name=value'),
+      );
       if (scanner.peek() !== COMMA) break;
       scanner.at++;
     }
@@ -76,7 +79,8 @@ export class LineProtocolReader extends TextReader {
     const { scanner, draft } = this;
     if (scanner.numberInto(draft, name)) {
       const suffix = scanner.peek();
-      if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && draft.numbers[draft.count - 1] >= 0))) scanner.at++;
+      if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && draft.numbers[draft.count - 1] >= 0)))
+        scanner.at++;
     } else if (scanner.peek() === QUOTE) draft.addText(name, this.readString());
     else this.readWord(name);
   }

@@ -1,8 +1,8 @@
-import type { Draft } from './draft.js';
-import { viewOf } from '../bytes.js';
 import { InputError, quote } from '../../model/errors.js';
 import { checkRange, type Precision, parseUnix, precisionBySize, scaleToNs } from '../../model/time.js';
+import { viewOf } from '../bytes.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
+import type { Draft } from './draft.js';
 
 export const TAB = 0x09;
 export const LINE_FEED = 0x0a;
@@ -33,7 +33,12 @@ export class Scanner {
   at = 0;
   /** Whether the last number had neither a point nor an exponent. */
   wasWhole = false;
-  private lead: { digits: number; length: number; unit: Precision; ns: bigint } = { digits: 0, length: 0, unit: 'ns', ns: 0n };
+  private lead: { digits: number; length: number; unit: Precision; ns: bigint } = {
+    digits: 0,
+    length: 0,
+    unit: 'ns',
+    ns: 0n,
+  };
 
   /** The current byte, or -1 at the end. */
   peek(): number {
@@ -102,7 +107,12 @@ export class Scanner {
     const low = this.digits(1);
     const end = this.at;
     const next = this.peek();
-    const isPlain = end - start > 9 && bytes[start] !== ZERO && (next - ZERO) >>> 0 > 9 && next !== DOT && (next | LOWER_CASE_BIT) !== LOWER_E;
+    const isPlain =
+      end - start > 9 &&
+      bytes[start] !== ZERO &&
+      (next - ZERO) >>> 0 > 9 &&
+      next !== DOT &&
+      (next | LOWER_CASE_BIT) !== LOWER_E;
     if (!isPlain) {
       this.at = start;
       if (Number.isNaN(this.number())) this.fail('a Unix time');

@@ -34,12 +34,18 @@ export function writeIntegers(writer: ByteWriter, values: Float64Array, count: n
 }
 
 /** Divides each by `divisor` on the way, which saves a pass over them. */
-export function readIntegers(reader: ByteReader, values: Float64Array, count: number = values.length, divisor = 1): void {
+export function readIntegers(
+  reader: ByteReader,
+  values: Float64Array,
+  count: number = values.length,
+  divisor = 1,
+): void {
   if (count === 0) return;
   let last = reader.signed();
   values[0] = last / divisor;
   const length = blockLength(count - 1);
-  for (let from = 1; from < count; from += length) last = readBlock(reader, values, from, Math.min(length, count - from), last, divisor);
+  for (let from = 1; from < count; from += length)
+    last = readBlock(reader, values, from, Math.min(length, count - from), last, divisor);
 }
 
 function writeBlock(writer: ByteWriter, values: Float64Array, from: number, count: number): void {
@@ -64,7 +70,8 @@ function writeBlock(writer: ByteWriter, values: Float64Array, from: number, coun
   }
   const valueBits = bitsOf(high - low);
   const deltaBits = bitsOf(highDelta - lowDelta);
-  if (unusual * BITS_PER_EXCEPTION + 8 < count * Math.min(valueBits, deltaBits)) writeSteady(writer, count, usual, unusual);
+  if (unusual * BITS_PER_EXCEPTION + 8 < count * Math.min(valueBits, deltaBits))
+    writeSteady(writer, count, usual, unusual);
   else if (deltaBits <= valueBits) writePacked(writer, DELTAS, deltaBits, lowDelta, wide, 0, count);
   else writePacked(writer, VALUES, valueBits, low, values, from, count);
 }
@@ -84,7 +91,15 @@ function writeSteady(writer: ByteWriter, count: number, usual: number, unusual: 
   }
 }
 
-function writePacked(writer: ByteWriter, mode: number, bits: number, base: number, values: Float64Array, from: number, count: number): void {
+function writePacked(
+  writer: ByteWriter,
+  mode: number,
+  bits: number,
+  base: number,
+  values: Float64Array,
+  from: number,
+  count: number,
+): void {
   writer.byte((mode << 6) | bits);
   writer.signed(base);
   for (let done = 0, scale = 1; done < bits; done += PLANE_BITS, scale /= PLANE_SIZE) {
@@ -122,11 +137,19 @@ function unpackPlane(reader: ByteReader, count: number, width: number): void {
   if (length > 64) packed.set(bytes.subarray(start, start + length));
   else for (let index = 0; index < length; index++) packed[index] = bytes[start + index];
   const mask = (1 << width) - 1;
-  for (let index = 0, bit = 0; index < count; index++, bit += width) plane[index] = (packedWords.getInt32(bit >> 3, true) >> (bit & 7)) & mask;
+  for (let index = 0, bit = 0; index < count; index++, bit += width)
+    plane[index] = (packedWords.getInt32(bit >> 3, true) >> (bit & 7)) & mask;
 }
 
 /** Returns the block's last integer. */
-function readBlock(reader: ByteReader, values: Float64Array, from: number, count: number, previous: number, divisor: number): number {
+function readBlock(
+  reader: ByteReader,
+  values: Float64Array,
+  from: number,
+  count: number,
+  previous: number,
+  divisor: number,
+): number {
   const header = reader.byte();
   const mode = header >> 6;
   const bits = header & 63;

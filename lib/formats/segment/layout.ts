@@ -18,7 +18,14 @@ export interface Section extends Frame {
 }
 
 export function sectionOf(run: Run, label = ''): Section {
-  return { label, sources: [run.source], times: run.times, columns: run.columns, arrivals: run.arrivals, stored: run.stored };
+  return {
+    label,
+    sources: [run.source],
+    times: run.times,
+    columns: run.columns,
+    arrivals: run.arrivals,
+    stored: run.stored,
+  };
 }
 
 export function runOf({ sources, times, columns, arrivals, stored }: Section): Run {

@@ -80,13 +80,23 @@ export function decodeSection(entry: SectionEntry, pages: readonly Pages[], spen
     else if (rows) throw new FormatError(`its ${code} leave rows out`);
     else notes[code] = values;
   }
-  return { label: entry.label, sources: entry.sources, times, columns, ...notes, stored: storedFormOf(entry, columns, pages) };
+  return {
+    label: entry.label,
+    sources: entry.sources,
+    times,
+    columns,
+    ...notes,
+    stored: storedFormOf(entry, columns, pages),
+  };
 }
 
 /** Nothing unless the columns lie side by side at the end of the section's entry, as they are written. */
 function storedFormOf(entry: SectionEntry, columns: readonly Column[], pages: readonly Pages[]): Section['stored'] {
   const own = entry.columns.slice(entry.columns.length - columns.length);
-  const isContiguous = own.every(({ code, offset }, index) => code === columns[index].kind && (index === 0 || offset === own[index - 1].offset + own[index - 1].length));
+  const isContiguous = own.every(
+    ({ code, offset }, index) =>
+      code === columns[index].kind && (index === 0 || offset === own[index - 1].offset + own[index - 1].length),
+  );
   if (own.length === 0 || !isContiguous) return undefined;
   const lengths = own.map(({ length }) => length);
   const { bytes, at, end } = readerAt(pages, { offset: own[0].offset, length: sumOf(lengths, (length) => length) });

@@ -1,4 +1,4 @@
-import { closeSync, fsync, openSync, readSync, writeFileSync, futimesSync } from 'node:fs';
+import { closeSync, fsync, futimesSync, openSync, readSync, writeFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 
 const syncDescriptor = promisify(fsync);

@@ -1,7 +1,6 @@
 import {
-  closeSync,
   type BigIntStats,
-  statSync,
+  closeSync,
   fstatSync,
   mkdirSync,
   openSync,
@@ -9,6 +8,7 @@ import {
   renameSync,
   rmdirSync,
   rmSync,
+  statSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
@@ -63,8 +63,7 @@ export class FolderObjects implements ObjectStore {
     let topFolder: string;
     try {
       await writeDurably(draft, bytes, this.lastWriteUs / 1e6);
-      if (ifMatch !== undefined && ifMatch !== etagAt(path))
-        throw new ConflictError(`${key} has changed`);
+      if (ifMatch !== undefined && ifMatch !== etagAt(path)) throw new ConflictError(`${key} has changed`);
       topFolder = dirname(mkdirSync(dirname(path), { recursive: true }) ?? path);
       renameSync(draft, path);
     } catch (error) {

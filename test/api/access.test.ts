@@ -1,0 +1,112 @@
+import { readFileSync } from 'node:fs';
+import { Validator } from '@seriousme/openapi-schema-validator';
+import { describe, expect, test } from 'vitest';
+import { createApi } from '../../lib/api/api.js';
+import { LIMITS } from '../../lib/model/limits.js';
+import { pipeline } from '../support/pipeline.js';
+
+function guarded(config) {
+  const rig = pipeline({ tables: { t: { from: { default: { v: null } } } } }, { config });
+  const api = createApi(rig.world.context, {
+    tokens: async () => ({ read: 'r-secret', write: 'w-secret' }),
+    viewerPage: () => 'page',
+  });
+  const call = (method, path, headers = {}) =>
+    rig.world.clock.until(api(new Request(`http://sim${path}`, { method, headers })));
+  return { rig, call };
+}
+
+const bearer = (token) => ({ Authorization: `Bearer ${token}` });
+
+describe('every route in /openapi.json', async () => {
+  const { rig, call } = guarded();
+  await rig.store([{ time: 1_700_000_000, v: 1 }]);
+  const description = await (await call('GET', '/openapi.json', bearer('r-secret'))).json();
+  const values = {
+    ...{
+      dataset: 'default',
+      session: 'default',
+      identity: 'default.default',
+      channels: '0',
+      table: 't',
+      producer: 'p',
+    },
+    identifier: (await rig.json('/rta/v2/sessions/default.default')).configBindings[0].identifier,
+    operation: `${rig.world.clock.nowMs}.0.id`,
+  };
+  const operations = Object.entries(description.paths).flatMap(([path, methods]) =>
+    Object.entries(methods).map(([method, operation]) => [method.toUpperCase(), path, operation]),
+  );
+
+  test('is valid OpenAPI, and in the manual', async () => {
+    expect(await new Validator().validate(structuredClone(description))).toEqual({ valid: true });
+    const manual = readFileSync('docs/http-api.md', 'utf8') + readFileSync('docs/chunks.md', 'utf8');
+    const missing = operations.filter(
+      ([, path]) => !manual.includes(path.replace(/^\/v1\/datasets\/\{dataset\}|^\/rta\/v2/, '')),
+    );
+    expect([operations.length, missing]).toEqual([30, []]);
+  });
+
+  test.each(operations)(
+    '%s %s answers as described, and only to the right token',
+    async (method, path, { responses, description: needs = '' }) => {
+      const real =
+        path.replace(/\{(\w+)\}/g, (_, name) => values[name]) +
+        ({ '/write': '?db=default', '/api/v2/write': '?bucket=default' }[path] ?? '');
+      const statuses = [];
+      for (const headers of [{}, bearer('w-secre'), { Authorization: 'Token r-secret' }, bearer('w-secret')])
+        statuses.push((await call(method, real, headers)).status);
+      const success = statuses.at(-1);
+      expect([success < 300, String(success) in responses]).toEqual([true, true]);
+      const isOpen = ['/', '/health'].includes(path);
+      const isWrite = method === 'POST' && !path.startsWith('/rta');
+      expect(statuses).toEqual([isOpen ? success : 401, isOpen ? success : 401, isWrite ? 403 : success, success]);
+      expect(needs).toBe(isOpen ? '' : `Needs the ${isWrite ? 'write' : 'read or the write'} token.`);
+      expect(JSON.stringify(rig.world.warnings)).not.toContain('secre');
+    },
+  );
+});
+
+test("InfluxDB 1's clients send the token as a password", async () => {
+  expect(
+    (await guarded().call('POST', '/write?db=default', { Authorization: `Basic ${btoa('any:w-secret')}` })).status,
+  ).toBe(204);
+});
+
+test('errors are JSON with a fitting status', async () => {
+  const { call } = guarded();
+  for (const [method, path, status] of [
+    ['GET', '/nowhere', 404],
+    ['GET', '/v1/datasets/none/status', 404],
+    ['GET', '/v1/datasets/default/sessions/none', 404],
+    ['GET', '/v1/datasets/default/flush', 405],
+  ]) {
+    const response = await call(method, path, bearer('w-secret'));
+    expect([response.status, await response.json()]).toEqual([
+      status,
+      { error: { code: expect.any(String), message: expect.any(String) } },
+    ]);
+  }
+});
+
+test('CORS is off unless origins are given', async () => {
+  const allowed = async (config, Origin) =>
+    (
+      await guarded(config).call('OPTIONS', '/v1/datasets', { Origin, 'Access-Control-Request-Method': 'GET' })
+    ).headers.get('Access-Control-Allow-Origin');
+  const config = { cors: { origins: ['https://a.example'] } };
+  expect([
+    await allowed({}, 'https://a.example'),
+    await allowed(config, 'https://b.example'),
+    await allowed(config, 'https://a.example'),
+  ]).toEqual([null, null, 'https://a.example']);
+});
+
+test('docs/limits.md states every limit as it is', () => {
+  const stated = [...readFileSync('docs/limits.md', 'utf8').matchAll(/^\| `(\w+)` \| ([\d,]+)( KiB| MiB)? \|/gm)];
+  const valueOf = ([, name, digits, unit = '']) => [
+    name,
+    Number(digits.replaceAll(',', '')) * { '': 1, ' KiB': 1024, ' MiB': 1024 ** 2 }[unit],
+  ];
+  expect(Object.fromEntries(stated.map(valueOf))).toEqual(LIMITS);
+});

@@ -1,0 +1,128 @@
+// Shows that the simulation can fail: each safeguard is taken out of a copy of the code, and some seed must notice.
+import { readFileSync, rmSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { build } from 'esbuild';
+import { run } from '../support/processes.js';
+
+const MOST_SEEDS = 3000;
+
+/** A safeguard, its file, the code that is the safeguard, and what takes its place. */
+export const MUTANTS = [
+  [
+    'a redelivered record is skipped',
+    'windows/flush',
+    'delivered.filter((record) => !isEntered(log, record.sequence))',
+    'delivered.slice(isEntered(log, delivered.at(-1).sequence) ? delivered.length : 0)',
+  ],
+  ['a log entry is a conditional write', 'windows/flush', '{ ifRevision: revision }', '{}'],
+  [
+    'sequence numbers compare as BigInt',
+    'windows/shard-log',
+    'BigInt(sequence) <= BigInt(log.lastSequence)',
+    'Number(sequence) <= Number(log.lastSequence)',
+  ],
+  ["a producer's batch numbers catch a resend", 'windows/tally', 'isResend || repeatedRecords', 'repeatedRecords'],
+  ['a key catches a resend', 'windows/claims', 'owner.value === claimant', 'true'],
+  ['a claim recognises its own work', 'windows/claims', 'owner.value === claimant', 'false'],
+  [
+    'cuts stop at the frontier',
+    'windows/shard-log',
+    'frontierMs: least(',
+    'frontierMs: ((times) => Math.max(...times))(',
+  ],
+  [
+    'arrival times never fall within a shard',
+    'windows/stream-records',
+    'Math.max(arrivalMs, record.arrivalMs)',
+    'record.arrivalMs - (record.arrivalMs % 2000)',
+  ],
+  [
+    'a closed shard holds the frontier until it is drained',
+    'windows/shard-log',
+    'if (log.isDrained) return true;',
+    'return true;',
+  ],
+  ["a cut's object is written once", 'windows/cut', '{ ifMatch: null }', '{}'],
+  ['a part records the last cut that it holds', 'archive/append', 'cut > (last?.throughCut ?? 0)', 'cut > 0'],
+  ['rollups replace, and never add', 'rollups/stage', 'replaced.some((unit) => contains(unit, ms))', 'false'],
+  ['a part is put with If-Match', 'archive/append', '{ ifMatch: open?.etag ?? null }', '{}'],
+  ['a rollup is put with If-Match', 'rollups/stage', '{ ifMatch: stored?.etag ?? null }', '{}'],
+  ['a table is put with If-Match', 'tables/revise', 'ifMatch: stored?.etag ?? null', ''],
+  ['a debt is cleared only if it was seen', 'store/ledger', 'debt.stamp <= revision && ', ''],
+  ['the sweep wakes what is overdue', 'sweep/sweep', 'wakes.length > 0', 'false'],
+  [
+    'raw data that is owed does not expire',
+    'sweep/watermarks',
+    'Math.min(ms, settledBeforeMs, owedFrom(ledger))',
+    'ms',
+  ],
+  [
+    'no parent comes from an expired child',
+    'rollups/stage',
+    'ledger.expiredBefore[child] ?? ALL_TIME.from',
+    'ALL_TIME.from',
+  ],
+  [
+    'a block stays until every group has cut it',
+    'windows/shard-log',
+    'Object.entries(entry.shares).every(',
+    'Object.entries(entry.shares).some(',
+  ],
+  ['a bad record is set aside', 'windows/stream-records', 'intake.refuseWhole(error, record.data);', 'throw error;'],
+  [
+    'what a piece leaves stays owed',
+    'store/work',
+    '{ from: span.from, to: reached }',
+    '(spans.splice(1), (spans[0] = { from: span.from, to: reached }), span)',
+  ],
+  [
+    "a session's item is written only when it closes",
+    'archive/archive',
+    'const sessions = closedIn(meta);',
+    "for (const { name } of meta.state.sessions) await context.table.put('seen', name, 1); const sessions = closedIn(meta);",
+  ],
+];
+
+const HUNT = `
+  import assert from 'node:assert/strict';
+  import { simulate } from './simulate.js';
+  import { steadyCalls } from './steady-cost.js';
+  let step = 'the count of requests';
+  try {
+    assert.deepEqual(await steadyCalls(5, 1), await steadyCalls(1, 1));
+    for (let seed = 1; seed <= ${MOST_SEEDS}; seed++) { step = 'seed ' + seed; await simulate(seed); }
+  } catch (error) {
+    console.log(step + ': ' + error.message.replace(/^Seed \\d+: /, '').split('\\n')[0].slice(0, 70));
+  }`;
+
+export const sourceOf = (file) => readFileSync(resolve('lib', `${file}.ts`), 'utf8');
+
+/** `numbers` chooses among them, from 1. */
+export async function runMutants(numbers) {
+  const outfile = `.cache/mutant-${process.pid}.mjs`;
+  const chosen = MUTANTS.filter((_, index) => numbers.length === 0 || numbers.includes(String(index + 1)));
+  let missed = 0;
+  for (const [safeguard, file, code, replacement] of chosen) {
+    const mutate = (builder) =>
+      builder.onLoad({ filter: new RegExp(`lib/${file}\\.ts$`) }, () => ({
+        contents: sourceOf(file).replace(code, replacement),
+        loader: 'ts',
+      }));
+    const stdin = { contents: HUNT, resolveDir: import.meta.dirname };
+    await build({
+      stdin,
+      outfile,
+      bundle: true,
+      platform: 'node',
+      format: 'esm',
+      packages: 'external',
+      plugins: [{ name: 'mutate', setup: mutate }],
+    });
+    const caught = (await run('node', [outfile])).stdout.trim();
+    if (!caught) missed++;
+    console.log(`Without "${safeguard}": ${caught ? `caught by ${caught}` : `NOT caught in ${MOST_SEEDS} seeds`}`);
+  }
+  rmSync(outfile, { force: true });
+  console.log(`${chosen.length - missed} passed, ${missed} failed`);
+  process.exitCode = missed > 0 ? 1 : 0;
+}
