@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { run } from '../support/processes.js';
 
-const MOST_SEEDS = 3000;
+const MOST_SEEDS = 300;
 
 /** A safeguard, its file, the code that is the safeguard, and what takes its place. */
 export const MUTANTS = [

@@ -1,0 +1,72 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { stringify } from 'yaml';
+import { at } from '../support/examples.js';
+import { tempFolder } from '../support/files.js';
+import { expectObservatoryTables, nightFile } from '../support/observatory.js';
+import { queryPostgres, startPostgres } from '../support/postgres.js';
+import { cliIn, eventually, startServer } from '../support/processes.js';
+
+const postgres = await startPostgres();
+const env = { MILLRACE_POSTGRES_URL: postgres.url };
+const query = (sql) => queryPostgres(postgres.url, sql);
+afterAll(postgres.stop);
+
+function workplace(tables) {
+  const folder = tempFolder();
+  const configure = (own) => writeFileSync(join(folder, 'millrace.yaml'), stringify({ datasets: { default: { tables: own } } }));
+  configure(tables);
+  const cli = cliIn(folder, env);
+  const send = async (...records) => expect(await cli.piped(JSON.stringify(records), 'send', '-')).toMatchObject({ code: 0 });
+  return { folder, configure, cli, send };
+}
+
+test('the observatory has the same rows in the API, in Parquet and in PostgreSQL', async () => {
+  const folder = tempFolder({ 'millrace.yaml': readFileSync('examples/observatory/millrace.yaml') });
+  const [file, cli] = [nightFile(), cliIn(folder, env)];
+  await cli.ok('send', file);
+  await expectObservatoryTables(file, cli, join(folder, '.millrace/bucket'), postgres.url);
+});
+
+test('the table is made, grown and upserted, and odd names stay text', async () => {
+  const description = "it's; DROP TABLE x; -- \\";
+  const table = { window: '1m', operations: ['sum'], by: ['order'], postgres: { table: 'odd "name"' }, from: { a: { v: { name: 'select', description, units: 'V' } } } };
+  const { configure, cli, send } = workplace({ t: table });
+  const record = (second, v) => ({ stream: 'a', time: at(second), tags: { order: '{"\'),\\' }, fields: { v, w: 10 * v } });
+  await send(record(0, 1));
+  await send(record(1, 2));
+  configure({ t: { ...table, from: { a: { ...table.from.a, w: null } } } });
+  await send(record(60, 4));
+  const rows = async () => (await query('SELECT * FROM "odd ""name""" ORDER BY 1')).map((row) => [row.order, row.select, row.a_w]);
+  expect(await rows()).toEqual([['{"\'),\\', 3, null], ['{"\'),\\', 4, 40]]);
+  await cli.ok('rebuild');
+  expect((await rows())[0][2]).toBe(30);
+  const oid = `'"odd ""name"""'::regclass`;
+  expect(await query(`SELECT col_description(${oid}, 3) AS comment, pg_get_constraintdef(oid) AS key FROM pg_constraint WHERE conrelid = ${oid} AND contype = 'p'`)).toEqual([
+    { comment: `${description} [V]`, key: 'PRIMARY KEY ("timestamp", "order")' },
+  ]);
+});
+
+test("rows a nanosecond apart stay two, and a corrected interval's old row goes", async () => {
+  const intervals = { stream: 'shot', key: 'id', start: 'from', end: 'to' };
+  const { send } = workplace({ raw_rows: { postgres: true, from: { a: { v: null } } }, shots: { postgres: true, intervals, from: { a: { v: null } } } });
+  const shot = (from) => ({ stream: 'shot', time: at(9), fields: { id: 'x', from: at(from), to: at(5) } });
+  await send(shot(-1), ...[1, 2].map((v) => ({ stream: 'a', time: `2026-03-01T10:00:00.00000000${v}Z`, fields: { v } })));
+  await send(shot(-86_400));
+  expect(await query('SELECT a_v FROM raw_rows ORDER BY timestamp_ns')).toEqual([{ a_v: 1 }, { a_v: 2 }]);
+  expect(await query('SELECT timestamp, a_v FROM shots')).toEqual([{ timestamp: new Date(at(-86_400)), a_v: 1.5 }]);
+});
+
+test('a database that is down delays its sink alone, which then catches up', async () => {
+  const { folder, cli, send } = workplace({ outage: { window: '1m', postgres: true, from: { a: { v: null } } } });
+  const server = await startServer(folder, env);
+  onTestFinished(() => server.stop());
+  await postgres.pause();
+  await send({ stream: 'a', time: at(0), fields: { v: 7 } });
+  expect((await cli.json('table', 'outage')).rows).toMatchObject([{ 'a.v': 7 }]);
+  await eventually(() => expect(server.output()).toContain('The postgres stage failed'));
+  expect((await cli.json('status')).lagSeconds.postgres).toBeGreaterThan(0);
+  await postgres.resume();
+  await eventually(async () => expect(await query('SELECT a_v FROM outage')).toEqual([{ a_v: 7 }]));
+});
