@@ -34,6 +34,10 @@ export class Parameters {
       .filter((value) => value !== '');
   }
 
+  choices(name: string, choices: readonly string[]): string[] | undefined {
+    return about(name, () => this.list(name)?.map((text) => oneOf(text, choices)));
+  }
+
   text(name: string): string | undefined {
     const [value, ...others] = this.values.getAll(name);
     if (others.length > 0) throw new InputError(`${name}: give it once`);

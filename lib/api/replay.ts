@@ -18,7 +18,7 @@ import { msOf, parsePrecision } from '../model/time.js';
 import { recordsOfEvent } from '../platform/aws/kinesis-event.js';
 import { listKeys } from '../platform/operations.js';
 import type { Context, StreamRecord } from '../platform/platform.js';
-import { type SetAside, setAsideFrom } from '../query/rejects.js';
+import { REASONS, type SetAside, setAsideFrom } from '../query/rejects.js';
 import { PREFIXES } from '../store/keys.js';
 import { decoding } from '../store/stored-segment.js';
 import { isClaimed } from '../windows/claims.js';
@@ -36,7 +36,12 @@ export interface ReplayRequest {
   readonly isOutOfTime: () => boolean;
 }
 
+/** One record, or one run of samples. */
+type Step = () => Promise<void>;
+
 const FAILED = 'failed';
+
+export const REPLAY_REASONS: readonly string[] = [...REASONS, FAILED];
 
 export async function replay(context: Context, request: ReplayRequest): Promise<ReplayResult> {
   const run = new Replay(context, request);
@@ -46,31 +51,42 @@ export async function replay(context: Context, request: ReplayRequest): Promise<
 
 class Replay {
   readonly counts = { resent: 0, stillBad: 0, alreadyResent: 0 };
+  /** A cursor names a failed batch or a cut's rejects, and the step to go on with. */
+  private readonly start: { readonly place: string | undefined; readonly step: number };
+  private hasAdvanced = false;
 
   constructor(
     private readonly context: Context,
     private readonly request: ReplayRequest,
-  ) {}
+  ) {
+    const [, place = request.cursor, step = 0] = /^(.*)~(\d+)$/.exec(request.cursor ?? '') ?? [];
+    this.start = { place, step: Number(step) };
+  }
 
-  /** Returns where to go on, if time ran out. What was done before is skipped then, by its key. */
+  /** Returns where to go on, if time ran out. */
   async proceed(): Promise<string | null> {
-    const { cursor = FAILED, isOutOfTime, dataset } = this.request;
-    const mustStop = (): boolean => this.counts.resent > 0 && isOutOfTime();
-    if (cursor === FAILED && this.wants(FAILED)) {
+    const { place = PREFIXES.failures } = this.start;
+    const isAtFailures = place.startsWith(PREFIXES.failures);
+    if (isAtFailures && this.wants(FAILED)) {
       for await (const key of listKeys(this.context.objects, PREFIXES.failures)) {
-        if (!(await this.resendFailure(key, mustStop))) return FAILED;
+        const next = key < place ? null : await this.take(key, await this.stepsOfFailure(key));
+        if (next) return next;
       }
     }
-    for await (const setAside of setAsideFrom(this.context, dataset, cursor === FAILED ? undefined : cursor)) {
-      if (setAside.position !== cursor && isOutOfTime()) return setAside.position;
-      for (const [index, section] of setAside.sections.entries()) {
-        if (!this.wants(section.label)) continue;
-        const key = `reject/${dataset.name}/${setAside.position}/${index}`;
-        for await (const [suffix, batches] of this.batchesOf(setAside, section)) {
-          if (mustStop()) return setAside.position;
-          await this.resend(batches, `${key}/${suffix}`);
-        }
-      }
+    for await (const setAside of setAsideFrom(this.context, this.request.dataset, isAtFailures ? undefined : place)) {
+      const steps = setAside.sections.flatMap((section, index) => this.stepsOfSection(setAside, section, index));
+      const next = await this.take(setAside.position, steps);
+      if (next) return next;
+    }
+    return null;
+  }
+
+  private async take(place: string, steps: readonly Step[]): Promise<string | null> {
+    // One turn even without steps, since finding that there are none takes time too.
+    for (let step = place === this.start.place ? this.start.step : 0; step < Math.max(1, steps.length); step++) {
+      if (this.hasAdvanced && this.request.isOutOfTime()) return `${place}~${step}`;
+      await steps[step]?.();
+      this.hasAdvanced = true;
     }
     return null;
   }
@@ -87,19 +103,22 @@ class Replay {
     }
   }
 
-  private async *batchesOf({ group }: SetAside, section: Section): AsyncGenerator<[number, Batch[]]> {
-    if (holdsRefusals(section)) {
-      for (const [row, refusal] of refusalsOf(section).entries()) {
-        const batches = refusal.reason === REFUSED_ROW ? undefined : this.reread(refusal, msOf(section.times[row]));
-        if (batches) yield [row, batches];
-        else this.counts.stillBad++;
-      }
-      return;
-    }
+  private stepsOfSection({ position }: SetAside, section: Section, index: number): Step[] {
+    if (!this.wants(section.label)) return [];
+    const key = `reject/${this.request.dataset.name}/${position}/${index}`;
+    if (!holdsRefusals(section)) return [() => this.resendRows(section, `${key}/0`)];
+    return refusalsOf(section).map((refusal, row) => async () => {
+      const batches = refusal.reason === REFUSED_ROW ? undefined : this.reread(refusal, msOf(section.times[row]));
+      if (batches) await this.resend(batches, `${key}/${row}`);
+      else this.counts.stillBad++;
+    });
+  }
+
+  private async resendRows(section: Section, key: string): Promise<void> {
     const [source] = section.sources;
     const session = section.label === 'session_closed' ? (this.request.intoSession ?? source.session) : source.session;
     if (await this.wouldFailAgain(section, session)) this.counts.stillBad += section.times.length;
-    else yield [0, batchesOfRows(group.dataset.name, section, session)];
+    else await this.resend(batchesOfRows(this.request.dataset.name, section, session), key);
   }
 
   /** Nothing if it still cannot be read, whole. */
@@ -143,29 +162,33 @@ class Replay {
     );
   }
 
-  /** Returns false if time ran out. The object is deleted once all of it is back on the stream. */
-  private async resendFailure(key: string, mustStop: () => boolean): Promise<boolean> {
+  /** The last step deletes the object, once all of it is back on the stream. */
+  private async stepsOfFailure(key: string): Promise<Step[]> {
     const { context } = this;
     const stored = await context.objects.get(key);
-    if (!stored) return true;
+    if (!stored) return [];
     const { shardId, records } = decoding(key, () =>
       recordsOfEvent(JSON.parse(JSON.parse(fromUtf8(stored.bytes)).payload) as KinesisStreamEvent),
     );
     if (records[0].arrivalMs < context.now() - REPLAYABLE_MS) {
-      this.counts.stillBad += records.length;
-      return true;
+      return [
+        async () => {
+          this.counts.stillBad += records.length;
+        },
+      ];
     }
     const entered = await enteredAmong(
       context,
       shardId,
       records.map(({ sequence }) => sequence),
     );
-    for (const record of records.filter(({ data }, index) => !entered[index] && !isMarker(data))) {
-      if (mustStop()) return false;
-      await this.resend(this.batchesOfRecord(record), `failure/${shardId.slice(-64)}/${record.sequence}`);
-    }
-    await context.objects.delete(key);
-    return true;
+    const steps = records.map((record, index) => async (): Promise<void> => {
+      if (entered[index] || isMarker(record.data)) return;
+      // A group takes the numbers far behind a producer's newest for seen, so the key alone must decide.
+      const batches = this.batchesOfRecord(record).map((batch) => ({ ...batch, producer: undefined }));
+      await this.resend(batches, `failure/${shardId.slice(-64)}/${record.sequence}`);
+    });
+    return [...steps, () => context.objects.delete(key)];
   }
 
   private batchesOfRecord({ data, arrivalMs }: StreamRecord): Batch[] {

@@ -1,4 +1,5 @@
 // Every command talks to the HTTP API: a deployed one, a running local server's, or one in this very process.
+import { existsSync } from 'node:fs';
 import { AwsClient } from 'aws4fetch';
 import { createApi } from '../api/api.js';
 import { MillraceClient } from '../client/client.js';
@@ -63,6 +64,8 @@ export async function withApi(
   waitsOnStages = false,
 ): Promise<void> {
   if (options.url) return use(await connect(options, remote(options.url, options.iam)));
+  if (!waitsOnStages && !existsSync(options.data))
+    note(`There was no data folder ${quote(options.data)}, so this starts an empty one. --data names another.`);
   let failure: unknown;
   let pipeline: LocalPipeline;
   try {

@@ -16,7 +16,7 @@ import { Zone } from '../model/zone.js';
 import { digestOf } from '../store/keys.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
-import { note, showProgress } from './output.js';
+import { counted, note, showProgress } from './output.js';
 import { describeFile, describeReceipts } from './send-report.js';
 
 export interface SendOptions extends Omit<FileOptions, 'dataset' | 'zoneOf' | 'start'>, GlobalOptions {
@@ -91,6 +91,7 @@ class Sending {
       await Promise.allSettled([this.inFlight]);
     }
     const hasSetAside = !this.options.dryRun && (await this.settle());
+    if (refused > 0) note(`${counted(refused, 'row')} could not be read: see "refused" above.`);
     if (refused > 0 || hasSetAside) process.exitCode = 1;
   }
 

@@ -17,6 +17,8 @@ export const LIMITS = {
   batchBytes: 960 * KIB,
   /** Bounds what one batch may decode to, whatever its header claims. */
   samplesPerBatch: 1_000_000,
+  /** Once the binary batches in a KPL aggregate reach this, the rest of them are set aside. */
+  samplesPerAggregate: 2_000_000,
   /** Twice this, in base64, must fit a batch. */
   refusedBytesKept: 256 * KIB,
   /** Past this a body is the wrong kind of thing, and its rest is refused in one piece. */

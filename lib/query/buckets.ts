@@ -1,4 +1,5 @@
 // The statistics of each bucket of a period, merged from a stored level or from raw samples.
+
 import { pMapIterable } from 'p-map';
 import { bucketAt, type Level, PERIODS, type Period, tiles } from '../model/calendar.js';
 import { type Group, groupsHolding } from '../model/config/lookup.js';
@@ -6,7 +7,7 @@ import type { Dataset } from '../model/config/types.js';
 import { InputError, quote } from '../model/errors.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { keepKeys } from '../model/source.js';
-import { ALL_TIME, contains, type Span } from '../model/span.js';
+import { contains, type Span } from '../model/span.js';
 import type { Statistic } from '../model/statistics.js';
 import { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';
@@ -17,6 +18,7 @@ import { type Regrouping, Rollup } from '../rollups/rollup.js';
 import { DatasetReader } from '../store/dataset-reader.js';
 import { expiredBefore } from '../store/ledger.js';
 import { openParquet } from '../store/stored-parquet.js';
+import { type Stretch, stretchesOf } from './sources.js';
 
 export interface BucketQuery {
   readonly dataset: Dataset;
@@ -56,28 +58,33 @@ function mergedKeyOf({ dataset, filter, groupBy = [] }: BucketQuery): string | u
   return needed.find((key) => dataset.groupBy && !dataset.groupBy.includes(key));
 }
 
-/** The coarsest kept level that tiles the period. */
-export function levelFor(query: BucketQuery): Level | undefined {
-  return mergedKeyOf(query) === undefined
-    ? query.dataset.levels.findLast((level) => tiles(PERIODS[level], query.period))
-    : undefined;
+/** The kept levels that tile the period, coarsest first. */
+function levelsFor(query: BucketQuery): Level[] {
+  if (mergedKeyOf(query) !== undefined) return [];
+  return query.dataset.levels.filter((level) => tiles(PERIODS[level], query.period)).reverse();
 }
 
 export async function* readBuckets(context: Context, query: BucketQuery): AsyncGenerator<BucketBatch> {
-  const { dataset, period, filter } = query;
-  const zone = Zone.of(dataset.timezone);
-  const groups = groupsHolding(dataset, filter.sessions);
-  const level = levelFor(query);
-  const liveFrom = await expiredBefore(context, groups, level ?? 'raw');
+  const groups = groupsHolding(query.dataset, query.filter.sessions);
+  if (groups.length === 0) return;
   const mergedKey = mergedKeyOf(query);
-  if (mergedKey !== undefined && query.span.from < liveFrom) {
+  if (mergedKey !== undefined && query.span.from < (await expiredBefore(context, groups, 'raw'))) {
     throw new InputError(
       `rollups.groupBy does not keep ${quote(mergedKey)}, and raw data has expired for part of the range: give a later start`,
     );
   }
-  const firstStartFrom = (ms: number): number =>
-    ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(zone, period, ms - 1).to;
-  const span = { from: firstStartFrom(Math.max(query.span.from, liveFrom)), to: firstStartFrom(query.span.to) };
+  for (const stretch of await stretchesOf(context, groups, levelsFor(query), query.period, query.span))
+    yield* readStretch(context, query, groups, stretch);
+}
+
+async function* readStretch(
+  context: Context,
+  query: BucketQuery,
+  groups: readonly Group[],
+  { source: level, span }: Stretch,
+): AsyncGenerator<BucketBatch> {
+  const { dataset, period, filter } = query;
+  const zone = Zone.of(dataset.timezone);
   const keys = query.groupBy ?? dataset.groupBy;
   const selection = selectionOf(filter);
   const regrouping: Regrouping = {
@@ -87,9 +94,10 @@ export async function* readBuckets(context: Context, query: BucketQuery): AsyncG
         : undefined,
     start: (ms) => (contains(span, ms) ? bucketAt(zone, period, ms).from : undefined),
   };
-  const steps = level
-    ? stepsOfLevel(context, query, level, groups, span, regrouping)
-    : stepsOfRaw(context, query, groups, span, regrouping);
+  const steps =
+    level === 'raw'
+      ? stepsOfRaw(context, query, groups, span, regrouping)
+      : stepsOfLevel(context, query, level, groups, span, regrouping);
 
   let rollup = new Rollup();
   let done = span.from;

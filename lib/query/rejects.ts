@@ -1,6 +1,7 @@
 import type { RejectsMeta } from '../archive/archive.js';
 import { fromUtf8 } from '../formats/bytes.js';
 import type { Refusal } from '../formats/records/batch.js';
+import { REFUSED_ROW } from '../formats/records/batch.js';
 import type { Section } from '../formats/segment/layout.js';
 import { type Group, groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
@@ -102,3 +103,11 @@ function describeRefusal({ reason, message, line, payload, truncated }: Refusal)
     return { ...common, base64: shown.toString('base64') };
   }
 }
+
+export const REASONS: readonly string[] = [
+  'malformed',
+  'limit',
+  'unknown_dataset',
+  REFUSED_ROW,
+  ...Object.keys(SET_ASIDE_MESSAGES),
+];

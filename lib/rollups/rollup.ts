@@ -55,7 +55,8 @@ export class Rollup {
       return;
     }
     if ((this.rowCount + 1) * WIDTH > this.cells.length) {
-      const grown = new Float64Array(this.cells.length * 4);
+      // Copying is what a small one costs, and spare room is what a large one does.
+      const grown = new Float64Array(Math.ceil(this.cells.length * (this.rowCount < 100_000 ? 4 : 1.5)));
       grown.set(this.cells);
       this.cells = grown;
     }

@@ -17,6 +17,8 @@ import { DayLayout } from './layout.js';
 import { columnsOfStream } from './schema.js';
 
 const DAYS_PER_PIECE = 8;
+/** A piece ends with the day that brings it to this many files. */
+const FILES_PER_PIECE = 200;
 const TWO_AT_ONCE = { concurrency: 2 } as const;
 /** How full a split leaves a file, so that late samples fit without another. */
 const FILL = 0.8;
@@ -49,7 +51,7 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
           updateStreamDay({ context, reader, stream, day, layout: new DayLayout(context, group, stream, day) }, span),
         );
       }
-      if (++days < DAYS_PER_PIECE && parts.length === 1) continue;
+      if (++days < DAYS_PER_PIECE && jobs.length < FILES_PER_PIECE && parts.length === 1) continue;
       reached = span.to;
       break;
     }

@@ -3,7 +3,7 @@ import { type IEventSourceDlq, type Function as LambdaFunction, StartingPosition
 import { KinesisEventSource, SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Construct } from 'constructs';
 import { DAY_MS, HOUR_MS } from '../model/duration.js';
-import { PREFIXES } from '../store/keys.js';
+
 import { type Foundation, grantObjects, HandlerFunction } from './handler-function.js';
 import { FLUSH_TIMEOUT } from './storage.js';
 
@@ -21,10 +21,11 @@ export class FlushStage extends Construct {
       memoryMb: 1769,
     }).function;
 
-    // The CDK's own S3 destination would allow reading, writing and deleting in the whole bucket.
+    // Lambda writes only under its own prefix, but refuses the mapping unless the role may put anywhere in the bucket.
+    // The CDK's own S3 destination would also allow reading and deleting there.
     const onFailure: IEventSourceDlq = {
       bind: (_mapping, handler) => {
-        grantObjects(handler, storage, 's3:PutObject', [PREFIXES.failures]);
+        grantObjects(handler, storage, 's3:PutObject', ['']);
         return { destination: storage.bucket.bucketArn };
       },
     };

@@ -31,7 +31,7 @@ export function acknowledgeFindings(millrace: IConstruct): void {
       acknowledge(
         child,
         'IAM5',
-        'Each wildcard is the objects under one key prefix, or the network interfaces that Lambda needs in a VPC.',
+        'Each wildcard is the objects under one key prefix, or what Lambda demands for a failure destination or a VPC.',
       );
     }
   }

@@ -40,13 +40,11 @@ export async function expire(
   for (const { group, ledger } of views.filter((view) => view.ledger.archivedCut > 0)) {
     const deletedBefore = { ...ledger.deletedBefore };
     for (const [kind, mark] of Object.entries(ledger.expiredBefore) as [Retained, number][]) {
-      if (
-        mark !== deletedBefore[kind] &&
-        (await deleteAll(context, expiredKeys(context, group, kind, ledger), stopAtMs))
-      )
-        deletedBefore[kind] = mark;
+      if (mark === deletedBefore[kind]) continue;
+      if (kind === 'windows') deletedBefore.windows = await deleteWindows(context, group, ledger, stopAtMs);
+      else if (await deleteAll(context, expiredKeys(context, group, kind, mark), stopAtMs)) deletedBefore[kind] = mark;
     }
-    const windows = await firstLiveCut(context, group, ledger);
+    const windows = await firstLiveCut(context, group, ledger, stopAtMs);
     const revise = (current: Ledger): Ledger | undefined => {
       const marks = nextWatermarks(group, current, context.now(), settledBeforeMs);
       const next = {
@@ -75,15 +73,26 @@ async function settledBefore(context: Context, views: readonly GroupView[]): Pro
 }
 
 /** The last archived cut always stays: it holds the state. */
-async function firstLiveCut(context: Context, group: Group, ledger: Ledger): Promise<number> {
+async function firstLiveCut(context: Context, group: Group, ledger: Ledger, stopAtMs: number): Promise<number> {
   const first = ledger.expiredBefore.windows ?? 1;
   const expiredMs = context.now() - (group.dataset.retentionMs.windows ?? Number.POSITIVE_INFINITY);
   let cut = first;
   while (
     cut < Math.min(ledger.archivedCut, first + WINDOWS_PER_SWEEP) &&
+    context.now() < stopAtMs &&
     (await readCutMeta(context, group, cut)).timeMs < expiredMs
   )
     cut++;
+  return cut;
+}
+
+/** Returns the first cut that is left. Windows are not listed, so the next sweep has to be told. */
+async function deleteWindows(context: Context, group: Group, ledger: Ledger, stopAtMs: number): Promise<number> {
+  let cut = ledger.deletedBefore.windows ?? 1;
+  while (cut < (ledger.expiredBefore.windows ?? 1)) {
+    await context.objects.delete(cutKey('windows', group, cut++));
+    if (context.now() >= stopAtMs) break;
+  }
   return cut;
 }
 
@@ -96,12 +105,14 @@ async function deleteAll(context: Context, keys: AsyncIterable<string>, stopAtMs
   return true;
 }
 
-async function* expiredKeys(context: Context, group: Group, kind: Retained, ledger: Ledger): AsyncGenerator<string> {
-  const mark = ledger.expiredBefore[kind] as number;
+async function* expiredKeys(
+  context: Context,
+  group: Group,
+  kind: Exclude<Retained, 'windows'>,
+  mark: number,
+): AsyncGenerator<string> {
   const expired = { from: ALL_TIME.from, to: mark };
-  if (kind === 'windows') {
-    for (let cut = ledger.deletedBefore.windows ?? 1; cut < mark; cut++) yield cutKey('windows', group, cut);
-  } else if (kind === 'raw') {
+  if (kind === 'raw') {
     yield* expiredRawKeys(context, group, mark);
   } else if (kind === 'samples') {
     for await (const key of listKeys(context.objects, samplesPrefix(group.dataset))) {

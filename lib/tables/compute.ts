@@ -1,13 +1,15 @@
 // A table's rows from runs of raw samples. The result's columns have their stored names, and its keys are text.
+
 import { groupBy, lowerBound } from '../model/collections.js';
 import { sqlName, storedTypeOf } from '../model/config/lookup.js';
-import type { Dataset, TableColumn, TableDefinition } from '../model/config/types.js';
+import type { TableColumn, TableDefinition } from '../model/config/types.js';
 import { parseExpression } from '../model/expression.js';
 import { concatRows, filterRows } from '../model/rearrange.js';
 import { type Column, type Rows, type Run, timesOf, withValues } from '../model/rows.js';
-import { replaceDuplicates, sortByTime } from '../model/runs.js';
+import { sortByTime } from '../model/runs.js';
 import type { Selection } from '../model/selection.js';
 import { compareSources, decodeTags, type Source, tagValue } from '../model/source.js';
+import { fitsType } from './inputs.js';
 import { RowValues } from './operations.js';
 
 /** The half-open stretches of time that rows stand for. */
@@ -26,21 +28,6 @@ export function selectionOfTable({ columns }: TableDefinition): Selection {
   return {
     field: (field, source) => columns.some((column) => column.stream === source.stream && column.field === field),
   };
-}
-
-/** Leaves out what arrived after its row had expired, and only then resolves duplicates: so it replaces nothing either. */
-export function timelyRows(
-  dataset: Dataset,
-  { expiresMs }: TableDefinition,
-  run: Run,
-  rowEndMs: (time: bigint) => number,
-): Run {
-  const { arrivals, times } = run;
-  const timely =
-    arrivals && expiresMs !== undefined
-      ? filterRows(run, (row) => arrivals[row] < rowEndMs(times[row]) + expiresMs)
-      : run;
-  return dataset.duplicates === 'replace' ? replaceDuplicates(timely) : timely;
 }
 
 /** `boundsOf` says which rows there are, given the runs that share their keys. */
@@ -76,8 +63,7 @@ function keysOf({ by }: TableDefinition, source: Source): string[] {
 }
 
 function samplesOf({ stream, field, map, type }: TableColumn, runs: readonly Run[]): FieldSamples {
-  const fits = (column: Column): boolean =>
-    column.field === field && (column.kind === type || (type === 'number' && column.kind === 'boolean'));
+  const fits = (column: Column): boolean => column.field === field && fitsType(column, type);
   const pieces = runs
     .filter((run) => run.source.stream === stream)
     .flatMap((run) =>

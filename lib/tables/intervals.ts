@@ -1,4 +1,5 @@
 // Tables with a row per announced interval.
+
 import { lowerBound } from '../model/collections.js';
 import type { TableDefinition } from '../model/config/types.js';
 import { required } from '../model/errors.js';
@@ -8,8 +9,9 @@ import { coalesce, contains, covers, hull, overlaps, type Span } from '../model/
 import { msOf, spanOf } from '../model/time.js';
 import { collect } from '../platform/operations.js';
 import { type Interval, intervalsOver, recordAnnouncements, spanOfInterval } from './announcements.js';
-import { computeRows, keyColumns, selectionOfTable, timelyRows } from './compute.js';
+import { computeRows, keyColumns, selectionOfTable } from './compute.js';
 import { existingFiles, keyValuesOf, type TableFile, tableFileAt } from './files.js';
+import { usableRows } from './inputs.js';
 import { type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
@@ -71,23 +73,24 @@ function idOf(start: bigint, key: string): string {
 }
 
 async function computeIntervals(job: TableJob, intervals: readonly Interval[]): Promise<Rows[]> {
-  const rows: Rows[] = [];
+  const rows: Rows[][] = [];
   for (const span of coalesce(intervals.map(spanOfInterval), MOST_READS)) {
     const runs = await job.reader.read(span, { ...selectionOfTable(job.table), duplicates: 'keep' });
     for (const interval of intervals.filter((candidate) => covers(span, spanOfInterval(candidate)))) {
-      rows.push(...rowsOfInterval(job, interval, msOf(interval.start) < job.frozenBefore ? [] : runs));
+      rows.push(rowsOfInterval(job, interval, msOf(interval.start) < job.frozenBefore ? [] : runs));
     }
   }
-  return rows;
+  return rows.flat();
 }
 
 /** One row for each key that has samples in it, or a single row of nulls. */
-function rowsOfInterval({ group, table }: TableJob, { key, start, end }: Interval, runs: readonly Run[]): Rows[] {
+function rowsOfInterval(job: TableJob, { key, start, end }: Interval, runs: readonly Run[]): Rows[] {
+  const { table } = job;
   const bounds = { starts: BigInt64Array.of(start), ends: BigInt64Array.of(end) };
   const during = runs.map((run) => sliceRows(run, lowerBound(run.times, start), lowerBound(run.times, end)));
   const computed = computeRows(
     table,
-    during.map((run) => timelyRows(group.dataset, table, run, () => msOf(end))),
+    during.map((run) => usableRows(job, run, () => msOf(end))),
     () => bounds,
   );
   const rows = computed.length > 0 ? computed : [{ times: bounds.starts, columns: keyColumns(table.by, [], 1) }];

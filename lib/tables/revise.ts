@@ -19,6 +19,8 @@ export interface TableJob {
   readonly reader: DatasetReader;
   /** Rows that start before this have lost raw data to expiry, and stay as they are. */
   readonly frozenBefore: number;
+  /** Logs each distinct warning once in an invocation. */
+  readonly warnOnce: Context['log']['warn'];
 }
 
 export interface Revision {

@@ -10,6 +10,12 @@ import { updateIntervalTable } from './intervals.js';
 import { updateWindowedTable } from './windowed.js';
 
 export function updateTables(context: Context, group: Group): Promise<void> {
+  const warned = new Set<string>();
+  const warnOnce: Context['log']['warn'] = (...warning) => {
+    const id = JSON.stringify(warning);
+    if (!warned.has(id)) context.log.warn(...warning);
+    warned.add(id);
+  };
   return workOffDebts(context, group, 'tables', async (owed) => {
     for await (const { day, parts } of daysWithParts(context, group, owed)) {
       const reached = boundedEnd(parts, intersect(owed, day));
@@ -17,7 +23,7 @@ export function updateTables(context: Context, group: Group): Promise<void> {
       const frozenBefore = await expiredBefore(context, groupsOf(group.dataset), 'raw');
       const reader = new DatasetReader(context, groupsOf(group.dataset));
       for (const table of isEmpty(span) || span.to <= frozenBefore ? [] : group.dataset.tables) {
-        const job = { context, group, table, reader, frozenBefore };
+        const job = { context, group, table, reader, frozenBefore, warnOnce };
         await (table.intervals ? updateIntervalTable(job, day, span) : updateWindowedTable(job, span));
       }
       return reached;

@@ -1,4 +1,5 @@
 // Tables with a row per tumbling window, or per distinct time.
+
 import { bucketAt } from '../model/calendar.js';
 import { lowerBound } from '../model/collections.js';
 import { rowsWithin } from '../model/rearrange.js';
@@ -6,8 +7,9 @@ import { type Rows, type Run, timesOf } from '../model/rows.js';
 import { distinctTimes } from '../model/runs.js';
 import { hull, intersect, type Span } from '../model/span.js';
 import { msOf, nsOf, spanOf } from '../model/time.js';
-import { computeRows, type RowBounds, selectionOfTable, timelyRows } from './compute.js';
+import { computeRows, type RowBounds, selectionOfTable } from './compute.js';
 import { tableFilesOver } from './files.js';
+import { usableRows } from './inputs.js';
 import { reviseFile, type TableJob } from './revise.js';
 
 export async function updateWindowedTable(job: TableJob, owed: Span): Promise<void> {
@@ -29,8 +31,8 @@ export async function updateWindowedTable(job: TableJob, owed: Span): Promise<vo
         { ...selectionOfTable(table), duplicates: 'keep' },
         (ms) => windowAt(ms).from,
       )) {
-        const timely = runs.map((run) => timelyRows(group.dataset, table, run, (time) => windowAt(msOf(time)).to));
-        fresh.push(...computeRows(table, timely, boundsOf));
+        const timely = runs.map((run) => usableRows(job, run, (time) => windowAt(msOf(time)).to));
+        for (const rows of computeRows(table, timely, boundsOf)) fresh.push(rows);
       }
       if (fresh.length === 0) return undefined;
       const kept = [

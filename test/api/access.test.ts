@@ -104,9 +104,9 @@ test('CORS is off unless origins are given', async () => {
 
 test('docs/limits.md states every limit as it is', () => {
   const stated = [...readFileSync('docs/limits.md', 'utf8').matchAll(/^\| `(\w+)` \| ([\d,]+)( KiB| MiB)? \|/gm)];
-  const valueOf = ([, name, digits, unit = '']) => [
+  const readValue = ([, name, digits, unit = '']) => [
     name,
     Number(digits.replaceAll(',', '')) * { '': 1, ' KiB': 1024, ' MiB': 1024 ** 2 }[unit],
   ];
-  expect(Object.fromEntries(stated.map(valueOf))).toEqual(LIMITS);
+  expect(Object.fromEntries(stated.map(readValue))).toEqual(LIMITS);
 });

@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { upTo } from '../../lib/model/collections.js';
+import { sumOf, upTo } from '../../lib/model/collections.js';
 import { LIMITS } from '../../lib/model/limits.js';
 import { collect } from '../../lib/platform/operations.js';
 import { ThrottledError } from '../../lib/platform/platform.js';
@@ -157,6 +157,23 @@ describe('replay', () => {
       [{ value: 2 }],
       [{ value: 1 }],
     ]);
+  });
+
+  test('goes on from the record where time ran out, and names a reason that does not exist', async () => {
+    const rig = pipeline({ duplicates: 'keep' });
+    await onStream(
+      rig,
+      upTo(300)
+        .map((v) => `{"dataset":"plant","time":${START},"v":${v}}`)
+        .join('\n'),
+    );
+    await rig.client.flush({ all: true });
+    rig.world.reconfigure({ datasets: { default: { duplicates: 'keep' }, plant: { duplicates: 'keep' } } });
+    rig.world.latencyOf = () => 100;
+    const steps = await collect(rig.client.replay());
+    expect(steps.length).toBeGreaterThan(1);
+    expect(['resent', 'alreadyResent'].map((count) => sumOf(steps, (step) => step[count]))).toEqual([300, 0]);
+    await expect(replay(rig, { reason: 'bogus' })).rejects.toThrow('reason: "bogus" is not one of malformed');
   });
 
   test("sends a closed session's samples to another", async () => {

@@ -30,20 +30,35 @@ test('a second process on the folder uses the server, and a second server is ref
   const { url, client } = await serve(folder);
   await cliIn(folder).ok('send', 'a.lp');
   expect(await collect(client.aggregates({ per: '1y' }))).toMatchObject([{ sum: 5 }]);
-  expect(await cliIn(folder)('serve', '--port', '0')).toMatchObject({ code: 1, stderr: expect.stringContaining(`which serves it at ${url}`) });
+  expect(await cliIn(folder)('serve', '--port', '0')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining(`which serves it at ${url}`),
+  });
 });
 
 test('commands on one folder wait their turn', async () => {
   const cli = cliIn(tempFolder());
-  const results = await Promise.all([1, 2, 4].map((value) => cli.piped(`m,k=${value} v=${value} 1700000000`, 'send', '-')));
+  const results = await Promise.all(
+    [1, 2, 4].map((value) => cli.piped(`m,k=${value} v=${value} 1700000000`, 'send', '-')),
+  );
   expect(results.map(({ code }) => code)).toEqual([0, 0, 0]);
   expect((await cli.json('query', '--per', '1y', '--group-by', '')).rows).toMatchObject([{ sum: 7 }]);
 });
 
 test("it answers neither other names nor other sites' pages", async () => {
   const { url } = await serve(tempFolder());
-  const statusWith = (headers) => new Promise((resolve) => request(`${url}/v1/datasets`, { headers }, (reply) => resolve(reply.resume().statusCode)).end());
-  const statuses = [{}, { Origin: url }, { Host: 'localhost' }, { Host: 'other.example' }, { Origin: 'https://other.example' }, { Origin: 'null' }].map(statusWith);
+  const statusWith = (headers) =>
+    new Promise((resolve) =>
+      request(`${url}/v1/datasets`, { headers }, (reply) => resolve(reply.resume().statusCode)).end(),
+    );
+  const statuses = [
+    {},
+    { Origin: url },
+    { Host: 'localhost' },
+    { Host: 'other.example' },
+    { Origin: 'https://other.example' },
+    { Origin: 'null' },
+  ].map(statusWith);
   expect(await Promise.all(statuses)).toEqual([200, 200, 200, 403, 403, 403]);
 });
 
@@ -55,15 +70,30 @@ test("InfluxDB's own client writes with and without gzip, and understands errors
     fill(api);
     await api.close();
   };
-  const point = (second) => new Point('engine bay').tag('car', '4,4 =').floatField('v', 1.5).intField('i', -2).uintField('u', 3).stringField('s', 'a "b" \\').booleanField('b', true).timestamp(new Date(T0 + second * 1000));
-  for (const [second, precision] of ['ns', 'us', 'ms', 's'].entries()) await write((api) => api.writePoint(point(second)), { precision, gzipThreshold: second % 2 ? 0 : 1e9 });
+  const point = (second) =>
+    new Point('engine bay')
+      .tag('car', '4,4 =')
+      .floatField('v', 1.5)
+      .intField('i', -2)
+      .uintField('u', 3)
+      .stringField('s', 'a "b" \\')
+      .booleanField('b', true)
+      .timestamp(new Date(T0 + second * 1000));
+  for (const [second, precision] of ['ns', 'us', 'ms', 's'].entries())
+    await write((api) => api.writePoint(point(second)), { precision, gzipThreshold: second % 2 ? 0 : 1e9 });
   await client.flush({ all: true });
   const rows = await collect(client.samples('default'));
-  expect(rows.slice(0, 5)).toMatchObject([true, -2, 'a "b" \\', 3, 1.5].map((value) => ({ stream: 'engine bay', tags: { car: '4,4 =' }, value })));
+  expect(rows.slice(0, 5)).toMatchObject(
+    [true, -2, 'a "b" \\', 3, 1.5].map((value) => ({ stream: 'engine bay', tags: { car: '4,4 =' }, value })),
+  );
   expect([...new Set(rows.map(({ time }) => Date.parse(time) - T0))]).toEqual([0, 1000, 2000, 3000]);
 
   const bad = (api) => api.writeRecord('m v=oops');
-  await expect(write(bad)).rejects.toMatchObject({ statusCode: 400, code: 'invalid', message: expect.stringContaining('line 1: field "v" has the value "oops"') });
+  await expect(write(bad)).rejects.toMatchObject({
+    statusCode: 400,
+    code: 'invalid',
+    message: expect.stringContaining('line 1: field "v" has the value "oops"'),
+  });
   await expect(write(bad, { token: 'r' })).rejects.toMatchObject({ statusCode: 403, code: 'forbidden' });
   await expect(write(bad, { token: 'x' })).rejects.toMatchObject({ statusCode: 401, code: 'unauthorized' });
   await expect(write(bad, { bucket: 'none' })).rejects.toMatchObject({ statusCode: 404, code: 'not found' });
@@ -71,7 +101,9 @@ test("InfluxDB's own client writes with and without gzip, and understands errors
 
 test('kill -9 at random moments under load loses nothing acknowledged, and doubles nothing', async () => {
   const stages = ['1h', '1d', '1M', '1y'].map((level) => `${level}: {delay: 0s}`);
-  const folder = tempFolder({ 'millrace.yaml': `stages: {${stages}}\ndatasets: {default: {duplicates: keep, window: {period: 50ms}}}` });
+  const folder = tempFolder({
+    'millrace.yaml': `stages: {${stages}}\ndatasets: {default: {duplicates: keep, window: {period: 50ms}}}`,
+  });
   const random = dice(9);
   const acknowledged = [];
   let batches = 0;

@@ -8,13 +8,13 @@ import { tempFolder } from '../support/files.js';
 
 function columnsOf(rowCount) {
   const all = Uint32Array.from({ length: rowCount }, (_, row) => row);
-  const column = (field, kind, every, valueOf) => {
+  const column = (field, kind, every, readValue) => {
     const rows = all.filter((row) => row % every === every - 1);
     return {
       field,
       kind,
       rows: rows.length === rowCount ? null : rows,
-      values: kind === 'text' ? Array.from(rows, valueOf) : Float64Array.from(rows, valueOf),
+      values: kind === 'text' ? Array.from(rows, readValue) : Float64Array.from(rows, readValue),
     };
   };
   return [

@@ -198,6 +198,14 @@ describe('wrappings', () => {
     expect(refusals).toMatchObject([{ message: expect.stringContaining('gzip data is damaged') }]);
   });
 
+  test('a small aggregate cannot decode to any number of samples', async () => {
+    const binary = encodeBatch(read('m a=1,b=1,c=1,d=1,e=1 1\n'.repeat(10_000)).batches[0]);
+    const intake = new Intake({ defaults: recordDefaults(config, {}), refusalsDataset: 'default', fitStream: true });
+    intake.read(await aggregate(Array(42).fill(binary)), ARRIVAL);
+    expect(intake.accepted * 5).toBe(2_000_000);
+    expect(intake.take().flatMap(({ refusals }) => refusals)).toMatchObject([{ reason: 'limit' }, { reason: 'limit' }]);
+  });
+
   test("an aggregate's checksum is checked", async () => {
     const bytes = await aggregate(['{"v":1}', '{"v":2}']);
     bytes[bytes.indexOf('2')]++;

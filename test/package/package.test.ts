@@ -35,21 +35,34 @@ async function freshClone() {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     copyFileSync(join(ROOT, path), join(folder, path));
   }
-  for (const args of [['init'], ['add', '.'], ['-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '-m', 'test']]) await mustRun('git', args, { cwd: folder });
+  for (const args of [
+    ['init'],
+    ['add', '.'],
+    ['-c', 'user.name=test', '-c', 'user.email=test@localhost', 'commit', '-m', 'test'],
+  ])
+    await mustRun('git', args, { cwd: folder });
   return folder;
 }
 
 async function expectUsable(specifier) {
   const cwd = tempFolder(PROJECT);
-  await mustRun('npm', ['install', '--prefer-offline', specifier, `@types/node@${devDependencies['@types/node']}`], { cwd });
+  await mustRun('npm', ['install', '--prefer-offline', specifier, `@types/node@${devDependencies['@types/node']}`], {
+    cwd,
+  });
   const millrace = join(cwd, 'node_modules/.bin/millrace');
   await mustRun(millrace, ['send', 'a.csv'], { cwd });
-  expect(JSON.parse((await mustRun(millrace, ['query', '--per', '1d', '--format', 'json'], { cwd })).stdout).rows).toMatchObject([{ sum: 3 }]);
+  expect(
+    JSON.parse((await mustRun(millrace, ['query', '--per', '1d', '--format', 'json'], { cwd })).stdout).rows,
+  ).toMatchObject([{ sum: 3 }]);
 
   const server = await start(millrace, ['serve', '--port', '0'], /http:\S+(?=\n)/, { cwd });
   onTestFinished(() => server.stop());
   expect(await (await fetch(server.match[0])).text()).toContain('<title>Millrace</title>');
-  await mustRun(join(ROOT, 'node_modules/.bin/tsc'), ['app.ts', '--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'], { cwd });
+  await mustRun(
+    join(ROOT, 'node_modules/.bin/tsc'),
+    ['app.ts', '--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'],
+    { cwd },
+  );
   expect((await mustRun('node', ['app.js', server.match[0]], { cwd })).stdout).toBe('7 1 function\n');
   expect(readFileSync(join(cwd, 'cdk.out/Mine.template.json'), 'utf8')).toContain('nodejs24.x');
   expect(readFileSync(join(cwd, 'node_modules/millrace/dist/client.js'), 'utf8')).not.toMatch(/^import /m);
@@ -59,9 +72,15 @@ test('in a fresh clone, npm start installs, loads the example once and serves; a
   const cwd = await freshClone();
   for (const isFirst of [true, false]) {
     // In a group of its own, to be interrupted as a terminal would do it.
-    const started = await start('npm', ['start', '--', '--port', '0'], /serving .* at (http:\S+)\n/, { cwd, detached: true });
+    const started = await start('npm', ['start', '--', '--port', '0'], /serving .* at (http:\S+)\n/, {
+      cwd,
+      detached: true,
+    });
     try {
-      expect([started.output().includes('Loading the example'), /solar-plant +inverter +roof=east +power +288/.test(started.output())]).toEqual([isFirst, true]);
+      expect([
+        started.output().includes('Loading the example'),
+        /solar-plant +inverter +roof=east +power +288/.test(started.output()),
+      ]).toEqual([isFirst, true]);
       expect((await fetch(`${started.match[1]}/health`)).status).toBe(200);
       expect((await mustRun('npx', ['millrace', 'sessions'], { cwd })).stdout).toContain('solar-plant');
     } finally {

@@ -29,7 +29,13 @@ function scripted(...replies) {
   return { inputs, send };
 }
 
-const item = (sort, json = '1', version = '1') => ({ pk: { S: 'p' }, sk: { S: sort }, version: { N: version }, revision: { N: '1' }, json: { S: json } });
+const item = (sort, json = '1', version = '1') => ({
+  pk: { S: 'p' },
+  sk: { S: sort },
+  version: { N: version },
+  revision: { N: '1' },
+  json: { S: json },
+});
 
 async function loopback(handle) {
   const server = createServer(handle).listen(0, '127.0.0.1');
@@ -40,9 +46,19 @@ async function loopback(handle) {
 
 test('events go ten at a time, and only those that failed under HTTP 200 are resent', async () => {
   const ok = { EventId: 'e' };
-  const client = scripted({ Entries: [ok, { ErrorCode: 'ThrottlingException' }, ...Array(8).fill(ok)] }, { Entries: [ok] }, { Entries: [ok] });
-  await new EventBus('bus', 'bucket', client).publish(upTo(11).map((group) => ({ type: 'WorkOwed', detail: { group } })));
-  expect(client.inputs.map(({ Entries }) => Entries.map(({ Detail }) => JSON.parse(Detail).group))).toEqual([upTo(10), [1], [10]]);
+  const client = scripted(
+    { Entries: [ok, { ErrorCode: 'ThrottlingException' }, ...Array(8).fill(ok)] },
+    { Entries: [ok] },
+    { Entries: [ok] },
+  );
+  await new EventBus('bus', 'bucket', client).publish(
+    upTo(11).map((group) => ({ type: 'WorkOwed', detail: { group } })),
+  );
+  expect(client.inputs.map(({ Entries }) => Entries.map(({ Detail }) => JSON.parse(Detail).group))).toEqual([
+    upTo(10),
+    [1],
+    [10],
+  ]);
 });
 
 test('unprocessed keys are asked for again, and an empty page is not the end', async () => {
@@ -54,43 +70,89 @@ test('unprocessed keys are asked for again, and an empty page is not the end', a
   const pages = scripted({ Items: [], LastEvaluatedKey: item('a') }, { Items: [item('b')] });
   expect(await queryAll(new DynamoTable('t', pages), 'p')).toMatchObject([{ sort: 'b' }]);
   expect(pages.inputs.map(({ ConsistentRead }) => ConsistentRead)).toEqual([true, true]);
-  expect(await collect(listKeys(new S3Objects('b', scripted({ NextContinuationToken: 'n' }, { Contents: [{ Key: 'k' }] })), ''))).toEqual(['k']);
+  expect(
+    await collect(
+      listKeys(new S3Objects('b', scripted({ NextContinuationToken: 'n' }, { Contents: [{ Key: 'k' }] })), ''),
+    ),
+  ).toEqual(['k']);
 });
 
 test('an item of a newer format is refused by its key', async () => {
-  await expect(new DynamoTable('t', scripted({ Item: item('a', '1', '2') })).get('p', 'a')).rejects.toThrow('Cannot read item p a: it has format version 2');
+  await expect(new DynamoTable('t', scripted({ Item: item('a', '1', '2') })).get('p', 'a')).rejects.toThrow(
+    'Cannot read item p a: it has format version 2',
+  );
 });
 
 test('a 403 is never taken for a missing key, and a 409 is a lost race', async () => {
   await expect(new S3Objects('b', scripted('AccessDenied')).get('k')).rejects.toThrow('AccessDenied');
-  await expect(new S3Objects('b', scripted('ConditionalRequestConflict')).put('k', new Uint8Array(1), { ifMatch: null })).rejects.toThrow(ConflictError);
+  await expect(
+    new S3Objects('b', scripted('ConditionalRequestConflict')).put('k', new Uint8Array(1), { ifMatch: null }),
+  ).rejects.toThrow(ConflictError);
 });
 
 test('a request that gets no answer times out', async () => {
   const requestHandler = { ...CLIENT_SETTINGS.requestHandler, requestTimeout: 50 };
-  const client = new S3Client({ ...CLIENT_SETTINGS, requestHandler, maxAttempts: 1, forcePathStyle: true, endpoint: await loopback(() => {}) });
+  const client = new S3Client({
+    ...CLIENT_SETTINGS,
+    requestHandler,
+    maxAttempts: 1,
+    forcePathStyle: true,
+    endpoint: await loopback(() => {}),
+  });
   await expect(new S3Objects('bucket', client).get('k')).rejects.toMatchObject({ name: 'TimeoutError' });
 });
 
 test('shards are listed over pages, throttling is told apart, and an empty read does not mean drained', async () => {
-  const shard = (ShardId, EndingSequenceNumber) => ({ ShardId, SequenceNumberRange: { EndingSequenceNumber }, HashKeyRange: { StartingHashKey: '5' } });
+  const shard = (ShardId, EndingSequenceNumber) => ({
+    ShardId,
+    SequenceNumberRange: { EndingSequenceNumber },
+    HashKeyRange: { StartingHashKey: '5' },
+  });
   const listing = scripted({ Shards: [shard('a', '9')], NextToken: 'n' }, { Shards: [shard('b')] });
-  expect(await new KinesisStream('s', listing, listing).shards()).toMatchObject([{ id: 's.a', isOpen: false }, { id: 's.b', isOpen: true }]);
+  expect(await new KinesisStream('s', listing, listing).shards()).toMatchObject([
+    { id: 's.a', isOpen: false },
+    { id: 's.b', isOpen: true },
+  ]);
   expect(listing.inputs[1]).toEqual({ NextToken: 'n' });
 
   const throttled = scripted('ProvisionedThroughputExceededException');
   await expect(new KinesisStream('s', throttled, throttled).put({})).rejects.toThrow(ThrottledError);
-  const drained = (last) => new KinesisStream('s', undefined, scripted({ ShardIterator: 'i' }, { Records: [], NextShardIterator: 'j' }, last)).isDrained('s.a', '7');
+  const drained = (last) =>
+    new KinesisStream(
+      's',
+      undefined,
+      scripted({ ShardIterator: 'i' }, { Records: [], NextShardIterator: 'j' }, last),
+    ).isDrained('s.a', '7');
   expect([await drained({ Records: [{}] }), await drained({ Records: [] })]).toEqual([false, true]);
 });
 
+test("the search for a closed shard's end goes on where it stopped", async () => {
+  const empty = (count) => Array.from({ length: count }, (_, read) => ({ Records: [], NextShardIterator: `i${read}` }));
+  const reader = scripted({ ShardIterator: 'i' }, ...empty(53), 'ProvisionedThroughputExceededException', {
+    Records: [],
+  });
+  const stream = new KinesisStream('s', undefined, reader);
+  const ask = () => stream.isDrained('s.a', '7');
+  expect([await ask(), await ask(), await ask()]).toEqual([false, false, true]);
+  expect(reader.inputs.at(-1).ShardIterator).toBe('i52');
+});
+
 test("the gateway's events keep escapes and repeats, and the largest reply fits Lambda's", async () => {
-  const event = { httpMethod: 'GET', path: '/v1/a%2Fb/c', multiValueQueryStringParameters: { f: ['a b', 'c&d'] }, body: null };
+  const event = {
+    httpMethod: 'GET',
+    path: '/v1/a%2Fb/c',
+    multiValueQueryStringParameters: { f: ['a b', 'c&d'] },
+    body: null,
+  };
   expect(requestOf(event).url).toBe('http://gateway/v1/a%2Fb/c?f=a+b&f=c%26d');
   const behind = (domainName) => baseUrlOf({ ...event, requestContext: { apiId: 'x', stage: 'prod', domainName } });
   expect(behind('x.execute-api.eu-west-1.amazonaws.com')).toBe('https://x.execute-api.eu-west-1.amazonaws.com/prod');
-  expect(new URL(`${behind('api.example')}/health`, 'https://api.example/base/v1/a%2Fb/c').pathname).toBe('/base/health');
-  const worst = await resultOf(new Response('"'.repeat(4.2 * 1024 * 1024), { headers: { 'Content-Type': 'application/json' } }));
+  expect(new URL(`${behind('api.example')}/health`, 'https://api.example/base/v1/a%2Fb/c').pathname).toBe(
+    '/base/health',
+  );
+  const worst = await resultOf(
+    new Response('"'.repeat(4.2 * 1024 * 1024), { headers: { 'Content-Type': 'application/json' } }),
+  );
   expect(JSON.stringify(worst).length).toBeLessThan(6_291_556);
 });
 
@@ -102,11 +164,18 @@ test('a deployment with another time zone for stored data is failed, and a delet
     response.end(JSON.stringify({ Item: item('default', JSON.stringify({ timezone: 'UTC' })) }));
   });
   const folder = tempFolder();
-  writeFileSync(join(folder, 'config.json'), JSON.stringify(resolveConfig({ datasets: { default: { timezone: 'Asia/Tokyo' } } })));
+  writeFileSync(
+    join(folder, 'config.json'),
+    JSON.stringify(resolveConfig({ datasets: { default: { timezone: 'Asia/Tokyo' } } })),
+  );
   for (const name of Object.values(ENV)) vi.stubEnv(name, 'test');
   vi.stubEnv('LAMBDA_TASK_ROOT', folder).stubEnv('AWS_ENDPOINT_URL', url);
   onTestFinished(vi.unstubAllEnvs);
   const { handler } = await import('../../lambdas/guard.js');
-  for (const RequestType of ['Update', 'Delete']) await handler({ RequestType, ResponseURL: url, LogicalResourceId: 'Check' });
-  expect(answers).toMatchObject([{ Status: 'FAILED', Reason: expect.stringContaining('datasets.default.timezone') }, { Status: 'SUCCESS' }]);
+  for (const RequestType of ['Update', 'Delete'])
+    await handler({ RequestType, ResponseURL: url, LogicalResourceId: 'Check' });
+  expect(answers).toMatchObject([
+    { Status: 'FAILED', Reason: expect.stringContaining('datasets.default.timezone') },
+    { Status: 'SUCCESS' },
+  ]);
 });

@@ -143,12 +143,12 @@ describe('retention of a level', () => {
       const rig = pipeline({ rollups: { levels: '1s..1y' }, retention: { [level]: '1d' } });
       await rig.store(each([1, 2], 4000));
       await rig.world.pass(180_000);
-      expect(await rig.rows(level)).toEqual([]);
       expect(
         rig.world.objects.keys('agg/').filter((key) => key.includes(level === '1m' ? '_1min/' : `_${level}/`)),
       ).toEqual([]);
       await rig.store(each([4], 1, START + 1));
-      for (const other of LEVELS.filter((each) => each !== level)) {
+      // The expired level itself is answered from a finer one, or from raw data.
+      for (const other of LEVELS) {
         expect(
           (await rig.rows(other)).reduce((total, { sum }) => total + sum, 0),
           other,
@@ -169,6 +169,19 @@ describe('retention of a level', () => {
   });
 });
 
+test('a backlog of expired windows is deleted over several sweeps, each window once', async () => {
+  const rig = pipeline();
+  for (const record of each(Array(40).fill(1), 1)) await rig.store([record]);
+  await rig.world.skip(2 * DAY_MS);
+  rig.reconfigure({ retention: { windows: '1d' } });
+  rig.world.latencyOf = () => 1200;
+  const calls = await rig.callsDuring(() => rig.world.pass(900_000));
+  expect(rig.world.objects.keys('windows/')).toHaveLength(1);
+  expect(calls.filter(({ name, args }) => name === 'objects.delete' && args[0].startsWith('windows/'))).toHaveLength(
+    39,
+  );
+});
+
 describe('a changed configuration', () => {
   const twoCars = ['a', 'b'].flatMap((car) =>
     each([1, 2], 40 * 86_400).map((record) => ({ ...record, tags: { car } })),
@@ -179,8 +192,12 @@ describe('a changed configuration', () => {
     await rig.store(twoCars);
     rig.reconfigure({ rollups: { levels: '1m..1y', groupBy: [] } });
     await rig.rebuild({ within: '2023-11-** **:**:**' });
-    expect((await rig.rows('1m')).map(({ sum }) => sum)).toEqual([2]);
+    const minuteFiles = () => rig.world.objects.keys('agg/').filter((key) => key.includes('_1min/'));
+    expect(minuteFiles()).toHaveLength(1);
+    // What the new level lacks is read from raw data meanwhile.
+    expect((await rig.rows('1m')).map(({ sum }) => sum)).toEqual([2, 4]);
     await rig.rebuild();
+    expect(minuteFiles()).toHaveLength(2);
     expect((await rig.rows('1m')).map(({ sum }) => sum)).toEqual([2, 4]);
     expect(await rig.rows('1y')).toMatchObject([{ tags: {}, sum: 6 }]);
   });

@@ -15,10 +15,12 @@ afterAll(postgres.stop);
 
 function workplace(tables) {
   const folder = tempFolder();
-  const configure = (own) => writeFileSync(join(folder, 'millrace.yaml'), stringify({ datasets: { default: { tables: own } } }));
+  const configure = (own) =>
+    writeFileSync(join(folder, 'millrace.yaml'), stringify({ datasets: { default: { tables: own } } }));
   configure(tables);
   const cli = cliIn(folder, env);
-  const send = async (...records) => expect(await cli.piped(JSON.stringify(records), 'send', '-')).toMatchObject({ code: 0 });
+  const send = async (...records) =>
+    expect(await cli.piped(JSON.stringify(records), 'send', '-')).toMatchObject({ code: 0 });
   return { folder, configure, cli, send };
 }
 
@@ -31,28 +33,51 @@ test('the observatory has the same rows in the API, in Parquet and in PostgreSQL
 
 test('the table is made, grown and upserted, and odd names stay text', async () => {
   const description = "it's; DROP TABLE x; -- \\";
-  const table = { window: '1m', operations: ['sum'], by: ['order'], postgres: { table: 'odd "name"' }, from: { a: { v: { name: 'select', description, units: 'V' } } } };
+  const table = {
+    window: '1m',
+    operations: ['sum'],
+    by: ['order'],
+    postgres: { table: 'odd "name"' },
+    from: { a: { v: { name: 'select', description, units: 'V' } } },
+  };
   const { configure, cli, send } = workplace({ t: table });
-  const record = (second, v) => ({ stream: 'a', time: at(second), tags: { order: '{"\'),\\' }, fields: { v, w: 10 * v } });
+  const record = (second, v) => ({
+    stream: 'a',
+    time: at(second),
+    tags: { order: '{"\'),\\' },
+    fields: { v, w: 10 * v },
+  });
   await send(record(0, 1));
   await send(record(1, 2));
   configure({ t: { ...table, from: { a: { ...table.from.a, w: null } } } });
   await send(record(60, 4));
-  const rows = async () => (await query('SELECT * FROM "odd ""name""" ORDER BY 1')).map((row) => [row.order, row.select, row.a_w]);
-  expect(await rows()).toEqual([['{"\'),\\', 3, null], ['{"\'),\\', 4, 40]]);
+  const rows = async () =>
+    (await query('SELECT * FROM "odd ""name""" ORDER BY 1')).map((row) => [row.order, row.select, row.a_w]);
+  expect(await rows()).toEqual([
+    ['{"\'),\\', 3, null],
+    ['{"\'),\\', 4, 40],
+  ]);
   await cli.ok('rebuild');
   expect((await rows())[0][2]).toBe(30);
   const oid = `'"odd ""name"""'::regclass`;
-  expect(await query(`SELECT col_description(${oid}, 3) AS comment, pg_get_constraintdef(oid) AS key FROM pg_constraint WHERE conrelid = ${oid} AND contype = 'p'`)).toEqual([
-    { comment: `${description} [V]`, key: 'PRIMARY KEY ("timestamp", "order")' },
-  ]);
+  expect(
+    await query(
+      `SELECT col_description(${oid}, 3) AS comment, pg_get_constraintdef(oid) AS key FROM pg_constraint WHERE conrelid = ${oid} AND contype = 'p'`,
+    ),
+  ).toEqual([{ comment: `${description} [V]`, key: 'PRIMARY KEY ("timestamp", "order")' }]);
 });
 
 test("rows a nanosecond apart stay two, and a corrected interval's old row goes", async () => {
   const intervals = { stream: 'shot', key: 'id', start: 'from', end: 'to' };
-  const { send } = workplace({ raw_rows: { postgres: true, from: { a: { v: null } } }, shots: { postgres: true, intervals, from: { a: { v: null } } } });
+  const { send } = workplace({
+    raw_rows: { postgres: true, from: { a: { v: null } } },
+    shots: { postgres: true, intervals, from: { a: { v: null } } },
+  });
   const shot = (from) => ({ stream: 'shot', time: at(9), fields: { id: 'x', from: at(from), to: at(5) } });
-  await send(shot(-1), ...[1, 2].map((v) => ({ stream: 'a', time: `2026-03-01T10:00:00.00000000${v}Z`, fields: { v } })));
+  await send(
+    shot(-1),
+    ...[1, 2].map((v) => ({ stream: 'a', time: `2026-03-01T10:00:00.00000000${v}Z`, fields: { v } })),
+  );
   await send(shot(-86_400));
   expect(await query('SELECT a_v FROM raw_rows ORDER BY timestamp_ns')).toEqual([{ a_v: 1 }, { a_v: 2 }]);
   expect(await query('SELECT timestamp, a_v FROM shots')).toEqual([{ timestamp: new Date(at(-86_400)), a_v: 1.5 }]);

@@ -19,36 +19,60 @@ const TOOLS = resolve('.cache/tools/bin');
 test('liblz4 decodes every payload into exactly its unpacked length', async () => {
   const random = seededRandom(6);
   const rig = pipeline({ rollups: { levels: '1y' } });
-  const cell = (index) => upTo(1 + Math.floor(random() ** 3 * 300)).map((row) => `m v=${[20, 20, 20.5, random()][Math.floor(random() * (1 + (index % 4)))]} ${1_700_000_000_000 + index * 100_000 + row * 10}`);
+  const cell = (index) =>
+    upTo(1 + Math.floor(random() ** 3 * 300)).map(
+      (row) =>
+        `m v=${[20, 20, 20.5, random()][Math.floor(random() * (1 + (index % 4)))]} ${1_700_000_000_000 + index * 100_000 + row * 10}`,
+    );
   await rig.store(upTo(3000).flatMap(cell));
-  const chunks = decodeChunks(await (await rig.request('/rta/v2/sessions/default.default/data/timestamped/0')).arrayBuffer());
+  const chunks = decodeChunks(
+    await (await rig.request('/rta/v2/sessions/default.default/data/timestamped/0')).arrayBuffer(),
+  );
   const script = `import ctypes, ctypes.util, sys
 lz4 = ctypes.CDLL(ctypes.util.find_library("lz4"))
 blocks = [(int(size), bytes.fromhex(block)) for size, block in map(str.split, sys.stdin)]
 print(sum(lz4.LZ4_decompress_safe(block, ctypes.create_string_buffer(size), len(block), size) == size for size, block in blocks))`;
   const input = chunks.map(({ size, payload }) => `${size} ${payload.toString('hex')}\n`).join('');
-  expect([chunks.length, Number((await mustRun(join(TOOLS, 'python'), ['-c', script], { input })).stdout)]).toEqual([3000, 3000]);
+  expect([chunks.length, Number((await mustRun(join(TOOLS, 'python'), ['-c', script], { input })).stdout)]).toEqual([
+    3000, 3000,
+  ]);
 });
 
-test.each([['by default', {}], ['with every stage and IAM', { ...FULL, auth: 'iam', cors: { origins: ['https://a.example'] } }]])('cfn-lint passes %s', async (_, props) => {
+test.each([
+  ['by default', {}],
+  ['with every stage and IAM', { ...FULL, auth: 'iam', cors: { origins: ['https://a.example'] } }],
+])('cfn-lint passes %s', async (_, props) => {
   const folder = tempFolder({ 'template.json': JSON.stringify(synth(props).template.toJSON()) });
   // W3005 is about dependencies that the CDK states twice, which does no harm.
-  expect(await run(join(TOOLS, 'cfn-lint'), [join(folder, 'template.json'), '--ignore-checks', 'W3005'])).toEqual({ code: 0, stdout: '', stderr: '' });
+  expect(await run(join(TOOLS, 'cfn-lint'), [join(folder, 'template.json'), '--ignore-checks', 'W3005'])).toEqual({
+    code: 0,
+    stdout: '',
+    stderr: '',
+  });
 });
 
 test("the manual's DuckDB and pandas queries run", async () => {
   const folder = tempFolder({ 'millrace.yaml': readFileSync('examples/observatory/millrace.yaml') });
   await cliIn(folder).ok('send', nightFile());
-  const blocksOf = (language, mark) => [...readFileSync('docs/parquet.md', 'utf8').matchAll(new RegExp(`\`\`\`${language}\n(${mark}.*?)\`\`\``, 'gs'))].map(([, code]) => code);
+  const blocksOf = (language, mark) =>
+    [
+      ...readFileSync('docs/parquet.md', 'utf8').matchAll(new RegExp(`\`\`\`${language}\n(${mark}.*?)\`\`\``, 'gs')),
+    ].map(([, code]) => code);
   const [queries, scripts] = [blocksOf('sql', '-- DuckDB'), blocksOf('python', '')];
   expect([queries.length, scripts.length]).toEqual([3, 1]);
-  for (const query of queries) expect((await sql(query.replaceAll("'.millrace", `'${folder}/.millrace`))).length).toBeGreaterThan(0);
-  expect((await mustRun(join(TOOLS, 'python'), ['-c', scripts[0]], { cwd: folder })).stdout).toMatch(/air_temp[\s\S]*2026-01-16[\s\S]*windSpeed/);
+  for (const query of queries)
+    expect((await sql(query.replaceAll("'.millrace", `'${folder}/.millrace`))).length).toBeGreaterThan(0);
+  expect((await mustRun(join(TOOLS, 'python'), ['-c', scripts[0]], { cwd: folder })).stdout).toMatch(
+    /air_temp[\s\S]*2026-01-16[\s\S]*windSpeed/,
+  );
 });
 
 test('a full disk gives an error, and all that was acknowledged is there once it has room', async ({ skip }) => {
   const folder = tempFolder();
-  skip((await run('mount', ['-t', 'tmpfs', '-o', 'size=4m', 'tmpfs', folder])).code !== 0, 'mounting a small file system needs root');
+  skip(
+    (await run('mount', ['-t', 'tmpfs', '-o', 'size=4m', 'tmpfs', folder])).code !== 0,
+    'mounting a small file system needs root',
+  );
   let server;
   onTestFinished(async () => {
     await server?.stop('SIGKILL');
@@ -59,7 +83,9 @@ test('a full disk gives an error, and all that was acknowledged is there once it
   const random = seededRandom(8);
   let [acknowledged, response] = [0];
   do {
-    const body = upTo(2000).map((row) => `m v=${random()} ${1_700_000_000_000 + acknowledged * 2000 + row}`).join('\n');
+    const body = upTo(2000)
+      .map((row) => `m v=${random()} ${1_700_000_000_000 + acknowledged * 2000 + row}`)
+      .join('\n');
     response = await fetch(`${server.url}/v1/datasets/default/records`, { method: 'POST', body });
   } while (response.status === 202 && ++acknowledged < 1000);
   expect([response.status, (await response.json()).error.code]).toEqual([507, 'disk_full']);

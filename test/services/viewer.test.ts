@@ -9,16 +9,34 @@ import { startServer } from '../support/processes.js';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
 const config = `${readFileSync('millrace.yaml', 'utf8')}  other: { timezone: "+05:30", window: { period: 1s } }\n`;
-const server = await startServer(tempFolder({ 'millrace.yaml': config }), { MILLRACE_READ_TOKEN: 'r', MILLRACE_WRITE_TOKEN: 'w' });
-const post = (path, body) => fetch(`${server.url}/v1/datasets/${path}`, { method: 'POST', body, headers: { Authorization: 'Bearer w' } });
+const server = await startServer(tempFolder({ 'millrace.yaml': config }), {
+  MILLRACE_READ_TOKEN: 'r',
+  MILLRACE_WRITE_TOKEN: 'w',
+});
+const post = (path, body) =>
+  fetch(`${server.url}/v1/datasets/${path}`, { method: 'POST', body, headers: { Authorization: 'Bearer w' } });
 await post('default/records', solarPlant(Date.parse('2026-06-20T18:00Z')));
-await post('other/records?session=year', upTo(35_040).map((row) => `m v=${Math.sin(row / 500)} ${1_735_689_600 + row * 900}`).join('\n'));
-await post('other/records', `${JSON.stringify({ session: MARKUP, stream: MARKUP, time: 1_700_000_000, fields: { [MARKUP]: 1 } })}\n{${MARKUP}`);
+await post(
+  'other/records?session=year',
+  upTo(35_040)
+    .map((row) => `m v=${Math.sin(row / 500)} ${1_735_689_600 + row * 900}`)
+    .join('\n'),
+);
+await post(
+  'other/records',
+  `${JSON.stringify({ session: MARKUP, stream: MARKUP, time: 1_700_000_000, fields: { [MARKUP]: 1 } })}\n{${MARKUP}`,
+);
 for (const dataset of ['default', 'other']) await post(`${dataset}/flush?all=true`);
 
 const browser = await chromium.launch({
   executablePath: process.env.CHROMIUM ?? execSync('command -v chromium').toString().trim(),
-  args: ['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update', '--disable-sync'],
+  args: [
+    '--disable-gpu',
+    '--disable-quic',
+    '--disable-background-networking',
+    '--disable-component-update',
+    '--disable-sync',
+  ],
 });
 afterAll(() => browser.close().finally(server.stop));
 
@@ -50,11 +68,16 @@ test('it asks for a token, and draws lines with a band and a gap', async () => {
   await shows('figcaption', 'AC power (kW)');
   // The example's logger is off around 8.5 days before its end, and on a day later.
   const inkAt = (share) =>
-    page.locator('canvas').first().evaluate((canvas, own) => {
-      const area = canvas.parentElement.querySelector('.u-over');
-      const { data } = canvas.getContext('2d').getImageData(area.offsetLeft + own * area.offsetWidth, area.offsetTop, 1, area.offsetHeight + 2);
-      return data.filter((alpha, index) => index % 4 === 3 && alpha > 100).length;
-    }, share);
+    page
+      .locator('canvas')
+      .first()
+      .evaluate((canvas, own) => {
+        const area = canvas.parentElement.querySelector('.u-over');
+        const { data } = canvas
+          .getContext('2d')
+          .getImageData(area.offsetLeft + own * area.offsetWidth, area.offsetTop, 1, area.offsetHeight + 2);
+        return data.filter((alpha, index) => index % 4 === 3 && alpha > 100).length;
+      }, share);
   expect([await inkAt(36.5 / 45.75), (await inkAt(38.5 / 45.75)) > 0]).toEqual([0, true]);
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
   expect([problems, page.url()]).toEqual([[], `${server.url}/#`]);
@@ -73,8 +96,14 @@ test("it zooms from a year to raw samples, in the dataset's zone, keeps the view
   await shows('#range', range);
 
   const [download] = await Promise.all([page.waitForEvent('download'), page.click('#download')]);
-  const [header, first] = readFileSync(await download.path(), 'utf8').split('\n').map((line) => line.split(','));
-  expect([header[0], first[1], Number(first[6])]).toEqual(['time', 'raw', Math.sin((Date.parse(first[0]) / 1000 - 1_735_689_600) / 900 / 500)]);
+  const [header, first] = readFileSync(await download.path(), 'utf8')
+    .split('\n')
+    .map((line) => line.split(','));
+  expect([header[0], first[1], Number(first[6])]).toEqual([
+    'time',
+    'raw',
+    Math.sin((Date.parse(first[0]) / 1000 - 1_735_689_600) / 900 / 500),
+  ]);
   await page.goBack();
   await shows('#level', '3-hour buckets');
   await page.uncheck('#channel-0');
@@ -83,7 +112,8 @@ test("it zooms from a year to raw samples, in the dataset's zone, keeps the view
 });
 
 test('it follows an open session', async () => {
-  const send = (time) => post('other/records?session=live', JSON.stringify({ time, v: 1 })).then(() => post('other/flush'));
+  const send = (time) =>
+    post('other/records?session=live', JSON.stringify({ time, v: 1 })).then(() => post('other/flush'));
   await send('2026-01-01 10:00:00');
   const { page, shows } = await open({ dataset: 'other', session: 'live' });
   await page.check('#follow');

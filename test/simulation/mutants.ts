@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { run } from '../support/processes.js';
 
-const MOST_SEEDS = 300;
+const MOST_SEEDS = 1000;
 
 /** A safeguard, its file, the code that is the safeguard, and what takes its place. */
 export const MUTANTS = [
@@ -47,7 +47,7 @@ export const MUTANTS = [
   ['rollups replace, and never add', 'rollups/stage', 'replaced.some((unit) => contains(unit, ms))', 'false'],
   ['a part is put with If-Match', 'archive/append', '{ ifMatch: open?.etag ?? null }', '{}'],
   ['a rollup is put with If-Match', 'rollups/stage', '{ ifMatch: stored?.etag ?? null }', '{}'],
-  ['a table is put with If-Match', 'tables/revise', 'ifMatch: stored?.etag ?? null', ''],
+  ['a table is put with If-Match', 'tables/revise', 'ifMatch: stored?.etag ?? null,', ''],
   ['a debt is cleared only if it was seen', 'store/ledger', 'debt.stamp <= revision && ', ''],
   ['the sweep wakes what is overdue', 'sweep/sweep', 'wakes.length > 0', 'false'],
   [

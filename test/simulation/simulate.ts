@@ -11,6 +11,8 @@ import { World } from './world.js';
 
 /** Longer than any late write or stalled worker takes to land. */
 const QUIET_MS = 220_000;
+/** Many times what any seed needs. */
+const MOST_CALLS = 150_000;
 
 class History {
   records = [];
@@ -113,8 +115,11 @@ export async function simulate(seed, change = (scenario) => scenario) {
   world.faults = scenario.faults;
   const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 4 * HOUR_MS;
   const stuck = world.clock.sleep(allowedMs).then(() => assert.fail('it never settled'));
+  const spinning = new Promise((_, reject) => {
+    world.onCall = () => world.callCount > MOST_CALLS && reject(new Error('it never stopped making calls'));
+  });
   try {
-    await world.clock.until(Promise.race([play(world, scenario), stuck]));
+    await world.clock.until(Promise.race([play(world, scenario), stuck, spinning]));
     assert.deepEqual(world.surprises, []);
   } catch (error) {
     const surprises = world.surprises.slice(0, 2).map(({ stack }) => `\nA stage threw: ${stack}`);

@@ -26,7 +26,10 @@ vi.mock('pg', () => {
 });
 
 const retention = Object.fromEntries(['raw', 'samples', 'windows', '1h'].map((kind) => [kind, '2d']));
-const CONFIG = { ...FULL, datasets: { observatory: { ...FULL.datasets.observatory, retention }, default: FULL.datasets.default } };
+const CONFIG = {
+  ...FULL,
+  datasets: { observatory: { ...FULL.datasets.observatory, retention }, default: FULL.datasets.default },
+};
 const { millrace, statementsOf, all } = synth(CONFIG);
 /** By stage: `{action, resource, partition}`. */
 const made = new Map();
@@ -40,25 +43,45 @@ function recorder(note) {
       return reply;
     },
   });
-  const s3 = client('s3', ({ Key }, operation) => (operation === 'ListObjectsV2' ? { action: 's3:ListBucket', resource: 'Bucket' } : { resource: `Bucket/${Key}` }));
+  const s3 = client('s3', ({ Key }, operation) =>
+    operation === 'ListObjectsV2' ? { action: 's3:ListBucket', resource: 'Bucket' } : { resource: `Bucket/${Key}` },
+  );
   const dynamo = client('dynamodb', ({ Key, Item }) => ({ resource: 'Table', partition: (Key ?? Item)?.pk.S }));
   const kinesis = client('kinesis', () => ({ resource: 'Stream' }), { ShardIterator: 'i' });
-  const bus = new EventBus('b', 'b', client('events', () => ({ resource: 'Bus' }), { Entries: Array(10).fill({ EventId: 'e' }) }));
-  const timers = new TimerQueue('q', client('sqs', () => ({ resource: 'TimersQueue' })));
+  const bus = new EventBus(
+    'b',
+    'b',
+    client('events', () => ({ resource: 'Bus' }), { Entries: Array(10).fill({ EventId: 'e' }) }),
+  );
+  const timers = new TimerQueue(
+    'q',
+    client('sqs', () => ({ resource: 'TimersQueue' })),
+  );
   return {
     objects: new S3Objects('b', s3),
     table: new DynamoTable('t', dynamo),
     stream: new KinesisStream('sim', kinesis, kinesis),
     publish: (events) => bus.publish(events),
     setTimer: (timer) => timers.set(timer, 0),
-    secret: (resource) => new CachedSecret(resource, client('secretsmanager', () => ({ resource }))).get(0),
+    secret: (resource) =>
+      new CachedSecret(
+        resource,
+        client('secretsmanager', () => ({ resource })),
+      ).get(0),
   };
 }
 
 beforeAll(async () => {
-  const world = new World(CONFIG, { startMs: Date.parse('2026-01-16T05:00:00Z'), sizes: { entry: 1e6, cut: 1e6, key: 1, part: 50, slice: 1e6, samplesFile: 200 } });
-  const platformOf = (stage) => recorder((call) => made.set(stage, (made.get(stage) ?? new Map()).set(JSON.stringify(call), call)));
-  world.postgres = () => platformOf('postgres').secret('Secret').then(() => 'postgres://sim');
+  const world = new World(CONFIG, {
+    startMs: Date.parse('2026-01-16T05:00:00Z'),
+    sizes: { entry: 1e6, cut: 1e6, key: 1, part: 50, slice: 1e6, samplesFile: 200 },
+  });
+  const platformOf = (stage) =>
+    recorder((call) => made.set(stage, (made.get(stage) ?? new Map()).set(JSON.stringify(call), call)));
+  world.postgres = () =>
+    platformOf('postgres')
+      .secret('Secret')
+      .then(() => 'postgres://sim');
   world.objects.link = async (key) => `https://bucket.test/${key}`;
   world.reconfigure(CONFIG);
   world.onCall = ({ stage, name, args, result }) => {
@@ -68,26 +91,53 @@ beforeAll(async () => {
     // Without this right S3 says 403 for a missing key.
     if (name === 'objects.get' && !result) void platform.objects.list('');
   };
-  for (const stage of Object.keys(millrace.functions)) await checkStoredShapes({ config: world.context.config, table: platformOf(stage).table });
+  for (const stage of Object.keys(millrace.functions))
+    await checkStoredShapes({ config: world.context.config, table: platformOf(stage).table });
   for (const token of ['ApiReadToken', 'ApiWriteToken']) await platformOf('api').secret(token);
 
   const client = world.client('observatory');
-  const post = (dataset, body, key) => world.fetch(`/v1/datasets/${dataset}/records`, { method: 'POST', body, headers: key && { 'Idempotency-Key': key } });
+  const post = (dataset, body, key) =>
+    world.fetch(`/v1/datasets/${dataset}/records`, {
+      method: 'POST',
+      body,
+      headers: key && { 'Idempotency-Key': key },
+    });
   for (const round of upTo(3)) {
-    await post('observatory', JSON.stringify([...night().slice(200 * round, 200 * round + 250), { bad: true, time: 'never' }]), `key-${round % 2}`);
+    await post(
+      'observatory',
+      JSON.stringify([...night().slice(200 * round, 200 * round + 250), { bad: true, time: 'never' }]),
+      `key-${round % 2}`,
+    );
     await client.flush({ all: true });
     if (round === 0) world.stream.split(world.stream.open[0]);
   }
   // Enough entries for flush to trim its own log.
   world.stalled.add('sweep');
-  for (const second of upTo(140)) await post('default', `m v=${second} ${1_768_500_000 + second}`).then(() => world.pass(10_500));
+  for (const second of upTo(140))
+    await post('default', `m v=${second} ${1_768_500_000 + second}`).then(() => world.pass(10_500));
   world.stalled.clear();
   await client.close('station');
   await client.startRebuild();
-  const failed = { eventID: 'shardId-000000000000:1', eventSourceARN: 'arn/sim', kinesis: { sequenceNumber: '1', approximateArrivalTimestamp: world.clock.nowMs / 1000, data: btoa('m v=1') } };
-  await world.objects.put('aws/lambda/failure', Buffer.from(JSON.stringify({ payload: JSON.stringify({ Records: [failed] }) })));
+  const failed = {
+    eventID: 'shardId-000000000000:1',
+    eventSourceARN: 'arn/sim',
+    kinesis: { sequenceNumber: '1', approximateArrivalTimestamp: world.clock.nowMs / 1000, data: btoa('m v=1') },
+  };
+  await world.objects.put(
+    'aws/lambda/failure',
+    Buffer.from(JSON.stringify({ payload: JSON.stringify({ Records: [failed] }) })),
+  );
   await world.pass(300_000);
-  const lists = [client.replay(), client.sessions(), client.samples('station'), client.chunks('station'), client.windows(), client.rejects(), client.aggregates({ per: '1d' }), client.tablePages('weather_station')];
+  const lists = [
+    client.replay(),
+    client.sessions(),
+    client.samples('station'),
+    client.chunks('station'),
+    client.windows(),
+    client.rejects(),
+    client.aggregates({ per: '1d' }),
+    client.tablePages('weather_station'),
+  ];
   for (const list of lists) await collect(list);
   await Promise.all([client.status(), platformOf('api').objects.put('replies/large', new Uint8Array(0))]);
   await world.skip(5 * DAY_MS);
@@ -96,10 +146,20 @@ beforeAll(async () => {
 });
 
 function allows({ Effect, Action, Resource, Condition }, { action, resource, partition }) {
-  const matches = (patterns, text) => [patterns].flat().some((pattern) => new RegExp(`^${pattern.replaceAll('*', '.*')}$`).test(text));
-  const resources = [Resource].flat().map((arn) => textOf(arn).replace(/^Millrace(Storage)?(\w+?)[0-9A-F]{8}/, '$2').replace(/.*:secret:connection-.*/, 'Secret'));
+  const matches = (patterns, text) =>
+    [patterns].flat().some((pattern) => new RegExp(`^${pattern.replaceAll('*', '.*')}$`).test(text));
+  const resources = [Resource].flat().map((arn) =>
+    textOf(arn)
+      .replace(/^Millrace(Storage)?(\w+?)[0-9A-F]{8}/, '$2')
+      .replace(/.*:secret:connection-.*/, 'Secret'),
+  );
   const partitions = Condition?.['ForAllValues:StringLike']['dynamodb:LeadingKeys'];
-  return Effect === 'Allow' && matches(Action, action) && matches(resources, resource) && (!partitions || matches(partitions, partition));
+  return (
+    Effect === 'Allow' &&
+    matches(Action, action) &&
+    matches(resources, resource) &&
+    (!partitions || matches(partitions, partition))
+  );
 }
 
 test.each(Object.keys(millrace.functions))('%s may make every call that it makes', (stage) => {
@@ -113,11 +173,17 @@ test('every right to write or delete is used', () => {
   const unused = Object.keys(millrace.functions).flatMap((stage) => {
     const stages = /^1/.test(stage) ? ['1s', '1h'] : [stage];
     const calls = stages.flatMap((each) => [...made.get(each).values()]);
-    const writes = statementsOf(millrace.functions[stage].role).filter(({ Action }) => /^(s3|dynamodb):(Put|Delete)/.test(Action));
-    const narrowest = writes.flatMap((statement) => [statement.Resource].flat().map((Resource) => ({ ...statement, Resource })));
-    return narrowest.filter((statement) => !calls.some((call) => allows(statement, call))).map(({ Resource }) => `${stage} ${textOf(Resource).replace(/^\w+/, '')}`);
+    const writes = statementsOf(millrace.functions[stage].role).filter(({ Action }) =>
+      /^(s3|dynamodb):(Put|Delete)/.test(Action),
+    );
+    const narrowest = writes.flatMap((statement) =>
+      [statement.Resource].flat().map((Resource) => ({ ...statement, Resource })),
+    );
+    return narrowest
+      .filter((statement) => !calls.some((call) => allows(statement, call)))
+      .map(({ Resource }) => `${stage} ${textOf(Resource).replace(/^\w+/, '')}`);
   });
-  // Lambda itself writes there, with the function's role.
-  expect(unused).toEqual(['flush /aws/lambda/*']);
+
+  expect(unused).toEqual([]);
   expect(all('IAM::Role').filter(({ Properties }) => Properties.ManagedPolicyArns)).toEqual([]);
 });

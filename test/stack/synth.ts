@@ -17,7 +17,9 @@ export function synth(props = {}, after = () => {}) {
   const all = (type) => Object.values(template.findResources(`AWS::${type}`));
   const idOf = (construct) => stack.getLogicalId(construct.node.defaultChild);
   const statementsOf = (role) =>
-    all('IAM::Policy').filter(({ Properties }) => Properties.Roles[0].Ref === idOf(role)).flatMap(({ Properties }) => Properties.PolicyDocument.Statement);
+    all('IAM::Policy')
+      .filter(({ Properties }) => Properties.Roles[0].Ref === idOf(role))
+      .flatMap(({ Properties }) => Properties.PolicyDocument.Statement);
   return { app, stack, millrace, template, all, idOf, statementsOf };
 }
 

@@ -36,6 +36,21 @@ test('every operation, for many values, two and one', async () => {
   expect(one).toMatchObject({ 'v.q1': 7, 'v.median': 7, 'v.q3': 7, 'v.stdev': null });
 });
 
+test('without a window, operations apply to the samples of one time', async () => {
+  const rig = withTable({ operations: ['min', 'max'], from: { a: { v: null } } });
+  await rig.store([sample('a', 0, { v: 1 }, { session: 'x' }), sample('a', 0, { v: 5 }, { session: 'y' })]);
+  expect(await cells(rig)).toEqual([[0, 1, 5]]);
+});
+
+test('the log says why samples are in no row', async () => {
+  const rig = withTable({ ...SUM, expires: '1h' });
+  await rig.store([sample('a', 0, { v: 1 }), sample('a', 1, { v: 'one' })]);
+  expect(rig.world.warnings).toMatchObject([
+    { message: expect.stringContaining('later than expires allows'), table: 't' },
+    { message: expect.stringContaining('type: text'), stream: 'a', field: 'v' },
+  ]);
+});
+
 test('streams are joined across sessions and groups, filtered, mapped and described', async () => {
   const from = {
     a: { 'wind.0': { name: 'North wind', map: 'value > 2 ? value * 10 : 0', units: 'dm/s' } },

@@ -1,6 +1,6 @@
 import { NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
-import { listRejects } from '../../query/rejects.js';
+import { listRejects, REASONS } from '../../query/rejects.js';
 import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../tables/schema.js';
@@ -76,7 +76,10 @@ export const DATASET_ROUTES: readonly Route[] = [
     parameters: { reason: 'Only for this reason; repeat it for several', ...PAGE_PARAMETERS },
     replies: { 200: 'Each record with its reason' },
     async handle(call) {
-      const { items, next } = await pageOf(call, listRejects(call.context, datasetOf(call), call.query.list('reason')));
+      const { items, next } = await pageOf(
+        call,
+        listRejects(call.context, datasetOf(call), call.query.choices('reason', REASONS)),
+      );
       return json({ rejects: items, next });
     },
   },

@@ -9,7 +9,7 @@ import { Zone } from '../../model/zone.js';
 import { recordShape } from '../../store/dataset-record.js';
 import { REBUILD, readLedger, updateLedger, withDebts } from '../../store/ledger.js';
 import { eventOf } from '../../store/work.js';
-import { replay } from '../replay.js';
+import { REPLAY_REASONS, replay } from '../replay.js';
 import { json } from '../replies.js';
 import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, type Route } from '../route.js';
 
@@ -76,7 +76,7 @@ export const REPAIR_ROUTES: readonly Route[] = [
       return json(
         await replay(context, {
           dataset: datasetOf(call),
-          reasons: query.list('reason'),
+          reasons: query.choices('reason', REPLAY_REASONS),
           intoSession,
           cursor: query.text('cursor'),
           isOutOfTime,

@@ -4,7 +4,7 @@ import { msOf, nsOf } from '../../model/time.js';
 import { stepBetween, wordsOf } from '../../model/time-words.js';
 import { toInt64 } from './int64.js';
 import { codeTexts } from './pages.js';
-import { type ParquetColumn, type ParquetType } from './write.js';
+import type { ParquetColumn, ParquetType } from './write.js';
 
 /** Small enough that a division by a million never rounds up to a whole number. */
 const NEARBY_NS = 2 ** 48;

@@ -1,7 +1,10 @@
 // The one door for bodies and stream records: tells their kind from their bytes, and reads them into batches.
+
 import { gunzipSync } from 'node:zlib';
+import { sumOf } from '../../model/collections.js';
 import { FormatError, InputError, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
+import { sampleCount } from '../../model/rows.js';
 import { startsWith, toUtf8 } from '../bytes.js';
 import { isSegment } from '../segment/index.js';
 import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';
@@ -56,6 +59,7 @@ export class Intake implements RecordSink {
   private batches: Batch[] = [];
   private arrival = 0n;
   private inflatedBytes = 0;
+  private decodedSamples = 0;
   private readonly json: JsonReader;
   private readonly lineProtocol: LineProtocolReader;
 
@@ -84,6 +88,7 @@ export class Intake implements RecordSink {
   read(body: Uint8Array, arrival: bigint): void {
     this.arrival = arrival;
     this.inflatedBytes = 0;
+    this.decodedSamples = 0;
     const bytes = this.inflate(body);
     if (!isAggregate(bytes)) {
       this.readPayload(bytes);
@@ -131,7 +136,9 @@ export class Intake implements RecordSink {
 
   private readPayload(bytes: Uint8Array): void {
     if (isSegment(bytes)) {
+      if (this.decodedSamples >= LIMITS.samplesPerAggregate) throw overLimit('samplesPerAggregate', 'the aggregate');
       const batch = decodeBatch(bytes);
+      this.decodedSamples += sumOf(batch.frames, sampleCount);
       for (const { label } of batch.frames) this.options.defaults.zoneOf(label);
       for (const { dataset } of [...batch.ends, ...batch.refusals]) this.options.defaults.zoneOf(dataset);
       this.batches.push(...this.builder.takeAll(), batch);

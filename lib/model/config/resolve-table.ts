@@ -49,7 +49,8 @@ function resolveField(
   if (map && type === 'text') throw new ConfigError(`${key}.map`, 'text cannot be mapped');
 
   const passesThrough = !table.window && !table.intervals;
-  const shared: readonly Operation[] = passesThrough || type !== 'number' ? ['last'] : (table.operations ?? ['mean']);
+  const shared: readonly Operation[] =
+    type === 'number' ? (table.operations ?? [passesThrough ? 'last' : 'mean']) : ['last'];
   const operations = given.operations ?? shared;
   if (type !== 'number' && operations.some((operation) => !['first', 'last', 'count'].includes(operation))) {
     throw new ConfigError(`${key}.operations`, `a ${type} field takes only first, last and count`);

@@ -15,6 +15,8 @@ const MOST_EMPTY_READS = 50;
 
 export class KinesisStream implements Stream {
   readonly discardsFailures = true;
+  /** How far the search for each closed shard's end has got: crossing hours without records takes many reads. */
+  private readonly searches = new Map<string, { lastSequence: string | undefined; iterator: string }>();
 
   constructor(
     private readonly name: string,
@@ -59,22 +61,32 @@ export class KinesisStream implements Stream {
 
   /** A closed shard's ending sequence number need not be that of any record, so this reads to the end. */
   async isDrained(shardId: string, lastSequence: string | undefined): Promise<boolean> {
+    const search = this.searches.get(shardId);
+    this.searches.delete(shardId);
+    let iterator =
+      search && search.lastSequence === lastSequence
+        ? search.iterator
+        : await this.iteratorAfter(shardId, lastSequence);
+    try {
+      for (let reads = 0; iterator && reads < MOST_EMPTY_READS; reads++) {
+        const reply = await this.reader.send(new GetRecordsCommand({ ShardIterator: iterator, Limit: 1 }));
+        if (reply.Records?.length) return false;
+        iterator = reply.ChildShards?.length ? undefined : reply.NextShardIterator;
+      }
+    } catch (error) {
+      if (isNamed(error, 'ExpiredIteratorException')) return false;
+      if (!isNamed(error, 'ProvisionedThroughputExceededException')) throw error;
+    }
+    if (iterator) this.searches.set(shardId, { lastSequence, iterator });
+    return !iterator;
+  }
+
+  private async iteratorAfter(shardId: string, lastSequence: string | undefined): Promise<string | undefined> {
     const start = lastSequence
       ? ({ ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: lastSequence } as const)
       : ({ ShardIteratorType: 'TRIM_HORIZON' } as const);
-    let { ShardIterator } = await this.reader.send(
-      new GetShardIteratorCommand({ StreamName: this.name, ShardId: shardId.slice(this.name.length + 1), ...start }),
-    );
-    for (let reads = 0; ShardIterator; reads++) {
-      const {
-        Records = [],
-        NextShardIterator,
-        ChildShards = [],
-      } = await this.reader.send(new GetRecordsCommand({ ShardIterator, Limit: 1 }));
-      if (Records.length > 0 || reads === MOST_EMPTY_READS) return false;
-      ShardIterator = ChildShards.length > 0 ? undefined : NextShardIterator;
-    }
-    return true;
+    const input = { StreamName: this.name, ShardId: shardId.slice(this.name.length + 1), ...start };
+    return (await this.reader.send(new GetShardIteratorCommand(input))).ShardIterator;
   }
 }
 
