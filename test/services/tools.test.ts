@@ -53,7 +53,7 @@ test.each([
 
 test("the manual's DuckDB and pandas queries run", async () => {
   const folder = tempFolder({ 'millrace.yaml': readFileSync('examples/observatory/millrace.yaml') });
-  await cliIn(folder).ok('send', nightFile());
+  await cliIn(folder).ok('send', nightFile(), '--data', '.millrace/observatory');
   const blocksOf = (language, mark) =>
     [
       ...readFileSync('docs/parquet.md', 'utf8').matchAll(new RegExp(`\`\`\`${language}\n(${mark}.*?)\`\`\``, 'gs')),

@@ -183,7 +183,8 @@ export async function checkSettled(world, history) {
       last,
     ].join(' ');
   for (const level of dataset.levels) {
-    const from = await liveFrom(level);
+    // Where a level has expired, raw data answers.
+    const from = Math.min(await liveFrom(level), rawFrom);
     const actual = (await collect(client.aggregates({ per: level }))).map((row) => ({
       ...row,
       start: Date.parse(row.start),

@@ -1,8 +1,10 @@
 // Shows that the simulation can fail: each safeguard is taken out of a copy of the code, and some seed must notice.
+
 import { readFileSync, rmSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { run } from '../support/processes.js';
+import { simulate } from './simulate.js';
 
 const MOST_SEEDS = 1000;
 
@@ -120,6 +122,8 @@ export async function runMutants(numbers) {
     });
     const caught = (await run('node', [outfile])).stdout.trim();
     if (!caught) missed++;
+    // A seed that fails anyway would show nothing.
+    if (caught.startsWith('seed')) await simulate(Number.parseInt(caught.slice(5), 10));
     console.log(`Without "${safeguard}": ${caught ? `caught by ${caught}` : `NOT caught in ${MOST_SEEDS} seeds`}`);
   }
   rmSync(outfile, { force: true });
