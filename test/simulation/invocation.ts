@@ -3,7 +3,8 @@ import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 
 export class InjectedFault extends Error {}
 
-const NEVER = new Promise(() => {});
+/** A new one each time: a shared one would keep every world that ever waited on it. */
+const never = () => new Promise(() => {});
 const WRITES = /\.(put|delete)$|^(publish|setTimer)$/;
 
 export class Invocation {
@@ -48,7 +49,7 @@ export class Invocation {
   }
 
   async call(name, args, effect) {
-    if (this.isDead) return NEVER;
+    if (this.isDead) return never();
     const { world, faults } = this;
     const { dice, clock } = world;
     const number = this.isSpared ? -1 : world.callCount++;
@@ -71,7 +72,7 @@ export class Invocation {
     const [{ value }] = await Promise.allSettled([outcome]);
     world.onCall?.({ stage: this.stage, name, args, result: value });
     if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
-    if (this.isDead) return NEVER;
+    if (this.isDead) return never();
     if (isWrite && dice.chance(faults.lostReply)) {
       if (name === 'stream.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
       // The SDK tries again by itself, and meets its own first attempt.
@@ -83,7 +84,7 @@ export class Invocation {
 
   die() {
     this.crash();
-    return NEVER;
+    return never();
   }
 }
 
