@@ -23,6 +23,8 @@ export function parseBoolean(text: string): boolean | undefined {
 export function plainNumber(text: string, mark: DecimalMark): string | undefined {
   if (mark === 'point' && PLAIN.test(text)) return text;
   const signed = text
+    // Full-width forms only: normalising all would make 52 of 5².
+    .replace(/[＋-９]/g, (wide) => wide.normalize('NFKC'))
     .replace(/[\u00a0\u202f\u2009]/g, ' ')
     .replace(/^[−–]/, '-')
     .replace(/^\(([\d.,' ]+)\)$|^([\d.,' ]+)-$/, '-$1$2');

@@ -62,6 +62,7 @@ test.each(
     'a line that declares the separator': `sep=|\n${CSV.replace(/,(?! )/g, '|')}`,
     'spaces after separators': CSV.replace(/,(?! )/g, ', '),
     'thousands marks': CSV.replace('1234.25', '"1,234.25"'),
+    'full-width digits': CSV.replace('1234.25', '１２３４．２５'),
     'blank rows and comments': `# made by a logger, v2\n\n${CSV.replace('-3.5\n', '-3.5\n,,\n\n# restarted, 1, 2\n')}`,
     'a title block with a date in it': `Weather report,,\n2026-02-04,,\nExported,2026-02-04,3\n\n${CSV}`,
     'unit rows': CSV.replace('\n', '\nUTC,,deg C\n,,Avg\n'),
