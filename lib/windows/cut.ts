@@ -141,7 +141,8 @@ async function readArrivals(context: Context, group: Group, block: UncutBlock, u
 }
 
 function unknownSessions(previous: CutMeta, arrivals: readonly Arrival[]): string[] {
-  const names = new Set<string>();
+  // A command that waits for its other copies acts in a later cut, and its session may close meanwhile.
+  const names = new Set(previous.state.commands.flatMap(({ command }) => command.sessions ?? []));
   for (const { delivery, frames } of arrivals) {
     for (const sources of [delivery.ends ?? [], ...frames.map((frame) => frame.sources)])
       for (const { session } of sources) names.add(session);

@@ -10,6 +10,10 @@ test.each(upTo(10).map((tenth) => [tenth * 20 + 1, tenth * 20 + 20]))(
   },
 );
 
+test('a second close that waits over several cuts still finds its session', async () => {
+  expect(await simulate(11_697)).toBeGreaterThan(0);
+});
+
 test('a seed replays exactly', async () => {
   expect(await simulate(7)).toBe(await simulate(7));
 });
