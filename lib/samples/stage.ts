@@ -1,4 +1,5 @@
 // The Parquet copy of raw samples. Rows in the span that is owed are replaced; the rest of each file is kept.
+
 import pMap from 'p-map';
 import type { Group } from '../model/config/lookup.js';
 import { filterRows } from '../model/rearrange.js';
@@ -8,6 +9,7 @@ import { msOf, nsOf } from '../model/time.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { samplesKey } from '../store/keys.js';
+import { checkRawKept } from '../store/ledger.js';
 import { boundedEnd, daysWithParts } from '../store/parts.js';
 import { RawReader } from '../store/raw-reader.js';
 import { openParquet } from '../store/stored-parquet.js';
@@ -29,14 +31,14 @@ interface StreamDay {
   readonly stream: string;
   readonly day: Span;
   readonly layout: DayLayout;
+  /** Raw data had expired up to here when the work began. */
+  readonly rawFrom: number;
 }
 
 export async function publishSamples(context: Context, group: Group): Promise<void> {
   await workOffDebts(context, group, 'samples', async (owed, ledger) => {
-    const expiredBefore = Math.max(
-      ledger.expiredBefore.samples ?? ALL_TIME.from,
-      ledger.expiredBefore.raw ?? ALL_TIME.from,
-    );
+    const rawFrom = ledger.expiredBefore.raw ?? ALL_TIME.from;
+    const expiredBefore = Math.max(ledger.expiredBefore.samples ?? ALL_TIME.from, rawFrom);
     if (owed.from < expiredBefore) return expiredBefore;
 
     const jobs: (() => Promise<void>)[] = [];
@@ -48,7 +50,10 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
       const reader = new RawReader(context, group, true);
       for (const stream of await reader.streamsIn(parts, span)) {
         jobs.push(() =>
-          updateStreamDay({ context, reader, stream, day, layout: new DayLayout(context, group, stream, day) }, span),
+          updateStreamDay(
+            { context, reader, stream, day, rawFrom, layout: new DayLayout(context, group, stream, day) },
+            span,
+          ),
         );
       }
       if (++days < DAYS_PER_PIECE && jobs.length < FILES_PER_PIECE && parts.length === 1) continue;
@@ -86,6 +91,7 @@ async function updateSlice(job: StreamDay, start: number, owed: Span): Promise<n
   if (isEmpty(span)) return slice.to;
   const kept = stored && !slice.isStale ? [without(decodeSamples(stored), span)] : [];
   const gathered = await gather(job, span, kept);
+  await checkRawKept(context, [reader.group], job.rawFrom);
   const end = Math.min(
     fittingEnd(gathered.frame, context.sizes.samplesFile),
     gathered.reached < span.to ? gathered.reached : slice.to,

@@ -7,7 +7,7 @@ import type { Dataset, Retained } from '../model/config/types.js';
 import { type DerivedStage, derivedStagesOf, isLevel, stagesAfter } from '../model/routing.js';
 import { ALL_TIME, coalesce, intersect, overlaps, type Span, subtract } from '../model/span.js';
 import { updateItem } from '../platform/operations.js';
-import type { Context } from '../platform/platform.js';
+import { ConflictError, type Context } from '../platform/platform.js';
 
 export interface Debt extends Span {
   readonly stage: DerivedStage;
@@ -80,6 +80,12 @@ export function updateLedger(
 export async function expiredBefore(context: Context, groups: readonly Group[], kind: Retained): Promise<number> {
   const ledgers = await Promise.all(groups.map((group) => readLedger(context, group)));
   return Math.max(ALL_TIME.from, ...ledgers.flatMap(({ ledger }) => ledger.expiredBefore[kind] ?? []));
+}
+
+/** Call between reading raw data and writing from it. Expiry moves its watermark before it deletes. */
+export async function checkRawKept(context: Context, groups: readonly Group[], knownMark: number): Promise<void> {
+  if (groups[0].dataset.retentionMs.raw !== undefined && (await expiredBefore(context, groups, 'raw')) > knownMark)
+    throw new ConflictError('Raw data expired while it was read');
 }
 
 export function debtsOf(ledger: Ledger, stage: DerivedStage): Debt[] {

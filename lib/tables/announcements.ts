@@ -1,8 +1,10 @@
 // The intervals that a stream has announced, kept by the day of their announcement, which can be any day.
 // An item for each such day says what times its intervals cover, so that late telemetry finds them.
+
 import pMap from 'p-map';
 import { encodeSegment } from '../formats/segment/write.js';
 import { compare } from '../model/collections.js';
+import { groupsOf } from '../model/config/lookup.js';
 import type { TableDefinition } from '../model/config/types.js';
 import { DAY_MS } from '../model/duration.js';
 import { InputError, messageOf } from '../model/errors.js';
@@ -13,6 +15,7 @@ import { contains, covers, hull, overlaps, type Span } from '../model/span.js';
 import { msOf, nsOf, parseTime, spanOf } from '../model/time.js';
 import { IN_PARALLEL, queryAll, untilUncontested, updateItem } from '../platform/operations.js';
 import { dateOf, intervalsKey } from '../store/keys.js';
+import { checkRawKept } from '../store/ledger.js';
 import { StoredSegment } from '../store/stored-segment.js';
 import type { TableJob } from './revise.js';
 
@@ -43,6 +46,7 @@ export function recordAnnouncements(
     const stored = await StoredSegment.open(context.objects, key);
     const runs = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
     if (runs.length === 0) return undefined;
+    await checkRawKept(context, groupsOf(group.dataset), job.frozenBefore);
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))
       .flatMap((run) => intervalsOfRun(job, announcing, run));

@@ -1,4 +1,4 @@
-import type { Group } from '../model/config/lookup.js';
+import { type Group, groupsOf } from '../model/config/lookup.js';
 import type { TableDefinition } from '../model/config/types.js';
 import type { Rows } from '../model/rows.js';
 import type { Span } from '../model/span.js';
@@ -6,7 +6,7 @@ import { formatMs } from '../model/time.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import type { DatasetReader } from '../store/dataset-reader.js';
-import { updateLedger, withDebts } from '../store/ledger.js';
+import { checkRawKept, updateLedger, withDebts } from '../store/ledger.js';
 import { openParquet } from '../store/stored-parquet.js';
 import { eventOf } from '../store/work.js';
 import { decodeTable, encodeTable, type TableFile } from './files.js';
@@ -32,13 +32,14 @@ export interface Revision {
 
 /** Rewrites one file. `revise` must read its inputs itself: that is, after the file's ETag has been read. */
 export async function reviseFile(
-  { context, group, table }: TableJob,
+  { context, group, table, frozenBefore }: TableJob,
   file: TableFile,
   revise: (stored: Rows) => Promise<Revision | undefined>,
 ): Promise<void> {
   const changed = await untilUncontested(async () => {
     const stored = await openParquet(context.objects, file.key);
     const revision = await revise(decodeTable(stored));
+    await checkRawKept(context, groupsOf(group.dataset), frozenBefore);
     if (revision)
       await context.objects.put(file.key, encodeTable(table, revision.pieces, context.newId()), {
         ifMatch: stored?.etag ?? null,

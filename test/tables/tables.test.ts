@@ -1,8 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
+import { allGroups } from '../../lib/model/config/lookup.js';
 import { OPERATIONS } from '../../lib/model/config/types.js';
+import { DAY_MS } from '../../lib/model/duration.js';
 import { SIZES } from '../../lib/model/sizes.js';
 import { checkStoredShapes } from '../../lib/store/dataset-record.js';
+import { updateTables } from '../../lib/tables/stage.js';
 import { bucketFolder } from '../support/bucket.js';
 import { sql } from '../support/duckdb.js';
 import { at, T0 } from '../support/examples.js';
@@ -216,4 +219,34 @@ describe('schemas', () => {
     rig.reconfigure(change);
     await expect(checkStoredShapes(rig.world.context)).rejects.toThrow(message);
   });
+});
+
+test('a stalled worker writes nothing from raw data that has expired meanwhile', async () => {
+  const intervals = { stream: 'lap', key: 'id', start: 'from', end: 'to' };
+  const rig = withTable(
+    { intervals, operations: ['sum'], from: { a: { v: null } } },
+    { retention: { raw: '2d' } },
+    { now: new Date(T0 + 60_000).toISOString() },
+  );
+  const { world } = rig;
+  world.stalled.add('tables');
+  await rig.send([sample('a', 1, { v: 5 }), sample('lap', 9, { id: 'x', from: at(0), to: at(9) }, { end: true })]);
+  await rig.request('flush?all=true', { method: 'POST' });
+
+  let resume;
+  const stall = new Promise((resolve) => {
+    resume = resolve;
+  });
+  const objects = Object.create(world.objects);
+  objects.get = (key, options) =>
+    Promise.resolve(key.startsWith('tables/') && stall).then(() => world.objects.get(key, options));
+  const worker = updateTables({ ...world.context, objects }, allGroups(world.context.config)[0]);
+  await world.pass(1000);
+  world.stalled.clear();
+  await world.skip(5 * DAY_MS);
+  await world.pass(300_000);
+  expect([world.objects.keys('raw/'), await cells(rig)]).toEqual([[], [[0, 'x', 5]]]);
+  resume();
+  await worker;
+  expect(await cells(rig)).toEqual([[0, 'x', 5]]);
 });
