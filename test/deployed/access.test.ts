@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { DynamoDB } from '@aws-sdk/client-dynamodb';
 import { S3 } from '@aws-sdk/client-s3';
@@ -11,6 +10,7 @@ import { platformContract } from '../platform/contract.js';
 import { at } from '../support/examples.js';
 import { tempFolder } from '../support/files.js';
 import { eventually, mustRun } from '../support/processes.js';
+import { outputsOf } from './outputs.js';
 import {
   aws,
   cdk,
@@ -73,7 +73,7 @@ test('a second stack in the same account works on its own, with odd names in its
     `config=${join(folder, 'millrace.yaml')}`,
   ];
   await mustRun('localstack/run', [...cdk, ...args, '--outputs-file', join(folder, 'outputs.json')], { env });
-  const { Second } = JSON.parse(readFileSync(join(folder, 'outputs.json'), 'utf8'));
+  const Second = await outputsOf(aws, 'Second', join(folder, 'outputs.json'));
   const client = new MillraceClient({ url: localUrlOf(Second.ApiUrl), token: await tokenIn(Second.WriteTokenSecret) });
   const sessions = ['../a/b', '東京 "100%" +'];
   const body = Buffer.from(sessions.map((session) => JSON.stringify({ session, time: at(0), v: 5 })).join('\n'));

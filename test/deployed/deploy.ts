@@ -1,4 +1,5 @@
 // Starts LocalStack and PostgreSQL, and runs the real `cdk bootstrap` and `cdk deploy`.
+
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -6,6 +7,7 @@ import { SecretsManager } from '@aws-sdk/client-secrets-manager';
 import { parse, stringify } from 'yaml';
 import { startPostgres } from '../support/postgres.js';
 import { freePort, mustRun, start } from '../support/processes.js';
+import { outputsOf } from './outputs.js';
 
 const window = { period: '1h', idle: '1h', step: '1s' };
 const quick = { delay: '1s' };
@@ -60,7 +62,7 @@ export default async function deploy({ provide }) {
       cdk,
       env,
       postgresUrl: postgres.url,
-      outputs: JSON.parse(readFileSync(outputsFile, 'utf8')).Millrace,
+      outputs: await outputsOf(aws, 'Millrace', outputsFile),
     });
   } catch (error) {
     await stopAll();
