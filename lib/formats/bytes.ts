@@ -24,7 +24,7 @@ export function viewOf(bytes: Uint8Array): DataView {
 }
 
 export function startsWith(bytes: Uint8Array, prefix: readonly number[]): boolean {
-  return prefix.every((byte, index) => bytes[index] === byte);
+  return bytes[0] === prefix[0] && prefix.every((byte, index) => bytes[index] === byte);
 }
 
 export function concatBytes(pieces: readonly Uint8Array[]): Uint8Array {

@@ -44,7 +44,8 @@ export async function flushRecords(context: Context, shardId: string, records: r
 
 async function enterNext(context: Context, shardId: string, delivered: readonly StreamRecord[]): Promise<Entered> {
   const { log, revision } = await logWithRoom(context, shardId);
-  const records = delivered.filter((record) => !isEntered(log, record.sequence));
+  const firstNew = delivered.findIndex((record) => !isEntered(log, record.sequence));
+  const records = firstNew < 0 ? [] : delivered.slice(firstNew);
   if (records.length === 0)
     return { log, groups: log.entries.flatMap((entry) => Object.keys(entry.shares)), early: [] };
 

@@ -1,6 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import kinesisAggregation from 'aws-kinesis-agg';
 import fc from 'fast-check';
+import { Temporal } from 'temporal-polyfill';
 import { describe, expect, test } from 'vitest';
 import { compressBlock, decompressBlock } from '../../lib/formats/lz4.js';
 import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
@@ -185,6 +186,75 @@ describe('line protocol', () => {
     const { fields, refusals } = read(`m v=1 1\n${line}\nm v=2 2`);
     expect(fields).toEqual([{ v: 1 }, { v: 2 }]);
     expect(refusals).toMatchObject([{ line: 2, payload: Buffer.from(line).toString('base64') }]);
+  });
+});
+
+describe('records that repeat the fields and times of earlier ones', () => {
+  const digits = (most) => fc.stringMatching(new RegExp(`^[0-9]{1,${most}}$`));
+  const maybe = (part) => fc.option(part, { nil: '', freq: 2 });
+  const decimal = fc
+    .tuple(
+      maybe(fc.constant('-')),
+      digits(17),
+      maybe(digits(17).map((text) => `.${text}`)),
+      fc.constantFrom('', '', '', '', 'e2', 'E-3'),
+    )
+    .map((parts) => parts.join(''));
+  const rows = fc.array(fc.tuple(decimal, decimal), { minLength: 3, maxLength: 12 });
+  const lines = {
+    'line protocol': ([a, b]) => `m a\\ 1=${a}${/^-?\d+$/.test(a) ? 'i' : ''},bé=${b}`,
+    'compact JSON': ([a, b]) => `{"fields":{"a 1":${a},"bé":${b}}}`,
+    'spaced JSON': ([a, b]) => `{"fields": {"a 1": ${a}, "bé": ${b}}}`,
+  };
+
+  test.each(Object.keys(lines))('numbers in %s are what Number makes of them', (form) => {
+    const holds = (given) => {
+      const all = [['1', '2'], ['3', '4'], ...given];
+      expect(read(all.map(lines[form]).join('\n')).fields).toEqual(
+        all.map(([a, b]) => ({ 'a 1': Number(a), bé: Number(b) })),
+      );
+    };
+    fc.assert(fc.property(rows, holds), { numRuns: 300 });
+  });
+
+  test('a record with more, fewer, other or broken fields is read for itself', () => {
+    const usual = 'm a=1,b=2 1';
+    const odd = ['m a=1,b=2,c=3', 'm a=1', 'm a=1,b=true', 'm b=1,a=2', 'm a=1.5i,b=2', 'm a=1,b=2x', 'm a=1,b=2,a=3'];
+    const { fields, refusals } = read([usual, usual, ...odd.flatMap((line) => [line, usual])].join('\n'));
+    expect(fields.filter((each) => JSON.stringify(each) !== '{"a":1,"b":2}')).toEqual([
+      { a: 1, b: 2, c: 3 },
+      { a: 1 },
+      { a: 1, b: true },
+      { a: 2, b: 1 },
+    ]);
+    expect(fields).toHaveLength(13);
+    expect(refusals.map(({ line }) => line)).toEqual([11, 13, 15]);
+  });
+
+  test('a Unix time that only begins like the last is its own', () => {
+    const times = ['1772359200', '1772359200', '1772359200123', '1772359200.5', '1772359200', '1772359201'];
+    expect(
+      read(times.map((time) => `m a=1 ${time}\n`).join('')).records.map(({ time }) => Number(time / 1_000_000n)),
+    ).toEqual([0, 0, 123, 500, 0, 1000].map((ms) => 1772359200_000 + ms));
+  });
+
+  test('ISO times are what Temporal makes of them', () => {
+    const time = fc
+      .tuple(
+        fc.constantFrom('2026-03-01T10:00', '2026-03-01T10:01', '1969-12-31T23:59', '2024-02-29T00:00'),
+        fc.constantFrom(':00', ':07', ':59'),
+        maybe(digits(9).map((text) => `.${text}`)),
+        fc.constantFrom('Z', 'Z', '+05:30'),
+      )
+      .map((parts) => parts.join(''));
+    const holds = (times) => {
+      expect(read(times.map((text) => `{"time":"${text}","a":1}`).join('')).records.map(({ time }) => time)).toEqual(
+        times.map((text) => Temporal.Instant.from(text).epochNanoseconds),
+      );
+    };
+    fc.assert(fc.property(fc.array(time, { minLength: 1 }), holds));
+    const impossible = ['2026-02-30T10:00:00Z', '2026-03-01T24:00:30Z', '2026-03-01T10:00:61Z', '2300-01-01T00:00:00Z'];
+    expect(read(impossible.map((text) => `{"time":"${text}","a":1}`).join('\n')).refusals).toHaveLength(4);
   });
 });
 

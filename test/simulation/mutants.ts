@@ -13,8 +13,8 @@ export const MUTANTS = [
   [
     'a redelivered record is skipped',
     'windows/flush',
-    'delivered.filter((record) => !isEntered(log, record.sequence))',
-    'delivered.slice(isEntered(log, delivered.at(-1).sequence) ? delivered.length : 0)',
+    'firstNew < 0 ? [] : delivered.slice(firstNew)',
+    'firstNew < 0 ? [] : delivered',
   ],
   ['a log entry is a conditional write', 'windows/flush', '{ ifRevision: revision }', '{}'],
   [

@@ -26,6 +26,10 @@ export class Draft {
   rounded = 0;
   /** At most the UTF-8 size of the record's text values, escaped. */
   textBytes = 0;
+  /** Set by `keepNumbers`. Records that have the same list have the same fields, with no need to compare them. */
+  numberNames: readonly string[] | undefined = undefined;
+  /** The list whose copy is still in `names`. */
+  private copiedNames: readonly string[] | undefined = undefined;
   readonly names: string[] = [];
   readonly kinds: Kind[] = [];
   readonly texts: string[] = [];
@@ -33,6 +37,7 @@ export class Draft {
 
   clear(): void {
     this.count = 0;
+    this.numberNames = undefined;
     this.rounded = 0;
     this.textBytes = 0;
   }
@@ -44,6 +49,13 @@ export class Draft {
   /** Takes the number that has been put in `numbers[count]`. */
   keepNumber(name: string): void {
     this.next(name, 'number');
+  }
+
+  /** Takes the numbers that have been put in `numbers` as the first fields of the record. */
+  keepNumbers(names: readonly string[]): void {
+    if (names !== this.copiedNames) for (const name of names) this.keepNumber(name);
+    this.copiedNames = this.numberNames = names;
+    this.count = names.length;
   }
 
   addBoolean(name: string, value: boolean): void {
@@ -78,6 +90,7 @@ export class Draft {
 
   private next(name: string, kind: Kind): number {
     if (this.count === LIMITS.fieldsPerRecord) throw overLimit('fieldsPerRecord', 'the number of fields');
+    this.copiedNames = this.numberNames = undefined;
     this.names[this.count] = name;
     this.kinds[this.count] = kind;
     return this.count++;

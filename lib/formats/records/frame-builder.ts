@@ -37,12 +37,15 @@ export class FrameBuilder {
   /** A new one starts wherever a record's fields differ from the last's. Mostly they do not, which spares every look-up. */
   private readonly shapes: Shape[] = [];
   private isSameShape = false;
+  private lastNumberNames: readonly string[] | undefined;
 
   constructor(private readonly dataset: string) {}
 
   /** Checks a record, and returns at most how many bytes its new columns would add to a segment. */
   measure(draft: Draft): number {
-    this.isSameShape = this.shapes.length > 0 && hasShape(draft, this.shapes[this.shapes.length - 1]);
+    this.isSameShape =
+      (draft.numberNames !== undefined && draft.numberNames === this.lastNumberNames) ||
+      (this.shapes.length > 0 && hasShape(draft, this.shapes[this.shapes.length - 1]));
     if (this.isSameShape) return 0;
     draft.checkNamesDiffer();
     let bytes = 0;
@@ -57,6 +60,7 @@ export class FrameBuilder {
   /** Adds the record that was last measured. */
   add(sourceIndex: number, time: bigint, ordinal: number, draft: Draft): void {
     if (!this.isSameShape) this.takeShapeOf(draft);
+    this.lastNumberNames = draft.numberNames;
     const row = this.rowCount++;
     if (row === this.times.length) {
       this.times = grown(this.times);

@@ -5,7 +5,7 @@ import { sumOf } from '../../model/collections.js';
 import { FormatError, InputError, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { sampleCount } from '../../model/rows.js';
-import { startsWith, toUtf8 } from '../bytes.js';
+import { bytesOf, startsWith, toUtf8 } from '../bytes.js';
 import { isSegment } from '../segment/index.js';
 import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';
 import { BatchBuilder } from './batch-builder.js';
@@ -177,7 +177,9 @@ function hasJsonLine(text: Uint8Array): boolean {
 }
 
 function asUtf8(bytes: Uint8Array): Uint8Array {
-  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
+  // Buffers among plain arrays would slow every read of a byte.
+  const plain = Buffer.isBuffer(bytes) ? bytesOf(bytes) : bytes;
+  if (plain[0] < 0x80) return plain;
   if (startsWith(plain, UTF8_MARK)) return plain.subarray(UTF8_MARK.length);
   const utf16 = startsWith(plain, [0xff, 0xfe]) ? 'utf-16le' : startsWith(plain, [0xfe, 0xff]) ? 'utf-16be' : undefined;
   try {

@@ -5,17 +5,24 @@ import { checkName } from '../../model/source.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
 import type { Draft } from './draft.js';
-import { BACKSLASH, COMMA, isLineEnd, QUOTE, type Scanner, SPACE, TAB } from './scanner.js';
+import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
+import { BACKSLASH, COLON, COMMA, isLineEnd, QUOTE, type Scanner, SPACE, TAB } from './scanner.js';
 
 export const OPEN_BRACE = 0x7b;
 export const CLOSE_BRACE = 0x7d;
 export const OPEN_BRACKET = 0x5b;
 export const CLOSE_BRACKET = 0x5d;
-const COLON = 0x3a;
 
 /** Not JSON, but what Python and many loggers write. */
 const NOT_FINITE = ['NaN', 'Infinity', '-Infinity'];
 const MOST_CACHED_PATHS = 100_000;
+
+/** As JavaScript writes it, and as Python does. */
+const FIELD_SYNTAX: FieldSyntax = {
+  spellings: ['', ' '].map((gap) => (name, isFirst) => `${isFirst ? '{' : `,${gap}`}${JSON.stringify(name)}:${gap}`),
+  isEnd: (byte) => byte === CLOSE_BRACE,
+  marksIntegers: false,
+};
 
 export function isWhiteSpace(byte: number): boolean {
   return byte === SPACE || byte === TAB || isLineEnd(byte);
@@ -27,13 +34,16 @@ export class JsonValues {
   /** Joined names are kept, so that each is one string and compares by identity. */
   private readonly paths = new Map<string, Map<string | number, string>>();
   private pathCount = 0;
+  private readonly patterns: FieldPatterns;
   /** Also leaves each number in the draft as it was written, for a reader that may take it as a time or a tag. */
   keepsDigits = false;
 
   constructor(
     private readonly scanner: Scanner,
     private readonly draft: Draft,
-  ) {}
+  ) {
+    this.patterns = new FieldPatterns(FIELD_SYNTAX, scanner, draft);
+  }
 
   /** The next byte that is not white space. */
   next(): number {
@@ -70,6 +80,19 @@ export class JsonValues {
     if (predicted !== undefined) return predicted;
     scanner.at--;
     return cache.get(scanner.bytes, this.skipString(), scanner.at - 1);
+  }
+
+  /** Adds the members of an object to the draft, each under its own name. */
+  fields(): void {
+    const { scanner, patterns } = this;
+    const start = scanner.at;
+    const mayUsePattern = this.draft.count === 0 && !this.keepsDigits;
+    if (mayUsePattern && patterns.read()) {
+      scanner.at++;
+      return;
+    }
+    for (let name = this.firstKey(); name !== undefined; name = this.nextKey()) this.field(name, 1);
+    if (mayUsePattern) patterns.learn(start);
   }
 
   /** Adds a value to the draft, flattening objects and arrays to `a.b` and `a.0`. */

@@ -6,6 +6,7 @@ import { CLOSE_BRACKET, isWhiteSpace, JsonValues, OPEN_BRACE, OPEN_BRACKET, unes
 import { COMMA, isLineEnd, QUOTE } from './scanner.js';
 import { Targets } from './targets.js';
 import { TextReader } from './text-reader.js';
+import { UtcTimes } from './times.js';
 
 /** What a record says beside its address and its fields. */
 export interface Envelope {
@@ -23,6 +24,7 @@ export class JsonReader extends TextReader {
   /** The dataset, session and stream of the record being read, then its tags' names and values. */
   protected readonly address: string[] = [];
   private readonly labels = new ByteCache<string>(unescapeString);
+  private readonly utcTimes = new UtcTimes(this.scanner);
   protected readonly targets = new Targets(this.defaults.zoneOf);
   protected isInArray = false;
 
@@ -88,7 +90,7 @@ export class JsonReader extends TextReader {
       else if (key === 'fields') {
         hasFields = true;
         if (byte !== OPEN_BRACE) this.scanner.fail('an object as the value of fields');
-        for (let name = values.firstKey(); name !== undefined; name = values.nextKey()) values.field(name, 1);
+        values.fields();
       } else if (key === 'end' && this.scanner.take('true')) ends = true;
       else if (key !== 'end' || !this.scanner.take('false')) {
         strayKey = key;
@@ -120,8 +122,8 @@ export class JsonReader extends TextReader {
 
   protected readTime(earlier: string | bigint | undefined): string | bigint | undefined {
     if (earlier !== undefined) throw new InputError('the time is given twice');
-    if (this.scanner.peek() === QUOTE) return this.values.string();
-    return this.scanner.take('null') ? undefined : this.scanner.unixTime(this.defaults.precision);
+    if (this.scanner.peek() === QUOTE) return this.utcTimes.read() ?? this.values.string();
+    return this.scanner.take('null') ? undefined : this.unixTimes.read();
   }
 
   /** A name or a tag's value. Numbers and booleans count as the text that they are written in. */

@@ -3,20 +3,27 @@ import { checkedSource } from '../../model/source.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
 import type { Target } from './draft.js';
-import { BACKSLASH, COMMA, isLineEnd, QUOTE, SPACE, TAB } from './scanner.js';
+import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
+import { BACKSLASH, COMMA, isLineEnd, LOWER_I, QUOTE, SPACE, TAB } from './scanner.js';
 import { TextReader } from './text-reader.js';
 
 const EQUALS = 0x3d;
 const HASH = 0x23;
-const LOWER_I = 0x69;
 const LOWER_U = 0x75;
 const BOOLEAN = /^(?:(t|T|true|True|TRUE)|f|F|false|False|FALSE)$/;
 const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
+
+const FIELD_SYNTAX: FieldSyntax = {
+  spellings: [(name, isFirst) => `${isFirst ? '' : ','}${name.replace(/[,= \\]/g, '\\$&')}=`],
+  isEnd: (byte) => byte === SPACE || isLineEnd(byte),
+  marksIntegers: true,
+};
 
 /** Reads InfluxDB line protocol: `measurement,tag=value field=1,other="text" time`. */
 export class LineProtocolReader extends TextReader {
   private readonly targets = new ByteCache<Target>((text) => this.targetOf(text));
   private readonly names = new ByteCache<string>(unescapeName);
+  private readonly patterns = new FieldPatterns(FIELD_SYNTAX, this.scanner, this.draft);
 
   protected skipSeparator(): boolean {
     const { scanner } = this;
@@ -32,20 +39,25 @@ export class LineProtocolReader extends TextReader {
     const target =
       this.targets.predict(scanner, SPACE) ?? this.readName(this.targets, SPACE, 'a space and then fields');
     this.skipSpaces();
-    for (;;) {
-      this.readValue(
-        this.names.predict(scanner, EQUALS) ?? this.readName(this.names, EQUALS, 'a field, as name=value'),
-      );
-      if (scanner.peek() !== COMMA) break;
-      scanner.at++;
-    }
+    if (!this.patterns.read()) this.readFields();
     const isSpaced = this.skipSpaces();
-    const time = isSpaced && !this.atLineEnd() ? scanner.unixTime(this.defaults.precision) : undefined;
+    const time = isSpaced && !this.atLineEnd() ? this.unixTimes.read() : undefined;
     this.skipSpaces();
     if (!this.atLineEnd())
       scanner.fail(time === undefined ? 'a comma, a time or the end of the line' : 'the end of the line');
     this.checkLength();
     this.sink.add(target, time, this.draft);
+  }
+
+  private readFields(): void {
+    const { scanner, names } = this;
+    const start = scanner.at;
+    for (;;) {
+      this.readValue(names.predict(scanner, EQUALS) ?? this.readName(names, EQUALS, 'a field, as name=value'));
+      if (scanner.peek() !== COMMA) break;
+      scanner.at++;
+    }
+    this.patterns.learn(start);
   }
 
   private atLineEnd(): boolean {

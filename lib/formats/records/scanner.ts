@@ -1,5 +1,4 @@
 import { InputError, quote } from '../../model/errors.js';
-import { checkRange, type Precision, parseUnix, precisionBySize, scaleToNs } from '../../model/time.js';
 import { viewOf } from '../bytes.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
 import type { Draft } from './draft.js';
@@ -12,18 +11,28 @@ export const QUOTE = 0x22;
 export const COMMA = 0x2c;
 export const BACKSLASH = 0x5c;
 const PLUS = 0x2b;
-const MINUS = 0x2d;
-const DOT = 0x2e;
-const ZERO = 0x30;
+export const MINUS = 0x2d;
+export const DOT = 0x2e;
+export const ZERO = 0x30;
+export const COLON = 0x3a;
+export const LOWER_I = 0x69;
 const LOWER_E = 0x65;
 const LOWER_CASE_BIT = 0x20;
 
 /** A double holds any 15 digits exactly, so one division by a power of ten then rounds correctly. */
-const EXACT_DIGITS = 15;
+export const EXACT_DIGITS = 15;
 const lenientDecoder = new TextDecoder();
 
 export function isLineEnd(byte: number): boolean {
   return byte === LINE_FEED || byte === RETURN;
+}
+
+export function isDigit(byte: number): boolean {
+  return (byte - ZERO) >>> 0 <= 9;
+}
+
+export function isExponentMark(byte: number): boolean {
+  return (byte | LOWER_CASE_BIT) === LOWER_E;
 }
 
 /** A position in UTF-8 text, and the reading of numbers that JSON and line protocol share. */
@@ -33,12 +42,6 @@ export class Scanner {
   at = 0;
   /** Whether the last number had neither a point nor an exponent. */
   wasWhole = false;
-  private lead: { digits: number; length: number; unit: Precision; ns: bigint } = {
-    digits: 0,
-    length: 0,
-    unit: 'ns',
-    ns: 0n,
-  };
 
   /** The current byte, or -1 at the end. */
   peek(): number {
@@ -52,6 +55,13 @@ export class Scanner {
   fail(expected: string): never {
     const ahead = this.textFrom(this.at, this.at + 24).split(/[\r\n]/)[0];
     throw new InputError(`expected ${expected}, but ${ahead ? `found ${quote(ahead)}` : 'the line ends'}`);
+  }
+
+  /** Moves past `byte` if it comes next. */
+  takeByte(byte: number): boolean {
+    if (this.peek() !== byte) return false;
+    this.at++;
+    return true;
   }
 
   /** Moves past `word` if it comes next. */
@@ -75,14 +85,14 @@ export class Scanner {
     let byte = -1;
     for (; at < length; at++) {
       byte = bytes[at];
-      if ((byte - ZERO) >>> 0 <= 9) mantissa = mantissa * 10 + (byte - ZERO);
+      if (isDigit(byte)) mantissa = mantissa * 10 + (byte - ZERO);
       else if (byte === DOT && dot < 0) dot = at;
       else break;
     }
     const digits = at - digitsStart - (dot < 0 ? 0 : 1);
     if (digits === 0) return Number.NaN;
     this.at = at;
-    const hasExponent = (byte | LOWER_CASE_BIT) === LOWER_E && this.skipExponent();
+    const hasExponent = isExponentMark(byte) && this.skipExponent();
     this.wasWhole = dot < 0 && !hasExponent;
     if (hasExponent || digits > EXACT_DIGITS) return Number(this.textFrom(start));
     const size = dot < 0 ? mantissa : mantissa / POWERS_OF_TEN[at - dot - 1];
@@ -96,38 +106,15 @@ export class Scanner {
     return true;
   }
 
-  /** Reads a Unix time exactly. */
-  unixTime(precision: Precision | undefined): bigint {
+  /** Reads up to `most` digits, which must be nine or fewer, as a whole number. */
+  digits(most: number): number {
     const { bytes } = this;
-    const start = this.at;
-    // Up to 18 digits in two parts of nine, which integer arithmetic holds, and then any that are left.
-    const high = this.digits(9);
-    const middle = this.digits(9);
-    const middleEnd = this.at;
-    const low = this.digits(1);
-    const end = this.at;
-    const next = this.peek();
-    const isPlain =
-      end - start > 9 &&
-      bytes[start] !== ZERO &&
-      (next - ZERO) >>> 0 > 9 &&
-      next !== DOT &&
-      (next | LOWER_CASE_BIT) !== LOWER_E;
-    if (!isPlain) {
-      this.at = start;
-      if (Number.isNaN(this.number())) this.fail('a Unix time');
-      const time = parseUnix(this.textFrom(start), precision);
-      if (time === undefined) throw new InputError(`${quote(this.textFrom(start))} is not a Unix time`);
-      return checkRange(time);
-    }
-    const rest = end > middleEnd ? middle * 10 + low : middle;
-    const unit = precision ?? precisionBySize(end - start);
-    // The leading digits change seldom, so their share is kept.
-    if (high !== this.lead.digits || end - start !== this.lead.length || unit !== this.lead.unit) {
-      const ns = scaleToNs(BigInt(high) * 10n ** BigInt(end - start - 9), unit);
-      this.lead = { digits: high, length: end - start, unit, ns };
-    }
-    return checkRange(this.lead.ns + (unit === 'ns' ? BigInt(rest) : scaleToNs(BigInt(rest), unit)));
+    const stop = Math.min(bytes.length, this.at + most);
+    let value = 0;
+    let at = this.at;
+    for (; at < stop && isDigit(bytes[at]); at++) value = (Math.imul(value, 10) + bytes[at] - ZERO) | 0;
+    this.at = at;
+    return value;
   }
 
   /**
@@ -146,11 +133,11 @@ export class Scanner {
     let mantissa = 0;
     let byte = bytes[at];
     for (; at < stop; byte = bytes[++at]) {
-      if ((byte - ZERO) >>> 0 <= 9) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+      if (isDigit(byte)) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
       else if (byte === DOT && dot < 0) dot = at;
       else break;
     }
-    if (at === stop || at - start === (dot < 0 ? 0 : 1) || (byte | LOWER_CASE_BIT) === LOWER_E) return false;
+    if (at === stop || at - start === (dot < 0 ? 0 : 1) || isExponentMark(byte)) return false;
     const size = dot < 0 ? mantissa : mantissa / POWERS_OF_TEN[at - dot - 1];
     numbers[index] = isNegative ? -size : size;
     this.wasWhole = dot < 0;
@@ -167,21 +154,11 @@ export class Scanner {
     return true;
   }
 
-  private digits(most: number): number {
-    const { bytes } = this;
-    const stop = Math.min(bytes.length, this.at + most);
-    let value = 0;
-    let at = this.at;
-    for (; at < stop && (bytes[at] - ZERO) >>> 0 <= 9; at++) value = (Math.imul(value, 10) + bytes[at] - ZERO) | 0;
-    this.at = at;
-    return value;
-  }
-
   private skipExponent(): boolean {
     const { bytes } = this;
     const digits = bytes[this.at + 1] === MINUS || bytes[this.at + 1] === PLUS ? this.at + 2 : this.at + 1;
     let end = digits;
-    while (end < bytes.length && (bytes[end] - ZERO) >>> 0 <= 9) end++;
+    while (end < bytes.length && isDigit(bytes[end])) end++;
     if (end > digits) this.at = end;
     return end > digits;
   }

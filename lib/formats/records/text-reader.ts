@@ -5,6 +5,7 @@ import type { Zone } from '../../model/zone.js';
 import { viewOf } from '../bytes.js';
 import { Draft, type Target } from './draft.js';
 import { isLineEnd, LINE_FEED, RETURN, Scanner } from './scanner.js';
+import { UnixTimes } from './times.js';
 
 /** What a record means where it does not say. */
 export interface RecordDefaults {
@@ -30,6 +31,7 @@ export abstract class TextReader {
   accepted = 0;
   protected readonly scanner = new Scanner();
   protected readonly draft = new Draft();
+  protected readonly unixTimes: UnixTimes;
   /** Where the record being read starts. */
   protected start = 0;
   private isLast = true;
@@ -40,7 +42,9 @@ export abstract class TextReader {
   constructor(
     protected readonly defaults: RecordDefaults,
     protected readonly sink: RecordSink,
-  ) {}
+  ) {
+    this.unixTimes = new UnixTimes(this.scanner, defaults.precision);
+  }
 
   /** Reads a whole body. */
   read(bytes: Uint8Array): void {
