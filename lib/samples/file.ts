@@ -2,7 +2,7 @@
 import { type CodedTexts, gatherTexts } from '../formats/parquet/pages.js';
 import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../formats/parquet/rows.js';
 import { encodeParquet, type ParquetColumn } from '../formats/parquet/write.js';
-import { getOrAdd, Numbering } from '../model/collections.js';
+import { Numbering } from '../model/collections.js';
 import { concatRows, filterRows } from '../model/rearrange.js';
 import { type Frame, NO_ROWS, type Run, rowOf } from '../model/rows.js';
 import { type Source, sourceKey } from '../model/source.js';
@@ -71,27 +71,38 @@ export function decodeSamples({ key, file }: StoredParquet<SamplesNotes>): Frame
   return decoding(key, () => {
     const column = (name: string): ParquetColumn => file.column(name) as ParquetColumn;
     const [sessions, tags] = ['session', 'tags'].map((name) => column(name).values as CodedTexts);
-    const sources: Source[] = [];
-    const numbers = new Map<number, number>();
-    const sourceIndexes = Float64Array.from(sessions.codes, (session, row) =>
-      getOrAdd(numbers, session * tags.dictionary.length + tags.codes[row], () => {
-        return (
-          sources.push({
-            session: sessions.dictionary[session],
-            stream: file.notes.stream,
-            tags: tags.dictionary[tags.codes[row]],
-          }) - 1
-        );
-      }),
-    );
     const columns = file.notes.columns.flatMap(({ name, field }) =>
       fromParquetColumn({ ...column(name), name: field }),
     );
     return {
-      sources,
-      sourceIndexes,
+      ...sourcesOfRows(file.notes.stream, sessions, tags),
       times: column('event_ns').values as BigInt64Array,
       columns: columns.filter(({ values }) => values.length > 0),
     };
   });
+}
+
+function sourcesOfRows(
+  stream: string,
+  sessions: CodedTexts,
+  tags: CodedTexts,
+): Pick<Frame, 'sources' | 'sourceIndexes'> {
+  const sources: Source[] = [];
+  const numbers = new Map<number, number>();
+  const sourceIndexes = new Float64Array(sessions.codes.length);
+  for (let row = 0; row < sourceIndexes.length; row++) {
+    const key = sessions.codes[row] * tags.dictionary.length + tags.codes[row];
+    let number = numbers.get(key);
+    if (number === undefined) {
+      const source = {
+        session: sessions.dictionary[sessions.codes[row]],
+        stream,
+        tags: tags.dictionary[tags.codes[row]],
+      };
+      number = sources.push(source) - 1;
+      numbers.set(key, number);
+    }
+    sourceIndexes[row] = number;
+  }
+  return { sources, sourceIndexes };
 }

@@ -6,6 +6,7 @@ import { filterRows } from '../model/rearrange.js';
 import { type Frame, weightOf } from '../model/rows.js';
 import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../model/span.js';
 import { msOf, nsOf } from '../model/time.js';
+import { timeBounds } from '../model/time-words.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { samplesKey } from '../store/keys.js';
@@ -24,6 +25,8 @@ const FILES_PER_PIECE = 200;
 const TWO_AT_ONCE = { concurrency: 2 } as const;
 /** How full a split leaves a file, so that late samples fit without another. */
 const FILL = 0.8;
+/** A file this full takes no later rows, so that a rewrite late in a busy day costs no more than an early one. */
+const ENOUGH = 0.25;
 
 interface StreamDay {
   readonly context: Context;
@@ -90,7 +93,8 @@ async function updateSlice(job: StreamDay, start: number, owed: Span): Promise<n
   const span = slice.isStale ? slice : intersect(slice, owed);
   if (isEmpty(span)) return slice.to;
   const kept = stored && !slice.isStale ? [without(decodeSamples(stored), span)] : [];
-  const gathered = await gather(job, span, kept);
+  const isFinished = kept.some((frame) => endsBefore(frame, span.from) && weightOf(frame) >= enoughOf(context));
+  const gathered = isFinished ? { frame: kept[0], reached: span.from } : await gather(job, span, kept);
   await checkRawKept(context, [reader.group], job.rawFrom);
   const end = Math.min(
     fittingEnd(gathered.frame, context.sizes.samplesFile),
@@ -110,7 +114,11 @@ async function updateSlice(job: StreamDay, start: number, owed: Span): Promise<n
   return end;
 }
 
-/** Stops early once there is more than a file holds. */
+function enoughOf({ sizes }: Context): number {
+  return sizes.samplesFile * ENOUGH;
+}
+
+/** Stops early once there is enough for a file. */
 async function gather(
   { context, reader, stream }: StreamDay,
   span: Span,
@@ -120,7 +128,7 @@ async function gather(
   let weight = 0;
   for await (const slice of reader.scan(span, { source: (source) => source.stream === stream })) {
     for (const run of slice.runs) weight += weightOf(frames[frames.push(frameOfRun(run)) - 1]);
-    if (weight > context.sizes.samplesFile) return { frame: joinFrames(frames), reached: slice.span.to };
+    if (weight >= enoughOf(context)) return { frame: joinFrames(frames), reached: slice.span.to };
   }
   return { frame: joinFrames(frames), reached: span.to };
 }
@@ -134,7 +142,12 @@ function fittingEnd(frame: Frame, mostWeight: number): number {
   return Math.max(wanted, msOf(times[0]) + 1);
 }
 
+function endsBefore(frame: Frame, ms: number): boolean {
+  return timeBounds(frame.times)[1] < nsOf(ms);
+}
+
 function without(frame: Frame, span: Span): Frame {
+  if (endsBefore(frame, span.from)) return frame;
   const [from, to] = [nsOf(span.from), nsOf(span.to)];
   return filterRows(frame, (row) => frame.times[row] < from || frame.times[row] >= to);
 }

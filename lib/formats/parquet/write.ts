@@ -1,10 +1,12 @@
 // Flat Parquet files. Pages are our own, since they are on the per-sample path; the footer is hyparquet-writer's.
+
 import type { ColumnChunk, CompressionCodec, PageHeader, RowGroup, SchemaElement, Statistics } from 'hyparquet';
 import { ByteWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { snappyCompress } from 'hyparquet-writer/src/snappy.js';
 import { lowerBound, sumOf } from '../../model/collections.js';
+import { timeBounds } from '../../model/time-words.js';
 import { FORMAT_VERSION } from '../../model/version.js';
 import { ByteWriter, bytesOf } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
@@ -155,10 +157,6 @@ function writePage(
 
 /** Lets query engines skip row groups by time. */
 function boundsOf(values: BigInt64Array, rowCount: number): Statistics {
-  let [low, high] = [values[0], values[0]];
-  for (let index = 1; index < values.length; index++) {
-    if (values[index] < low) low = values[index];
-    if (values[index] > high) high = values[index];
-  }
+  const [low, high] = timeBounds(values);
   return { min_value: low, max_value: high, null_count: BigInt(rowCount - values.length) };
 }
