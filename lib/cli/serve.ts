@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { setFlagsFromString } from 'node:v8';
 import type { Tokens } from '../api/access.js';
 import { createApi } from '../api/api.js';
+import { tuneEngine } from '../local/engine.js';
 import type { LocalPipeline } from '../local/pipeline.js';
 import { type LocalServer, listen } from '../local/server.js';
 import { InputError } from '../model/errors.js';
@@ -16,8 +16,7 @@ export interface ServeOptions extends GlobalOptions {
 
 /** Serves until it is interrupted, and then hands on all that is held back. */
 export async function serve(options: ServeOptions): Promise<void> {
-  // The heap is small and the typed arrays are large. Marking in steps then starts anew every few megabytes of them.
-  setFlagsFromString('--no-incremental-marking');
+  tuneEngine();
   const pipeline = await openPipeline(options);
   const stopped = new Promise((resolve) => {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);

@@ -41,7 +41,8 @@ export class LocalPipeline {
   ) {
     this.runner = new StageRunner(
       config,
-      (stage, group) => this.laterThread.run(stage, group),
+      // Both halves of what a flush waits for then run side by side, and no third thread takes memory.
+      (stage, group) => (stage === 'samples' ? this.flushThread : this.laterThread).run(stage, group),
       (stage, error) => this.report(stage, error),
     );
     this.context = {
