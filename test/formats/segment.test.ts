@@ -1,4 +1,5 @@
 import fc from 'fast-check';
+import { compressSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
 import { compressBlock, decompressBlock } from '../../lib/formats/lz4.js';
@@ -146,4 +147,16 @@ test("LZ4 blocks keep the format's rules for their end, and another implementati
     ),
     { numRuns: 3000 },
   );
+});
+
+test('long LZ4 blocks, with matches near and too far back, pass both ways with another implementation', () => {
+  const pieces = fc.array(fc.tuple(fc.uint8Array({ minLength: 1, maxLength: 300 }), fc.integer({ min: 1, max: 900 })));
+  const holds = (given) => {
+    const half = given.flatMap(([piece, times]) => Array(times).fill(piece));
+    const input = Buffer.concat([...half, ...half]);
+    expect(referenceInflate(compressBlock(input), input.length).equals(input)).toBe(true);
+    // That library puts the length in front.
+    expect(input.equals(decompressBlock(compressSync(input).subarray(4), input.length))).toBe(true);
+  };
+  fc.assert(fc.property(pieces, holds));
 });

@@ -67,7 +67,7 @@ export class Chunker {
           first: times[from],
           last: times[to - 1],
           unpackedLength: list.length,
-          payload: compressBlock(list.finish()).slice(),
+          payload: compressBlock(list.finish()),
         });
       }
       from = to;

@@ -77,15 +77,8 @@ function decodeList(list: Uint8Array): SampleChunk {
       else if (tag === ((2 << 3) | FIXED64)) [low, high] = [result.uint32(), result.uint32()];
       else if (tag === ((3 << 3) | VARINT)) scale = result.varint();
       else if (tag === ((4 << 3) | DELIMITED)) {
-        for (
-          const deltas = new ByteReader(list, result.skip(result.varint()), result.at);
-          deltas.at < deltas.end;
-          timeCount++
-        ) {
-          low += deltas.varint() * scale;
-          words[2 * (count + timeCount)] = low;
-          words[2 * (count + timeCount) + 1] = high + Math.floor(low / WORD);
-        }
+        const deltas = new ByteReader(list, result.skip(result.varint()), result.at);
+        timeCount = addUpTimes(deltas, low, high, scale, words.subarray(2 * count));
       } else if (tag === ((5 << 3) | DELIMITED)) {
         const buffer = result.read(result.varint());
         if (buffer.length !== timeCount * 8 || count + timeCount > most)
@@ -96,4 +89,22 @@ function decodeList(list: Uint8Array): SampleChunk {
     count += timeCount;
   }
   return { channelId, times: times.subarray(0, count), values: values.subarray(0, count) };
+}
+
+/** Writes the times that the deltas lead to from a first one, and returns how many there are. */
+function addUpTimes(deltas: ByteReader, firstLow: number, firstHigh: number, scale: number, words: Int32Array): number {
+  let low = firstLow;
+  let high = firstHigh;
+  let count = 0;
+  for (; deltas.at < deltas.end; count++) {
+    low += deltas.varint() * scale;
+    if (low >= WORD) {
+      const carry = Math.floor(low / WORD);
+      low -= carry * WORD;
+      high += carry;
+    }
+    words[2 * count] = low;
+    words[2 * count + 1] = high;
+  }
+  return count;
 }

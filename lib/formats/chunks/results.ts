@@ -1,6 +1,6 @@
 // The four kinds of list that a chunk can hold, one result at a time.
 import type { Rows } from '../../model/rows.js';
-import { stepBetween, wordsOf } from '../../model/time-words.js';
+import { stepBetween, WORD, wordsOf } from '../../model/time-words.js';
 import { type ByteWriter, bytesOf, toUtf8 } from '../bytes.js';
 import { greatestCommonDivisor } from '../segment/times.js';
 import { writeBytes, writeDelimited, writeFixed64, writeUnsigned } from './protobuf.js';
@@ -77,18 +77,28 @@ export function writeIds(writer: ByteWriter, field: number, ids: readonly number
 
 function writeDeltas(writer: ByteWriter, words: Int32Array, from: number, to: number): void {
   const first = to - from > 1 ? stepBetween(words, from, from + 1) : 0;
-  let scale = first;
-  let isRegular = first > 0;
-  for (let row = from + 2; row < to; row++) {
-    const step = stepBetween(words, row - 1, row);
-    if (step === first) continue;
-    isRegular = false;
-    if (scale !== 1) scale = greatestCommonDivisor(step, scale);
+  if (first > 0 && isEvenlySpaced(words, from, to, first)) {
+    writeUnsigned(writer, 3, first);
+    writeBytes(writer, 4, REGULAR_DELTAS.subarray(0, to - from));
+    return;
   }
+  let scale = first;
+  for (let row = from + 2; row < to && scale !== 1; row++)
+    scale = greatestCommonDivisor(stepBetween(words, row - 1, row), scale);
   scale ||= 1;
   writeUnsigned(writer, 3, scale);
-  if (isRegular) writeBytes(writer, 4, REGULAR_DELTAS.subarray(0, to - from));
-  else writeDelimited(writer, 4, () => writeSteps(writer, words, from, to, scale));
+  writeDelimited(writer, 4, () => writeSteps(writer, words, from, to, scale));
+}
+
+function isEvenlySpaced(words: Int32Array, from: number, to: number, step: number): boolean {
+  if (step >= WORD) {
+    for (let row = from + 2; row < to; row++) if (stepBetween(words, row - 1, row) !== step) return false;
+    return true;
+  }
+  // Times ascend, so steps with the same low word are at least as long, and the total tells if any is longer.
+  const low = step | 0;
+  for (let row = from + 2; row < to; row++) if (((words[2 * row] - words[2 * row - 2]) | 0) !== low) return false;
+  return stepBetween(words, from, to - 1) === step * (to - 1 - from);
 }
 
 function writeSteps(writer: ByteWriter, words: Int32Array, from: number, to: number, scale: number): void {
