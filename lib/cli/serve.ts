@@ -22,6 +22,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
   });
   try {
+    await pipeline.startThreads();
     const server = await listenOn(pipeline, options.port);
     pipeline.folder.lock.announce(server.url);
     await print(`Millrace is serving ${options.data} at ${server.url}\n`);

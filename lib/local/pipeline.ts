@@ -85,6 +85,11 @@ export class LocalPipeline {
     return pipeline;
   }
 
+  /** Threads start when they are first needed. A server starts them early, so that no request waits for that. */
+  async startThreads(): Promise<void> {
+    await Promise.all([this.flushThread.ready(), this.laterThread.ready()]);
+  }
+
   /** Returns once all that has arrived and is due has been through every stage, skipping their delays. */
   async drain(): Promise<void> {
     for (let turn: Promise<void> | undefined; turn !== this.turn; ) {

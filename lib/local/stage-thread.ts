@@ -33,6 +33,11 @@ export class StageThread {
     return this.call('onTimer', timer);
   }
 
+  /** Starts the thread now, and returns once it has loaded. */
+  ready(): Promise<void> {
+    return this.call('ready');
+  }
+
   async stop(): Promise<void> {
     await this.started?.worker.terminate();
   }

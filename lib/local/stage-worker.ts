@@ -24,6 +24,7 @@ async function postgres(): Promise<string> {
 }
 
 const calls = new Calls(required(parentPort, 'to run as a worker'), {
+  ready: () => undefined,
   flush: (records: StreamRecord[]) => flushRecords(context, LOCAL_SHARD, records),
   onTimer: (timer: Timer) => onTimer(context, timer),
   run: (stage: QueuedStage, dataset: string, index: number) =>

@@ -17,6 +17,8 @@ const ITEM_BYTES = 400 * 1024;
 /** A table in memory. `persist` makes each change durable before any reader can see it. */
 export class MemoryTable implements Table {
   private readonly partitions = new Map<string, Map<string, Change>>();
+  /** The sort keys in order, for the partitions that have been queried. */
+  private readonly orders = new Map<string, string[]>();
   private readonly writing = new Map<string, Promise<unknown>>();
 
   constructor(private readonly persist?: (change: Change) => Promise<unknown>) {}
@@ -27,20 +29,20 @@ export class MemoryTable implements Table {
   }
 
   async getMany<T>(partition: string, sorts: readonly string[]): Promise<Item<T>[]> {
-    return sorts.flatMap((sort) => this.partitions.get(partition)?.get(sort) ?? []).map(itemOf<T>);
+    return this.itemsOf(partition, sorts);
   }
 
   async query<T>(partition: string, { from, to, descending, limit, page }: QueryOptions = {}): Promise<Page<Item<T>>> {
-    const direction = descending ? -1 : 1;
-    const matching = [...(this.partitions.get(partition)?.values() ?? [])]
-      .filter(
-        ({ sort }) =>
-          (from === undefined || compareUtf8(sort, from) >= 0) && (to === undefined || compareUtf8(sort, to) <= 0),
-      )
-      .filter(({ sort }) => page === undefined || compareUtf8(sort, page) * direction > 0)
-      .sort((a, b) => compareUtf8(a.sort, b.sort) * direction);
-    const items = matching.slice(0, limit).map(itemOf<T>);
-    return { items, next: items.length < matching.length ? items.at(-1)?.sort : undefined };
+    const sorts = this.sortsOf(partition);
+    const after = (sort: string): number => firstWhere(sorts, (other) => compareUtf8(other, sort) > 0);
+    const at = (sort: string): number => firstWhere(sorts, (other) => compareUtf8(other, sort) >= 0);
+    let start = from === undefined ? 0 : at(from);
+    let end = to === undefined ? sorts.length : after(to);
+    if (page !== undefined && descending) end = Math.min(end, at(page));
+    else if (page !== undefined) start = Math.max(start, after(page));
+    const count = Math.max(0, Math.min(end - start, limit ?? sorts.length));
+    const chosen = descending ? sorts.slice(end - count, end).reverse() : sorts.slice(start, start + count);
+    return { items: this.itemsOf(partition, chosen), next: count < end - start ? chosen.at(-1) : undefined };
   }
 
   put<T>(partition: string, sort: string, value: T, { ifRevision, expiresAtMs }: WriteOptions = {}): Promise<void> {
@@ -56,9 +58,17 @@ export class MemoryTable implements Table {
 
   apply(change: Change): void {
     const items = getOrAdd(this.partitions, change.partition, () => new Map<string, Change>());
+    const order = this.orders.get(change.partition);
+    if (order && items.has(change.sort) === (change.json === undefined)) {
+      const position = firstWhere(order, (sort) => compareUtf8(sort, change.sort) >= 0);
+      if (change.json === undefined) order.splice(position, 1);
+      else order.splice(position, 0, change.sort);
+    }
     if (change.json === undefined) items.delete(change.sort);
     else items.set(change.sort, change);
-    if (items.size === 0) this.partitions.delete(change.partition);
+    if (items.size > 0) return;
+    this.partitions.delete(change.partition);
+    this.orders.delete(change.partition);
   }
 
   /** Drops what has expired, and returns the rest. */
@@ -67,6 +77,15 @@ export class MemoryTable implements Table {
     const hasExpired = ({ expiresAtMs }: Change): boolean => expiresAtMs !== undefined && expiresAtMs < nowMs;
     for (const item of all.filter(hasExpired)) this.apply({ ...item, json: undefined });
     return all.filter((item) => !hasExpired(item));
+  }
+
+  private itemsOf<T>(partition: string, sorts: readonly string[]): Item<T>[] {
+    return sorts.flatMap((sort) => this.partitions.get(partition)?.get(sort) ?? []).map(itemOf<T>);
+  }
+
+  private sortsOf(partition: string): readonly string[] {
+    const items = this.partitions.get(partition);
+    return items ? getOrAdd(this.orders, partition, () => [...items.keys()].sort(compareUtf8)) : [];
   }
 
   private async write(change: Change, ifRevision?: number): Promise<void> {
@@ -92,4 +111,15 @@ export class MemoryTable implements Table {
 
 function itemOf<T>({ sort, revision, json }: Change): Item<T> {
   return { sort, revision, value: JSON.parse(json as string) };
+}
+
+/** By bisection: `holds` must be false up to some place, and true from there on. */
+function firstWhere(sorts: readonly string[], holds: (sort: string) => boolean): number {
+  let [low, high] = [0, sorts.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (holds(sorts[middle])) high = middle;
+    else low = middle + 1;
+  }
+  return low;
 }

@@ -1,10 +1,12 @@
 // A batch: records in columns, as one segment. It is what the client and the API put on the stream.
+
 import { sumOf } from '../../model/collections.js';
 import { FormatError, InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { rowOf, sampleCount } from '../../model/rows.js';
 import { checkedSource, checkName, checkText, decodeTags, type Source } from '../../model/source.js';
 import { checkRange } from '../../model/time.js';
+import { timeBounds } from '../../model/time-words.js';
 import type { Section } from '../segment/layout.js';
 import { decodeSegment } from '../segment/read.js';
 import { encodeSegment } from '../segment/write.js';
@@ -144,7 +146,7 @@ function checkFrame(frame: Section, records: number): void {
   sources.forEach(checkSource);
   expect(allBelow(sourceIndexes, sources.length), 'a row names a source that the frame does not have');
   expect(ordinals !== undefined && allBelow(ordinals, records), 'its rows are not numbered');
-  for (let row = 0; row < times.length; row++) checkRange(times[row]);
+  timeBounds(times).forEach(checkRange);
 
   const taken = new Map<string, Section['columns'][number][]>();
   for (const column of frame.columns) {
