@@ -62,7 +62,9 @@ export class SessionCut {
   }
 
   end(source: Source, arrivalMs: number): void {
-    this.sourceState(source).hasEnded = true;
+    // A source that only ever ends has no channel, so the limits on channels would not bound the state.
+    if (this.sources.has(sourceKey(source)) || this.sources.size < LIMITS.channelsPerSession)
+      this.sourceState(source).hasEnded = true;
     this.state.uncutSinceMs ??= arrivalMs;
     this.state.lastArrivalMs = Math.max(this.state.lastArrivalMs, arrivalMs);
   }

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { findSession } from '../../lib/archive/sessions.js';
 import { LIMITS } from '../../lib/model/limits.js';
 import { SIZES } from '../../lib/model/sizes.js';
 import { collect } from '../../lib/platform/operations.js';
@@ -166,4 +167,16 @@ test('beyond the limits of a group and a session, records are set aside with the
     { reason: 'too_many_sessions', message: expect.stringContaining('sessionsPerGroup') },
     { reason: 'too_many_channels', stream: 'c', message: expect.stringContaining('channelsPerSession') },
   ]);
+});
+
+test('ends of ever new sources cannot grow a session without bound, and those of known ones still count', async () => {
+  const rig = pipeline({ rollups: { levels: '1h' } });
+  const endOf = (index) => ({ session: 's', stream: 'a', tags: { k: String(index) }, end: true });
+  await rig.store([{ session: 's', stream: 'real', time: T0, v: 1 }]);
+  await rig.store(steps(0, LIMITS.channelsPerSession + 10).map(endOf));
+  const { context } = rig.world;
+  const stateOf = () => rig.world.clock.until(findSession(context, context.config.datasets[0], 's'));
+  expect(await stateOf()).toMatchObject({ state: 'open', sources: { length: LIMITS.channelsPerSession } });
+  await rig.store(ends('real'));
+  expect((await stateOf()).state).toBe('closed');
 });
