@@ -79,6 +79,15 @@ export function platformContract(platformOf) {
     expect(await found({ to: 'b', descending: true, limit: 2 })).toEqual(['b', 'a']);
     const first = await table.query(partition, { limit: 4 });
     expect((await table.query(partition, { page: first.next })).items.map(({ sort }) => sort)).toEqual(sorts.slice(4));
+    const last = await table.query(partition, { descending: true, limit: 4 });
+    expect((await table.query(partition, { descending: true, page: last.next })).items).toMatchObject([
+      { sort: 'a' },
+      { sort: 'B' },
+    ]);
+    await table.put(partition, 'ab', 'ab');
+    await table.put(partition, 'a', 'again');
+    await table.delete(partition, 'b');
+    expect(await found({ from: 'a', to: 'c' })).toEqual(['again', 'ab']);
     const wanted = ['a', '😀', ...Array.from({ length: 150 }, (_, index) => `absent${index}`)];
     expect((await table.getMany(partition, wanted)).map(({ sort }) => sort).sort()).toEqual(['a', '😀']);
   });
