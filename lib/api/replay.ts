@@ -1,15 +1,17 @@
 // Resending what was set aside, and the batches that Lambda gave up. Each goes under a lasting key, so never twice.
+
 import type { KinesisStreamEvent } from 'aws-lambda';
 import { findSession } from '../archive/sessions.js';
 import { fromUtf8 } from '../formats/bytes.js';
 import { type Batch, REFUSED_ROW, type Refusal, recordCount } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
 import { Draft } from '../formats/records/draft.js';
-import { isBadInput, refusalOf } from '../formats/records/intake.js';
+import { refusalOf } from '../formats/records/intake.js';
 import type { Section } from '../formats/segment/layout.js';
 import { sumOf } from '../model/collections.js';
 import { fallbackDataset } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
+import { isBadInput } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { ReplayResult } from '../model/replies.js';
 import { fieldsByRow, lastTime } from '../model/rows.js';

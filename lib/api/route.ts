@@ -38,6 +38,8 @@ export interface Route {
   readonly handle: (call: Call) => Promise<Response>;
 }
 
+export const READ = { method: 'GET', needs: 'read' } as const;
+
 export const RANGE_PARAMETERS = {
   start: 'The start of the range: ISO 8601 or a Unix number',
   end: 'The end of the range, which is not in it',

@@ -2,7 +2,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { DATE_ORDERS } from '../files/dates.js';
 import { FILE_FORMATS } from '../files/options.js';
 import { messageOf } from '../model/errors.js';
-import { checkName } from '../model/source.js';
+import { checkName, DEFAULT_NAME } from '../model/source.js';
 import { parsePrecision } from '../model/time.js';
 import { Zone } from '../model/zone.js';
 import { type Connected, withApi } from './connect.js';
@@ -155,7 +155,7 @@ function addActions(program: Command): void {
         ({ client }, _options, session) =>
           client
             .close(session)
-            .then(() => note(session === 'default' ? 'Flushed: the session default never closes.' : 'Closed.')),
+            .then(() => note(session === DEFAULT_NAME ? 'Flushed: the session default never closes.' : 'Closed.')),
         true,
       ),
     );

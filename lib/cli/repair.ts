@@ -1,5 +1,6 @@
 import type { RangeQuery } from '../client/client.js';
 import { sleep } from '../client/retry.js';
+import { ALL_TIME } from '../model/span.js';
 import type { Connected } from './connect.js';
 import { counted, note, showProgress } from './output.js';
 
@@ -10,7 +11,7 @@ export async function rebuild({ client }: Connected, { start, end, within }: Ran
   let progress = await client.startRebuild({ start, end, within });
   for (let loggedMs = 0; !progress.done; progress = await client.rebuildProgress()) {
     const stages = Object.entries(progress.stages).map(
-      ([stage, at]) => `${stage} ${at.startsWith('167') ? 'starting' : `at ${at.slice(0, 16)}`}`,
+      ([stage, at]) => `${stage} ${Date.parse(at) <= ALL_TIME.from ? 'starting' : `at ${at.slice(0, 16)}`}`,
     );
     if (process.stderr.isTTY) showProgress(`Rebuilding: ${stages.join(', ')}`);
     else if (Date.now() - loggedMs > LOG_EVERY_MS) {

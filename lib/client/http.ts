@@ -2,7 +2,7 @@ import { messageOf } from '../model/errors.js';
 import { backOff, type RetryOptions } from './retry.js';
 
 export interface ConnectionOptions extends RetryOptions {
-  /** The API's root, such as `http://127.0.0.1:8086` or the stack's `ApiUrl`. */
+  /** The API's root, such as `http://127.0.0.1:8417` or the stack's `ApiUrl`. */
   readonly url: string;
   readonly token?: string;
   /** In place of the global one: to sign requests for `auth: iam`, say. */

@@ -2,7 +2,7 @@ import { encodeBatch } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
 import { Draft, type Target } from '../formats/records/draft.js';
 import { Targets } from '../formats/records/targets.js';
-import { upTo } from '../model/collections.js';
+import { sumOf, upTo } from '../model/collections.js';
 import { InputError, quote } from '../model/errors.js';
 import { DEFAULT_NAME, groupOf } from '../model/source.js';
 import { checkRange } from '../model/time.js';
@@ -128,7 +128,7 @@ export class Producer {
   }
 
   private get queued(): number {
-    return this.lanes.reduce((total, { queue }) => total + queue.length, 0);
+    return sumOf(this.lanes, ({ queue }) => queue.length);
   }
 
   private async afterAdding(): Promise<void> {

@@ -1,6 +1,6 @@
 import type { Draft, Target } from '../formats/records/draft.js';
 import { Numbering } from '../model/collections.js';
-import { groupOf, sourceKey } from '../model/source.js';
+import { hashOf, sourceKey } from '../model/source.js';
 
 const SLOTS = 1 << 21;
 const PROBES = 8;
@@ -61,7 +61,7 @@ export class OverwriteCounter {
     let seeds = this.seeds.get(target);
     if (!seeds) {
       const key = `${target.dataset}/${sourceKey(target.source)}`;
-      seeds = [mix(groupOf(key, 2 ** 24)), mix(groupOf(`${key}/`, 2 ** 24) ^ groupOf(`/${key}`, 2 ** 24) ^ 0x5bd1e995)];
+      seeds = [mix(hashOf(key)), mix(hashOf(`/${key}`))];
       this.seeds.set(target, seeds);
     }
     return seeds;

@@ -1,3 +1,4 @@
+import { sumOf } from '../model/collections.js';
 import { FormatError } from '../model/errors.js';
 
 const encoder = new TextEncoder();
@@ -28,7 +29,7 @@ export function startsWith(bytes: Uint8Array, prefix: readonly number[]): boolea
 }
 
 export function concatBytes(pieces: readonly Uint8Array[]): Uint8Array {
-  const writer = new ByteWriter(pieces.reduce((total, piece) => total + piece.length, 0));
+  const writer = new ByteWriter(sumOf(pieces, (piece) => piece.length));
   for (const piece of pieces) writer.write(piece);
   return writer.finish();
 }

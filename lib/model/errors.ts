@@ -27,6 +27,10 @@ export class FormatError extends Error {
   override readonly name: string = 'FormatError';
 }
 
+export function isBadInput(error: unknown): error is InputError | FormatError {
+  return error instanceof InputError || error instanceof FormatError;
+}
+
 /** Stored data that cannot be trusted, or that a later release wrote. */
 export class StoredDataError extends Error {
   override readonly name: string = 'StoredDataError';

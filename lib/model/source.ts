@@ -68,9 +68,14 @@ export function keepKeys(source: Source, keys: readonly string[] | undefined): S
   return { session: keys.includes('session') ? source.session : '', stream: source.stream, tags: encodeTags(tags) };
 }
 
-/** FNV-1a over UTF-16 code units. Stored data depends on it: never change it. */
+/** Stored data depends on this: never change it. */
 export function groupOf(session: string, groups: number): number {
+  return (hashOf(session) >>> 8) % groups;
+}
+
+/** FNV-1a over UTF-16 code units. */
+export function hashOf(text: string): number {
   let hash = 0x811c9dc5;
-  for (let index = 0; index < session.length; index++) hash = Math.imul(hash ^ session.charCodeAt(index), 0x01000193);
-  return (hash >>> 8) % groups;
+  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
+  return hash;
 }

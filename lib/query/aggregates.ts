@@ -1,6 +1,7 @@
 // The rows of `GET /aggregates`: buckets in time order, with empty ones filled in on request.
+
 import { listSessions } from '../archive/sessions.js';
-import { bucketAt, bucketsOver, LEVELS, PERIODS, type Period, typicalMs } from '../model/calendar.js';
+import { bucketAt, bucketsOver, LEVELS, type Level, PERIODS, type Period, typicalMs } from '../model/calendar.js';
 import { greatest, least } from '../model/collections.js';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
@@ -13,7 +14,8 @@ import { formatMs, spanOf } from '../model/time.js';
 import { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';
 import { Rollup, type Series } from '../rollups/rollup.js';
-import { expiredBefore } from '../store/ledger.js';
+import { keptFrom } from '../store/expired.js';
+import { readLedgers } from '../store/ledger.js';
 import { type BucketQuery, readBuckets } from './buckets.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 
@@ -64,14 +66,11 @@ export async function autoPeriod(
     const times = chosen.flatMap(({ range = [] }) => range.map(BigInt));
     covered = intersect(span, spanOf(least(times) ?? 0n, greatest(times) ?? 0n));
   }
-  for (const level of LEVELS) {
-    if ((covered.to - covered.from) / typicalMs(PERIODS[level]) > AUTO_BUCKETS) continue;
-    if (
-      (await expiredBefore(context, groupsOf(dataset), dataset.levels.includes(level) ? level : 'raw')) <= covered.from
-    )
-      return PERIODS[level];
-  }
-  return PERIODS['1y'];
+  const ledgers = await readLedgers(context, groupsOf(dataset));
+  const fits = (level: Level): boolean =>
+    (covered.to - covered.from) / typicalMs(PERIODS[level]) <= AUTO_BUCKETS &&
+    keptFrom(ledgers, dataset.levels.includes(level) ? level : 'raw') <= covered.from;
+  return PERIODS[LEVELS.find(fits) ?? '1y'];
 }
 
 export function listAggregates(context: Context, query: BucketQuery, fill: Fill): Listing<Aggregate> {

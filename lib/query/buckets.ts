@@ -16,7 +16,8 @@ import { absorbFile } from '../rollups/file.js';
 import { type LevelFile, levelFiles } from '../rollups/level-files.js';
 import { type Regrouping, Rollup } from '../rollups/rollup.js';
 import { DatasetReader } from '../store/dataset-reader.js';
-import { expiredBefore } from '../store/ledger.js';
+import { keptFrom } from '../store/expired.js';
+import { readLedgers } from '../store/ledger.js';
 import { openParquet } from '../store/stored-parquet.js';
 import { type Stretch, stretchesOf } from './sources.js';
 
@@ -67,13 +68,14 @@ function levelsFor(query: BucketQuery): Level[] {
 export async function* readBuckets(context: Context, query: BucketQuery): AsyncGenerator<BucketBatch> {
   const groups = groupsHolding(query.dataset, query.filter.sessions);
   if (groups.length === 0) return;
+  const ledgers = await readLedgers(context, groups);
   const mergedKey = mergedKeyOf(query);
-  if (mergedKey !== undefined && query.span.from < (await expiredBefore(context, groups, 'raw'))) {
+  if (mergedKey !== undefined && query.span.from < keptFrom(ledgers, 'raw')) {
     throw new InputError(
       `rollups.groupBy does not keep ${quote(mergedKey)}, and raw data has expired for part of the range: give a later start`,
     );
   }
-  for (const stretch of await stretchesOf(context, groups, levelsFor(query), query.period, query.span))
+  for (const stretch of stretchesOf(ledgers, groups[0].zone, levelsFor(query), query.period, query.span))
     yield* readStretch(context, query, groups, stretch);
 }
 

@@ -1,8 +1,9 @@
 // A session's samples as chunks, encoded on request from raw parts.
+
 import { type Channel, channelsOf } from '../archive/sessions.js';
 import { type Bounds, CELL_MS, type Chunk, Chunker, cellStart, encodeReply } from '../formats/chunks/chunker.js';
 import type { ChunkKind } from '../formats/chunks/results.js';
-import { groupBy } from '../model/collections.js';
+import { groupBy, sumOf } from '../model/collections.js';
 import type { Group } from '../model/config/lookup.js';
 import { InputError, LimitError, quote } from '../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../model/limits.js';
@@ -85,7 +86,7 @@ export async function encodeChunks(
   const reader = new RawReader(context, group);
   const parts = tracks.length === 0 ? [] : await partsWithin(context, group, span);
   const mostSamples = LIMITS.chunkReplyBytes / LEAST_BYTES_PER_SAMPLE;
-  const mayBeTooMuch = parts.reduce((total, { weight }) => total + weight, 0) > mostSamples;
+  const mayBeTooMuch = sumOf(parts, ({ weight }) => weight) > mostSamples;
   if (mayBeTooMuch && (await reader.estimate(parts, { from, to }, selection, mostSamples)) >= mostSamples)
     throw tooMuch('chunkReplyBytes');
   for await (const slice of reader.scanParts(parts, span, selection)) {

@@ -11,7 +11,7 @@ import { formatTime, msOf, nsOf } from '../model/time.js';
 import { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';
 import { DatasetReader } from '../store/dataset-reader.js';
-import { expiredBefore } from '../store/ledger.js';
+import { expiredBefore } from '../store/expired.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 
 /** `[start, end)`, in nanoseconds. */

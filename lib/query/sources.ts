@@ -1,9 +1,9 @@
 // Where each stretch of a query's range is read from.
+
 import { bucketAt, type Level, type Period } from '../model/calendar.js';
-import type { Group } from '../model/config/lookup.js';
 import { ALL_TIME, type Span } from '../model/span.js';
-import type { Context } from '../platform/platform.js';
-import { type Ledger, readLedger } from '../store/ledger.js';
+import type { Zone } from '../model/zone.js';
+import type { Ledger } from '../store/ledger.js';
 
 export interface Stretch {
   readonly source: Level | 'raw';
@@ -15,18 +15,17 @@ export interface Stretch {
  * The first of `levels` that is whole at a time, else raw data, else a level that was added later and may have gaps.
  * In time order, and without the buckets that nothing holds whole any more.
  */
-export async function stretchesOf(
-  context: Context,
-  groups: readonly Group[],
+export function stretchesOf(
+  ledgers: readonly Ledger[],
+  zone: Zone,
   levels: readonly Level[],
   period: Period,
   wanted: Span,
-): Promise<Stretch[]> {
-  const ledgers = await Promise.all(groups.map(async (group) => (await readLedger(context, group)).ledger));
+): Stretch[] {
   const markOf = (kind: keyof Pick<Ledger, 'expiredBefore' | 'partialBefore'>, source: Level | 'raw'): number =>
     Math.max(wanted.from, ...ledgers.flatMap((ledger) => ledger[kind][source] ?? []));
   const firstStartFrom = (ms: number): number =>
-    ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(groups[0].zone, period, ms - 1).to;
+    ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(zone, period, ms - 1).to;
   const candidates: (readonly [Level | 'raw', number])[] = [
     ...levels.map(
       (level) => [level, Math.max(markOf('expiredBefore', level), markOf('partialBefore', level))] as const,

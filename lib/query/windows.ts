@@ -11,7 +11,7 @@ import { decodeTags, sourceKey } from '../model/source.js';
 import { formatTime } from '../model/time.js';
 import type { Zone } from '../model/zone.js';
 import type { Context } from '../platform/platform.js';
-import { expiredBefore } from '../store/ledger.js';
+import { expiredBefore } from '../store/expired.js';
 import { openCut } from '../windows/cut.js';
 import { readHead } from '../windows/head.js';
 import { ROLES, type WindowHeader } from '../windows/state.js';

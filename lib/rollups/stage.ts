@@ -1,13 +1,15 @@
 // One rollup level: recomputes the buckets that it owes, and replaces them in their files.
+
 import pMap from 'p-map';
 import { bucketAt, type Level } from '../model/calendar.js';
 import { groupBy } from '../model/collections.js';
 import type { Group } from '../model/config/lookup.js';
 import { ALL_TIME, contains, covers, type Span } from '../model/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
-import { ConflictError, type Context } from '../platform/platform.js';
+import type { Context } from '../platform/platform.js';
+import { checkNothingExpired, keptFrom } from '../store/expired.js';
 import { digestOf, filePeriodOf, levelKey } from '../store/keys.js';
-import { type Ledger, readLedger } from '../store/ledger.js';
+import type { Ledger } from '../store/ledger.js';
 import { type FileNotes, openParquet, openParquetFooter, type StoredParquet } from '../store/stored-parquet.js';
 import { workOffDebts } from '../store/work.js';
 import { absorbFile, encodeRollup } from './file.js';
@@ -25,7 +27,7 @@ const FILES_AT_ONCE = { concurrency: 4 } as const;
 
 export function rollUp(context: Context, group: Group, level: Level): Promise<void> {
   return workOffDebts(context, group, level, async (span, ledger) => {
-    const expiredBefore = ledger.expiredBefore[level] ?? ALL_TIME.from;
+    const expiredBefore = keptFrom([ledger], level);
     if (span.from < expiredBefore) return expiredBefore;
 
     const { input, usableFrom, usableTo } = inputAt(context, group, level, ledger, span.from);
@@ -105,7 +107,8 @@ async function rewrite(
     replaced.push(unit);
     revisions.push(computed.revision);
   }
-  await checkNothingExpired(context, group, ledger);
+  const marks = (['raw', ...group.dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]);
+  await checkNothingExpired(context, [group], Object.fromEntries(marks));
   const inputs = digestOf(JSON.stringify([group.dataset.groupBy, replaced, revisions]));
   if (stored ? stored.file.notes.inputs === inputs || replaced.length === 0 : rollup.rowCount === 0) return;
 
@@ -113,13 +116,4 @@ async function rewrite(
     absorbFile(rollup, stored, { start: (ms) => (replaced.some((unit) => contains(unit, ms)) ? undefined : ms) });
   const notes: FileNotes = { inputs, writeId: context.newId() };
   await context.objects.put(key, encodeRollup(rollup, group.zone.name, notes), { ifMatch: stored?.etag ?? null });
-}
-
-/** Expiry moves its watermark before it deletes, so an unmoved one shows that what was just read was whole. */
-async function checkNothingExpired(context: Context, group: Group, before: Ledger): Promise<void> {
-  if (Object.keys(group.dataset.retentionMs).every((kind) => kind === 'windows')) return;
-  const { ledger } = await readLedger(context, group);
-  const kinds = ['raw', ...group.dataset.levels] as const;
-  if (kinds.some((kind) => ledger.expiredBefore[kind] !== before.expiredBefore[kind]))
-    throw new ConflictError('Data expired while it was read');
 }

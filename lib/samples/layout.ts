@@ -36,21 +36,26 @@ export class DayLayout {
       { from: slice.from, to: at, isStale: true },
       { from: at, to: slice.to, isStale: true },
     ];
-    const slices = await this.replace(slice, halves);
+    const slices = await this.update((known) =>
+      known.some((other) => isSame(other, slice))
+        ? known.flatMap((other) => (isSame(other, slice) ? halves : [other]))
+        : undefined,
+    );
     if (!slices.some((other) => isSame(other, halves[0])))
       throw new ConflictError('A file of samples was split by another worker');
   }
 
-  async markWritten({ from, to }: Span): Promise<void> {
-    await this.replace({ from, to }, [{ from, to, isStale: false }]);
+  /** One that has been split since stays as it is. */
+  async markWritten(spans: readonly Span[]): Promise<void> {
+    await this.update((slices) =>
+      slices.map((slice) => (spans.some((span) => isSame(span, slice)) ? { ...slice, isStale: false } : slice)),
+    );
   }
 
-  private replace(slice: Span, by: readonly SampleSlice[]): Promise<readonly SampleSlice[]> {
-    return updateItem(this.context.table, this.partition, this.sort, this.undivided, (slices) =>
-      slices.some((other) => isSame(other, slice))
-        ? slices.flatMap((other) => (isSame(other, slice) ? by : [other]))
-        : undefined,
-    );
+  private update(
+    change: (slices: readonly SampleSlice[]) => readonly SampleSlice[] | undefined,
+  ): Promise<readonly SampleSlice[]> {
+    return updateItem(this.context.table, this.partition, this.sort, this.undivided, change);
   }
 }
 

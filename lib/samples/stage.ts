@@ -9,8 +9,8 @@ import { msOf, nsOf } from '../model/time.js';
 import { timeBounds } from '../model/time-words.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
+import { checkNothingExpired } from '../store/expired.js';
 import { samplesKey } from '../store/keys.js';
-import { checkRawKept } from '../store/ledger.js';
 import { boundedEnd, daysWithParts } from '../store/parts.js';
 import { RawReader } from '../store/raw-reader.js';
 import { openParquet } from '../store/stored-parquet.js';
@@ -25,7 +25,7 @@ const FILES_PER_PIECE = 200;
 const TWO_AT_ONCE = { concurrency: 2 } as const;
 /** How full a split leaves a file, so that late samples fit without another. */
 const FILL = 0.8;
-/** A file this full takes no later rows, so that a rewrite late in a busy day costs no more than an early one. */
+/** A day's last file takes no later rows once it is this full, so that a busy day's rewrites stay small. */
 const ENOUGH = 0.25;
 
 interface StreamDay {
@@ -92,13 +92,17 @@ async function updateSlice(job: StreamDay, start: number, owed: Span): Promise<n
 
   const span = slice.isStale ? slice : intersect(slice, owed);
   if (isEmpty(span)) return slice.to;
-  const kept = stored && !slice.isStale ? [without(decodeSamples(stored), span)] : [];
-  const isFinished = kept.some((frame) => endsBefore(frame, span.from) && weightOf(frame) >= enoughOf(context));
-  const gathered = isFinished ? { frame: kept[0], reached: span.from } : await gather(job, span, kept);
-  await checkRawKept(context, [reader.group], job.rawFrom);
+  const before = stored && !slice.isStale ? [decodeSamples(stored)] : [];
+  const gathered = await gather(
+    job,
+    span,
+    before.map((frame) => without(frame, span)),
+  );
+  await checkNothingExpired(context, [reader.group], { raw: job.rawFrom });
   const end = Math.min(
     fittingEnd(gathered.frame, context.sizes.samplesFile),
     gathered.reached < span.to ? gathered.reached : slice.to,
+    slice.to === day.to ? finishedEnd(gathered.frame, context) : slice.to,
   );
   const isSplit = end < slice.to;
   if (isSplit) await layout.split(slice, end);
@@ -110,7 +114,11 @@ async function updateSlice(job: StreamDay, start: number, owed: Span): Promise<n
       ifMatch: stored?.etag ?? null,
     });
   }
-  if (slice.isStale || isSplit) await layout.markWritten({ from: start, to: end });
+  // The put has shown that the file held no more than was read. If it gave up no rows, the new slice lacks only
+  // what is owed.
+  const isRestWhole = isSplit && !slice.isStale && before.every((frame) => endsBefore(frame, end));
+  const rest = isRestWhole ? [{ from: end, to: slice.to }] : [];
+  if (slice.isStale || isSplit) await layout.markWritten([{ from: start, to: end }, ...rest]);
   return end;
 }
 
@@ -140,6 +148,10 @@ function fittingEnd(frame: Frame, mostWeight: number): number {
   const times = frame.times.toSorted();
   const wanted = msOf(times[Math.floor((times.length * FILL * mostWeight) / weight)]);
   return Math.max(wanted, msOf(times[0]) + 1);
+}
+
+function finishedEnd(frame: Frame, context: Context): number {
+  return weightOf(frame) < enoughOf(context) ? Number.POSITIVE_INFINITY : msOf(timeBounds(frame.times)[1]) + 1;
 }
 
 function endsBefore(frame: Frame, ms: number): boolean {

@@ -1,13 +1,15 @@
 // A group's ledger: how far it is archived, and what each later stage still owes. It is one item, so handing work
 // from stage to stage is one conditional write, and one read says whether a cut has reached every level.
+
 import { LEVELS, type Level } from '../model/calendar.js';
 import { greatest, least } from '../model/collections.js';
 import type { Group } from '../model/config/lookup.js';
 import type { Dataset, Retained } from '../model/config/types.js';
+import { DAY_MS, MINUTE_MS } from '../model/duration.js';
 import { type DerivedStage, derivedStagesOf, isLevel, stagesAfter } from '../model/routing.js';
-import { ALL_TIME, coalesce, intersect, overlaps, type Span, subtract } from '../model/span.js';
+import { ALL_TIME, bridge, coalesce, intersect, overlaps, type Span, subtract } from '../model/span.js';
 import { updateItem } from '../platform/operations.js';
-import { ConflictError, type Context } from '../platform/platform.js';
+import type { Context } from '../platform/platform.js';
 
 export interface Debt extends Span {
   readonly stage: DerivedStage;
@@ -52,6 +54,12 @@ export const REBUILD = Number.MAX_SAFE_INTEGER;
 const MOST_DEBTS_PER_STAGE = 48;
 const MOST_SPANS_PER_ENTRY = 12;
 const SORT = 'ledger';
+const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
+  '1s': 10_000,
+  '1m': 10 * MINUTE_MS,
+  tables: MINUTE_MS,
+  samples: 15 * MINUTE_MS,
+};
 
 /** Each group has its own partition, so that groups do not share one's throughput. */
 function partitionOf(group: Group): string {
@@ -76,20 +84,17 @@ export function updateLedger(
   });
 }
 
-/** The time, or for windows the cut, from which all these groups still have this kind of data. */
-export async function expiredBefore(context: Context, groups: readonly Group[], kind: Retained): Promise<number> {
-  const ledgers = await Promise.all(groups.map((group) => readLedger(context, group)));
-  return Math.max(ALL_TIME.from, ...ledgers.flatMap(({ ledger }) => ledger.expiredBefore[kind] ?? []));
-}
-
-/** Call between reading raw data and writing from it. Expiry moves its watermark before it deletes. */
-export async function checkRawKept(context: Context, groups: readonly Group[], knownMark: number): Promise<void> {
-  if (groups[0].dataset.retentionMs.raw !== undefined && (await expiredBefore(context, groups, 'raw')) > knownMark)
-    throw new ConflictError('Raw data expired while it was read');
+export function readLedgers(context: Context, groups: readonly Group[]): Promise<Ledger[]> {
+  return Promise.all(groups.map(async (group) => (await readLedger(context, group)).ledger));
 }
 
 export function debtsOf(ledger: Ledger, stage: DerivedStage): Debt[] {
   return ledger.debts.filter((debt) => debt.stage === stage);
+}
+
+/** Spans this close together count as one, since they mostly fall into the same file. */
+export function joinNearby(stage: DerivedStage, spans: readonly Span[]): Span[] {
+  return bridge(spans, NEARBY_MS[stage] ?? DAY_MS);
 }
 
 export function withDebts(
@@ -102,7 +107,7 @@ export function withDebts(
   for (const stage of stages) {
     const own = [
       ...debtsOf(ledger, stage),
-      ...coalesce(spans, MOST_SPANS_PER_ENTRY).map((span) => ({ ...span, stage, ...entry })),
+      ...coalesce(joinNearby(stage, spans), MOST_SPANS_PER_ENTRY).map((span) => ({ ...span, stage, ...entry })),
     ];
     debts = [...debts.filter((debt) => debt.stage !== stage), ...bounded(own)];
   }

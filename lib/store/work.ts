@@ -1,21 +1,23 @@
 import type { Group } from '../model/config/lookup.js';
-import { DAY_MS, MINUTE_MS } from '../model/duration.js';
+import { MINUTE_MS } from '../model/duration.js';
 import { type DerivedStage, type EventType, type PipelineEvent, stagesAfter } from '../model/routing.js';
-import { bridge, type Span } from '../model/span.js';
+import type { Span } from '../model/span.js';
 import { untilUncontested } from '../platform/operations.js';
-import type { Context } from '../platform/platform.js';
-import { byPriority, debtsOf, isUrgent, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
+import { ConflictError, type Context } from '../platform/platform.js';
+import { ExpiredError } from './expired.js';
+import {
+  byPriority,
+  debtsOf,
+  isUrgent,
+  joinNearby,
+  type Ledger,
+  readLedger,
+  updateLedger,
+  withWorkDone,
+} from './ledger.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
-
-/** Debts this close together are worked off as one, since they mostly fall into the same file. */
-const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
-  '1s': 10_000,
-  '1m': 10 * MINUTE_MS,
-  tables: MINUTE_MS,
-  samples: 15 * MINUTE_MS,
-};
 
 /** Does a bounded piece from the start of `span`, and returns how far it got. Must be safe to repeat. */
 export type PieceOfWork = (span: Span, ledger: Ledger) => Promise<number>;
@@ -42,7 +44,7 @@ export async function workOffDebts(
     await updateLedger(context, group, () => undefined);
     ({ ledger, revision } = await readLedger(context, group));
   }
-  const spans = byPriority(debtsOf(ledger, stage)).flatMap((debts) => bridge(debts, NEARBY_MS[stage] ?? DAY_MS));
+  const spans = byPriority(debtsOf(ledger, stage)).flatMap((debts) => joinNearby(stage, debts));
   if (spans.length === 0) return;
 
   do {
@@ -61,7 +63,7 @@ export async function workOffDebts(
     await context.publish([eventOf('WorkOwed', group, { wakes, after: stage, urgent: isUrgent(ledger) })]);
 }
 
-/** A piece that loses a race starts again from the ledger. */
+/** A piece that loses a race, or whose inputs expire, starts again from the ledger. */
 function attemptPiece(
   context: Context,
   group: Group,
@@ -69,5 +71,11 @@ function attemptPiece(
   known: Ledger,
 ): Promise<number> {
   let attempts = 0;
-  return untilUncontested(async () => work(attempts++ === 0 ? known : (await readLedger(context, group)).ledger));
+  return untilUncontested(async () => {
+    try {
+      return await work(attempts++ === 0 ? known : (await readLedger(context, group)).ledger);
+    } catch (error) {
+      throw error instanceof ExpiredError ? new ConflictError(error.message) : error;
+    }
+  });
 }

@@ -14,8 +14,8 @@ import { compareSources, decodeTags, NO_TAGS, tagValue } from '../model/source.j
 import { contains, covers, hull, overlaps, type Span } from '../model/span.js';
 import { msOf, nsOf, parseTime, spanOf } from '../model/time.js';
 import { IN_PARALLEL, queryAll, untilUncontested, updateItem } from '../platform/operations.js';
+import { checkNothingExpired } from '../store/expired.js';
 import { dateOf, intervalsKey } from '../store/keys.js';
-import { checkRawKept } from '../store/ledger.js';
 import { StoredSegment } from '../store/stored-segment.js';
 import type { TableJob } from './revise.js';
 
@@ -46,7 +46,7 @@ export function recordAnnouncements(
     const stored = await StoredSegment.open(context.objects, key);
     const runs = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
     if (runs.length === 0) return undefined;
-    await checkRawKept(context, groupsOf(group.dataset), job.frozenBefore);
+    await checkNothingExpired(context, groupsOf(group.dataset), { raw: job.frozenBefore });
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))
       .flatMap((run) => intervalsOfRun(job, announcing, run));

@@ -19,14 +19,14 @@ export function usableRows(job: TableJob, run: Run, rowEndMs: (time: bigint) => 
       : run;
   if (timely.times.length < times.length)
     job.warnOnce('Samples came later than expires allows, and are in no row', { table: name });
-  warnOfOtherTypes(job, run);
   return job.group.dataset.duplicates === 'replace' ? replaceDuplicates(timely) : timely;
 }
 
-function warnOfOtherTypes({ table, warnOnce }: TableJob, run: Run): void {
+export function warnOfOtherTypes({ table, warnOnce }: TableJob, runs: readonly Run[]): void {
   for (const { stream, field, type } of table.columns) {
-    const other =
-      stream === run.source.stream && run.columns.find((own) => own.field === field && !fitsType(own, type));
+    const other = runs
+      .flatMap((run) => (run.source.stream === stream ? run.columns : []))
+      .find((own) => own.field === field && !fitsType(own, type));
     if (!other) continue;
     warnOnce(`Values of type ${other.kind} are left out of a ${type} column: list the field with type: ${other.kind}`, {
       table: table.name,

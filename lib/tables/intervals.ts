@@ -11,7 +11,7 @@ import { collect } from '../platform/operations.js';
 import { type Interval, intervalsOver, recordAnnouncements, spanOfInterval } from './announcements.js';
 import { computeRows, keyColumns, selectionOfTable } from './compute.js';
 import { existingFiles, keyValuesOf, type TableFile, tableFileAt } from './files.js';
-import { usableRows } from './inputs.js';
+import { usableRows, warnOfOtherTypes } from './inputs.js';
 import { type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
@@ -76,6 +76,7 @@ async function computeIntervals(job: TableJob, intervals: readonly Interval[]): 
   const rows: Rows[][] = [];
   for (const span of coalesce(intervals.map(spanOfInterval), MOST_READS)) {
     const runs = await job.reader.read(span, { ...selectionOfTable(job.table), duplicates: 'keep' });
+    warnOfOtherTypes(job, runs);
     for (const interval of intervals.filter((candidate) => covers(span, spanOfInterval(candidate)))) {
       rows.push(rowsOfInterval(job, interval, msOf(interval.start) < job.frozenBefore ? [] : runs));
     }

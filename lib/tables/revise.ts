@@ -6,7 +6,8 @@ import { formatMs } from '../model/time.js';
 import { untilUncontested } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import type { DatasetReader } from '../store/dataset-reader.js';
-import { checkRawKept, updateLedger, withDebts } from '../store/ledger.js';
+import { checkNothingExpired } from '../store/expired.js';
+import { updateLedger, withDebts } from '../store/ledger.js';
 import { openParquet } from '../store/stored-parquet.js';
 import { eventOf } from '../store/work.js';
 import { decodeTable, encodeTable, type TableFile } from './files.js';
@@ -39,7 +40,7 @@ export async function reviseFile(
   const changed = await untilUncontested(async () => {
     const stored = await openParquet(context.objects, file.key);
     const revision = await revise(decodeTable(stored));
-    await checkRawKept(context, groupsOf(group.dataset), frozenBefore);
+    await checkNothingExpired(context, groupsOf(group.dataset), { raw: frozenBefore });
     if (revision)
       await context.objects.put(file.key, encodeTable(table, revision.pieces, context.newId()), {
         ifMatch: stored?.etag ?? null,

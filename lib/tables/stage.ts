@@ -1,9 +1,10 @@
 // The tables stage: recomputes the rows that new raw data touches, a day at a time.
+
 import { type Group, groupsOf } from '../model/config/lookup.js';
 import { hull, intersect, isEmpty } from '../model/span.js';
 import type { Context } from '../platform/platform.js';
 import { DatasetReader } from '../store/dataset-reader.js';
-import { expiredBefore } from '../store/ledger.js';
+import { expiredBefore } from '../store/expired.js';
 import { boundedEnd, daysWithParts } from '../store/parts.js';
 import { workOffDebts } from '../store/work.js';
 import { updateIntervalTable } from './intervals.js';

@@ -9,7 +9,7 @@ import { hull, intersect, type Span } from '../model/span.js';
 import { msOf, nsOf, spanOf } from '../model/time.js';
 import { computeRows, type RowBounds, selectionOfTable } from './compute.js';
 import { tableFilesOver } from './files.js';
-import { usableRows } from './inputs.js';
+import { usableRows, warnOfOtherTypes } from './inputs.js';
 import { reviseFile, type TableJob } from './revise.js';
 
 export async function updateWindowedTable(job: TableJob, owed: Span): Promise<void> {
@@ -32,6 +32,7 @@ export async function updateWindowedTable(job: TableJob, owed: Span): Promise<vo
         (ms) => windowAt(ms).from,
       )) {
         const timely = runs.map((run) => usableRows(job, run, (time) => windowAt(msOf(time)).to));
+        warnOfOtherTypes(job, runs);
         for (const rows of computeRows(table, timely, boundsOf)) fresh.push(rows);
       }
       if (fresh.length === 0) return undefined;

@@ -1,5 +1,5 @@
 // Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
-import { least } from '../model/collections.js';
+import { least, sumOf } from '../model/collections.js';
 import { DAY_MS } from '../model/duration.js';
 import { listKeys, queryAll, updateItem } from '../platform/operations.js';
 import type { Context, Shard } from '../platform/platform.js';
@@ -50,7 +50,7 @@ export const LONG_LOG_SHARES = 128;
 const SEQUENCE_DIGITS = 129;
 
 export function shareCount(log: ShardLog): number {
-  return log.entries.reduce((total, entry) => total + Object.keys(entry.shares).length, 0);
+  return sumOf(log.entries, (entry) => Object.keys(entry.shares).length);
 }
 
 export function isEntered(log: ShardLog, sequence: string): boolean {

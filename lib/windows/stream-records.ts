@@ -1,9 +1,11 @@
 // Reads a shard's records, whatever their kind. A bad one becomes a refusal, and never an error.
-import { Intake, isBadInput } from '../formats/records/intake.js';
+
+import { Intake } from '../formats/records/intake.js';
 import type { RecordDefaults } from '../formats/records/text-reader.js';
 import { sumOf } from '../model/collections.js';
 import { datasetNamed, fallbackDataset } from '../model/config/lookup.js';
 import type { Config } from '../model/config/types.js';
+import { isBadInput } from '../model/errors.js';
 import { weightOf } from '../model/rows.js';
 import { DEFAULT_NAME } from '../model/source.js';
 import { nsOf } from '../model/time.js';

@@ -56,3 +56,19 @@ test('a sparse stream has one file a day, and a dense one is split by size', asy
     { n: 1000, times: 1000 },
   ]);
 });
+
+test("a busy stream's earlier files are left alone, and a late sample still goes into its own", async () => {
+  const rig = pipeline({ samples: true }, { sizes: { ...SIZES, samplesFile: 800 } });
+  const send = (round) => rig.store(upTo(60).map((row) => `m v=1 ${T0 + 2 * (round * 60 + row)}`));
+  const firstFile = () => rig.world.objects.stored.get(rig.world.objects.keys('samples/')[0]).bytes;
+  for (const round of upTo(3)) await send(round);
+  const finished = firstFile();
+  for (const round of upTo(7)) await send(3 + round);
+  expect(firstFile()).toBe(finished);
+
+  await rig.store([`m v=1 ${T0 + 1}`]);
+  const files = await sql(
+    `SELECT count(*) AS n FROM read_parquet('${bucketFolder(rig.world)}/samples/**/*.parquet') GROUP BY filename ORDER BY filename`,
+  );
+  expect(files.map(({ n }) => n)).toEqual([121, 120, 120, 120, 120]);
+});

@@ -5,7 +5,7 @@ import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../tables/schema.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv } from '../replies.js';
-import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, type Route } from '../route.js';
+import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, READ, type Route } from '../route.js';
 
 async function answerTable(call: Call): Promise<Response> {
   const dataset = datasetOf(call);
@@ -30,8 +30,6 @@ async function answerTable(call: Call): Promise<Response> {
   const { items, next } = await pageOf(call, listing);
   return json({ columns, rows: items, next });
 }
-
-const READ = { method: 'GET', needs: 'read' } as const;
 
 export const DATASET_ROUTES: readonly Route[] = [
   {

@@ -7,7 +7,7 @@ import { isEmpty } from '../../model/span.js';
 import { formatMs, spanOf } from '../../model/time.js';
 import { Zone } from '../../model/zone.js';
 import { recordShape } from '../../store/dataset-record.js';
-import { REBUILD, readLedger, updateLedger, withDebts } from '../../store/ledger.js';
+import { REBUILD, readLedger, readLedgers, updateLedger, withDebts } from '../../store/ledger.js';
 import { eventOf } from '../../store/work.js';
 import { REPLAY_REASONS, replay } from '../replay.js';
 import { json } from '../replies.js';
@@ -33,8 +33,8 @@ async function startRebuild(call: Call): Promise<Response> {
 
 async function progressOf(call: Call): Promise<RebuildProgress> {
   const dataset = datasetOf(call);
-  const ledgers = await Promise.all(groupsOf(dataset).map((group) => readLedger(call.context, group)));
-  const debts = ledgers.flatMap(({ ledger }) => ledger.debts.filter(({ cut }) => cut === REBUILD));
+  const ledgers = await readLedgers(call.context, groupsOf(dataset));
+  const debts = ledgers.flatMap((ledger) => ledger.debts.filter(({ cut }) => cut === REBUILD));
   const stages = [...groupBy(debts, ({ stage }) => stage)].map(([stage, own]) => {
     return [stage, formatMs(least(own.map(({ from }) => from)) ?? 0, Zone.of(dataset.timezone))];
   });

@@ -12,12 +12,13 @@ import { nsOf, spanOf } from '../../model/time.js';
 import { IN_PARALLEL, untilUncontested } from '../../platform/operations.js';
 import { encodeChunks, parseChannelList, tracksOf } from '../../query/chunks.js';
 import type { SessionSummary } from '../../store/closed-sessions.js';
+import { expiredBefore } from '../../store/expired.js';
 import { digestOf } from '../../store/keys.js';
-import { expiredBefore } from '../../store/ledger.js';
 import type { SessionState } from '../../windows/state.js';
 import { oneOf, Parameters } from '../parameters.js';
 import { json, storedReply, whole } from '../replies.js';
 import type { Call, Route } from '../route.js';
+import { READ } from '../route.js';
 import { configurationOf, parseConfigIdentifier, rtaSessionOf } from '../rta-model.js';
 
 const SESSION_PATH = '/rta/v2/sessions/{identity}';
@@ -124,7 +125,7 @@ async function answerData(call: Call, kind: ChunkKind): Promise<Response> {
   return (await storedReply(call, headers, name)) ?? whole(call, await encode(), headers, name);
 }
 
-const RTA = { method: 'GET', needs: 'read', ignoresOtherParameters: true } as const;
+const RTA = { ...READ, ignoresOtherParameters: true } as const;
 const LIST_PARAMETERS = {
   pageIndex: 'Counts from 0',
   pageSize: `50 by default, at most ${MOST_PAGE_SIZE}`,

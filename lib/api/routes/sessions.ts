@@ -22,6 +22,7 @@ import {
   FILTER_PARAMETERS,
   PAGE_PARAMETERS,
   RANGE_PARAMETERS,
+  READ,
   type Route,
   SESSION_NAME_PARAMETER,
   sessionNameOf,
@@ -84,8 +85,6 @@ async function windowQueryOf(call: Call): Promise<WindowQuery> {
   } = (await findSession(call.context, dataset, session)) ?? {};
   return { groups, session, firstCut, lastCut: state === 'open' ? Number.POSITIVE_INFINITY : lastCut };
 }
-
-const READ = { method: 'GET', needs: 'read' } as const;
 
 export const SESSION_ROUTES: readonly Route[] = [
   {

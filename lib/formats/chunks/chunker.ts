@@ -1,6 +1,6 @@
 // Where chunks begin and end. Time is divided into cells of 100 s from 1970, and each cell is filled into chunks
 // from its first sample on. So a boundary depends on the samples of its own cell, and on nothing else.
-import { lowerBound } from '../../model/collections.js';
+import { lowerBound, sumOf } from '../../model/collections.js';
 import { concatRows, sliceRows } from '../../model/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/rows.js';
 import { msOf, nsOf } from '../../model/time.js';
@@ -101,9 +101,7 @@ function fillList(writeResult: ResultWriter, times: BigInt64Array, from: number,
 
 /** Chunks back to back, by start time and then channel, so that a broken download can resume by time. */
 export function encodeReply(chunks: readonly Chunk[]): Uint8Array {
-  const writer = new ByteWriter(
-    chunks.reduce((total, chunk) => total + chunk.payload.length + 48 + 3 * chunk.channelIds.length, 0),
-  );
+  const writer = new ByteWriter(sumOf(chunks, (chunk) => chunk.payload.length + 48 + 3 * chunk.channelIds.length));
   const header = new ByteWriter();
   let previous: Chunk | undefined;
   for (const chunk of chunks.toSorted((a, b) =>

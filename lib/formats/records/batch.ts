@@ -1,7 +1,7 @@
 // A batch: records in columns, as one segment. It is what the client and the API put on the stream.
 
 import { sumOf } from '../../model/collections.js';
-import { FormatError, InputError } from '../../model/errors.js';
+import { FormatError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { rowOf, sampleCount } from '../../model/rows.js';
 import { checkedSource, checkName, checkText, decodeTags, type Source } from '../../model/source.js';
@@ -87,9 +87,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
     for (const frame of sections) checkFrame(frame, recordCount(batch));
     return batch;
   } catch (error) {
-    throw error instanceof InputError || error instanceof FormatError
-      ? error
-      : new FormatError('its notes have the wrong shape');
+    throw isBadInput(error) ? error : new FormatError('its notes have the wrong shape');
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { gunzipSync } from 'node:zlib';
 import { sumOf } from '../../model/collections.js';
-import { FormatError, InputError, messageOf } from '../../model/errors.js';
+import { FormatError, InputError, isBadInput, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { sampleCount } from '../../model/rows.js';
 import { bytesOf, startsWith, toUtf8 } from '../bytes.js';
@@ -165,10 +165,6 @@ export class Intake implements RecordSink {
       throw overLimit('inflatedBytes', 'the inflated body');
     }
   }
-}
-
-export function isBadInput(error: unknown): error is InputError | FormatError {
-  return error instanceof InputError || error instanceof FormatError;
 }
 
 /** JSON Lines whose first line is damaged are still JSON Lines. */

@@ -1,4 +1,4 @@
-import { FormatError, InputError } from '../../model/errors.js';
+import { type FormatError, type InputError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Precision } from '../../model/time.js';
 import type { Zone } from '../../model/zone.js';
@@ -108,7 +108,7 @@ export abstract class TextReader {
       this.readRecord();
       this.accepted++;
     } catch (error) {
-      if (!(error instanceof InputError || error instanceof FormatError)) throw error;
+      if (!isBadInput(error)) throw error;
       scanner.at = this.start;
       this.skipRecord();
       scanner.at = Math.max(scanner.at, this.start + 1);
