@@ -115,17 +115,10 @@ export async function comparePeers({ runs, stores = Object.keys(STORES), workloa
 }
 
 export async function compareLengths({ workloads = Object.keys(WORKLOADS) }) {
-  const rows = {};
   for (const name of workloads) {
     const [short, long] = [await load('Millrace', generate(name)), await load('Millrace', generate(name, 10))];
-    rows[name] = {
-      seconds: round(short.seconds),
-      'at 10 times': round(long.seconds),
-      ratio: round(long.seconds / short.seconds),
-      'peak MB': short.memoryMb,
-      'MB at 10 times': long.memoryMb,
-    };
+    const rowOf = ({ seconds, memoryMb }) => ({ seconds: round(seconds), 'peak MB': memoryMb });
+    console.log(`\n${name}: ten times the data takes ${round(long.seconds / short.seconds)} times as long`);
+    console.table({ usual: rowOf(short), 'ten times': rowOf(long) });
   }
-  console.log('\nTen times the data');
-  console.table(rows);
 }
