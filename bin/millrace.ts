@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { runCommand } from '../lib/cli/run.js';
+import { runCommand } from '../lib/apps/cli/run.js';
 
 // The reader of a pipe, such as head, has had enough. All that was acknowledged is on disk.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));

@@ -4,9 +4,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { solarPlant } from '../examples/solar-plant.js';
-import { note } from '../lib/cli/output.js';
-import { runCommand } from '../lib/cli/run.js';
-import { DAY_MS } from '../lib/model/duration.js';
+import { note } from '../lib/apps/cli/output.js';
+import { runCommand } from '../lib/apps/cli/run.js';
+import { DAY_MS } from '../lib/model/time/duration.js';
 
 const text = { type: 'string' } as const;
 const { values } = parseArgs({ options: { port: text, data: text, config: text, dataset: text } });

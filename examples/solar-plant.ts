@@ -1,5 +1,5 @@
 // The example that `npm start` loads: made-up readings of a small solar plant, as JSON Lines.
-import { DAY_MS, HOUR_MS, MINUTE_MS } from '../lib/model/duration.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../lib/model/time/duration.js';
 import { seededRandom } from './random.js';
 
 const DAYS = 45;

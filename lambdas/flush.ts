@@ -1,8 +1,8 @@
 import type { KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
+import { onTimer } from '../lib/pipeline/cut/stage.js';
+import { flushRecords } from '../lib/pipeline/flush/stage.js';
 import { recordsOfEvent } from '../lib/platform/aws/kinesis-event.js';
 import type { Timer } from '../lib/platform/platform.js';
-import { flushRecords } from '../lib/windows/flush.js';
-import { onTimer } from '../lib/windows/schedule.js';
 import { checkConfig, context, perKey } from './runtime.js';
 
 export async function handler(event: KinesisStreamEvent | SQSEvent): Promise<SQSBatchResponse | undefined> {

@@ -1,7 +1,7 @@
 // Runs during a deployment, before any other function is updated, and fails it if the configuration would misread data.
 import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
 import { messageOf } from '../lib/model/errors.js';
-import { checkStoredShapes } from '../lib/store/dataset-record.js';
+import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
 import { context } from './runtime.js';
 
 export async function handler(event: CloudFormationCustomResourceEvent): Promise<void> {

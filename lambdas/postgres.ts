@@ -1,6 +1,6 @@
+import { sinkToPostgres } from '../lib/pipeline/postgres/stage.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import { CachedSecret } from '../lib/platform/aws/secrets.js';
-import { sinkToPostgres } from '../lib/tables/postgres.js';
 import { context, stageHandler } from './runtime.js';
 
 const SECRET_AGE_MS = 60_000;

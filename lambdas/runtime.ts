@@ -2,13 +2,13 @@
 import type { Context as Invocation, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { groupBy } from '../lib/model/collections.js';
 import { allGroups, type Group } from '../lib/model/config/lookup.js';
+import type { PipelineEvent, QueuedStage } from '../lib/model/config/routing.js';
 import { messageOf } from '../lib/model/errors.js';
-import type { PipelineEvent, QueuedStage } from '../lib/model/routing.js';
 import { lambdaContext } from '../lib/platform/aws/context.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import type { Context } from '../lib/platform/platform.js';
-import { checkStoredShapes } from '../lib/store/dataset-record.js';
-import { eventOf, WORK_BUDGET_MS } from '../lib/store/work.js';
+import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
+import { eventOf, WORK_BUDGET_MS } from '../lib/store/ledgers/work.js';
 
 export const context: Context = lambdaContext();
 

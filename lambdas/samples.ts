@@ -1,4 +1,4 @@
-import { publishSamples } from '../lib/samples/stage.js';
+import { publishSamples } from '../lib/pipeline/samples/stage.js';
 import { context, stageHandler } from './runtime.js';
 
 export const handler = stageHandler((group) => publishSamples(context, group));

@@ -1,4 +1,4 @@
-import { sweep } from '../lib/sweep/sweep.js';
+import { sweep } from '../lib/pipeline/sweep/stage.js';
 import { checkConfig, context } from './runtime.js';
 
 export async function handler(): Promise<void> {

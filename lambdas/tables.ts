@@ -1,4 +1,4 @@
-import { updateTables } from '../lib/tables/stage.js';
+import { updateTables } from '../lib/pipeline/tables/stage.js';
 import { context, stageHandler } from './runtime.js';
 
 export const handler = stageHandler((group) => updateTables(context, group));

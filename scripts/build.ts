@@ -26,7 +26,7 @@ async function bundle(options: BuildOptions): Promise<string> {
 /** One file, whose policy allows its own script and style and nothing from elsewhere. */
 async function viewerPage(): Promise<string> {
   const inline = (entry: string): Promise<string> =>
-    bundle({ entryPoints: [`lib/viewer/${entry}`], minify: true, write: false });
+    bundle({ entryPoints: [`lib/apps/viewer/${entry}`], minify: true, write: false });
   const [script, style] = await Promise.all([inline('main.ts'), inline('style.css')]);
   const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
   const policy = `default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; script-src ${hashOf(script)}; style-src ${hashOf(style)}`;
@@ -35,7 +35,7 @@ async function viewerPage(): Promise<string> {
     style: `<style>${style}</style>`,
     script: `<script>${script}</script>`,
   };
-  return readFileSync('lib/viewer/page.html', 'utf8').replace(/<!-- (\w+) -->/g, (_, name: string) => parts[name]);
+  return readFileSync('lib/apps/viewer/page.html', 'utf8').replace(/<!-- (\w+) -->/g, (_, name: string) => parts[name]);
 }
 
 /** The licences of all that is bundled, which travel with it. */
@@ -58,7 +58,11 @@ const [page] = await Promise.all([
   viewerPage(),
   bundle({
     ...FOR_NODE,
-    entryPoints: { millrace: 'bin/millrace.ts', start: 'bin/start.ts', 'stage-worker': 'lib/local/stage-worker.ts' },
+    entryPoints: {
+      millrace: 'bin/millrace.ts',
+      start: 'bin/start.ts',
+      'stage-worker': 'lib/apps/server/stage-worker.ts',
+    },
     outdir: 'dist',
     splitting: true,
   }),

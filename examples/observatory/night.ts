@@ -1,5 +1,5 @@
 // Made-up telemetry of two hours around midnight.
-import { HOUR_MS, SECOND_MS } from '../../lib/model/duration.js';
+import { HOUR_MS, SECOND_MS } from '../../lib/model/time/duration.js';
 import { seededRandom } from '../random.js';
 
 export interface ExampleRecord {

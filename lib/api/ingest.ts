@@ -6,10 +6,10 @@ import type { RecordDefaults } from '../formats/records/text-reader.js';
 import { getOrAdd } from '../model/collections.js';
 import type { Config } from '../model/config/types.js';
 import { overLimit } from '../model/limits.js';
-import { nsOf } from '../model/time.js';
+import { nsOf } from '../model/time/instants.js';
+import { recordDefaults } from '../pipeline/flush/inbox-records.js';
 import type { Context } from '../platform/platform.js';
-import { putPatiently } from '../windows/marker.js';
-import { recordDefaults } from '../windows/stream-records.js';
+import { putPatiently } from '../store/inbox/markers.js';
 
 export type BodyDefaults = Pick<RecordDefaults, 'dataset'> &
   Partial<Pick<RecordDefaults, 'session' | 'stream' | 'precision'>>;

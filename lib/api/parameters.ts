@@ -1,10 +1,10 @@
 import type { Dataset } from '../model/config/types.js';
 import { about, InputError, quote } from '../model/errors.js';
-import { parsePattern } from '../model/pattern.js';
 import type { Filter } from '../model/selection.js';
-import { ALL_TIME } from '../model/span.js';
-import { nsOf, parseTime } from '../model/time.js';
-import { Zone } from '../model/zone.js';
+import { nsOf, parseTime } from '../model/time/instants.js';
+import { parsePattern } from '../model/time/pattern.js';
+import { ALL_TIME } from '../model/time/span.js';
+import { Zone } from '../model/time/zone.js';
 import type { ExactRange } from '../query/samples.js';
 
 /** Stands for every parameter that starts with `tag.`. */

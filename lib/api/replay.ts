@@ -1,7 +1,6 @@
 // Resending what was set aside, and the batches that Lambda gave up. Each goes under a lasting key, so never twice.
 
 import type { KinesisStreamEvent } from 'aws-lambda';
-import { findSession } from '../archive/sessions.js';
 import { fromUtf8 } from '../formats/bytes.js';
 import { type Batch, REFUSED_ROW, type Refusal, recordCount } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
@@ -9,24 +8,25 @@ import { Draft } from '../formats/records/draft.js';
 import { refusalOf } from '../formats/records/intake.js';
 import type { Section } from '../formats/segment/layout.js';
 import { sumOf } from '../model/collections.js';
+import { fieldsByRow, lastTime } from '../model/columns/rows.js';
 import { fallbackDataset } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { isBadInput } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 import type { ReplayResult } from '../model/replies.js';
-import { fieldsByRow, lastTime } from '../model/rows.js';
 import { DEFAULT_NAME } from '../model/source.js';
-import { msOf, parsePrecision } from '../model/time.js';
+import { msOf, parsePrecision } from '../model/time/instants.js';
+import { isClaimed } from '../pipeline/cut/repeats.js';
 import { recordsOfEvent } from '../platform/aws/kinesis-event.js';
 import { listKeys } from '../platform/operations.js';
 import type { Context, StreamRecord } from '../platform/platform.js';
 import { REASONS, type SetAside, setAsideFrom } from '../query/rejects.js';
+import { isMarker } from '../store/inbox/markers.js';
 import { PREFIXES } from '../store/keys.js';
+import { enteredAmong, REPLAYABLE_MS } from '../store/logs/shard-log.js';
+import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
+import { findSession } from '../store/sessions/sessions.js';
 import { decoding } from '../store/stored-segment.js';
-import { isClaimed } from '../windows/claims.js';
-import { isMarker } from '../windows/marker.js';
-import { holdsRefusals, refusalsOf } from '../windows/refused.js';
-import { enteredAmong, REPLAYABLE_MS } from '../windows/shard-log.js';
 import { readBody, sendBatches, withKeys } from './ingest.js';
 
 export interface ReplayRequest {

@@ -1,15 +1,16 @@
 // Sessions and channel configurations in the shapes of the RTA protocol.
-import { type Channel, channelsOf } from '../archive/sessions.js';
+
 import { toJson } from '../formats/json-output.js';
 import { groupBy } from '../model/collections.js';
 import { descriptionOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { decodeTags, NO_TAGS } from '../model/source.js';
-import { formatMs, formatTime } from '../model/time.js';
-import { Zone } from '../model/zone.js';
-import type { SessionSummary } from '../store/closed-sessions.js';
+import { formatMs, formatTime } from '../model/time/instants.js';
+import { Zone } from '../model/time/zone.js';
+import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { digestOf } from '../store/keys.js';
-import { KIND_BITS, type SessionState } from '../windows/state.js';
+import type { SessionSummary } from '../store/sessions/closed.js';
+import { type Channel, channelsOf } from '../store/sessions/sessions.js';
 
 export interface RtaSession {
   readonly identity: string;

@@ -1,7 +1,7 @@
 import type { SampleChunk } from '../formats/chunks/decode.js';
 import type * as reply from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
-import type { Statistic } from '../model/statistics.js';
+import type { Statistic } from '../model/statistics/cells.js';
 import { type ChunkQuery, readChunks } from './chunks.js';
 import { Connection, type ConnectionOptions, type Query } from './http.js';
 

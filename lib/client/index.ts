@@ -1,7 +1,7 @@
 export type { SampleChunk } from '../formats/chunks/decode.js';
 export { InputError } from '../model/errors.js';
 export type * from '../model/replies.js';
-export type { Statistic } from '../model/statistics.js';
+export type { Statistic } from '../model/statistics/cells.js';
 export type { ChunkQuery } from './chunks.js';
 export {
   type AggregatePage,

@@ -5,7 +5,7 @@ import { Targets } from '../formats/records/targets.js';
 import { sumOf, upTo } from '../model/collections.js';
 import { InputError, quote } from '../model/errors.js';
 import { DEFAULT_NAME, groupOf } from '../model/source.js';
-import { checkRange } from '../model/time.js';
+import { checkRange } from '../model/time/instants.js';
 import { addFields, type SourceName, type TelemetryColumns, type TelemetryRecord, timeOf } from './records.js';
 import type { RetryOptions } from './retry.js';
 import { deliver, type Entry, type Transport } from './transport.js';

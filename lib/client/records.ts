@@ -2,8 +2,8 @@
 import type { Draft } from '../formats/records/draft.js';
 import { InputError, quote } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
-import { checkRange, nsOf, parseIso, parseTime } from '../model/time.js';
-import { Zone } from '../model/zone.js';
+import { checkRange, nsOf, parseIso, parseTime } from '../model/time/instants.js';
+import { Zone } from '../model/time/zone.js';
 
 export interface SourceName {
   readonly dataset?: string;

@@ -1,9 +1,10 @@
 // The API's JSON replies, shared by the server and the client. Times are ISO 8601 and keep every nanosecond.
-import type { Level } from './calendar.js';
+
+import type { Value } from './columns/rows.js';
 import type { Description } from './config/types.js';
-import type { Value } from './rows.js';
 import type { Tags } from './source.js';
-import type { Statistic } from './statistics.js';
+import type { Statistic } from './statistics/cells.js';
+import type { Level } from './time/calendar.js';
 
 export interface DatasetInfo {
   readonly name: string;

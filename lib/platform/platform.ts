@@ -1,6 +1,7 @@
 // All that the stages need from the world. AWS, a local folder and the simulation each provide it.
+
+import type { PipelineEvent } from '../model/config/routing.js';
 import type { Config } from '../model/config/types.js';
-import type { PipelineEvent } from '../model/routing.js';
 import type { Sizes } from '../model/sizes.js';
 
 export interface Platform {

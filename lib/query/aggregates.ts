@@ -1,21 +1,21 @@
 // The rows of `GET /aggregates`: buckets in time order, with empty ones filled in on request.
 
-import { listSessions } from '../archive/sessions.js';
-import { bucketAt, bucketsOver, LEVELS, type Level, PERIODS, type Period, typicalMs } from '../model/calendar.js';
 import { greatest, least } from '../model/collections.js';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
 import { decodeTags, type Tags } from '../model/source.js';
-import { ALL_TIME, intersect, type Span } from '../model/span.js';
-import { STATISTICS, type Statistic, WIDTH } from '../model/statistics.js';
-import { formatMs, spanOf } from '../model/time.js';
-import { Zone } from '../model/zone.js';
+import { STATISTICS, type Statistic, WIDTH } from '../model/statistics/cells.js';
+import { Rollup, type Series } from '../model/statistics/rollup.js';
+import { bucketAt, bucketsOver, LEVELS, type Level, PERIODS, type Period, typicalMs } from '../model/time/calendar.js';
+import { formatMs, spanOf } from '../model/time/instants.js';
+import { ALL_TIME, intersect, type Span } from '../model/time/span.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { Rollup, type Series } from '../rollups/rollup.js';
-import { keptFrom } from '../store/expired.js';
-import { readLedgers } from '../store/ledger.js';
+import { keptFrom } from '../store/ledgers/expired.js';
+import { readLedgers } from '../store/ledgers/ledger.js';
+import { listSessions } from '../store/sessions/sessions.js';
 import { type BucketQuery, readBuckets } from './buckets.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 

@@ -1,23 +1,23 @@
 // The statistics of each bucket of a period, merged from a stored level or from raw samples.
 
 import { pMapIterable } from 'p-map';
-import { bucketAt, type Level, PERIODS, type Period, tiles } from '../model/calendar.js';
 import { type Group, groupsHolding } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError, quote } from '../model/errors.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { keepKeys } from '../model/source.js';
-import { contains, type Span } from '../model/span.js';
-import type { Statistic } from '../model/statistics.js';
-import { Zone } from '../model/zone.js';
+import type { Statistic } from '../model/statistics/cells.js';
+import { type Regrouping, Rollup } from '../model/statistics/rollup.js';
+import { bucketAt, type Level, PERIODS, type Period, tiles } from '../model/time/calendar.js';
+import { contains, type Span } from '../model/time/span.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import type { RollupColumn } from '../rollups/columns.js';
-import { absorbFile } from '../rollups/file.js';
-import { type LevelFile, levelFiles } from '../rollups/level-files.js';
-import { type Regrouping, Rollup } from '../rollups/rollup.js';
-import { DatasetReader } from '../store/dataset-reader.js';
-import { keptFrom } from '../store/expired.js';
-import { readLedgers } from '../store/ledger.js';
+import { keptFrom } from '../store/ledgers/expired.js';
+import { readLedgers } from '../store/ledgers/ledger.js';
+import { DatasetReader } from '../store/raw/dataset-reader.js';
+import type { RollupColumn } from '../store/rollups/columns.js';
+import { absorbFile } from '../store/rollups/file.js';
+import { type LevelFile, levelFiles } from '../store/rollups/level-files.js';
 import { openParquet } from '../store/stored-parquet.js';
 import { type Stretch, stretchesOf } from './sources.js';
 

@@ -1,22 +1,22 @@
 // A session's samples as chunks, encoded on request from raw parts.
 
-import { type Channel, channelsOf } from '../archive/sessions.js';
 import { type Bounds, CELL_MS, type Chunk, Chunker, cellStart, encodeReply } from '../formats/chunks/chunker.js';
 import type { ChunkKind } from '../formats/chunks/results.js';
 import { groupBy, sumOf } from '../model/collections.js';
+import { filterRows } from '../model/columns/rearrange.js';
+import { type Column, type Rows, type Run, rowOf, timesOf } from '../model/columns/rows.js';
 import type { Group } from '../model/config/lookup.js';
 import { InputError, LimitError, quote } from '../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../model/limits.js';
-import { filterRows } from '../model/rearrange.js';
-import { type Column, type Rows, type Run, rowOf, timesOf } from '../model/rows.js';
 import type { Selection } from '../model/selection.js';
 import { sourceKey } from '../model/source.js';
-import { intersect, overlaps, type Span } from '../model/span.js';
-import { spanOf } from '../model/time.js';
+import { spanOf } from '../model/time/instants.js';
+import { intersect, overlaps, type Span } from '../model/time/span.js';
 import type { Context } from '../platform/platform.js';
-import { daysWithParts, type Part } from '../store/parts.js';
-import { RawReader } from '../store/raw-reader.js';
-import { KIND_BITS, type SessionState } from '../windows/state.js';
+import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
+import { daysWithParts, type Part } from '../store/raw/parts.js';
+import { RawReader } from '../store/raw/raw-reader.js';
+import { type Channel, channelsOf } from '../store/sessions/sessions.js';
 
 export interface ChunkRequest {
   readonly kind: ChunkKind;

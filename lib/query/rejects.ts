@@ -1,22 +1,22 @@
-import type { RejectsMeta } from '../archive/archive.js';
 import { fromUtf8 } from '../formats/bytes.js';
 import type { Refusal } from '../formats/records/batch.js';
 import { REFUSED_ROW } from '../formats/records/batch.js';
 import type { Section } from '../formats/segment/layout.js';
+import { sliceRows } from '../model/columns/rearrange.js';
+import { fieldsByRow } from '../model/columns/rows.js';
 import { type Group, groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { LIMITS } from '../model/limits.js';
-import { sliceRows } from '../model/rearrange.js';
 import type { Reject } from '../model/replies.js';
-import { fieldsByRow } from '../model/rows.js';
 import { decodeTags } from '../model/source.js';
-import { formatMs, formatTime } from '../model/time.js';
+import { formatMs, formatTime } from '../model/time/instants.js';
+import type { RejectsMeta } from '../pipeline/archive/stage.js';
+import { SET_ASIDE_MESSAGES, type SetAsideReason } from '../pipeline/cut/tally.js';
 import { listKeys } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../store/keys.js';
+import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
 import { StoredSegment } from '../store/stored-segment.js';
-import { holdsRefusals, refusalsOf } from '../windows/refused.js';
-import { SET_ASIDE_MESSAGES, type SetAsideReason } from '../windows/tally.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 
 export interface SetAside {

@@ -1,17 +1,17 @@
 import { compare, lowerBound, sumOf } from '../model/collections.js';
+import { sliceRows } from '../model/columns/rearrange.js';
+import { fieldsByRow, type Run, sampleCount } from '../model/columns/rows.js';
+import { distinctTimes } from '../model/columns/runs.js';
 import { groupsHolding } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
-import { sliceRows } from '../model/rearrange.js';
 import type { SampleRow } from '../model/replies.js';
-import { fieldsByRow, type Run, sampleCount } from '../model/rows.js';
-import { distinctTimes } from '../model/runs.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { compareSources, decodeTags } from '../model/source.js';
-import { formatTime, msOf, nsOf } from '../model/time.js';
-import { Zone } from '../model/zone.js';
+import { formatTime, msOf, nsOf } from '../model/time/instants.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { DatasetReader } from '../store/dataset-reader.js';
-import { expiredBefore } from '../store/expired.js';
+import { expiredBefore } from '../store/ledgers/expired.js';
+import { DatasetReader } from '../store/raw/dataset-reader.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 
 /** `[start, end)`, in nanoseconds. */

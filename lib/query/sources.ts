@@ -1,9 +1,9 @@
 // Where each stretch of a query's range is read from.
 
-import { bucketAt, type Level, type Period } from '../model/calendar.js';
-import { ALL_TIME, type Span } from '../model/span.js';
-import type { Zone } from '../model/zone.js';
-import type { Ledger } from '../store/ledger.js';
+import { bucketAt, type Level, type Period } from '../model/time/calendar.js';
+import { ALL_TIME, type Span } from '../model/time/span.js';
+import type { Zone } from '../model/time/zone.js';
+import type { Ledger } from '../store/ledgers/ledger.js';
 
 export interface Stretch {
   readonly source: Level | 'raw';

@@ -1,15 +1,15 @@
 import pMap from 'p-map';
-import { readArchived } from '../archive/sessions.js';
 import { least, sumOf } from '../model/collections.js';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import type { Receipt, Status } from '../model/replies.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { lagsOf } from '../sweep/lag.js';
-import { FIRST_HEAD, readHeads } from '../windows/head.js';
-import { readLogs } from '../windows/shard-log.js';
-import { addCount } from '../windows/state.js';
+import { FIRST_HEAD, readHeads } from '../store/cuts/head.js';
+import { addCount } from '../store/cuts/state.js';
+import { lagsOf } from '../store/ledgers/lag.js';
+import { readLogs } from '../store/logs/shard-log.js';
+import { readArchived } from '../store/sessions/sessions.js';
 
 export async function statusOf(context: Context, dataset: Dataset): Promise<Status> {
   // Upstream first, so that data on its way is seen in one stage or the next.

@@ -1,13 +1,13 @@
 import { lowerBound } from '../model/collections.js';
+import { sliceRows } from '../model/columns/rearrange.js';
+import { fieldsByRow } from '../model/columns/rows.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
-import { sliceRows } from '../model/rearrange.js';
 import type { TableRow } from '../model/replies.js';
-import { fieldsByRow } from '../model/rows.js';
-import { formatTime, spanOf } from '../model/time.js';
-import { Zone } from '../model/zone.js';
+import { formatTime, spanOf } from '../model/time/instants.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { readTable } from '../tables/files.js';
-import { storedColumnsOf, TIMESTAMP } from '../tables/schema.js';
+import { readTable } from '../store/tables/files.js';
+import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
 import { type Listing, numbersOf } from './paging.js';
 import type { ExactRange } from './samples.js';
 

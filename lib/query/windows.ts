@@ -2,19 +2,19 @@
 
 import { runOf } from '../formats/segment/layout.js';
 import { groupBy, lowerBound, sumOf } from '../model/collections.js';
+import { sliceRows } from '../model/columns/rearrange.js';
+import { fieldsByRow, type Run, type Value, weightOf } from '../model/columns/rows.js';
+import { distinctTimes } from '../model/columns/runs.js';
 import type { Group } from '../model/config/lookup.js';
-import { sliceRows } from '../model/rearrange.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
-import { fieldsByRow, type Run, type Value, weightOf } from '../model/rows.js';
-import { distinctTimes } from '../model/runs.js';
 import { decodeTags, sourceKey } from '../model/source.js';
-import { formatTime } from '../model/time.js';
-import type { Zone } from '../model/zone.js';
+import { formatTime } from '../model/time/instants.js';
+import type { Zone } from '../model/time/zone.js';
+import { openCut } from '../pipeline/cut/cut.js';
 import type { Context } from '../platform/platform.js';
-import { expiredBefore } from '../store/expired.js';
-import { openCut } from '../windows/cut.js';
-import { readHead } from '../windows/head.js';
-import { ROLES, type WindowHeader } from '../windows/state.js';
+import { readHead } from '../store/cuts/head.js';
+import { ROLES, type WindowHeader } from '../store/cuts/state.js';
+import { expiredBefore } from '../store/ledgers/expired.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 
 export interface WindowQuery {

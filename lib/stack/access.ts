@@ -1,7 +1,7 @@
 // What each Lambda may touch. A test holds every call that they make to the policies made from this.
 import { PREFIXES } from '../store/keys.js';
 
-export type Handler = 'flush' | 'archive' | 'rollup' | 'tables' | 'samples' | 'postgres' | 'sweep' | 'api' | 'guard';
+export type Handler = 'flush' | 'archive' | 'rollups' | 'tables' | 'samples' | 'postgres' | 'sweep' | 'api' | 'guard';
 
 export interface Access {
   readonly reads: readonly string[];
@@ -47,7 +47,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     putsItems: [LEDGERS, 'parts/*', 'sessions/*'],
     publishes: true,
   },
-  rollup: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [LEDGERS], publishes: true },
+  rollups: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [LEDGERS], publishes: true },
   tables: {
     reads: [raw, intervals, tables],
     writes: [intervals, tables],

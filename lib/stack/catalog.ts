@@ -3,12 +3,12 @@ import { Stack } from 'aws-cdk-lib';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Construct } from 'constructs';
 import type { ParquetType } from '../formats/parquet/write.js';
-import { LEVELS, type Level } from '../model/calendar.js';
 import { commentOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
-import { ROLLUP_COLUMNS } from '../rollups/columns.js';
+import { LEVELS, type Level } from '../model/time/calendar.js';
 import { LEVEL_FILES, PREFIXES, tablePrefix } from '../store/keys.js';
-import { storedColumnsOf } from '../tables/schema.js';
+import { ROLLUP_COLUMNS } from '../store/rollups/columns.js';
+import { storedColumnsOf } from '../store/tables/schema.js';
 import { deploymentNameOf, type Foundation } from './handler-function.js';
 
 type Projection = Readonly<Record<string, string>>;

@@ -2,7 +2,7 @@ import { Duration } from 'aws-cdk-lib';
 import { type IEventSourceDlq, type Function as LambdaFunction, StartingPosition } from 'aws-cdk-lib/aws-lambda';
 import { KinesisEventSource, SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Construct } from 'constructs';
-import { DAY_MS, HOUR_MS } from '../model/duration.js';
+import { DAY_MS, HOUR_MS } from '../model/time/duration.js';
 
 import { type Foundation, grantObjects, HandlerFunction } from './handler-function.js';
 import { FLUSH_TIMEOUT } from './storage.js';

@@ -7,7 +7,7 @@ import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { ConfigError } from '../model/config/error.js';
-import { EVENT_SOURCE, isLevel, type QueuedStage as StageName } from '../model/routing.js';
+import { EVENT_SOURCE, isLevel, type QueuedStage as StageName } from '../model/config/routing.js';
 import { ENV } from '../platform/aws/environment.js';
 import { type Foundation, HandlerFunction } from './handler-function.js';
 import { WorkQueue } from './work-queue.js';
@@ -35,7 +35,7 @@ export class QueuedStage extends Construct {
     const secret = stage === 'postgres' ? this.postgresSecret(foundation) : undefined;
     const network = secret && resources.postgresNetwork;
     this.function = new HandlerFunction(this, 'Handler', foundation, {
-      handler: isLevel(stage) ? 'rollup' : stage,
+      handler: isLevel(stage) ? 'rollups' : stage,
       description: `Millrace ${isLevel(stage) ? `rollup ${stage}` : stage}`,
       timeout: TIMEOUT,
       memoryMb,

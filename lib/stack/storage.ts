@@ -5,7 +5,7 @@ import { type IStream, Stream, StreamEncryption, StreamMode } from 'aws-cdk-lib/
 import { BlockPublicAccess, Bucket, BucketEncryption, HttpMethods, type IBucket } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
 import type { Config } from '../model/config/types.js';
-import { HOUR_MS } from '../model/duration.js';
+import { HOUR_MS } from '../model/time/duration.js';
 import { TABLE_KEYS } from '../platform/aws/environment.js';
 import { PREFIXES } from '../store/keys.js';
 import type { MillraceResources } from './props.js';

@@ -1,10 +1,10 @@
 // Every key in the bucket. Those under agg/, tables/ and samples/ are a promise to users.
 import { createHash } from 'node:crypto';
-import { bucketAt, type Level, PERIODS, type Period } from '../model/calendar.js';
 import type { Group } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
-import type { Span } from '../model/span.js';
-import type { Zone } from '../model/zone.js';
+import { bucketAt, type Level, PERIODS, type Period } from '../model/time/calendar.js';
+import type { Span } from '../model/time/span.js';
+import type { Zone } from '../model/time/zone.js';
 
 export const PREFIXES = {
   blocks: 'blocks/',

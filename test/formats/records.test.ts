@@ -8,12 +8,12 @@ import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
 import { Intake } from '../../lib/formats/records/intake.js';
 import { readIndex } from '../../lib/formats/segment/index.js';
 import { checksum } from '../../lib/formats/segment/layout.js';
+import { fieldsByRow } from '../../lib/model/columns/rows.js';
+import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { isBadInput } from '../../lib/model/errors.js';
 import { LIMITS } from '../../lib/model/limits.js';
-import { fieldsByRow } from '../../lib/model/rows.js';
-import { runsOfFrames } from '../../lib/model/runs.js';
-import { recordDefaults } from '../../lib/windows/stream-records.js';
+import { recordDefaults } from '../../lib/pipeline/flush/inbox-records.js';
 import { mutated } from '../support/arbitraries.js';
 
 const config = resolveConfig({ datasets: { default: {}, other: { timezone: '+01:00' } } });

@@ -1,11 +1,11 @@
 import fc from 'fast-check';
 import { Temporal } from 'temporal-polyfill';
 import { expect, test } from 'vitest';
-import { bucketAt, LEVELS, PERIODS, parsePeriod } from '../../lib/model/calendar.js';
 import { groupAt } from '../../lib/model/config/lookup.js';
-import { parsePattern } from '../../lib/model/pattern.js';
-import { formatTime, parseTime } from '../../lib/model/time.js';
-import { Zone } from '../../lib/model/zone.js';
+import { bucketAt, LEVELS, PERIODS, parsePeriod } from '../../lib/model/time/calendar.js';
+import { formatTime, parseTime } from '../../lib/model/time/instants.js';
+import { parsePattern } from '../../lib/model/time/pattern.js';
+import { Zone } from '../../lib/model/time/zone.js';
 import { filePeriodOf, levelKey, parseLevelKey } from '../../lib/store/keys.js';
 import { bucketStart } from '../simulation/model.js';
 import { nearClockChange } from '../support/arbitraries.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { parseExpression } from '../../lib/model/config/expression.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
-import { parseExpression } from '../../lib/model/expression.js';
 
 const datasetOf = (yaml) => resolveConfig(parse(`datasets: {d: {${yaml}}}`)).datasets[0];
 

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { parquetReadObjects } from 'hyparquet';
 import { groupsOf } from '../../lib/model/config/lookup.js';
 import { collect } from '../../lib/platform/operations.js';
-import { expiredBefore } from '../../lib/store/expired.js';
+import { expiredBefore } from '../../lib/store/ledgers/expired.js';
 import { grouped, rollupRows, storedSamples, total } from './model.js';
 
 const lineOf = ({ session, stream, field, ms, value }) => `${ms} ${session} ${stream} ${field} ${value}`;

@@ -1,5 +1,5 @@
 // What a seed decides before the run starts: the configuration, the sizes of work, and the odds of each fault.
-import { DAY_MS } from '../../lib/model/duration.js';
+import { DAY_MS } from '../../lib/model/time/duration.js';
 
 export const TOLERANCE_MS = 4000;
 export const RAW_RETENTION_MS = 2 * DAY_MS;

@@ -1,8 +1,8 @@
 // One session's producer. It notes what it sent and what must become of each record.
 import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
-import { DAY_MS, HOUR_MS } from '../../lib/model/duration.js';
-import { outcomeOf, sendCommand } from '../../lib/windows/commands.js';
+import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
+import { outcomeOf, sendCommand } from '../../lib/store/inbox/commands.js';
 import { RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 
 /** More than arrival times jitter, so that the order of sending is the order of arrival. */

@@ -1,8 +1,8 @@
 // One seed: a workload under faults, then no faults, and then everything must equal the model.
 import assert from 'node:assert/strict';
-import { findSession } from '../../lib/archive/sessions.js';
-import { DAY_MS, HOUR_MS } from '../../lib/model/duration.js';
+import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { statusOf } from '../../lib/query/status.js';
+import { findSession } from '../../lib/store/sessions/sessions.js';
 import { checkAsReader, checkSettled, samplesOf } from './checks.js';
 import { drawScenario } from './scenario.js';
 import { dice } from './scheduler.js';

@@ -2,14 +2,14 @@
 import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
 import { upTo } from '../../lib/model/collections.js';
-import { DAY_MS } from '../../lib/model/duration.js';
+import { DAY_MS } from '../../lib/model/time/duration.js';
+import { KinesisStream } from '../../lib/platform/aws/inbox.js';
+import { DynamoTable } from '../../lib/platform/aws/items.js';
 import { EventBus, TimerQueue } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { CachedSecret } from '../../lib/platform/aws/secrets.js';
-import { KinesisStream } from '../../lib/platform/aws/stream.js';
-import { DynamoTable } from '../../lib/platform/aws/table.js';
 import { collect } from '../../lib/platform/operations.js';
-import { checkStoredShapes } from '../../lib/store/dataset-record.js';
+import { checkStoredShapes } from '../../lib/store/dataset-shapes.js';
 import { World } from '../simulation/world.js';
 import { FULL, synth, textOf } from './synth.js';
 

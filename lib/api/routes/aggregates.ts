@@ -1,10 +1,10 @@
-import { formatPeriod, parsePeriod } from '../../model/calendar.js';
 import { compare, getOrAdd } from '../../model/collections.js';
 import { about } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
-import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/statistics.js';
-import { msOf } from '../../model/time.js';
+import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/statistics/cells.js';
+import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
+import { msOf } from '../../model/time/instants.js';
 import { type Aggregate, autoPeriod, listAggregates, type SeriesLabel, statisticOf } from '../../query/aggregates.js';
 import type { BucketQuery } from '../../query/buckets.js';
 import { oneOf } from '../parameters.js';

@@ -1,8 +1,8 @@
 import { groupsOf } from '../../model/config/lookup.js';
 import { InputError, NotFoundError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
-import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../../windows/commands.js';
-import type { Command } from '../../windows/marker.js';
+import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../../store/inbox/commands.js';
+import type { Command } from '../../store/inbox/markers.js';
 import { json } from '../replies.js';
 import { type Call, DATASET_PATH, datasetOf, type Route, SESSION_NAME_PARAMETER, sessionNameOf } from '../route.js';
 

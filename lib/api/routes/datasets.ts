@@ -3,7 +3,7 @@ import type { DatasetInfo } from '../../model/replies.js';
 import { listRejects, REASONS } from '../../query/rejects.js';
 import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
-import { storedColumnsOf, TIMESTAMP_NS } from '../../tables/schema.js';
+import { storedColumnsOf, TIMESTAMP_NS } from '../../store/tables/schema.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv } from '../replies.js';
 import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, READ, type Route } from '../route.js';
 

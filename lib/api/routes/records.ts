@@ -5,7 +5,7 @@ import type { Dataset } from '../../model/config/types.js';
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { checkName } from '../../model/source.js';
-import { parsePrecision } from '../../model/time.js';
+import { parsePrecision } from '../../model/time/instants.js';
 import { digestOf } from '../../store/keys.js';
 import { readBody, sendBatches, withKeys } from '../ingest.js';
 import { json } from '../replies.js';

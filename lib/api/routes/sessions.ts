@@ -1,19 +1,19 @@
-import { channelsOf, findSession, listSessions, requireSession } from '../../archive/sessions.js';
 import { toUtf8 } from '../../formats/bytes.js';
 import { toJson } from '../../formats/json-output.js';
+import type { Kind } from '../../model/columns/rows.js';
 import { descriptionOf, groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import type { SessionDetail, SessionInfo } from '../../model/replies.js';
-import type { Kind } from '../../model/rows.js';
 import { decodeTags } from '../../model/source.js';
-import { formatTime } from '../../model/time.js';
-import { Zone } from '../../model/zone.js';
+import { formatTime } from '../../model/time/instants.js';
+import { Zone } from '../../model/time/zone.js';
 import type { Listing } from '../../query/paging.js';
 import { listSamples } from '../../query/samples.js';
 import { listWindows, type WindowQuery } from '../../query/windows.js';
-import type { SessionSummary } from '../../store/closed-sessions.js';
-import { readLedger } from '../../store/ledger.js';
-import { KIND_BITS } from '../../windows/state.js';
+import { KIND_BITS } from '../../store/cuts/state.js';
+import { readLedger } from '../../store/ledgers/ledger.js';
+import type { SessionSummary } from '../../store/sessions/closed.js';
+import { channelsOf, findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv, whole } from '../replies.js';
 import {
   type Call,

@@ -1,9 +1,9 @@
 // Where chunks begin and end. Time is divided into cells of 100 s from 1970, and each cell is filled into chunks
 // from its first sample on. So a boundary depends on the samples of its own cell, and on nothing else.
 import { lowerBound, sumOf } from '../../model/collections.js';
-import { concatRows, sliceRows } from '../../model/rearrange.js';
-import { NO_ROWS, type Rows } from '../../model/rows.js';
-import { msOf, nsOf } from '../../model/time.js';
+import { concatRows, sliceRows } from '../../model/columns/rearrange.js';
+import { NO_ROWS, type Rows } from '../../model/columns/rows.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
 import { ByteWriter } from '../bytes.js';
 import { compressBlock } from '../lz4.js';
 import { writeDelimited, writeSigned64, writeUnsigned } from './protobuf.js';

@@ -1,6 +1,6 @@
 // Reading a reply of timestamped chunks, as it streams in.
 import { FormatError } from '../../model/errors.js';
-import { WORD, wordsOf } from '../../model/time-words.js';
+import { WORD, wordsOf } from '../../model/time/words.js';
 import { ByteReader, bytesOf, concatBytes } from '../bytes.js';
 import { decompressBlock } from '../lz4.js';
 import { DELIMITED, FIXED64, VARINT } from './protobuf.js';

@@ -1,6 +1,6 @@
 // The four kinds of list that a chunk can hold, one result at a time.
-import type { Rows } from '../../model/rows.js';
-import { stepBetween, WORD, wordsOf } from '../../model/time-words.js';
+import type { Rows } from '../../model/columns/rows.js';
+import { stepBetween, WORD, wordsOf } from '../../model/time/words.js';
 import { type ByteWriter, bytesOf, toUtf8 } from '../bytes.js';
 import { greatestCommonDivisor } from '../segment/times.js';
 import { writeBytes, writeDelimited, writeFixed64, writeUnsigned } from './protobuf.js';

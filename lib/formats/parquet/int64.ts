@@ -1,5 +1,5 @@
 // Whole numbers between doubles and 64-bit columns, by words: a BigInt for each would be far slower.
-import { WORD, wordsOf } from '../../model/time-words.js';
+import { WORD, wordsOf } from '../../model/time/words.js';
 
 export function toInt64(values: Float64Array): BigInt64Array {
   const result = new BigInt64Array(values.length);

@@ -1,7 +1,7 @@
 // Between the model's columns and Parquet's.
-import type { Column, Kind } from '../../model/rows.js';
-import { msOf, nsOf } from '../../model/time.js';
-import { stepBetween, wordsOf } from '../../model/time-words.js';
+import type { Column, Kind } from '../../model/columns/rows.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
+import { stepBetween, wordsOf } from '../../model/time/words.js';
 import { toInt64 } from './int64.js';
 import { codeTexts } from './pages.js';
 import type { ParquetColumn, ParquetType } from './write.js';

@@ -6,7 +6,7 @@ import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { snappyCompress } from 'hyparquet-writer/src/snappy.js';
 import { lowerBound, sumOf } from '../../model/collections.js';
-import { timeBounds } from '../../model/time-words.js';
+import { timeBounds } from '../../model/time/words.js';
 import { FORMAT_VERSION } from '../../model/version.js';
 import { ByteWriter, bytesOf } from '../bytes.js';
 import { checksum } from '../segment/layout.js';

@@ -1,12 +1,12 @@
 // A batch: records in columns, as one segment. It is what the client and the API put on the stream.
 
 import { sumOf } from '../../model/collections.js';
+import { rowOf, sampleCount } from '../../model/columns/rows.js';
 import { FormatError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import { rowOf, sampleCount } from '../../model/rows.js';
 import { checkedSource, checkName, checkText, decodeTags, type Source } from '../../model/source.js';
-import { checkRange } from '../../model/time.js';
-import { timeBounds } from '../../model/time-words.js';
+import { checkRange } from '../../model/time/instants.js';
+import { timeBounds } from '../../model/time/words.js';
 import type { Section } from '../segment/layout.js';
 import { decodeSegment } from '../segment/read.js';
 import { encodeSegment } from '../segment/write.js';

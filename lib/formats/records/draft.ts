@@ -1,6 +1,6 @@
+import type { Kind, Value } from '../../model/columns/rows.js';
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import type { Kind, Value } from '../../model/rows.js';
 import { checkText, type Source } from '../../model/source.js';
 
 /** Where a record goes. Parsers keep one for each source, so that a builder finds its frame without a look-up. */

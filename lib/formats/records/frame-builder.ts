@@ -1,5 +1,5 @@
 import { getOrAdd } from '../../model/collections.js';
-import { type Column, type Kind, withValues } from '../../model/rows.js';
+import { type Column, type Kind, withValues } from '../../model/columns/rows.js';
 import { checkName, type Source } from '../../model/source.js';
 import type { Section } from '../segment/layout.js';
 import { type Draft, storedBytes } from './draft.js';

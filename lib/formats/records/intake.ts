@@ -2,9 +2,9 @@
 
 import { gunzipSync } from 'node:zlib';
 import { sumOf } from '../../model/collections.js';
+import { sampleCount } from '../../model/columns/rows.js';
 import { FormatError, InputError, isBadInput, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import { sampleCount } from '../../model/rows.js';
 import { bytesOf, startsWith, toUtf8 } from '../bytes.js';
 import { isSegment } from '../segment/index.js';
 import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';

@@ -1,6 +1,6 @@
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { parseTime } from '../../model/time.js';
+import { parseTime } from '../../model/time/instants.js';
 import { ByteCache } from './byte-cache.js';
 import { CLOSE_BRACKET, isWhiteSpace, JsonValues, OPEN_BRACE, OPEN_BRACKET, unescapeString } from './json-values.js';
 import { COMMA, isLineEnd, QUOTE } from './scanner.js';

@@ -1,7 +1,7 @@
 import { type FormatError, type InputError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import type { Precision } from '../../model/time.js';
-import type { Zone } from '../../model/zone.js';
+import type { Precision } from '../../model/time/instants.js';
+import type { Zone } from '../../model/time/zone.js';
 import { viewOf } from '../bytes.js';
 import { Draft, type Target } from './draft.js';
 import { isLineEnd, LINE_FEED, RETURN, Scanner } from './scanner.js';

@@ -1,7 +1,15 @@
 // Records' times, read from bytes. BigInt arithmetic is slow, so what one time shares with the last is kept.
 
 import { InputError, quote } from '../../model/errors.js';
-import { checkRange, nsOf, type Precision, parseIso, parseUnix, precisionBySize, scaleToNs } from '../../model/time.js';
+import {
+  checkRange,
+  nsOf,
+  type Precision,
+  parseIso,
+  parseUnix,
+  precisionBySize,
+  scaleToNs,
+} from '../../model/time/instants.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
 import { COLON, DOT, isDigit, isExponentMark, QUOTE, type Scanner, ZERO } from './scanner.js';
 

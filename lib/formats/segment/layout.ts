@@ -1,6 +1,6 @@
 // What the segment's writer and reader agree on. docs/formats.md describes every byte.
 import CRC32 from 'crc-32';
-import { type Frame, ROW_NOTES, type Run } from '../../model/rows.js';
+import { type Frame, ROW_NOTES, type Run } from '../../model/columns/rows.js';
 
 /** The first byte is not UTF-8, so that nothing on the way takes a segment for text. */
 export const SEGMENT_MAGIC = [0x89, 0x4d, 0x52, 0x53] as const;

@@ -1,6 +1,6 @@
 import { sumOf } from '../../model/collections.js';
+import type { Column, RowNotes } from '../../model/columns/rows.js';
 import { FormatError } from '../../model/errors.js';
-import type { Column, RowNotes } from '../../model/rows.js';
 import { ByteReader } from '../bytes.js';
 import { type Extent, readIndex, type SectionEntry, type SegmentIndex, type Spend, UNLIMITED } from './index.js';
 import { readIntegers } from './integers.js';

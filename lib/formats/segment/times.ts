@@ -1,7 +1,7 @@
 // A time column: the first time, then the steps between times as multiples of their common divisor.
 
 import { FormatError } from '../../model/errors.js';
-import { stepBetween, WORD, wordsOf } from '../../model/time-words.js';
+import { stepBetween, WORD, wordsOf } from '../../model/time/words.js';
 import { type ByteReader, type ByteWriter, bytesOf } from '../bytes.js';
 import { INTEGER_BOUND, readIntegers, writeIntegers } from './integers.js';
 import { scratch } from './scratch.js';

@@ -1,5 +1,5 @@
 import { Numbering, sumOf } from '../../model/collections.js';
-import { type Column, ROW_NOTES, sampleCount } from '../../model/rows.js';
+import { type Column, ROW_NOTES, sampleCount } from '../../model/columns/rows.js';
 import { FORMAT_VERSION } from '../../model/version.js';
 import { ByteWriter, toUtf8 } from '../bytes.js';
 import { compressBlock } from '../lz4.js';

@@ -1,7 +1,7 @@
 import { upTo } from '../collections.js';
 import { NotFoundError, quote } from '../errors.js';
 import { DEFAULT_NAME, groupOf } from '../source.js';
-import { Zone } from '../zone.js';
+import { Zone } from '../time/zone.js';
 import type { Config, Dataset, Description, TableColumn, TableDefinition } from './types.js';
 
 /** A fixed share of a dataset's sessions: the unit of state, files and parallel work. */

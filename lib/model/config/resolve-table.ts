@@ -1,6 +1,6 @@
 import { quote } from '../errors.js';
-import { parseExpression } from '../expression.js';
 import { ConfigError } from './error.js';
+import { parseExpression } from './expression.js';
 import { descriptionOf, keyColumnsOf, sqlName } from './lookup.js';
 import type { ParsedTable } from './schema.js';
 import type { Dataset, Operation, TableColumn, TableDefinition } from './types.js';

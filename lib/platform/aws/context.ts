@@ -7,10 +7,10 @@ import { Metrics } from '@aws-lambda-powertools/metrics';
 import { SIZES } from '../../model/sizes.js';
 import type { Context, Log } from '../platform.js';
 import { CONFIG_FILE, METRIC_NAMESPACE, setting } from './environment.js';
+import { KinesisStream } from './inbox.js';
+import { DynamoTable } from './items.js';
 import { EventBus, TimerQueue } from './messages.js';
 import { S3Objects } from './objects.js';
-import { KinesisStream } from './stream.js';
-import { DynamoTable } from './table.js';
 
 /** The context of a Lambda, from its environment and the configuration beside its bundle. */
 export function lambdaContext(): Context {

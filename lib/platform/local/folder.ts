@@ -1,9 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { JournaledStream } from './inbox.js';
+import { JournaledTable } from './items.js';
 import { type Lock, lockFolder } from './lock.js';
 import { FolderObjects } from './objects.js';
-import { JournaledStream } from './stream.js';
-import { JournaledTable } from './table.js';
 
 /** A data folder, opened by its one owner. */
 export interface Folder {

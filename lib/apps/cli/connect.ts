@@ -1,0 +1,140 @@
+// Every command talks to the HTTP API: a deployed one, a running local server's, or one in this very process.
+import { existsSync } from 'node:fs';
+import { AwsClient } from 'aws4fetch';
+import { createApi } from '../../api/api.js';
+import { MillraceClient } from '../../client/client.js';
+import type { ConnectionOptions } from '../../client/http.js';
+import { sleep } from '../../client/retry.js';
+import { readConfigFile } from '../../model/config/load.js';
+import { resolveConfig } from '../../model/config/resolve.js';
+import { InputError, NotFoundError, quote } from '../../model/errors.js';
+import type { DatasetInfo } from '../../model/replies.js';
+import { DEFAULT_NAME } from '../../model/source.js';
+import { FolderInUseError } from '../../platform/local/lock.js';
+import { LocalPipeline, type PipelineOptions } from '../server/pipeline.js';
+import { note } from './output.js';
+
+export interface GlobalOptions {
+  readonly url?: string;
+  readonly data: string;
+  readonly config?: string;
+  readonly dataset?: string;
+  readonly iam?: boolean;
+}
+
+export interface Connected {
+  readonly client: MillraceClient;
+  readonly datasets: readonly DatasetInfo[];
+  readonly clientOf: (dataset: string) => MillraceClient;
+}
+
+const WAIT_FOR_FOLDER_MS = 30_000;
+
+/** Waits for another command to finish with the folder. Throws `FolderInUseError` if a server has it. */
+export async function openPipeline(
+  options: GlobalOptions,
+  onFailure?: PipelineOptions['onFailure'],
+): Promise<LocalPipeline> {
+  const config = resolveConfig(readConfigFile(options.config));
+  const warn = (message: string, facts: object = {}): void =>
+    note(
+      `${message}: ${Object.entries(facts)
+        .map((pair) => pair.join(' '))
+        .join(', ')}`,
+    );
+  const settings = {
+    log: { warn, metric: () => undefined },
+    postgresUrl: process.env.MILLRACE_POSTGRES_URL,
+    onFailure,
+  };
+  for (const startMs = Date.now(); ; await sleep(100)) {
+    try {
+      return await LocalPipeline.open(options.data, config, settings);
+    } catch (error) {
+      if (!(error instanceof FolderInUseError) || error.owner.url || Date.now() - startMs > WAIT_FOR_FOLDER_MS)
+        throw error;
+    }
+  }
+}
+
+/** `waitsOnStages` makes a local stage's failure the command's own, which would otherwise wait for ever. */
+export async function withApi(
+  options: GlobalOptions,
+  use: (connected: Connected) => Promise<void>,
+  waitsOnStages = false,
+): Promise<void> {
+  if (options.url) return use(await connect(options, remote(options.url, options.iam)));
+  if (!waitsOnStages && !existsSync(options.data))
+    note(`There was no data folder ${quote(options.data)}, so this starts an empty one. --data names another.`);
+  let failure: unknown;
+  let pipeline: LocalPipeline;
+  try {
+    pipeline = await openPipeline(options, (stage, error) => {
+      if (waitsOnStages && stage !== 'postgres' && stage !== 'sweep') failure ??= error;
+    });
+  } catch (error) {
+    if (error instanceof FolderInUseError && error.owner.url)
+      return use(await connect(options, remote(error.owner.url)));
+    throw error;
+  }
+  const { context } = pipeline;
+  const sleepUnlessFailed = (ms: number): Promise<void> => (failure ? Promise.reject(failure) : context.sleep(ms));
+  const api = createApi(
+    {
+      ...context,
+      sleep: sleepUnlessFailed,
+      log: { ...context.log, warn: (...warning) => failure ?? context.log.warn(...warning) },
+    },
+    { viewerPage: () => '' },
+  );
+  try {
+    await pipeline.drain();
+    const fetch = (url: string, init: RequestInit): Promise<Response> =>
+      failure ? Promise.reject(failure) : api(new Request(url, init));
+    await use(await connect(options, { url: 'http://local', fetch, attempts: 1 }));
+  } catch (error) {
+    throw failure ?? error;
+  } finally {
+    await pipeline.close();
+  }
+}
+
+function remote(url: string, iam = false): ConnectionOptions {
+  if (!/^https?:\/\/\S+$/.test(url))
+    throw new InputError(`--url: ${quote(url)} is not a URL that starts with http:// or https://`);
+  const { env } = process;
+  if (!iam) return { url, token: env.MILLRACE_TOKEN || env.MILLRACE_WRITE_TOKEN || env.MILLRACE_READ_TOKEN };
+  const {
+    AWS_ACCESS_KEY_ID: accessKeyId,
+    AWS_SECRET_ACCESS_KEY: secretAccessKey,
+    AWS_SESSION_TOKEN: sessionToken,
+  } = env;
+  if (!accessKeyId || !secretAccessKey)
+    throw new InputError(
+      '--iam signs with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY: set them, for example with aws configure export-credentials',
+    );
+  const region = /\.execute-api\.([\w-]+)\./.exec(url)?.[1] ?? env.AWS_REGION;
+  const signer = new AwsClient({
+    accessKeyId,
+    secretAccessKey,
+    sessionToken,
+    region,
+    service: 'execute-api',
+    retries: 0,
+  });
+  return { url, fetch: (target, init) => signer.fetch(target, init) };
+}
+
+/** Without `--dataset` it is `default`, or the only one there is. */
+async function connect(options: GlobalOptions, connection: ConnectionOptions): Promise<Connected> {
+  const datasets = await new MillraceClient({
+    ...connection,
+    attempts: Math.min(3, connection.attempts ?? 3),
+  }).datasets();
+  const names = datasets.map(({ name }) => name);
+  const dataset = options.dataset ?? (names.length === 1 ? names[0] : DEFAULT_NAME);
+  if (!names.includes(dataset))
+    throw new NotFoundError(`there is no dataset ${quote(dataset)}: choose one of ${names.join(', ')} with --dataset`);
+  const clientOf = (name: string): MillraceClient => new MillraceClient({ ...connection, dataset: name });
+  return { client: clientOf(dataset), datasets, clientOf };
+}

@@ -1,0 +1,79 @@
+import { OverwriteCounter } from '../../formats/files/overwrites.js';
+import { REFUSED_ROW } from '../../formats/records/batch.js';
+import { BatchBuilder } from '../../formats/records/batch-builder.js';
+import type { Draft, Target } from '../../formats/records/draft.js';
+import { refusalOf } from '../../formats/records/intake.js';
+import type { RecordSink } from '../../formats/records/text-reader.js';
+import { getOrAdd } from '../../model/collections.js';
+import type { Kind } from '../../model/columns/rows.js';
+import { LIMITS } from '../../model/limits.js';
+import type { DatasetInfo } from '../../model/replies.js';
+import { decodeTags } from '../../model/source.js';
+import { nsOf } from '../../model/time/instants.js';
+
+const SHOWN_REFUSALS = 10;
+
+/** Gathers a file's records into batches, and notes what there is to say about them. */
+export class FileSink implements RecordSink {
+  readonly builder = new BatchBuilder();
+  readonly overwrites = new OverwriteCounter();
+  /** By dataset. */
+  readonly sessions = new Map<string, Set<string>>();
+  readonly streams = new Set<string>();
+  readonly tags = new Set<string>();
+  readonly fields: Record<Kind, Set<string>> = { number: new Set(), boolean: new Set(), text: new Set() };
+  readonly firstRefusals: string[] = [];
+  readonly counts = { rows: 0, samples: 0, refused: 0, untimed: 0, rounded: 0 };
+  span: { first: bigint; last: bigint } | undefined;
+  private readonly seen = new WeakSet<Target>();
+
+  constructor(
+    private readonly dataset: string,
+    private readonly datasets: readonly DatasetInfo[],
+  ) {}
+
+  add(target: Target, given: bigint | undefined, draft: Draft): void {
+    const time = given ?? nsOf(Date.now());
+    this.builder.add(target, time, draft);
+    this.noteTarget(target);
+    const { counts } = this;
+    counts.rows++;
+    counts.samples += draft.count;
+    counts.rounded += draft.rounded;
+    if (given === undefined) counts.untimed++;
+    for (let index = 0; index < draft.count; index++) {
+      const names = this.fields[draft.kinds[index]];
+      if (names.size < LIMITS.channelsPerGroup) names.add(draft.names[index]);
+    }
+    this.span ??= { first: time, last: time };
+    if (time < this.span.first) this.span.first = time;
+    if (time > this.span.last) this.span.last = time;
+    if (!this.keepsDuplicates(target.dataset)) this.overwrites.add(target, time, draft);
+  }
+
+  end(target: Target): void {
+    this.builder.end(target);
+    this.noteTarget(target);
+  }
+
+  refuse(error: Error, line: number, payload: Uint8Array): void {
+    if (this.counts.refused++ < SHOWN_REFUSALS) this.firstRefusals.push(`line ${line}: ${error.message}`);
+    this.builder.refuse({
+      ...refusalOf(this.dataset, error, payload, LIMITS.refusedBytesKept),
+      reason: REFUSED_ROW,
+      line,
+    });
+  }
+
+  keepsDuplicates(dataset: string): boolean {
+    return this.datasets.some(({ name, duplicates }) => name === dataset && duplicates === 'keep');
+  }
+
+  private noteTarget(target: Target): void {
+    if (this.seen.has(target)) return;
+    this.seen.add(target);
+    getOrAdd(this.sessions, target.dataset, () => new Set()).add(target.source.session);
+    this.streams.add(target.source.stream);
+    for (const name of Object.keys(decodeTags(target.source.tags))) this.tags.add(name);
+  }
+}

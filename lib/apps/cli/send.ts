@@ -1,0 +1,195 @@
+import { randomUUID } from 'node:crypto';
+import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pipeline } from 'node:stream/promises';
+import pMap from 'p-map';
+import { deliver, httpTransport } from '../../client/transport.js';
+import { openFile } from '../../formats/files/open.js';
+import type { FileOptions, FileReader } from '../../formats/files/options.js';
+import { TextFile } from '../../formats/files/text-file.js';
+import { type Batch, encodeBatch } from '../../formats/records/batch.js';
+import { getOrAdd, inBatches } from '../../model/collections.js';
+import { about, InputError, NotFoundError, quote } from '../../model/errors.js';
+import { parseTime } from '../../model/time/instants.js';
+import { Zone } from '../../model/time/zone.js';
+import { digestOf } from '../../store/keys.js';
+import { type Connected, type GlobalOptions, withApi } from './connect.js';
+import { FileSink } from './file-sink.js';
+import { counted, note, showProgress } from './output.js';
+import { describeFile, describeReceipts } from './send-report.js';
+
+export interface SendOptions extends Omit<FileOptions, 'dataset' | 'zoneOf' | 'start'>, GlobalOptions {
+  readonly start?: string;
+  readonly close?: boolean;
+  readonly dryRun?: boolean;
+}
+
+interface OpenedFile {
+  readonly name: string;
+  readonly file: TextFile;
+  readonly reader: FileReader;
+}
+
+/** Their names go into a URL, which API Gateway limits to 10 KB. */
+const SESSIONS_PER_FLUSH = 40;
+const COMMANDS_AT_ONCE = { concurrency: 32 } as const;
+
+export async function send(names: readonly string[], options: SendOptions): Promise<void> {
+  const spool = mkdtempSync(join(tmpdir(), 'millrace-'));
+  try {
+    const paths = await pMap(names, (name, index) => seekablePathOf(name, join(spool, String(index))), {
+      concurrency: 1,
+    });
+    await withApi(options, (connected) => new Sending(connected, options).run(names, paths), true);
+  } finally {
+    rmSync(spool, { recursive: true, force: true });
+  }
+}
+
+/** A file is read more than once, so what comes through a pipe is kept on disk meanwhile. */
+async function seekablePathOf(name: string, copy: string): Promise<string> {
+  const stats = name === '-' ? undefined : statSync(name, { throwIfNoEntry: false });
+  if (name !== '-' && (!stats || stats.isFile() || stats.isDirectory())) return name;
+  await pipeline(name === '-' ? process.stdin : createReadStream(name), createWriteStream(copy));
+  return copy;
+}
+
+class Sending {
+  private readonly producerId = randomUUID();
+  private readonly fileOptions: FileOptions;
+  private readonly sessions = new Map<string, Set<string>>();
+  private sequence = 0;
+  private inFlight: Promise<void> = Promise.resolve();
+
+  constructor(
+    private readonly connected: Connected,
+    private readonly options: SendOptions,
+  ) {
+    const zoneOf = (name: string): Zone => {
+      const known = connected.datasets.find((dataset) => dataset.name === name);
+      if (!known) throw new NotFoundError(`there is no dataset ${quote(name)}`);
+      return Zone.of(known.timezone);
+    };
+    const { dataset } = connected.client;
+    const start =
+      options.start === undefined
+        ? undefined
+        : about('--start', () => parseTime(options.start as string, options.timezone ?? zoneOf(dataset)));
+    this.fileOptions = { ...options, dataset, zoneOf, start };
+  }
+
+  async run(names: readonly string[], paths: readonly string[]): Promise<void> {
+    // Every file is looked over before any is sent, so that a question never comes halfway.
+    const opened: OpenedFile[] = [];
+    for (const [index, name] of names.entries())
+      opened.push(await this.open(name === '-' ? 'standard input' : name, paths[index]));
+    let refused = 0;
+    try {
+      for (const each of opened) refused += await this.sendFile(each);
+    } finally {
+      await Promise.allSettled([this.inFlight]);
+    }
+    const hasSetAside = !this.options.dryRun && (await this.settle());
+    if (refused > 0) note(`${counted(refused, 'row')} could not be read: see "refused" above.`);
+    if (refused > 0 || hasSetAside) process.exitCode = 1;
+  }
+
+  private async open(name: string, path: string): Promise<OpenedFile> {
+    showProgress(`${name}: looking it over`);
+    try {
+      const file = await TextFile.open(path, this.options.encoding);
+      return { name, file, reader: await openFile(file, this.fileOptions) };
+    } catch (error) {
+      throw error instanceof InputError ? new InputError(`${name}: ${error.message}. Nothing was sent.`) : error;
+    }
+  }
+
+  /** Returns how many rows were refused. */
+  private async sendFile({ name, file, reader }: OpenedFile): Promise<number> {
+    const { dataset, zoneOf } = this.fileOptions;
+    const sink = new FileSink(dataset, this.connected.datasets);
+    const identity = this.identityOf(file);
+    let pieces = 0;
+    const sendAll = async (batches: readonly Batch[]): Promise<void> => {
+      for (const batch of this.options.dryRun ? [] : batches) {
+        const text = `file/${identity}/${pieces++}`;
+        // Where duplicates are kept, only a key that outlives this run can tell a rerun from new events.
+        await this.post({
+          ...batch,
+          key: batch.frames.some(({ label }) => sink.keepsDuplicates(label)) ? { text, lasting: true } : undefined,
+        });
+      }
+      showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${sink.counts.rows.toLocaleString('en-US')} rows`);
+    };
+    await reader.read(sink, () => sendAll(sink.builder.takeFull()));
+    await sendAll(sink.builder.takeAll());
+    await this.inFlight;
+    note(describeFile(name, reader, sink, zoneOf(dataset), this.options.dryRun ?? false));
+    for (const [owner, sessions] of sink.sessions)
+      for (const session of sessions) getOrAdd(this.sessions, owner, () => new Set()).add(session);
+    return sink.counts.refused;
+  }
+
+  /** The same content, read the same way into the same place. */
+  private identityOf(file: TextFile): string {
+    const { dataset, session, stream, tags, time, timezone, precision, start, missing, dates, decimal } =
+      this.fileOptions;
+    return digestOf(
+      JSON.stringify([
+        file.digest,
+        dataset,
+        session,
+        stream,
+        tags,
+        time,
+        timezone?.name,
+        precision,
+        start?.toString(),
+        missing,
+        dates,
+        decimal,
+      ]),
+      32,
+    );
+  }
+
+  /** One at a time, which keeps their order; the next is read while this one travels. */
+  private async post(batch: Batch): Promise<void> {
+    const { client } = this.connected;
+    const data = encodeBatch({ ...batch, producer: { id: this.producerId, sequence: this.sequence++ } });
+    await this.inFlight;
+    this.inFlight = deliver(
+      httpTransport(client),
+      [{ partitionKey: this.producerId, data }],
+      client.connection.options,
+    );
+    this.inFlight.catch(() => undefined);
+  }
+
+  /** Waits until all can be read, and returns whether any of it was set aside. */
+  private async settle(): Promise<boolean> {
+    showProgress('Waiting until it can be read at every level');
+    const { client, clientOf } = this.connected;
+    const commands = [...this.sessions].flatMap(([dataset, sessions]) => {
+      const own = clientOf(dataset);
+      if (this.options.close)
+        return [...sessions].map((session) => () => own.close(session).catch(ignoreUnknownSession));
+      return inBatches([...sessions], SESSIONS_PER_FLUSH).map((session) => () => own.flush({ all: true, session }));
+    });
+    // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
+    if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));
+    await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);
+    if (this.sessions.size === 0) return false;
+    const { text, hasSetAside } = describeReceipts(
+      await pMap(this.sessions.keys(), (dataset) => clientOf(dataset).receipt(this.producerId)),
+    );
+    note(text);
+    return hasSetAside;
+  }
+}
+
+/** A session all of whose rows were set aside never came to be. */
+function ignoreUnknownSession(error: { status?: number }): void {
+  if (error.status !== 404) throw error;
+}

@@ -1,0 +1,52 @@
+import { readFileSync } from 'node:fs';
+import type { Tokens } from '../../api/access.js';
+import { createApi } from '../../api/api.js';
+import { InputError } from '../../model/errors.js';
+import { tuneEngine } from '../server/engine.js';
+import type { LocalPipeline } from '../server/pipeline.js';
+import { type LocalServer, listen } from '../server/server.js';
+import { type GlobalOptions, openPipeline } from './connect.js';
+import { note, print } from './output.js';
+
+export const DEFAULT_PORT = 8417;
+
+export interface ServeOptions extends GlobalOptions {
+  readonly port?: number;
+}
+
+/** Serves until it is interrupted, and then hands on all that is held back. */
+export async function serve(options: ServeOptions): Promise<void> {
+  tuneEngine();
+  const pipeline = await openPipeline(options);
+  const stopped = new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
+  });
+  try {
+    await pipeline.startThreads();
+    const server = await listenOn(pipeline, options.port);
+    pipeline.folder.lock.announce(server.url);
+    await print(`Millrace is serving ${options.data} at ${server.url}\n`);
+    await stopped;
+    note('Stopping: handing on what is held back.');
+    pipeline.folder.lock.announce(undefined);
+    await server.close();
+    await pipeline.flushAll();
+  } finally {
+    await pipeline.close();
+  }
+}
+
+async function listenOn({ context }: LocalPipeline, port: number | undefined): Promise<LocalServer> {
+  const { MILLRACE_READ_TOKEN: read, MILLRACE_WRITE_TOKEN: write } = process.env;
+  const tokens: Tokens | undefined = read || write ? async () => ({ read, write }) : undefined;
+  const api = createApi(context, {
+    tokens,
+    viewerPage: () => readFileSync(new URL('viewer.html', import.meta.url), 'utf8'),
+  });
+  try {
+    return await listen(context, api, port ?? DEFAULT_PORT);
+  } catch (error) {
+    if (port === undefined && error instanceof InputError) return listen(context, api, 0);
+    throw error;
+  }
+}

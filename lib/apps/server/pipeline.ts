@@ -1,0 +1,163 @@
+// The whole pipeline in one process, on one folder.
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Config } from '../../model/config/types.js';
+import { messageOf } from '../../model/errors.js';
+import { SIZES } from '../../model/sizes.js';
+import { SWEEP_INTERVAL_MS, sweep } from '../../pipeline/sweep/stage.js';
+import { type Folder, openFolder } from '../../platform/local/folder.js';
+import type { Context, Log, Timer } from '../../platform/platform.js';
+import { checkStoredShapes } from '../../store/dataset-shapes.js';
+import { sendCommand } from '../../store/inbox/commands.js';
+import { StageRunner } from './runner.js';
+import { StageThread } from './stage-thread.js';
+
+export interface PipelineOptions {
+  readonly log: Log;
+  readonly postgresUrl?: string;
+  /** Hears of each failure that the pipeline will retry by itself. */
+  readonly onFailure?: (stage: string, error: unknown) => void;
+}
+
+const DELIVERY_BYTES = 2 * 1024 * 1024;
+/** Stands in for Lambda's batching window: records that come within it make one block. */
+const GATHER_MS = 250;
+const RETRY_MS = 1000;
+
+export class LocalPipeline {
+  readonly context: Context;
+  private readonly runner: StageRunner;
+  private readonly flushThread: StageThread;
+  private readonly laterThread: StageThread;
+  private readonly timers = new Map<string, NodeJS.Timeout>();
+  /** Flushes, timers and sweeps take turns, so that they never race for the same cut. */
+  private turn: Promise<void> = Promise.resolve();
+  private isStopped = false;
+
+  private constructor(
+    readonly folder: Folder,
+    config: Config,
+    private readonly options: PipelineOptions,
+  ) {
+    this.runner = new StageRunner(
+      config,
+      // Both halves of what a flush waits for then run side by side, and no third thread takes memory.
+      (stage, group) => (stage === 'samples' ? this.flushThread : this.laterThread).run(stage, group),
+      (stage, error) => this.report(stage, error),
+    );
+    this.context = {
+      config,
+      sizes: SIZES,
+      objects: folder.objects,
+      table: folder.state.table,
+      stream: folder.stream,
+      log: options.log,
+      publish: async (events) => {
+        for (const event of events) this.runner.accept(event);
+      },
+      setTimer: async (timer, delayMs) => this.setTimer(timer, delayMs),
+      now: Date.now,
+      sleep: (ms) => sleep(ms),
+      newId: randomUUID,
+    };
+    this.flushThread = new StageThread(this.context, { name: 'flush', root: folder.root });
+    this.laterThread = new StageThread(this.context, {
+      name: 'later',
+      root: folder.root,
+      postgresUrl: options.postgresUrl,
+    });
+    folder.stream.onRecord = ({ hashKey }) =>
+      hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
+  }
+
+  /** Takes the folder, and carries on with whatever its last owner left undone. */
+  static async open(path: string, config: Config, options: PipelineOptions): Promise<LocalPipeline> {
+    const folder = await openFolder(path);
+    try {
+      await checkStoredShapes({ config, table: folder.state.table });
+    } catch (error) {
+      await folder.close();
+      throw error;
+    }
+    const pipeline = new LocalPipeline(folder, config, options);
+    void pipeline.deliver();
+    void pipeline.sweep(true);
+    return pipeline;
+  }
+
+  /** Threads start when they are first needed. A server starts them early, so that no request waits for that. */
+  async startThreads(): Promise<void> {
+    await Promise.all([this.flushThread.ready(), this.laterThread.ready()]);
+  }
+
+  /** Returns once all that has arrived and is due has been through every stage, skipping their delays. */
+  async drain(): Promise<void> {
+    for (let turn: Promise<void> | undefined; turn !== this.turn; ) {
+      turn = this.deliver();
+      await turn;
+      await this.runner.drain();
+    }
+  }
+
+  /** Hands on all that is held back, in every dataset. */
+  async flushAll(): Promise<void> {
+    for (const dataset of this.context.config.datasets) await sendCommand(this.context, dataset, 'flushAll');
+    await this.drain();
+  }
+
+  async close(): Promise<void> {
+    await this.drain();
+    this.isStopped = true;
+    for (const timer of this.timers.values()) clearTimeout(timer);
+    await this.runner.stop();
+    await this.sweep(false);
+    await Promise.all([this.flushThread.stop(), this.laterThread.stop()]);
+    await this.folder.close();
+  }
+
+  private deliver(): Promise<void> {
+    return this.inTurn('flush', async () => {
+      try {
+        if (!(await this.folder.stream.deliver(DELIVERY_BYTES, (records) => this.flushThread.flush(records)))) return;
+        if (!this.isStopped) void this.deliver();
+      } catch (error) {
+        this.after('retry', RETRY_MS, () => this.deliver());
+        throw error;
+      }
+    });
+  }
+
+  private sweep(everything: boolean): Promise<void> {
+    this.after('sweep', SWEEP_INTERVAL_MS, () => this.sweep(false));
+    return this.inTurn('sweep', async () => {
+      await sweep(this.context, everything);
+      await this.folder.state.compact();
+    });
+  }
+
+  private setTimer(timer: Timer, delayMs: number): void {
+    const fire = (): Promise<void> => this.inTurn('flush', () => this.flushThread.onTimer(timer));
+    if (delayMs <= 0 && !this.isStopped) void fire();
+    else if (delayMs <= 2 * SWEEP_INTERVAL_MS) this.after(JSON.stringify(timer), delayMs, fire);
+  }
+
+  /** Does nothing if a timer of that name is already set. */
+  private after(name: string, delayMs: number, action: () => Promise<void>): void {
+    if (this.isStopped || this.timers.has(name)) return;
+    const fire = (): void => {
+      this.timers.delete(name);
+      void action();
+    };
+    this.timers.set(name, setTimeout(fire, delayMs));
+  }
+
+  private inTurn(stage: string, work: () => Promise<void>): Promise<void> {
+    this.turn = this.turn.then(work).catch((error) => this.report(stage, error));
+    return this.turn;
+  }
+
+  private report(stage: string, error: unknown): void {
+    this.options.log.warn(`The ${stage} stage failed, and will be tried again`, { error: messageOf(error) });
+    this.options.onFailure?.(stage, error);
+  }
+}

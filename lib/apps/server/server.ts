@@ -1,0 +1,54 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import type { Api } from '../../api/api.js';
+import { failureReply } from '../../api/failure.js';
+import { InputError } from '../../model/errors.js';
+import { hasCode } from '../../platform/local/files.js';
+import type { Context } from '../../platform/platform.js';
+
+const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d+)?$/i;
+const CLOSE_WITHIN_MS = 2000;
+
+export interface LocalServer {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+/** Serves the API on 127.0.0.1. Port 0 takes any that is free. */
+export async function listen(context: Context, api: Api, port: number): Promise<LocalServer> {
+  const answer = (request: Request): Promise<Response> | Response => {
+    const problem = strangerIn(request, context.config.corsOrigins);
+    return problem ? failureReply(new InputError(problem, 'forbidden'), context.log) : api(request);
+  };
+  const server = createServer(
+    { keepAliveTimeout: 65_000 },
+    getRequestListener(answer, { overrideGlobalObjects: false }),
+  );
+  try {
+    await once(server.listen(port, '127.0.0.1'), 'listening');
+  } catch (error) {
+    throw hasCode(error, 'EADDRINUSE')
+      ? new InputError(`port ${port} is in use: choose another with --port`, 'port_in_use')
+      : error;
+  }
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    async close() {
+      const timer = setTimeout(() => server.closeAllConnections(), CLOSE_WITHIN_MS);
+      await once(server.close(), 'close');
+      clearTimeout(timer);
+    },
+  };
+}
+
+/** A page on another site can make a browser call loopback: directly, which shows in Origin, or by rebinding its own name. */
+function strangerIn({ headers }: Request, allowed: readonly string[]): string | undefined {
+  const host = headers.get('Host') ?? '';
+  if (!LOOPBACK_HOST.test(host)) return 'this server answers only to 127.0.0.1 and localhost';
+  const origin = headers.get('Origin');
+  if (origin === null || origin === `http://${host}` || allowed.includes(origin) || allowed.includes('*'))
+    return undefined;
+  return "this server does not answer other sites' pages: list the origin under cors.origins to allow it";
+}

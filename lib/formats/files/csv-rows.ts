@@ -1,0 +1,82 @@
+// Splitting text into rows and cells, with the line that each row starts on.
+import Papa from 'papaparse';
+import { LIMITS, overLimit } from '../../model/limits.js';
+
+export interface CsvRow {
+  readonly line: number;
+  readonly raw: string;
+  /** Trimmed. Undefined if its quotes do not match. */
+  readonly cells: readonly string[] | undefined;
+}
+
+/** Stands for runs of spaces and tabs. */
+export const SPACES = ' ';
+
+export class CsvSplitter {
+  private rest = '';
+  private line = 1;
+
+  constructor(private readonly separator: string) {}
+
+  /** Returns the rows that this text completes. */
+  push(text: string, isLast: boolean): CsvRow[] {
+    const all = this.rest + text;
+    const end = isLast ? all.length : all.lastIndexOf('\n') + 1;
+    const rows: CsvRow[] = [];
+    let at = 0;
+    while (at < end) {
+      at += this.readWellFormed(all.slice(at, end), rows);
+      if (at >= end) break;
+      // The quote may close in the next piece. If it cannot, only its own line is lost, and not all that follows.
+      if (!isLast && all.length - at <= LIMITS.lineBytes) break;
+      const raw = all.slice(at, all.indexOf('\n', at) + 1 || end);
+      at += this.add(rows, raw, this.readLoosely(raw));
+    }
+    this.rest = all.slice(at);
+    if (this.rest.length > LIMITS.lineBytes) throw overLimit('lineBytes', `line ${this.line}`);
+    return rows;
+  }
+
+  /** Reads rows up to the first with bad quotes, and returns how much of the text they took. */
+  private readWellFormed(text: string, rows: CsvRow[]): number {
+    let at = 0;
+    // The parser drops a byte-order mark at the start, which would shift every position.
+    Papa.parse<string[]>(text.replace(/^\uFEFF/, ' '), {
+      delimiter: this.separator,
+      newline: '\n',
+      step: ({ data, errors, meta }, parser) => {
+        if (errors.length > 0) return parser.abort();
+        const raw = text.slice(at, meta.cursor);
+        const isPadded = raw.includes(' "') && data.some((cell) => /^ +"/.test(cell));
+        if (raw !== '') at += this.add(rows, raw, isPadded ? this.readLoosely(raw) : data);
+      },
+    });
+    return at;
+  }
+
+  /** For quotes with spaces around them, as in `a, "b, c"`. */
+  private readLoosely(raw: string): string[] | undefined {
+    const tight = raw.trim().replace(new RegExp(`(^|[${this.separator.replace(/[\\\]^]/, '\\$&')}]) +"`, 'g'), '$1"');
+    const { data, errors } = Papa.parse<string[]>(tight, { delimiter: this.separator, newline: '\n' });
+    return errors.length === 0 && data.length === 1 ? data[0] : undefined;
+  }
+
+  private add(rows: CsvRow[], raw: string, cells: readonly string[] | undefined): number {
+    const trimmed = cells?.map((cell) => cell.trim());
+    rows.push({
+      line: this.line,
+      raw,
+      cells: this.separator === SPACES ? trimmed?.filter((cell) => cell !== '') : trimmed,
+    });
+    for (let at = raw.indexOf('\n'); at >= 0; at = raw.indexOf('\n', at + 1)) this.line++;
+    return raw.length;
+  }
+}
+
+export function isBlank({ cells }: CsvRow): boolean {
+  return cells?.every((cell) => cell === '') ?? false;
+}
+
+export function looksLikeComment({ raw }: CsvRow): boolean {
+  return /^\s*"?(#(?!N\/A|NV)|\/\/)/.test(raw);
+}

@@ -1,0 +1,40 @@
+import type { Precision } from '../../model/time/instants.js';
+import type { Zone } from '../../model/time/zone.js';
+import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
+import type { DateOrder } from './dates.js';
+import type { DecimalMark } from './numbers.js';
+
+export const FILE_FORMATS = ['csv', 'json', 'lp'] as const;
+
+/** What the user has said about a file. All else is found from its content. */
+export interface FileOptions {
+  readonly dataset: string;
+  readonly zoneOf: RecordDefaults['zoneOf'];
+  readonly session?: string;
+  readonly stream?: string;
+  readonly tags?: readonly string[];
+  readonly time?: readonly string[];
+  readonly timezone?: Zone;
+  readonly precision?: Precision;
+  readonly start?: bigint;
+  readonly missing?: readonly string[];
+  readonly dates?: DateOrder | 'excel';
+  readonly decimal?: DecimalMark;
+  readonly separator?: string;
+  readonly encoding?: string;
+  readonly format?: (typeof FILE_FORMATS)[number];
+}
+
+/** A file that has been looked over, and has nothing ambiguous left in it. */
+export interface FileReader {
+  /** How it is read, in a few words each. */
+  readonly layout: string;
+  readonly time: string;
+  /** Awaits `afterPiece` between pieces, which is what bounds the memory. */
+  read(sink: RecordSink, afterPiece: () => Promise<void>): Promise<void>;
+  /** What was odd about it, once it has been read. */
+  warnings(): string[];
+}
+
+/** A survey looks at this many rows at least, and goes on while something is unsettled. */
+export const SURVEYED_ROWS = 20_000;

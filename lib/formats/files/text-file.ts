@@ -1,0 +1,138 @@
+// A file as text: unzipped, decoded and with one kind of line end, in pieces, as often as it is needed.
+import { createHash } from 'node:crypto';
+import { createReadStream, statSync } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import iconv from 'iconv-lite';
+import { InputError, messageOf, quote } from '../../model/errors.js';
+import { startsWith } from '../bytes.js';
+import { isGzip } from '../records/intake.js';
+
+const PIECE_BYTES = 256 * 1024;
+const MARKS: readonly (readonly [string, readonly number[]])[] = [
+  ['UTF-8', [0xef, 0xbb, 0xbf]],
+  ['UTF-32LE', [0xff, 0xfe, 0, 0]],
+  ['UTF-32BE', [0, 0, 0xfe, 0xff]],
+  ['UTF-16LE', [0xff, 0xfe]],
+  ['UTF-16BE', [0xfe, 0xff]],
+];
+const NOT_TEXT: readonly (readonly [string, readonly number[]])[] = [
+  ['a ZIP archive or an Excel workbook: unpack it, or save the sheet as CSV', [0x50, 0x4b, 0x03, 0x04]],
+  ['an old Excel workbook: save the sheet as CSV', [0xd0, 0xcf, 0x11, 0xe0]],
+  ['Parquet: convert it to CSV', [0x50, 0x41, 0x52, 0x31]],
+];
+
+export class TextFile {
+  /** How much of the file the latest pass has read, from 0 to 1. */
+  progress = 0;
+  encoding = 'UTF-8';
+  /** Of its content, so the same whether or not it is gzipped. */
+  digest = '';
+  private isGzipped = false;
+
+  private constructor(private readonly path: string) {}
+
+  static async open(path: string, encoding?: string): Promise<TextFile> {
+    if (encoding !== undefined && !iconv.encodingExists(encoding))
+      throw new InputError(`--encoding: ${quote(encoding)} is not an encoding`);
+    const file = new TextFile(path);
+    for await (const first of file.bytes()) {
+      file.isGzipped = isGzip(first);
+      break;
+    }
+    await file.examine(encoding);
+    return file;
+  }
+
+  get description(): string {
+    return this.isGzipped ? `${this.encoding}, gzipped` : this.encoding;
+  }
+
+  async *text(): AsyncGenerator<string> {
+    const decoder = iconv.getDecoder(this.encoding as 'utf8');
+    let held = '';
+    for await (const bytes of this.bytes()) {
+      const text = held + decoder.write(bytes);
+      // These may be the start of a line end that the next piece completes, or DOS's mark for the end of a file.
+      const kept = text.length - (/[\r\cZ\0]{1,8}$/.exec(text.slice(-8))?.[0].length ?? 0);
+      held = text.slice(kept);
+      yield withLineFeeds(text.slice(0, kept));
+    }
+    yield withLineFeeds((held + (decoder.end() ?? '')).replace(/[\cZ\0]+$/, ''));
+  }
+
+  /** Whole lines from the start, unless the first is longer than `length`. */
+  async head(length: number): Promise<string> {
+    let head = '';
+    for await (const text of this.text()) {
+      head += text;
+      if (head.length > length) return head.slice(0, head.lastIndexOf('\n') + 1 || undefined);
+    }
+    return head;
+  }
+
+  private async *bytes(): AsyncGenerator<Buffer> {
+    try {
+      const { size } = statSync(this.path);
+      const raw = createReadStream(this.path, { highWaterMark: PIECE_BYTES });
+      for await (const piece of this.isGzipped
+        ? pipeline(raw, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined)
+        : raw) {
+        this.progress = raw.bytesRead / size;
+        yield piece;
+      }
+    } catch (error) {
+      const problem = { ENOENT: 'there is no such file', EISDIR: 'it is a folder' }[
+        (error as NodeJS.ErrnoException).code ?? ''
+      ];
+      throw new InputError(
+        problem ?? `${this.isGzipped ? 'the gzip data is damaged' : 'it cannot be read'}: ${messageOf(error)}`,
+      );
+    }
+  }
+
+  /** Reads all of it, since one letter on the last line can show that it is not UTF-8. */
+  private async examine(given: string | undefined): Promise<void> {
+    const hash = createHash('sha256');
+    const [strict, lenient] = [new TextDecoder('utf-8', { fatal: true }), new TextDecoder()];
+    let marked: string | undefined;
+    let [isFirst, isUtf8, hasUtf8Letters] = [true, true, false];
+    for await (const bytes of this.bytes()) {
+      if (isFirst) marked = encodingByStart(bytes);
+      isFirst = false;
+      hash.update(bytes);
+      hasUtf8Letters ||= /[\x80-\uFFFC]/.test(lenient.decode(bytes, { stream: true }));
+      try {
+        if (isUtf8) strict.decode(bytes, { stream: true });
+      } catch {
+        isUtf8 = false;
+      }
+    }
+    this.digest = hash.digest('hex');
+    this.encoding = given ?? marked ?? (isUtf8 ? 'UTF-8' : 'Windows-1252');
+    if (!given && !isUtf8 && hasUtf8Letters && (marked ?? 'UTF-8') === 'UTF-8') {
+      throw new InputError(
+        'only part of it is UTF-8: name its encoding with --encoding, such as utf-8, windows-1252 or shift_jis',
+      );
+    }
+  }
+}
+
+function encodingByStart(bytes: Uint8Array): string | undefined {
+  const kind = NOT_TEXT.find(([, magic]) => startsWith(bytes, magic))?.[0];
+  if (kind) throw new InputError(`it is ${kind}`);
+  const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];
+  if (marked) return marked;
+  // Without a mark, UTF-16 shows in the zero beside each digit and separator.
+  const start = bytes.subarray(0, 4096);
+  const [even, odd] = [0, 1].map(
+    (side) => start.filter((byte, index) => byte === 0 && index % 2 === side).length / start.length,
+  );
+  if (Math.max(even, odd) < 0.005) return undefined;
+  if (Math.max(even, odd) > 0.15 && Math.min(even, odd) < 0.02) return odd > even ? 'UTF-16LE' : 'UTF-16BE';
+  throw new InputError('it is not text: millrace send reads CSV, JSON and line protocol');
+}
+
+function withLineFeeds(text: string): string {
+  return text.replace(/\r\r?\n|\r/g, '\n');
+}

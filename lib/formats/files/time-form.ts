@@ -1,0 +1,208 @@
+// What form a file's times have, found from all of them together, and the reading of each in that form.
+
+import { InputError, quote } from '../../model/errors.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import {
+  checkRange,
+  instantsOf,
+  nsOf,
+  type Precision,
+  parsePrecision,
+  parseUnix,
+  precisionBySize,
+  type WallTime,
+} from '../../model/time/instants.js';
+import { Zone } from '../../model/time/zone.js';
+import type { Target } from '../records/draft.js';
+import { DATE_ORDERS, type DateOrder, ordersBySpelling, parseElapsed, parseWritten } from './dates.js';
+import { type DecimalMark, plainNumber } from './numbers.js';
+import type { FileOptions } from './options.js';
+import { RepeatedTimes } from './repeated-times.js';
+
+export interface TimeForm {
+  readonly description: string;
+  readonly read: (text: string, target: Target) => bigint;
+}
+
+/** No Unix time of a measurement is this small: it would be before March 1973. */
+const LEAST_UNIX = 1e8;
+const EXCEL_EPOCH_MS = Date.UTC(1899, 11, 30);
+const ORDER_NAMES: Readonly<Record<DateOrder, string>> = { dmy: 'day first', mdy: 'month first', ymd: 'year first' };
+const UNIT_NAMES: Readonly<Record<Precision, string>> = {
+  h: 'hours',
+  m: 'minutes',
+  s: 'seconds',
+  ms: 'milliseconds',
+  us: 'microseconds',
+  ns: 'nanoseconds',
+};
+
+interface Example {
+  readonly text: string;
+  readonly line: number;
+}
+
+export class TimeSurvey {
+  private readonly counts = { numbers: 0, compactDates: 0, dates: 0, elapsed: 0, local: 0, rises: 0, falls: 0 };
+  /** How many of the dates that leave their order open can be read in each order. */
+  private readonly readable: Record<DateOrder, number> = { dmy: 0, mdy: 0, ymd: 0 };
+  private ambiguous: Example | undefined;
+  private small: Example | undefined;
+  private first: Example | undefined;
+  private previousMs = Number.NaN;
+
+  constructor(
+    private readonly column: string,
+    private readonly options: FileOptions,
+  ) {}
+
+  add(text: string, line: number): void {
+    if (text === '') return;
+    this.first ??= { text, line };
+    const number = plainNumber(text, 'point') ?? plainNumber(text, 'comma');
+    if (number !== undefined) {
+      this.counts.numbers++;
+      if (/^\d{8,14}$/.test(text) && parseWritten(text, 'ymd')) this.counts.compactDates++;
+      if (Math.abs(Number(number)) < LEAST_UNIX) this.small ??= { text, line };
+    } else if (parseElapsed(text) === undefined) this.addDate(text, line);
+    else this.counts.elapsed++;
+  }
+
+  get isSettled(): boolean {
+    return this.options.dates !== undefined || this.ambiguous === undefined || this.bestOrders().length === 1;
+  }
+
+  /** Throws if the file leaves something open, naming the flag that settles it. */
+  form(mark: DecimalMark): TimeForm {
+    const { numbers, compactDates, dates, elapsed } = this.counts;
+    const { start, precision } = this.options;
+    const example = this.first ? `${quote(this.first.text)} on line ${this.first.line}` : 'nothing';
+    if (numbers + dates + elapsed === 0) {
+      throw new InputError(
+        `column ${this.column} has ${example}, which is no time that Millrace knows: choose another with --time, or write it as ISO 8601, with an offset in place of a zone's name`,
+      );
+    }
+    if (this.options.dates === 'excel')
+      return this.wallForm('spreadsheet day numbers', (text) => excelTime(text, mark));
+    const areCompact = compactDates === numbers && numbers > 0 && !precision && start === undefined;
+    if (areCompact || dates > Math.max(numbers, elapsed)) return this.writtenForm(mark);
+    if (start !== undefined)
+      return elapsed > numbers
+        ? clockForm(start)
+        : relativeForm(start, precision ?? unitInName(this.column) ?? 's', mark);
+    if (elapsed > numbers)
+      throw new InputError(
+        `column ${this.column} has ${example}, with no date: give the time that it counts from with --start, or a date column with --time DATE,TIME`,
+      );
+    if (this.small && !precision) {
+      throw new InputError(
+        `column ${this.column} has ${quote(this.small.text)} on line ${this.small.line}, too small for a Unix time: give the time that it counts from with --start, or --dates excel for a spreadsheet's day numbers`,
+      );
+    }
+    const unit =
+      precision ?? precisionBySize(String(Math.trunc(Number(plainNumber(this.first?.text ?? '', mark)))).length);
+    const written = dates > 0 ? this.writtenForm(mark) : undefined;
+    return written ?? { description: `Unix ${UNIT_NAMES[unit]}`, read: (text) => unixTime(text, mark, precision) };
+  }
+
+  private addDate(text: string, line: number): void {
+    const orders = ordersBySpelling(text);
+    const readings = (orders.length > 0 ? orders : (['ymd'] as const)).map((order) => parseWritten(text, order));
+    const [time] = readings.filter((reading) => reading !== undefined);
+    if (!time) return;
+    this.counts.dates++;
+    if (time.offsetMs === undefined) this.counts.local++;
+    if (time.wallMs > this.previousMs) this.counts.rises++;
+    if (time.wallMs < this.previousMs) this.counts.falls++;
+    this.previousMs = time.wallMs;
+    for (const [index, order] of orders.entries()) if (readings[index]) this.readable[order]++;
+    if (readings.some((reading) => reading && reading.wallMs !== time.wallMs)) this.ambiguous ??= { text, line };
+  }
+
+  private bestOrders(): DateOrder[] {
+    const most = Math.max(...Object.values(this.readable));
+    return DATE_ORDERS.filter((order) => this.readable[order] === most);
+  }
+
+  private writtenForm(mark: DecimalMark): TimeForm {
+    const { dates, start, precision } = this.options;
+    if (start !== undefined)
+      throw new InputError(`--start anchors relative times, and column ${this.column} has dates`);
+    const orders = dates && dates !== 'excel' ? [dates] : this.bestOrders();
+    if (orders.length > 1 && this.ambiguous) {
+      const { text, line } = this.ambiguous;
+      throw new InputError(
+        `${quote(text)} on line ${line} can be read ${orders.map((order) => ORDER_NAMES[order]).join(' or ')}, and no other row settles it: add --dates ${orders.join(' or --dates ')}`,
+      );
+    }
+    const isOpen = Object.values(this.readable).some((count) => count > 0);
+    const form = this.wallForm(isOpen ? `dates, ${ORDER_NAMES[orders[0]]}` : `dates like ${this.first?.text}`, (text) =>
+      parseWritten(text, orders[0]),
+    );
+    const isUnix = (text: string): boolean => this.counts.dates > 0 && /^\d{9,}(\.\d+)?$/.test(text);
+    return {
+      ...form,
+      read: (text, target) => (isUnix(text) ? unixTime(text, mark, precision) : form.read(text, target)),
+    };
+  }
+
+  private wallForm(name: string, parse: (text: string) => WallTime | undefined): TimeForm {
+    const { timezone, zoneOf, dataset } = this.options;
+    const repeated = new RepeatedTimes(this.counts.falls > this.counts.rises);
+    const isLocal = this.counts.local > 0 || this.counts.dates === 0;
+    // A column that says UTC in its name means it, whatever the dataset's zone.
+    const zone = timezone ?? (/(^|[^a-z])(utc|gmt)($|[^a-z+\d-])/i.test(this.column) ? Zone.of('UTC') : undefined);
+    return {
+      description: `${name}, ${isLocal ? `in ${(zone ?? zoneOf(dataset)).name}` : 'with their own offsets'}`,
+      read: (text, target) => {
+        const time = parse(text) ?? notATime(text);
+        return repeated.choose(target, time, instantsOf(time, zone ?? zoneOf(target.dataset), text));
+      },
+    };
+  }
+}
+
+function notATime(text: string): never {
+  throw new InputError(text === '' ? 'it has no time' : `${quote(text)} is not a time like the others`);
+}
+
+function countOf(text: string, mark: DecimalMark, unit: Precision | undefined): bigint {
+  return parseUnix(plainNumber(text, mark)?.replace(/^([+-]?)\./, '$10.') ?? '', unit) ?? notATime(text);
+}
+
+function unixTime(text: string, mark: DecimalMark, precision: Precision | undefined): bigint {
+  if (!precision && Math.abs(Number(plainNumber(text, mark))) < LEAST_UNIX) notATime(text);
+  return checkRange(countOf(text, mark, precision));
+}
+
+function relativeForm(start: bigint, unit: Precision, mark: DecimalMark): TimeForm {
+  return {
+    description: `${UNIT_NAMES[unit]} from --start`,
+    read: (text) => checkRange(start + countOf(text, mark, unit)),
+  };
+}
+
+/** A clock that falls back by more than half a day has passed midnight. */
+function clockForm(start: bigint): TimeForm {
+  let [days, previous] = [0n, 0n];
+  return {
+    description: 'hours, minutes and seconds from --start',
+    read(text) {
+      const elapsed = parseElapsed(text) ?? notATime(text);
+      if (previous - elapsed > nsOf(DAY_MS / 2)) days++;
+      previous = elapsed;
+      return checkRange(start + days * nsOf(DAY_MS) + elapsed);
+    },
+  };
+}
+
+/** To the millisecond, which is all that a spreadsheet keeps. */
+function excelTime(text: string, mark: DecimalMark): WallTime | undefined {
+  const wallMs = EXCEL_EPOCH_MS + Math.round(Number(plainNumber(text, mark)) * DAY_MS);
+  return Math.abs(wallMs) < 1e13 ? { wallMs, fractionNs: 0 } : undefined;
+}
+
+function unitInName(column: string): Precision | undefined {
+  const unit = /[^a-z](ms|us|µs|ns|h|min)[)\]]?$/i.exec(column)?.[1].toLowerCase();
+  return unit === undefined ? undefined : parsePrecision(unit === 'min' ? 'm' : unit);
+}

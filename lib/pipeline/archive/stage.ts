@@ -1,0 +1,153 @@
+// The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
+
+import pMap from 'p-map';
+import { runOf, type Section } from '../../formats/segment/layout.js';
+import { encodeSegment } from '../../formats/segment/write.js';
+import { getOrAdd, lowerBound, sumOf } from '../../model/collections.js';
+import { splitRows } from '../../model/columns/rearrange.js';
+import { type Run, weightOf } from '../../model/columns/rows.js';
+import type { Group } from '../../model/config/lookup.js';
+import { derivedStagesOf, stagesAfterRaw } from '../../model/config/routing.js';
+import { dayAt } from '../../model/time/calendar.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
+import type { Zone } from '../../model/time/zone.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { readHead } from '../../store/cuts/head.js';
+import { type CutMeta, isSetAside, ROLES, type SessionState } from '../../store/cuts/state.js';
+import { cutKey } from '../../store/keys.js';
+import { debtsOf, isUrgent, type Ledger, readLedger, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import { samplesDueAt } from '../../store/ledgers/pace.js';
+import { eventOf, WORK_BUDGET_MS } from '../../store/ledgers/work.js';
+import { putClosedSession } from '../../store/sessions/closed.js';
+import { StoredSegment } from '../../store/stored-segment.js';
+import { type Addition, appendToDay, spanOfRun } from './append.js';
+
+export interface RejectsMeta {
+  readonly timeMs: number;
+}
+
+export interface SessionsMeta {
+  readonly sessions: readonly SessionState[];
+}
+
+interface ReadCut {
+  readonly meta: CutMeta;
+  readonly sections: readonly Section[];
+}
+
+const STEP_CUTS = 64;
+
+export async function archive(context: Context, group: Group): Promise<void> {
+  const stopAt = context.now() + WORK_BUDGET_MS;
+  const [{ cut: lastCut }, first] = await Promise.all([readHead(context, group), readLedger(context, group)]);
+  let { ledger } = first;
+  while (ledger.archivedCut < lastCut) {
+    ledger = await archiveStep(context, group, ledger.archivedCut, lastCut);
+    const isOutOfTime = ledger.archivedCut < lastCut && context.now() >= stopAt;
+    const owing = (isUrgent(ledger) ? derivedStagesOf : stagesAfterRaw)(group.dataset).filter(
+      (stage) => debtsOf(ledger, stage).length > 0,
+    );
+    // `samples` keeps its own slower pace, so waking it for each cut would only cost.
+    const wakes = [
+      ...(isOutOfTime ? (['archive'] as const) : []),
+      ...owing.filter(
+        (stage) => stage !== 'samples' || isUrgent(ledger) || (samplesDueAt(ledger) ?? 0) <= context.now(),
+      ),
+    ];
+    await context.publish([
+      eventOf('RawArchived', group, { wakes, urgent: isUrgent(ledger), cut: ledger.archivedCut }),
+    ]);
+    if (isOutOfTime) return;
+  }
+}
+
+async function archiveStep(context: Context, group: Group, archivedCut: number, lastCut: number): Promise<Ledger> {
+  const cuts = await readCuts(context, group, archivedCut + 1, lastCut);
+  const throughCut = archivedCut + cuts.length;
+  const days = new Map<number, Addition[]>();
+  for (const cut of cuts) {
+    for (const [dayMs, addition] of additionsOf(cut, group.zone)) getOrAdd(days, dayMs, () => []).push(addition);
+  }
+  const tallies = await pMap(
+    days,
+    ([dayMs, additions]) => appendToDay(context, group, dayMs, additions, archivedCut),
+    IN_PARALLEL,
+  );
+  for (const cut of cuts) await publishOutcome(context, group, cut);
+
+  const replaced = sumOf(tallies.flat(), ([cut, count]) => (cut > archivedCut && cut <= throughCut ? count : 0));
+  const spans = [...days.values()].flat().map(({ run }) => spanOfRun(run));
+  const awaited = cuts.findLast(({ meta }) => meta.results.length > 0 || closedIn(meta).length > 0)?.meta.head.cut;
+  return updateLedger(context, group, (ledger, stamp) => {
+    if (ledger.archivedCut !== archivedCut) return undefined;
+    const next = {
+      ...ledger,
+      archivedCut: throughCut,
+      replaced: ledger.replaced + replaced,
+      urgentThroughCut: awaited ?? ledger.urgentThroughCut,
+    };
+    return withDebts(next, stagesAfterRaw(group.dataset), spans, {
+      cut: archivedCut + 1,
+      sinceMs: context.now(),
+      stamp,
+    });
+  });
+}
+
+async function readCuts(context: Context, group: Group, first: number, last: number): Promise<ReadCut[]> {
+  const cuts: ReadCut[] = [];
+  let weight = 0;
+  for (let cut = first; cut <= last && cuts.length < STEP_CUTS && weight < context.sizes.part; cut++) {
+    const segment = await StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, cut));
+    const sections = await segment.read(segment.index.sections.filter(({ label }) => label !== ROLES.held));
+    cuts.push({ meta: segment.meta, sections });
+    weight += sumOf(sections, weightOf) + sumOf(segment.meta.state.sessions, (session) => 8 * session.channelCount);
+  }
+  return cuts;
+}
+
+function additionsOf({ meta, sections }: ReadCut, zone: Zone): [number, Addition][] {
+  const revisiting = new Set(meta.windows.filter((window) => window.revisits).map((window) => window.session));
+  return sections
+    .filter(({ label }) => !isSetAside(label))
+    .flatMap((section) => {
+      const revisits = section.label === ROLES.late || revisiting.has(section.sources[0].session);
+      return splitByDay(runOf(section), zone).map(([dayMs, run]): [number, Addition] => [
+        dayMs,
+        { cut: meta.head.cut, run, revisits },
+      ]);
+    });
+}
+
+function splitByDay(run: Run, zone: Zone): [number, Run][] {
+  const starts: number[] = [];
+  const boundaries = [0];
+  for (let row = 0; row < run.times.length; boundaries.push(row)) {
+    const day = dayAt(zone, msOf(run.times[row]));
+    starts.push(day.from);
+    row = lowerBound(run.times, nsOf(day.to));
+  }
+  if (starts.length === 1) return [[starts[0], run]];
+  return splitRows(run, boundaries).map((rows, index) => [starts[index], { ...rows, source: run.source }]);
+}
+
+function closedIn(meta: CutMeta): SessionState[] {
+  return meta.state.sessions.filter((session) => session.state !== 'open' && session.lastCut === meta.head.cut);
+}
+
+/** Keeps what a cut set aside and the sessions that it closed, which outlive its window. Safe to repeat. */
+async function publishOutcome(context: Context, group: Group, { meta, sections }: ReadCut): Promise<void> {
+  const { cut } = meta.head;
+  const setAside = sections.filter(({ label }) => isSetAside(label));
+  if (setAside.length > 0) {
+    await context.objects.put(
+      cutKey('rejects', group, cut),
+      encodeSegment({ timeMs: meta.timeMs } satisfies RejectsMeta, setAside),
+    );
+  }
+  const sessions = closedIn(meta);
+  if (sessions.length === 0) return;
+  await context.objects.put(cutKey('sessions', group, cut), encodeSegment({ sessions } satisfies SessionsMeta, []));
+  await pMap(sessions, (session) => putClosedSession(context, group.dataset, session), IN_PARALLEL);
+}

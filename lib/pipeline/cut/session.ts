@@ -1,0 +1,222 @@
+// One session during one cut: it takes in what arrived, and hands on what the window rule allows.
+import { getOrAdd, greatest, least, lowerBound, sumOf } from '../../model/collections.js';
+import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
+import { lastTime, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
+import { mergeRuns } from '../../model/columns/runs.js';
+import type { Group } from '../../model/config/lookup.js';
+import { LIMITS } from '../../model/limits.js';
+import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
+import { KIND_BITS, type SessionState, type SourceState, type WindowHeader } from '../../store/cuts/state.js';
+import { applyBuffer } from './buffer.js';
+import { withDerivedFields } from './derive.js';
+import { isActive, unheardStreams, windowEnd } from './rule.js';
+import type { Tally } from './tally.js';
+
+/** What the sessions of one cut share. */
+export interface CutScope {
+  readonly group: Group;
+  readonly cut: number;
+  readonly tally: Tally;
+  channelCount: number;
+}
+
+export class SessionCut {
+  /** Held back, or not yet judged. One run per source. */
+  pending: Run[];
+  readonly late: Run[] = [];
+  window: { header: WindowHeader; runs: Run[] } | undefined;
+  private readonly sources: Map<string, SourceState>;
+
+  constructor(
+    readonly state: SessionState,
+    held: Run[],
+    private readonly scope: CutScope,
+  ) {
+    this.pending = held;
+    this.sources = new Map(state.sources.map((source) => [sourceKey({ session: state.name, ...source }), source]));
+  }
+
+  get pendingSamples(): number {
+    return sumOf(this.pending, sampleCount);
+  }
+
+  takeIn(arrived: readonly Run[]): void {
+    const { group, tally } = this.scope;
+    const derived = arrived.map((run) => withDerivedFields(group.dataset, run));
+    const buffered = applyBuffer(group, this.state, derived, (run) => tally.putAside(run, 'too_old'));
+    const fresh: Run[] = [];
+    for (const candidate of buffered) {
+      const run = this.withinChannelLimit(this.withoutDroppedLate(candidate));
+      if (run.times.length === 0) continue;
+      const lateRows = this.lateRowsOf(run);
+      const [late, punctual] = [sliceRows(run, 0, lateRows), sliceRows(run, lateRows, run.times.length)];
+      this.register(run);
+      tally.noteLate(late);
+      this.noteArrivals(run, punctual);
+      if (late.times.length > 0) this.late.push(this.forStorage(late));
+      if (punctual.times.length > 0) fresh.push(this.forStorage(punctual));
+    }
+    // Duplicates stay for now: the archive resolves and counts them.
+    if (fresh.length > 0) this.pending = mergeRuns([...this.pending, ...fresh], 'keep');
+    this.noteHandedOn(this.late);
+  }
+
+  end(source: Source, arrivalMs: number): void {
+    // A source that only ever ends has no channel, so the limits on channels would not bound the state.
+    if (this.sources.has(sourceKey(source)) || this.sources.size < LIMITS.channelsPerSession)
+      this.sourceState(source).hasEnded = true;
+    this.state.uncutSinceMs ??= arrivalMs;
+    this.state.lastArrivalMs = Math.max(this.state.lastArrivalMs, arrivalMs);
+  }
+
+  /** Makes the session's one window of this cut: by the rule, or of all that is pending. */
+  handOn(cutTime: bigint, all: boolean): void {
+    const { state, pending, scope } = this;
+    const settings = scope.group.dataset.window;
+    state.uncutSinceMs = undefined;
+    const first = least(pending.map((run) => run.times[0]));
+    if (first === undefined) return;
+    const last = all ? greatest(pending.map(lastTime)) : windowEnd(settings, state.sources, pending, cutTime);
+    if (last === undefined || last < first) return;
+
+    const ends = pending.map((run) => lowerBound(run.times, last + 1n));
+    const runs = pending.flatMap((run, index) => (ends[index] > 0 ? [sliceRows(run, 0, ends[index])] : []));
+    this.pending = pending.flatMap((run, index) =>
+      ends[index] < run.times.length ? [sliceRows(run, ends[index], run.times.length)] : [],
+    );
+    state.last = String(last);
+    state.lastCut = scope.cut;
+    const header = {
+      session: state.name,
+      number: ++state.windowCount,
+      first: String(first),
+      last: state.last,
+      stepNs: settings.stepNs,
+    };
+    const revisits = (state.range && first <= BigInt(state.range[1])) || undefined;
+    this.window = { header: { ...header, revisits, sources: this.sourcesOfWindow(first) }, runs };
+    this.noteHandedOn(runs);
+  }
+
+  close(as: 'closed' | 'abandoned'): void {
+    if (this.state.name === DEFAULT_NAME) return;
+    this.state.state = as;
+    this.state.lastCut = this.scope.cut;
+  }
+
+  /** Returns false, and changes nothing, if any sample is uncut or held back. */
+  reset(): boolean {
+    if (this.pending.length > 0 || this.late.length > 0) return false;
+    this.state.last = undefined;
+    this.state.newestBucketMs = undefined;
+    for (const source of this.state.sources) {
+      source.reached = undefined;
+      source.hasEnded = undefined;
+    }
+    return true;
+  }
+
+  private lateRowsOf(run: Run): number {
+    return this.state.last === undefined ? 0 : lowerBound(run.times, BigInt(this.state.last) + 1n);
+  }
+
+  private withoutDroppedLate(run: Run): Run {
+    const { group, tally } = this.scope;
+    if (group.dataset.window.late === 'merge') return run;
+    const lateRows = this.lateRowsOf(run);
+    const late = sliceRows(run, 0, lateRows);
+    tally.noteLate(late);
+    tally.putAside(late, 'late');
+    return sliceRows(run, lateRows, run.times.length);
+  }
+
+  /** If the run's new fields do not all fit, the rows that have one are set aside, whole. */
+  private withinChannelLimit(run: Run): Run {
+    const room = Math.min(
+      LIMITS.channelsPerSession - this.state.channelCount,
+      LIMITS.channelsPerGroup - this.scope.channelCount,
+    );
+    if (run.columns.length <= room) return run;
+    const known = new Set(this.sources.get(sourceKey(run.source))?.channels.map(([field]) => field));
+    const unknown = run.columns.filter((column) => !known.has(column.field));
+    if (new Set(unknown.map((column) => column.field)).size <= room) return run;
+    const isRefused = new Uint8Array(run.times.length);
+    for (const column of unknown)
+      for (let index = 0; index < column.values.length; index++) isRefused[rowOf(column, index)] = 1;
+    this.scope.tally.putAside(
+      filterRows(run, (row) => isRefused[row] === 1),
+      'too_many_channels',
+    );
+    return filterRows(run, (row) => isRefused[row] === 0);
+  }
+
+  private sourceState(source: Source): SourceState {
+    return getOrAdd(this.sources, sourceKey(source), () => {
+      const created = { stream: source.stream, tags: source.tags, channels: [] };
+      this.state.sources.push(created);
+      return created;
+    });
+  }
+
+  private register(run: Run): void {
+    const source = this.sourceState(run.source);
+    source.hasEnded = undefined;
+    if (source.reached === undefined || BigInt(source.reached) < lastTime(run)) source.reached = String(lastTime(run));
+    const channels = new Map(source.channels.map((channel) => [channel[0], channel]));
+    for (const { field, kind } of run.columns) {
+      const channel = getOrAdd(channels, field, () => {
+        this.scope.channelCount++;
+        return source.channels[source.channels.push([field, this.state.channelCount++, 0]) - 1];
+      });
+      channel[2] |= KIND_BITS[kind];
+    }
+    this.scope.tally.counts.accepted += sampleCount(run);
+  }
+
+  private noteArrivals({ arrivals: all }: Run, { arrivals: punctual }: Run): void {
+    const { state } = this;
+    const [oldest, newest] = boundsOf(all);
+    state.lastArrivalMs = Math.max(state.lastArrivalMs, newest);
+    state.lastNewMs = Math.max(state.lastNewMs, boundsOf(punctual)[1]);
+    state.uncutSinceMs = Math.min(state.uncutSinceMs ?? oldest, oldest);
+  }
+
+  private noteHandedOn(runs: readonly Run[]): void {
+    const times = [...runs.flatMap((run) => [run.times[0], lastTime(run)]), ...(this.state.range ?? []).map(BigInt)];
+    if (runs.length > 0) this.state.range = [String(least(times)), String(greatest(times))];
+  }
+
+  /** Arrival times are stored only where a table's `expires` needs them. */
+  private forStorage({ source, times, columns, arrivals }: Run): Run {
+    const isNeeded = this.scope.group.dataset.tables.some(
+      (table) => table.expiresMs !== undefined && table.columns.some(({ stream }) => stream === source.stream),
+    );
+    return { source, times, columns, arrivals: isNeeded ? arrivals : undefined };
+  }
+
+  /** All that are waited for, with or without samples, and those that ended within the window or after it. */
+  private sourcesOfWindow(first: bigint): WindowHeader['sources'] {
+    const { sources } = this.state;
+    const present = sources.filter(
+      (source) => isActive(source) && (!source.hasEnded || BigInt(source.reached ?? first - 1n) >= first),
+    );
+    return [
+      ...present.map(({ stream, tags, channels }) => ({ stream, tags, fields: channels.map(([field]) => field) })),
+      ...unheardStreams(this.scope.group.dataset.window, sources).map((stream) => ({
+        stream,
+        tags: NO_TAGS,
+        fields: [],
+      })),
+    ];
+  }
+}
+
+function boundsOf(values: Float64Array = new Float64Array(0)): [number, number] {
+  let low = Number.POSITIVE_INFINITY;
+  let high = 0;
+  for (let index = 0; index < values.length; index++) {
+    if (values[index] < low) low = values[index];
+    if (values[index] > high) high = values[index];
+  }
+  return [low, high];
+}

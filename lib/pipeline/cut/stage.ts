@@ -1,0 +1,67 @@
+// The flush stage's second half: make the cuts that are due, and see to it that the others will be.
+import pMap from 'p-map';
+import { allGroups, type Group } from '../../model/config/lookup.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context, Timer } from '../../platform/platform.js';
+import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
+import { sendMarker } from '../../store/inbox/markers.js';
+import { type LogView, viewLogs } from '../../store/logs/shard-log.js';
+import { makeCut } from './cut.js';
+import { dueTime, planCut, uncutBlocks } from './plan.js';
+
+/** Further cuts go through the timer queue, which also spreads many groups over many Lambdas. */
+const CUTS_PER_INVOCATION = 3;
+
+/** After a log has grown, which may have moved the frontier for any group. `touched` are the groups that got something. */
+export async function cutWhatIsDue(context: Context, touched: readonly string[]): Promise<void> {
+  // In this order: a head that is newer than the logs is harmless, while an older one would make a cut in vain.
+  const view = await viewLogs(context);
+  const heads = await readHeads(context);
+  let cutsLeft = CUTS_PER_INVOCATION;
+  for (const group of allGroups(context.config)) {
+    const head = heads.get(group.id) ?? FIRST_HEAD;
+    const dueMs = dueTime(context, view.logs, group, head);
+    if (dueMs === undefined) continue;
+    if (dueMs <= view.frontierMs && cutsLeft-- > 0) await cutAndPlanNext(context, group, view, head);
+    else if (dueMs <= view.frontierMs || (touched.includes(group.id) && isNewlyDue(view, group, head, dueMs)))
+      await setTimer(context, group, dueMs);
+  }
+}
+
+/** Cuts if the frontier has come far enough, and otherwise sends a tick through each shard that holds it back. */
+export async function onTimer(context: Context, timer: Timer): Promise<void> {
+  const group = allGroups(context.config).find(
+    ({ dataset, index }) => dataset.name === timer.dataset && index === timer.group,
+  );
+  if (!group) return;
+  const view = await viewLogs(context);
+  const head = await readHead(context, group);
+  const dueMs = dueTime(context, view.logs, group, head);
+  // A timer for a cut that has been made since is dropped: that cut set its own.
+  if (dueMs === undefined || dueMs > Math.max(timer.dueMs, view.frontierMs)) return;
+  if (dueMs <= view.frontierMs) {
+    await cutAndPlanNext(context, group, view, head);
+    return;
+  }
+  const behind = view.live.filter((shard) => shard.isOpen && (view.logs.get(shard.id)?.arrivalMs ?? 0) < dueMs);
+  await pMap(behind, (shard) => sendMarker(context, shard, { timer: { ...timer, dueMs } }), IN_PARALLEL);
+}
+
+export function setTimer(context: Context, group: Group, dueMs: number): Promise<void> {
+  return context.setTimer({ dataset: group.dataset.name, group: group.index, dueMs }, dueMs - context.now());
+}
+
+async function cutAndPlanNext(context: Context, group: Group, view: LogView, head: Head): Promise<void> {
+  const next = await makeCut(context, group, head, planCut(context.sizes, view, group, head));
+  const dueMs = dueTime(context, view.logs, group, next);
+  if (dueMs !== undefined) await setTimer(context, group, dueMs);
+}
+
+/** Whether no timer is set yet: a shard has only just got something uncut, or the cut has been brought forward. */
+function isNewlyDue(view: LogView, group: Group, head: Head, dueMs: number): boolean {
+  const blocks = uncutBlocks(view.logs, group, head);
+  const hasFirstBlock = blocks.some(
+    (block) => !blocks.some((other) => other !== block && other.shardId === block.shardId),
+  );
+  return hasFirstBlock || blocks.some((block) => block.commandMs === dueMs || block.lastMs === dueMs);
+}

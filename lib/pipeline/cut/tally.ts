@@ -1,0 +1,116 @@
+// What one cut counts and sets aside, for the group and for each producer.
+import type { Section } from '../../formats/segment/layout.js';
+import { sectionOf } from '../../formats/segment/layout.js';
+import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
+import { type Frame, type Run, sampleCount } from '../../model/columns/rows.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import { coalesce } from '../../model/time/span.js';
+import { addCount, type Counts, type GroupState, type ProducerState } from '../../store/cuts/state.js';
+import { frameOfRefusals, refusalsOf } from '../../store/rejects/refusals.js';
+import type { Delivery } from '../flush/block-builder.js';
+
+export const SET_ASIDE_MESSAGES = {
+  late: 'its time is not after the last window of its session, and the dataset has late: drop',
+  future: 'its time is later than its arrival by more than maxFuture',
+  expired: 'its time is older than the retention of raw data',
+  session_closed: 'its session is closed',
+  too_old: 'its time is before the oldest bucket that the buffer keeps open',
+  too_many_sessions:
+    'its group has as many open sessions as the limit sessionsPerGroup allows: close some, or use a dataset with more groups',
+  too_many_channels: 'its new fields would pass the limit channelsPerSession or channelsPerGroup',
+} as const;
+
+export type SetAsideReason = keyof typeof SET_ASIDE_MESSAGES;
+
+/** Within a cut, a row's ordinal also says which delivery it came in. */
+export const ORDINALS_PER_DELIVERY = 2 ** 26;
+
+const MOST_RANGES = 32;
+const MOST_PRODUCERS = 20_000;
+
+export class Tally {
+  readonly counts: Counts;
+  /** Labelled with their reason. */
+  readonly setAside: Section[] = [];
+  private readonly producers: Map<string, ProducerState>;
+  private readonly producerOfDelivery: (ProducerState | undefined)[] = [];
+
+  constructor(state: GroupState) {
+    this.counts = state.counts;
+    this.producers = new Map(state.producers.map((producer) => [producer.id, producer]));
+  }
+
+  /** Returns the delivery's number, or nothing if it is a resend. `repeatedRecords` is given if its key shows that. */
+  admit(
+    { producer: sender, arrivalMs, rounded = 0 }: Delivery,
+    repeatedRecords: number | undefined,
+  ): number | undefined {
+    const producer =
+      sender &&
+      getOrAdd(this.producers, sender.id, () => ({
+        id: sender.id,
+        taken: [],
+        lastArrivalMs: 0,
+        lateRecords: 0,
+        repeatedRecords: 0,
+        setAside: {},
+      }));
+    const isResend =
+      sender && producer?.taken.some(([first, last]) => first <= sender.sequence && sender.sequence <= last);
+    if (producer && !isResend) {
+      const spans = [...producer.taken, [sender.sequence, sender.sequence]].map(([first, last]) => ({
+        from: first,
+        to: last + 1,
+      }));
+      producer.taken = coalesce(spans).map(({ from, to }) => [from, to - 1]);
+      producer.lastArrivalMs = arrivalMs;
+      producer.repeatedRecords += repeatedRecords ?? 0;
+    }
+    if (isResend || repeatedRecords !== undefined) {
+      this.counts.repeatedBatches++;
+      return undefined;
+    }
+    this.counts.rounded += rounded;
+    return this.producerOfDelivery.push(producer) - 1;
+  }
+
+  refuse(frame: Frame, arrivalMs: number): void {
+    for (const [reason, refusals] of groupBy(refusalsOf(frame), (refusal) => refusal.reason)) {
+      this.setAside.push({ ...frameOfRefusals(refusals, arrivalMs), label: reason });
+      addCount(this.counts.setAside, reason, refusals.length);
+    }
+  }
+
+  putAside(run: Run, reason: SetAsideReason): void {
+    if (run.times.length === 0) return;
+    this.setAside.push(sectionOf(run, reason));
+    addCount(this.counts.setAside, reason, run.times.length);
+    this.forEachProducer(run, (producer) => addCount(producer.setAside, reason, 1));
+  }
+
+  noteLate(run: Run): void {
+    this.counts.late += sampleCount(run);
+    this.forEachProducer(run, (producer) => producer.lateRecords++);
+  }
+
+  get setAsideRecords(): number {
+    return sumOf(this.setAside, (section) => section.times.length);
+  }
+
+  /** Producers are remembered for a day after their last batch. */
+  producersAt(timeMs: number): ProducerState[] {
+    const recent = [...this.producers.values()].filter((producer) => producer.lastArrivalMs > timeMs - DAY_MS);
+    // A group sees only its own share of a producer's numbers. Gaps far behind the newest will never be filled.
+    for (const { taken } of recent)
+      if (taken.length > MOST_RANGES)
+        taken.splice(0, taken.length - MOST_RANGES + 1, [taken[0][0], taken[taken.length - MOST_RANGES][1]]);
+    return recent.sort((a, b) => b.lastArrivalMs - a.lastArrivalMs).slice(0, MOST_PRODUCERS);
+  }
+
+  private forEachProducer({ ordinals = new Float64Array(0) }: Run, count: (producer: ProducerState) => void): void {
+    for (let row = 0; row < ordinals.length; row++) {
+      const producer = this.producerOfDelivery[Math.floor(ordinals[row] / ORDINALS_PER_DELIVERY)];
+      if (producer) count(producer);
+    }
+  }
+}

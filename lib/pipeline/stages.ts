@@ -1,0 +1,23 @@
+// All queued stages behind one call, for the runners that host them in one process.
+
+import type { Group } from '../model/config/lookup.js';
+import type { QueuedStage } from '../model/config/routing.js';
+import type { Context } from '../platform/platform.js';
+import { archive } from './archive/stage.js';
+import { rollUp } from './rollups/stage.js';
+import { publishSamples } from './samples/stage.js';
+import { updateTables } from './tables/stage.js';
+
+export async function runStage(
+  context: Context,
+  stage: QueuedStage,
+  group: Group,
+  postgres: () => Promise<string>,
+): Promise<void> {
+  if (stage === 'archive') return archive(context, group);
+  if (stage === 'tables') return updateTables(context, group);
+  if (stage === 'samples') return publishSamples(context, group);
+  // Loaded only when needed, to keep the command line quick to start.
+  if (stage === 'postgres') return (await import('./postgres/stage.js')).sinkToPostgres(context, group, postgres);
+  return rollUp(context, group, stage);
+}

@@ -1,0 +1,141 @@
+// Retention. One sweep moves a watermark and the next deletes behind it, so work in flight finishes on what it began with.
+import { least } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Dataset, Retained } from '../../model/config/types.js';
+import { ALL_TIME } from '../../model/time/span.js';
+import { listKeys } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import {
+  cutKey,
+  dayStartOfKey,
+  groupPrefix,
+  PREFIXES,
+  padded,
+  partKey,
+  samplesPrefix,
+  summaryKey,
+} from '../../store/keys.js';
+import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
+import { daysWithParts, unindexPart } from '../../store/raw/parts.js';
+import { levelFiles } from '../../store/rollups/level-files.js';
+import { readCutMeta } from '../cut/cut.js';
+import { nextWatermarks, owedFrom } from './watermarks.js';
+
+export interface GroupView {
+  readonly group: Group;
+  readonly ledger: Ledger;
+  /** Something has arrived for it that is not archived yet. */
+  readonly isBusy: boolean;
+}
+
+const WINDOWS_PER_SWEEP = 500;
+
+export async function expire(
+  context: Context,
+  dataset: Dataset,
+  views: readonly GroupView[],
+  stopAtMs: number,
+): Promise<void> {
+  const settledBeforeMs = dataset.retentionMs.raw === undefined ? ALL_TIME.from : await settledBefore(context, views);
+  for (const { group, ledger } of views.filter((view) => view.ledger.archivedCut > 0)) {
+    const deletedBefore = { ...ledger.deletedBefore };
+    for (const [kind, mark] of Object.entries(ledger.expiredBefore) as [Retained, number][]) {
+      if (mark === deletedBefore[kind]) continue;
+      if (kind === 'windows') deletedBefore.windows = await deleteWindows(context, group, ledger, stopAtMs);
+      else if (await deleteAll(context, expiredKeys(context, group, kind, mark), stopAtMs)) deletedBefore[kind] = mark;
+    }
+    const windows = await firstLiveCut(context, group, ledger, stopAtMs);
+    const revise = (current: Ledger): Ledger | undefined => {
+      const marks = nextWatermarks(group, current, context.now(), settledBeforeMs);
+      const next = {
+        ...current,
+        deletedBefore,
+        expiredBefore: windows > (marks.windows ?? 1) ? { ...marks, windows } : marks,
+      };
+      return JSON.stringify(next) === JSON.stringify(current) ? undefined : next;
+    };
+    if (revise(ledger)) await updateLedger(context, group, revise);
+  }
+}
+
+/**
+ * Tables join all groups, so the raw data of each waits for the slowest. And while work is owed on data that is
+ * past retention, none expires at all: a table's row may need what lies before the span that is owed.
+ */
+async function settledBefore(context: Context, views: readonly GroupView[]): Promise<number> {
+  const bounds: number[] = [];
+  for (const { group, ledger, isBusy } of views) {
+    if (ledger.archivedCut === 0 && !isBusy) continue;
+    bounds.push((await readCutMeta(context, group, ledger.archivedCut)).settledBeforeMs ?? ALL_TIME.from);
+  }
+  const settled = least(bounds) ?? ALL_TIME.from;
+  return views.some(({ ledger }) => owedFrom(ledger) < settled) ? ALL_TIME.from : settled;
+}
+
+/** The last archived cut always stays: it holds the state. */
+async function firstLiveCut(context: Context, group: Group, ledger: Ledger, stopAtMs: number): Promise<number> {
+  const first = ledger.expiredBefore.windows ?? 1;
+  const expiredMs = context.now() - (group.dataset.retentionMs.windows ?? Number.POSITIVE_INFINITY);
+  let cut = first;
+  while (
+    cut < Math.min(ledger.archivedCut, first + WINDOWS_PER_SWEEP) &&
+    context.now() < stopAtMs &&
+    (await readCutMeta(context, group, cut)).timeMs < expiredMs
+  )
+    cut++;
+  return cut;
+}
+
+/** Returns the first cut that is left. Windows are not listed, so the next sweep has to be told. */
+async function deleteWindows(context: Context, group: Group, ledger: Ledger, stopAtMs: number): Promise<number> {
+  let cut = ledger.deletedBefore.windows ?? 1;
+  while (cut < (ledger.expiredBefore.windows ?? 1)) {
+    await context.objects.delete(cutKey('windows', group, cut++));
+    if (context.now() >= stopAtMs) break;
+  }
+  return cut;
+}
+
+/** Returns false if time ran out first. */
+async function deleteAll(context: Context, keys: AsyncIterable<string>, stopAtMs: number): Promise<boolean> {
+  for await (const key of keys) {
+    await context.objects.delete(key);
+    if (context.now() >= stopAtMs) return false;
+  }
+  return true;
+}
+
+async function* expiredKeys(
+  context: Context,
+  group: Group,
+  kind: Exclude<Retained, 'windows'>,
+  mark: number,
+): AsyncGenerator<string> {
+  const expired = { from: ALL_TIME.from, to: mark };
+  if (kind === 'raw') {
+    yield* expiredRawKeys(context, group, mark);
+  } else if (kind === 'samples') {
+    for await (const key of listKeys(context.objects, samplesPrefix(group.dataset))) {
+      if (key.includes(`/group_${padded(group.index, 4)}_`) && (dayStartOfKey(group.zone, key) ?? mark) < mark)
+        yield key;
+    }
+  } else {
+    for await (const { key } of levelFiles(context, group.dataset, kind, [group], expired)) yield key;
+  }
+}
+
+/** The index goes first, so that it never names a part that is gone. */
+async function* expiredRawKeys(context: Context, group: Group, mark: number): AsyncGenerator<string> {
+  for await (const { parts } of daysWithParts(context, group, { from: ALL_TIME.from, to: mark })) {
+    for (const part of parts) await unindexPart(context, group, part);
+  }
+  for (const [prefix, firstLive] of [
+    [PREFIXES.raw, partKey(group, mark, 0)],
+    [PREFIXES.summaries, summaryKey(group, mark)],
+  ]) {
+    for await (const key of listKeys(context.objects, groupPrefix(prefix, group))) {
+      if (key >= firstLive) break;
+      yield key;
+    }
+  }
+}

@@ -1,0 +1,65 @@
+// Once a minute: wakes whatever is overdue, tidies the logs, and applies retention. So a lost event only delays.
+import pMap from 'p-map';
+import { type Group, groupsOf } from '../../model/config/lookup.js';
+import type { QueuedStage } from '../../model/config/routing.js';
+import { messageOf } from '../../model/errors.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
+import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
+import { isUrgent, readLedger } from '../../store/ledgers/ledger.js';
+import { eventOf } from '../../store/ledgers/work.js';
+import { deleteSpentBlocks, readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
+import { setTimer } from '../cut/stage.js';
+import { expire, type GroupView } from './expiry.js';
+
+export const SWEEP_INTERVAL_MS = 60_000;
+
+const TIDY_BUDGET_MS = 30_000;
+
+/** With `everything`, as after a restart, it also wakes what is not due yet: those timers and events are gone. */
+export async function sweep(context: Context, everything = false): Promise<void> {
+  const stopAtMs = context.now() + TIDY_BUDGET_MS;
+  const logs = await readLogs(context);
+  const heads = await readHeads(context);
+  const failures: unknown[] = [];
+  let overdueMs = 0;
+  // One damaged dataset must not keep the others waiting.
+  for (const dataset of context.config.datasets) {
+    try {
+      const views = await pMap(
+        groupsOf(dataset),
+        (group) => wake(context, group, logs, heads, everything),
+        IN_PARALLEL,
+      );
+      overdueMs = Math.max(overdueMs, ...views.map((view) => view.overdueMs));
+      await expire(context, dataset, views, stopAtMs);
+    } catch (error) {
+      context.log.warn('The sweep of a dataset failed', { dataset: dataset.name, error: messageOf(error) });
+      failures.push(error);
+    }
+  }
+  context.log.metric('OverdueSeconds', Math.round(overdueMs / 1000));
+  for (const [shardId, log] of logs) await trimLog(context, shardId, log, heads);
+  await deleteSpentBlocks(context);
+  if (failures.length > 0) throw failures[0];
+}
+
+async function wake(
+  context: Context,
+  group: Group,
+  logs: ReadonlyMap<string, ShardLog>,
+  heads: Heads,
+  everything: boolean,
+): Promise<GroupView & { overdueMs: number }> {
+  const { ledger } = await readLedger(context, group);
+  const nowMs = context.now();
+  const [flush, ...later] = await lagsOf(context, group, logs, heads.get(group.id) ?? FIRST_HEAD, ledger);
+  if (flush.dueMs !== undefined && flush.dueMs < nowMs + SWEEP_INTERVAL_MS) await setTimer(context, group, flush.dueMs);
+  const isWoken = ({ stage, dueMs }: Lag): boolean =>
+    dueMs !== undefined && (dueMs <= nowMs || (everything && stage !== 'samples'));
+  const wakes = later.filter(isWoken).map(({ stage }) => stage as QueuedStage);
+  if (wakes.length > 0) await context.publish([eventOf('WorkOwed', group, { wakes, urgent: isUrgent(ledger) })]);
+  const overdueMs = Math.max(...[flush, ...later].map(({ dueMs = nowMs }) => nowMs - dueMs));
+  return { group, ledger, overdueMs, isBusy: [flush, later[0]].some(({ sinceMs }) => sinceMs !== undefined) };
+}

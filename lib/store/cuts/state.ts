@@ -1,0 +1,122 @@
+// What a cut leaves for the next one, and for readers. It is all in the metadata of the cut's one object.
+// Times are decimal strings of nanoseconds.
+import type { Kind } from '../../model/columns/rows.js';
+import type { CommandResult } from '../inbox/commands.js';
+import type { Command } from '../inbox/markers.js';
+import { FIRST_HEAD, type Head } from './head.js';
+
+/** A field, its channel's number within the session, and the kinds of value that it has had, as bits. */
+export type ChannelState = [field: string, id: number, kinds: number];
+
+export const KIND_BITS: Readonly<Record<Kind, number>> = { number: 1, boolean: 2, text: 4 };
+
+export interface SourceState {
+  readonly stream: string;
+  readonly tags: string;
+  readonly channels: ChannelState[];
+  /** Its latest time since the last reset. */
+  reached?: string;
+  hasEnded?: boolean;
+}
+
+export interface SessionState {
+  readonly name: string;
+  readonly sources: SourceState[];
+  readonly startedMs: number;
+  readonly firstCut: number;
+  /** The last cut that made it a window or closed it. */
+  lastCut: number;
+  state: 'open' | 'closed' | 'abandoned';
+  channelCount: number;
+  windowCount: number;
+  /** The end of its last window since the last reset. */
+  last?: string;
+  /** The first and the last time that it has handed on. */
+  range?: [string, string];
+  lastArrivalMs: number;
+  /** When a sample last arrived that was not late. */
+  lastNewMs: number;
+  /** The oldest arrival that the window rule has not yet been applied to. */
+  uncutSinceMs?: number;
+  /** The start of the newest bucket, for the out-of-order buffer. */
+  newestBucketMs?: number;
+}
+
+/** `accepted`, `late` and `rounded` count samples; the others count records and batches. */
+export interface Counts {
+  accepted: number;
+  late: number;
+  rounded: number;
+  repeatedBatches: number;
+  setAside: Record<string, number>;
+}
+
+export interface ProducerState {
+  readonly id: string;
+  /** The batch numbers that have been taken, as inclusive ranges. */
+  taken: [number, number][];
+  lastArrivalMs: number;
+  lateRecords: number;
+  repeatedRecords: number;
+  setAside: Record<string, number>;
+}
+
+export interface WaitingCommand {
+  readonly command: Command;
+  readonly arrivalMs: number;
+  readonly copiesIn: number[];
+}
+
+export interface GroupState {
+  readonly sessions: readonly SessionState[];
+  readonly producers: readonly ProducerState[];
+  readonly commands: readonly WaitingCommand[];
+  readonly counts: Counts;
+  /** Of the accepted samples, those not handed on yet. */
+  readonly heldSamples: number;
+}
+
+export interface WindowHeader {
+  readonly session: string;
+  /** Counts a session's windows from 1. */
+  readonly number: number;
+  readonly first: string;
+  readonly last: string;
+  readonly stepNs?: number;
+  /** It covers times that the session handed on before a reset. */
+  readonly revisits?: boolean;
+  /** Its sources, with or without samples in it. */
+  readonly sources: readonly { readonly stream: string; readonly tags: string; readonly fields: readonly string[] }[];
+}
+
+export interface CutMeta {
+  readonly head: Head;
+  readonly timeMs: number;
+  readonly state: GroupState;
+  readonly windows: readonly WindowHeader[];
+  readonly results: readonly CommandResult[];
+  /** No later cut hands on a sample older than this. Absent while one that is past retention is still held back. */
+  readonly settledBeforeMs?: number;
+}
+
+/** The labels of a cut's sections. Any other label is the reason for which its rows were set aside. */
+export const ROLES = { window: ':window', late: ':late', held: ':held' } as const;
+
+export function isSetAside(label: string): boolean {
+  return !label.startsWith(':');
+}
+
+export function beforeFirstCut(): CutMeta {
+  const counts = { accepted: 0, late: 0, rounded: 0, repeatedBatches: 0, setAside: {} };
+  return {
+    head: FIRST_HEAD,
+    timeMs: 0,
+    state: { sessions: [], producers: [], commands: [], counts, heldSamples: 0 },
+    windows: [],
+    results: [],
+  };
+}
+
+export function addCount(counts: Record<string, number>, reason: string, more: number): void {
+  counts[reason] = (Object.hasOwn(counts, reason) ? counts[reason] : 0) + more;
+}

@@ -1,0 +1,45 @@
+import { least } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import { type DerivedStage, derivedStagesOf } from '../../model/config/routing.js';
+import { readCutMeta } from '../../pipeline/cut/cut.js';
+import { dueTime, uncutBlocks } from '../../pipeline/cut/plan.js';
+import type { Context } from '../../platform/platform.js';
+import type { Head } from '../cuts/head.js';
+import type { ShardLog } from '../logs/shard-log.js';
+import { debtsOf, type Ledger } from './ledger.js';
+import { samplesDueAt } from './pace.js';
+
+export interface Lag {
+  readonly stage: 'flush' | 'archive' | DerivedStage;
+  /** When the oldest data that waits for the stage reached it. */
+  readonly sinceMs?: number;
+  /** When the stage should have run, or should. */
+  readonly dueMs?: number;
+}
+
+/** What waits for each of a group's stages. */
+export async function lagsOf(
+  context: Context,
+  group: Group,
+  logs: ReadonlyMap<string, ShardLog>,
+  head: Head,
+  ledger: Ledger,
+): Promise<Lag[]> {
+  const unarchivedMs =
+    ledger.archivedCut < head.cut ? (await readCutMeta(context, group, ledger.archivedCut + 1)).timeMs : undefined;
+  const derived = derivedStagesOf(group.dataset).map((stage) => {
+    const sinceMs = least(debtsOf(ledger, stage).map((debt) => debt.sinceMs));
+    const dueMs =
+      stage === 'samples' ? samplesDueAt(ledger) : sinceMs && sinceMs + context.config.stages[stage].delayMs;
+    return { stage, sinceMs, dueMs };
+  });
+  return [
+    {
+      stage: 'flush',
+      sinceMs: least(uncutBlocks(logs, group, head).map((block) => block.firstMs)),
+      dueMs: dueTime(context, logs, group, head),
+    },
+    { stage: 'archive', sinceMs: unarchivedMs, dueMs: unarchivedMs },
+    ...derived,
+  ];
+}

@@ -1,0 +1,197 @@
+// A group's ledger: how far it is archived, and what each later stage still owes. It is one item, so handing work
+// from stage to stage is one conditional write, and one read says whether a cut has reached every level.
+
+import { greatest, least } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import { type DerivedStage, derivedStagesOf, isLevel, stagesAfter } from '../../model/config/routing.js';
+import type { Dataset, Retained } from '../../model/config/types.js';
+import { LEVELS, type Level } from '../../model/time/calendar.js';
+import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
+import { ALL_TIME, bridge, coalesce, intersect, overlaps, type Span, subtract } from '../../model/time/span.js';
+import { updateItem } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+
+export interface Debt extends Span {
+  readonly stage: DerivedStage;
+  /** The oldest cut whose data waits on this. */
+  readonly cut: number;
+  readonly sinceMs: number;
+  /** The ledger's revision when this was entered. A worker clears only what it saw before it read its inputs. */
+  readonly stamp: number;
+}
+
+export type Watermarks = Readonly<Partial<Record<Retained, number>>>;
+
+export interface Ledger {
+  readonly archivedCut: number;
+  /** Samples that a later one for the same channel and time has replaced. */
+  readonly replaced: number;
+  /** Someone waits for the cuts up to this one, so no stage should put them off. */
+  readonly urgentThroughCut: number;
+  readonly debts: readonly Debt[];
+  /** The levels that the debts were entered for. */
+  readonly levels?: readonly Level[];
+  /** Before these times, a level that was added later may have gaps, so the level above does not rely on it. */
+  readonly partialBefore: Watermarks;
+  /** What lies before these times (for windows: cuts) is no longer read or written. Set before anything is deleted. */
+  readonly expiredBefore: Watermarks;
+  readonly deletedBefore: Watermarks;
+}
+
+export const EMPTY_LEDGER: Ledger = {
+  archivedCut: 0,
+  replaced: 0,
+  urgentThroughCut: 0,
+  debts: [],
+  partialBefore: {},
+  expiredBefore: {},
+  deletedBefore: {},
+};
+
+/** The cut of a rebuild's debts. No flush waits for them, and new data goes first. */
+export const REBUILD = Number.MAX_SAFE_INTEGER;
+
+const MOST_DEBTS_PER_STAGE = 48;
+const MOST_SPANS_PER_ENTRY = 12;
+const SORT = 'ledger';
+const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
+  '1s': 10_000,
+  '1m': 10 * MINUTE_MS,
+  tables: MINUTE_MS,
+  samples: 15 * MINUTE_MS,
+};
+
+/** Each group has its own partition, so that groups do not share one's throughput. */
+function partitionOf(group: Group): string {
+  return `group/${group.id}`;
+}
+
+/** The ledger as the present configuration sees it. */
+export async function readLedger(context: Context, group: Group): Promise<{ ledger: Ledger; revision: number }> {
+  const { value = EMPTY_LEDGER, revision = 0 } = (await context.table.get<Ledger>(partitionOf(group), SORT)) ?? {};
+  return { ledger: adaptToConfig(value, group.dataset, context.now(), revision + 1), revision };
+}
+
+/** `change` is given the stamp for any debt that it enters. */
+export function updateLedger(
+  context: Context,
+  group: Group,
+  change: (ledger: Ledger, stamp: number) => Ledger | undefined,
+): Promise<Ledger> {
+  return updateItem(context.table, partitionOf(group), SORT, EMPTY_LEDGER, (stored, revision) => {
+    const ledger = adaptToConfig(stored, group.dataset, context.now(), revision + 1);
+    return change(ledger, revision + 1) ?? (ledger === stored ? undefined : ledger);
+  });
+}
+
+export function readLedgers(context: Context, groups: readonly Group[]): Promise<Ledger[]> {
+  return Promise.all(groups.map(async (group) => (await readLedger(context, group)).ledger));
+}
+
+export function debtsOf(ledger: Ledger, stage: DerivedStage): Debt[] {
+  return ledger.debts.filter((debt) => debt.stage === stage);
+}
+
+/** Spans this close together count as one, since they mostly fall into the same file. */
+export function joinNearby(stage: DerivedStage, spans: readonly Span[]): Span[] {
+  return bridge(spans, NEARBY_MS[stage] ?? DAY_MS);
+}
+
+export function withDebts(
+  ledger: Ledger,
+  stages: readonly DerivedStage[],
+  spans: readonly Span[],
+  entry: Pick<Debt, 'cut' | 'sinceMs' | 'stamp'>,
+): Ledger {
+  let { debts } = ledger;
+  for (const stage of stages) {
+    const own = [
+      ...debtsOf(ledger, stage),
+      ...coalesce(joinNearby(stage, spans), MOST_SPANS_PER_ENTRY).map((span) => ({ ...span, stage, ...entry })),
+    ];
+    debts = [...debts.filter((debt) => debt.stage !== stage), ...bounded(own)];
+  }
+  return { ...ledger, debts };
+}
+
+/** Clears `done` from the debts that were there at `revision`, and enters it for the stages that follow. */
+export function withWorkDone(
+  ledger: Ledger,
+  dataset: Dataset,
+  stage: DerivedStage,
+  done: Span,
+  revision: number,
+  entry: Pick<Debt, 'sinceMs' | 'stamp'>,
+): Ledger | undefined {
+  const paid = debtsOf(ledger, stage).filter((debt) => debt.stamp <= revision && overlaps(debt, done));
+  if (paid.length === 0) return undefined;
+  const debts = ledger.debts.flatMap((debt) =>
+    paid.includes(debt) ? subtract(debt, done).map((rest) => ({ ...debt, ...rest })) : [debt],
+  );
+  const passOn = (next: Ledger, alike: readonly Debt[]): Ledger => {
+    const cut = Math.min(...alike.map((debt) => debt.cut));
+    return withDebts(
+      next,
+      stagesAfter(dataset, stage),
+      alike.map((debt) => intersect(debt, done)),
+      { ...entry, cut },
+    );
+  };
+  return byPriority(paid).reduce(passOn, { ...ledger, debts });
+}
+
+/** Whether all that a cut handed on can be read. PostgreSQL is not waited for, since it may be down. */
+export function hasSettled(ledger: Ledger, cut: number): boolean {
+  return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || debt.stage === 'postgres');
+}
+
+export function isUrgent(ledger: Ledger): boolean {
+  return ledger.debts.some((debt) => isAwaited(ledger, debt));
+}
+
+export function isAwaited(ledger: Ledger, debt: Debt): boolean {
+  return debt.cut <= ledger.urgentThroughCut || debt.cut === REBUILD;
+}
+
+/** The debts of new data, then those of a rebuild. Either list may be empty. */
+export function byPriority(debts: readonly Debt[]): Debt[][] {
+  return [debts.filter((debt) => debt.cut !== REBUILD), debts.filter((debt) => debt.cut === REBUILD)];
+}
+
+/** Merges only the newer debts, so that the older ones, which a worker may be busy with, can still be cleared. */
+function bounded(debts: readonly Debt[]): readonly Debt[] {
+  if (debts.length <= MOST_DEBTS_PER_STAGE) return debts;
+  const newer = debts.slice(MOST_DEBTS_PER_STAGE / 2);
+  const merged = coalesce(newer, MOST_SPANS_PER_ENTRY).map((span) => {
+    const within = newer.filter((debt) => overlaps(debt, span));
+    const [cut = 0, sinceMs = 0] = [least(within.map((debt) => debt.cut)), least(within.map((debt) => debt.sinceMs))];
+    return { ...within[0], ...span, cut, sinceMs, stamp: greatest(within.map((debt) => debt.stamp)) ?? 0 };
+  });
+  return [...debts.slice(0, MOST_DEBTS_PER_STAGE / 2), ...merged];
+}
+
+/** Keeps every level right when levels or other stages have been added or removed. */
+function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: number): Ledger {
+  const { levels } = dataset;
+  const stages = derivedStagesOf(dataset);
+  if (String(ledger.levels) === String(levels) && ledger.debts.every((debt) => stages.includes(debt.stage)))
+    return ledger;
+
+  const former = ledger.archivedCut > 0 && ledger.levels ? ledger.levels : levels;
+  const isFiner = (level: Level): boolean => LEVELS.indexOf(level) < LEVELS.indexOf(former[0]);
+  const added = levels.filter((level) => !former.includes(level));
+  const partial = added.filter(isFiner).map((level) => [level, nowMs + dataset.maxFutureMs]);
+  const debts = ledger.debts.flatMap((debt) => {
+    if (stages.includes(debt.stage)) return [debt];
+    return isLevel(debt.stage) ? [{ ...debt, stage: levels[0], stamp }] : [];
+  });
+  const adapted = {
+    ...ledger,
+    levels,
+    debts,
+    partialBefore: { ...ledger.partialBefore, ...Object.fromEntries(partial) },
+  };
+  // A coarser level is cheap to fill from the one below, and would give the one above wrong totals until it is.
+  const coarser = added.filter((level) => !isFiner(level)).slice(0, 1);
+  return withDebts(adapted, coarser, [ALL_TIME], { cut: ledger.archivedCut, sinceMs: nowMs, stamp });
+}

@@ -1,0 +1,131 @@
+// Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
+import { least, sumOf } from '../../model/collections.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import { listKeys, queryAll, updateItem } from '../../platform/operations.js';
+import type { Context, Shard } from '../../platform/platform.js';
+import type { Heads } from '../cuts/head.js';
+import { blockKey, PREFIXES, parseBlockKey } from '../keys.js';
+
+/** What one entry holds for one group. */
+export interface Share {
+  readonly firstMs: number;
+  readonly lastMs: number;
+  /** Samples, or their like in size. */
+  readonly weight: number;
+  /** When its last command arrived. */
+  readonly commandMs?: number;
+}
+
+export interface LogEntry {
+  readonly firstSequence: string;
+  readonly lastSequence: string;
+  /** By group id. */
+  readonly shares: Readonly<Record<string, Share>>;
+}
+
+export interface ShardLog {
+  readonly lastSequence?: string;
+  /** The latest arrival entered. The next entry's are all later, so a time says how much of a shard has been cut. */
+  readonly arrivalMs: number;
+  readonly entries: readonly LogEntry[];
+  /** The shard is closed, and all of it is entered. */
+  readonly isDrained?: boolean;
+}
+
+export interface LogView {
+  readonly logs: ReadonlyMap<string, ShardLog>;
+  /** The shards that may still bring records. */
+  readonly live: readonly Shard[];
+  /** The arrival time that the logs of all those have passed. */
+  readonly frontierMs: number;
+}
+
+export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
+export const LOG_PARTITION = 'shards';
+/** How long after its failure a batch can be replayed, and so how long it is known which records were entered. */
+export const REPLAYABLE_MS = 90 * DAY_MS;
+/** A log with more shares than this asks for cuts and is trimmed, to keep its item small. */
+export const LONG_LOG_SHARES = 128;
+
+const SEQUENCE_DIGITS = 129;
+
+export function shareCount(log: ShardLog): number {
+  return sumOf(log.entries, (entry) => Object.keys(entry.shares).length);
+}
+
+export function isEntered(log: ShardLog, sequence: string): boolean {
+  return log.lastSequence !== undefined && BigInt(sequence) <= BigInt(log.lastSequence);
+}
+
+export async function readLogs({ table }: Context): Promise<Map<string, ShardLog>> {
+  return new Map((await queryAll<ShardLog>(table, LOG_PARTITION)).map(({ sort, value }) => [sort, value]));
+}
+
+export async function viewLogs(context: Context): Promise<LogView> {
+  const [logs, shards] = await Promise.all([readLogs(context), context.stream.shards()]);
+  const live: Shard[] = [];
+  for (const shard of shards) {
+    if (shard.isOpen || !(await hasDrained(context, shard.id, logs.get(shard.id) ?? EMPTY_LOG))) live.push(shard);
+  }
+  return { logs, live, frontierMs: least(live.map((shard) => logs.get(shard.id)?.arrivalMs ?? 0)) ?? 0 };
+}
+
+async function hasDrained(context: Context, shardId: string, log: ShardLog): Promise<boolean> {
+  if (log.isDrained) return true;
+  if (!(await context.stream.isDrained(shardId, log.lastSequence))) return false;
+  await updateItem(context.table, LOG_PARTITION, shardId, EMPTY_LOG, (current) =>
+    current.isDrained ? undefined : { ...current, isDrained: true },
+  );
+  return true;
+}
+
+/** Drops the entries that every group has cut. */
+export async function trimLog(context: Context, shardId: string, log: ShardLog, heads: Heads): Promise<void> {
+  const isCut = (entry: LogEntry): boolean =>
+    Object.entries(entry.shares).every(([group, share]) => share.lastMs <= (heads.get(group)?.cursors[shardId] ?? 0));
+  const done = log.entries.filter(isCut);
+  if (done.length === 0) return;
+  if (context.stream.discardsFailures) {
+    const ranges = done.map((entry) => [entry.firstSequence, entry.lastSequence]);
+    const sort = `${done[done.length - 1].lastSequence.padStart(SEQUENCE_DIGITS, '0')}/${done.length}`;
+    await context.table.put(`entered/${shardId}`, sort, ranges, {
+      expiresAtMs: context.now() + REPLAYABLE_MS + DAY_MS,
+    });
+  }
+  const trimmed = new Set(done.map((entry) => entry.lastSequence));
+  await updateItem(context.table, LOG_PARTITION, shardId, EMPTY_LOG, (current) => {
+    const entries = current.entries.filter((entry) => !trimmed.has(entry.lastSequence));
+    return entries.length < current.entries.length ? { ...current, entries } : undefined;
+  });
+}
+
+/** Whether each record of a batch that Lambda gave up was entered all the same, by a write whose reply was lost. */
+export async function enteredAmong(
+  context: Context,
+  shardId: string,
+  sequences: readonly string[],
+): Promise<boolean[]> {
+  // The log comes first: entries move from it into the receipts, and never back.
+  const log = (await context.table.get<ShardLog>(LOG_PARTITION, shardId))?.value ?? EMPTY_LOG;
+  const from = sequences[0].padStart(SEQUENCE_DIGITS, '0');
+  const receipts = await queryAll<string[][]>(context.table, `entered/${shardId}`, { from, limit: 1000 });
+  const ranges = [
+    ...log.entries.map((entry) => [entry.firstSequence, entry.lastSequence]),
+    ...receipts.flatMap(({ value }) => value),
+  ];
+  const bounds = ranges.map((range) => range.map(BigInt));
+  return sequences.map(BigInt).map((sequence) => bounds.some(([first, last]) => first <= sequence && sequence <= last));
+}
+
+/** Deletes the blocks that no entry names and none can come to name: trimmed ones, and those of failed attempts. */
+export async function deleteSpentBlocks(context: Context): Promise<void> {
+  const logs = await readLogs(context);
+  const named = new Set(
+    [...logs].flatMap(([id, log]) => log.entries.map((entry) => blockKey(id, entry.firstSequence, entry.lastSequence))),
+  );
+  for await (const key of listKeys(context.objects, PREFIXES.blocks)) {
+    const block = parseBlockKey(key);
+    if (block && !named.has(key) && isEntered(logs.get(block.shardId) ?? EMPTY_LOG, block.firstSequence))
+      await context.objects.delete(key);
+  }
+}

@@ -1,0 +1,203 @@
+// Reading raw samples: parts are merged, later ones winning, in slices of time that each fit in memory.
+import { pMapIterable } from 'p-map';
+import type { SectionEntry } from '../../formats/segment/index.js';
+import { runOf } from '../../formats/segment/layout.js';
+import { greatest, least, sumOf } from '../../model/collections.js';
+import { concatRows, rowsWithin } from '../../model/columns/rearrange.js';
+import { lastTime, NO_ROWS, type Run, weightOf } from '../../model/columns/rows.js';
+import { type Duplicates, mergeRuns } from '../../model/columns/runs.js';
+import type { Group } from '../../model/config/lookup.js';
+import { FormatError, StoredDataError } from '../../model/errors.js';
+import type { Selection } from '../../model/selection.js';
+import { msOf, nsOf, spanOf } from '../../model/time/instants.js';
+import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.js';
+import { untilUncontested } from '../../platform/operations.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
+import { partKey } from '../keys.js';
+import { StoredSegment } from '../stored-segment.js';
+import { daysWithParts, isIndexed, type Part, type PartMeta } from './parts.js';
+
+export interface ScanOptions extends Selection {
+  /** Rounds the end of a slice up, so that no bucket is split between two. */
+  readonly align?: (ms: number) => number;
+  /** `keep` leaves replaced samples in, for a reader that resolves them itself. */
+  readonly duplicates?: Duplicates;
+}
+
+/** One run per source, in time order, with duplicates resolved. */
+export interface Slice {
+  readonly span: Span;
+  readonly runs: readonly Run[];
+}
+
+const PARTS_AT_ONCE = 16;
+const MOST_OPEN_PARTS = 24;
+
+/** Keeps the parts that it last opened, for as long as the index does not show a newer version. */
+export class RawReader {
+  private readonly opened = new Map<string, Promise<StoredSegment<PartMeta>>>();
+  private pinned: StoredSegment<PartMeta> | undefined;
+
+  /** `whole` fetches each part in one request, which suits a reader of all its columns. */
+  constructor(
+    private readonly context: Context,
+    readonly group: Group,
+    private readonly whole = false,
+  ) {}
+
+  async *scan(span: Span, options: ScanOptions = {}): AsyncGenerator<Slice> {
+    // Sparse days are gathered, so that their parts are fetched together and not one after another.
+    let gathered: Part[] = [];
+    let from = span.from;
+    for await (const { day, parts } of daysWithParts(this.context, this.group, span)) {
+      gathered = gathered.concat(parts);
+      if (gathered.length < PARTS_AT_ONCE && sumOf(gathered, ({ weight }) => weight) < this.context.sizes.slice / 4)
+        continue;
+      yield* this.scanParts(gathered, intersect(span, { from, to: day.to }), options);
+      gathered = [];
+      from = day.to;
+    }
+    yield* this.scanParts(gathered, intersect(span, { from, to: ALL_TIME.to }), options);
+  }
+
+  /** Slices without a row are left out. */
+  async *scanParts(parts: readonly Part[], span: Span, options: ScanOptions = {}): AsyncGenerator<Slice> {
+    const { align = (ms) => ms } = options;
+    let reach = this.context.sizes.slice;
+    for (let from = span.from; from < span.to; ) {
+      const ahead = parts.filter((part) => overlaps(part, { from, to: span.to }));
+      if (ahead.length === 0) return;
+      const slice = await this.readSlice(
+        ahead,
+        { from, to: Math.min(span.to, align(likelyEnd(ahead, reach) ?? span.to)) },
+        options,
+      );
+      if (slice.runs.length > 0) yield slice;
+      // A reader of few channels can take more parts at a time.
+      if (sumOf(slice.runs, weightOf) < this.context.sizes.slice / 4) reach *= 2;
+      from = slice.span.to;
+    }
+  }
+
+  private open(part: Part): Promise<StoredSegment<PartMeta>> {
+    const key = partKey(this.group, part.dayMs, part.number);
+    if (this.pinned?.key === key) return Promise.resolve(this.pinned);
+    const segment = this.opened.get(versionOf(part)) ?? this.fetch(part, key);
+    this.opened.delete(versionOf(part));
+    this.opened.set(versionOf(part), segment);
+    for (const oldest of this.opened.keys()) if (this.opened.size > MOST_OPEN_PARTS) this.opened.delete(oldest);
+    return segment;
+  }
+
+  /** About how many of the chosen samples these parts have within a span, from their indexes alone. Stops at `enough`. */
+  async estimate(parts: readonly Part[], span: Span, selection: Selection, enough: number): Promise<number> {
+    let samples = 0;
+    for await (const { index } of pMapIterable(parts, (part) => this.open(part), { concurrency: PARTS_AT_ONCE })) {
+      for (const entry of index.sections.flatMap((section) => chosen(section, span, selection))) {
+        const whole = spanOf(entry.first, entry.last);
+        const { from, to } = intersect(whole, span);
+        samples += (sumOf(entry.columns, ({ count }) => count) * (to - from)) / (whole.to - whole.from);
+      }
+      if (samples >= enough) break;
+    }
+    return samples;
+  }
+
+  /** The streams that these parts have within a span, from their indexes alone. */
+  async streamsIn(parts: readonly Part[], span: Span): Promise<string[]> {
+    const streams = new Set<string>();
+    for (const part of parts.filter((candidate) => overlaps(candidate, span))) {
+      for (const entry of (await this.open(part)).index.sections)
+        if (chosen(entry, span, {}).length > 0) streams.add(entry.sources[0].stream);
+    }
+    return [...streams];
+  }
+
+  /** Opens a part, and reads that same version of it from here on. It may be newer than its entry in the index. */
+  async pin(part: Part): Promise<Part> {
+    this.pinned = await this.open(part);
+    return { ...this.pinned.meta, indexBytes: this.pinned.index.bodyStart };
+  }
+
+  private async fetch(part: Part, key: string): Promise<StoredSegment<PartMeta>> {
+    const segment = await StoredSegment.open<PartMeta>(
+      this.context.objects,
+      key,
+      this.whole ? undefined : part.indexBytes,
+    );
+    if (segment) return segment;
+    if (await isIndexed(this.context, this.group, part))
+      throw new StoredDataError(key, new FormatError('it is missing'));
+    throw new ConflictError(`${key} expired while it was read`);
+  }
+
+  /** Ends earlier than `wanted` if there turns out to be too much in it. */
+  private async readSlice(parts: readonly Part[], wanted: Span, options: ScanOptions): Promise<Slice> {
+    let span = wanted;
+    let runs: Run[] = [];
+    const read = async (part: Part): Promise<Run[]> => (overlaps(part, span) ? this.readPart(part, span, options) : []);
+    for await (const own of pMapIterable(parts, read, {
+      concurrency: this.whole || !options.field ? 3 : PARTS_AT_ONCE,
+    })) {
+      runs = runs.concat(own.map((run) => trimmed(run, span)).filter((run) => run.times.length > 0));
+      while (sumOf(runs, weightOf) > 3 * this.context.sizes.slice) {
+        const to = (options.align ?? Math.ceil)(middleOf(runs));
+        if (to >= span.to) break;
+        span = { from: span.from, to };
+        runs = runs.map((run) => trimmed(run, span)).filter((run) => run.times.length > 0);
+      }
+    }
+    return { span, runs: mergeRuns(runs, options.duplicates ?? this.group.dataset.duplicates) };
+  }
+
+  private readPart(part: Part, span: Span, options: ScanOptions): Promise<Run[]> {
+    return untilUncontested(async () => {
+      try {
+        const segment = await this.open(part);
+        const sections = await segment.read(segment.index.sections.flatMap((entry) => chosen(entry, span, options)));
+        return sections.map((section) => trimmed(runOf(section), span)).filter((run) => run.times.length > 0);
+      } catch (error) {
+        // The day's last part may have been rewritten between the reads of its index and of its columns.
+        this.opened.delete(versionOf(part));
+        throw error;
+      }
+    });
+  }
+}
+
+function versionOf({ dayMs, number, throughCut }: Part): string {
+  return `${dayMs}/${number}/${throughCut}`;
+}
+
+/** Where the parts that end first have a slice's worth between them. */
+function likelyEnd(parts: readonly Part[], sliceWeight: number): number | undefined {
+  let weight = 0;
+  const byEnd = parts.toSorted((a, b) => a.to - b.to).slice(0, -1);
+  return byEnd.find((part) => {
+    weight += part.weight;
+    return weight >= sliceWeight;
+  })?.to;
+}
+
+function middleOf(runs: readonly Run[]): number {
+  const [first = 0n, last = 0n] = [least(runs.map((run) => run.times[0])), greatest(runs.map(lastTime))];
+  return msOf((first + last) / 2n) + 1;
+}
+
+/** A small share of a run is copied, so that it does not keep the rest in memory. */
+function trimmed(run: Run, span: Span): Run {
+  const within = rowsWithin(run, span);
+  return within.times.length * 2 < run.times.length ? { ...concatRows([within, NO_ROWS]), source: run.source } : within;
+}
+
+function chosen(
+  entry: SectionEntry,
+  span: Span,
+  { source: wantsSource, field: wantsField }: Selection,
+): SectionEntry[] {
+  const [source] = entry.sources;
+  if (entry.last < nsOf(span.from) || entry.first >= nsOf(span.to) || wantsSource?.(source) === false) return [];
+  if (!wantsField) return [entry];
+  const columns = entry.columns.filter(({ field, code }) => code === 'arrivals' || wantsField(field, source));
+  return columns.some(({ code }) => code !== 'arrivals') ? [{ ...entry, columns }] : [];
+}

@@ -1,0 +1,108 @@
+// One stream's samples as a wide Parquet file, and back.
+import { type CodedTexts, gatherTexts } from '../../formats/parquet/pages.js';
+import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../../formats/parquet/rows.js';
+import { encodeParquet, type ParquetColumn } from '../../formats/parquet/write.js';
+import { Numbering } from '../../model/collections.js';
+import { concatRows, filterRows } from '../../model/columns/rearrange.js';
+import { type Frame, NO_ROWS, type Run, rowOf } from '../../model/columns/rows.js';
+import { type Source, sourceKey } from '../../model/source.js';
+import type { FileNotes, StoredParquet } from '../stored-parquet.js';
+import { decoding } from '../stored-segment.js';
+import { identityOf, type SampleColumn } from './schema.js';
+
+export interface SamplesNotes extends FileNotes {
+  readonly stream: string;
+  /** Which field each column holds. */
+  readonly columns: readonly SampleColumn[];
+}
+
+/** Rows in which every field was null are left out: they hold no sample. */
+export function frameOfRun(run: Run): Frame {
+  const frame = { sources: [run.source], times: run.times, columns: run.columns };
+  if (run.columns.some(({ rows }) => !rows)) return frame;
+  const hasValue = new Uint8Array(run.times.length);
+  for (const column of run.columns)
+    for (let index = 0; index < column.values.length; index++) hasValue[rowOf(column, index)] = 1;
+  return filterRows(frame, (row) => hasValue[row] === 1);
+}
+
+export function joinFrames(frames: readonly Frame[]): Frame {
+  const sources = new Numbering<Source>(sourceKey);
+  const renumbered = frames.map(({ times, columns, sourceIndexes, sources: own }) => {
+    const numbers = own.map((source) => sources.numberOf(source));
+    return {
+      times,
+      columns,
+      sourceIndexes: sourceIndexes?.map((index) => numbers[index]) ?? new Float64Array(times.length).fill(numbers[0]),
+    };
+  });
+  return { ...concatRows(renumbered.length > 0 ? renumbered : [NO_ROWS]), sources: sources.values };
+}
+
+export function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
+  const { times, sources, sourceIndexes = new Float64Array(times.length) } = frame;
+  const ofSource = (name: 'session' | 'tags'): ParquetColumn => {
+    return {
+      name,
+      type: 'string',
+      values: gatherTexts(
+        sources.map((source) => source[name]),
+        sourceIndexes,
+      ),
+    };
+  };
+  const present = new Map(frame.columns.map((column) => [identityOf(column), column]));
+  const fields = notes.columns.map((column) => {
+    return toParquetColumn({
+      ...(present.get(identityOf(column)) ?? emptyColumn(column.field, column.kind)),
+      field: column.name,
+    });
+  });
+  const own: ParquetColumn[] = [
+    timestampColumn('event_time', times),
+    { name: 'event_ns', type: 'int64', values: times },
+    ofSource('session'),
+    ofSource('tags'),
+  ];
+  return encodeParquet([...own, ...fields], times.length, notes);
+}
+
+export function decodeSamples({ key, file }: StoredParquet<SamplesNotes>): Frame {
+  return decoding(key, () => {
+    const column = (name: string): ParquetColumn => file.column(name) as ParquetColumn;
+    const [sessions, tags] = ['session', 'tags'].map((name) => column(name).values as CodedTexts);
+    const columns = file.notes.columns.flatMap(({ name, field }) =>
+      fromParquetColumn({ ...column(name), name: field }),
+    );
+    return {
+      ...sourcesOfRows(file.notes.stream, sessions, tags),
+      times: column('event_ns').values as BigInt64Array,
+      columns: columns.filter(({ values }) => values.length > 0),
+    };
+  });
+}
+
+function sourcesOfRows(
+  stream: string,
+  sessions: CodedTexts,
+  tags: CodedTexts,
+): Pick<Frame, 'sources' | 'sourceIndexes'> {
+  const sources: Source[] = [];
+  const numbers = new Map<number, number>();
+  const sourceIndexes = new Float64Array(sessions.codes.length);
+  for (let row = 0; row < sourceIndexes.length; row++) {
+    const key = sessions.codes[row] * tags.dictionary.length + tags.codes[row];
+    let number = numbers.get(key);
+    if (number === undefined) {
+      const source = {
+        session: sessions.dictionary[sessions.codes[row]],
+        stream,
+        tags: tags.dictionary[tags.codes[row]],
+      };
+      number = sources.push(source) - 1;
+      numbers.set(key, number);
+    }
+    sourceIndexes[row] = number;
+  }
+  return { sources, sourceIndexes };
+}

@@ -1,0 +1,80 @@
+// What readers know of sessions: the state at the last archived cut, and the items of those closed earlier.
+import pMap from 'p-map';
+import { type Group, groupOfSession, groupsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { NotFoundError, quote, required } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import type { Source } from '../../model/source.js';
+import type { SessionsMeta } from '../../pipeline/archive/stage.js';
+import { readCutMeta } from '../../pipeline/cut/cut.js';
+import { compareUtf8, IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import type { GroupState, SessionState } from '../cuts/state.js';
+import { cutKey } from '../keys.js';
+import { type Ledger, readLedger } from '../ledgers/ledger.js';
+import { StoredSegment } from '../stored-segment.js';
+import { getClosedSession, listClosedSessions, type SessionSummary, summaryOf } from './closed.js';
+
+export interface Channel {
+  readonly id: number;
+  readonly source: Source;
+  readonly field: string;
+  /** Bits of `KIND_BITS`. */
+  readonly kinds: number;
+}
+
+export async function readArchived(context: Context, group: Group): Promise<{ ledger: Ledger; state: GroupState }> {
+  const { ledger } = await readLedger(context, group);
+  return { ledger, state: (await readCutMeta(context, group, ledger.archivedCut)).state };
+}
+
+export async function findSession(context: Context, dataset: Dataset, name: string): Promise<SessionState | undefined> {
+  const group = groupOfSession(dataset, name);
+  // In this order, since a session leaves the state only after its item is written.
+  const current = (await readArchived(context, group)).state.sessions.find((session) => session.name === name);
+  const closed =
+    current || name === '' || name.length > LIMITS.nameLength
+      ? undefined
+      : await getClosedSession(context, dataset, name);
+  if (!closed) return current;
+  const { meta } = await StoredSegment.require<SessionsMeta>(
+    context.objects,
+    cutKey('sessions', group, closed.lastCut),
+  );
+  return required(
+    meta.sessions.find((session) => session.name === name),
+    'a closed session in the object of its last cut',
+  );
+}
+
+export async function requireSession(context: Context, dataset: Dataset, name: string): Promise<SessionState> {
+  const session = await findSession(context, dataset, name);
+  if (!session) throw new NotFoundError(`dataset ${dataset.name} has no session ${quote(name)}`);
+  return session;
+}
+
+/** In order of name, from `from` on. */
+export async function listSessions(
+  context: Context,
+  dataset: Dataset,
+  from?: string,
+  limit?: number,
+): Promise<SessionSummary[]> {
+  const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
+  const current = archived
+    .flatMap(({ state }) => state.sessions)
+    .filter(({ name }) => from === undefined || compareUtf8(name, from) >= 0);
+  const all = [...current.map(summaryOf), ...(await listClosedSessions(context, dataset, from, limit))];
+  return [...new Map(all.map((session) => [session.name, session])).values()]
+    .sort((a, b) => compareUtf8(a.name, b.name))
+    .slice(0, limit);
+}
+
+/** In order of id. */
+export function channelsOf(session: SessionState): Channel[] {
+  const channels = session.sources.flatMap(({ stream, tags, channels: own }) => {
+    const source = { session: session.name, stream, tags };
+    return own.map(([field, id, kinds]) => ({ id, source, field, kinds }));
+  });
+  return channels.sort((a, b) => a.id - b.id);
+}

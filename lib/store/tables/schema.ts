@@ -1,0 +1,41 @@
+import { PARQUET_TYPES } from '../../formats/parquet/rows.js';
+import type { ParquetType } from '../../formats/parquet/write.js';
+import { keyColumnsOf, sqlName, storedTypeOf } from '../../model/config/lookup.js';
+import type { Description, TableDefinition } from '../../model/config/types.js';
+
+export const TIMESTAMP = 'timestamp';
+export const TIMESTAMP_NS = 'timestamp_ns';
+
+export interface StoredColumn extends Description {
+  /** As the API names it. */
+  readonly name: string;
+  /** As Parquet, Glue and PostgreSQL name it. */
+  readonly stored: string;
+  readonly type: ParquetType;
+  readonly role: 'time' | 'key' | 'value';
+}
+
+/** A table's columns, in order: the one account of them for the API, Parquet, Glue and PostgreSQL. */
+export function storedColumnsOf(table: TableDefinition): StoredColumn[] {
+  const meaning = table.windowMs
+    ? 'The start of the window'
+    : table.intervals
+      ? 'The start of the interval'
+      : 'The time of the samples';
+  const times: Omit<StoredColumn, 'stored'>[] = [
+    { name: TIMESTAMP, type: 'timestamp', role: 'time', description: meaning },
+  ];
+  if (!table.windowMs)
+    times.push({ name: TIMESTAMP_NS, type: 'int64', role: 'time', description: 'The same, in nanoseconds since 1970' });
+  const keys = keyColumnsOf(table).map((name) => ({ name, type: 'string', role: 'key' }) as const);
+  const values = table.columns.map((column) => {
+    return {
+      name: column.name,
+      type: PARQUET_TYPES[storedTypeOf(column)],
+      role: 'value',
+      description: column.description,
+      units: column.units,
+    } as const;
+  });
+  return [...times, ...keys, ...values].map((column) => ({ ...column, stored: sqlName(column.name) }));
+}
