@@ -1,6 +1,6 @@
 import type { KinesisStreamEvent, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { onTimer } from '../lib/pipeline/cut/stage.js';
-import { flushRecords } from '../lib/pipeline/flush/stage.js';
+import { deliverRecords } from '../lib/pipeline/deliver.js';
 import { recordsOfEvent } from '../lib/platform/aws/kinesis-event.js';
 import type { Timer } from '../lib/platform/platform.js';
 import { checkConfig, context, perKey } from './runtime.js';
@@ -16,6 +16,6 @@ export async function handler(event: KinesisStreamEvent | SQSEvent): Promise<SQS
   await checkConfig();
   const { shardId, records } = recordsOfEvent(event as KinesisStreamEvent);
   // A throw has the batch delivered again, and the shard's log then skips what it already has.
-  await flushRecords(context, shardId, records);
+  await deliverRecords(context, shardId, records);
   return undefined;
 }

@@ -2,8 +2,8 @@
 import type { Context as Invocation, SQSBatchResponse, SQSEvent } from 'aws-lambda';
 import { groupBy } from '../lib/model/collections.js';
 import { allGroups, type Group } from '../lib/model/config/lookup.js';
-import type { PipelineEvent, QueuedStage } from '../lib/model/config/routing.js';
 import { messageOf } from '../lib/model/errors.js';
+import type { PipelineEvent, QueuedStage } from '../lib/model/stages.js';
 import { lambdaContext } from '../lib/platform/aws/context.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import type { Context } from '../lib/platform/platform.js';

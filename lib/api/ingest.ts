@@ -1,13 +1,13 @@
-// Putting a request's records on the stream.
+// Putting a request's records on the inbox.
 
 import { type Batch, encodeBatch } from '../formats/records/batch.js';
+import { recordDefaults } from '../formats/records/defaults.js';
 import { Intake } from '../formats/records/intake.js';
 import type { RecordDefaults } from '../formats/records/text-reader.js';
 import { getOrAdd } from '../model/collections.js';
 import type { Config } from '../model/config/types.js';
 import { overLimit } from '../model/limits.js';
 import { nsOf } from '../model/time/instants.js';
-import { recordDefaults } from '../pipeline/flush/inbox-records.js';
 import type { Context } from '../platform/platform.js';
 import { putPatiently } from '../store/inbox/markers.js';
 

@@ -16,15 +16,17 @@ import { LIMITS } from '../model/limits.js';
 import type { ReplayResult } from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
 import { msOf, parsePrecision } from '../model/time/instants.js';
-import { isClaimed } from '../pipeline/cut/repeats.js';
 import { recordsOfEvent } from '../platform/aws/kinesis-event.js';
 import { listKeys } from '../platform/operations.js';
-import type { Context, StreamRecord } from '../platform/platform.js';
-import { REASONS, type SetAside, setAsideFrom } from '../query/rejects.js';
+import type { Context, InboxRecord } from '../platform/platform.js';
+import { setAsideFrom } from '../query/rejects.js';
+import { isClaimed } from '../store/cuts/claims.js';
 import { isMarker } from '../store/inbox/markers.js';
 import { PREFIXES } from '../store/keys.js';
 import { enteredAmong, REPLAYABLE_MS } from '../store/logs/shard-log.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
+import type { SetAside } from '../store/rejects/rejects.js';
+import { REASONS } from '../store/rejects/rejects.js';
 import { findSession } from '../store/sessions/sessions.js';
 import { decoding } from '../store/stored-segment.js';
 import { readBody, sendBatches, withKeys } from './ingest.js';
@@ -164,7 +166,7 @@ class Replay {
     );
   }
 
-  /** The last step deletes the object, once all of it is back on the stream. */
+  /** The last step deletes the object, once all of it is back on the inbox. */
   private async stepsOfFailure(key: string): Promise<Step[]> {
     const { context } = this;
     const stored = await context.objects.get(key);
@@ -193,7 +195,7 @@ class Replay {
     return [...steps, () => context.objects.delete(key)];
   }
 
-  private batchesOfRecord({ data, arrivalMs }: StreamRecord): Batch[] {
+  private batchesOfRecord({ data, arrivalMs }: InboxRecord): Batch[] {
     const { config } = this.context;
     const { name } = fallbackDataset(config);
     try {

@@ -28,9 +28,9 @@ export function startsWith(bytes: Uint8Array, prefix: readonly number[]): boolea
   return bytes[0] === prefix[0] && prefix.every((byte, index) => bytes[index] === byte);
 }
 
-export function concatBytes(pieces: readonly Uint8Array[]): Uint8Array {
-  const writer = new ByteWriter(sumOf(pieces, (piece) => piece.length));
-  for (const piece of pieces) writer.write(piece);
+export function concatBytes(list: readonly Uint8Array[]): Uint8Array {
+  const writer = new ByteWriter(sumOf(list, (bytes) => bytes.length));
+  for (const bytes of list) writer.write(bytes);
   return writer.finish();
 }
 

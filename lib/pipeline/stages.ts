@@ -1,7 +1,7 @@
 // All queued stages behind one call, for the runners that host them in one process.
 
 import type { Group } from '../model/config/lookup.js';
-import type { QueuedStage } from '../model/config/routing.js';
+import type { QueuedStage } from '../model/stages.js';
 import type { Context } from '../platform/platform.js';
 import { archive } from './archive/stage.js';
 import { rollUp } from './rollups/stage.js';

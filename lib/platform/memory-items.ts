@@ -1,6 +1,13 @@
 import { getOrAdd } from '../model/collections.js';
 import { compareUtf8 } from './operations.js';
-import { ConflictError, type Item, type Page, type QueryOptions, type Table, type WriteOptions } from './platform.js';
+import {
+  ConflictError,
+  type Item,
+  type ItemStore,
+  type Page,
+  type QueryOptions,
+  type WriteOptions,
+} from './platform.js';
 
 /** One item, or without `json` its deletion. */
 export interface Change {
@@ -14,8 +21,8 @@ export interface Change {
 /** As DynamoDB has it, so that what works here works there. */
 const ITEM_BYTES = 400 * 1024;
 
-/** A table in memory. `persist` makes each change durable before any reader can see it. */
-export class MemoryTable implements Table {
+/** Items in memory. `persist` makes each change durable before any reader can see it. */
+export class MemoryItems implements ItemStore {
   private readonly partitions = new Map<string, Map<string, Change>>();
   /** The sort keys in order, for the partitions that have been queried. */
   private readonly orders = new Map<string, string[]>();

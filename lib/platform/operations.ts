@@ -1,5 +1,5 @@
 // What every stage does with a platform: paging, and retrying a lost race.
-import { ConflictError, type Item, type ObjectStore, type QueryOptions, type Table } from './platform.js';
+import { ConflictError, type Item, type ItemStore, type ObjectStore, type QueryOptions } from './platform.js';
 
 const ATTEMPTS = 12;
 
@@ -16,11 +16,11 @@ export async function* listKeys(objects: ObjectStore, prefix: string, after?: st
 }
 
 /** All pages, or the first `limit` items. */
-export async function queryAll<T>(table: Table, partition: string, options: QueryOptions = {}): Promise<Item<T>[]> {
+export async function queryAll<T>(store: ItemStore, partition: string, options: QueryOptions = {}): Promise<Item<T>[]> {
   const items: Item<T>[] = [];
   let page: string | undefined;
   do {
-    const found = await table.query<T>(partition, {
+    const found = await store.query<T>(partition, {
       ...options,
       page,
       limit: options.limit && options.limit - items.length,
@@ -47,16 +47,16 @@ export async function untilUncontested<T>(attempt: () => Promise<T>): Promise<T>
  * A write can land and still be reported as a conflict, so `change` must recognise its own work.
  */
 export function updateItem<T>(
-  table: Table,
+  store: ItemStore,
   partition: string,
   sort: string,
   initial: T,
   change: (value: T, revision: number) => T | undefined,
 ): Promise<T> {
   return untilUncontested(async () => {
-    const { value = initial, revision = 0 } = (await table.get<T>(partition, sort)) ?? {};
+    const { value = initial, revision = 0 } = (await store.get<T>(partition, sort)) ?? {};
     const changed = change(value, revision);
-    if (changed !== undefined) await table.put(partition, sort, changed, { ifRevision: revision });
+    if (changed !== undefined) await store.put(partition, sort, changed, { ifRevision: revision });
     return changed ?? value;
   });
 }

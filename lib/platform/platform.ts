@@ -1,13 +1,13 @@
 // All that the stages need from the world. AWS, a local folder and the simulation each provide it.
 
-import type { PipelineEvent } from '../model/config/routing.js';
 import type { Config } from '../model/config/types.js';
 import type { Sizes } from '../model/sizes.js';
+import type { PipelineEvent } from '../model/stages.js';
 
 export interface Platform {
   readonly objects: ObjectStore;
-  readonly table: Table;
-  readonly stream: Stream;
+  readonly items: ItemStore;
+  readonly inbox: Inbox;
   readonly log: Log;
   publish(events: readonly PipelineEvent[]): Promise<void>;
   /** Asks for `onTimer` to be called. Like events, timers may be late, doubled or lost. */
@@ -88,7 +88,7 @@ export interface QueryOptions {
 }
 
 /** Single-item conditional writes and consistent reads, and nothing more. Values are JSON. */
-export interface Table {
+export interface ItemStore {
   get<T>(partition: string, sort: string): Promise<Item<T> | undefined>;
   /** The items that exist, in any order. */
   getMany<T>(partition: string, sorts: readonly string[]): Promise<Item<T>[]>;
@@ -113,14 +113,15 @@ export interface OutgoingRecord {
   readonly after?: string;
 }
 
-export interface StreamRecord {
+export interface InboxRecord {
   /** A decimal string: compare as BigInt. */
   readonly sequence: string;
   readonly arrivalMs: number;
   readonly data: Uint8Array;
 }
 
-export interface Stream {
+/** Where records wait until they are entered: the Kinesis stream, or its stand-in. */
+export interface Inbox {
   /** Whether a batch that keeps failing is given up, and kept for a replay. */
   readonly discardsFailures: boolean;
   /** Returns the record's sequence number, once it is durable. */

@@ -1,32 +1,19 @@
 import { fromUtf8 } from '../formats/bytes.js';
 import type { Refusal } from '../formats/records/batch.js';
-import { REFUSED_ROW } from '../formats/records/batch.js';
 import type { Section } from '../formats/segment/layout.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow } from '../model/columns/rows.js';
-import { type Group, groupsOf } from '../model/config/lookup.js';
+import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { LIMITS } from '../model/limits.js';
 import type { Reject } from '../model/replies.js';
 import { decodeTags } from '../model/source.js';
 import { formatMs, formatTime } from '../model/time/instants.js';
-import type { RejectsMeta } from '../pipeline/archive/stage.js';
-import { SET_ASIDE_MESSAGES, type SetAsideReason } from '../pipeline/cut/tally.js';
-import { listKeys } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../store/keys.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
-import { StoredSegment } from '../store/stored-segment.js';
+import type { SetAside, SetAsideReason } from '../store/rejects/rejects.js';
+import { readRejects, SET_ASIDE_MESSAGES } from '../store/rejects/rejects.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
-
-export interface SetAside {
-  readonly group: Group;
-  readonly cut: number;
-  /** Names this object for `setAsideFrom`. */
-  readonly position: string;
-  readonly timeMs: number;
-  readonly sections: readonly Section[];
-}
 
 const ROWS_PER_BATCH = 1024;
 
@@ -37,20 +24,8 @@ export async function* setAsideFrom(
   position: string | undefined,
 ): AsyncGenerator<SetAside> {
   const [startGroup, startCut] = position === undefined ? [0, 1] : numbersOf(position, 2).map(Number);
-  for (const group of groupsOf(dataset).slice(startGroup)) {
-    const after = group.index === startGroup ? cutKey('rejects', group, startCut - 1) : undefined;
-    for await (const key of listKeys(context.objects, groupPrefix(PREFIXES.rejects, group), after)) {
-      const segment = await StoredSegment.require<RejectsMeta>(context.objects, key);
-      const cut = cutOfKey(key);
-      yield {
-        group,
-        cut,
-        position: `${group.index}/${cut}`,
-        timeMs: segment.meta.timeMs,
-        sections: await segment.read(),
-      };
-    }
-  }
+  for (const group of groupsOf(dataset).slice(startGroup))
+    yield* readRejects(context, group, group.index === startGroup ? startCut : 1);
 }
 
 export function listRejects(
@@ -103,11 +78,3 @@ function describeRefusal({ reason, message, line, payload, truncated }: Refusal)
     return { ...common, base64: shown.toString('base64') };
   }
 }
-
-export const REASONS: readonly string[] = [
-  'malformed',
-  'limit',
-  'unknown_dataset',
-  REFUSED_ROW,
-  ...Object.keys(SET_ASIDE_MESSAGES),
-];

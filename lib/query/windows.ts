@@ -10,8 +10,8 @@ import type { WindowPiece, WindowSource } from '../model/replies.js';
 import { decodeTags, sourceKey } from '../model/source.js';
 import { formatTime } from '../model/time/instants.js';
 import type { Zone } from '../model/time/zone.js';
-import { openCut } from '../pipeline/cut/cut.js';
 import type { Context } from '../platform/platform.js';
+import { openCut } from '../store/cuts/cuts.js';
 import { readHead } from '../store/cuts/head.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
@@ -25,7 +25,7 @@ export interface WindowQuery {
 }
 
 /** At up to 25 bytes each, a piece stays within a reply. */
-const CELLS_PER_PIECE = 120_000;
+const CELLS_PER_ENTRY = 120_000;
 
 export function listWindows(context: Context, query: WindowQuery): Listing<WindowPiece> {
   return async function* (position) {
@@ -45,7 +45,7 @@ export function listWindows(context: Context, query: WindowQuery): Listing<Windo
           isResumed ? Number(startWindow) : 0,
         )) {
           const from = isResumed && index === Number(startWindow) ? startTime : BigInt(header.first);
-          yield piecesOf(header, runs, from, group.zone, `${group.index}/${cut}/${index}`);
+          yield entriesOf(header, runs, from, group.zone, `${group.index}/${cut}/${index}`);
         }
       }
     }
@@ -73,7 +73,7 @@ async function* windowsOfCut(
   }
 }
 
-function* piecesOf(
+function* entriesOf(
   header: WindowHeader,
   runs: readonly Run[],
   start: bigint,
@@ -86,7 +86,7 @@ function* piecesOf(
   const textCells = sumOf(runs, (run) => Math.max(0, weightOf(run) / run.times.length - run.columns.length - 1));
   const length = Math.max(
     1,
-    Math.floor(CELLS_PER_PIECE / (2 + textCells + sumOf(header.sources, ({ fields }) => 1 + fields.length))),
+    Math.floor(CELLS_PER_ENTRY / (2 + textCells + sumOf(header.sources, ({ fields }) => 1 + fields.length))),
   );
   for (let from: bigint | undefined = start; from !== undefined; ) {
     const axis: BigInt64Array = axisFrom(header, runs, from, length + 1);

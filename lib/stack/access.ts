@@ -1,5 +1,5 @@
 // What each Lambda may touch. A test holds every call that they make to the policies made from this.
-import { PREFIXES } from '../store/keys.js';
+import { PARTITIONS, PREFIXES } from '../store/keys.js';
 
 export type Handler = 'flush' | 'archive' | 'rollups' | 'tables' | 'samples' | 'postgres' | 'sweep' | 'api' | 'guard';
 
@@ -12,7 +12,7 @@ export interface Access {
   readonly deletesItems?: readonly string[];
   readonly publishes?: boolean;
   readonly setsTimers?: boolean;
-  readonly writesStream?: boolean;
+  readonly writesInbox?: boolean;
 }
 
 const {
@@ -30,42 +30,44 @@ const {
   replies,
   failures,
 } = PREFIXES;
-const LEDGERS = 'group/*';
+const ANY = '*';
+const { logs, heads, datasets } = PARTITIONS;
+const [ledgers, entered, parts] = [PARTITIONS.ledgers(ANY), PARTITIONS.entered(ANY), PARTITIONS.parts(ANY)];
 
 export const ACCESS: Readonly<Record<Handler, Access>> = {
   flush: {
     reads: [blocks, windows],
     writes: [blocks, windows],
-    putsItems: ['shards', 'entered/*', 'heads', 'datasets', 'key/*', 'command/*'],
+    putsItems: [logs, entered, heads, datasets, PARTITIONS.claims(ANY), PARTITIONS.commands(ANY)],
     publishes: true,
     setsTimers: true,
-    writesStream: true,
+    writesInbox: true,
   },
   archive: {
     reads: [windows, raw],
     writes: [raw, rejects, sessions],
-    putsItems: [LEDGERS, 'parts/*', 'sessions/*'],
+    putsItems: [ledgers, parts, PARTITIONS.sessions(ANY)],
     publishes: true,
   },
-  rollups: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [LEDGERS], publishes: true },
+  rollups: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [ledgers], publishes: true },
   tables: {
     reads: [raw, intervals, tables],
     writes: [intervals, tables],
-    putsItems: [LEDGERS, 'intervals/*'],
+    putsItems: [ledgers, PARTITIONS.intervals(ANY)],
     publishes: true,
   },
   samples: {
     reads: [raw, schemas, samples],
     writes: [schemas, samples],
-    putsItems: [LEDGERS, 'samples/*'],
+    putsItems: [ledgers, PARTITIONS.samples(ANY)],
     publishes: true,
   },
-  postgres: { reads: [tables], putsItems: [LEDGERS], publishes: true },
+  postgres: { reads: [tables], putsItems: [ledgers], publishes: true },
   sweep: {
     reads: [windows],
     deletes: [blocks, windows, raw, summaries, agg, samples],
-    putsItems: [LEDGERS, 'shards', 'entered/*'],
-    deletesItems: ['parts/*'],
+    putsItems: [ledgers, logs, entered],
+    deletesItems: [parts],
     publishes: true,
     setsTimers: true,
   },
@@ -73,9 +75,9 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     reads: [windows, raw, rejects, sessions, agg, tables, replies, failures],
     writes: [replies],
     deletes: [failures],
-    putsItems: [LEDGERS, 'datasets'],
+    putsItems: [ledgers, datasets],
     publishes: true,
-    writesStream: true,
+    writesInbox: true,
   },
   guard: { reads: [] },
 };

@@ -6,8 +6,10 @@ import type { ParquetType } from '../formats/parquet/write.js';
 import { commentOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { LEVELS, type Level } from '../model/time/calendar.js';
-import { LEVEL_FILES, PREFIXES, tablePrefix } from '../store/keys.js';
+import { PREFIXES } from '../store/keys.js';
 import { ROLLUP_COLUMNS } from '../store/rollups/columns.js';
+import { LEVEL_FILES } from '../store/rollups/keys.js';
+import { tablePrefix } from '../store/tables/keys.js';
 import { storedColumnsOf } from '../store/tables/schema.js';
 import { deploymentNameOf, type Foundation } from './handler-function.js';
 

@@ -129,7 +129,7 @@ function grantAccess(grantee: IGrantable, storage: Storage, access: Access): voi
   if (access.deletesItems) allow(['dynamodb:DeleteItem'], table.tableArn, access.deletesItems);
   if (access.publishes) allow(['events:PutEvents'], bus.eventBusArn);
   if (access.setsTimers) allow(['sqs:SendMessage'], timers.queue.queueArn);
-  if (!access.writesStream) return;
+  if (!access.writesInbox) return;
   allow(['kinesis:PutRecord', 'kinesis:ListShards'], stream.streamArn);
   stream.encryptionKey?.grant(grantee, 'kms:GenerateDataKey');
 }

@@ -9,7 +9,8 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { resolveConfig } from '../model/config/resolve.js';
-import { isLevel, stagesInUse } from '../model/config/routing.js';
+import { stagesInUse } from '../model/config/routing.js';
+import { isLevel } from '../model/stages.js';
 import type { Level } from '../model/time/calendar.js';
 import { PREFIXES } from '../store/keys.js';
 import { Catalog } from './catalog.js';
@@ -19,7 +20,7 @@ import { HttpApi } from './http-api.js';
 import { Monitoring } from './monitoring.js';
 import { acknowledgeFindings } from './nag.js';
 import type { MillraceProps } from './props.js';
-import { QueuedStage } from './queued-stage.js';
+import { StageConsumer } from './stage-consumer.js';
 import { Storage } from './storage.js';
 import { ConfigGuard, Sweep } from './upkeep.js';
 
@@ -78,7 +79,7 @@ export class Millrace extends Construct {
     const flush = new FlushStage(this, 'Flush', foundation);
     const queued = stagesInUse(config).map((stage) => {
       const name = isLevel(stage) ? `Rollup${LEVEL_IDS[stage]}` : stage[0].toUpperCase() + stage.slice(1);
-      return { stage, construct: new QueuedStage(this, name, foundation, stage) };
+      return { stage, construct: new StageConsumer(this, name, foundation, stage) };
     });
     const sweep = new Sweep(this, 'Sweep', foundation);
     const api = new HttpApi(this, 'Api', foundation);

@@ -4,26 +4,25 @@ import { sqlName } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { updateItem } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { digestOf } from './keys.js';
+import { digestOf, PARTITIONS } from './keys.js';
 
 /** A setting's key within the dataset, and its value or a digest of it. */
 type Shape = Record<string, string>;
 
-const PARTITION = 'datasets';
 const recorded = new WeakSet<Dataset>();
 
 /** Throws if the configuration would change the meaning of stored data. */
-export async function checkStoredShapes({ config, table }: Pick<Context, 'config' | 'table'>): Promise<void> {
+export async function checkStoredShapes({ config, items }: Pick<Context, 'config' | 'items'>): Promise<void> {
   for (const dataset of config.datasets) {
-    const stored = await table.get<Shape>(PARTITION, dataset.name);
+    const stored = await items.get<Shape>(PARTITIONS.datasets, dataset.name);
     if (stored) checkShape(dataset, stored.value);
   }
 }
 
 /** Call before storing anything for a dataset. Costs a request only the first time. */
-export async function recordShape({ table }: Context, dataset: Dataset): Promise<void> {
+export async function recordShape({ items }: Context, dataset: Dataset): Promise<void> {
   if (recorded.has(dataset)) return;
-  await updateItem<Shape>(table, PARTITION, dataset.name, {}, (stored) => {
+  await updateItem<Shape>(items, PARTITIONS.datasets, dataset.name, {}, (stored) => {
     checkShape(dataset, stored);
     const shape = shapeOf(dataset);
     return Object.keys(shape).every((key) => key in stored) ? undefined : { ...stored, ...shape };

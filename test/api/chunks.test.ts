@@ -218,9 +218,9 @@ describe('with a thousand channels in one part', async () => {
   });
 
   test('a request past the limit is refused from the index alone', async () => {
-    const [{ sort, value }] = (await rig.world.table.query('parts/default/0')).items;
+    const [{ sort, value }] = (await rig.world.items.query('parts/default/0')).items;
     // The same part, indexed fifty times, stands for fifty times the data.
-    for (const copy of upTo(50)) await rig.world.table.put('parts/default/0', `${sort}${copy}`, value);
+    for (const copy of upTo(50)) await rig.world.items.put('parts/default/0', `${sort}${copy}`, value);
     let response;
     const calls = await rig.callsDuring(async () => {
       response = await rig.request(`${SESSION}/data/periodic/-`);

@@ -9,7 +9,7 @@ import { sql } from '../support/duckdb.js';
 import { pipeline } from '../support/pipeline.js';
 
 const START = 1_700_000_000;
-const onStream = (rig, text) => rig.world.stream.put({ data: Buffer.from(text), partitionKey: 'k' });
+const onStream = (rig, text) => rig.world.inbox.put({ data: Buffer.from(text), partitionKey: 'k' });
 const replay = async (rig, query) => (await collect(rig.client.replay(query)))[0];
 
 test('a malformed record among good ones is set aside with its reason, from HTTP and from the stream alike', async () => {
@@ -59,17 +59,17 @@ test('a record without a time has that of its arrival, also when it is delivered
 
 test('a request larger than a Kinesis record is split, and a retry after throttling doubles nothing', async () => {
   const rig = pipeline({ duplicates: 'keep', rollups: { levels: '1d' } });
-  const { stream } = rig.world;
+  const { inbox } = rig.world;
   const lines = upTo(100_000).map((row) => `m v=1 ${START + row}`);
-  const put = stream.put.bind(stream);
-  stream.put = (record) => (stream.open[0].records.length < 2 ? put(record) : Promise.reject(new ThrottledError('')));
+  const put = inbox.put.bind(inbox);
+  inbox.put = (record) => (inbox.open[0].records.length < 2 ? put(record) : Promise.reject(new ThrottledError('')));
   const throttled = await rig.post(lines, '', { 'Idempotency-Key': 'k' });
   expect([throttled.status, throttled.headers.get('Retry-After'), (await throttled.json()).error.message]).toEqual([
     429,
     '1',
     expect.stringContaining('send it again'),
   ]);
-  stream.put = put;
+  inbox.put = put;
   for (const _ of upTo(2)) await rig.store(lines, '', { 'Idempotency-Key': 'k' });
   expect(await rig.rows('1y')).toMatchObject([{ count: 100_000 }]);
   await rig.store(lines.slice(0, 1), '', { 'Idempotency-Key': 'another' });
@@ -187,7 +187,7 @@ describe('replay', () => {
 
   test('resends a batch that Lambda gave up, less what had been entered all the same', async () => {
     const rig = pipeline({ duplicates: 'keep' });
-    const [shard] = rig.world.stream.open;
+    const [shard] = rig.world.inbox.open;
     await onStream(rig, '{"v":1}');
     await rig.client.flush();
     shard.heldUntilMs = rig.world.clock.nowMs + 10_000;

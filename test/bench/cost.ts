@@ -33,7 +33,7 @@ const PRICE = {
   secret: 0.4,
 };
 /** Assumed, since Lambda also bills the time spent waiting. */
-const LATENCY_MS = { objects: 100, table: 10, stream: 30, publish: 50, setTimer: 20 };
+const LATENCY_MS = { objects: 100, items: 10, inbox: 30, publish: 50, setTimer: 20 };
 /** Assumed: five pollers on each queue, each asking every 20 s. */
 const IDLE_POLLS_PER_HOUR = 5 * 180;
 const LOG_BYTES_PER_INVOCATION = 400;
@@ -57,10 +57,10 @@ function meter(world) {
   world.onCall = ({ name, args, result }) => {
     if (name === 'objects.get') bill['S3 requests'] += PRICE.s3Read;
     else if (name === 'objects.put' || name === 'objects.list') bill['S3 requests'] += PRICE.s3Write;
-    else if (name === 'table.put' || name === 'table.delete')
+    else if (name === 'items.put' || name === 'items.delete')
       bill.DynamoDB += Math.ceil(sizeOf(args[2]) / 1024) * PRICE.writeUnit;
-    else if (name === 'table.getMany') bill.DynamoDB += args[1].length * PRICE.readUnit;
-    else if (name.startsWith('table.')) bill.DynamoDB += Math.ceil(sizeOf(result) / 4096) * PRICE.readUnit;
+    else if (name === 'items.getMany') bill.DynamoDB += args[1].length * PRICE.readUnit;
+    else if (name.startsWith('items.')) bill.DynamoDB += Math.ceil(sizeOf(result) / 4096) * PRICE.readUnit;
     // A message is sent, received and deleted.
     else if (name === 'setTimer') bill['Events and queues'] += 3 * PRICE.sqsRequest;
     else if (name === 'publish')
@@ -110,7 +110,7 @@ function devices(send) {
   };
 }
 
-const overKinesis = devices((world) => (data, index) => world.stream.put({ data, partitionKey: String(index) }));
+const overKinesis = devices((world) => (data, index) => world.inbox.put({ data, partitionKey: String(index) }));
 const overHttp = devices((world) => {
   const apis = [];
   // Environments are kept warm, so each makes its API once.
@@ -131,7 +131,7 @@ function rig(world) {
   const putRecords = async ({ Records }) => ({
     Records: await Promise.all(
       Records.map(async ({ Data, PartitionKey }) => ({
-        SequenceNumber: await world.stream.put({ data: Data, partitionKey: PartitionKey }),
+        SequenceNumber: await world.inbox.put({ data: Data, partitionKey: PartitionKey }),
       })),
     ),
   });
@@ -163,7 +163,7 @@ async function priceOf(load, config = {}) {
     samples += await sendSecond(second);
     await world.pass(1000);
   }
-  const records = world.stream.all.flatMap((shard) => shard.records);
+  const records = world.inbox.all.flatMap((shard) => shard.records);
   for (const { data } of records) bill.Kinesis += Math.ceil(data.length / 25_000) * PRICE.putUnit;
   const fixed = await fixedCharges(config);
   const month = Object.fromEntries(

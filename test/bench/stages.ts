@@ -4,7 +4,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { seededRandom } from '../../examples/random.js';
 import { MillraceClient } from '../../lib/client/index.js';
-import { flushRecords } from '../../lib/pipeline/flush/stage.js';
+import { deliverRecords } from '../../lib/pipeline/deliver.js';
 import { ENV } from '../../lib/platform/aws/environment.js';
 import { recordsOfEvent } from '../../lib/platform/aws/kinesis-event.js';
 import { collect } from '../../lib/platform/operations.js';
@@ -62,7 +62,7 @@ export async function flushSpeed() {
       const { json, dataBytes } = kinesisEvent(world, nextLine, linesPerRecord, batch * 10_000);
       const took = await msOf(() => {
         const { shardId, records } = recordsOfEvent(JSON.parse(json));
-        return flushRecords(world.context, shardId, records);
+        return deliverRecords(world.context, shardId, records);
       });
       if (batch >= 4) [ms, bytes] = [ms + took, bytes + dataBytes];
     }

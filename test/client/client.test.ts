@@ -18,7 +18,7 @@ function kinesisOf(rig, outcome = () => 'stored') {
     const stored = await Promise.all(
       Records.map(
         ({ Data, PartitionKey }, index) =>
-          fates[index] !== 'failed' && rig.world.stream.put({ data: Data, partitionKey: PartitionKey }),
+          fates[index] !== 'failed' && rig.world.inbox.put({ data: Data, partitionKey: PartitionKey }),
       ),
     );
     if (fates.includes('lost')) throw Object.assign(new Error('timed out'), { name: 'TimeoutError' });
@@ -105,7 +105,7 @@ describe('the producer', () => {
       tags: { car: '44' },
       fields: { a: { b: Float64Array.of(1.5) }, on: true, none: null, note: 'x' },
     });
-    await expect.poll(() => rig.world.stream.open[0].records.length).toBe(1);
+    await expect.poll(() => rig.world.inbox.open[0].records.length).toBe(1);
     await rig.client.flush({ all: true });
     expect((await rig.samples()).map(({ field, value }) => [field, value])).toEqual([
       ['a.b.0', 1.5],

@@ -3,8 +3,8 @@ import { DynamoDB } from '@aws-sdk/client-dynamodb';
 import { S3 } from '@aws-sdk/client-s3';
 import { describe, expect, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/index.js';
-import { KinesisStream } from '../../lib/platform/aws/inbox.js';
-import { DynamoTable } from '../../lib/platform/aws/items.js';
+import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
+import { DynamoItems } from '../../lib/platform/aws/items.js';
 import { collect } from '../../lib/platform/operations.js';
 import { platformContract } from '../platform/contract.js';
 import { at } from '../support/examples.js';
@@ -35,8 +35,8 @@ describe('the AWS platform', () => {
     const name = (await dynamo.listTables()).TableNames.find((table) => table.startsWith('Millrace-'));
     return {
       objects,
-      table: new DynamoTable(name, dynamo),
-      stream: new KinesisStream(outputs.StreamName, kinesis, kinesis),
+      items: new DynamoItems(name, dynamo),
+      inbox: new KinesisInbox(outputs.StreamName, kinesis, kinesis),
     };
   });
 });

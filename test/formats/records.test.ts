@@ -5,6 +5,7 @@ import { Temporal } from 'temporal-polyfill';
 import { describe, expect, test } from 'vitest';
 import { compressBlock, decompressBlock } from '../../lib/formats/lz4.js';
 import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
+import { recordDefaults } from '../../lib/formats/records/defaults.js';
 import { Intake } from '../../lib/formats/records/intake.js';
 import { readIndex } from '../../lib/formats/segment/index.js';
 import { checksum } from '../../lib/formats/segment/layout.js';
@@ -13,7 +14,6 @@ import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { isBadInput } from '../../lib/model/errors.js';
 import { LIMITS } from '../../lib/model/limits.js';
-import { recordDefaults } from '../../lib/pipeline/flush/inbox-records.js';
 import { mutated } from '../support/arbitraries.js';
 
 const config = resolveConfig({ datasets: { default: {}, other: { timezone: '+01:00' } } });

@@ -6,7 +6,7 @@ import { bucketAt, LEVELS, PERIODS, parsePeriod } from '../../lib/model/time/cal
 import { formatTime, parseTime } from '../../lib/model/time/instants.js';
 import { parsePattern } from '../../lib/model/time/pattern.js';
 import { Zone } from '../../lib/model/time/zone.js';
-import { filePeriodOf, levelKey, parseLevelKey } from '../../lib/store/keys.js';
+import { filePeriodOf, levelKey, parseLevelKey } from '../../lib/store/rollups/keys.js';
 import { bucketStart } from '../simulation/model.js';
 import { nearClockChange } from '../support/arbitraries.js';
 

@@ -10,8 +10,8 @@ import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { CLIENT_SETTINGS } from '../../lib/platform/aws/clients.js';
 import { ENV } from '../../lib/platform/aws/environment.js';
 import { baseUrlOf, requestOf, resultOf } from '../../lib/platform/aws/gateway-event.js';
-import { KinesisStream } from '../../lib/platform/aws/inbox.js';
-import { DynamoTable } from '../../lib/platform/aws/items.js';
+import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
+import { DynamoItems } from '../../lib/platform/aws/items.js';
 import { EventBus } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { collect, listKeys, queryAll } from '../../lib/platform/operations.js';
@@ -64,11 +64,11 @@ test('events go ten at a time, and only those that failed under HTTP 200 are res
 test('unprocessed keys are asked for again, and an empty page is not the end', async () => {
   const left = { t: { Keys: [{ pk: { S: 'p' }, sk: { S: 'b' } }] } };
   const batches = scripted({ Responses: { t: [item('a')] }, UnprocessedKeys: left }, { Responses: { t: [item('b')] } });
-  expect(await new DynamoTable('t', batches).getMany('p', ['a', 'b', 'a'])).toHaveLength(2);
+  expect(await new DynamoItems('t', batches).getMany('p', ['a', 'b', 'a'])).toHaveLength(2);
   expect(batches.inputs.map(({ RequestItems }) => RequestItems.t.Keys.length)).toEqual([2, 1]);
 
   const pages = scripted({ Items: [], LastEvaluatedKey: item('a') }, { Items: [item('b')] });
-  expect(await queryAll(new DynamoTable('t', pages), 'p')).toMatchObject([{ sort: 'b' }]);
+  expect(await queryAll(new DynamoItems('t', pages), 'p')).toMatchObject([{ sort: 'b' }]);
   expect(pages.inputs.map(({ ConsistentRead }) => ConsistentRead)).toEqual([true, true]);
   expect(
     await collect(
@@ -78,7 +78,7 @@ test('unprocessed keys are asked for again, and an empty page is not the end', a
 });
 
 test('an item of a newer format is refused by its key', async () => {
-  await expect(new DynamoTable('t', scripted({ Item: item('a', '1', '2') })).get('p', 'a')).rejects.toThrow(
+  await expect(new DynamoItems('t', scripted({ Item: item('a', '1', '2') })).get('p', 'a')).rejects.toThrow(
     'Cannot read item p a: it has format version 2',
   );
 });
@@ -109,16 +109,16 @@ test('shards are listed over pages, throttling is told apart, and an empty read 
     HashKeyRange: { StartingHashKey: '5' },
   });
   const listing = scripted({ Shards: [shard('a', '9')], NextToken: 'n' }, { Shards: [shard('b')] });
-  expect(await new KinesisStream('s', listing, listing).shards()).toMatchObject([
+  expect(await new KinesisInbox('s', listing, listing).shards()).toMatchObject([
     { id: 's.a', isOpen: false },
     { id: 's.b', isOpen: true },
   ]);
   expect(listing.inputs[1]).toEqual({ NextToken: 'n' });
 
   const throttled = scripted('ProvisionedThroughputExceededException');
-  await expect(new KinesisStream('s', throttled, throttled).put({})).rejects.toThrow(ThrottledError);
+  await expect(new KinesisInbox('s', throttled, throttled).put({})).rejects.toThrow(ThrottledError);
   const drained = (last) =>
-    new KinesisStream(
+    new KinesisInbox(
       's',
       undefined,
       scripted({ ShardIterator: 'i' }, { Records: [], NextShardIterator: 'j' }, last),
@@ -131,7 +131,7 @@ test("the search for a closed shard's end goes on where it stopped", async () =>
   const reader = scripted({ ShardIterator: 'i' }, ...empty(53), 'ProvisionedThroughputExceededException', {
     Records: [],
   });
-  const stream = new KinesisStream('s', undefined, reader);
+  const stream = new KinesisInbox('s', undefined, reader);
   const ask = () => stream.isDrained('s.a', '7');
   expect([await ask(), await ask(), await ask()]).toEqual([false, false, true]);
   expect(reader.inputs.at(-1).ShardIterator).toBe('i52');

@@ -55,48 +55,48 @@ export function platformContract(platformOf) {
   });
 
   test('of racing conditional writes of an item, one wins', async () => {
-    const { table } = await platformOf();
+    const { items } = await platformOf();
     const partition = randomUUID();
     const race = (ifRevision) =>
-      winners([1, 2, 3, 4, 5].map((racer) => table.put(partition, 'a', { racer, tiny: 5e-324 }, { ifRevision })));
+      winners([1, 2, 3, 4, 5].map((racer) => items.put(partition, 'a', { racer, tiny: 5e-324 }, { ifRevision })));
     expect(await race(0)).toHaveLength(1);
     expect(await race(1)).toHaveLength(1);
     expect(await race(1)).toHaveLength(0);
-    expect(await table.get(partition, 'a')).toMatchObject({ sort: 'a', revision: 2, value: { tiny: 5e-324 } });
-    await table.delete(partition, 'a');
-    expect(await table.get(partition, 'a')).toBeUndefined();
-    await expect(table.put(partition, 'big', 'x'.repeat(420_000))).rejects.toThrow();
+    expect(await items.get(partition, 'a')).toMatchObject({ sort: 'a', revision: 2, value: { tiny: 5e-324 } });
+    await items.delete(partition, 'a');
+    expect(await items.get(partition, 'a')).toBeUndefined();
+    await expect(items.put(partition, 'big', 'x'.repeat(420_000))).rejects.toThrow();
   });
 
   test('queries have inclusive bounds, in the order of UTF-8 bytes', async () => {
-    const { table } = await platformOf();
+    const { items } = await platformOf();
     const partition = randomUUID();
     const sorts = ['B', 'a', 'b', '東京', '\uFF5E', '😀'];
-    for (const sort of sorts.toReversed()) await table.put(partition, sort, sort);
-    const found = async (options) => (await queryAll(table, partition, options)).map(({ value }) => value);
+    for (const sort of sorts.toReversed()) await items.put(partition, sort, sort);
+    const found = async (options) => (await queryAll(items, partition, options)).map(({ value }) => value);
     expect(await found()).toEqual(sorts);
     expect(await found({ from: 'a', to: '東京' })).toEqual(['a', 'b', '東京']);
     expect(await found({ to: 'b', descending: true, limit: 2 })).toEqual(['b', 'a']);
-    const first = await table.query(partition, { limit: 4 });
-    expect((await table.query(partition, { page: first.next })).items.map(({ sort }) => sort)).toEqual(sorts.slice(4));
-    const last = await table.query(partition, { descending: true, limit: 4 });
-    expect((await table.query(partition, { descending: true, page: last.next })).items).toMatchObject([
+    const first = await items.query(partition, { limit: 4 });
+    expect((await items.query(partition, { page: first.next })).items.map(({ sort }) => sort)).toEqual(sorts.slice(4));
+    const last = await items.query(partition, { descending: true, limit: 4 });
+    expect((await items.query(partition, { descending: true, page: last.next })).items).toMatchObject([
       { sort: 'a' },
       { sort: 'B' },
     ]);
-    await table.put(partition, 'ab', 'ab');
-    await table.put(partition, 'a', 'again');
-    await table.delete(partition, 'b');
+    await items.put(partition, 'ab', 'ab');
+    await items.put(partition, 'a', 'again');
+    await items.delete(partition, 'b');
     expect(await found({ from: 'a', to: 'c' })).toEqual(['again', 'ab']);
     const wanted = ['a', '😀', ...Array.from({ length: 150 }, (_, index) => `absent${index}`)];
-    expect((await table.getMany(partition, wanted)).map(({ sort }) => sort).sort()).toEqual(['a', '😀']);
+    expect((await items.getMany(partition, wanted)).map(({ sort }) => sort).sort()).toEqual(['a', '😀']);
   });
 
   test("a shard's sequence numbers rise", async () => {
-    const { stream } = await platformOf();
-    const [shard] = (await stream.shards()).filter(({ isOpen }) => isOpen);
+    const { inbox } = await platformOf();
+    const [shard] = (await inbox.shards()).filter(({ isOpen }) => isOpen);
     const record = { data: bytes('\n'), partitionKey: 'contract', hashKey: shard.hashKey };
-    const first = await stream.put(record);
-    expect(BigInt(await stream.put({ ...record, after: first }))).toBeGreaterThan(BigInt(first));
+    const first = await inbox.put(record);
+    expect(BigInt(await inbox.put({ ...record, after: first }))).toBeGreaterThan(BigInt(first));
   });
 }

@@ -10,7 +10,7 @@ import { platformContract } from './contract.js';
 async function using(path, use) {
   const folder = await openFolder(path);
   try {
-    return await use(folder.state.table, folder);
+    return await use(folder.state.items, folder);
   } finally {
     await folder.close();
   }
@@ -22,7 +22,7 @@ describe('the local platform', () => {
   platformContract(async () => {
     const folder = await openFolder(tempFolder());
     onTestFinished(folder.close);
-    return { ...folder, table: folder.state.table };
+    return { ...folder, items: folder.state.items };
   });
 
   test.each([

@@ -24,8 +24,8 @@ export class Invocation {
     this.context = {
       ...world.context,
       objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
-      table: through(world.table, 'table', ['get', 'getMany', 'query', 'put', 'delete']),
-      stream: { ...through(world.stream, 'stream', ['put', 'shards', 'isDrained']), discardsFailures: true },
+      items: through(world.items, 'items', ['get', 'getMany', 'query', 'put', 'delete']),
+      inbox: { ...through(world.inbox, 'inbox', ['put', 'shards', 'isDrained']), discardsFailures: true },
       publish: (events) => this.call('publish', [events], () => world.context.publish(events)),
       setTimer: (...args) => this.call('setTimer', args, () => world.context.setTimer(...args)),
       now: () => world.clock.nowMs + skewMs,
@@ -64,7 +64,7 @@ export class Invocation {
       this,
     );
     if (dice.chance(faults.throttle))
-      throw name === 'stream.put' ? new ThrottledError('throttled') : new InjectedFault('throttled');
+      throw name === 'inbox.put' ? new ThrottledError('throttled') : new InjectedFault('throttled');
     if (name === 'objects.put' && args[2]?.ifMatch !== undefined && dice.chance(faults.conflict))
       throw new ConflictError('409');
 
@@ -74,7 +74,7 @@ export class Invocation {
     if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
     if (this.isDead) return never();
     if (isWrite && dice.chance(faults.lostReply)) {
-      if (name === 'stream.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
+      if (name === 'inbox.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
       // The SDK tries again by itself, and meets its own first attempt.
       await clock.sleep(dice.int(1, 3000), this);
       return effect();

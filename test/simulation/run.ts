@@ -1,4 +1,4 @@
-// npm run simulate -- [COUNT] [--from SEED] | --seed SEED | --mutants
+// npm run simulate -- [COUNT] [--from SEED] | --seed SEED | --mutants [WORDS]
 import { parseArgs } from 'node:util';
 import { simulate } from './simulate.js';
 
@@ -8,7 +8,7 @@ const { values, positionals } = parseArgs({
 });
 
 if (values.mutants) {
-  await (await import('./mutants.js')).runMutants(positionals);
+  await (await import('./mutants.js')).findCatchers(positionals);
 } else {
   const first = Number(values.seed ?? values.from ?? 1);
   const count = values.seed ? 1 : Number(positionals[0] ?? 1000);

@@ -138,7 +138,7 @@ export class Sender {
   async put(body) {
     const { world } = this;
     await world.clock.sleep(GAP_MS);
-    await world.stream.put({
+    await world.inbox.put({
       data: typeof body === 'string' ? toUtf8(body) : body,
       partitionKey: String(world.dice.next()),
     });

@@ -41,7 +41,7 @@ export class MemoryObjects {
   }
 }
 
-export class MemoryStream {
+export class MemoryInbox {
   discardsFailures = true;
   all = [];
   // As long as Kinesis's, and so too long for a double.

@@ -50,14 +50,14 @@ class History {
 }
 
 async function disturb(world, history, sessions, isOver) {
-  const { dice: own, stream, clock } = world;
+  const { dice: own, inbox, clock } = world;
   for (let round = 0; round < 8 && !isOver(); round++) {
     await clock.sleep(own.int(2000, 8000 * (round + 1)));
     if (own.chance(world.faults.reshard)) {
-      const { open } = stream;
+      const { open } = inbox;
       const index = own.int(0, open.length - 1);
-      if (index > 0) stream.merge(open[index - 1], open[index]);
-      else stream.split(open[0]);
+      if (index > 0) inbox.merge(open[index - 1], open[index]);
+      else inbox.split(open[0]);
     }
     if (own.chance(0.5)) await checkAsReader(world, history, own.pick(sessions));
   }
@@ -80,7 +80,7 @@ async function settle(world) {
   await world.skip(dataset.window.idleMs + 120_000);
   for (;;) {
     const { lagSeconds, heldBack } = await statusOf(world.context, dataset);
-    const isRead = world.stream.all.every(({ checkpoint, records }) => checkpoint === records.length);
+    const isRead = world.inbox.all.every(({ checkpoint, records }) => checkpoint === records.length);
     if (isRead && world.running === 0 && heldBack === 0 && Object.values(lagSeconds).every((lag) => lag === 0)) return;
     await world.clock.sleep(50_000);
   }
@@ -116,7 +116,10 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 4 * HOUR_MS;
   const stuck = world.clock.sleep(allowedMs).then(() => assert.fail('it never settled'));
   const spinning = new Promise((_, reject) => {
-    world.onCall = () => world.callCount > MOST_CALLS && reject(new Error('it never stopped making calls'));
+    world.onCall = (call) => {
+      scenario.onCall?.(call, world.clock.nowMs);
+      if (world.callCount > MOST_CALLS) reject(new Error('it never stopped making calls'));
+    };
   });
   try {
     await world.clock.until(Promise.race([play(world, scenario), stuck, spinning]));

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
-import { MUTANTS, sourceOf } from './mutants.js';
+import { digestOf } from '../../lib/store/keys.js';
 import { simulate } from './simulate.js';
 
 test.each(upTo(10).map((tenth) => [tenth * 20 + 1, tenth * 20 + 20]))(
@@ -14,10 +14,19 @@ test('a second close that waits over several cuts still finds its session', asyn
   expect(await simulate(11_697)).toBeGreaterThan(0);
 });
 
-test('a seed replays exactly', async () => {
-  expect(await simulate(7)).toBe(await simulate(7));
-});
+/** Every call that the stages make: when, by whom, with what, and what came of it. */
+async function historyOf(seed) {
+  const calls = [];
+  const digest = (value) => digestOf(JSON.stringify(value ?? null));
+  const onCall = ({ stage, name, args, result }, nowMs) =>
+    calls.push(`${nowMs} ${stage} ${name} ${digest(args)} ${digest(result)}`);
+  await simulate(seed, (scenario) => ({ ...scenario, onCall }));
+  return calls;
+}
 
-test.each(MUTANTS)('the mutant without "%s" still finds its code', (_, file, code) => {
-  expect(sourceOf(file)).toContain(code);
+test('a seed replays exactly, call for call and byte for byte', async () => {
+  const history = await historyOf(7);
+  expect(history.length).toBeGreaterThan(100);
+  expect(await historyOf(7)).toEqual(history);
+  expect(await historyOf(8)).not.toEqual(history);
 });

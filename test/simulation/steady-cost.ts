@@ -16,7 +16,7 @@ export async function steadyCalls(sessions, channels) {
       };
     }
     const lines = upTo(sessions).map((session) => `m,session=s${session} ${fields} ${world.clock.nowMs}`);
-    await world.stream.put({ data: Buffer.from(lines.join('\n')), partitionKey: 'k' });
+    await world.inbox.put({ data: Buffer.from(lines.join('\n')), partitionKey: 'k' });
     await world.pass(PERIOD_MS);
   }
   return counts;

@@ -5,14 +5,14 @@ import { datasetNamed, groupAt } from '../../lib/model/config/lookup.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { SIZES } from '../../lib/model/sizes.js';
 import { onTimer } from '../../lib/pipeline/cut/stage.js';
-import { flushRecords } from '../../lib/pipeline/flush/stage.js';
+import { deliverRecords } from '../../lib/pipeline/deliver.js';
 import { runStage } from '../../lib/pipeline/stages.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../../lib/pipeline/sweep/stage.js';
-import { MemoryTable } from '../../lib/platform/memory-items.js';
+import { MemoryItems } from '../../lib/platform/memory-items.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { InjectedFault, Invocation } from './invocation.js';
 import { dice, Scheduler } from './scheduler.js';
-import { MemoryObjects, MemoryStream } from './services.js';
+import { MemoryInbox, MemoryObjects } from './services.js';
 
 const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
 
@@ -34,19 +34,19 @@ export class World {
     this.clock = new Scheduler(startMs);
     const config = resolveConfig(input);
     this.objects = new MemoryObjects();
-    this.table = new MemoryTable();
+    this.items = new MemoryItems();
     const arrivalOf = () =>
       this.clock.nowMs +
       (this.faults.arrivalJitterMs ? this.dice.int(-this.faults.arrivalJitterMs, this.faults.arrivalJitterMs) : 0);
-    this.stream = new MemoryStream(config.stream.shards, arrivalOf, (shard) => this.poll(shard));
+    this.inbox = new MemoryInbox(config.stream.shards, arrivalOf, (shard) => this.poll(shard));
     let ids = 0;
     /** Acts at once, and never fails. */
     this.context = {
       config,
       sizes,
       objects: this.objects,
-      table: this.table,
-      stream: this.stream,
+      items: this.items,
+      inbox: this.inbox,
       log: { warn: (message, facts) => this.warnings.push({ message, ...facts }), metric: () => {} },
       publish: async (events) => events.map((event) => this.route(event)),
       setTimer: async (timer, delayMs) =>
@@ -136,7 +136,7 @@ export class World {
     if (shard.isPolled) return;
     shard.isPolled = true;
     const { dice: own, clock } = this;
-    const flush = (records) => this.invoke('flush', (context) => flushRecords(context, shard.id, records));
+    const flush = (records) => this.invoke('flush', (context) => deliverRecords(context, shard.id, records));
     let dueMs = clock.nowMs + this.context.config.stream.batchingWindowMs;
     while (shard.checkpoint < shard.records.length) {
       if (own.chance(this.faults.lag)) shard.heldUntilMs = clock.nowMs + own.int(10_000, 120_000);

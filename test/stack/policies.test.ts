@@ -3,8 +3,8 @@ import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
-import { KinesisStream } from '../../lib/platform/aws/inbox.js';
-import { DynamoTable } from '../../lib/platform/aws/items.js';
+import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
+import { DynamoItems } from '../../lib/platform/aws/items.js';
 import { EventBus, TimerQueue } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { CachedSecret } from '../../lib/platform/aws/secrets.js';
@@ -59,8 +59,8 @@ function recorder(note) {
   );
   return {
     objects: new S3Objects('b', s3),
-    table: new DynamoTable('t', dynamo),
-    stream: new KinesisStream('sim', kinesis, kinesis),
+    items: new DynamoItems('t', dynamo),
+    inbox: new KinesisInbox('sim', kinesis, kinesis),
     publish: (events) => bus.publish(events),
     setTimer: (timer) => timers.set(timer, 0),
     secret: (resource) =>
@@ -92,7 +92,7 @@ beforeAll(async () => {
     if (name === 'objects.get' && !result) void platform.objects.list('');
   };
   for (const stage of Object.keys(millrace.functions))
-    await checkStoredShapes({ config: world.context.config, table: platformOf(stage).table });
+    await checkStoredShapes({ config: world.context.config, items: platformOf(stage).items });
   for (const token of ['ApiReadToken', 'ApiWriteToken']) await platformOf('api').secret(token);
 
   const client = world.client('observatory');
@@ -109,7 +109,7 @@ beforeAll(async () => {
       `key-${round % 2}`,
     );
     await client.flush({ all: true });
-    if (round === 0) world.stream.split(world.stream.open[0]);
+    if (round === 0) world.inbox.split(world.inbox.open[0]);
   }
   // Enough entries for flush to trim its own log.
   world.stalled.add('sweep');

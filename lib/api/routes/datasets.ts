@@ -1,8 +1,9 @@
 import { NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
-import { listRejects, REASONS } from '../../query/rejects.js';
+import { listRejects } from '../../query/rejects.js';
 import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
+import { REASONS } from '../../store/rejects/rejects.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../store/tables/schema.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv } from '../replies.js';
 import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, READ, type Route } from '../route.js';

@@ -27,7 +27,7 @@ const RETRY_MS = 1000;
 export class LocalPipeline {
   readonly context: Context;
   private readonly runner: StageRunner;
-  private readonly flushThread: StageThread;
+  private readonly cutThread: StageThread;
   private readonly laterThread: StageThread;
   private readonly timers = new Map<string, NodeJS.Timeout>();
   /** Flushes, timers and sweeps take turns, so that they never race for the same cut. */
@@ -42,15 +42,15 @@ export class LocalPipeline {
     this.runner = new StageRunner(
       config,
       // Both halves of what a flush waits for then run side by side, and no third thread takes memory.
-      (stage, group) => (stage === 'samples' ? this.flushThread : this.laterThread).run(stage, group),
+      (stage, group) => (stage === 'samples' ? this.cutThread : this.laterThread).run(stage, group),
       (stage, error) => this.report(stage, error),
     );
     this.context = {
       config,
       sizes: SIZES,
       objects: folder.objects,
-      table: folder.state.table,
-      stream: folder.stream,
+      items: folder.state.items,
+      inbox: folder.inbox,
       log: options.log,
       publish: async (events) => {
         for (const event of events) this.runner.accept(event);
@@ -60,13 +60,13 @@ export class LocalPipeline {
       sleep: (ms) => sleep(ms),
       newId: randomUUID,
     };
-    this.flushThread = new StageThread(this.context, { name: 'flush', root: folder.root });
+    this.cutThread = new StageThread(this.context, { name: 'flush', root: folder.root });
     this.laterThread = new StageThread(this.context, {
       name: 'later',
       root: folder.root,
       postgresUrl: options.postgresUrl,
     });
-    folder.stream.onRecord = ({ hashKey }) =>
+    folder.inbox.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
   }
 
@@ -74,7 +74,7 @@ export class LocalPipeline {
   static async open(path: string, config: Config, options: PipelineOptions): Promise<LocalPipeline> {
     const folder = await openFolder(path);
     try {
-      await checkStoredShapes({ config, table: folder.state.table });
+      await checkStoredShapes({ config, items: folder.state.items });
     } catch (error) {
       await folder.close();
       throw error;
@@ -87,7 +87,7 @@ export class LocalPipeline {
 
   /** Threads start when they are first needed. A server starts them early, so that no request waits for that. */
   async startThreads(): Promise<void> {
-    await Promise.all([this.flushThread.ready(), this.laterThread.ready()]);
+    await Promise.all([this.cutThread.ready(), this.laterThread.ready()]);
   }
 
   /** Returns once all that has arrived and is due has been through every stage, skipping their delays. */
@@ -111,14 +111,14 @@ export class LocalPipeline {
     for (const timer of this.timers.values()) clearTimeout(timer);
     await this.runner.stop();
     await this.sweep(false);
-    await Promise.all([this.flushThread.stop(), this.laterThread.stop()]);
+    await Promise.all([this.cutThread.stop(), this.laterThread.stop()]);
     await this.folder.close();
   }
 
   private deliver(): Promise<void> {
     return this.inTurn('flush', async () => {
       try {
-        if (!(await this.folder.stream.deliver(DELIVERY_BYTES, (records) => this.flushThread.flush(records)))) return;
+        if (!(await this.folder.inbox.deliver(DELIVERY_BYTES, (records) => this.cutThread.deliver(records)))) return;
         if (!this.isStopped) void this.deliver();
       } catch (error) {
         this.after('retry', RETRY_MS, () => this.deliver());
@@ -136,7 +136,7 @@ export class LocalPipeline {
   }
 
   private setTimer(timer: Timer, delayMs: number): void {
-    const fire = (): Promise<void> => this.inTurn('flush', () => this.flushThread.onTimer(timer));
+    const fire = (): Promise<void> => this.inTurn('flush', () => this.cutThread.onTimer(timer));
     if (delayMs <= 0 && !this.isStopped) void fire();
     else if (delayMs <= 2 * SWEEP_INTERVAL_MS) this.after(JSON.stringify(timer), delayMs, fire);
   }

@@ -1,8 +1,9 @@
 // Does on a laptop what EventBridge, SQS and Lambda do on AWS: runs each stage when an event for it is due.
 
 import { datasetNamed, type Group, groupAt } from '../../model/config/lookup.js';
-import { isLevel, type PipelineEvent, type QueuedStage } from '../../model/config/routing.js';
 import type { Config } from '../../model/config/types.js';
+import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
+import { isLevel } from '../../model/stages.js';
 import { LEVELS } from '../../model/time/calendar.js';
 
 interface Job {

@@ -1,8 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import type { Group } from '../../model/config/lookup.js';
-import type { QueuedStage } from '../../model/config/routing.js';
 import type { Config } from '../../model/config/types.js';
-import type { Context, StreamRecord, Timer } from '../../platform/platform.js';
+import type { QueuedStage } from '../../model/stages.js';
+import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
 import { Calls } from './calls.js';
 
 export interface StageWorkerData {
@@ -25,8 +25,8 @@ export class StageThread {
     return this.call('run', stage, group.dataset.name, group.index);
   }
 
-  flush(records: readonly StreamRecord[]): Promise<void> {
-    return this.call('flush', records);
+  deliver(records: readonly InboxRecord[]): Promise<void> {
+    return this.call('deliver', records);
   }
 
   onTimer(timer: Timer): Promise<void> {
@@ -48,7 +48,7 @@ export class StageThread {
   }
 
   private start(): { worker: Worker; calls: Calls } {
-    const { table, stream, publish, setTimer, log, config } = this.context;
+    const { items, inbox, publish, setTimer, log, config } = this.context;
     const workerData: StageWorkerData = { ...this.data, config };
     const worker = new Worker(new URL('stage-worker.js', import.meta.url), { workerData });
     const methodsOf =
@@ -56,8 +56,8 @@ export class StageThread {
       (method: string, ...args: unknown[]): unknown =>
         Reflect.apply(Reflect.get(service, method), service, args);
     const calls = new Calls(worker, {
-      table: methodsOf(table),
-      stream: methodsOf(stream),
+      items: methodsOf(items),
+      inbox: methodsOf(inbox),
       publish,
       setTimer,
       warn: log.warn,

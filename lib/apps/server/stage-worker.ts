@@ -1,18 +1,18 @@
-// A thread for stages. It reads and writes the bucket itself, and asks the main thread for the table and the stream.
+// A thread for stages. It reads and writes the bucket itself, and asks the main thread for items and the inbox.
 
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parentPort, workerData } from 'node:worker_threads';
 import { datasetNamed, groupAt } from '../../model/config/lookup.js';
-import type { QueuedStage } from '../../model/config/routing.js';
 import { InputError, required } from '../../model/errors.js';
 import { SIZES } from '../../model/sizes.js';
+import type { QueuedStage } from '../../model/stages.js';
 import { onTimer } from '../../pipeline/cut/stage.js';
-import { flushRecords } from '../../pipeline/flush/stage.js';
+import { deliverRecords } from '../../pipeline/deliver.js';
 import { runStage } from '../../pipeline/stages.js';
 import { objectsIn } from '../../platform/local/folder.js';
 import { LOCAL_SHARD } from '../../platform/local/inbox.js';
-import type { Context, StreamRecord, Timer } from '../../platform/platform.js';
+import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
 import { Calls } from './calls.js';
 import type { StageWorkerData } from './stage-thread.js';
 
@@ -25,7 +25,7 @@ async function postgres(): Promise<string> {
 
 const calls = new Calls(required(parentPort, 'to run as a worker'), {
   ready: () => undefined,
-  flush: (records: StreamRecord[]) => flushRecords(context, LOCAL_SHARD, records),
+  deliver: (records: InboxRecord[]) => deliverRecords(context, LOCAL_SHARD, records),
   onTimer: (timer: Timer) => onTimer(context, timer),
   run: (stage: QueuedStage, dataset: string, index: number) =>
     runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
@@ -35,18 +35,18 @@ const context: Context = {
   config,
   sizes: SIZES,
   objects: objectsIn(root, name),
-  table: {
-    get: (...args) => calls.call('table', 'get', ...args),
-    getMany: (...args) => calls.call('table', 'getMany', ...args),
-    query: (...args) => calls.call('table', 'query', ...args),
-    put: (...args) => calls.call('table', 'put', ...args),
-    delete: (...args) => calls.call('table', 'delete', ...args),
+  items: {
+    get: (...args) => calls.call('items', 'get', ...args),
+    getMany: (...args) => calls.call('items', 'getMany', ...args),
+    query: (...args) => calls.call('items', 'query', ...args),
+    put: (...args) => calls.call('items', 'put', ...args),
+    delete: (...args) => calls.call('items', 'delete', ...args),
   },
-  stream: {
+  inbox: {
     discardsFailures: false,
-    put: (...args) => calls.call('stream', 'put', ...args),
-    shards: () => calls.call('stream', 'shards'),
-    isDrained: (...args) => calls.call('stream', 'isDrained', ...args),
+    put: (...args) => calls.call('inbox', 'put', ...args),
+    shards: () => calls.call('inbox', 'shards'),
+    isDrained: (...args) => calls.call('inbox', 'isDrained', ...args),
   },
   setTimer: (...args) => calls.call('setTimer', ...args),
   log: { warn: (...args) => void calls.call('warn', ...args), metric: () => undefined },

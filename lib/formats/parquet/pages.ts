@@ -86,7 +86,7 @@ export function writeDefinitionLevels(writer: ByteWriter, rows: Uint32Array | nu
     for (let index = 0; index < rows.length; index++) defined[rows[index]] = 1;
     writeHybrid(levels, defined, 1);
   } else {
-    writeRun(levels, rowCount, 1, 1);
+    writeRepeat(levels, rowCount, 1, 1);
   }
   writer.uint32(levels.length);
   writer.write(levels.finish());
@@ -94,12 +94,12 @@ export function writeDefinitionLevels(writer: ByteWriter, rows: Uint32Array | nu
 
 /** Parquet's mix of runs and bit-packing: here all runs, or else all packed, whichever is shorter. */
 function writeHybrid(writer: ByteWriter, numbers: Int32Array, width: number): void {
-  let runs = 1;
-  for (let index = 1; index < numbers.length; index++) if (numbers[index] !== numbers[index - 1]) runs++;
-  if (runs * (width + 16) < numbers.length * width) {
+  let repeats = 1;
+  for (let index = 1; index < numbers.length; index++) if (numbers[index] !== numbers[index - 1]) repeats++;
+  if (repeats * (width + 16) < numbers.length * width) {
     for (let start = 0, end = 1; end <= numbers.length; end++) {
       if (end < numbers.length && numbers[end] === numbers[start]) continue;
-      writeRun(writer, end - start, numbers[start], width);
+      writeRepeat(writer, end - start, numbers[start], width);
       start = end;
     }
     return;
@@ -111,7 +111,7 @@ function writeHybrid(writer: ByteWriter, numbers: Int32Array, width: number): vo
   while (writer.length < end) writer.byte(0);
 }
 
-function writeRun(writer: ByteWriter, count: number, value: number, width: number): void {
+function writeRepeat(writer: ByteWriter, count: number, value: number, width: number): void {
   writer.varint(count * 2);
   for (let shift = 0; shift < width; shift += 8) writer.byte(value >>> shift);
 }

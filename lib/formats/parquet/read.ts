@@ -16,7 +16,7 @@ import { checksum } from '../segment/layout.js';
 import { NOTES_KEY, type ParquetColumn, type ParquetType } from './write.js';
 
 /** One row group of one column. Texts are numbers into `dictionary`; all else is in `values` as 8-byte words. */
-interface Piece {
+interface ColumnChunk {
   readonly rows: Uint32Array | null;
   readonly values: Float64Array | Int32Array;
   readonly dictionary: string[];
@@ -53,14 +53,14 @@ export class ParquetFile<Notes> {
     if (position < 0) return undefined;
     const type = typeOf(this.metadata.schema[position + 1]);
     const groups = this.metadata.row_groups;
-    const pieces = groups.map((group) => this.readPiece(group.columns[position].meta_data as ColumnMetaData, type));
-    const count = sumOf(pieces, (piece) => piece.values.length);
+    const chunks = groups.map((group) => this.readChunk(group.columns[position].meta_data as ColumnMetaData, type));
+    const count = sumOf(chunks, (chunk) => chunk.values.length);
     const rows = count === this.rowCount ? null : new Uint32Array(count);
     const joined =
-      pieces.length === 1 ? pieces[0].values : type === 'string' ? new Int32Array(count) : new Float64Array(count);
+      chunks.length === 1 ? chunks[0].values : type === 'string' ? new Int32Array(count) : new Float64Array(count);
     let dictionary: string[] = [];
-    for (let index = 0, at = 0, firstRow = 0; index < pieces.length; index++) {
-      const { values, rows: own } = pieces[index];
+    for (let index = 0, at = 0, firstRow = 0; index < chunks.length; index++) {
+      const { values, rows: own } = chunks[index];
       const known = dictionary.length;
       if (values !== joined)
         bytesOf(joined).set(
@@ -68,7 +68,7 @@ export class ParquetFile<Notes> {
           at * joined.BYTES_PER_ELEMENT,
         );
       if (rows) for (let each = 0; each < values.length; each++) rows[at + each] = firstRow + (own ? own[each] : each);
-      dictionary = dictionary.concat(pieces[index].dictionary);
+      dictionary = dictionary.concat(chunks[index].dictionary);
       at += values.length;
       firstRow += Number(groups[index].num_rows);
     }
@@ -77,7 +77,7 @@ export class ParquetFile<Notes> {
     return { name, type, rows, values: new BigInt64Array(joined.buffer, joined.byteOffset, count) };
   }
 
-  private readPiece(chunk: ColumnMetaData, type: ParquetType): Piece {
+  private readChunk(chunk: ColumnMetaData, type: ParquetType): ColumnChunk {
     const page = new ByteReader(this.readPage(chunk, chunk.data_page_offset));
     const rowCount = Number(chunk.num_values);
     const rows = definedRows(page.read(page.uint32()), rowCount);
@@ -123,8 +123,8 @@ function readHybrid(bytes: Uint8Array, width: number, count: number): Int32Array
 }
 
 function definedRows(levels: Uint8Array, rowCount: number): Uint32Array | null {
-  const firstRun = new ByteReader(levels);
-  if (firstRun.varint() === rowCount * 2 && firstRun.byte() === 1) return null;
+  const firstRepeat = new ByteReader(levels);
+  if (firstRepeat.varint() === rowCount * 2 && firstRepeat.byte() === 1) return null;
   const defined = readHybrid(levels, 1, rowCount);
   const rows = new Uint32Array(rowCount);
   let count = 0;

@@ -16,8 +16,8 @@ export function rowsWithin<T extends Rows>(rows: T, span: Span): T {
 
 /** The rows between each two neighbouring boundaries. Columns left without a value are dropped. */
 export function splitRows(rows: Rows, boundaries: ArrayLike<number>): Rows[] {
-  const pieces = Array.from({ length: boundaries.length - 1 }, (_, piece) => {
-    const [from, to] = [boundaries[piece], boundaries[piece + 1]];
+  const sliced = Array.from({ length: boundaries.length - 1 }, (_, slot) => {
+    const [from, to] = [boundaries[slot], boundaries[slot + 1]];
     return {
       times: rows.times.subarray(from, to),
       columns: [] as Column[],
@@ -28,16 +28,16 @@ export function splitRows(rows: Rows, boundaries: ArrayLike<number>): Rows[] {
     const indexOf = (row: number): number => (column.rows ? lowerBound(column.rows, row) : row);
     const end = indexOf(boundaries[boundaries.length - 1]);
     for (let index = indexOf(boundaries[0]); index < end; ) {
-      const piece = lowerBound(boundaries, rowOf(column, index) + 1) - 1;
-      const [from, to] = [boundaries[piece], boundaries[piece + 1]];
+      const slot = lowerBound(boundaries, rowOf(column, index) + 1) - 1;
+      const [from, to] = [boundaries[slot], boundaries[slot + 1]];
       const next = indexOf(to);
       const values = column.kind === 'text' ? column.values.slice(index, next) : column.values.subarray(index, next);
       const own = column.rows?.subarray(index, next).map((row) => row - from) ?? null;
-      pieces[piece].columns.push(withValues(column, own, values, to - from));
+      sliced[slot].columns.push(withValues(column, own, values, to - from));
       index = next;
     }
   }
-  return pieces;
+  return sliced;
 }
 
 /** One after another. A note that only some have reads 0 for the others. */
@@ -60,7 +60,7 @@ export function concatRows(list: readonly Rows[]): Rows {
     offset += rows.times.length;
   }
   const alike = groupBy(placed, ({ column }) => column.kind[0] + column.field);
-  return { times, columns: [...alike.values()].map((pieces) => concatColumn(pieces, rowCount)), ...notes };
+  return { times, columns: [...alike.values()].map((own) => concatColumn(own, rowCount)), ...notes };
 }
 
 /**
@@ -116,19 +116,19 @@ function mapNotes(rows: Rows, change: (note: Float64Array) => Float64Array): Row
   return notes;
 }
 
-function concatColumn(pieces: readonly PlacedColumn[], rowCount: number): Column {
-  const first = pieces[0].column;
-  const count = sumOf(pieces, ({ column }) => column.values.length);
+function concatColumn(placed: readonly PlacedColumn[], rowCount: number): Column {
+  const first = placed[0].column;
+  const count = sumOf(placed, ({ column }) => column.values.length);
   const rows = count === rowCount ? null : new Uint32Array(count);
   const numbers = new Float64Array(first.kind === 'text' ? 0 : count);
   let at = 0;
-  for (const { column, offset } of pieces) {
+  for (const { column, offset } of placed) {
     if (column.kind !== 'text') numbers.set(column.values, at);
     if (rows)
       for (let index = 0; index < column.values.length; index++) rows[at + index] = offset + rowOf(column, index);
     at += column.values.length;
   }
-  const values = first.kind === 'text' ? pieces.flatMap(({ column }) => column.values as string[]) : numbers;
+  const values = first.kind === 'text' ? placed.flatMap(({ column }) => column.values as string[]) : numbers;
   return withValues(first, rows, values, rowCount);
 }
 

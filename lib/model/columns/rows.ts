@@ -1,5 +1,7 @@
 import { sumOf } from '../collections.js';
 import type { Source } from '../source.js';
+import { spanOf } from '../time/instants.js';
+import type { Span } from '../time/span.js';
 
 export type Kind = 'number' | 'boolean' | 'text';
 export type Value = number | boolean | string;
@@ -25,7 +27,7 @@ export interface Rows {
   readonly columns: readonly Column[];
   /** In a frame of several sources: whose each row is. */
   readonly sourceIndexes?: Float64Array;
-  /** When each row reached the stream, in milliseconds. */
+  /** When each row reached the inbox, in milliseconds. */
   readonly arrivals?: Float64Array;
   /** Orders rows that arrived in the same millisecond. */
   readonly ordinals?: Float64Array;
@@ -105,4 +107,8 @@ export function weightOf({ times, columns }: Rows): number {
     times.length +
     sumOf(columns, (column) => (column.kind === 'text' ? textWeight(column.values) : column.values.length))
   );
+}
+
+export function spanOfRun(run: Run): Span {
+  return spanOf(run.times[0], lastTime(run));
 }

@@ -1,5 +1,6 @@
 // The shape of millrace.yaml, for those who write it in TypeScript. docs/configuration.md explains each key.
-import type { QueuedStage } from './routing.js';
+
+import type { QueuedStage } from '../stages.js';
 import type { Description, Operation, Retained } from './types.js';
 
 /** A number and a unit, such as `500ms`, `10s`, `5m`, `1h` or `7d`. */

@@ -1,8 +1,8 @@
 import type * as z from 'zod';
+import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from '../stages.js';
 import { LEVELS } from '../time/calendar.js';
 import { ConfigError } from './error.js';
 import { resolveTable } from './resolve-table.js';
-import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from './routing.js';
 import { configSchema, type ParsedDataset } from './schema.js';
 import type { Config, Dataset } from './types.js';
 

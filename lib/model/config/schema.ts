@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import { InputError, messageOf, quote } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import { QUEUED_STAGES } from '../stages.js';
 import { LEVELS, type Level } from '../time/calendar.js';
 import { DAY_MS, MINUTE_MS, parseDurationNs } from '../time/duration.js';
 import { Zone } from '../time/zone.js';
 import { parseExpression } from './expression.js';
-import { QUEUED_STAGES } from './routing.js';
 import { OPERATIONS } from './types.js';
 
 /** Runs one of the model's own parsers, and reports its complaint under the key being read. */

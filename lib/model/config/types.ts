@@ -1,8 +1,8 @@
 // The configuration after checking, with every default filled in. Plain JSON, so that Lambdas load it with no parser.
 
 import type { Duplicates } from '../columns/runs.js';
+import type { QueuedStage, StageSettings } from '../stages.js';
 import type { Level } from '../time/calendar.js';
-import type { QueuedStage, StageSettings } from './routing.js';
 
 export interface Config {
   readonly datasets: readonly Dataset[];

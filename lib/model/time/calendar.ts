@@ -55,14 +55,10 @@ export function typicalMs(period: Period): number {
   return 'ms' in period ? period.ms : period.months * 30.4375 * DAY_MS;
 }
 
-/** Whether every bucket of `whole` is made of whole buckets of `piece`. */
-export function tiles(piece: Period, whole: Period): boolean {
-  if ('months' in piece) return 'months' in whole && whole.months % piece.months === 0;
-  return ('ms' in whole ? whole.ms : DAY_MS) % piece.ms === 0;
-}
-
-export function levelAbove(level: Level): Level | undefined {
-  return LEVELS[LEVELS.indexOf(level) + 1];
+/** Whether every bucket of `whole` is made of whole buckets of `tile`. */
+export function tiles(tile: Period, whole: Period): boolean {
+  if ('months' in tile) return 'months' in whole && whole.months % tile.months === 0;
+  return ('ms' in whole ? whole.ms : DAY_MS) % tile.ms === 0;
 }
 
 /** The bucket that holds an instant. */

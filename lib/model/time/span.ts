@@ -34,7 +34,7 @@ export function hull(a: Span, b: Span): Span {
 export function subtract(span: Span, hole: Span): Span[] {
   const before = { from: span.from, to: Math.min(span.to, hole.from) };
   const after = { from: Math.max(span.from, hole.to), to: span.to };
-  return [before, after].filter((piece) => !isEmpty(piece));
+  return [before, after].filter((rest) => !isEmpty(rest));
 }
 
 /** Joins spans that are at most `gapMs` apart. */

@@ -1,11 +1,11 @@
 // The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
 
 import pMap from 'p-map';
-import { runOf, type Section } from '../../formats/segment/layout.js';
-import { encodeSegment } from '../../formats/segment/write.js';
+import { runOf } from '../../formats/segment/layout.js';
+import type { Segment } from '../../formats/segment/read.js';
 import { getOrAdd, lowerBound, sumOf } from '../../model/collections.js';
 import { splitRows } from '../../model/columns/rearrange.js';
-import { type Run, weightOf } from '../../model/columns/rows.js';
+import { type Run, spanOfRun, weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { derivedStagesOf, stagesAfterRaw } from '../../model/config/routing.js';
 import { dayAt } from '../../model/time/calendar.js';
@@ -13,28 +13,16 @@ import { msOf, nsOf } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { readCut } from '../../store/cuts/cuts.js';
 import { readHead } from '../../store/cuts/head.js';
 import { type CutMeta, isSetAside, ROLES, type SessionState } from '../../store/cuts/state.js';
-import { cutKey } from '../../store/keys.js';
 import { debtsOf, isUrgent, type Ledger, readLedger, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import { samplesDueAt } from '../../store/ledgers/pace.js';
 import { eventOf, WORK_BUDGET_MS } from '../../store/ledgers/work.js';
-import { putClosedSession } from '../../store/sessions/closed.js';
-import { StoredSegment } from '../../store/stored-segment.js';
-import { type Addition, appendToDay, spanOfRun } from './append.js';
-
-export interface RejectsMeta {
-  readonly timeMs: number;
-}
-
-export interface SessionsMeta {
-  readonly sessions: readonly SessionState[];
-}
-
-interface ReadCut {
-  readonly meta: CutMeta;
-  readonly sections: readonly Section[];
-}
+import { writeRejects } from '../../store/rejects/rejects.js';
+import { writeClosedSessions } from '../../store/sessions/closed.js';
+import { appendToDay } from './append.js';
+import type { Addition } from './merge.js';
 
 const STEP_CUTS = 64;
 
@@ -95,19 +83,18 @@ async function archiveStep(context: Context, group: Group, archivedCut: number, 
   });
 }
 
-async function readCuts(context: Context, group: Group, first: number, last: number): Promise<ReadCut[]> {
-  const cuts: ReadCut[] = [];
+async function readCuts(context: Context, group: Group, first: number, last: number): Promise<Segment<CutMeta>[]> {
+  const cuts: Segment<CutMeta>[] = [];
   let weight = 0;
   for (let cut = first; cut <= last && cuts.length < STEP_CUTS && weight < context.sizes.part; cut++) {
-    const segment = await StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, cut));
-    const sections = await segment.read(segment.index.sections.filter(({ label }) => label !== ROLES.held));
-    cuts.push({ meta: segment.meta, sections });
-    weight += sumOf(sections, weightOf) + sumOf(segment.meta.state.sessions, (session) => 8 * session.channelCount);
+    const { meta, sections } = await readCut(context, group, cut, (label) => label !== ROLES.held);
+    cuts.push({ meta, sections });
+    weight += sumOf(sections, weightOf) + sumOf(meta.state.sessions, (session) => 8 * session.channelCount);
   }
   return cuts;
 }
 
-function additionsOf({ meta, sections }: ReadCut, zone: Zone): [number, Addition][] {
+function additionsOf({ meta, sections }: Segment<CutMeta>, zone: Zone): [number, Addition][] {
   const revisiting = new Set(meta.windows.filter((window) => window.revisits).map((window) => window.session));
   return sections
     .filter(({ label }) => !isSetAside(label))
@@ -137,17 +124,10 @@ function closedIn(meta: CutMeta): SessionState[] {
 }
 
 /** Keeps what a cut set aside and the sessions that it closed, which outlive its window. Safe to repeat. */
-async function publishOutcome(context: Context, group: Group, { meta, sections }: ReadCut): Promise<void> {
+async function publishOutcome(context: Context, group: Group, { meta, sections }: Segment<CutMeta>): Promise<void> {
   const { cut } = meta.head;
   const setAside = sections.filter(({ label }) => isSetAside(label));
-  if (setAside.length > 0) {
-    await context.objects.put(
-      cutKey('rejects', group, cut),
-      encodeSegment({ timeMs: meta.timeMs } satisfies RejectsMeta, setAside),
-    );
-  }
+  if (setAside.length > 0) await writeRejects(context, group, cut, meta.timeMs, setAside);
   const sessions = closedIn(meta);
-  if (sessions.length === 0) return;
-  await context.objects.put(cutKey('sessions', group, cut), encodeSegment({ sessions } satisfies SessionsMeta, []));
-  await pMap(sessions, (session) => putClosedSession(context, group.dataset, session), IN_PARALLEL);
+  if (sessions.length > 0) await writeClosedSessions(context, group, cut, sessions);
 }

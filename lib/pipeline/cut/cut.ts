@@ -2,36 +2,27 @@
 
 import pMap from 'p-map';
 import { runOf } from '../../formats/segment/layout.js';
-import { encodeSegment } from '../../formats/segment/write.js';
 import { groupBy } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
-import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { formatTime } from '../../model/time/instants.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
-import { ConflictError, type Context } from '../../platform/platform.js';
+import type { Context } from '../../platform/platform.js';
+import { createCut, readCut } from '../../store/cuts/cuts.js';
+import type { UncutBlock } from '../../store/cuts/due.js';
 import { advanceHead, type Head, readHead } from '../../store/cuts/head.js';
-import { beforeFirstCut, type CutMeta, ROLES } from '../../store/cuts/state.js';
+import { type CutMeta, ROLES } from '../../store/cuts/state.js';
 import { recordResults } from '../../store/inbox/commands.js';
 import { cutKey, digestOf } from '../../store/keys.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { eventOf } from '../../store/ledgers/work.js';
+import { readBlock } from '../../store/logs/blocks.js';
 import { closedAmong } from '../../store/sessions/closed.js';
-import { StoredSegment, USUAL_INDEX_BYTES } from '../../store/stored-segment.js';
-import type { BlockMeta } from '../flush/block-builder.js';
 import { type Arrival, decideCut } from './decide.js';
-import type { CutPlan, UncutBlock } from './plan.js';
+import type { CutPlan } from './plan.js';
 import { findRepeats } from './repeats.js';
 
 const WINDOWS_PER_EVENT = 50;
-
-export function openCut(context: Context, group: Group, cut: number): Promise<StoredSegment<CutMeta>> {
-  return StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES);
-}
-
-export async function readCutMeta(context: Context, group: Group, cut: number): Promise<CutMeta> {
-  return cut === 0 ? beforeFirstCut() : (await openCut(context, group, cut)).meta;
-}
 
 /** Makes the cut after `head`, unless another worker has, and returns the head as it is then. */
 export async function makeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<Head> {
@@ -69,66 +60,41 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
   return current;
 }
 
-/** The first object under a cut's key is the cut. Whoever finds one there, its own or a rival's, carries on with that. */
 async function writeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<CutMeta> {
-  const [{ previous, held }, blocks, { ledger }] = await Promise.all([
-    readPrevious(context, group, head),
+  const [previous, blocks, { ledger }] = await Promise.all([
+    readCut(context, group, head.cut, (label) => label === ROLES.held),
     pMap(plan.blocks, (block) => readArrivals(context, group, block, plan.timeMs), IN_PARALLEL),
     readLedger(context, group),
   ]);
   // The sort is stable, so ties go by shard and then by sequence.
   const arrivals = blocks.flat().sort((a, b) => a.delivery.arrivalMs - b.delivery.arrivalMs);
   const repeats = await findRepeats(context, group, arrivals);
-  const closedEarlier = await closedAmong(context, group.dataset, unknownSessions(previous, arrivals));
+  const closedEarlier = await closedAmong(context, group.dataset, unknownSessions(previous.meta, arrivals));
   const cut = decideCut({
     group,
     plan,
-    previous,
-    held,
+    previous: previous.meta,
+    held: previous.sections.map(runOf),
     arrivals,
     repeats,
     archivedCut: ledger.archivedCut,
     closedEarlier,
   });
-  const key = cutKey('windows', group, head.cut + 1);
-  try {
-    await context.objects.put(key, encodeSegment(cut.meta, cut.sections), { ifMatch: null });
-  } catch (error) {
-    const existing =
-      error instanceof ConflictError && (await StoredSegment.open<CutMeta>(context.objects, key, USUAL_INDEX_BYTES));
-    if (!existing) throw error;
-    return existing.meta;
-  }
-  if (cut.setAsideRecords > 0) context.log.metric('RecordsSetAside', cut.setAsideRecords);
-  return cut.meta;
+  const committed = await createCut(context, group, cut.meta, cut.sections);
+  if (committed === cut.meta && cut.setAsideRecords > 0) context.log.metric('RecordsSetAside', cut.setAsideRecords);
+  return committed;
 }
 
-async function readPrevious(context: Context, group: Group, head: Head): Promise<{ previous: CutMeta; held: Run[] }> {
-  if (head.cut === 0) return { previous: beforeFirstCut(), held: [] };
-  // Whole, which is one request however much is held back.
-  const segment = await StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, head.cut));
-  const held = await segment.read(segment.index.sections.filter(({ label }) => label === ROLES.held));
-  return { previous: segment.meta, held: held.map(runOf) };
-}
-
+/** A cut takes what arrived after the last cut's time, up to and including its own. Either bound can fall within a block. */
 async function readArrivals(context: Context, group: Group, block: UncutBlock, upToMs: number): Promise<Arrival[]> {
-  const isShared = context.config.datasets.length > 1 || group.dataset.groups > 1;
-  const segment = await StoredSegment.require<BlockMeta>(
-    context.objects,
-    block.key,
-    isShared ? USUAL_INDEX_BYTES : undefined,
-  );
-  const { deliveries } = segment.meta;
-  const sections = await segment.read(
-    segment.index.sections.filter(({ label }) => deliveries[Number(label)].group === group.id),
-  );
+  const { deliveries, sections } = await readBlock(context, block.key, group);
   const byDelivery = groupBy(sections, ({ label }) => Number(label));
   const isTaken = (arrivalMs: number): boolean => arrivalMs > block.afterMs && arrivalMs <= upToMs;
-  const isWhole = block.lastMs <= upToMs && block.firstMs > block.afterMs + 1;
+  const isTakenWhole = !block.isPartlyCut && block.lastMs <= upToMs;
   return deliveries.flatMap((delivery, index) => {
     if (delivery.group !== group.id) return [];
     const all = byDelivery.get(index) ?? [];
-    const frames = isWhole
+    const frames = isTakenWhole
       ? all
       : all.map((frame) => filterRows(frame, (row) => isTaken((frame.arrivals as Float64Array)[row])));
     const arrival = {
@@ -136,6 +102,7 @@ async function readArrivals(context: Context, group: Group, block: UncutBlock, u
       frames: frames.filter((frame) => frame.times.length > 0),
     };
     if (isTaken(delivery.arrivalMs)) return [{ ...arrival, delivery }];
+    // Its last record falls into a later cut, and so do its ends and its command.
     return arrival.frames.length > 0 ? [{ ...arrival, delivery: { group: group.id, arrivalMs: upToMs } }] : [];
   });
 }

@@ -12,12 +12,14 @@ import { msOf, nsOf } from '../../model/time/instants.js';
 import { type CutMeta, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
 import { type CommandResult, type Outcome, RESULT_LIFETIME_MS } from '../../store/inbox/commands.js';
 import type { Command } from '../../store/inbox/markers.js';
+import type { Delivery } from '../../store/logs/blocks.js';
 import { holdsRefusals } from '../../store/rejects/refusals.js';
-import type { Delivery } from '../flush/block-builder.js';
+import type { SetAsideReason } from '../../store/rejects/rejects.js';
 import type { CutPlan } from './plan.js';
-import { haveAllEnded } from './rule.js';
 import { type CutScope, SessionCut } from './session.js';
-import { ORDINALS_PER_DELIVERY, type SetAsideReason, Tally } from './tally.js';
+import { ORDINALS_PER_DELIVERY, Tally } from './tally.js';
+import type { Occasion } from './verdict.js';
+import { verdictOn } from './verdict.js';
 
 /** The part of a delivery that falls into this cut. Its ends and command are here only if its last record is. */
 export interface Arrival {
@@ -175,30 +177,23 @@ class Cutter {
     return action === 'close' || session.reset() ? 'done' : 'samples_pending';
   }
 
-  /** A cut made for a command or a deadline leaves the other sessions to their own period. */
   private handOn(commands: readonly Command[]): void {
-    const { window, abandonAfterMs = Number.POSITIVE_INFINITY } = this.input.group.dataset;
+    const { group, plan, previous } = this.input;
+    const { dataset } = group;
     const sessions = [...this.sessions.values()];
     const oldestUncut = least(sessions.flatMap(({ state }) => state.uncutSinceMs ?? [])) ?? Number.POSITIVE_INFINITY;
-    const isPeriodUp = this.input.plan.isFull || oldestUncut + window.periodMs <= this.timeMs;
-    const previouslyHeld = this.input.previous.head.heldSamples;
-    const fairShare =
-      previouslyHeld > LIMITS.heldSamplesPerGroup
-        ? LIMITS.heldSamplesPerGroup / sessions.length
-        : Number.POSITIVE_INFINITY;
-
+    const holdsTooMuch = previous.head.heldSamples > LIMITS.heldSamplesPerGroup;
+    const occasion: Occasion = {
+      dataset,
+      timeMs: this.timeMs,
+      commands,
+      isPeriodUp: plan.isFull || oldestUncut + dataset.window.periodMs <= this.timeMs,
+      mostHeldSamples: holdsTooMuch ? LIMITS.heldSamplesPerGroup / sessions.length : Number.POSITIVE_INFINITY,
+    };
     for (const session of sessions) {
-      const { state } = session;
-      const asked = commands
-        .filter((command) => command.sessions?.includes(state.name) ?? true)
-        .map(({ action }) => action);
-      const isJudged = isPeriodUp || asked.includes('flush') || asked.includes('flushAll');
-      const isIdle = session.pending.length > 0 && state.lastNewMs + window.idleMs <= this.timeMs;
-      const isAbandoned = state.lastArrivalMs + abandonAfterMs <= this.timeMs;
-      const closes = asked.includes('close') || ((isJudged || isIdle) && haveAllEnded(window, state.sources));
-      const all = closes || isAbandoned || isIdle || asked.includes('flushAll') || session.pendingSamples > fairShare;
-      if (all || isJudged) session.handOn(nsOf(this.timeMs), all);
-      if (closes || isAbandoned) session.close(closes ? 'closed' : 'abandoned');
+      const { handsOn, ends } = verdictOn(session, occasion);
+      if (handsOn !== 'nothing') session.handOn(nsOf(this.timeMs), handsOn);
+      if (ends) session.close(ends);
     }
   }
 

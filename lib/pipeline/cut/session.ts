@@ -70,13 +70,14 @@ export class SessionCut {
   }
 
   /** Makes the session's one window of this cut: by the rule, or of all that is pending. */
-  handOn(cutTime: bigint, all: boolean): void {
+  handOn(cutTime: bigint, what: 'rule' | 'all'): void {
     const { state, pending, scope } = this;
     const settings = scope.group.dataset.window;
     state.uncutSinceMs = undefined;
     const first = least(pending.map((run) => run.times[0]));
     if (first === undefined) return;
-    const last = all ? greatest(pending.map(lastTime)) : windowEnd(settings, state.sources, pending, cutTime);
+    const last =
+      what === 'all' ? greatest(pending.map(lastTime)) : windowEnd(settings, state.sources, pending, cutTime);
     if (last === undefined || last < first) return;
 
     const ends = pending.map((run) => lowerBound(run.times, last + 1n));

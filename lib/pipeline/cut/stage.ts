@@ -1,13 +1,14 @@
-// The flush stage's second half: make the cuts that are due, and see to it that the others will be.
+// The cut stage: make the cuts that are due, and see to it that the others will be.
 import pMap from 'p-map';
 import { allGroups, type Group } from '../../model/config/lookup.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context, Timer } from '../../platform/platform.js';
+import { dueTime, setTimer, uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
 import { sendMarker } from '../../store/inbox/markers.js';
 import { type LogView, viewLogs } from '../../store/logs/shard-log.js';
 import { makeCut } from './cut.js';
-import { dueTime, planCut, uncutBlocks } from './plan.js';
+import { planCut } from './plan.js';
 
 /** Further cuts go through the timer queue, which also spreads many groups over many Lambdas. */
 const CUTS_PER_INVOCATION = 3;
@@ -45,10 +46,6 @@ export async function onTimer(context: Context, timer: Timer): Promise<void> {
   }
   const behind = view.live.filter((shard) => shard.isOpen && (view.logs.get(shard.id)?.arrivalMs ?? 0) < dueMs);
   await pMap(behind, (shard) => sendMarker(context, shard, { timer: { ...timer, dueMs } }), IN_PARALLEL);
-}
-
-export function setTimer(context: Context, group: Group, dueMs: number): Promise<void> {
-  return context.setTimer({ dataset: group.dataset.name, group: group.index, dueMs }, dueMs - context.now());
 }
 
 async function cutAndPlanNext(context: Context, group: Group, view: LogView, head: Head): Promise<void> {

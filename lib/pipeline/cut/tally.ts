@@ -6,21 +6,9 @@ import { type Frame, type Run, sampleCount } from '../../model/columns/rows.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { coalesce } from '../../model/time/span.js';
 import { addCount, type Counts, type GroupState, type ProducerState } from '../../store/cuts/state.js';
+import type { Delivery } from '../../store/logs/blocks.js';
 import { frameOfRefusals, refusalsOf } from '../../store/rejects/refusals.js';
-import type { Delivery } from '../flush/block-builder.js';
-
-export const SET_ASIDE_MESSAGES = {
-  late: 'its time is not after the last window of its session, and the dataset has late: drop',
-  future: 'its time is later than its arrival by more than maxFuture',
-  expired: 'its time is older than the retention of raw data',
-  session_closed: 'its session is closed',
-  too_old: 'its time is before the oldest bucket that the buffer keeps open',
-  too_many_sessions:
-    'its group has as many open sessions as the limit sessionsPerGroup allows: close some, or use a dataset with more groups',
-  too_many_channels: 'its new fields would pass the limit channelsPerSession or channelsPerGroup',
-} as const;
-
-export type SetAsideReason = keyof typeof SET_ASIDE_MESSAGES;
+import type { SetAsideReason } from '../../store/rejects/rejects.js';
 
 /** Within a cut, a row's ordinal also says which delivery it came in. */
 export const ORDINALS_PER_DELIVERY = 2 ** 26;

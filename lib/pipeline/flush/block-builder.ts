@@ -1,7 +1,6 @@
-// A block: what one log entry's records held, sorted by group, as one segment.
-import type { Batch, BatchIdentity } from '../../formats/records/batch.js';
+// Sorts batches and commands by group, into one block.
+import type { Batch } from '../../formats/records/batch.js';
 import type { Section } from '../../formats/segment/layout.js';
-import { encodeSegment } from '../../formats/segment/write.js';
 import { getOrAdd, greatest, groupBy, least, sumOf } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
 import { type Frame, weightOf } from '../../model/columns/rows.js';
@@ -9,22 +8,9 @@ import { datasetNamed, type Group, groupAt, groupOfSession } from '../../model/c
 import type { Config, Dataset } from '../../model/config/types.js';
 import { groupOf, type Source } from '../../model/source.js';
 import { type Command, groupsOfCommand } from '../../store/inbox/markers.js';
+import type { Block, Delivery } from '../../store/logs/blocks.js';
 import type { Share } from '../../store/logs/shard-log.js';
 import { frameOfRefusals } from '../../store/rejects/refusals.js';
-
-/** One batch's or marker's share for one group. The block's sections are labelled with their delivery's index. */
-export interface Delivery extends BatchIdentity {
-  readonly group: string;
-  /** When the last of it arrived, which is when its ends and its command take effect. */
-  readonly arrivalMs: number;
-  readonly command?: Command;
-  ends?: Source[];
-  rounded?: number;
-}
-
-export interface BlockMeta {
-  readonly deliveries: readonly Delivery[];
-}
 
 /** A batch with the arrival times of its records. Those past the end of `arrivals` came at `arrivalMs`. */
 export interface ArrivedBatch {
@@ -97,10 +83,8 @@ export class BlockBuilder {
   }
 
   /** Nothing if only ticks came. */
-  encode(): Uint8Array | undefined {
-    return this.deliveries.length > 0
-      ? encodeSegment({ deliveries: this.deliveries } satisfies BlockMeta, this.sections)
-      : undefined;
+  build(): Block | undefined {
+    return this.deliveries.length > 0 ? { deliveries: this.deliveries, sections: this.sections } : undefined;
   }
 
   private note(group: Group, share: Share): void {

@@ -1,16 +1,13 @@
 // Reads a shard's records, whatever their kind. A bad one becomes a refusal, and never an error.
 
+import { recordDefaults } from '../../formats/records/defaults.js';
 import { Intake } from '../../formats/records/intake.js';
-import type { RecordDefaults } from '../../formats/records/text-reader.js';
 import { sumOf } from '../../model/collections.js';
 import { weightOf } from '../../model/columns/rows.js';
 import { datasetNamed, fallbackDataset } from '../../model/config/lookup.js';
-import type { Config } from '../../model/config/types.js';
 import { isBadInput } from '../../model/errors.js';
-import { DEFAULT_NAME } from '../../model/source.js';
 import { nsOf } from '../../model/time/instants.js';
-import { Zone } from '../../model/time/zone.js';
-import type { Context, StreamRecord } from '../../platform/platform.js';
+import type { Context, InboxRecord } from '../../platform/platform.js';
 import { decodeMarker, isMarker, type Marker } from '../../store/inbox/markers.js';
 import type { ArrivedBatch } from './block-builder.js';
 
@@ -18,15 +15,10 @@ export type Arrived = ArrivedBatch | { readonly marker: Marker; readonly arrival
 
 const BYTES_PER_WEIGHT = 11;
 
-export function recordDefaults(config: Config, given: Partial<RecordDefaults> = {}): RecordDefaults {
-  const { dataset = DEFAULT_NAME, session = DEFAULT_NAME, stream = DEFAULT_NAME, precision } = given;
-  return { dataset, session, stream, precision, zoneOf: (name) => Zone.of(datasetNamed(config, name).timezone) };
-}
-
 /** Reads as many records as make one entry. Arrival times are raised to follow `afterMs`, and never to fall. */
 export function readRecords(
   { config, sizes }: Context,
-  records: readonly StreamRecord[],
+  records: readonly InboxRecord[],
   afterMs: number,
 ): { arrived: Arrived[]; count: number; arrivalMs: number } {
   const intake = new Intake({

@@ -6,10 +6,10 @@ import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
 import { coalesce, contains, type Span, subtract } from '../../model/time/span.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import { summaryKey } from '../../store/keys.js';
 import { type Part, partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { absorbFile, encodeRollup } from '../../store/rollups/file.js';
+import { summaryKey } from '../../store/rollups/keys.js';
 import { openParquet } from '../../store/stored-parquet.js';
 
 export interface Computed {

@@ -8,11 +8,12 @@ import { bucketAt, type Level } from '../../model/time/calendar.js';
 import { ALL_TIME, contains, covers, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { digestOf, filePeriodOf, levelKey } from '../../store/keys.js';
+import { digestOf } from '../../store/keys.js';
 import { checkNothingExpired, keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { absorbFile, encodeRollup } from '../../store/rollups/file.js';
+import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { type FileNotes, openParquet, openParquetFooter, type StoredParquet } from '../../store/stored-parquet.js';
 import { childInput, type LevelInput, rawInput } from './inputs.js';
 

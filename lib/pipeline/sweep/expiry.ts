@@ -5,20 +5,13 @@ import type { Dataset, Retained } from '../../model/config/types.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import {
-  cutKey,
-  dayStartOfKey,
-  groupPrefix,
-  PREFIXES,
-  padded,
-  partKey,
-  samplesPrefix,
-  summaryKey,
-} from '../../store/keys.js';
+import { readCutMeta } from '../../store/cuts/cuts.js';
+import { cutKey, dayStartOfKey, groupPrefix, PREFIXES, padded } from '../../store/keys.js';
 import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
-import { daysWithParts, unindexPart } from '../../store/raw/parts.js';
+import { daysWithParts, partKey, unindexPart } from '../../store/raw/parts.js';
+import { summaryKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import { readCutMeta } from '../cut/cut.js';
+import { samplesPrefix } from '../../store/samples/keys.js';
 import { nextWatermarks, owedFrom } from './watermarks.js';
 
 export interface GroupView {

@@ -1,16 +1,17 @@
 // Once a minute: wakes whatever is overdue, tidies the logs, and applies retention. So a lost event only delays.
 import pMap from 'p-map';
 import { type Group, groupsOf } from '../../model/config/lookup.js';
-import type { QueuedStage } from '../../model/config/routing.js';
 import { messageOf } from '../../model/errors.js';
+import type { QueuedStage } from '../../model/stages.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { setTimer } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
 import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
 import { isUrgent, readLedger } from '../../store/ledgers/ledger.js';
 import { eventOf } from '../../store/ledgers/work.js';
-import { deleteSpentBlocks, readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
-import { setTimer } from '../cut/stage.js';
+import { deleteSpentBlocks } from '../../store/logs/blocks.js';
+import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
 import { expire, type GroupView } from './expiry.js';
 
 export const SWEEP_INTERVAL_MS = 60_000;

@@ -1,36 +1,22 @@
-// The intervals that a stream has announced, kept by the day of their announcement, which can be any day.
-// An item for each such day says what times its intervals cover, so that late telemetry finds them.
+// Reads the intervals that a stream announces out of its raw samples.
 
-import pMap from 'p-map';
-import { encodeSegment } from '../../formats/segment/write.js';
-import { compare } from '../../model/collections.js';
 import { fieldsByRow, type Run } from '../../model/columns/rows.js';
 import { groupsOf } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { InputError, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import { compareSources, decodeTags, NO_TAGS, tagValue } from '../../model/source.js';
+import { compareSources, decodeTags, tagValue } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { msOf, nsOf, parseTime, spanOf } from '../../model/time/instants.js';
-import { contains, covers, hull, overlaps, type Span } from '../../model/time/span.js';
-import { IN_PARALLEL, queryAll, untilUncontested, updateItem } from '../../platform/operations.js';
-import { dateOf, intervalsKey } from '../../store/keys.js';
+import { msOf, nsOf, parseTime } from '../../model/time/instants.js';
+import { contains, type Span } from '../../model/time/span.js';
+import { untilUncontested } from '../../platform/operations.js';
+import { dateOf } from '../../store/keys.js';
 import { checkNothingExpired } from '../../store/ledgers/expired.js';
-import { StoredSegment } from '../../store/stored-segment.js';
+import type { Interval } from '../../store/tables/announcements.js';
+import { Announcements } from '../../store/tables/announcements.js';
 import type { TableJob } from './revise.js';
 
-export interface Interval {
-  readonly announcedAt: bigint;
-  readonly key: string;
-  readonly start: bigint;
-  readonly end: bigint;
-}
-
 type Announcing = NonNullable<TableDefinition['intervals']>;
-
-export function spanOfInterval({ start, end }: Interval): Span {
-  return spanOf(start, end);
-}
 
 /** Copies the announcements within a span of one day from raw data. Returns what that day's intervals have ever covered. */
 export function recordAnnouncements(
@@ -41,40 +27,22 @@ export function recordAnnouncements(
 ): Promise<Span | undefined> {
   const { context, group, table, reader } = job;
   const date = dateOf(group.zone, day.from);
-  const key = intervalsKey(group.dataset, table.name, date);
+  const announcements = new Announcements(context, group.dataset, table.name);
   return untilUncontested(async () => {
-    const stored = await StoredSegment.open(context.objects, key);
+    const { intervals, etag } = await announcements.ofDate(date);
     const runs = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
     if (runs.length === 0) return undefined;
     await checkNothingExpired(context, groupsOf(group.dataset), { raw: job.frozenBefore });
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))
       .flatMap((run) => intervalsOfRun(job, announcing, run));
-    const others = (await decodeIntervals(stored)).filter(({ announcedAt }) => !contains(span, msOf(announcedAt)));
-
-    // The item comes first and only grows, so the object never holds an interval that it does not cover.
-    const cover = await updateItem<Span | null>(context.table, partitionOf(job), date, null, (known) => {
-      const needed = [...fresh.map(spanOfInterval), ...(known ? [known] : [])];
-      return needed.length === 0 || (known && covers(known, needed.reduce(hull))) ? undefined : needed.reduce(hull);
-    });
-    if (!cover) return undefined;
-    const intervals = [...others, ...fresh].sort((a, b) => compare(a.announcedAt, b.announcedAt));
-    await context.objects.put(key, encodeIntervals(intervals, context.newId()), { ifMatch: stored?.etag ?? null });
-    return cover;
+    const others = intervals.filter(({ announcedAt }) => !contains(span, msOf(announcedAt)));
+    return announcements.replace(date, etag, others, fresh);
   });
 }
 
-/** In order of announcement. */
-export async function intervalsOver(job: TableJob, span: Span): Promise<Interval[]> {
-  const { context, group, table } = job;
-  const days = (await queryAll<Span>(context.table, partitionOf(job))).filter(({ value }) => overlaps(value, span));
-  const read = async ({ sort }: { sort: string }): Promise<Interval[]> =>
-    decodeIntervals(await StoredSegment.open(context.objects, intervalsKey(group.dataset, table.name, sort)));
-  return (await pMap(days, read, IN_PARALLEL)).flat().filter((interval) => overlaps(spanOfInterval(interval), span));
-}
-
-function partitionOf({ group, table }: TableJob): string {
-  return `intervals/${group.dataset.name}/${table.name}`;
+export function intervalsOver({ context, group, table }: TableJob, span: Span): Promise<Interval[]> {
+  return new Announcements(context, group.dataset, table.name).over(span);
 }
 
 function intervalsOfRun({ context, group, table }: TableJob, announcing: Announcing, run: Run): Interval[] {
@@ -99,26 +67,4 @@ function intervalsOfRun({ context, group, table }: TableJob, announcing: Announc
       return [];
     }
   });
-}
-
-function encodeIntervals(intervals: readonly Interval[], writeId: string): Uint8Array {
-  const columns = (['key', 'start', 'end'] as const).map((field) => {
-    return { field, kind: 'text', rows: null, values: intervals.map((interval) => String(interval[field])) } as const;
-  });
-  const times = BigInt64Array.from(intervals, ({ announcedAt }) => announcedAt);
-  return encodeSegment({ writeId }, [
-    { label: '', sources: [{ session: '', stream: '', tags: NO_TAGS }], times, columns },
-  ]);
-}
-
-async function decodeIntervals(stored: StoredSegment<unknown> | undefined): Promise<Interval[]> {
-  if (!stored) return [];
-  const [{ times, columns }] = await stored.read();
-  const [keys, starts, ends] = columns.map((column) => column.values as string[]);
-  return Array.from(times, (announcedAt, row) => ({
-    announcedAt,
-    key: keys[row],
-    start: BigInt(starts[row]),
-    end: BigInt(ends[row]),
-  }));
 }

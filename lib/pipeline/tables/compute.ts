@@ -64,15 +64,15 @@ function keysOf({ by }: TableDefinition, source: Source): string[] {
 
 function samplesOf({ stream, field, map, type }: TableColumn, runs: readonly Run[]): FieldSamples {
   const fits = (column: Column): boolean => column.field === field && fitsType(column, type);
-  const pieces = runs
+  const perSource = runs
     .filter((run) => run.source.stream === stream)
     .flatMap((run) =>
       run.columns
         .filter(fits)
         .map((column) => ({ times: timesOf(run, column), columns: [{ ...column, kind: type, rows: null } as Column] })),
     );
-  if (pieces.length === 0) return { times: new BigInt64Array(0), values: [] };
-  const { times, columns } = sortByTime(concatRows(pieces));
+  if (perSource.length === 0) return { times: new BigInt64Array(0), values: [] };
+  const { times, columns } = sortByTime(concatRows(perSource));
   if (columns[0].kind === 'text') return { times, values: columns[0].values };
 
   const values = map === undefined ? columns[0].values : mapped(columns[0].values, map);

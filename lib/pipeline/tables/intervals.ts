@@ -8,8 +8,10 @@ import { required } from '../../model/errors.js';
 import { msOf, spanOf } from '../../model/time/instants.js';
 import { coalesce, contains, covers, hull, overlaps, type Span } from '../../model/time/span.js';
 import { collect } from '../../platform/operations.js';
+import type { Interval } from '../../store/tables/announcements.js';
+import { spanOfInterval } from '../../store/tables/announcements.js';
 import { existingFiles, keyValuesOf, type TableFile, tableFileAt } from '../../store/tables/files.js';
-import { type Interval, intervalsOver, recordAnnouncements, spanOfInterval } from './announcements.js';
+import { intervalsOver, recordAnnouncements } from './announcements.js';
 import { computeRows, keyColumns, selectionOfTable } from './compute.js';
 import { usableRows, warnOfOtherTypes } from './inputs.js';
 import { type Revision, reviseFile, type TableJob } from './revise.js';
@@ -57,7 +59,7 @@ async function revise(job: TableJob, file: TableFile, stored: Rows, owed: Span):
 
   const kept = filterRows(stored, (row) => current.has(storedIds[row]) && !touchedIds.has(storedIds[row]));
   return {
-    pieces: [
+    rows: [
       kept,
       ...(await computeIntervals(
         job,

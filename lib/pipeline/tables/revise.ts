@@ -9,8 +9,8 @@ import { checkNothingExpired } from '../../store/ledgers/expired.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import { eventOf } from '../../store/ledgers/work.js';
 import type { DatasetReader } from '../../store/raw/dataset-reader.js';
-import { openParquet } from '../../store/stored-parquet.js';
-import { decodeTable, encodeTable, type TableFile } from '../../store/tables/files.js';
+import type { TableFile } from '../../store/tables/files.js';
+import { readTableFile, writeTableFile } from '../../store/tables/files.js';
 
 /** One table, while one group's debt is worked off. Rows are computed from all groups. */
 export interface TableJob {
@@ -26,7 +26,7 @@ export interface TableJob {
 
 export interface Revision {
   /** All of the file's rows. */
-  readonly pieces: readonly Rows[];
+  readonly rows: readonly Rows[];
   /** Holds the timestamps of the rows that may have changed. */
   readonly changed: Span;
 }
@@ -38,13 +38,10 @@ export async function reviseFile(
   revise: (stored: Rows) => Promise<Revision | undefined>,
 ): Promise<void> {
   const changed = await untilUncontested(async () => {
-    const stored = await openParquet(context.objects, file.key);
-    const revision = await revise(decodeTable(stored));
+    const { rows, etag } = await readTableFile(context, file);
+    const revision = await revise(rows);
     await checkNothingExpired(context, groupsOf(group.dataset), { raw: frozenBefore });
-    if (revision)
-      await context.objects.put(file.key, encodeTable(table, revision.pieces, context.newId()), {
-        ifMatch: stored?.etag ?? null,
-      });
+    if (revision) await writeTableFile(context, table, file, revision.rows, etag);
     return revision?.changed;
   });
   if (!changed) return;

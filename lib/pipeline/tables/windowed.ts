@@ -41,7 +41,7 @@ export async function updateWindowedTable(job: TableJob, owed: Span): Promise<vo
         { from: span.to, to: Math.max(span.to, file.span.to) },
       ].map((rest) => rowsWithin(stored, rest));
       const changed = fresh.map(({ times }) => spanOf(times[0], times[times.length - 1])).reduce(hull);
-      return { pieces: [...kept, ...fresh], changed: { from: changed.from, to: firstStartFrom(changed.to) } };
+      return { rows: [...kept, ...fresh], changed: { from: changed.from, to: firstStartFrom(changed.to) } };
     });
   }
 }

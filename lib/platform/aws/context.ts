@@ -7,8 +7,8 @@ import { Metrics } from '@aws-lambda-powertools/metrics';
 import { SIZES } from '../../model/sizes.js';
 import type { Context, Log } from '../platform.js';
 import { CONFIG_FILE, METRIC_NAMESPACE, setting } from './environment.js';
-import { KinesisStream } from './inbox.js';
-import { DynamoTable } from './items.js';
+import { KinesisInbox } from './inbox.js';
+import { DynamoItems } from './items.js';
 import { EventBus, TimerQueue } from './messages.js';
 import { S3Objects } from './objects.js';
 
@@ -20,8 +20,8 @@ export function lambdaContext(): Context {
     config: JSON.parse(readFileSync(join(process.env.LAMBDA_TASK_ROOT ?? '.', CONFIG_FILE), 'utf8')),
     sizes: SIZES,
     objects: new S3Objects(setting('bucket')),
-    table: new DynamoTable(setting('table')),
-    stream: new KinesisStream(setting('stream')),
+    items: new DynamoItems(setting('table')),
+    inbox: new KinesisInbox(setting('stream')),
     log: structuredLog(setting('deployment')),
     publish: (events) => bus.publish(events),
     setTimer: (timer, delayMs) => timers.set(timer, delayMs),

@@ -6,14 +6,14 @@ import {
   PutRecordCommand,
 } from '@aws-sdk/client-kinesis';
 import { NodeHttpHandler } from '@smithy/node-http-handler';
-import { type OutgoingRecord, type Shard, type Stream, ThrottledError } from '../platform.js';
+import { type Inbox, type OutgoingRecord, type Shard, ThrottledError } from '../platform.js';
 import { CLIENT_SETTINGS, isNamed } from './clients.js';
 import { shardIdOf } from './kinesis-event.js';
 
 /** An empty reply does not mean the end of a shard: only the lack of a next iterator does. */
 const MOST_EMPTY_READS = 50;
 
-export class KinesisStream implements Stream {
+export class KinesisInbox implements Inbox {
   readonly discardsFailures = true;
   /** How far the search for each closed shard's end has got: crossing hours without records takes many reads. */
   private readonly searches = new Map<string, { lastSequence: string | undefined; iterator: string }>();

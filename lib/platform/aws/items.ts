@@ -11,7 +11,14 @@ import {
 import { inBatches } from '../../model/collections.js';
 import { StoredDataError } from '../../model/errors.js';
 import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
-import { ConflictError, type Item, type Page, type QueryOptions, type Table, type WriteOptions } from '../platform.js';
+import {
+  ConflictError,
+  type Item,
+  type ItemStore,
+  type Page,
+  type QueryOptions,
+  type WriteOptions,
+} from '../platform.js';
 import { CLIENT_SETTINGS, isNamed, resendLeftovers } from './clients.js';
 import { TABLE_KEYS } from './environment.js';
 
@@ -21,7 +28,7 @@ const { partition: PK, sort: SK, expires: EXPIRES } = TABLE_KEYS;
 const KEYS_PER_BATCH = 100;
 
 /** Values are JSON text, because DynamoDB's numbers hold neither sequence numbers nor every double. */
-export class DynamoTable implements Table {
+export class DynamoItems implements ItemStore {
   constructor(
     private readonly name: string,
     private readonly client: DynamoDBClient = new DynamoDBClient(CLIENT_SETTINGS),

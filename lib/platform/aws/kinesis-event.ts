@@ -1,6 +1,6 @@
 import type { KinesisStreamEvent } from 'aws-lambda';
 import { sumOf } from '../../model/collections.js';
-import type { StreamRecord } from '../platform.js';
+import type { InboxRecord } from '../platform.js';
 
 /** With the stream's name, since another stream has the same shard ids and unrelated sequence numbers. */
 export function shardIdOf(stream: string, shard: string): string {
@@ -8,7 +8,7 @@ export function shardIdOf(stream: string, shard: string): string {
 }
 
 /** An invocation has the records of one shard, which only their event ids name. */
-export function recordsOfEvent({ Records }: KinesisStreamEvent): { shardId: string; records: StreamRecord[] } {
+export function recordsOfEvent({ Records }: KinesisStreamEvent): { shardId: string; records: InboxRecord[] } {
   const [{ eventID, eventSourceARN }] = Records;
   // One buffer for all: with small records, a buffer for each costs as much as parsing them.
   const all = Buffer.alloc(sumOf(Records, ({ kinesis }) => Math.ceil(kinesis.data.length * 0.75)));

@@ -1,7 +1,8 @@
 import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { inBatches } from '../../model/collections.js';
-import { EVENT_SOURCE, type PipelineEvent } from '../../model/config/routing.js';
+import type { PipelineEvent } from '../../model/stages.js';
+import { EVENT_SOURCE } from '../../model/stages.js';
 import type { Timer } from '../platform.js';
 import { CLIENT_SETTINGS, resendLeftovers } from './clients.js';
 

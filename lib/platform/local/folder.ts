@@ -1,7 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { JournaledStream } from './inbox.js';
-import { JournaledTable } from './items.js';
+import { JournaledInbox } from './inbox.js';
+import { JournaledItems } from './items.js';
 import { type Lock, lockFolder } from './lock.js';
 import { FolderObjects } from './objects.js';
 
@@ -9,8 +9,8 @@ import { FolderObjects } from './objects.js';
 export interface Folder {
   readonly root: string;
   readonly objects: FolderObjects;
-  readonly state: JournaledTable;
-  readonly stream: JournaledStream;
+  readonly state: JournaledItems;
+  readonly inbox: JournaledInbox;
   readonly lock: Lock;
   close(): Promise<void>;
 }
@@ -25,10 +25,10 @@ export async function openFolder(path: string): Promise<Folder> {
   const lock = await lockFolder(root);
   try {
     const objects = objectsIn(root, 'main');
-    const state = new JournaledTable(join(root, 'table.log'));
-    const stream = new JournaledStream(join(root, 'stream'));
-    const close = (): Promise<void> => stream.close().finally(() => state.close().finally(lock.release));
-    return { root, objects, state, stream, lock, close };
+    const state = new JournaledItems(join(root, 'table.log'));
+    const inbox = new JournaledInbox(join(root, 'stream'));
+    const close = (): Promise<void> => inbox.close().finally(() => state.close().finally(lock.release));
+    return { root, objects, state, inbox, lock, close };
   } catch (error) {
     lock.release();
     throw error;

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { ByteReader, ByteWriter } from '../../formats/bytes.js';
-import type { OutgoingRecord, Shard, Stream, StreamRecord } from '../platform.js';
+import type { Inbox, InboxRecord, OutgoingRecord, Shard } from '../platform.js';
 import { syncFolder } from './files.js';
 import { Journal } from './journal.js';
 
@@ -10,18 +10,18 @@ export const LOCAL_SHARD = 'shardId-000000000000';
 const FILE_BYTES = 16 * 1024 * 1024;
 const FILE_NAME = /^\d{12}\.log$/;
 
-interface StreamFile {
+interface InboxFile {
   readonly number: number;
   readonly journal: Journal;
   readonly created?: Promise<void>;
 }
 
 /** One shard, as numbered journals. A record's sequence number is its file's number followed by its offset. */
-export class JournaledStream implements Stream {
+export class JournaledInbox implements Inbox {
   readonly discardsFailures = false;
   /** Called when a record has become durable. */
   onRecord: (record: OutgoingRecord) => void = () => undefined;
-  private readonly files: StreamFile[];
+  private readonly files: InboxFile[];
   private readOffset = 0;
 
   constructor(private readonly folder: string) {
@@ -52,7 +52,7 @@ export class JournaledStream implements Stream {
   }
 
   /** Hands the next records to `handle`, and moves past them if it succeeds. Returns false if there were none. */
-  async deliver(mostBytes: number, handle: (records: StreamRecord[]) => Promise<void>): Promise<boolean> {
+  async deliver(mostBytes: number, handle: (records: InboxRecord[]) => Promise<void>): Promise<boolean> {
     while (
       this.files.length > 1 &&
       this.readOffset === this.files[0].journal.size &&
@@ -61,7 +61,7 @@ export class JournaledStream implements Stream {
       await this.dropOldest();
     }
     const [file] = this.files;
-    const records: StreamRecord[] = [];
+    const records: InboxRecord[] = [];
     let end = this.readOffset;
     for (
       let entry = file.journal.entryAt(end);
@@ -87,11 +87,11 @@ export class JournaledStream implements Stream {
     await Promise.all(this.files.flatMap(({ journal, created }) => [journal.close(), created]));
   }
 
-  private get newest(): StreamFile {
+  private get newest(): InboxFile {
     return this.files[this.files.length - 1];
   }
 
-  private open(number: number): StreamFile {
+  private open(number: number): InboxFile {
     const journal = new Journal(join(this.folder, `${String(number).padStart(12, '0')}.log`));
     return { number, journal, created: syncFolder(this.folder) };
   }
@@ -104,6 +104,6 @@ export class JournaledStream implements Stream {
   }
 }
 
-function sequenceOf(file: StreamFile, offset: number): string {
+function sequenceOf(file: InboxFile, offset: number): string {
   return `${file.number}${String(offset).padStart(12, '0')}`;
 }

@@ -2,21 +2,21 @@ import { renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { concatBytes, fromUtf8, toUtf8 } from '../../formats/bytes.js';
-import { type Change, MemoryTable } from '../memory-items.js';
+import { type Change, MemoryItems } from '../memory-items.js';
 import { syncFolder, writeDurably } from './files.js';
 import { frameEntry, Journal } from './journal.js';
 
 const SLACK_BYTES = 4 * 1024 * 1024;
 
-/** The table lives in memory, and every change is in a journal before anyone sees it. */
-export class JournaledTable {
-  readonly table: MemoryTable = new MemoryTable((change) => this.persist(change));
+/** The items live in memory, and every change is in a journal before anyone sees it. */
+export class JournaledItems {
+  readonly items: MemoryItems = new MemoryItems((change) => this.persist(change));
   private journal: Journal;
   private compactedSize = 0;
   private compacting: Promise<void> | undefined;
 
   constructor(private readonly path: string) {
-    this.journal = new Journal(path, ({ bytes }) => this.table.apply(JSON.parse(fromUtf8(bytes))));
+    this.journal = new Journal(path, ({ bytes }) => this.items.apply(JSON.parse(fromUtf8(bytes))));
   }
 
   /** Rewrites the journal with only the live items, if it has grown enough for that to pay. */
@@ -46,7 +46,7 @@ export class JournaledTable {
     try {
       await writeDurably(
         draft,
-        concatBytes(this.table.liveItems(Date.now()).map((item) => frameEntry(encodeChange(item)))),
+        concatBytes(this.items.liveItems(Date.now()).map((item) => frameEntry(encodeChange(item)))),
       );
     } catch (error) {
       rmSync(draft, { force: true });

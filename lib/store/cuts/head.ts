@@ -1,6 +1,7 @@
 import type { Group } from '../../model/config/lookup.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { PARTITIONS } from '../keys.js';
 
 /** Points at a group's last cut, with what it takes to tell when the next is due. */
 export interface Head {
@@ -19,17 +20,17 @@ export type Heads = ReadonlyMap<string, Head>;
 
 export const FIRST_HEAD: Head = { cut: 0, cursors: {}, heldSamples: 0 };
 
-const PARTITION = 'heads';
-
-export async function readHeads({ table }: Context): Promise<Heads> {
-  return new Map((await queryAll<Head>(table, PARTITION)).map(({ sort, value }) => [sort, value]));
+export async function readHeads({ items }: Context): Promise<Heads> {
+  return new Map((await queryAll<Head>(items, PARTITIONS.heads)).map(({ sort, value }) => [sort, value]));
 }
 
-export async function readHead({ table }: Context, group: Group): Promise<Head> {
-  return (await table.get<Head>(PARTITION, group.id))?.value ?? FIRST_HEAD;
+export async function readHead({ items }: Context, group: Group): Promise<Head> {
+  return (await items.get<Head>(PARTITIONS.heads, group.id))?.value ?? FIRST_HEAD;
 }
 
 /** A head only moves forward, so a stale worker changes nothing. */
-export function advanceHead({ table }: Context, group: Group, head: Head): Promise<Head> {
-  return updateItem(table, PARTITION, group.id, FIRST_HEAD, (current) => (current.cut < head.cut ? head : undefined));
+export function advanceHead({ items }: Context, group: Group, head: Head): Promise<Head> {
+  return updateItem(items, PARTITIONS.heads, group.id, FIRST_HEAD, (current) =>
+    current.cut < head.cut ? head : undefined,
+  );
 }

@@ -5,6 +5,7 @@ import type { Dataset } from '../../model/config/types.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { PARTITIONS } from '../keys.js';
 import { hasSettled, readLedger } from '../ledgers/ledger.js';
 import { type Command, groupsOfCommand, sendMarker } from './markers.js';
 
@@ -30,7 +31,7 @@ export async function sendCommand(
   sessions?: readonly string[],
 ): Promise<Ticket> {
   const id = context.newId();
-  const shards = (await context.stream.shards()).filter((shard) => shard.isOpen);
+  const shards = (await context.inbox.shards()).filter((shard) => shard.isOpen);
   const command = { id, action, dataset: dataset.name, sessions, copies: shards.length };
   await pMap(shards, (shard, copy) => sendMarker(context, shard, { command: { ...command, copy } }), IN_PARALLEL);
   // A second round takes the frontier past the last copy, which spares waiting for a timer.
@@ -47,7 +48,7 @@ export async function recordResults(
   const expiresAtMs = context.now() + RESULT_LIFETIME_MS;
   await pMap(
     results,
-    ({ id, outcome }) => context.table.put(`command/${id}`, group.id, { cut, outcome }, { expiresAtMs }),
+    ({ id, outcome }) => context.items.put(PARTITIONS.commands(id), group.id, { cut, outcome }, { expiresAtMs }),
     IN_PARALLEL,
   );
 }
@@ -55,7 +56,8 @@ export async function recordResults(
 /** Nothing until the command has acted in every group, and all that it cut can be read. */
 export async function outcomeOf(context: Context, { id, groups }: Ticket): Promise<Outcome | undefined> {
   for (const group of groups) {
-    const result = (await context.table.get<{ cut: number; outcome: Outcome }>(`command/${id}`, group.id))?.value;
+    const result = (await context.items.get<{ cut: number; outcome: Outcome }>(PARTITIONS.commands(id), group.id))
+      ?.value;
     if (result?.outcome !== 'done') return result?.outcome;
     if (!hasSettled((await readLedger(context, group)).ledger, result.cut)) return undefined;
   }

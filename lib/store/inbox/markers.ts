@@ -1,4 +1,4 @@
-// Markers are the records that Millrace itself sends through the stream, so that they take their place among the data.
+// Markers are the records that Millrace itself sends through the inbox, so that they take their place among the data.
 
 import { concatBytes, startsWith, toUtf8 } from '../../formats/bytes.js';
 import { parseJson } from '../../formats/segment/values.js';
@@ -60,7 +60,7 @@ export async function sendMarker(context: Context, shard: Shard, marker: Marker)
 export async function putPatiently(context: Context, record: OutgoingRecord): Promise<string> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await context.stream.put(record);
+      return await context.inbox.put(record);
     } catch (error) {
       if (!(error instanceof ThrottledError) || attempt === THROTTLED_ATTEMPTS) throw error;
       await context.sleep(50 * 2 ** attempt);

@@ -1,9 +1,10 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { type DerivedStage, derivedStagesOf } from '../../model/config/routing.js';
-import { readCutMeta } from '../../pipeline/cut/cut.js';
-import { dueTime, uncutBlocks } from '../../pipeline/cut/plan.js';
+import { derivedStagesOf } from '../../model/config/routing.js';
+import type { DerivedStage } from '../../model/stages.js';
 import type { Context } from '../../platform/platform.js';
+import { readCutMeta } from '../cuts/cuts.js';
+import { dueTime, uncutBlocks } from '../cuts/due.js';
 import type { Head } from '../cuts/head.js';
 import type { ShardLog } from '../logs/shard-log.js';
 import { debtsOf, type Ledger } from './ledger.js';

@@ -3,13 +3,16 @@
 
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { type DerivedStage, derivedStagesOf, isLevel, stagesAfter } from '../../model/config/routing.js';
+import { derivedStagesOf, stagesAfter } from '../../model/config/routing.js';
 import type { Dataset, Retained } from '../../model/config/types.js';
+import type { DerivedStage } from '../../model/stages.js';
+import { isLevel } from '../../model/stages.js';
 import { LEVELS, type Level } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import { ALL_TIME, bridge, coalesce, intersect, overlaps, type Span, subtract } from '../../model/time/span.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { PARTITIONS } from '../keys.js';
 
 export interface Debt extends Span {
   readonly stage: DerivedStage;
@@ -63,12 +66,12 @@ const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
 
 /** Each group has its own partition, so that groups do not share one's throughput. */
 function partitionOf(group: Group): string {
-  return `group/${group.id}`;
+  return PARTITIONS.ledgers(group.id);
 }
 
 /** The ledger as the present configuration sees it. */
 export async function readLedger(context: Context, group: Group): Promise<{ ledger: Ledger; revision: number }> {
-  const { value = EMPTY_LEDGER, revision = 0 } = (await context.table.get<Ledger>(partitionOf(group), SORT)) ?? {};
+  const { value = EMPTY_LEDGER, revision = 0 } = (await context.items.get<Ledger>(partitionOf(group), SORT)) ?? {};
   return { ledger: adaptToConfig(value, group.dataset, context.now(), revision + 1), revision };
 }
 
@@ -78,7 +81,7 @@ export function updateLedger(
   group: Group,
   change: (ledger: Ledger, stamp: number) => Ledger | undefined,
 ): Promise<Ledger> {
-  return updateItem(context.table, partitionOf(group), SORT, EMPTY_LEDGER, (stored, revision) => {
+  return updateItem(context.items, partitionOf(group), SORT, EMPTY_LEDGER, (stored, revision) => {
     const ledger = adaptToConfig(stored, group.dataset, context.now(), revision + 1);
     return change(ledger, revision + 1) ?? (ledger === stored ? undefined : ledger);
   });
@@ -170,28 +173,27 @@ function bounded(debts: readonly Debt[]): readonly Debt[] {
   return [...debts.slice(0, MOST_DEBTS_PER_STAGE / 2), ...merged];
 }
 
-/** Keeps every level right when levels or other stages have been added or removed. */
+/** A ledger is stored with the levels that it was kept for. Where the configuration now has others, it is adapted on reading. */
 function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: number): Ledger {
   const { levels } = dataset;
   const stages = derivedStagesOf(dataset);
   if (String(ledger.levels) === String(levels) && ledger.debts.every((debt) => stages.includes(debt.stage)))
     return ledger;
 
-  const former = ledger.archivedCut > 0 && ledger.levels ? ledger.levels : levels;
-  const isFiner = (level: Level): boolean => LEVELS.indexOf(level) < LEVELS.indexOf(former[0]);
-  const added = levels.filter((level) => !former.includes(level));
-  const partial = added.filter(isFiner).map((level) => [level, nowMs + dataset.maxFutureMs]);
+  // 1. A removed level may not have passed its work upwards yet, so the finest level takes it over. Other stages' lapses.
   const debts = ledger.debts.flatMap((debt) => {
     if (stages.includes(debt.stage)) return [debt];
     return isLevel(debt.stage) ? [{ ...debt, stage: levels[0], stamp }] : [];
   });
-  const adapted = {
-    ...ledger,
-    levels,
-    debts,
-    partialBefore: { ...ledger.partialBefore, ...Object.fromEntries(partial) },
-  };
-  // A coarser level is cheap to fill from the one below, and would give the one above wrong totals until it is.
-  const coarser = added.filter((level) => !isFiner(level)).slice(0, 1);
-  return withDebts(adapted, coarser, [ALL_TIME], { cut: ledger.archivedCut, sinceMs: nowMs, stamp });
+
+  // 2. A level added below has no history. It is whole only past the latest time that a stored sample can have.
+  const former = ledger.archivedCut > 0 && ledger.levels ? ledger.levels : levels;
+  const added = levels.filter((level) => !former.includes(level));
+  const addedBelow = added.filter((level) => LEVELS.indexOf(level) < LEVELS.indexOf(former[0]));
+  const partial = Object.fromEntries(addedBelow.map((level) => [level, nowMs + dataset.maxFutureMs]));
+  const adapted = { ...ledger, levels, debts, partialBefore: { ...ledger.partialBefore, ...partial } };
+
+  // 3. Levels added above are cheap to fill from the one below. The first of them owes all time, and passes that on.
+  const firstAbove = added.filter((level) => !addedBelow.includes(level)).slice(0, 1);
+  return withDebts(adapted, firstAbove, [ALL_TIME], { cut: ledger.archivedCut, sinceMs: nowMs, stamp });
 }

@@ -1,5 +1,6 @@
 import type { Group } from '../../model/config/lookup.js';
-import { type DerivedStage, type EventType, type PipelineEvent, stagesAfter } from '../../model/config/routing.js';
+import { stagesAfter } from '../../model/config/routing.js';
+import type { DerivedStage, EventType, PipelineEvent } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';

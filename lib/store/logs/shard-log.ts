@@ -1,10 +1,10 @@
 // Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
 import { least, sumOf } from '../../model/collections.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { listKeys, queryAll, updateItem } from '../../platform/operations.js';
+import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Shard } from '../../platform/platform.js';
 import type { Heads } from '../cuts/head.js';
-import { blockKey, PREFIXES, parseBlockKey } from '../keys.js';
+import { PARTITIONS } from '../keys.js';
 
 /** What one entry holds for one group. */
 export interface Share {
@@ -41,7 +41,6 @@ export interface LogView {
 }
 
 export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
-export const LOG_PARTITION = 'shards';
 /** How long after its failure a batch can be replayed, and so how long it is known which records were entered. */
 export const REPLAYABLE_MS = 90 * DAY_MS;
 /** A log with more shares than this asks for cuts and is trimmed, to keep its item small. */
@@ -57,12 +56,22 @@ export function isEntered(log: ShardLog, sequence: string): boolean {
   return log.lastSequence !== undefined && BigInt(sequence) <= BigInt(log.lastSequence);
 }
 
-export async function readLogs({ table }: Context): Promise<Map<string, ShardLog>> {
-  return new Map((await queryAll<ShardLog>(table, LOG_PARTITION)).map(({ sort, value }) => [sort, value]));
+export async function readLogs({ items }: Context): Promise<Map<string, ShardLog>> {
+  return new Map((await queryAll<ShardLog>(items, PARTITIONS.logs)).map(({ sort, value }) => [sort, value]));
+}
+
+export async function readLog({ items }: Context, shardId: string): Promise<{ log: ShardLog; revision: number }> {
+  const { value = EMPTY_LOG, revision = 0 } = (await items.get<ShardLog>(PARTITIONS.logs, shardId)) ?? {};
+  return { log: value, revision };
+}
+
+/** Throws `ConflictError` unless the log is still at the revision that was read. */
+export function replaceLog({ items }: Context, shardId: string, log: ShardLog, revision: number): Promise<void> {
+  return items.put(PARTITIONS.logs, shardId, log, { ifRevision: revision });
 }
 
 export async function viewLogs(context: Context): Promise<LogView> {
-  const [logs, shards] = await Promise.all([readLogs(context), context.stream.shards()]);
+  const [logs, shards] = await Promise.all([readLogs(context), context.inbox.shards()]);
   const live: Shard[] = [];
   for (const shard of shards) {
     if (shard.isOpen || !(await hasDrained(context, shard.id, logs.get(shard.id) ?? EMPTY_LOG))) live.push(shard);
@@ -72,8 +81,8 @@ export async function viewLogs(context: Context): Promise<LogView> {
 
 async function hasDrained(context: Context, shardId: string, log: ShardLog): Promise<boolean> {
   if (log.isDrained) return true;
-  if (!(await context.stream.isDrained(shardId, log.lastSequence))) return false;
-  await updateItem(context.table, LOG_PARTITION, shardId, EMPTY_LOG, (current) =>
+  if (!(await context.inbox.isDrained(shardId, log.lastSequence))) return false;
+  await updateItem(context.items, PARTITIONS.logs, shardId, EMPTY_LOG, (current) =>
     current.isDrained ? undefined : { ...current, isDrained: true },
   );
   return true;
@@ -85,15 +94,15 @@ export async function trimLog(context: Context, shardId: string, log: ShardLog, 
     Object.entries(entry.shares).every(([group, share]) => share.lastMs <= (heads.get(group)?.cursors[shardId] ?? 0));
   const done = log.entries.filter(isCut);
   if (done.length === 0) return;
-  if (context.stream.discardsFailures) {
+  if (context.inbox.discardsFailures) {
     const ranges = done.map((entry) => [entry.firstSequence, entry.lastSequence]);
     const sort = `${done[done.length - 1].lastSequence.padStart(SEQUENCE_DIGITS, '0')}/${done.length}`;
-    await context.table.put(`entered/${shardId}`, sort, ranges, {
+    await context.items.put(PARTITIONS.entered(shardId), sort, ranges, {
       expiresAtMs: context.now() + REPLAYABLE_MS + DAY_MS,
     });
   }
   const trimmed = new Set(done.map((entry) => entry.lastSequence));
-  await updateItem(context.table, LOG_PARTITION, shardId, EMPTY_LOG, (current) => {
+  await updateItem(context.items, PARTITIONS.logs, shardId, EMPTY_LOG, (current) => {
     const entries = current.entries.filter((entry) => !trimmed.has(entry.lastSequence));
     return entries.length < current.entries.length ? { ...current, entries } : undefined;
   });
@@ -106,26 +115,13 @@ export async function enteredAmong(
   sequences: readonly string[],
 ): Promise<boolean[]> {
   // The log comes first: entries move from it into the receipts, and never back.
-  const log = (await context.table.get<ShardLog>(LOG_PARTITION, shardId))?.value ?? EMPTY_LOG;
+  const { log } = await readLog(context, shardId);
   const from = sequences[0].padStart(SEQUENCE_DIGITS, '0');
-  const receipts = await queryAll<string[][]>(context.table, `entered/${shardId}`, { from, limit: 1000 });
+  const receipts = await queryAll<string[][]>(context.items, PARTITIONS.entered(shardId), { from, limit: 1000 });
   const ranges = [
     ...log.entries.map((entry) => [entry.firstSequence, entry.lastSequence]),
     ...receipts.flatMap(({ value }) => value),
   ];
   const bounds = ranges.map((range) => range.map(BigInt));
   return sequences.map(BigInt).map((sequence) => bounds.some(([first, last]) => first <= sequence && sequence <= last));
-}
-
-/** Deletes the blocks that no entry names and none can come to name: trimmed ones, and those of failed attempts. */
-export async function deleteSpentBlocks(context: Context): Promise<void> {
-  const logs = await readLogs(context);
-  const named = new Set(
-    [...logs].flatMap(([id, log]) => log.entries.map((entry) => blockKey(id, entry.firstSequence, entry.lastSequence))),
-  );
-  for await (const key of listKeys(context.objects, PREFIXES.blocks)) {
-    const block = parseBlockKey(key);
-    if (block && !named.has(key) && isEntered(logs.get(block.shardId) ?? EMPTY_LOG, block.firstSequence))
-      await context.objects.delete(key);
-  }
 }

@@ -5,7 +5,7 @@ import { dayAt } from '../../model/time/calendar.js';
 import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { dateOf, padded } from '../keys.js';
+import { dateOf, groupPrefix, PARTITIONS, PREFIXES, padded } from '../keys.js';
 
 /** In the part itself. Its span is that of its samples. */
 export interface PartMeta extends Span {
@@ -36,52 +36,52 @@ const PARTS_PER_PIECE = 16;
 const AFTER_ALL_NUMBERS = '/~';
 
 function partitionOf(group: Group): string {
-  return `parts/${group.id}`;
+  return PARTITIONS.parts(group.id);
 }
 
 function sortOf(group: Group, dayMs: number, number: number): string {
   return `${dateOf(group.zone, dayMs)}/${padded(number, 6)}`;
 }
 
-export async function indexPart({ table }: Context, group: Group, part: Part): Promise<void> {
+export async function indexPart({ items }: Context, group: Group, part: Part): Promise<void> {
   const sort = sortOf(group, part.dayMs, part.number);
-  await updateItem<Part | null>(table, partitionOf(group), sort, null, (known) =>
+  await updateItem<Part | null>(items, partitionOf(group), sort, null, (known) =>
     known && known.throughCut >= part.throughCut ? undefined : part,
   );
 }
 
-export async function isIndexed({ table }: Context, group: Group, part: Part): Promise<boolean> {
-  return (await table.get(partitionOf(group), sortOf(group, part.dayMs, part.number))) !== undefined;
+export async function isIndexed({ items }: Context, group: Group, part: Part): Promise<boolean> {
+  return (await items.get(partitionOf(group), sortOf(group, part.dayMs, part.number))) !== undefined;
 }
 
-export function unindexPart({ table }: Context, group: Group, part: Part): Promise<void> {
-  return table.delete(partitionOf(group), sortOf(group, part.dayMs, part.number));
+export function unindexPart({ items }: Context, group: Group, part: Part): Promise<void> {
+  return items.delete(partitionOf(group), sortOf(group, part.dayMs, part.number));
 }
 
 export async function partsOfDay(
-  { table }: Context,
+  { items }: Context,
   group: Group,
   dayMs: number,
   options: { first?: number; lastOnly?: boolean } = {},
 ): Promise<Part[]> {
   const bounds = { from: sortOf(group, dayMs, options.first ?? 0), to: dateOf(group.zone, dayMs) + AFTER_ALL_NUMBERS };
-  const items = await queryAll<Part>(
-    table,
+  const found = await queryAll<Part>(
+    items,
     partitionOf(group),
     options.lastOnly ? { ...bounds, descending: true, limit: 1 } : bounds,
   );
-  return items.map((item) => item.value);
+  return found.map((item) => item.value);
 }
 
 /** The days that a span touches and that have data, each with all its parts. Empty days cost nothing. */
-export async function* daysWithParts({ table }: Context, group: Group, wanted: Span): AsyncGenerator<DayOfParts> {
+export async function* daysWithParts({ items }: Context, group: Group, wanted: Span): AsyncGenerator<DayOfParts> {
   const span = intersect(wanted, ALL_TIME);
   if (isEmpty(span)) return;
   const [from, last] = [span.from, span.to - 1].map((ms) => dateOf(group.zone, dayAt(group.zone, ms).from));
   let parts: Part[] = [];
   let page: string | undefined;
   do {
-    const found = await table.query<Part>(partitionOf(group), {
+    const found = await items.query<Part>(partitionOf(group), {
       from,
       to: last + AFTER_ALL_NUMBERS,
       limit: ITEMS_PER_QUERY,
@@ -101,7 +101,7 @@ export async function* daysWithParts({ table }: Context, group: Group, wanted: S
 
 /** The first days with data in a span, without reading all the parts of a busy one. */
 export async function firstDaysWithData(
-  { table }: Context,
+  { items }: Context,
   group: Group,
   wanted: Span,
   most: number,
@@ -109,13 +109,17 @@ export async function firstDaysWithData(
   const span = intersect(wanted, ALL_TIME);
   if (isEmpty(span)) return { days: [], reached: wanted.to };
   const [from, last] = [span.from, span.to - 1].map((ms) => dateOf(group.zone, dayAt(group.zone, ms).from));
-  const items = await queryAll<Part>(table, partitionOf(group), { from, to: last + AFTER_ALL_NUMBERS, limit: most });
-  const days = [...new Set(items.map(({ value }) => value.dayMs))].map((ms) => dayAt(group.zone, ms));
-  return { days, reached: items.length < most ? wanted.to : days[days.length - 1].to };
+  const found = await queryAll<Part>(items, partitionOf(group), { from, to: last + AFTER_ALL_NUMBERS, limit: most });
+  const days = [...new Set(found.map(({ value }) => value.dayMs))].map((ms) => dayAt(group.zone, ms));
+  return { days, reached: found.length < most ? wanted.to : days[days.length - 1].to };
 }
 
 /** Ends a span early where it holds more parts than one piece of work should read. */
 export function boundedEnd(parts: readonly Part[], span: Span): number {
   const ends = parts.filter((part) => overlaps(part, span)).map((part) => part.to);
   return Math.min(span.to, ends.sort((a, b) => a - b)[PARTS_PER_PIECE] ?? span.to);
+}
+
+export function partKey(group: Group, dayMs: number, number: number): string {
+  return `${groupPrefix(PREFIXES.raw, group)}${dateOf(group.zone, dayMs)}_${padded(number, 6)}.seg`;
 }

@@ -13,9 +13,8 @@ import { msOf, nsOf, spanOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import { partKey } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
-import { daysWithParts, isIndexed, type Part, type PartMeta } from './parts.js';
+import { daysWithParts, isIndexed, type Part, type PartMeta, partKey } from './parts.js';
 
 export interface ScanOptions extends Selection {
   /** Rounds the end of a slice up, so that no bucket is split between two. */

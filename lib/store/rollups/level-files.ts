@@ -6,7 +6,7 @@ import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../../model/t
 import { Zone } from '../../model/time/zone.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { filePeriodOf, levelFolder, levelKey, levelPrefix, parseLevelKey } from '../keys.js';
+import { filePeriodOf, levelFolder, levelKey, levelPrefix, parseLevelKey } from './keys.js';
 
 export interface LevelFile {
   readonly key: string;

@@ -5,10 +5,12 @@ import { encodeParquet, type ParquetColumn } from '../../formats/parquet/write.j
 import { Numbering } from '../../model/collections.js';
 import { concatRows, filterRows } from '../../model/columns/rearrange.js';
 import { type Frame, NO_ROWS, type Run, rowOf } from '../../model/columns/rows.js';
+import type { Dataset } from '../../model/config/types.js';
 import { type Source, sourceKey } from '../../model/source.js';
+import type { Context } from '../../platform/platform.js';
 import type { FileNotes, StoredParquet } from '../stored-parquet.js';
 import { decoding } from '../stored-segment.js';
-import { identityOf, type SampleColumn } from './schema.js';
+import { columnsOfStream, identityOf, type SampleColumn } from './schema.js';
 
 export interface SamplesNotes extends FileNotes {
   readonly stream: string;
@@ -105,4 +107,16 @@ function sourcesOfRows(
     sourceIndexes[row] = number;
   }
   return { sources, sourceIndexes };
+}
+
+export async function writeSamples(
+  context: Context,
+  dataset: Dataset,
+  { key, stream, frame }: { key: string; stream: string; frame: Frame },
+  etag: string | null,
+): Promise<void> {
+  const columns = await columnsOfStream(context, dataset, stream, frame.columns);
+  await context.objects.put(key, encodeSamples(frame, { writeId: context.newId(), stream, columns }), {
+    ifMatch: etag,
+  });
 }

@@ -4,8 +4,8 @@ import type { Column, Kind } from '../../model/columns/rows.js';
 import type { Dataset } from '../../model/config/types.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { schemaKey } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
+import { schemaKey } from './keys.js';
 
 export interface SampleColumn {
   readonly field: string;

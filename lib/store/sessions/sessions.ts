@@ -2,18 +2,15 @@
 import pMap from 'p-map';
 import { type Group, groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { NotFoundError, quote, required } from '../../model/errors.js';
+import { NotFoundError, quote } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
-import type { SessionsMeta } from '../../pipeline/archive/stage.js';
-import { readCutMeta } from '../../pipeline/cut/cut.js';
 import { compareUtf8, IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { readCutMeta } from '../cuts/cuts.js';
 import type { GroupState, SessionState } from '../cuts/state.js';
-import { cutKey } from '../keys.js';
 import { type Ledger, readLedger } from '../ledgers/ledger.js';
-import { StoredSegment } from '../stored-segment.js';
-import { getClosedSession, listClosedSessions, type SessionSummary, summaryOf } from './closed.js';
+import { listClosedSessions, readClosedSession, type SessionSummary, summaryOf } from './closed.js';
 
 export interface Channel {
   readonly id: number;
@@ -32,19 +29,8 @@ export async function findSession(context: Context, dataset: Dataset, name: stri
   const group = groupOfSession(dataset, name);
   // In this order, since a session leaves the state only after its item is written.
   const current = (await readArchived(context, group)).state.sessions.find((session) => session.name === name);
-  const closed =
-    current || name === '' || name.length > LIMITS.nameLength
-      ? undefined
-      : await getClosedSession(context, dataset, name);
-  if (!closed) return current;
-  const { meta } = await StoredSegment.require<SessionsMeta>(
-    context.objects,
-    cutKey('sessions', group, closed.lastCut),
-  );
-  return required(
-    meta.sessions.find((session) => session.name === name),
-    'a closed session in the object of its last cut',
-  );
+  if (current || name === '' || name.length > LIMITS.nameLength) return current;
+  return readClosedSession(context, group, name);
 }
 
 export async function requireSession(context: Context, dataset: Dataset, name: string): Promise<SessionState> {

@@ -13,9 +13,10 @@ import { ALL_TIME, intersect, isEmpty, type Span } from '../../model/time/span.j
 import { Zone } from '../../model/time/zone.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { dateOf, dayStartOfKey, tableKey, tablePrefix } from '../keys.js';
+import { dateOf, dayStartOfKey } from '../keys.js';
 import { openParquet, type StoredParquet } from '../stored-parquet.js';
 import { decoding } from '../stored-segment.js';
+import { tableKey, tablePrefix } from './keys.js';
 import { storedColumnsOf, TIMESTAMP, TIMESTAMP_NS } from './schema.js';
 
 export interface TableFile {
@@ -53,7 +54,7 @@ export async function* readTable(
   if (isEmpty(span)) return;
   for await (const file of existingFiles(context, dataset, table, span)) {
     yield {
-      rows: rowsWithin(decodeTable(await openParquet(context.objects, file.key)), span),
+      rows: rowsWithin((await readTableFile(context, file)).rows, span),
       span: intersect(file.span, span),
     };
   }
@@ -85,7 +86,7 @@ export async function* existingFiles(
   }
 }
 
-export function decodeTable(stored: StoredParquet<unknown> | undefined): Rows {
+function decodeTable(stored: StoredParquet<unknown> | undefined): Rows {
   if (!stored) return NO_ROWS;
   const { key, file } = stored;
   return decoding(key, () => {
@@ -98,8 +99,8 @@ export function decodeTable(stored: StoredParquet<unknown> | undefined): Rows {
 }
 
 /** Columns that the definition no longer has are carried along: raw data may be gone, and they may come back. */
-export function encodeTable(table: TableDefinition, pieces: readonly Rows[], writeId: string): Uint8Array {
-  const { times, columns } = inRowOrder(table, concatRows([NO_ROWS, ...pieces]));
+function encodeTable(table: TableDefinition, rowLists: readonly Rows[], writeId: string): Uint8Array {
+  const { times, columns } = inRowOrder(table, concatRows([NO_ROWS, ...rowLists]));
   const declared = storedColumnsOf(table);
   const own = declared.map(({ stored, type }): ParquetColumn => {
     if (type === 'timestamp') return timestampColumn(stored, times);
@@ -130,4 +131,22 @@ function inRowOrder(table: TableDefinition, rows: Rows): Rows {
       destinations[row] = at;
     });
   return moveRows(rows, destinations, destinations.length);
+}
+
+export async function readTableFile(
+  { objects }: Context,
+  { key }: TableFile,
+): Promise<{ rows: Rows; etag: string | null }> {
+  const stored = await openParquet(objects, key);
+  return { rows: decodeTable(stored), etag: stored?.etag ?? null };
+}
+
+export function writeTableFile(
+  context: Context,
+  table: TableDefinition,
+  { key }: TableFile,
+  rows: readonly Rows[],
+  etag: string | null,
+): Promise<void> {
+  return context.objects.put(key, encodeTable(table, rows, context.newId()), { ifMatch: etag });
 }

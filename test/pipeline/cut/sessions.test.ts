@@ -13,10 +13,10 @@ const ends = (...streams) => streams.map((stream) => ({ session: 's', stream, en
 const lasts = async (rig, session) => (await rig.windows(session)).map(({ last }) => (Date.parse(last) - T0) / 1000);
 const stateOf = async (rig, session = 's') => (await rig.client.session(session)).state;
 const onShard = (rig, shard, records) =>
-  rig.world.stream.put({
+  rig.world.inbox.put({
     data: Buffer.from(records.map((record) => JSON.stringify(record)).join('\n')),
     partitionKey: '',
-    hashKey: rig.world.stream.open[shard].from,
+    hashKey: rig.world.inbox.open[shard].from,
   });
 
 describe('what is held back goes out', () => {
@@ -86,7 +86,7 @@ describe('with a shard held back for many periods', () => {
       { window: { period: '1s', idle: '5s', tolerance: '2s', late: 'drop' } },
       { now: at(0), config: { stream: { shards: 2, batchingWindow: '0s' } } },
     );
-    rig.world.stream.open[1].heldUntilMs = T0 + 300_000;
+    rig.world.inbox.open[1].heldUntilMs = T0 + 300_000;
     return rig;
   };
 

@@ -130,7 +130,7 @@ test('a crash between levels, and a redelivery, count nothing twice', async () =
   await rig.send(noon([1, '01'], [2, '02'], [4, '03']));
   await world.pass(10_000);
   expect([(await rig.rows('1m')).length, (await rig.rows('1h')).length]).toEqual([1, 0]);
-  world.stream.open[0].checkpoint = 0;
+  world.inbox.open[0].checkpoint = 0;
   await rig.client.flush();
   await expectAtEveryLevel(rig, ['1m', '1h', '1d', '1M', '1y'], { sum: 7, count: 3 });
 });

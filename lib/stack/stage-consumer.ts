@@ -7,7 +7,8 @@ import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { ConfigError } from '../model/config/error.js';
-import { EVENT_SOURCE, isLevel, type QueuedStage as StageName } from '../model/config/routing.js';
+import type { QueuedStage } from '../model/stages.js';
+import { EVENT_SOURCE, isLevel } from '../model/stages.js';
 import { ENV } from '../platform/aws/environment.js';
 import { type Foundation, HandlerFunction } from './handler-function.js';
 import { WorkQueue } from './work-queue.js';
@@ -24,11 +25,11 @@ const NETWORK_ACTIONS = [
 ];
 
 /** A stage after flush: a rule, its own queue, and its own Lambda. */
-export class QueuedStage extends Construct {
+export class StageConsumer extends Construct {
   readonly function: LambdaFunction;
   readonly work: WorkQueue;
 
-  constructor(scope: Construct, id: string, foundation: Foundation, stage: StageName) {
+  constructor(scope: Construct, id: string, foundation: Foundation, stage: QueuedStage) {
     super(scope, id);
     const { storage, config, resources } = foundation;
     const { delayMs, concurrency, memoryMb } = config.stages[stage];

@@ -1,0 +1,90 @@
+// Merging new samples into a day's open part, and counting the earlier ones that they replace.
+
+import { sumOf } from '../../model/collections.js';
+import { rowsWithin } from '../../model/columns/rearrange.js';
+import type { Run } from '../../model/columns/rows.js';
+import { sampleCount, spanOfRun } from '../../model/columns/rows.js';
+import { mergeRuns, replaceDuplicates } from '../../model/columns/runs.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Source } from '../../model/source.js';
+import { sourceKey } from '../../model/source.js';
+import type { Span } from '../../model/time/span.js';
+import { coalesce } from '../../model/time/span.js';
+import type { Context } from '../../platform/platform.js';
+import { partsOfDay } from '../../store/raw/parts.js';
+import { RawReader } from '../../store/raw/raw-reader.js';
+
+/** One run of one cut, within one day. */
+export interface Addition {
+  readonly cut: number;
+  readonly run: Run;
+  /** Whether earlier cuts can have samples at its times. */
+  readonly revisits: boolean;
+}
+
+interface OpenPart {
+  readonly dayMs: number;
+  readonly number: number;
+  /** What it holds so far. */
+  readonly before: readonly Run[];
+}
+
+interface Replacements {
+  readonly replaced: number;
+  /** Where the replaced samples lie in earlier parts. */
+  readonly overwrites: readonly Span[];
+}
+
+/** Within the open part a replaced sample is dropped. In a full part it stays, and readers let the later part win. */
+export async function mergeIntoPart(
+  context: Context,
+  group: Group,
+  part: OpenPart,
+  additions: readonly Addition[],
+): Promise<Replacements & { runs: Run[] }> {
+  const added = additions.map(({ run }) => run);
+  const all = mergeRuns([...part.before, ...added], 'keep');
+  if (group.dataset.duplicates === 'keep') return { runs: all, replaced: 0, overwrites: [] };
+  // Rows with arrival times all stay, since a table may have to ignore the later of two. Readers resolve them.
+  const runs = all.map((run) => (run.arrivals ? run : replaceDuplicates(run)));
+  const withinPart = visibleCount(part.before) + sumOf(added, sampleCount) - visibleCount(runs);
+  const revisiting = additions.filter(({ revisits }) => revisits).map(({ run }) => run);
+  const { replaced, overwrites } = await replacedInFullParts(context, group, part, runs, revisiting);
+  return { runs, replaced: withinPart + replaced, overwrites };
+}
+
+/** The full parts' samples that the open part hides as `after`, less those that it hid before. */
+async function replacedInFullParts(
+  context: Context,
+  group: Group,
+  { dayMs, number, before }: OpenPart,
+  after: readonly Run[],
+  revisiting: readonly Run[],
+): Promise<Replacements> {
+  let replaced = 0;
+  const overwrites: Span[] = [];
+  if (number === 0 || revisiting.length === 0) return { replaced, overwrites };
+  const keys = new Set(revisiting.map((run) => sourceKey(run.source)));
+  const isRevisited = (source: Source): boolean => keys.has(sourceKey(source));
+  const fullParts = (await partsOfDay(context, group, dayMs)).filter((part) => part.number < number);
+  const reader = new RawReader(context, group);
+  for (const span of coalesce(revisiting.map(spanOfRun))) {
+    for await (const older of reader.scanParts(fullParts, span, { source: isRevisited })) {
+      const hiddenBy = (runs: readonly Run[]): number => {
+        const newer = runs.filter(({ source }) => isRevisited(source)).map((run) => rowsWithin(run, older.span));
+        return (
+          visibleCount(older.runs) + visibleCount(newer) - visibleCount(mergeRuns([...older.runs, ...newer], 'keep'))
+        );
+      };
+      const newlyHidden = hiddenBy(after) - hiddenBy(before);
+      replaced += newlyHidden;
+      if (newlyHidden > 0) overwrites.push(older.span);
+    }
+  }
+  return { replaced, overwrites };
+}
+
+/** How many samples a reader sees: one for each channel and time. */
+function visibleCount(runs: readonly Run[]): number {
+  return sumOf(runs, (run) => sampleCount(replaceDuplicates(run)));
+}

@@ -1,0 +1,72 @@
+// What each cut set aside, as one segment whose sections are labelled with their reasons.
+import { REFUSED_ROW } from '../../formats/records/batch.js';
+import type { Section } from '../../formats/segment/layout.js';
+import { encodeSegment } from '../../formats/segment/write.js';
+import type { Group } from '../../model/config/lookup.js';
+import { listKeys } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
+import { StoredSegment } from '../stored-segment.js';
+
+export const SET_ASIDE_MESSAGES = {
+  late: 'its time is not after the last window of its session, and the dataset has late: drop',
+  future: 'its time is later than its arrival by more than maxFuture',
+  expired: 'its time is older than the retention of raw data',
+  session_closed: 'its session is closed',
+  too_old: 'its time is before the oldest bucket that the buffer keeps open',
+  too_many_sessions:
+    'its group has as many open sessions as the limit sessionsPerGroup allows: close some, or use a dataset with more groups',
+  too_many_channels: 'its new fields would pass the limit channelsPerSession or channelsPerGroup',
+} as const;
+
+export type SetAsideReason = keyof typeof SET_ASIDE_MESSAGES;
+
+export const REASONS: readonly string[] = [
+  'malformed',
+  'limit',
+  'unknown_dataset',
+  REFUSED_ROW,
+  ...Object.keys(SET_ASIDE_MESSAGES),
+];
+
+export interface SetAside {
+  readonly group: Group;
+  readonly cut: number;
+  /** Names this object in a cursor. */
+  readonly position: string;
+  readonly timeMs: number;
+  readonly sections: readonly Section[];
+}
+
+export interface RejectsMeta {
+  readonly timeMs: number;
+}
+
+export function writeRejects(
+  { objects }: Context,
+  group: Group,
+  cut: number,
+  timeMs: number,
+  sections: readonly Section[],
+): Promise<void> {
+  return objects.put(cutKey('rejects', group, cut), encodeSegment({ timeMs } satisfies RejectsMeta, sections));
+}
+
+/** What each cut of a group set aside, oldest first, from `firstCut` on. */
+export async function* readRejects({ objects }: Context, group: Group, firstCut: number): AsyncGenerator<SetAside> {
+  for await (const key of listKeys(
+    objects,
+    groupPrefix(PREFIXES.rejects, group),
+    cutKey('rejects', group, firstCut - 1),
+  )) {
+    const segment = await StoredSegment.require<RejectsMeta>(objects, key);
+    const cut = cutOfKey(key);
+    yield {
+      group,
+      cut,
+      position: `${group.index}/${cut}`,
+      timeMs: segment.meta.timeMs,
+      sections: await segment.read(),
+    };
+  }
+}

@@ -1,0 +1,18 @@
+// Where a table's files lie. The keys under tables/ are a promise to users.
+import type { Dataset } from '../../model/config/types.js';
+import type { Span } from '../../model/time/span.js';
+import type { Zone } from '../../model/time/zone.js';
+import { dateOf, PREFIXES, padded } from '../keys.js';
+
+export function tablePrefix(dataset: Pick<Dataset, 'name'>, table: string): string {
+  return `${PREFIXES.tables}dataset=${dataset.name}/table=${table}/`;
+}
+
+/** Files are named by the seconds from the start of their day, which no clock change makes ambiguous. */
+export function tableKey(dataset: Dataset, zone: Zone, table: string, day: Span, file: Span): string {
+  return `${tablePrefix(dataset, table)}date=${dateOf(zone, day.from)}/from_${padded((file.from - day.from) / 1000, 6)}.parquet`;
+}
+
+export function intervalsKey(dataset: Dataset, table: string, date: string): string {
+  return `${PREFIXES.intervals}dataset=${dataset.name}/table=${table}/${date}.seg`;
+}

@@ -1,0 +1,89 @@
+// The shape of the code, as CONTRIBUTING.md describes it.
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, test } from 'vitest';
+
+/** What each folder of lib may import, besides itself. */
+const MAY_IMPORT = {
+  model: [],
+  formats: ['model'],
+  platform: ['model', 'formats'],
+  store: ['model', 'formats', 'platform'],
+  pipeline: ['model', 'formats', 'platform', 'store'],
+  query: ['model', 'formats', 'platform', 'store'],
+  api: ['model', 'formats', 'platform', 'store', 'query'],
+  client: ['model', 'formats'],
+  stack: ['model', 'formats', 'platform', 'store'],
+  apps: ['model', 'formats', 'platform', 'store', 'pipeline', 'query', 'api', 'client'],
+};
+const STAGES = ['archive', 'cut', 'flush', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
+
+const filesIn = (folder) =>
+  readdirSync(folder, { recursive: true })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => join(folder, name));
+const foldersIn = (folder) =>
+  readdirSync(folder, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name)
+    .sort();
+
+/** Imports of types count too: they tie two files together for a reader all the same. */
+function importsOf(file) {
+  const paths = readFileSync(file, 'utf8').matchAll(/(?:from |import\(?\s*)'(\.[^']*)\.js'/g);
+  return [...paths].map(([, path]) => join(dirname(file), `${path}.ts`));
+}
+
+const graph = new Map(filesIn('lib').map((file) => [file, importsOf(file)]));
+const edges = [...graph].flatMap(([from, targets]) => targets.map((to) => [from, to]));
+
+function circlesIn(imports) {
+  const [done, circles] = [new Set(), []];
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(' > '));
+    else if (!done.has(file)) for (const next of imports.get(file) ?? []) visit(next, [...path, file]);
+    done.add(file);
+  };
+  for (const file of imports.keys()) visit(file, []);
+  return circles;
+}
+
+test('lib has its ten folders, and pipeline one for each stage', () => {
+  expect(foldersIn('lib')).toEqual(Object.keys(MAY_IMPORT).sort());
+  expect(foldersIn('lib/pipeline')).toEqual(STAGES);
+});
+
+test('no import runs upwards', () => {
+  expect(edges.length).toBeGreaterThan(500);
+  const upwards = edges.filter((edge) => {
+    const [from, to] = edge.map((file) => file.split('/')[1]);
+    return from in MAY_IMPORT && from !== to && !MAY_IMPORT[from].includes(to);
+  });
+  expect(upwards).toEqual([]);
+});
+
+test('stages meet only in store', () => {
+  const across = edges.filter((edge) => {
+    const [from, to] = edge.map((file) => /^lib\/pipeline\/([^/]+)/.exec(file)?.[1]);
+    return STAGES.includes(from) && to !== undefined && from !== to;
+  });
+  expect(across).toEqual([]);
+});
+
+test('no imports go in a circle', () => {
+  expect(
+    circlesIn(
+      new Map([
+        ['a', ['b']],
+        ['b', ['c']],
+        ['c', ['b']],
+      ]),
+    ),
+  ).toEqual(['b > c > b']);
+  expect(circlesIn(graph)).toEqual([]);
+});
+
+test('no file has more than 400 lines', () => {
+  const files = ['lib', 'lambdas', 'bin', 'test'].flatMap(filesIn);
+  expect(files.filter((file) => readFileSync(file, 'utf8').split('\n').length > 401)).toEqual([]);
+});

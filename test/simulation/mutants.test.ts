@@ -1,0 +1,11 @@
+import { expect, test } from 'vitest';
+import { CATCHERS, hunt } from './mutants.js';
+import { SAFEGUARDS } from './safeguards.js';
+import { trial } from './trial.js';
+
+test.each(SAFEGUARDS)('without "%s", its trial fails', async (...mutant) => {
+  const number = CATCHERS[mutant[0]];
+  await trial(number);
+  // A change in the order of calls gives each seed another history.
+  expect(await hunt(mutant, number), 'npm run simulate -- --mutants finds a new seed').toMatchObject({ number });
+});

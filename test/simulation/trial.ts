@@ -1,0 +1,9 @@
+// What a mutant is put to. Trial 0 counts requests, and every other is the seed of that number.
+import assert from 'node:assert/strict';
+import { simulate } from './simulate.js';
+import { steadyCalls } from './steady-cost.js';
+
+export async function trial(number) {
+  if (number === 0) assert.deepEqual(await steadyCalls(5, 1), await steadyCalls(1, 1));
+  else await simulate(number);
+}
