@@ -3,7 +3,7 @@ import kinesisAggregation from 'aws-kinesis-agg';
 import fc from 'fast-check';
 import { Temporal } from 'temporal-polyfill';
 import { describe, expect, test } from 'vitest';
-import { compressBlock, decompressBlock } from '../../lib/formats/lz4.js';
+import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
 import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
 import { recordDefaults } from '../../lib/formats/records/defaults.js';
 import { Intake } from '../../lib/formats/records/intake.js';
@@ -321,7 +321,7 @@ describe('mutated input ends in data or in a clear error', () => {
     return Buffer.concat([header, packed, body]);
   }
   const { bodyStart, pageChecksums } = readIndex(binary);
-  const index = Buffer.from(decompressBlock(binary.subarray(24, bodyStart), Buffer.from(binary).readUInt32LE(12)));
+  const index = Buffer.from(decompressTrusted(binary.subarray(24, bodyStart), Buffer.from(binary).readUInt32LE(12)));
   const body = binary.subarray(bodyStart);
   const checksumAt = index.indexOf(Buffer.from(Uint32Array.from(pageChecksums).buffer));
   const lyingBody = fc.tuple(fc.nat(body.length - 1), fc.nat(255)).map(([at, byte]) => {

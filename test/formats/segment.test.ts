@@ -2,7 +2,8 @@ import fc from 'fast-check';
 import { compressSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
-import { compressBlock, decompressBlock } from '../../lib/formats/lz4.js';
+import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
+import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
 import { decodeSegment } from '../../lib/formats/segment/read.js';
 import { encodeSegment } from '../../lib/formats/segment/write.js';
 import { FormatError } from '../../lib/model/errors.js';
@@ -142,7 +143,8 @@ test("LZ4 blocks keep the format's rules for their end, and another implementati
         expect(input.length - lastMatchOf(block).start).toBeGreaterThanOrEqual(12);
         expect(input.length - lastMatchOf(block).end).toBeGreaterThanOrEqual(5);
         expect(referenceInflate(block, input.length).equals(input)).toBe(true);
-        expect(bits(decompressBlock(block, input.length))).toBe(bits(input));
+        for (const decompress of [decompressTrusted, decompressUntrusted])
+          expect(bits(decompress(block, input.length))).toBe(bits(input));
       },
     ),
     { numRuns: 3000 },
@@ -156,7 +158,17 @@ test('long LZ4 blocks, with matches near and too far back, pass both ways with a
     const input = Buffer.concat([...half, ...half]);
     expect(referenceInflate(compressBlock(input), input.length).equals(input)).toBe(true);
     // That library puts the length in front.
-    expect(input.equals(decompressBlock(compressSync(input).subarray(4), input.length))).toBe(true);
+    for (const decompress of [decompressTrusted, decompressUntrusted])
+      expect(input.equals(decompress(compressSync(input).subarray(4), input.length))).toBe(true);
   };
   fc.assert(fc.property(pieces, holds));
+});
+
+test('an LZ4 block does not depend on those that were compressed before it', () => {
+  const random = seededRandom(3);
+  // The largest does not fit where the others are compressed, and together they use that room up several times.
+  const lengths = [300_000, ...Array.from({ length: 600 }, () => Math.floor(random() ** 3 * 5000))];
+  const inputs = lengths.map((length) => Uint8Array.from({ length }, () => random() * 3));
+  const compressed = (input) => Buffer.from(compressBlock(input)).toString('hex');
+  expect(inputs.toReversed().map(compressed).reverse()).toEqual(inputs.map(compressed));
 });

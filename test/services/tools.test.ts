@@ -1,9 +1,12 @@
 // Checks by programs from outside npm: the reference LZ4, cfn-lint, pandas, and a real file system that fills up.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import lz4 from 'lz4js';
 import { expect, onTestFinished, test } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
 import { MillraceClient } from '../../lib/client/index.js';
+import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
+import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
 import { upTo } from '../../lib/model/collections.js';
 import { collect } from '../../lib/platform/operations.js';
 import { FULL, synth } from '../stack/synth.js';
@@ -16,7 +19,62 @@ import { decodeChunks } from '../support/reference-chunks.js';
 
 const TOOLS = resolve('.cache/tools/bin');
 
-test('liblz4 decodes every payload into exactly its unpacked length', async () => {
+const LIBLZ4 = `import ctypes, ctypes.util, sys
+call = getattr(ctypes.CDLL(ctypes.util.find_library("lz4")), sys.argv[1])
+for line in sys.stdin:
+    room, given = line.split(",")
+    source, target = bytes.fromhex(given), ctypes.create_string_buffer(int(room))
+    length = call(source, target, len(source), int(room))
+    print(target.raw[:length].hex() if length >= 0 else "refused")`;
+
+const hex = (bytes) => Buffer.from(bytes).toString('hex');
+
+/** Calls a function of liblz4 on each `[bytes, room for the result]`, and gives each result in hex, or `refused`. */
+async function liblz4(name, calls) {
+  const input = calls.map(([bytes, room]) => `${room},${hex(bytes)}\n`).join('');
+  return (await mustRun(join(TOOLS, 'python'), ['-c', LIBLZ4, name], { input })).stdout.split('\n').slice(0, -1);
+}
+
+/** With few different bytes, so that matches start everywhere, near the end too. */
+function lz4Inputs() {
+  const random = seededRandom(5);
+  return [...upTo(1000), 70_000, 300_000].map((length) => {
+    const kinds = [2, 3, 4, 256][length % 4];
+    return Uint8Array.from({ length }, () => random() * kinds);
+  });
+}
+
+test('liblz4 gets the same bytes back from our blocks, and refuses some that lz4js writes unguarded', async () => {
+  const inputs = lz4Inputs();
+  const decoded = (compress) =>
+    liblz4(
+      'LZ4_decompress_safe',
+      inputs.map((input) => [compress(input), input.length]),
+    );
+  expect(await decoded(compressBlock)).toEqual(inputs.map(hex));
+
+  const unguarded = (input) => {
+    const block = new Uint8Array(lz4.compressBound(input.length));
+    const length = lz4.compressBlock(input, block, 0, input.length, new Uint32Array(1 << 16));
+    // Where it finds no match it writes nothing, which is not the fault that is looked for.
+    return length > 0 ? block.subarray(0, length) : compressBlock(input);
+  };
+  expect(await decoded(unguarded)).toContain('refused');
+});
+
+test("both decoders get the same bytes back from liblz4's blocks", async () => {
+  const inputs = lz4Inputs();
+  const blocks = await liblz4(
+    'LZ4_compress_default',
+    inputs.map((input) => [input, lz4.compressBound(input.length)]),
+  );
+  for (const decompress of [decompressTrusted, decompressUntrusted])
+    expect(blocks.map((block, index) => hex(decompress(Buffer.from(block, 'hex'), inputs[index].length)))).toEqual(
+      inputs.map(hex),
+    );
+});
+
+test("liblz4 decodes every chunk's payload into the bytes that the client reads", async () => {
   const random = seededRandom(6);
   const rig = pipeline({ rollups: { levels: '1y' } });
   const cell = (index) =>
@@ -28,14 +86,13 @@ test('liblz4 decodes every payload into exactly its unpacked length', async () =
   const chunks = decodeChunks(
     await (await rig.request('/rta/v2/sessions/default.default/data/timestamped/0')).arrayBuffer(),
   );
-  const script = `import ctypes, ctypes.util, sys
-lz4 = ctypes.CDLL(ctypes.util.find_library("lz4"))
-blocks = [(int(size), bytes.fromhex(block)) for size, block in map(str.split, sys.stdin)]
-print(sum(lz4.LZ4_decompress_safe(block, ctypes.create_string_buffer(size), len(block), size) == size for size, block in blocks))`;
-  const input = chunks.map(({ size, payload }) => `${size} ${payload.toString('hex')}\n`).join('');
-  expect([chunks.length, Number((await mustRun(join(TOOLS, 'python'), ['-c', script], { input })).stdout)]).toEqual([
-    3000, 3000,
-  ]);
+  expect(chunks).toHaveLength(3000);
+  expect(
+    await liblz4(
+      'LZ4_decompress_safe',
+      chunks.map(({ payload, size }) => [payload, size]),
+    ),
+  ).toEqual(chunks.map(({ payload, size }) => hex(decompressUntrusted(payload, size))));
 });
 
 test.each([

@@ -2,7 +2,7 @@
 import { FormatError } from '../../model/errors.js';
 import { WORD, wordsOf } from '../../model/time/words.js';
 import { ByteReader, bytesOf, concatBytes } from '../bytes.js';
-import { decompressBlock } from '../lz4.js';
+import { decompressUntrusted } from '../lz4-untrusted.js';
 import { DELIMITED, FIXED64, VARINT } from './protobuf.js';
 
 export interface SampleChunk {
@@ -51,7 +51,7 @@ export class ChunkDecoder {
     if (reader.end - reader.at < packedLength) return undefined;
     this.isCompressed ||= compressionDelta === 1;
     const payload = reader.read(packedLength);
-    return decodeList(this.isCompressed ? decompressBlock(payload, unpackedLength) : payload);
+    return decodeList(this.isCompressed ? decompressUntrusted(payload, unpackedLength) : payload);
   }
 }
 

@@ -9,6 +9,7 @@ import { checkRange } from '../../model/time/instants.js';
 import { timeBounds } from '../../model/time/words.js';
 import type { Section } from '../segment/layout.js';
 import { decodeSegment } from '../segment/read.js';
+import { fromOutside } from '../segment/trust.js';
 import { encodeSegment } from '../segment/write.js';
 
 export interface SourceEnd extends Source {
@@ -71,10 +72,11 @@ export function recordCount(batch: Batch): number {
 /** Decodes a batch from outside, and checks all that later stages take on trust. */
 export function decodeBatch(bytes: Uint8Array): Batch {
   let spent = 0;
-  const { meta, sections } = decodeSegment<Partial<Batch> | null>(bytes, (more) => {
+  const trust = fromOutside((more) => {
     spent += more;
     if (spent > DECODED_BYTES) throw overLimit('samplesPerBatch', 'what the batch decodes to');
   });
+  const { meta, sections } = decodeSegment<Partial<Batch> | null>(bytes, trust);
   if (sumOf(sections, (frame) => Math.max(frame.times.length, sampleCount(frame))) > LIMITS.samplesPerBatch) {
     throw overLimit('samplesPerBatch', 'the batch');
   }

@@ -3,8 +3,8 @@ import { FormatError } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { checkFormatVersion } from '../../model/version.js';
 import { ByteReader, startsWith } from '../bytes.js';
-import { decompressBlock } from '../lz4.js';
 import { COLUMN_CODES, type ColumnCode, checksum, HEADER_BYTES, PAGE_BYTES, SEGMENT_MAGIC } from './layout.js';
+import { STORED, type Trust } from './trust.js';
 import { parseJson, textAt } from './values.js';
 
 /** A stretch of the body. */
@@ -38,11 +38,6 @@ export interface SegmentIndex<Meta> {
   readonly pageChecksums: readonly number[];
 }
 
-/** Told of each amount of memory before it is taken, so that a segment from outside can be refused in time. */
-export type Spend = (bytes: number) => void;
-
-export const UNLIMITED: Spend = () => undefined;
-
 /** About what a parsed name, source or entry takes for each of its bytes in the index. */
 const INDEX_EXPANSION = 16;
 
@@ -58,7 +53,7 @@ export function indexEnd(header: Uint8Array): number {
   return HEADER_BYTES + reader.uint32();
 }
 
-export function readIndex<Meta>(bytes: Uint8Array, spend: Spend = UNLIMITED): SegmentIndex<Meta> {
+export function readIndex<Meta>(bytes: Uint8Array, trust: Trust = STORED): SegmentIndex<Meta> {
   const bodyStart = indexEnd(bytes);
   const header = new ByteReader(bytes, 12);
   const [indexLength, bodyLength, expected] = [header.uint32(), header.uint32(), header.uint32()];
@@ -66,9 +61,9 @@ export function readIndex<Meta>(bytes: Uint8Array, spend: Spend = UNLIMITED): Se
   if (checksum(packed, checksum(bytes.subarray(0, HEADER_BYTES - 4))) !== expected) {
     throw new FormatError('its index fails its checksum');
   }
-  spend(indexLength * INDEX_EXPANSION);
+  trust.spend(indexLength * INDEX_EXPANSION);
 
-  const reader = new ByteReader(decompressBlock(packed, indexLength));
+  const reader = new ByteReader(trust.decompress(packed, indexLength));
   const { meta, names } = (parseJson(reader.read(reader.varint())) ?? {}) as { meta: Meta; names: unknown };
   const pageChecksums = repeat(Math.ceil(bodyLength / PAGE_BYTES), () => reader.uint32());
   const name = (): string => textAt(names, reader.varint());

@@ -2,11 +2,12 @@ import { sumOf } from '../../model/collections.js';
 import type { Column, RowNotes } from '../../model/columns/rows.js';
 import { FormatError } from '../../model/errors.js';
 import { ByteReader } from '../bytes.js';
-import { type Extent, readIndex, type SectionEntry, type SegmentIndex, type Spend, UNLIMITED } from './index.js';
+import { type Extent, readIndex, type SectionEntry, type SegmentIndex } from './index.js';
 import { readIntegers } from './integers.js';
 import { checksum, PAGE_BYTES, type Section } from './layout.js';
 import { scratch } from './scratch.js';
 import { readTimes } from './times.js';
+import { STORED, type Trust } from './trust.js';
 import { readDoubles, readTexts } from './values.js';
 
 export interface Segment<Meta> {
@@ -20,10 +21,10 @@ export interface Pages {
   readonly bytes: Uint8Array;
 }
 
-export function decodeSegment<Meta>(bytes: Uint8Array, spend: Spend = UNLIMITED): Segment<Meta> {
-  const index = readIndex<Meta>(bytes, spend);
+export function decodeSegment<Meta>(bytes: Uint8Array, trust: Trust = STORED): Segment<Meta> {
+  const index = readIndex<Meta>(bytes, trust);
   const pages = [checkedPages(index, { offset: 0, length: index.bodyLength }, bytes.subarray(index.bodyStart))];
-  return { meta: index.meta, sections: index.sections.map((entry) => decodeSection(entry, pages, spend)) };
+  return { meta: index.meta, sections: index.sections.map((entry) => decodeSection(entry, pages, trust)) };
 }
 
 /** The stretches of whole pages that hold these sections. Gaps under `bridgeBytes` are read through, to save requests. */
@@ -55,10 +56,10 @@ export function checkedPages(index: SegmentIndex<unknown>, { offset, length }: E
 }
 
 /** Decodes the columns that `entry` lists, which may be fewer than were written. */
-export function decodeSection(entry: SectionEntry, pages: readonly Pages[], spend: Spend = UNLIMITED): Section {
+export function decodeSection(entry: SectionEntry, pages: readonly Pages[], trust: Trust = STORED): Section {
   const { rowCount } = entry;
   const valueCount = sumOf(entry.columns, (column) => column.count);
-  spend(8 * (rowCount + valueCount));
+  trust.spend(8 * (rowCount + valueCount));
   const times = readTimes(readerAt(pages, entry.times), rowCount);
   // One allocation for the whole section: a typed array of its own costs more than a short column's decoding.
   const pool = new Float64Array(valueCount);
@@ -70,12 +71,12 @@ export function decodeSection(entry: SectionEntry, pages: readonly Pages[], spen
     const reader = readerAt(pages, column);
     const rows = count < rowCount ? readRowNumbers(reader, count, rowCount) : null;
     if (code === 'text') {
-      columns.push({ field, kind: code, rows, values: readTexts(reader, count, spend) });
+      columns.push({ field, kind: code, rows, values: readTexts(reader, count, trust) });
       continue;
     }
     const values = pool.subarray(used, used + count);
     used += count;
-    readDoubles(reader, values);
+    readDoubles(reader, values, trust);
     if (code === 'number' || code === 'boolean') columns.push({ field, kind: code, rows, values });
     else if (rows) throw new FormatError(`its ${code} leave rows out`);
     else notes[code] = values;

@@ -2,9 +2,10 @@
 import { Numbering } from '../../model/collections.js';
 import { FormatError } from '../../model/errors.js';
 import { type ByteReader, type ByteWriter, bytesOf, fromUtf8, toUtf8 } from '../bytes.js';
-import { compressBlock, decompressBlock } from '../lz4.js';
+import { compressBlock } from '../lz4.js';
 import { INTEGER_BOUND, readIntegers, writeIntegers } from './integers.js';
 import { scratch } from './scratch.js';
+import type { Trust } from './trust.js';
 
 /** The powers of ten that a double holds exactly, so that dividing by one rounds as parsing the decimal would. */
 export const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, exponent) => Number(`1e${exponent}`));
@@ -34,10 +35,10 @@ export function writeDoubles(writer: ByteWriter, values: Float64Array): void {
   }
 }
 
-export function readDoubles(reader: ByteReader, values: Float64Array): void {
+export function readDoubles(reader: ByteReader, values: Float64Array, trust: Trust): void {
   const header = reader.byte();
   if (header === BINARY) {
-    bytesOf(values).set(decompressBlock(reader.read(reader.varint()), values.byteLength));
+    bytesOf(values).set(trust.decompress(reader.read(reader.varint()), values.byteLength));
     return;
   }
   const scale = POWERS_OF_TEN[header & EXPONENT_MASK];
@@ -59,11 +60,10 @@ export function writeTexts(writer: ByteWriter, values: readonly string[]): void 
   writeIntegers(writer, numbers);
 }
 
-/** `spend` is told the size of the dictionary before it is inflated. */
-export function readTexts(reader: ByteReader, count: number, spend: (bytes: number) => void): string[] {
+export function readTexts(reader: ByteReader, count: number, trust: Trust): string[] {
   const length = reader.varint();
-  spend(length);
-  const dictionary = parseJson(decompressBlock(reader.read(reader.varint()), length));
+  trust.spend(length);
+  const dictionary = parseJson(trust.decompress(reader.read(reader.varint()), length));
   const numbers = scratch(count);
   readIntegers(reader, numbers, count);
   return Array.from(numbers.subarray(0, count), (number) => textAt(dictionary, number));
