@@ -1,60 +1,64 @@
-// Calls between two threads.
+// The calls between the main thread and a stage's thread.
 import type { MessagePort, Worker } from 'node:worker_threads';
+import { type BirpcReturn, createBirpc } from 'birpc';
 import { messageOf } from '../../model/errors.js';
-import { ConflictError } from '../../platform/platform.js';
+import type { QueuedStage } from '../../model/stages.js';
+import {
+  ConflictError,
+  type Inbox,
+  type InboxRecord,
+  type ItemStore,
+  type Log,
+  type Platform,
+  type Timer,
+} from '../../platform/platform.js';
 
-type Message = { readonly id: number } & (
-  | { readonly name: string; readonly args: unknown[] }
-  | { readonly value?: unknown; readonly error?: string; readonly isConflict?: boolean }
-);
+/** What a stage's thread may ask of the main one. */
+export interface MainCalls extends Pick<Platform, 'publish' | 'setTimer'>, Pick<Log, 'warn'> {
+  getItem: ItemStore['get'];
+  getItems: ItemStore['getMany'];
+  queryItems: ItemStore['query'];
+  putItem: ItemStore['put'];
+  deleteItem: ItemStore['delete'];
+  putRecord: Inbox['put'];
+  shards: Inbox['shards'];
+  isDrained: Inbox['isDrained'];
+}
 
-export type Methods = Readonly<Record<string, (...args: never[]) => unknown>>;
+/** What the main thread may ask of a stage's. */
+export interface StageCalls {
+  ready(): void;
+  deliver(records: readonly InboxRecord[]): Promise<void>;
+  onTimer(timer: Timer): Promise<void>;
+  run(stage: QueuedStage, dataset: string, group: number): Promise<void>;
+}
 
-export class Calls {
-  private readonly waiting = new Map<number, { resolve: (value: never) => void; reject: (error: Error) => void }>();
-  private lastId = 0;
+/** One of birpc's messages. The reply to a call that threw has the error in `e`. */
+interface Message<Failure> {
+  readonly e?: Failure;
+}
 
-  /** `own` is what the other side may call. */
-  constructor(
-    private readonly port: MessagePort | Worker,
-    private readonly own: Methods,
-  ) {
-    port.on('message', (message: Message) => void this.receive(message));
-  }
+/** An error as it crosses threads. A clone of it would lose its class. */
+interface SentError {
+  readonly message: string;
+  readonly isConflict: boolean;
+}
 
-  call<T>(name: string, ...args: unknown[]): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.waiting.set(++this.lastId, { resolve, reject });
-      this.port.postMessage({ id: this.lastId, name, args } satisfies Message);
-    });
-  }
-
-  /** For when the other side has gone. */
-  failAll(error: Error): void {
-    for (const { reject } of this.waiting.values()) reject(error);
-    this.waiting.clear();
-  }
-
-  private async receive(message: Message): Promise<void> {
-    const { id } = message;
-    if ('name' in message) {
-      try {
-        this.port.postMessage({
-          id,
-          value: await this.own[message.name](...(message.args as never[])),
-        } satisfies Message);
-      } catch (error) {
-        this.port.postMessage({
-          id,
-          error: messageOf(error),
-          isConflict: error instanceof ConflictError,
-        } satisfies Message);
-      }
-      return;
-    }
-    const caller = this.waiting.get(id);
-    this.waiting.delete(id);
-    if (message.error === undefined) caller?.resolve(message.value as never);
-    else caller?.reject(new (message.isConflict ? ConflictError : Error)(message.error));
-  }
+/** Returns the other side's functions, and lets it call `own`. */
+export function connectThreads<Other extends object, Own extends object>(
+  port: MessagePort | Worker,
+  own: Own,
+): BirpcReturn<Other, Own> {
+  return createBirpc<Other, Own>(own, {
+    post: (message) => port.postMessage(message),
+    on: (receive) => void port.on('message', receive),
+    // A stage takes as long as it takes.
+    timeout: -1,
+    serialize: ({ e, ...rest }: Message<unknown>): Message<SentError> =>
+      e ? { ...rest, e: { message: messageOf(e), isConflict: e instanceof ConflictError } } : rest,
+    deserialize: ({ e, ...rest }: Message<SentError>): Message<Error> =>
+      e ? { ...rest, e: new (e.isConflict ? ConflictError : Error)(e.message) } : rest,
+    // A name is given when a function's result cannot be sent. That then fails the call, and not the thread.
+    onGeneralError: (_, name) => name !== undefined,
+  });
 }

@@ -1,9 +1,10 @@
 import { Worker } from 'node:worker_threads';
+import type { BirpcReturn } from 'birpc';
 import type { Group } from '../../model/config/lookup.js';
 import type { Config } from '../../model/config/types.js';
 import type { QueuedStage } from '../../model/stages.js';
 import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
-import { Calls } from './calls.js';
+import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
 
 export interface StageWorkerData {
   readonly name: string;
@@ -12,9 +13,14 @@ export interface StageWorkerData {
   readonly postgresUrl?: string;
 }
 
+interface Started {
+  readonly worker: Worker;
+  readonly calls: BirpcReturn<StageCalls, MainCalls>;
+}
+
 /** Runs stages on a thread of their own, so that a cut or a rollup never holds up a request. It starts when first needed. */
 export class StageThread {
-  private started: { worker: Worker; calls: Calls } | undefined;
+  private started: Started | undefined;
 
   constructor(
     private readonly context: Context,
@@ -22,42 +28,44 @@ export class StageThread {
   ) {}
 
   run(stage: QueuedStage, group: Group): Promise<void> {
-    return this.call('run', stage, group.dataset.name, group.index);
+    return this.calls().run(stage, group.dataset.name, group.index);
   }
 
   deliver(records: readonly InboxRecord[]): Promise<void> {
-    return this.call('deliver', records);
+    return this.calls().deliver(records);
   }
 
   onTimer(timer: Timer): Promise<void> {
-    return this.call('onTimer', timer);
+    return this.calls().onTimer(timer);
   }
 
   /** Starts the thread now, and returns once it has loaded. */
   ready(): Promise<void> {
-    return this.call('ready');
+    return this.calls().ready();
   }
 
   async stop(): Promise<void> {
     await this.started?.worker.terminate();
   }
 
-  private call(name: string, ...args: unknown[]): Promise<void> {
+  private calls(): Started['calls'] {
     this.started ??= this.start();
-    return this.started.calls.call(name, ...args);
+    return this.started.calls;
   }
 
-  private start(): { worker: Worker; calls: Calls } {
+  private start(): Started {
     const { items, inbox, publish, setTimer, log, config } = this.context;
     const workerData: StageWorkerData = { ...this.data, config };
     const worker = new Worker(new URL('stage-worker.js', import.meta.url), { workerData });
-    const methodsOf =
-      (service: object) =>
-      (method: string, ...args: unknown[]): unknown =>
-        Reflect.apply(Reflect.get(service, method), service, args);
-    const calls = new Calls(worker, {
-      items: methodsOf(items),
-      inbox: methodsOf(inbox),
+    const calls = connectThreads<StageCalls, MainCalls>(worker, {
+      getItem: items.get.bind(items),
+      getItems: items.getMany.bind(items),
+      queryItems: items.query.bind(items),
+      putItem: items.put.bind(items),
+      deleteItem: items.delete.bind(items),
+      putRecord: inbox.put.bind(inbox),
+      shards: inbox.shards.bind(inbox),
+      isDrained: inbox.isDrained.bind(inbox),
       publish,
       setTimer,
       warn: log.warn,
@@ -65,7 +73,7 @@ export class StageThread {
     // Its jobs fail, and their next attempt starts a new thread.
     worker.on('error', (error) => {
       this.started = undefined;
-      calls.failAll(error);
+      calls.$rejectPendingCalls(({ reject }) => reject(error));
     });
     return { worker, calls };
   }
