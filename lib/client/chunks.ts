@@ -1,7 +1,7 @@
 import { ChunkDecoder, type SampleChunk } from '../formats/chunks/decode.js';
 import { lowerBound } from '../model/collections.js';
 import { type Connection, isTransient, MillraceError } from './http.js';
-import { backOff } from './retry.js';
+import { retrying } from './retry.js';
 
 export interface ChunkQuery {
   /** The ids in `session().channels`. All of them, if absent. */
@@ -21,29 +21,43 @@ export async function* readChunks(
   const path = `/rta/v2/sessions/${encodeURIComponent(identity)}/data/timestamped/${channels?.map((id) => id.toString(16)).join(',') ?? '-'}`;
   const seenUpTo = new Map<number, bigint>();
   let from = start;
-  for (let failures = 1; ; failures++) {
+
+  async function* requestUnseen(): AsyncGenerator<SampleChunk, undefined> {
     const seenBefore = new Map(seenUpTo);
-    try {
-      const response = await connection.send(
-        'GET',
-        path,
-        { start: from, end },
-        { accept: 'application/vnd.mat.protobuf+chunked' },
-      );
-      for await (const { channelId, times, values } of chunksIn(response)) {
-        if (from === undefined || times[0] > from) from = times[0];
-        const seen = seenBefore.get(channelId);
-        const first = seen === undefined ? 0 : lowerBound(times, seen + 1n);
-        if (first === times.length) continue;
-        seenUpTo.set(channelId, times[times.length - 1]);
-        failures = 1;
-        yield { channelId, times: times.subarray(first), values: values.subarray(first) };
-      }
-      return;
-    } catch (error) {
-      if (!isTransient(error)) throw error;
-      await backOff(failures, error, connection.options);
+    const response = await connection.send(
+      'GET',
+      path,
+      { start: from, end },
+      { accept: 'application/vnd.mat.protobuf+chunked' },
+    );
+    for await (const { channelId, times, values } of chunksIn(response)) {
+      if (from === undefined || times[0] > from) from = times[0];
+      const seen = seenBefore.get(channelId);
+      const first = seen === undefined ? 0 : lowerBound(times, seen + 1n);
+      if (first === times.length) continue;
+      seenUpTo.set(channelId, times[times.length - 1]);
+      yield { channelId, times: times.subarray(first), values: values.subarray(first) };
     }
+  }
+
+  let reply = requestUnseen();
+  const nextChunk = async (): Promise<SampleChunk | undefined> => {
+    try {
+      return (await reply.next()).value;
+    } catch (error) {
+      reply = requestUnseen();
+      throw error;
+    }
+  };
+  try {
+    // Each chunk has its own attempts, so a long read outlasts any number of breaks while it gets on.
+    for (;;) {
+      const chunk = await retrying(nextChunk, isTransient, connection.options);
+      if (!chunk) return;
+      yield chunk;
+    }
+  } finally {
+    await reply.return(undefined);
   }
 }
 

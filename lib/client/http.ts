@@ -1,5 +1,5 @@
 import { messageOf } from '../model/errors.js';
-import { backOff, type RetryOptions } from './retry.js';
+import { type RetryOptions, retrying } from './retry.js';
 
 export interface ConnectionOptions extends RetryOptions {
   /** The API's root, such as `http://127.0.0.1:8417` or the stack's `ApiUrl`. */
@@ -66,15 +66,8 @@ export class Connection {
   }
 
   /** For requests that are safe to repeat. */
-  async json<T>(method: string, path: string, query?: Query): Promise<T> {
-    for (let failures = 1; ; failures++) {
-      try {
-        return (await (await this.send(method, path, query)).json()) as T;
-      } catch (error) {
-        if (!isTransient(error)) throw error;
-        await backOff(failures, error, this.options);
-      }
-    }
+  json<T>(method: string, path: string, query?: Query): Promise<T> {
+    return retrying(async () => (await (await this.send(method, path, query)).json()) as T, isTransient, this.options);
   }
 }
 

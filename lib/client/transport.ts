@@ -1,6 +1,6 @@
 import type { MillraceClient } from './client.js';
 import { isTransient } from './http.js';
-import { backOff, type RetryOptions } from './retry.js';
+import { type RetryOptions, retrying } from './retry.js';
 
 /** One encoded batch. */
 export interface Entry {
@@ -71,10 +71,15 @@ export async function deliver<T extends Entry>(
   retry?: RetryOptions,
   onDurable?: (entry: T) => void,
 ): Promise<void> {
-  for (let left = entries, failures = 1; left.length > 0; failures++) {
+  let left = entries;
+  let reasonToResend: Error | undefined;
+  const sendWhatIsLeft = async (): Promise<void> => {
     const errors = await transport.send(left);
     for (const entry of left.filter((_, index) => !errors[index])) onDurable?.(entry);
     left = left.filter((_, index) => errors[index]);
-    if (left.length > 0) await backOff(failures, errors.find(Boolean), retry);
-  }
+    reasonToResend = errors.find(Boolean);
+    if (left.length > 0) throw reasonToResend;
+  };
+  // What the transport itself throws is final.
+  if (left.length > 0) await retrying(sendWhatIsLeft, (error) => error === reasonToResend, retry);
 }

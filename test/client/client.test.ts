@@ -154,3 +154,17 @@ test.each([
     expect(own.map((chunk) => chunk.values).join()).toBe(values.map((value) => sign * value).join());
   }
 });
+
+test('any TypeError in a body is retried, up to `attempts`, and then passed on as it is', async () => {
+  const broken = new TypeError('worded as no known browser words it');
+  let requests = 0;
+  const fetch = async () => {
+    requests++;
+    return new Response(new ReadableStream({ pull: (body) => body.error(broken) }));
+  };
+  const client = new MillraceClient({ url: 'http://sim', fetch, attempts: 3, firstDelayMs: 1 });
+  await expect(client.flush()).rejects.toBe(broken);
+  expect(requests).toBe(3);
+  await expect(collect(client.chunks('s'))).rejects.toBe(broken);
+  expect(requests).toBe(6);
+});

@@ -1,10 +1,10 @@
 // Every command talks to the HTTP API: a deployed one, a running local server's, or one in this very process.
 import { existsSync } from 'node:fs';
 import { AwsClient } from 'aws4fetch';
+import pRetry from 'p-retry';
 import { createApi } from '../../api/api.js';
 import { MillraceClient } from '../../client/client.js';
 import type { ConnectionOptions } from '../../client/http.js';
-import { sleep } from '../../client/retry.js';
 import { readConfigFile } from '../../model/config/load.js';
 import { resolveConfig } from '../../model/config/resolve.js';
 import { InputError, NotFoundError, quote } from '../../model/errors.js';
@@ -47,14 +47,13 @@ export async function openPipeline(
     postgresUrl: process.env.MILLRACE_POSTGRES_URL,
     onFailure,
   };
-  for (const startMs = Date.now(); ; await sleep(100)) {
-    try {
-      return await LocalPipeline.open(options.data, config, settings);
-    } catch (error) {
-      if (!(error instanceof FolderInUseError) || error.owner.url || Date.now() - startMs > WAIT_FOR_FOLDER_MS)
-        throw error;
-    }
-  }
+  return pRetry(() => LocalPipeline.open(options.data, config, settings), {
+    retries: Number.POSITIVE_INFINITY,
+    minTimeout: 100,
+    factor: 1,
+    maxRetryTime: WAIT_FOR_FOLDER_MS,
+    shouldRetry: ({ error }) => error instanceof FolderInUseError && !error.owner.url,
+  });
 }
 
 /** `waitsOnStages` makes a local stage's failure the command's own, which would otherwise wait for ever. */

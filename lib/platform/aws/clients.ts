@@ -1,3 +1,5 @@
+import pRetry from 'p-retry';
+
 /** The SDK waits for ever by default, and only warns about a timeout unless told to throw. */
 export const CLIENT_SETTINGS = {
   maxAttempts: 4,
@@ -9,7 +11,9 @@ export const CLIENT_SETTINGS = {
   },
 } as const;
 
-const RESEND_ATTEMPTS = 6;
+const RESENDS = { retries: 5, minTimeout: 16, randomize: true } as const;
+
+class LeftUndoneError extends Error {}
 
 export function isNamed(error: unknown, ...names: string[]): boolean {
   return error instanceof Error && names.includes(error.name);
@@ -22,10 +26,12 @@ export async function resendLeftovers<T>(
   send: (entries: T[]) => Promise<T[]>,
 ): Promise<void> {
   let left = [...entries];
-  for (let attempt = 0; left.length > 0; attempt++) {
-    if (attempt === RESEND_ATTEMPTS)
-      throw new Error(`${what} left ${left.length} entries undone after ${attempt} attempts`);
-    if (attempt > 0) await new Promise((resolve) => setTimeout(resolve, Math.random() * 25 * 2 ** attempt));
+  const sendWhatIsLeft = async (attempt: number): Promise<void> => {
     left = await send(left);
-  }
+    if (left.length > 0)
+      throw new LeftUndoneError(`${what} left ${left.length} entries undone after ${attempt} attempts`);
+  };
+  // A call that fails as a whole has been retried by the SDK already.
+  if (left.length > 0)
+    await pRetry(sendWhatIsLeft, { ...RESENDS, shouldRetry: ({ error }) => error instanceof LeftUndoneError });
 }
