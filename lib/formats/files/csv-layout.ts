@@ -1,8 +1,18 @@
-// Finding a table in the start of a file: its separator, its header, and where its data begins.
-import { groupBy, upTo } from '../../model/collections.js';
+// Finding, in the start of a CSV file, its separator, its header, and where its data begins.
+import { upTo } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
-import { type CsvRow, CsvSplitter, isBlank, looksLikeComment, SPACES } from './csv-rows.js';
-import { type CellClass, type ColumnSample, classOfCell, classOfColumn, isTimeName } from './time-column.js';
+import {
+  headerScore,
+  isDataRow,
+  isSurelyHeader,
+  isTyped,
+  isUnitRow,
+  type Profile,
+  profileOf,
+  type Row,
+} from './csv-profile.js';
+import { CsvSplitter, isBlank, looksLikeComment, SPACES } from './csv-rows.js';
+import { type ColumnSample, classOfCell } from './time-column.js';
 
 export interface CsvLayout {
   readonly separator: string;
@@ -15,65 +25,49 @@ export interface CsvLayout {
   readonly notes: readonly string[];
 }
 
-type Row = CsvRow & { readonly cells: readonly string[] };
-
 /** In order of preference: a comma in a file that has one of the others is likely a decimal mark. */
 const SEPARATORS = ['\t', ';', '|', ','];
 const SAMPLED_ROWS = 60;
-const TIME_CLASSES: readonly CellClass[] = ['datetime', 'date', 'clock'];
 
+/** A file may have a title, a header, units and then data, with comments anywhere. Only the data is sure to be there. */
 export function findLayout(head: string, given: string | undefined): CsvLayout {
+  // 1. Split it into rows. Excel may declare the separator on the first line.
   const declared = /^"?sep=(.)"?\n/i.exec(head)?.[1];
   const separator = given ?? declared ?? findSeparator(head);
   const all = rowsOf(head, separator).slice(declared ? 1 : 0);
-  const rows = all.filter((row) => !looksLikeComment(row));
-  const body = rows.length > 0 ? rows : all;
-  if (body.length === 0) throw new InputError('it has no rows');
+  if (all.length === 0) throw new InputError('it has no rows');
 
-  const sample = sampleOf(body);
-  const profile = upTo(usualWidth(sample)).map((column) =>
-    classOfColumn(sample.map(({ cells }) => cells[column] ?? '')),
-  );
-  const isData = (row: Row | undefined): boolean => row === undefined || fitsProfile(row, profile);
-  const start = Math.max(
-    0,
-    body.findIndex(
-      (row, index) =>
-        isData(row) && (isData(body[index + 1]) || isData(body[index + 2])) && !precedesHeader(body, index, profile),
-    ),
-  );
+  // 2. Leave out the comments, unless every row looks like one.
+  const body = all.every(looksLikeComment) ? all : all.filter((row) => !looksLikeComment(row));
+
+  // 3. Learn from the later rows what each column holds, and find where such rows begin.
+  const profile = profileOf(laterRows(body));
+  const start = findDataStart(body, profile);
+
+  // 4. The header is above them, or else in a comment. Where all columns are text, it is the first row.
   const header =
     findHeader(body.slice(0, start), profile) ??
     commentedHeader(all, body[start], profile) ??
-    (hasTypedColumn(profile) ? undefined : body[0]);
+    (profile.some(isTyped) ? undefined : body[0]);
+  const names = namesOf(header?.cells ?? [], header?.cells.length ?? profile.length);
 
-  const below = all.filter((row) => row.line > (header?.line ?? body[start].line - 1));
-  const unitRows = header
-    ? below.slice(
-        0,
-        Math.max(
-          0,
-          below.findIndex((row) => !isUnitRow(row, profile)),
-        ),
-      )
-    : [];
-  const data = below.slice(unitRows.length);
-  const names = namesOf(header?.cells ?? [], Math.max(header?.cells.length ?? 0, header ? 0 : profile.length));
-  const above = body.filter((row) => row.line < (header ?? body[start]).line);
-  const notes = [
-    ...(above.length > 0 ? [`title on ${linesOf(above)}`] : []),
-    header ? `header on line ${header.line}` : 'no header',
-    ...(unitRows.some((row) => !looksLikeComment(row)) ? [`units on ${linesOf(unitRows)}`] : []),
-  ];
-  const sampled = data.filter((row) => rows.length === 0 || !looksLikeComment(row)).slice(0, SAMPLED_ROWS);
-  const samples = names.map((name, column) => ({ name, cells: sampled.map(({ cells }) => cells[column] ?? '') }));
+  // 5. What is above the header is a title. The data starts below it, after any units.
+  const title = body.filter((row) => row.line < (header ?? body[start]).line);
+  const units = header ? unitsBelow(header, all, profile) : [];
+  const firstDataLine = header ? (units.at(-1) ?? header).line + 1 : body[start].line;
+
+  const sampled = body.filter((row) => row.line >= firstDataLine).slice(0, SAMPLED_ROWS);
   return {
     separator,
     names,
     header: header?.cells,
-    firstDataLine: (unitRows.at(-1) ?? header ?? { line: body[start].line - 1 }).line + 1,
-    samples,
-    notes,
+    firstDataLine,
+    samples: names.map((name, column) => ({ name, cells: sampled.map(({ cells }) => cells[column] ?? '') })),
+    notes: [
+      ...(title.length > 0 ? [`title on ${linesOf(title)}`] : []),
+      header ? `header on line ${header.line}` : 'no header',
+      ...(units.some((row) => !looksLikeComment(row)) ? [`units on ${linesOf(units)}`] : []),
+    ],
   };
 }
 
@@ -83,25 +77,20 @@ function rowsOf(head: string, separator: string): Row[] {
     .filter((row): row is Row => row.cells !== undefined && !isBlank(row));
 }
 
-/** Rows that are surely past any title: the later ones. */
-function sampleOf(rows: readonly Row[]): Row[] {
+/** A sample that is surely past any title. */
+function laterRows(rows: readonly Row[]): Row[] {
   return rows.slice(Math.floor(Math.min(rows.length, 4 * SAMPLED_ROWS) / 2)).slice(0, SAMPLED_ROWS);
 }
 
-function usualWidth(rows: readonly Row[]): number {
-  return (
-    [...groupBy(rows, ({ cells }) => cells.length)].sort(
-      ([a, as], [b, bs]) => bs.length - as.length || b - a,
-    )[0]?.[0] ?? 0
-  );
-}
-
-/** The separator under which rows have a date or a number in a cell of its own. */
+/**
+ * 1. Score each separator by the share of rows that it splits so that a number or a time has a cell of its own.
+ * 2. Take the most preferred one that scores nearly as well as the best.
+ * 3. If none scores, take the first that occurs at all; or else spaces, if they split most rows so; or else a comma.
+ */
 function findSeparator(head: string): string {
   const scoreOf = (separator: string): number => {
-    const sample = sampleOf(rowsOf(head, separator).filter((row) => !looksLikeComment(row)));
-    const isSplit = ({ cells }: Row): boolean =>
-      cells.length > 1 && cells.some((cell) => !['text', 'missing'].includes(classOfCell(cell)));
+    const sample = laterRows(rowsOf(head, separator).filter((row) => !looksLikeComment(row)));
+    const isSplit = ({ cells }: Row): boolean => cells.length > 1 && cells.some((cell) => isTyped(classOfCell(cell)));
     return sample.filter(isSplit).length / Math.max(1, sample.length);
   };
   const best = Math.max(...SEPARATORS.map(scoreOf));
@@ -109,75 +98,48 @@ function findSeparator(head: string): string {
   return SEPARATORS.find((separator) => head.includes(separator)) ?? (scoreOf(SPACES) > 0.5 ? SPACES : ',');
 }
 
-function isTyped(kind: CellClass): boolean {
-  return kind !== 'text' && kind !== 'missing';
-}
-
-function hasTypedColumn(profile: readonly CellClass[]): boolean {
-  return profile.some(isTyped);
-}
-
-function classesUnder({ cells }: Row, profile: readonly CellClass[], fits: (kind: CellClass) => boolean): CellClass[] {
-  return profile.flatMap((kind, column) => (fits(kind) ? [classOfCell(cells[column] ?? '')] : []));
-}
-
-/** With dates in the table, a row is data if it has one; otherwise if it has more numbers than text under the numbers. */
-function fitsProfile(row: Row, profile: readonly CellClass[]): boolean {
-  const times = classesUnder(row, profile, (kind) => TIME_CLASSES.includes(kind));
-  if (times.length > 0) return times.some((kind) => TIME_CLASSES.includes(kind));
-  const numbers = classesUnder(row, profile, isTyped);
-  return (
-    numbers[0] !== 'text' &&
-    numbers.filter((kind) => kind === 'number').length > numbers.filter((kind) => kind === 'text').length
+/** The index of the first data row that another follows within two rows, or the end does. 0 if there is none. */
+function findDataStart(rows: readonly Row[], profile: Profile): number {
+  // A title may have dates and numbers of its own, so nothing above a sure header counts.
+  const sureHeader = rows.slice(0, SAMPLED_ROWS).findIndex((row) => isSurelyHeader(row, profile));
+  const isDataOrEnd = (index: number): boolean => index >= rows.length || isDataRow(rows[index], profile);
+  const start = rows.findIndex(
+    (_, index) => index >= sureHeader && isDataOrEnd(index) && (isDataOrEnd(index + 1) || isDataOrEnd(index + 2)),
   );
+  return Math.max(0, start);
 }
 
-function isFullHeader(row: Row, profile: readonly CellClass[]): boolean {
-  return (
-    hasTypedColumn(profile) &&
-    classesUnder(row, profile, isTyped).every((kind) => kind === 'text') &&
-    row.cells.some(isTimeName)
+/**
+ * 1. Keep the rows with the best score. A lone cell over several columns is a title.
+ * 2. Of those on adjoining lines keep the first, since units and notes come below a header.
+ * 3. Take the last that is left, which is nearest to the data.
+ */
+function findHeader(aboveData: readonly Row[], profile: Profile): Row | undefined {
+  const bestScore = Math.max(0, ...aboveData.map((row) => headerScore(row, profile)));
+  if (bestScore === 0) return undefined;
+  const best = aboveData.filter(
+    (row) => headerScore(row, profile) === bestScore && (row.cells.length > 1 || profile.length === 1),
   );
+  return best.findLast((row) => !best.some((other) => other.line === row.line - 1));
 }
 
-/** A title block may have dates and numbers of its own. It is known by the header below it, with none above. */
-function precedesHeader(rows: readonly Row[], index: number, profile: readonly CellClass[]): boolean {
-  return rows.slice(0, SAMPLED_ROWS).findIndex((row) => isFullHeader(row, profile)) > index;
-}
-
-/** The row that names the most columns, and of equals the first in the last block: units and notes come below it. */
-function findHeader(preamble: readonly Row[], profile: readonly CellClass[]): Row | undefined {
-  const scoreOf = (row: Row): number => {
-    const named = classesUnder(row, profile, () => true).filter((kind) => kind !== 'missing').length;
-    return named * 2 <= profile.length - 1 || fitsProfile(row, profile)
-      ? 0
-      : named +
-          classesUnder(row, profile, isTyped).filter((kind) => kind === 'text').length +
-          (row.cells.some(isTimeName) ? profile.length : 0);
-  };
-  const best = Math.max(0, ...preamble.map(scoreOf));
-  const equals = preamble.filter(
-    (row) => best > 0 && scoreOf(row) === best && (row.cells.length > 1 || profile.length === 1),
+/** As NumPy writes it, `# time,value`: the last comment above the data that is wide enough, if it names each column. */
+function commentedHeader(all: readonly Row[], firstData: Row, profile: Profile): Row | undefined {
+  const comment = all.findLast(
+    (row) => row.line < firstData.line && row.cells.length >= profile.length && looksLikeComment(row),
   );
-  return equals.findLast((row) => !equals.some((other) => other.line === row.line - 1));
+  if (!comment) return undefined;
+  const cells = comment.cells.with(0, comment.cells[0].replace(/^(#+|\/\/) */, ''));
+  const hasMarkInOwnCell = cells[0] === '' && cells.length > profile.length;
+  const header = { ...comment, cells: hasMarkInOwnCell ? cells.slice(1) : cells };
+  return header.cells.length === profile.length && !isDataRow(header, profile) ? header : undefined;
 }
 
-/** As NumPy writes it: `# time,value`. */
-function commentedHeader(all: readonly Row[], firstData: Row, profile: readonly CellClass[]): Row | undefined {
-  const row = all.findLast(
-    ({ line, cells }) =>
-      line < firstData.line &&
-      cells.length >= profile.length &&
-      looksLikeComment(all.find((other) => other.line === line) as Row),
-  );
-  if (!row) return undefined;
-  const cells = [row.cells[0].replace(/^(#+|\/\/) */, ''), ...row.cells.slice(1)];
-  const header = { ...row, cells: cells[0] === '' && cells.length > profile.length ? cells.slice(1) : cells };
-  return header.cells.length === profile.length && !fitsProfile(header, profile) ? header : undefined;
-}
-
-function isUnitRow(row: Row, profile: readonly CellClass[]): boolean {
-  return hasTypedColumn(profile) && !classesUnder(row, profile, isTyped).some(isTyped) && !/^\d/.test(row.cells[0]);
+/** None if nothing else follows them: then they are the data. */
+function unitsBelow(header: Row, all: readonly Row[], profile: Profile): Row[] {
+  const below = all.filter((row) => row.line > header.line);
+  const end = below.findIndex((row) => !isUnitRow(row, profile));
+  return end < 0 ? [] : below.slice(0, end);
 }
 
 function namesOf(cells: readonly string[], width: number): string[] {

@@ -13,15 +13,25 @@ function grown<T extends Float64Array | BigInt64Array>(array: T): T {
   return larger;
 }
 
-/** The fields of some records, in their order, as indexes of the frame's columns. */
+/** The fields that consecutive records share, from `firstRow` up to the next shape's. */
 interface Shape {
   readonly names: readonly string[];
   readonly kinds: readonly Kind[];
+  /** For each field, the index of its column. */
   readonly columns: Int32Array;
   readonly firstRow: number;
 }
 
-/** Gathers one stream's records. Values are only appended, record after record, and sorted into columns at the end. */
+/**
+ * Gathers one stream's records into columns, with no look-up by name for the usual record:
+ *
+ * 1. `measure` compares a record's fields with the last one's. Only if they differ are the names checked.
+ * 2. `add` then starts a new shape, and in any case appends the record's values to one flat array.
+ * 3. `finish` deals that array out into columns. The shapes say which column each value belongs to.
+ *
+ * So {a: 1, b: 2}, {a: 3, b: 4}, {b: 5} are held as the values 1 2 3 4 5, with the shapes (a, b) from row 0 and (b)
+ * from row 2. They come out as a = 1 3 in rows 0 1, and b = 2 4 5.
+ */
 export class FrameBuilder {
   rowCount = 0;
   readonly sources: Source[] = [];
@@ -34,8 +44,8 @@ export class FrameBuilder {
   private readonly texts: string[] = [];
   private readonly columns: Pick<Column, 'field' | 'kind'>[] = [];
   private readonly columnIndexes = new Map<string, number>();
-  /** A new one starts wherever a record's fields differ from the last's. Mostly they do not, which spares every look-up. */
   private readonly shapes: Shape[] = [];
+  /** What `measure` found, for `add`. */
   private isSameShape = false;
   private lastNumberNames: readonly string[] | undefined;
 
@@ -51,7 +61,7 @@ export class FrameBuilder {
     let bytes = 0;
     for (let index = 0; index < draft.count; index++) {
       const name = draft.names[index];
-      if (!this.columnIndexes.has(draft.kinds[index][0] + name))
+      if (!this.columnIndexes.has(columnKey(draft.kinds[index], name)))
         bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
     }
     return bytes;
@@ -97,24 +107,32 @@ export class FrameBuilder {
   private takeShapeOf(draft: Draft): void {
     const [names, kinds] = [draft.names.slice(0, draft.count), draft.kinds.slice(0, draft.count)];
     const indexOf = (field: string, at: number): number =>
-      getOrAdd(this.columnIndexes, kinds[at][0] + field, () => this.columns.push({ field, kind: kinds[at] }) - 1);
+      getOrAdd(
+        this.columnIndexes,
+        columnKey(kinds[at], field),
+        () => this.columns.push({ field, kind: kinds[at] }) - 1,
+      );
     this.shapes.push({ names, kinds, columns: Int32Array.from(names, indexOf), firstRow: this.rowCount });
   }
 
   private sortIntoColumns(): Column[] {
     const { shapes, rowCount, values } = this;
-    const endOf = (shape: number): number => shapes[shape + 1]?.firstRow ?? rowCount;
+    const heights = shapes.map(({ firstRow }, index) => (shapes[index + 1]?.firstRow ?? rowCount) - firstRow);
+
+    // 1. Count each column's values, to know where it starts when the columns lie end to end.
     const starts = new Int32Array(this.columns.length + 1);
-    for (const [index, { columns, firstRow }] of shapes.entries())
-      for (const column of columns) starts[column + 1] += endOf(index) - firstRow;
+    for (const [index, { columns }] of shapes.entries())
+      for (const column of columns) starts[column + 1] += heights[index];
     for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
 
+    // 2. A shape's values are a grid, a record to a row. Append each of its fields to that field's column, and note the
+    // rows. With one shape every column has every row, and needs no note.
     const sorted = new Float64Array(this.valueCount);
     const rows = new Uint32Array(shapes.length > 1 ? this.valueCount : 0);
     const next = starts.slice();
     let offset = 0;
     for (const [index, { columns, firstRow }] of shapes.entries()) {
-      const [width, height] = [columns.length, endOf(index) - firstRow];
+      const [width, height] = [columns.length, heights[index]];
       for (let position = 0; position < width; position++) {
         const at = next[columns[position]];
         for (let row = 0; row < height; row++) sorted[at + row] = values[offset + row * width + position];
@@ -123,12 +141,19 @@ export class FrameBuilder {
       }
       offset += width * height;
     }
+
+    // 3. Cut the columns apart, and put the texts in place of their indexes.
     return this.columns.map((column, index) => {
       const own = sorted.subarray(starts[index], starts[index + 1]);
       const contents = column.kind === 'text' ? Array.from(own, (text) => this.texts[text]) : own;
       return withValues(column, rows.subarray(starts[index], starts[index + 1]), contents, rowCount);
     });
   }
+}
+
+/** A field has a column for each kind of value that it has had. */
+function columnKey(kind: Kind, field: string): string {
+  return kind[0] + field;
 }
 
 function hasShape({ names, kinds, count }: Draft, shape: Shape): boolean {

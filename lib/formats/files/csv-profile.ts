@@ -1,0 +1,75 @@
+// What each column of a CSV file usually holds, and by that whether a row is data, a header or units.
+import { groupBy, upTo } from '../../model/collections.js';
+import type { CsvRow } from './csv-rows.js';
+import { type CellClass, classOfCell, classOfColumn, isTimeName } from './time-column.js';
+
+export type Row = CsvRow & { readonly cells: readonly string[] };
+
+/** The usual class of each column's cells. A column is *typed* if that is a number or a time, and not text. */
+export type Profile = readonly CellClass[];
+
+const TIME_CLASSES: readonly CellClass[] = ['datetime', 'date', 'clock'];
+
+export function profileOf(rows: readonly Row[]): Profile {
+  return upTo(usualWidth(rows)).map((column) => classOfColumn(rows.map(({ cells }) => cells[column] ?? '')));
+}
+
+export function isTyped(kind: CellClass): boolean {
+  return kind !== 'text' && kind !== 'missing';
+}
+
+/** If some column holds times, a data row has one there. Otherwise its typed columns start with no text, and hold more numbers than text. */
+export function isDataRow(row: Row, profile: Profile): boolean {
+  if (profile.some(isTime)) return classesUnder(row, profile, isTime).some(isTime);
+  const typed = classesUnder(row, profile, isTyped);
+  return typed[0] !== 'text' && countOf(typed, 'number') > countOf(typed, 'text');
+}
+
+/** It has text over every typed column, and a name for the time. */
+export function isSurelyHeader(row: Row, profile: Profile): boolean {
+  return (
+    profile.some(isTyped) &&
+    classesUnder(row, profile, isTyped).every((kind) => kind === 'text') &&
+    row.cells.some(isTimeName)
+  );
+}
+
+/**
+ * How much a row looks like the header. It gets 0 if it is data, or fills under half of the columns. Otherwise it gets
+ * 1 for each column that it fills, 1 more for text over a typed one, and 1 more for every column if it names the time.
+ */
+export function headerScore(row: Row, profile: Profile): number {
+  const filled =
+    profile.length -
+    countOf(
+      classesUnder(row, profile, () => true),
+      'missing',
+    );
+  if (filled < profile.length / 2 || isDataRow(row, profile)) return 0;
+  const textOverTyped = countOf(classesUnder(row, profile, isTyped), 'text');
+  return filled + textOverTyped + (row.cells.some(isTimeName) ? profile.length : 0);
+}
+
+/** It has no number or time in any typed column, and does not start with a digit, as a row with a bad time would. */
+export function isUnitRow(row: Row, profile: Profile): boolean {
+  return profile.some(isTyped) && !classesUnder(row, profile, isTyped).some(isTyped) && !/^\d/.test(row.cells[0]);
+}
+
+/** The commonest number of cells, and of equals the largest. */
+function usualWidth(rows: readonly Row[]): number {
+  const widths = [...groupBy(rows, ({ cells }) => cells.length)].map(([width, own]) => ({ width, count: own.length }));
+  return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0]?.width ?? 0;
+}
+
+function isTime(kind: CellClass): boolean {
+  return TIME_CLASSES.includes(kind);
+}
+
+/** The classes of a row's own cells, in the columns whose usual class is wanted. */
+function classesUnder({ cells }: Row, profile: Profile, isWanted: (usual: CellClass) => boolean): CellClass[] {
+  return profile.flatMap((usual, column) => (isWanted(usual) ? [classOfCell(cells[column] ?? '')] : []));
+}
+
+function countOf(classes: readonly CellClass[], wanted: CellClass): number {
+  return classes.filter((kind) => kind === wanted).length;
+}
