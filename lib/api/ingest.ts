@@ -31,7 +31,7 @@ export function readBody(
   const known = intakes.get(config) ?? new Map<string, Intake>();
   intakes.set(config, known.size > MOST_INTAKES ? new Map() : known);
   const intake = getOrAdd(known, JSON.stringify([defaults, refusalsDataset]), () => {
-    return new Intake({ defaults: recordDefaults(config, defaults), refusalsDataset, fitStream: true });
+    return new Intake({ defaults: recordDefaults(config, defaults), refusalsDataset, mustFitInbox: true });
   });
   try {
     intake.read(body, nsOf(arrivalMs));

@@ -4,8 +4,8 @@ import type { KinesisStreamEvent } from 'aws-lambda';
 import { fromUtf8 } from '../formats/bytes.js';
 import { type Batch, REFUSED_ROW, type Refusal, recordCount } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
-import { Draft } from '../formats/records/draft.js';
 import { refusalOf } from '../formats/records/intake.js';
+import { RecordFields } from '../formats/records/record-fields.js';
 import type { Section } from '../formats/segment/layout.js';
 import { sumOf } from '../model/collections.js';
 import { fieldsByRow, lastTime } from '../model/columns/rows.js';
@@ -209,12 +209,12 @@ class Replay {
 
 function batchesOfRows(dataset: string, section: Section, session: string): Batch[] {
   const builder = new BatchBuilder();
-  const draft = new Draft();
+  const record = new RecordFields();
   const target = { dataset, source: { ...section.sources[0], session } };
   fieldsByRow(section).forEach((fields, row) => {
-    draft.clear();
-    for (const [name, value] of fields) draft.add(name, value);
-    builder.add(target, section.times[row], draft);
+    record.clear();
+    for (const [name, value] of fields) record.add(name, value);
+    builder.add(target, section.times[row], record);
   });
   return builder.takeAll();
 }

@@ -66,8 +66,8 @@ async function* chunksIn(response: Response): AsyncGenerator<SampleChunk> {
   // Not every browser can iterate over a body.
   const reader = response.body?.getReader();
   try {
-    for (let piece = await reader?.read(); piece && !piece.done; piece = await reader?.read())
-      yield* decoder.push(piece.value);
+    for (let received = await reader?.read(); received && !received.done; received = await reader?.read())
+      yield* decoder.push(received.value);
   } finally {
     await Promise.allSettled([reader?.cancel()]);
   }

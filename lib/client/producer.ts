@@ -1,6 +1,7 @@
 import { encodeBatch } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
-import { Draft, type Target } from '../formats/records/draft.js';
+import { RecordFields } from '../formats/records/record-fields.js';
+import type { Target } from '../formats/records/targets.js';
 import { Targets } from '../formats/records/targets.js';
 import { sumOf, upTo } from '../model/collections.js';
 import { InputError, quote } from '../model/errors.js';
@@ -47,7 +48,7 @@ const MOST_PARTITIONS = 4;
 /** Batches records into the binary format. Each batch is numbered, so that a resend is stored once. */
 export class Producer {
   private readonly lanes: readonly Lane[];
-  private readonly draft = new Draft();
+  private readonly fields = new RecordFields();
   private readonly targets = new Targets(() => undefined);
   private sending: Promise<void> | undefined;
   private timer: ReturnType<typeof setTimeout> | undefined;
@@ -69,13 +70,13 @@ export class Producer {
     return this.lanes.map(({ id }) => id);
   }
 
-  /** Await it: it waits while the stream is throttled. Only an `InputError` means that the record was not taken. */
+  /** Await it: it waits while Kinesis is throttled. Only an `InputError` means that the record was not taken. */
   async write(record: TelemetryRecord): Promise<void> {
     const target = this.targetOf(record);
     const time = timeOf(record.time, this.options.timezone);
-    this.draft.clear();
-    addFields(this.draft, record.fields);
-    this.laneOf(target).builder.add(target, time, this.draft);
+    this.fields.clear();
+    addFields(this.fields, record.fields);
+    this.laneOf(target).builder.add(target, time, this.fields);
     await this.afterAdding();
   }
 
@@ -89,14 +90,14 @@ export class Producer {
     const target = this.targetOf(columns);
     const { builder } = this.laneOf(target);
     for (let row = 0; row < times.length; row++) {
-      this.draft.clear();
-      for (const [name, values] of fields) this.draft.addNumber(name, values[row]);
-      builder.add(target, times[row], this.draft);
+      this.fields.clear();
+      for (const [name, values] of fields) this.fields.addNumber(name, values[row]);
+      builder.add(target, times[row], this.fields);
     }
     await this.afterAdding();
   }
 
-  /** Resolves once all that was written is durable in the stream. */
+  /** Resolves once all that was written is durable. */
   async flush(): Promise<void> {
     clearTimeout(this.timer);
     this.timer = undefined;

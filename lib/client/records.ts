@@ -1,5 +1,5 @@
-// From the objects that a program has, to a draft and a time.
-import type { Draft } from '../formats/records/draft.js';
+// From the objects that a program has, to a record's fields and time.
+import type { RecordFields } from '../formats/records/record-fields.js';
 import { InputError, quote } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
 import { checkRange, nsOf, parseIso, parseTime } from '../model/time/instants.js';
@@ -52,16 +52,16 @@ export function timeOf(time: TelemetryRecord['time'] = new Date(), timezone: str
   return parseTime(String(time), Zone.of(timezone ?? 'UTC'));
 }
 
-export function addFields(draft: Draft, fields: object, prefix = '', depth = 1): void {
+export function addFields(fields: RecordFields, given: object, prefix = '', depth = 1): void {
   if (depth > LIMITS.nesting) throw overLimit('nesting', 'the depth of the record');
-  for (const [key, value] of Object.entries(fields)) {
+  for (const [key, value] of Object.entries(given)) {
     const name = prefix + key;
     if (value === null || value === undefined) continue;
-    if (value instanceof Date) draft.addText(name, value.toISOString());
-    else if (typeof value === 'object') addFields(draft, value, `${name}.`, depth + 1);
-    else if (typeof value === 'bigint') draft.addInteger(name, value);
+    if (value instanceof Date) fields.addText(name, value.toISOString());
+    else if (typeof value === 'object') addFields(fields, value, `${name}.`, depth + 1);
+    else if (typeof value === 'bigint') fields.addInteger(name, value);
     else if (typeof value === 'function' || typeof value === 'symbol')
       throw new InputError(`field ${quote(name)} is a ${typeof value}`);
-    else draft.add(name, value);
+    else fields.add(name, value);
   }
 }

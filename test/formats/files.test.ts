@@ -20,8 +20,8 @@ async function read(content, options = {}) {
   const [rows, refused] = [[], []];
   const valueAt = ({ kinds, texts, numbers }, index) =>
     kinds[index] === 'text' ? texts[index] : kinds[index] === 'boolean' ? numbers[index] === 1 : numbers[index];
-  const add = ({ source }, time, draft) => {
-    const fields = upTo(draft.count).map((index) => [draft.names[index], valueAt(draft, index)]);
+  const add = ({ source }, time, record) => {
+    const fields = upTo(record.count).map((index) => [record.names[index], valueAt(record, index)]);
     rows.push({
       at: time === undefined ? 'now' : formatTime(time, UTC),
       ...JSON.parse(source.tags),

@@ -23,7 +23,7 @@ function read(body, defaults = {}) {
   const intake = new Intake({
     defaults: recordDefaults(config, defaults),
     refusalsDataset: 'default',
-    fitStream: true,
+    mustFitInbox: true,
   });
   intake.read(Buffer.from(body), ARRIVAL);
   const batches = intake.take();
@@ -271,7 +271,7 @@ describe('wrappings', () => {
 
   test('a small aggregate cannot decode to any number of samples', async () => {
     const binary = encodeBatch(read('m a=1,b=1,c=1,d=1,e=1 1\n'.repeat(10_000)).batches[0]);
-    const intake = new Intake({ defaults: recordDefaults(config, {}), refusalsDataset: 'default', fitStream: true });
+    const intake = new Intake({ defaults: recordDefaults(config, {}), refusalsDataset: 'default', mustFitInbox: true });
     intake.read(await aggregate(Array(42).fill(binary)), ARRIVAL);
     expect(intake.accepted * 5).toBe(2_000_000);
     expect(intake.take().flatMap(({ refusals }) => refusals)).toMatchObject([{ reason: 'limit' }, { reason: 'limit' }]);

@@ -1,8 +1,9 @@
 import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { REFUSED_ROW } from '../../formats/records/batch.js';
 import { BatchBuilder } from '../../formats/records/batch-builder.js';
-import type { Draft, Target } from '../../formats/records/draft.js';
 import { refusalOf } from '../../formats/records/intake.js';
+import type { RecordFields } from '../../formats/records/record-fields.js';
+import type { Target } from '../../formats/records/targets.js';
 import type { RecordSink } from '../../formats/records/text-reader.js';
 import { getOrAdd } from '../../model/collections.js';
 import type { Kind } from '../../model/columns/rows.js';
@@ -32,23 +33,23 @@ export class FileSink implements RecordSink {
     private readonly datasets: readonly DatasetInfo[],
   ) {}
 
-  add(target: Target, given: bigint | undefined, draft: Draft): void {
+  add(target: Target, given: bigint | undefined, fields: RecordFields): void {
     const time = given ?? nsOf(Date.now());
-    this.builder.add(target, time, draft);
+    this.builder.add(target, time, fields);
     this.noteTarget(target);
     const { counts } = this;
     counts.rows++;
-    counts.samples += draft.count;
-    counts.rounded += draft.rounded;
+    counts.samples += fields.count;
+    counts.rounded += fields.rounded;
     if (given === undefined) counts.untimed++;
-    for (let index = 0; index < draft.count; index++) {
-      const names = this.fields[draft.kinds[index]];
-      if (names.size < LIMITS.channelsPerGroup) names.add(draft.names[index]);
+    for (let index = 0; index < fields.count; index++) {
+      const names = this.fields[fields.kinds[index]];
+      if (names.size < LIMITS.channelsPerGroup) names.add(fields.names[index]);
     }
     this.span ??= { first: time, last: time };
     if (time < this.span.first) this.span.first = time;
     if (time > this.span.last) this.span.last = time;
-    if (!this.keepsDuplicates(target.dataset)) this.overwrites.add(target, time, draft);
+    if (!this.keepsDuplicates(target.dataset)) this.overwrites.add(target, time, fields);
   }
 
   end(target: Target): void {

@@ -6,7 +6,7 @@ import { formatNumber, toJson } from '../../formats/json-output.js';
 export const FORMATS = ['table', 'csv', 'json'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Columns are as wide as their first rows need, so that a long listing can stream. */
+/** Columns are as wide as their first rows need, so that a long listing is printed as it comes. */
 const MEASURED_ROWS = 2000;
 const PRINT_LENGTH = 64 * 1024;
 

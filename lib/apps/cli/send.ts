@@ -110,11 +110,11 @@ class Sending {
     const { dataset, zoneOf } = this.fileOptions;
     const sink = new FileSink(dataset, this.connected.datasets);
     const identity = this.identityOf(file);
-    let pieces = 0;
+    let batchCount = 0;
     const sendAll = async (batches: readonly Batch[]): Promise<void> => {
       for (const batch of this.options.dryRun ? [] : batches) {
-        const text = `file/${identity}/${pieces++}`;
-        // Where duplicates are kept, only a key that outlives this run can tell a rerun from new events.
+        const text = `file/${identity}/${batchCount++}`;
+        // Where duplicates are kept, only a key that outlives this command can tell the same file sent again from new events.
         await this.post({
           ...batch,
           key: batch.frames.some(({ label }) => sink.keepsDuplicates(label)) ? { text, lasting: true } : undefined,

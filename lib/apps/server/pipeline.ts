@@ -30,7 +30,7 @@ export class LocalPipeline {
   private readonly cutThread: StageThread;
   private readonly laterThread: StageThread;
   private readonly timers = new Map<string, NodeJS.Timeout>();
-  /** Flushes, timers and sweeps take turns, so that they never race for the same cut. */
+  /** Deliveries, timers and sweeps take turns, so that they never race for the same cut. */
   private turn: Promise<void> = Promise.resolve();
   private isStopped = false;
 
@@ -41,7 +41,7 @@ export class LocalPipeline {
   ) {
     this.runner = new StageRunner(
       config,
-      // Both halves of what a flush waits for then run side by side, and no third thread takes memory.
+      // Both halves of what `millrace flush` waits for then run side by side, and no third thread takes memory.
       (stage, group) => (stage === 'samples' ? this.cutThread : this.laterThread).run(stage, group),
       (stage, error) => this.report(stage, error),
     );

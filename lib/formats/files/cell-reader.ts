@@ -1,5 +1,5 @@
 import { quote } from '../../model/errors.js';
-import type { Draft } from '../records/draft.js';
+import type { RecordFields } from '../records/record-fields.js';
 import { type ColumnSurvey, type DecimalMark, isMissing, parseBoolean, plainNumber } from './numbers.js';
 import type { Oddities } from './oddities.js';
 
@@ -22,23 +22,23 @@ export class CellReader {
     private readonly oddities: Oddities,
   ) {}
 
-  read(text: string, line: number, draft: Draft): void {
+  read(text: string, line: number, fields: RecordFields): void {
     if (text === '') return;
     const { name, survey } = this;
     const digits = survey.isText ? undefined : plainNumber(text, this.mark);
     const number = digits === undefined ? undefined : Number(digits);
     if (this.isMarkedMissing(text, number) || (digits === undefined && !survey.isText && isMissing(text))) return;
     const boolean = digits === undefined && !survey.isText ? parseBoolean(text) : undefined;
-    if (digits !== undefined && digits.length > 15 && /^-?\d+$/.test(digits)) draft.addInteger(name, digits);
-    else if (number !== undefined) draft.addNumber(name, number);
-    else if (boolean !== undefined) draft.addBoolean(name, boolean);
-    else this.readText(text, line, draft);
+    if (digits !== undefined && digits.length > 15 && /^-?\d+$/.test(digits)) fields.addInteger(name, digits);
+    else if (number !== undefined) fields.addNumber(name, number);
+    else if (boolean !== undefined) fields.addBoolean(name, boolean);
+    else this.readText(text, line, fields);
   }
 
-  private readText(text: string, line: number, draft: Draft): void {
+  private readText(text: string, line: number, fields: RecordFields): void {
     const { name, survey, oddities } = this;
     // A spreadsheet's way to keep digits as text.
-    draft.addText(name, /^="(.*)"$/s.exec(text)?.[1] ?? text);
+    fields.addText(name, /^="(.*)"$/s.exec(text)?.[1] ?? text);
     const example = (): string => `${quote(text)} on line ${line}`;
     if (!survey.isText && survey.numbers > 0) {
       oddities.note(

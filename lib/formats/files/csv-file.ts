@@ -2,7 +2,7 @@ import { sumOf } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { toUtf8 } from '../bytes.js';
-import { Draft } from '../records/draft.js';
+import { RecordFields } from '../records/record-fields.js';
 import { Targets } from '../records/targets.js';
 import type { RecordSink } from '../records/text-reader.js';
 import { CellReader, missingTest } from './cell-reader.js';
@@ -34,9 +34,9 @@ interface Roles {
 
 export async function openCsv(file: TextFile, head: string, options: FileOptions): Promise<FileReader> {
   const layout = findLayout(head, options.separator);
-  const table = new CsvTable(file, layout, rolesOf(layout, options), options);
-  await table.survey();
-  return table;
+  const reader = new CsvReader(file, layout, rolesOf(layout, options), options);
+  await reader.survey();
+  return reader;
 }
 
 function rolesOf({ names, samples }: CsvLayout, options: FileOptions): Roles {
@@ -57,12 +57,12 @@ function rolesOf({ names, samples }: CsvLayout, options: FileOptions): Roles {
   return { time, tags, session, stream, fields };
 }
 
-class CsvTable implements FileReader {
+class CsvReader implements FileReader {
   layout = '';
   time = '';
   private readonly oddities = new Oddities();
   private readonly surveys: readonly ColumnSurvey[];
-  private readonly draft = new Draft();
+  private readonly fields = new RecordFields();
   private readonly targets: Targets;
   private cellReaders: readonly CellReader[] = [];
   private readTime: TimeForm['read'] = () => 0n;
@@ -117,7 +117,7 @@ class CsvTable implements FileReader {
     ].join(', ');
   }
 
-  async read(sink: RecordSink, afterPiece: () => Promise<void>): Promise<void> {
+  async read(sink: RecordSink, afterPortion: () => Promise<void>): Promise<void> {
     for await (const rows of this.dataRows(this.oddities)) {
       for (const row of rows) {
         try {
@@ -127,7 +127,7 @@ class CsvTable implements FileReader {
           sink.refuse(error, row.line, toUtf8(row.raw.replace(/\n$/, '')));
         }
       }
-      await afterPiece();
+      await afterPortion();
     }
   }
 
@@ -182,7 +182,7 @@ class CsvTable implements FileReader {
   }
 
   private readRow({ cells, line }: CsvRow, sink: RecordSink): void {
-    const { roles, draft, options } = this;
+    const { roles, fields, options } = this;
     const { names } = this.shape;
     if (!cells) throw new InputError('its quotes do not match');
     if (cells.length > names.length && cells.slice(names.length).some((cell) => cell !== '')) {
@@ -207,9 +207,9 @@ class CsvTable implements FileReader {
           `fewer cells than columns in ${count} of the rows, first on line ${line}: the last columns were taken as empty`,
       );
     }
-    draft.clear();
+    fields.clear();
     for (let index = 0; index < roles.fields.length; index++)
-      this.cellReaders[index].read(cells[roles.fields[index]] ?? '', line, draft);
-    sink.add(target, time, draft);
+      this.cellReaders[index].read(cells[roles.fields[index]] ?? '', line, fields);
+    sink.add(target, time, fields);
   }
 }

@@ -9,7 +9,7 @@ export interface CsvRow {
   readonly cells: readonly string[] | undefined;
 }
 
-/** Stands for runs of spaces and tabs. */
+/** Stands for any number of spaces and tabs. */
 export const SPACES = ' ';
 
 export class CsvSplitter {
@@ -27,7 +27,7 @@ export class CsvSplitter {
     while (at < end) {
       at += this.readWellFormed(all.slice(at, end), rows);
       if (at >= end) break;
-      // The quote may close in the next piece. If it cannot, only its own line is lost, and not all that follows.
+      // The quote may close in the next portion. If it cannot, only its own line is lost, and not all that follows.
       if (!isLast && all.length - at <= LIMITS.lineBytes) break;
       const raw = all.slice(at, all.indexOf('\n', at) + 1 || end);
       at += this.add(rows, raw, this.readLoosely(raw));

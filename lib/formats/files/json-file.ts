@@ -1,6 +1,6 @@
 import { getOrAdd } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
-import { Draft } from '../records/draft.js';
+import { RecordFields } from '../records/record-fields.js';
 import { Targets } from '../records/targets.js';
 import type { RecordSink } from '../records/text-reader.js';
 import { missingTest } from './cell-reader.js';
@@ -22,7 +22,7 @@ export async function openJson(file: TextFile, head: string, options: FileOption
   return json;
 }
 
-function textAt({ kinds, texts, numbers }: Draft, index: number): string {
+function textAt({ kinds, texts, numbers }: RecordFields, index: number): string {
   if (kinds[index] === 'boolean') return String(numbers[index] === 1);
   return kinds[index] === 'text' || Number.isFinite(numbers[index]) ? texts[index] : '';
 }
@@ -58,29 +58,29 @@ class JsonFile implements FileReader {
     this.time = `${listOf(this.timeKeys)}: ${this.form.description}`;
   }
 
-  read(sink: RecordSink, afterPiece: () => Promise<void>): Promise<void> {
-    const draft = new Draft();
+  read(sink: RecordSink, afterPortion: () => Promise<void>): Promise<void> {
+    const kept = new RecordFields();
     const targets = new Targets(this.options.zoneOf);
     const isMarkedMissing = missingTest(this.options.missing);
     const onRecord = (record: LooseRecord): void => {
       const { fields, address, ends } = record;
-      draft.clear();
-      draft.rounded = fields.rounded;
+      kept.clear();
+      kept.rounded = fields.rounded;
       for (let index = 0; index < fields.count; index++) {
         const [name, kind, text] = [fields.names[index], fields.kinds[index], textAt(fields, index)];
         if (this.tagKeys.includes(name)) address.push(name, text);
-        else if (this.timeKeys.includes(name)) draft.rounded -= roundedIn(kind, text);
+        else if (this.timeKeys.includes(name)) kept.rounded -= roundedIn(kind, text);
         else if (isMarkedMissing(text, kind === 'number' ? fields.numbers[index] : undefined)) continue;
-        else if (kind === 'text') this.addText(draft, name, text, record.line);
-        else draft.add(name, kind === 'boolean' ? text === 'true' : fields.numbers[index]);
+        else if (kind === 'text') this.addText(kept, name, text, record.line);
+        else kept.add(name, kind === 'boolean' ? text === 'true' : fields.numbers[index]);
       }
       const target = targets.of(address);
       const timeText = this.timeTextOf(record);
       const isUntimed = !this.form || (timeText === '' && record.isInContractShape);
-      if (!ends || draft.count > 0) sink.add(target, isUntimed ? undefined : this.form?.read(timeText, target), draft);
+      if (!ends || kept.count > 0) sink.add(target, isUntimed ? undefined : this.form?.read(timeText, target), kept);
       if (ends) sink.end(target);
     };
-    return this.scan(onRecord, sink, afterPiece);
+    return this.scan(onRecord, sink, afterPortion);
   }
 
   warnings(): string[] {
@@ -90,12 +90,12 @@ class JsonFile implements FileReader {
   private scan(
     onRecord: (record: LooseRecord) => void,
     sink: Pick<RecordSink, 'refuse'>,
-    afterPiece: () => Promise<unknown>,
+    afterPortion: () => Promise<unknown>,
   ): Promise<void> {
     return feed(
       this.file,
       new LooseJsonReader(defaultsOf(this.options), sink, this.wrapper?.offset, onRecord),
-      afterPiece,
+      afterPortion,
     );
   }
 
@@ -146,8 +146,8 @@ class JsonFile implements FileReader {
   }
 
   /** JSON says what is text, so it stays text; but its writer may not have meant it. */
-  private addText(draft: Draft, name: string, text: string, line: number): void {
-    draft.addText(name, text);
+  private addText(fields: RecordFields, name: string, text: string, line: number): void {
+    fields.addText(name, text);
     if (!this.numericKeys.has(name) && plainNumber(text, 'point') === undefined) return;
     const remedy = isMissing(text) ? '. If it means no value, add it to --missing' : '';
     this.oddities.note(

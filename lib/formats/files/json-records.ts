@@ -1,16 +1,16 @@
 // JSON as files have it: with comments, wrapped in an object, and with the time and tags under any key.
 
 import { InputError } from '../../model/errors.js';
-import type { Draft } from '../records/draft.js';
 import { type Envelope, JsonReader } from '../records/json.js';
 import { OPEN_BRACE, OPEN_BRACKET } from '../records/json-values.js';
+import type { RecordFields } from '../records/record-fields.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
 
 export interface LooseRecord {
   readonly line: number;
   readonly address: string[];
   /** With the key `time` among them. Numbers are also in `texts`, as they were written. */
-  readonly fields: Draft;
+  readonly fields: RecordFields;
   readonly ends: boolean;
   readonly isInContractShape: boolean;
 }
@@ -76,7 +76,7 @@ export class LooseJsonReader extends JsonReader {
     this.onRecord({
       line: this.currentLine(),
       address: this.address,
-      fields: this.draft,
+      fields: this.fields,
       ends,
       isInContractShape: hasFields || ends,
     });

@@ -30,8 +30,8 @@ export interface FileReader {
   /** How it is read, in a few words each. */
   readonly layout: string;
   readonly time: string;
-  /** Awaits `afterPiece` between pieces, which is what bounds the memory. */
-  read(sink: RecordSink, afterPiece: () => Promise<void>): Promise<void>;
+  /** Awaits `afterPortion` between portions, which is what bounds the memory. */
+  read(sink: RecordSink, afterPortion: () => Promise<void>): Promise<void>;
   /** What was odd about it, once it has been read. */
   warnings(): string[];
 }

@@ -1,6 +1,7 @@
 import { Numbering } from '../../model/collections.js';
 import { hashOf, sourceKey } from '../../model/source.js';
-import type { Draft, Target } from '../records/draft.js';
+import type { RecordFields } from '../records/record-fields.js';
+import type { Target } from '../records/targets.js';
 
 const SLOTS = 1 << 21;
 const PROBES = 8;
@@ -21,9 +22,9 @@ export class OverwriteCounter {
   private readonly words = new Int32Array(this.time.buffer);
   private lastShape = -1;
 
-  add(target: Target, time: bigint, draft: Draft): void {
-    if (draft.count === 0) return;
-    const shape = this.shapeOf(draft);
+  add(target: Target, time: bigint, fields: RecordFields): void {
+    if (fields.count === 0) return;
+    const shape = this.shapeOf(fields);
     const [first, second] = this.seedsOf(target);
     this.time[0] = time;
     const low = mix(this.words[0] ^ first);
@@ -49,7 +50,7 @@ export class OverwriteCounter {
       this.slotShapes[slot] = this.shapes.numberOf([...all]) + 1;
   }
 
-  private shapeOf({ names, count }: Draft): number {
+  private shapeOf({ names, count }: RecordFields): number {
     const last = this.shapes.values[this.lastShape];
     const isSame = last?.length === count && last.every((name, index) => name === names[index]);
     if (!isSame && this.shapes.values.length < MOST_SHAPES)

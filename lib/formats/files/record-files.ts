@@ -9,8 +9,8 @@ import type { RecordDefaults, TextReader } from '../records/text-reader.js';
 import type { FileOptions, FileReader } from './options.js';
 import type { TextFile } from './text-file.js';
 
-/** A reader holds back a record's length of each piece, so pieces are a few times that. */
-const PIECE_BYTES = 3 * LIMITS.lineBytes;
+/** A reader holds back a record's length of each portion, so portions are a few times that. */
+const PORTION_BYTES = 3 * LIMITS.lineBytes;
 
 export function defaultsOf({
   dataset,
@@ -22,20 +22,20 @@ export function defaultsOf({
   return { dataset, session, stream, precision, zoneOf };
 }
 
-/** Stops early if `afterPiece` returns false. */
-export async function feed(file: TextFile, reader: TextReader, afterPiece: () => Promise<unknown>): Promise<void> {
-  let pieces: Uint8Array[] = [];
+/** Stops early if `afterPortion` returns false. */
+export async function feed(file: TextFile, reader: TextReader, afterPortion: () => Promise<unknown>): Promise<void> {
+  let portions: Uint8Array[] = [];
   let length = 0;
   for await (const text of file.text()) {
-    length += pieces[pieces.push(toUtf8(text)) - 1].length;
-    if (length < PIECE_BYTES) continue;
-    const bytes = concatBytes(pieces);
-    pieces = [bytes.subarray(reader.readPiece(bytes, false))];
-    length = pieces[0].length;
-    if ((await afterPiece()) === false) return;
+    length += portions[portions.push(toUtf8(text)) - 1].length;
+    if (length < PORTION_BYTES) continue;
+    const bytes = concatBytes(portions);
+    portions = [bytes.subarray(reader.readPortion(bytes, false))];
+    length = portions[0].length;
+    if ((await afterPortion()) === false) return;
   }
-  reader.readPiece(concatBytes(pieces), true);
-  await afterPiece();
+  reader.readPortion(concatBytes(portions), true);
+  await afterPortion();
 }
 
 export function openLineProtocol(file: TextFile, options: FileOptions): FileReader {
@@ -47,7 +47,7 @@ export function openLineProtocol(file: TextFile, options: FileOptions): FileRead
   return {
     layout: `line protocol, ${file.description}`,
     time: `Unix numbers, ${options.precision ? `in ${options.precision}` : 'their unit told by their size'}`,
-    read: (sink, afterPiece) => feed(file, new LineProtocolReader(defaultsOf(options), sink), afterPiece),
+    read: (sink, afterPortion) => feed(file, new LineProtocolReader(defaultsOf(options), sink), afterPortion),
     warnings: () => [],
   };
 }

@@ -1,6 +1,6 @@
 import { DAY_MS } from '../../model/time/duration.js';
 import { nsOf, type WallTime } from '../../model/time/instants.js';
-import type { Target } from '../records/draft.js';
+import type { Target } from '../records/targets.js';
 
 interface SourceClock {
   previous?: bigint;

@@ -1,4 +1,4 @@
-// A file as text: unzipped, decoded and with one kind of line end, in pieces, as often as it is needed.
+// A file as text: unzipped, decoded and with one kind of line end, in portions, as often as it is needed.
 import { createHash } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream';
@@ -8,7 +8,7 @@ import { InputError, messageOf, quote } from '../../model/errors.js';
 import { startsWith } from '../bytes.js';
 import { isGzip } from '../records/intake.js';
 
-const PIECE_BYTES = 256 * 1024;
+const PORTION_BYTES = 256 * 1024;
 const MARKS: readonly (readonly [string, readonly number[]])[] = [
   ['UTF-8', [0xef, 0xbb, 0xbf]],
   ['UTF-32LE', [0xff, 0xfe, 0, 0]],
@@ -53,7 +53,7 @@ export class TextFile {
     let held = '';
     for await (const bytes of this.bytes()) {
       const text = held + decoder.write(bytes);
-      // These may be the start of a line end that the next piece completes, or DOS's mark for the end of a file.
+      // These may be the start of a line end that the next portion completes, or DOS's mark for the end of a file.
       const kept = text.length - (/[\r\cZ\0]{1,8}$/.exec(text.slice(-8))?.[0].length ?? 0);
       held = text.slice(kept);
       yield withLineFeeds(text.slice(0, kept));
@@ -74,12 +74,12 @@ export class TextFile {
   private async *bytes(): AsyncGenerator<Buffer> {
     try {
       const { size } = statSync(this.path);
-      const raw = createReadStream(this.path, { highWaterMark: PIECE_BYTES });
-      for await (const piece of this.isGzipped
-        ? pipeline(raw, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined)
+      const raw = createReadStream(this.path, { highWaterMark: PORTION_BYTES });
+      for await (const portion of this.isGzipped
+        ? pipeline(raw, createGunzip({ chunkSize: PORTION_BYTES }), () => undefined)
         : raw) {
         this.progress = raw.bytesRead / size;
-        yield piece;
+        yield portion;
       }
     } catch (error) {
       const problem = { ENOENT: 'there is no such file', EISDIR: 'it is a folder' }[

@@ -13,7 +13,7 @@ import {
   type WallTime,
 } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
-import type { Target } from '../records/draft.js';
+import type { Target } from '../records/targets.js';
 import { DATE_ORDERS, type DateOrder, ordersBySpelling, parseElapsed, parseWritten } from './dates.js';
 import { type DecimalMark, plainNumber } from './numbers.js';
 import type { FileOptions } from './options.js';

@@ -1,11 +1,12 @@
 import { getOrAdd } from '../../model/collections.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Batch, Refusal, SourceEnd } from './batch.js';
-import { type Draft, type Place, storedBytes, type Target } from './draft.js';
 import { FrameBuilder } from './frame-builder.js';
+import { type RecordFields, storedBytes } from './record-fields.js';
+import type { Place, Target } from './targets.js';
 
 // The worst cases in a segment. Batches are cut by these and never by their true size, so that the same
-// input is always cut at the same records, which is what lets a retry be recognised piece by piece.
+// input is always cut at the same records, which is what lets a retry be recognised batch by batch.
 const ROW_BYTES = 14;
 const SAMPLE_BYTES = 11;
 const SOURCE_BYTES = 96;
@@ -27,15 +28,15 @@ export class BatchBuilder {
   constructor(private readonly mostBytes: number = LIMITS.batchBytes) {}
 
   /** Adds a record whole, or throws and adds none of it. */
-  add(target: Target, time: bigint, draft: Draft): void {
+  add(target: Target, time: bigint, fields: RecordFields): void {
     const place = placeOf(target);
     const isPlaced = place.batch === this.batch;
     const frameIndex = isPlaced ? place.frameIndex : this.frameIndexOf(place.frameKey, target.dataset);
     const frame = this.frames[frameIndex];
     const bytes =
-      ROW_BYTES + draft.count * SAMPLE_BYTES + draft.textBytes + frame.measure(draft) + (isPlaced ? 0 : place.bytes);
+      ROW_BYTES + fields.count * SAMPLE_BYTES + fields.textBytes + frame.measure(fields) + (isPlaced ? 0 : place.bytes);
     if (!this.makeRoom(bytes)) {
-      this.add(target, time, draft);
+      this.add(target, time, fields);
       return;
     }
     if (!isPlaced) {
@@ -43,8 +44,8 @@ export class BatchBuilder {
       place.frameIndex = frameIndex;
       place.sourceIndex = frame.sources.push(target.source) - 1;
     }
-    frame.add(place.sourceIndex, time, this.pendingRecords++, draft);
-    if (draft.rounded > 0) this.rounded.set(target.dataset, (this.rounded.get(target.dataset) ?? 0) + draft.rounded);
+    frame.add(place.sourceIndex, time, this.pendingRecords++, fields);
+    if (fields.rounded > 0) this.rounded.set(target.dataset, (this.rounded.get(target.dataset) ?? 0) + fields.rounded);
     this.bytes += bytes;
   }
 

@@ -1,4 +1,4 @@
-// A batch: records in columns, as one segment. It is what the client and the API put on the stream.
+// A batch: records in columns, as one segment. It is what the client and the API put in the inbox.
 
 import { sumOf } from '../../model/collections.js';
 import { rowOf, sampleCount } from '../../model/columns/rows.js';

@@ -1,6 +1,6 @@
 import { toUtf8 } from '../bytes.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
-import type { Draft } from './draft.js';
+import type { RecordFields } from './record-fields.js';
 import { DOT, EXACT_DIGITS, LOWER_I, MINUS, type Scanner, ZERO } from './scanner.js';
 
 /** Learning costs as much as many records, which would never pay for a sender whose fields keep changing. */
@@ -28,26 +28,26 @@ export class FieldPatterns {
   constructor(
     private readonly syntax: FieldSyntax,
     private readonly scanner: Scanner,
-    private readonly draft: Draft,
+    private readonly fields: RecordFields,
   ) {}
 
-  /** Fills an empty draft and moves to the end of the fields, or else returns false and stays where it is. */
+  /** Fills an empty record and moves to the end of the fields, or else returns false and stays where it is. */
   read(): boolean {
-    const { pattern, syntax, scanner, draft } = this;
+    const { pattern, syntax, scanner, fields } = this;
     if (!pattern) return false;
-    const end = readNumbers(pattern, scanner, scanner.at, draft.numbers);
+    const end = readNumbers(pattern, scanner, scanner.at, fields.numbers);
     if (end < 0 || !syntax.isEnd(scanner.bytes[end])) return false;
     scanner.at = end;
-    draft.keepNumbers(pattern.names);
+    fields.keepNumbers(pattern.names);
     return true;
   }
 
-  /** Takes note of the fields that the full reader has just read into an empty draft, from `start`. */
+  /** Takes note of the fields that the full reader has just read into an empty record, from `start`. */
   learn(start: number): void {
     if (this.missesLeft-- > 0) return;
     this.missesLeft = MISSES_PER_LESSON;
-    const { syntax, scanner, draft } = this;
-    const names = draft.names.slice(0, draft.count);
+    const { syntax, scanner, fields } = this;
+    const names = fields.names.slice(0, fields.count);
     this.pattern = syntax.spellings
       .map((spell) => patternOf(names, spell, syntax.marksIntegers))
       .find((pattern) => readNumbers(pattern, scanner, start, new Float64Array(names.length)) > start);

@@ -2,7 +2,7 @@ import { getOrAdd } from '../../model/collections.js';
 import { type Column, type Kind, withValues } from '../../model/columns/rows.js';
 import { checkName, type Source } from '../../model/source.js';
 import type { Section } from '../segment/layout.js';
-import { type Draft, storedBytes } from './draft.js';
+import { type RecordFields, storedBytes } from './record-fields.js';
 
 const FIRST_CAPACITY = 8;
 const COLUMN_OVERHEAD_BYTES = 32;
@@ -52,25 +52,25 @@ export class FrameBuilder {
   constructor(private readonly dataset: string) {}
 
   /** Checks a record, and returns at most how many bytes its new columns would add to a segment. */
-  measure(draft: Draft): number {
+  measure(fields: RecordFields): number {
     this.isSameShape =
-      (draft.numberNames !== undefined && draft.numberNames === this.lastNumberNames) ||
-      (this.shapes.length > 0 && hasShape(draft, this.shapes[this.shapes.length - 1]));
+      (fields.numberNames !== undefined && fields.numberNames === this.lastNumberNames) ||
+      (this.shapes.length > 0 && hasShape(fields, this.shapes[this.shapes.length - 1]));
     if (this.isSameShape) return 0;
-    draft.checkNamesDiffer();
+    fields.checkNamesDiffer();
     let bytes = 0;
-    for (let index = 0; index < draft.count; index++) {
-      const name = draft.names[index];
-      if (!this.columnIndexes.has(columnKey(draft.kinds[index], name)))
+    for (let index = 0; index < fields.count; index++) {
+      const name = fields.names[index];
+      if (!this.columnIndexes.has(columnKey(fields.kinds[index], name)))
         bytes += storedBytes(checkName(name, 'field')) + COLUMN_OVERHEAD_BYTES;
     }
     return bytes;
   }
 
   /** Adds the record that was last measured. */
-  add(sourceIndex: number, time: bigint, ordinal: number, draft: Draft): void {
-    if (!this.isSameShape) this.takeShapeOf(draft);
-    this.lastNumberNames = draft.numberNames;
+  add(sourceIndex: number, time: bigint, ordinal: number, fields: RecordFields): void {
+    if (!this.isSameShape) this.takeShapeOf(fields);
+    this.lastNumberNames = fields.numberNames;
     const row = this.rowCount++;
     if (row === this.times.length) {
       this.times = grown(this.times);
@@ -81,13 +81,13 @@ export class FrameBuilder {
     this.sourceIndexes[row] = sourceIndex;
     this.ordinals[row] = ordinal;
 
-    const { count, numbers } = draft;
+    const { count, numbers } = fields;
     const at = this.valueCount;
     while (at + count > this.values.length) this.values = grown(this.values);
     const { values } = this;
     for (let index = 0; index < count; index++) values[at + index] = numbers[index];
-    for (let index = 0; draft.textBytes > 0 && index < count; index++) {
-      if (draft.kinds[index] === 'text') values[at + index] = this.texts.push(draft.texts[index]) - 1;
+    for (let index = 0; fields.textBytes > 0 && index < count; index++) {
+      if (fields.kinds[index] === 'text') values[at + index] = this.texts.push(fields.texts[index]) - 1;
     }
     this.valueCount += count;
   }
@@ -104,8 +104,8 @@ export class FrameBuilder {
     };
   }
 
-  private takeShapeOf(draft: Draft): void {
-    const [names, kinds] = [draft.names.slice(0, draft.count), draft.kinds.slice(0, draft.count)];
+  private takeShapeOf(fields: RecordFields): void {
+    const [names, kinds] = [fields.names.slice(0, fields.count), fields.kinds.slice(0, fields.count)];
     const indexOf = (field: string, at: number): number =>
       getOrAdd(
         this.columnIndexes,
@@ -156,7 +156,7 @@ function columnKey(kind: Kind, field: string): string {
   return kind[0] + field;
 }
 
-function hasShape({ names, kinds, count }: Draft, shape: Shape): boolean {
+function hasShape({ names, kinds, count }: RecordFields, shape: Shape): boolean {
   if (shape.names.length !== count) return false;
   for (let index = 0; index < count; index++)
     if (shape.names[index] !== names[index] || shape.kinds[index] !== kinds[index]) return false;

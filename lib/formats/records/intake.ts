@@ -1,4 +1,4 @@
-// The one door for bodies and stream records: tells their kind from their bytes, and reads them into batches.
+// The one door for bodies and the inbox's records: tells their kind from their bytes, and reads them into batches.
 
 import { gunzipSync } from 'node:zlib';
 import { sumOf } from '../../model/collections.js';
@@ -9,11 +9,12 @@ import { bytesOf, startsWith, toUtf8 } from '../bytes.js';
 import { isSegment } from '../segment/index.js';
 import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';
 import { BatchBuilder } from './batch-builder.js';
-import type { Draft, Target } from './draft.js';
 import { JsonReader } from './json.js';
 import { isWhiteSpace, OPEN_BRACE, OPEN_BRACKET } from './json-values.js';
 import { isAggregate, unpackAggregate } from './kpl.js';
 import { LineProtocolReader } from './line-protocol.js';
+import type { RecordFields } from './record-fields.js';
+import type { Target } from './targets.js';
 import type { RecordDefaults, RecordSink } from './text-reader.js';
 
 const UTF8_MARK = [0xef, 0xbb, 0xbf];
@@ -22,7 +23,7 @@ export function isGzip(bytes: Uint8Array): boolean {
   return startsWith(bytes, [0x1f, 0x8b]);
 }
 
-export function looksLikeJson(text: Uint8Array): boolean {
+function looksLikeJson(text: Uint8Array): boolean {
   const first = text.find((byte) => !isWhiteSpace(byte));
   return first === OPEN_BRACE || first === OPEN_BRACKET;
 }
@@ -48,7 +49,7 @@ export interface IntakeOptions {
   /** The dataset under which bad input is set aside. */
   readonly refusalsDataset: string;
   /** Whether batches must fit a Kinesis record. */
-  readonly fitStream: boolean;
+  readonly mustFitInbox: boolean;
 }
 
 /** Keep one for many bodies: it remembers the names that it has met. */
@@ -64,7 +65,7 @@ export class Intake implements RecordSink {
   private readonly lineProtocol: LineProtocolReader;
 
   constructor(private readonly options: IntakeOptions) {
-    this.builder = new BatchBuilder(options.fitStream ? LIMITS.batchBytes : Number.POSITIVE_INFINITY);
+    this.builder = new BatchBuilder(options.mustFitInbox ? LIMITS.batchBytes : Number.POSITIVE_INFINITY);
     this.json = new JsonReader(options.defaults, this);
     this.lineProtocol = new LineProtocolReader(options.defaults, this);
   }
@@ -116,8 +117,8 @@ export class Intake implements RecordSink {
     return batches;
   }
 
-  add(target: Target, time: bigint | undefined, draft: Draft): void {
-    this.builder.add(target, time ?? this.arrival, draft);
+  add(target: Target, time: bigint | undefined, fields: RecordFields): void {
+    this.builder.add(target, time ?? this.arrival, fields);
   }
 
   end(target: Target): void {
@@ -130,8 +131,8 @@ export class Intake implements RecordSink {
   }
 
   private refusal(error: unknown, payload: Uint8Array): Refusal {
-    const { refusalsDataset, fitStream } = this.options;
-    return refusalOf(refusalsDataset, error, payload, fitStream ? LIMITS.refusedBytesKept : undefined);
+    const { refusalsDataset, mustFitInbox } = this.options;
+    return refusalOf(refusalsDataset, error, payload, mustFitInbox ? LIMITS.refusedBytesKept : undefined);
   }
 
   private readPayload(bytes: Uint8Array): void {
@@ -152,7 +153,7 @@ export class Intake implements RecordSink {
     this.accepted += reader.accepted;
   }
 
-  /** The limit holds for a body's gzip streams together. */
+  /** The limit holds for a body's gzip members together. */
   private inflate(bytes: Uint8Array): Uint8Array {
     if (!isGzip(bytes)) return bytes;
     try {

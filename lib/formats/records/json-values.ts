@@ -4,12 +4,12 @@ import { LIMITS, overLimit } from '../../model/limits.js';
 import { checkName } from '../../model/source.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
-import type { Draft } from './draft.js';
 import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
+import type { RecordFields } from './record-fields.js';
 import { BACKSLASH, COLON, COMMA, isLineEnd, QUOTE, type Scanner, SPACE, TAB } from './scanner.js';
 
 export const OPEN_BRACE = 0x7b;
-export const CLOSE_BRACE = 0x7d;
+const CLOSE_BRACE = 0x7d;
 export const OPEN_BRACKET = 0x5b;
 export const CLOSE_BRACKET = 0x5d;
 
@@ -35,14 +35,14 @@ export class JsonValues {
   private readonly paths = new Map<string, Map<string | number, string>>();
   private pathCount = 0;
   private readonly patterns: FieldPatterns;
-  /** Also leaves each number in the draft as it was written, for a reader that may take it as a time or a tag. */
+  /** Also leaves each number in `fields.texts` as it was written, for a reader that may take it as a time or a tag. */
   keepsDigits = false;
 
   constructor(
     private readonly scanner: Scanner,
-    private readonly draft: Draft,
+    private readonly fields: RecordFields,
   ) {
-    this.patterns = new FieldPatterns(FIELD_SYNTAX, scanner, draft);
+    this.patterns = new FieldPatterns(FIELD_SYNTAX, scanner, fields);
   }
 
   /** The next byte that is not white space. */
@@ -82,11 +82,11 @@ export class JsonValues {
     return cache.get(scanner.bytes, this.skipString(), scanner.at - 1);
   }
 
-  /** Adds the members of an object to the draft, each under its own name. */
-  fields(): void {
+  /** Adds the members of an object to the record, each under its own name. */
+  members(): void {
     const { scanner, patterns } = this;
     const start = scanner.at;
-    const mayUsePattern = this.draft.count === 0 && !this.keepsDigits;
+    const mayUsePattern = this.fields.count === 0 && !this.keepsDigits;
     if (mayUsePattern && patterns.read()) {
       scanner.at++;
       return;
@@ -95,19 +95,19 @@ export class JsonValues {
     if (mayUsePattern) patterns.learn(start);
   }
 
-  /** Adds a value to the draft, flattening objects and arrays to `a.b` and `a.0`. */
+  /** Adds a value to the record, flattening objects and arrays to `a.b` and `a.0`. */
   field(name: string, depth: number): void {
-    const { scanner, draft } = this;
+    const { scanner, fields } = this;
     const byte = this.next();
     const start = scanner.at;
-    if (scanner.numberInto(draft, name)) {
-      if (this.keepsDigits) draft.texts[draft.count - 1] = scanner.textFrom(start);
-    } else if (byte === QUOTE) draft.addText(name, this.string());
+    if (scanner.numberInto(fields, name)) {
+      if (this.keepsDigits) fields.texts[fields.count - 1] = scanner.textFrom(start);
+    } else if (byte === QUOTE) fields.addText(name, this.string());
     else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) this.nested(name, depth + 1);
-    else if (scanner.take('true')) draft.addBoolean(name, true);
-    else if (scanner.take('false')) draft.addBoolean(name, false);
+    else if (scanner.take('true')) fields.addBoolean(name, true);
+    else if (scanner.take('false')) fields.addBoolean(name, false);
     else if (!scanner.take('null'))
-      draft.addNumber(name, Number(NOT_FINITE.find((word) => scanner.take(word)) ?? scanner.fail('a value')));
+      fields.addNumber(name, Number(NOT_FINITE.find((word) => scanner.take(word)) ?? scanner.fail('a value')));
   }
 
   /** Moves past a value that may be broken, by its brackets alone. Returns false if they never balance. */

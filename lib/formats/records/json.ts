@@ -20,7 +20,7 @@ export interface Envelope {
 
 /** Reads JSON records: one to a line, back to back, or in arrays. */
 export class JsonReader extends TextReader {
-  protected readonly values = new JsonValues(this.scanner, this.draft);
+  protected readonly values = new JsonValues(this.scanner, this.fields);
   /** The dataset, session and stream of the record being read, then its tags' names and values. */
   protected readonly address: string[] = [];
   private readonly labels = new ByteCache<string>(unescapeString);
@@ -90,7 +90,7 @@ export class JsonReader extends TextReader {
       else if (key === 'fields') {
         hasFields = true;
         if (byte !== OPEN_BRACE) this.scanner.fail('an object as the value of fields');
-        values.fields();
+        values.members();
       } else if (key === 'end' && this.scanner.take('true')) ends = true;
       else if (key !== 'end' || !this.scanner.take('false')) {
         strayKey = key;
@@ -102,7 +102,7 @@ export class JsonReader extends TextReader {
     this.emit({ time, ends, hasFields, strayKey });
   }
 
-  /** Hands the record on, once its address and draft are filled in. */
+  /** Hands the record on, once its address and fields are filled in. */
   protected emit({ time, ends, hasFields, strayKey }: Envelope): void {
     if (hasFields && strayKey !== undefined) {
       throw new InputError(
@@ -110,12 +110,12 @@ export class JsonReader extends TextReader {
       );
     }
     const target = this.targets.of(this.address);
-    if (!ends || this.draft.count > 0) {
+    if (!ends || this.fields.count > 0) {
       const instant =
         typeof time === 'string'
           ? parseTime(time, this.defaults.zoneOf(target.dataset), this.defaults.precision)
           : time;
-      this.sink.add(target, instant, this.draft);
+      this.sink.add(target, instant, this.fields);
     }
     if (ends) this.sink.end(target);
   }

@@ -2,9 +2,9 @@ import { InputError, quote } from '../../model/errors.js';
 import { checkedSource } from '../../model/source.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
-import type { Target } from './draft.js';
 import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
 import { BACKSLASH, COMMA, isLineEnd, LOWER_I, QUOTE, SPACE, TAB } from './scanner.js';
+import type { Target } from './targets.js';
 import { TextReader } from './text-reader.js';
 
 const EQUALS = 0x3d;
@@ -23,7 +23,7 @@ const FIELD_SYNTAX: FieldSyntax = {
 export class LineProtocolReader extends TextReader {
   private readonly targets = new ByteCache<Target>((text) => this.targetOf(text));
   private readonly names = new ByteCache<string>(unescapeName);
-  private readonly patterns = new FieldPatterns(FIELD_SYNTAX, this.scanner, this.draft);
+  private readonly patterns = new FieldPatterns(FIELD_SYNTAX, this.scanner, this.fields);
 
   protected skipSeparator(): boolean {
     const { scanner } = this;
@@ -46,7 +46,7 @@ export class LineProtocolReader extends TextReader {
     if (!this.atLineEnd())
       scanner.fail(time === undefined ? 'a comma, a time or the end of the line' : 'the end of the line');
     this.checkLength();
-    this.sink.add(target, time, this.draft);
+    this.sink.add(target, time, this.fields);
   }
 
   private readFields(): void {
@@ -88,12 +88,12 @@ export class LineProtocolReader extends TextReader {
   }
 
   private readValue(name: string): void {
-    const { scanner, draft } = this;
-    if (scanner.numberInto(draft, name)) {
+    const { scanner, fields } = this;
+    if (scanner.numberInto(fields, name)) {
       const suffix = scanner.peek();
-      if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && draft.numbers[draft.count - 1] >= 0)))
+      if (scanner.wasWhole && (suffix === LOWER_I || (suffix === LOWER_U && fields.numbers[fields.count - 1] >= 0)))
         scanner.at++;
-    } else if (scanner.peek() === QUOTE) draft.addText(name, this.readString());
+    } else if (scanner.peek() === QUOTE) fields.addText(name, this.readString());
     else this.readWord(name);
   }
 
@@ -108,14 +108,14 @@ export class LineProtocolReader extends TextReader {
   }
 
   private readWord(name: string): void {
-    const { scanner, draft } = this;
+    const { scanner, fields } = this;
     const start = scanner.at;
     while (!this.atLineEnd() && scanner.peek() !== COMMA && scanner.peek() !== SPACE) scanner.at++;
     const word = scanner.textFrom(start);
     const [boolean, notFinite] = [BOOLEAN.exec(word), NOT_FINITE.exec(word)];
-    if (boolean) draft.addBoolean(name, boolean[1] !== undefined);
+    if (boolean) fields.addBoolean(name, boolean[1] !== undefined);
     else if (notFinite)
-      draft.addNumber(name, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
+      fields.addNumber(name, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
     else
       throw new InputError(
         `field ${quote(name)} has the value ${quote(word)}, which is no number, boolean or quoted text`,
@@ -146,14 +146,14 @@ function unescapeName(text: string): string {
 }
 
 function splitUnescaped(text: string, separator: string): string[] {
-  const pieces: string[] = [];
+  const texts: string[] = [];
   let start = 0;
   for (let at = 0; at < text.length; at++) {
     if (text[at] === '\\') at++;
     else if (text[at] === separator) {
-      pieces.push(text.slice(start, at));
+      texts.push(text.slice(start, at));
       start = at + 1;
     }
   }
-  return [...pieces, text.slice(start)];
+  return [...texts, text.slice(start)];
 }

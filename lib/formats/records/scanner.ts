@@ -1,7 +1,7 @@
 import { InputError, quote } from '../../model/errors.js';
 import { viewOf } from '../bytes.js';
 import { POWERS_OF_TEN } from '../segment/values.js';
-import type { Draft } from './draft.js';
+import type { RecordFields } from './record-fields.js';
 
 export const TAB = 0x09;
 export const LINE_FEED = 0x0a;
@@ -99,10 +99,10 @@ export class Scanner {
     return first === MINUS ? -size : size;
   }
 
-  /** Adds a number to a draft, if one comes next. */
-  numberInto(draft: Draft, name: string): boolean {
-    if (!this.shortNumber(draft.numbers, draft.count)) return this.anyNumberInto(draft, name);
-    draft.keepNumber(name);
+  /** Adds a number to a record's fields, if one comes next. */
+  numberInto(fields: RecordFields, name: string): boolean {
+    if (!this.shortNumber(fields.numbers, fields.count)) return this.anyNumberInto(fields, name);
+    fields.keepNumber(name);
     return true;
   }
 
@@ -145,12 +145,12 @@ export class Scanner {
     return true;
   }
 
-  private anyNumberInto(draft: Draft, name: string): boolean {
+  private anyNumberInto(fields: RecordFields, name: string): boolean {
     const start = this.at;
     const value = this.number();
     if (Number.isNaN(value)) return false;
-    if (this.wasWhole && this.at - start > EXACT_DIGITS) draft.addInteger(name, this.textFrom(start));
-    else draft.addNumber(name, value);
+    if (this.wasWhole && this.at - start > EXACT_DIGITS) fields.addInteger(name, this.textFrom(start));
+    else fields.addNumber(name, value);
     return true;
   }
 

@@ -1,6 +1,21 @@
 import { getOrAdd } from '../../model/collections.js';
-import { checkedSource } from '../../model/source.js';
-import type { Target } from './draft.js';
+import { checkedSource, type Source } from '../../model/source.js';
+
+/** Where a record goes. Parsers keep one for each source, so that a builder finds its frame without a look-up. */
+export interface Target {
+  readonly dataset: string;
+  readonly source: Source;
+  place?: Place;
+}
+
+/** A builder's note of where it last put a source. It refers to no batch, so a cache of targets keeps none alive. */
+export interface Place {
+  readonly frameKey: string;
+  readonly bytes: number;
+  batch: symbol | undefined;
+  frameIndex: number;
+  sourceIndex: number;
+}
 
 const MOST_CACHED = 20_000;
 

@@ -3,8 +3,9 @@ import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Precision } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
 import { viewOf } from '../bytes.js';
-import { Draft, type Target } from './draft.js';
+import { RecordFields } from './record-fields.js';
 import { isLineEnd, LINE_FEED, RETURN, Scanner } from './scanner.js';
+import type { Target } from './targets.js';
 import { UnixTimes } from './times.js';
 
 /** What a record means where it does not say. */
@@ -20,7 +21,7 @@ export interface RecordDefaults {
 /** Takes the records that a reader finds. */
 export interface RecordSink {
   /** `time` is undefined if the record has none. A throw refuses the record. */
-  add(target: Target, time: bigint | undefined, draft: Draft): void;
+  add(target: Target, time: bigint | undefined, fields: RecordFields): void;
   end(target: Target): void;
   refuse(error: InputError | FormatError, line: number, payload: Uint8Array): void;
 }
@@ -30,7 +31,7 @@ export abstract class TextReader {
   /** Records read without fault. */
   accepted = 0;
   protected readonly scanner = new Scanner();
-  protected readonly draft = new Draft();
+  protected readonly fields = new RecordFields();
   protected readonly unixTimes: UnixTimes;
   /** Where the record being read starts. */
   protected start = 0;
@@ -51,11 +52,11 @@ export abstract class TextReader {
     this.line = 1;
     this.refusalsLeft = LIMITS.refusalsPerBody;
     this.restart();
-    this.readPiece(bytes, true);
+    this.readPortion(bytes, true);
   }
 
-  /** Reads a piece of a longer text, and returns how many bytes it used. The rest must begin the next piece. */
-  readPiece(bytes: Uint8Array, isLast: boolean): number {
+  /** Reads a portion of a longer text, and returns how many bytes it used. The rest must begin the next portion. */
+  readPortion(bytes: Uint8Array, isLast: boolean): number {
     const { scanner } = this;
     scanner.bytes = bytes;
     scanner.view = viewOf(bytes);
@@ -103,7 +104,7 @@ export abstract class TextReader {
   private readOrRefuse(): void {
     const { scanner } = this;
     this.start = scanner.at;
-    this.draft.clear();
+    this.fields.clear();
     try {
       this.readRecord();
       this.accepted++;
@@ -113,7 +114,7 @@ export abstract class TextReader {
       this.skipRecord();
       scanner.at = Math.max(scanner.at, this.start + 1);
       const isCutOff = !this.isLast && scanner.at >= scanner.bytes.length;
-      // The rest of it is in the next piece, where it would be taken for a record.
+      // The rest of it is in the next portion, where it would be taken for a record.
       if (isCutOff) throw overLimit('lineBytes', `the record on line ${this.currentLine()}`);
       let cause = scanner.at - this.start > LIMITS.lineBytes ? overLimit('lineBytes', 'the record') : error;
       if (this.refusalsLeft-- === 0) {

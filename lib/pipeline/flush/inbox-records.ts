@@ -24,7 +24,7 @@ export function readRecords(
   const intake = new Intake({
     defaults: recordDefaults(config),
     refusalsDataset: fallbackDataset(config).name,
-    fitStream: false,
+    mustFitInbox: false,
   });
   const arrived: Arrived[] = [];
   let arrivals: number[] = [];

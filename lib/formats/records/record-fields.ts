@@ -1,26 +1,10 @@
 import type { Kind, Value } from '../../model/columns/rows.js';
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import { checkText, type Source } from '../../model/source.js';
+import { checkText } from '../../model/source.js';
 
-/** Where a record goes. Parsers keep one for each source, so that a builder finds its frame without a look-up. */
-export interface Target {
-  readonly dataset: string;
-  readonly source: Source;
-  place?: Place;
-}
-
-/** A builder's note of where it last put a source. It refers to no batch, so a cache of targets keeps none alive. */
-export interface Place {
-  readonly frameKey: string;
-  readonly bytes: number;
-  batch: symbol | undefined;
-  frameIndex: number;
-  sourceIndex: number;
-}
-
-/** The fields of the record being read. One draft is reused, so that no object is made per sample. */
-export class Draft {
+/** The fields of the record being read. One object is reused, so that none is made per sample. */
+export class RecordFields {
   count = 0;
   /** Integers that a double could not hold. */
   rounded = 0;
