@@ -48,9 +48,9 @@ const FAILED = 'failed';
 export const REPLAY_REASONS: readonly string[] = [...REASONS, FAILED];
 
 export async function replay(context: Context, request: ReplayRequest): Promise<ReplayResult> {
-  const run = new Replay(context, request);
-  const next = await run.proceed();
-  return { ...run.counts, next };
+  const replaying = new Replay(context, request);
+  const next = await replaying.proceed();
+  return { ...replaying.counts, next };
 }
 
 class Replay {

@@ -47,16 +47,16 @@ export async function csv<T>(
       headers: { 'Content-Type': CSV_TYPE, ...(next && { 'Millrace-Next': next }) },
     });
   }
-  const pieces = [toUtf8(csvLine(columns))];
+  const blocks = [toUtf8(csvLine(columns))];
   let bytes = 0;
   for await (const batch of listing(undefined)) {
     let text = '';
     for (const { item } of batch) if (item !== undefined) text += lineOf(item);
-    bytes += pieces[pieces.push(toUtf8(text)) - 1].length;
+    bytes += blocks[blocks.push(toUtf8(text)) - 1].length;
     if (bytes > LIMITS.csvReplyBytes)
       throw new LimitError(`${overLimit('csvReplyBytes', 'the reply').message}: narrow the range, or page with limit`);
   }
-  return whole(call, concatBytes(pieces), { 'Content-Type': CSV_TYPE }, call.context.newId());
+  return whole(call, concatBytes(blocks), { 'Content-Type': CSV_TYPE }, call.context.newId());
 }
 
 /** Keys under replies/ carry the date, so that none is handed out as the bucket's lifecycle rule removes it. */

@@ -11,7 +11,11 @@ const REPLIES = {
   202: 'Still under way: GET the Location until it answers 200',
 } as const;
 
-async function run(call: Call, action: Command['action'], sessions: readonly string[] | undefined): Promise<Response> {
+async function sendAndAwait(
+  call: Call,
+  action: Command['action'],
+  sessions: readonly string[] | undefined,
+): Promise<Response> {
   const sentMs = call.context.now();
   const ticket = await sendCommand(
     call.context,
@@ -50,7 +54,7 @@ export const COMMAND_ROUTES: readonly Route[] = [
     parameters: { all: 'true hands on all that is held back', session: 'Only this session; repeat it for several' },
     replies: REPLIES,
     handle: (call) =>
-      run(
+      sendAndAwait(
         call,
         call.query.choice('all', ['true', 'false']) === 'true' ? 'flushAll' : 'flush',
         call.query.all('session'),
@@ -63,7 +67,7 @@ export const COMMAND_ROUTES: readonly Route[] = [
     summary: 'Hand on all that the session holds, and close it for good',
     parameters: SESSION_NAME_PARAMETER,
     replies: REPLIES,
-    handle: (call) => run(call, 'close', [sessionNameOf(call)]),
+    handle: (call) => sendAndAwait(call, 'close', [sessionNameOf(call)]),
   },
   {
     method: 'POST',
@@ -72,7 +76,7 @@ export const COMMAND_ROUTES: readonly Route[] = [
     summary: "Forget the session's last window and its sources' progress, so that old times count as new",
     parameters: SESSION_NAME_PARAMETER,
     replies: { ...REPLIES, 409: 'Samples are uncut or held back' },
-    handle: (call) => run(call, 'reset', [sessionNameOf(call)]),
+    handle: (call) => sendAndAwait(call, 'reset', [sessionNameOf(call)]),
   },
   {
     method: 'GET',

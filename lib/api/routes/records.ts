@@ -26,14 +26,14 @@ async function bodyOf(request: Request): Promise<Uint8Array> {
   const stated = request.headers.get('Content-Length');
   if (Number(stated) > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
   if (stated !== null) return new Uint8Array(await request.arrayBuffer());
-  const pieces: Uint8Array[] = [];
+  const blocks: Uint8Array[] = [];
   let length = 0;
-  for await (const piece of request.body ?? []) {
-    length += piece.length;
+  for await (const block of request.body ?? []) {
+    length += block.length;
     if (length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
-    pieces.push(piece);
+    blocks.push(block);
   }
-  return concatBytes(pieces);
+  return concatBytes(blocks);
 }
 
 async function ingest(

@@ -128,7 +128,7 @@ export const SESSION_ROUTES: readonly Route[] = [
       cut: 'Only this cut, as WindowFlushed names it',
       ...PAGE_PARAMETERS,
     },
-    replies: { 200: 'Oldest first. A large window comes in pieces with the same number' },
+    replies: { 200: 'Oldest first. A large window comes as several entries with the same number' },
     async handle(call) {
       const { items, next } = await pageOf(call, listWindows(call.context, await windowQueryOf(call)));
       return json({ windows: items, next });
