@@ -6,8 +6,10 @@ import type { Context } from '../platform/platform.js';
 import { checkAccess, type Tokens } from './access.js';
 import { failureReply } from './failure.js';
 import { describeApi } from './openapi.js';
-import { Parameters } from './parameters.js';
+import { readPath } from './path.js';
+import { checkKnown, readQuery } from './query-string.js';
 import { json } from './replies.js';
+import * as schemas from './reply-schemas.js';
 import { ANSWER_WITHIN_MS, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
@@ -35,8 +37,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
       path: '/',
       summary: 'The viewer',
       ignoresOtherParameters: true,
-      replies: { 200: 'One page, with its script and style' },
-      contentTypes: [HTML_TYPE],
+      replies: { 200: { description: 'One page, with its script and style', type: HTML_TYPE } },
       handle: async () =>
         new Response(viewerPage(), { headers: { 'Content-Type': HTML_TYPE, 'X-Frame-Options': 'DENY' } }),
     },
@@ -45,7 +46,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
       path: '/health',
       summary: 'Whether the API is up',
       ignoresOtherParameters: true,
-      replies: { 200: 'It is' },
+      replies: { 200: { description: 'It is', json: schemas.Health } },
       handle: async () => json({ status: 'ok' }),
     },
     {
@@ -53,7 +54,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
       path: '/openapi.json',
       needs: 'read',
       summary: 'This description',
-      replies: { 200: 'OpenAPI 3.1' },
+      replies: { 200: { description: 'OpenAPI 3.1', json: schemas.OpenApiDocument } },
       handle: async ({ baseUrl }) => json(describeApi(routes, baseUrl)),
     },
     ...RECORD_ROUTES,
@@ -104,7 +105,7 @@ async function answer(
   { tokens }: ApiOptions,
   route: Route,
   request: Request,
-  path: Record<string, string>,
+  segments: Record<string, string>,
   baseUrl?: string,
 ): Promise<Response> {
   const deadlineMs = context.now() + ANSWER_WITHIN_MS;
@@ -112,13 +113,15 @@ async function answer(
   try {
     if (route.needs && tokens) await checkAccess(request, route.needs, tokens);
     const url = new URL(request.url);
-    const query = new Parameters(url.searchParams);
-    if (!route.ignoresOtherParameters) query.checkKnown(Object.keys(route.parameters ?? {}));
+    const { query = {} } = route;
+    const form = route.takesForm ? new URLSearchParams(await request.text()) : undefined;
+    const search = form?.size ? form : url.searchParams;
+    if (!route.ignoresOtherParameters) checkKnown(query, search);
     response = await route.handle({
       context,
       request,
-      path,
-      query,
+      path: readPath(route.path, segments),
+      query: readQuery(query, search),
       baseUrl: baseUrl ?? url.origin,
       isOutOfTime: () => context.now() >= deadlineMs,
     });

@@ -55,5 +55,5 @@ export function failureReply(error: unknown, log: Log, route?: Route): Response 
     ...([429, 503].includes(status) && { 'Retry-After': '1' }),
     ...(status === 401 && { 'WWW-Authenticate': 'Bearer' }),
   };
-  return json(route?.errorBody?.(status, message) ?? { error: { code, message } }, status, headers);
+  return json(route?.error?.bodyOf(status, message) ?? { error: { code, message } }, status, headers);
 }

@@ -1,12 +1,19 @@
+import * as z from 'zod';
+import { required } from '../model/errors.js';
+import { pathSchemasOf } from './path.js';
 import { JSON_TYPE } from './replies.js';
-import type { Route } from './route.js';
+import * as replySchemas from './reply-schemas.js';
+import type { Reply, Route } from './route.js';
 
-const TEXT = { type: 'string' } as const;
-const ERROR_SCHEMA = {
-  type: 'object',
-  required: ['error'],
-  properties: { error: { type: 'object', required: ['code', 'message'], properties: { code: TEXT, message: TEXT } } },
-} as const;
+/** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */
+const AS_SENT = { io: 'input', unrepresentable: 'any' } as const;
+
+/** `Failure` has always been published as `Error`, which in the code is JavaScript's own. */
+const NAMES = new Map<z.ZodType, string>(
+  Object.entries(replySchemas).map(([name, schema]) => [schema, schema === replySchemas.Failure ? 'Error' : name]),
+);
+
+const pointerTo = (name: string): string => `#/components/schemas/${name}`;
 
 export function describeApi(routes: readonly Route[], baseUrl: string): object {
   const paths: Record<string, object> = {};
@@ -17,47 +24,52 @@ export function describeApi(routes: readonly Route[], baseUrl: string): object {
     info: { title: 'Millrace', version: '1', license: { name: 'MIT', identifier: 'MIT' } },
     servers: [{ url: baseUrl }],
     paths,
-    components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } }, schemas: { Error: ERROR_SCHEMA } },
+    components: { securitySchemes: { token: { type: 'http', scheme: 'bearer' } }, schemas: namedSchemas() },
   };
 }
 
-function operationOf({
-  path,
-  needs,
-  summary,
-  parameters = {},
-  body,
-  replies,
-  contentTypes = [JSON_TYPE],
-  errorBody,
-}: Route): object {
-  const inPath = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
-    name,
-    in: 'path',
-    required: true,
-    schema: TEXT,
-  }));
-  const inQuery = Object.entries(parameters).map(([name, description]) => ({
-    name,
-    in: 'query',
-    description,
-    schema: TEXT,
-  }));
-  const content = Object.fromEntries(contentTypes.map((type) => [type, {}]));
-  const responses = Object.entries(replies).map(([status, description]) => [
+function namedSchemas(): object {
+  const registry = z.registry<{ id: string }>();
+  for (const [schema, id] of NAMES) registry.add(schema, { id });
+  const { schemas } = z.toJSONSchema(registry, { ...AS_SENT, uri: pointerTo });
+  return Object.fromEntries(Object.entries(schemas).map(([name, schema]) => [name, embedded(schema)]));
+}
+
+/** zod makes each a document of its own. */
+function embedded({ $schema: _dialect, $id: _id, ...schema }: z.core.JSONSchema.BaseSchema): object {
+  return schema;
+}
+
+function operationOf({ path, needs, summary, query = {}, takesForm, body, replies, error }: Route): object {
+  const failure = error?.json ?? replySchemas.Failure;
+  const responses = Object.entries(replies).map(([status, reply]) => [
     status,
-    { description, ...(['200', '202'].includes(status) && { content }) },
+    responseOf(Number(status) >= 400 ? { json: failure, ...reply } : reply),
   ]);
-  const failure = {
-    description: 'An error',
-    content: { [JSON_TYPE]: errorBody ? {} : { schema: { $ref: '#/components/schemas/Error' } } },
-  };
+  const content = takesForm
+    ? { 'application/x-www-form-urlencoded': { schema: embedded(z.toJSONSchema(z.object(query), AS_SENT)) } }
+    : { '*/*': {} };
   return {
     summary,
     description: needs && `Needs the ${needs === 'read' ? 'read or the write' : 'write'} token.`,
     security: needs ? [{ token: [] }] : [],
-    parameters: [...inPath, ...inQuery],
-    requestBody: body && { description: body, content: { '*/*': {} } },
-    responses: { ...Object.fromEntries(responses), default: failure },
+    parameters: [
+      ...pathSchemasOf(path).map(([name, schema]) => ({ ...parameterOf(name, schema), in: 'path', required: true })),
+      ...Object.entries(query).map(([name, schema]) => ({ ...parameterOf(name, schema), in: 'query' })),
+    ],
+    requestBody: body && { description: body, content },
+    responses: { ...Object.fromEntries(responses), default: responseOf({ description: 'An error', json: failure }) },
   };
+}
+
+function parameterOf(name: string, schema: z.ZodType): object {
+  const { description, ...rest } = z.toJSONSchema(schema, AS_SENT);
+  // zod leaves out the default of a schema that transforms its input.
+  return { name, description, schema: embedded({ ...rest, default: schema.safeParse(undefined).data }) };
+}
+
+function responseOf({ description, json, type, jsonType = JSON_TYPE }: Reply): object {
+  if (!json && !type) return { description };
+  const schema = json && { $ref: pointerTo(required(NAMES.get(json), 'a schema that reply-schemas.ts exports')) };
+  return { description, content: { ...(schema && { [jsonType]: { schema } }), ...(type && { [type]: {} }) } };
 }

@@ -5,7 +5,8 @@ import { LimitError } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
 import { type Listing, type PageOf, takePage } from '../query/paging.js';
 import { PREFIXES } from '../store/keys.js';
-import type { Call } from './route.js';
+import type { PAGE } from './parameters.js';
+import type { Call, Reply } from './route.js';
 
 export const JSON_TYPE = 'application/json';
 export const CSV_TYPE = 'text/csv; charset=utf-8';
@@ -19,29 +20,28 @@ export function jsonBytesOf(item: unknown): number {
 }
 
 export function pageOf<T>(
-  call: Call,
+  call: Call<typeof PAGE>,
   listing: Listing<T>,
   bytesOf: (item: T) => number = jsonBytesOf,
   most: number = LIMITS.rowsPerPage,
 ): Promise<PageOf<T>> {
-  const limit = Math.min(most, call.query.integer('limit', 1, Number.MAX_SAFE_INTEGER) ?? most);
-  return takePage(listing, { cursor: call.query.text('cursor'), limit, isOutOfTime: call.isOutOfTime }, bytesOf);
+  const limit = Math.min(most, call.query.limit ?? most);
+  return takePage(listing, { cursor: call.query.cursor, limit, isOutOfTime: call.isOutOfTime }, bytesOf);
 }
 
-export function wantsCsv({ query, request }: Call, formats: readonly string[] = ['json', 'csv']): boolean {
-  const format = query.choice('format', formats);
+export function wantsCsv({ request }: Call, format: string | undefined): boolean {
   return format === undefined ? (request.headers.get('Accept') ?? '').startsWith('text/csv') : format === 'csv';
 }
 
 /** CSV has no place for `next`, so it comes whole, unless the caller pages: then `next` is in a header. */
 export async function csv<T>(
-  call: Call,
+  call: Call<typeof PAGE>,
   listing: Listing<T>,
   columns: readonly string[],
   rowOf: (item: T) => object,
 ): Promise<Response> {
   const lineOf = (item: T): string => csvRow(columns, rowOf(item));
-  if (call.query.values.has('limit') || call.query.values.has('cursor')) {
+  if (call.query.limit !== undefined || call.query.cursor !== undefined) {
     const { items, next } = await pageOf(call, listing, (item) => Buffer.byteLength(lineOf(item)));
     return new Response(csvLine(columns) + items.map(lineOf).join(''), {
       headers: { 'Content-Type': CSV_TYPE, ...(next && { 'Millrace-Next': next }) },
@@ -63,6 +63,9 @@ export async function csv<T>(
 function replyKey({ context }: Call, name: string): string {
   return `${PREFIXES.replies}${new Date(context.now()).toISOString().slice(0, 10)}/${name}`;
 }
+
+/** For the replies of a route that answers with `whole` or `csv`. */
+export const SEE_OTHER: Record<303, Reply> = { 303: { description: 'The same, at a short-lived URL, if it is large' } };
 
 /** Sends bytes of any size: past what a Lambda may return, by way of the bucket. */
 export async function whole(

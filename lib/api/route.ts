@@ -1,66 +1,62 @@
-import { datasetNamed } from '../model/config/lookup.js';
-import type { Dataset } from '../model/config/types.js';
+import type * as z from 'zod';
 import type { Context } from '../platform/platform.js';
-import type { Parameters } from './parameters.js';
+import type { PathValues } from './path.js';
+import type { QueryOf, QuerySchemas } from './query-string.js';
 
 export type Role = 'read' | 'write';
-
-export const DATASET_PATH = '/v1/datasets/{dataset}';
 
 /** API Gateway gives up after 29 s. */
 export const ANSWER_WITHIN_MS = 20_000;
 
-export interface Call {
+type NoQuery = Record<never, never>;
+
+/** A function that takes `Call<typeof PAGE>` serves every route that has at least those parameters. */
+export type Call<Query extends QuerySchemas = NoQuery> = CallWith<QueryOf<Query>>;
+
+interface CallWith<Values> {
   readonly context: Context;
   readonly request: Request;
-  readonly path: Readonly<Record<string, string>>;
-  readonly query: Parameters;
+  readonly path: PathValues;
+  readonly query: Values;
   /** Where the API's root is for this caller, without a slash at its end. */
   readonly baseUrl: string;
   readonly isOutOfTime: () => boolean;
 }
 
+export interface Reply {
+  readonly description: string;
+  /** One of reply-schemas.ts. An error has the route's usual body without it. */
+  readonly json?: z.ZodType;
+  /** Where a protocol has its own content type for that JSON. */
+  readonly jsonType?: string;
+  /** The content type of a body that is not JSON. With `json` too, the caller chooses. */
+  readonly type?: string;
+}
+
 /** One route with its own description, from which both the router and `/openapi.json` are made. */
-export interface Route {
+export interface Route<Query extends QuerySchemas = QuerySchemas> {
   readonly method: 'GET' | 'POST';
+  /** Each {name} in it has its schema in path.ts. */
   readonly path: string;
   /** Absent if anyone may call it. */
   readonly needs?: Role;
   readonly summary: string;
-  readonly parameters?: Readonly<Record<string, string>>;
+  readonly query?: Query;
   /** For other systems' protocols, whose clients send more than is used here. */
   readonly ignoresOtherParameters?: boolean;
+  /** The parameters may come as a form in the body, in place of the query. */
+  readonly takesForm?: boolean;
   readonly body?: string;
-  readonly replies: Readonly<Record<number, string>>;
-  readonly contentTypes?: readonly string[];
+  readonly replies: Readonly<Record<number, Reply>>;
   /** The body of an error, where another protocol has its own. */
-  readonly errorBody?: (status: number, message: string) => object;
-  readonly handle: (call: Call) => Promise<Response>;
+  readonly error?: { readonly json: z.ZodType; readonly bodyOf: (status: number, message: string) => object };
+  readonly handle: (call: Call<Query>) => Promise<Response>;
+}
+
+/** Gives the handler the types of its own parameters, which a list of routes then forgets. */
+export function route<Query extends QuerySchemas = NoQuery>(declared: Route<Query>): Route {
+  return declared as Route;
 }
 
 export const READ = { method: 'GET', needs: 'read' } as const;
-
-export const RANGE_PARAMETERS = {
-  start: 'The start of the range: ISO 8601 or a Unix number',
-  end: 'The end of the range, which is not in it',
-  within: 'In place of start and end, a pattern such as 2018-01-** **:**:** +05:30',
-} as const;
-
-export const FILTER_PARAMETERS = {
-  stream: 'Only this stream; repeat it for several',
-  field: 'Only this field; repeat it for several',
-  'tag.NAME': 'Only sources whose tag NAME has this value; repeat it for several',
-} as const;
-
-export const PAGE_PARAMETERS = { cursor: "The last page's next", limit: 'The most items in a page' } as const;
-
-/** URLs cannot hold the path segments `.` and `..`. */
-export const SESSION_NAME_PARAMETER = { name: 'In place of the session in the path, for the names . and ..' } as const;
-
-export function datasetOf({ context, path }: Call): Dataset {
-  return datasetNamed(context.config, path.dataset);
-}
-
-export function sessionNameOf({ path, query }: Call): string {
-  return query.text('name') ?? path.session;
-}
+export const WRITE = { method: 'POST', needs: 'write' } as const;

@@ -1,5 +1,6 @@
 // Sessions and channel configurations in the shapes of the RTA protocol.
 
+import type * as z from 'zod';
 import { toJson } from '../formats/json-output.js';
 import { groupBy } from '../model/collections.js';
 import { descriptionOf } from '../model/config/lookup.js';
@@ -11,18 +12,9 @@ import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { digestOf } from '../store/keys.js';
 import type { SessionSummary } from '../store/sessions/closed.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
+import type * as schemas from './reply-schemas.js';
 
-export interface RtaSession {
-  readonly identity: string;
-  readonly state: string;
-  readonly timestamp: string;
-  readonly identifier: string;
-  readonly startTimestamp?: string;
-  readonly endTimestamp?: string;
-  readonly timeRange?: { readonly startTime: bigint; readonly endTime: bigint };
-  readonly details: Readonly<Record<string, string>>;
-  readonly configBindings?: readonly { readonly identifier: string; readonly channelOffset: number }[];
-}
+type RtaSession = z.output<typeof schemas.RtaSession>;
 
 export function rtaSummaryOf(dataset: Dataset, { name, state, range, startedMs }: SessionSummary): RtaSession {
   const zone = Zone.of(dataset.timezone);
@@ -77,7 +69,11 @@ export function configurationOf(
 }
 
 /** A stream is an application, and each of its sources with tags a group. */
-function applicationOf(dataset: Dataset, stream: string, channels: readonly Channel[]): object {
+function applicationOf(
+  dataset: Dataset,
+  stream: string,
+  channels: readonly Channel[],
+): z.output<typeof schemas.RtaApplication> {
   const describe = ({
     id,
     source,

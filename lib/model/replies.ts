@@ -1,4 +1,5 @@
 // The API's JSON replies, shared by the server and the client. Times are ISO 8601 and keep every nanosecond.
+// The compiler holds each to its schema in api/reply-schemas.ts, so change the two together.
 
 import type { Value } from './columns/rows.js';
 import type { Description } from './config/types.js';

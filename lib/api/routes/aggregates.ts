@@ -1,5 +1,5 @@
+import * as z from 'zod';
 import { compare, getOrAdd } from '../../model/collections.js';
-import { about } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
 import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/statistics/cells.js';
@@ -7,17 +7,27 @@ import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
 import { type Aggregate, autoPeriod, listAggregates, type SeriesLabel, statisticOf } from '../../query/aggregates.js';
 import type { BucketQuery } from '../../query/buckets.js';
-import { oneOf } from '../parameters.js';
-import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv } from '../replies.js';
-import {
-  type Call,
-  DATASET_PATH,
-  datasetOf,
-  FILTER_PARAMETERS,
-  PAGE_PARAMETERS,
-  RANGE_PARAMETERS,
-  type Route,
-} from '../route.js';
+import { datasetOf, FILTER, filterOf, PAGE, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { choice, enumOf, list, parsed } from '../query-string.js';
+import { CSV_TYPE, csv, json, pageOf, SEE_OTHER, wantsCsv } from '../replies.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route } from '../route.js';
+
+const QUERY = {
+  per: parsed(
+    (given) => (given === 'auto' ? undefined : parsePeriod(given)),
+    '1s, 1m, 1h, 1d, 1w, 1M or 1y; seconds to years; a multiple such as 15m; or auto, the default',
+  ),
+  ...RANGE,
+  ...SESSION_FILTER,
+  ...FILTER,
+  groupBy: list(z.string(), 'The tags, and session, to keep apart. Empty merges all'),
+  stats: list(enumOf(Object.keys(STATISTICS) as Statistic[]), `By default ${DEFAULT_STATISTICS.join(', ')}`),
+  fill: choice(['none', 'null', 'previous'], 'What empty buckets become').default('none'),
+  format: choice(['json', 'csv', 'series'], 'series gives one object of arrays for each channel'),
+  ...PAGE,
+};
 
 // At most what a reply spends on each.
 const NUMBER_BYTES = 25;
@@ -25,27 +35,21 @@ const TIME_BYTES = 32;
 const KEY_BYTES = 14;
 const BYTES_PER_CHARACTER = 3;
 
-async function queryOf(call: Call): Promise<BucketQuery> {
+async function queryOf(call: Call<typeof QUERY>): Promise<BucketQuery> {
   const { query, context } = call;
   const dataset = datasetOf(call);
-  const { start, end } = query.range(dataset);
+  const { start, end } = rangeOf(call, dataset);
   const span = { from: msOf(start - 1n) + 1, to: msOf(end - 1n) + 1 };
-  const filter = query.filter();
-  const period = query.read('per', (text) => (text === 'auto' ? undefined : parsePeriod(text)));
+  const filter = filterOf(call, query.session);
+  const { per, groupBy, stats } = query;
   return {
     dataset,
     span,
     filter,
-    groupBy: query.list('groupBy'),
-    stats: statsOf(call),
-    period: period ?? (await autoPeriod(context, dataset, span, filter.sessions)),
+    groupBy,
+    stats: stats?.length ? [...new Set(stats)] : DEFAULT_STATISTICS,
+    period: per ?? (await autoPeriod(context, dataset, span, filter.sessions)),
   };
-}
-
-function statsOf({ query }: Call): readonly Statistic[] {
-  const names = query.list('stats');
-  if (!names?.length) return DEFAULT_STATISTICS;
-  return about('stats', () => [...new Set(names)].map((name) => oneOf(name, Object.keys(STATISTICS) as Statistic[])));
 }
 
 function rowOf(aggregate: Aggregate, stats: readonly Statistic[]): AggregateRow {
@@ -80,22 +84,18 @@ function labelBytesOf({ key }: SeriesLabel): number {
   return 5 * KEY_BYTES + key.length * BYTES_PER_CHARACTER;
 }
 
-async function answer(call: Call): Promise<Response> {
-  const isCsv = wantsCsv(call, ['json', 'csv', 'series']);
+async function answer(call: Call<typeof QUERY>): Promise<Response> {
+  const isCsv = wantsCsv(call, call.query.format);
   const query = await queryOf(call);
   const { stats } = query;
-  const listing = listAggregates(
-    call.context,
-    query,
-    call.query.choice('fill', ['none', 'null', 'previous'] as const) ?? 'none',
-  );
+  const listing = listAggregates(call.context, query, call.query.fill);
   if (isCsv)
     return csv(call, listing, ['start', 'end', 'session', 'stream', 'tags', 'field', ...stats, 'open'], (item) =>
       rowOf(item, stats),
     );
 
   const head = { per: formatPeriod(query.period), timezone: query.dataset.timezone };
-  if (call.query.text('format') !== 'series') {
+  if (call.query.format !== 'series') {
     const rowBytes = 2 * (TIME_BYTES + KEY_BYTES) + (stats.length + 1) * (NUMBER_BYTES + KEY_BYTES);
     const { items, next } = await pageOf(call, listing, ({ series }) => rowBytes + labelBytesOf(series));
     return json({ ...head, next, rows: items.map((item) => rowOf(item, stats)) });
@@ -109,24 +109,12 @@ async function answer(call: Call): Promise<Response> {
 }
 
 export const AGGREGATE_ROUTES: readonly Route[] = [
-  {
-    method: 'GET',
+  route({
+    ...READ,
     path: `${DATASET_PATH}/aggregates`,
-    needs: 'read',
     summary: 'Statistics of the buckets that start in a range',
-    parameters: {
-      per: '1s, 1m, 1h, 1d, 1w, 1M or 1y; seconds to years; a multiple such as 15m; or auto, the default',
-      ...RANGE_PARAMETERS,
-      session: 'Only this session; repeat it for several',
-      ...FILTER_PARAMETERS,
-      groupBy: 'The tags, and session, to keep apart. Empty merges all',
-      stats: `Any of ${Object.keys(STATISTICS).join(', ')}`,
-      fill: 'What empty buckets become: none, null or previous',
-      format: 'json, csv or series',
-      ...PAGE_PARAMETERS,
-    },
-    replies: { 200: 'Rows in time order' },
-    contentTypes: [JSON_TYPE, CSV_TYPE],
+    query: QUERY,
+    replies: { 200: { description: 'Rows in time order', json: schemas.AggregatePage, type: CSV_TYPE }, ...SEE_OTHER },
     handle: answer,
-  },
+  }),
 ];

@@ -3,13 +3,17 @@ import { InputError, NotFoundError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
 import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../../store/inbox/commands.js';
 import type { Command } from '../../store/inbox/markers.js';
+import { datasetOf, SESSION_FILTER, SESSION_NAME, sessionNameOf } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { flag } from '../query-string.js';
 import { json } from '../replies.js';
-import { type Call, DATASET_PATH, datasetOf, type Route, SESSION_NAME_PARAMETER, sessionNameOf } from '../route.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route, WRITE } from '../route.js';
 
 const REPLIES = {
-  200: 'All that was cut can be read in every level and table',
-  202: 'Still under way: GET the Location until it answers 200',
-} as const;
+  200: { description: 'All that was cut can be read in every level and table', json: schemas.OperationDone },
+  202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
+};
 
 async function sendAndAwait(
   call: Call,
@@ -46,42 +50,33 @@ async function awaitOutcome(call: Call, ticket: Ticket, name: string): Promise<R
 }
 
 export const COMMAND_ROUTES: readonly Route[] = [
-  {
-    method: 'POST',
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/flush`,
-    needs: 'write',
     summary: 'Cut now',
-    parameters: { all: 'true hands on all that is held back', session: 'Only this session; repeat it for several' },
+    query: { all: flag('Hands on all that is held back'), ...SESSION_FILTER },
     replies: REPLIES,
-    handle: (call) =>
-      sendAndAwait(
-        call,
-        call.query.choice('all', ['true', 'false']) === 'true' ? 'flushAll' : 'flush',
-        call.query.all('session'),
-      ),
-  },
-  {
-    method: 'POST',
+    handle: (call) => sendAndAwait(call, call.query.all ? 'flushAll' : 'flush', call.query.session),
+  }),
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/sessions/{session}/close`,
-    needs: 'write',
     summary: 'Hand on all that the session holds, and close it for good',
-    parameters: SESSION_NAME_PARAMETER,
+    query: SESSION_NAME,
     replies: REPLIES,
     handle: (call) => sendAndAwait(call, 'close', [sessionNameOf(call)]),
-  },
-  {
-    method: 'POST',
+  }),
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/sessions/{session}/reset`,
-    needs: 'write',
     summary: "Forget the session's last window and its sources' progress, so that old times count as new",
-    parameters: SESSION_NAME_PARAMETER,
-    replies: { ...REPLIES, 409: 'Samples are uncut or held back' },
+    query: SESSION_NAME,
+    replies: { ...REPLIES, 409: { description: 'Samples are uncut or held back' } },
     handle: (call) => sendAndAwait(call, 'reset', [sessionNameOf(call)]),
-  },
-  {
-    method: 'GET',
+  }),
+  route({
+    ...READ,
     path: `${DATASET_PATH}/operations/{operation}`,
-    needs: 'read',
     summary: 'Wait for a flush, close or reset that answered 202',
     replies: REPLIES,
     async handle(call) {
@@ -91,5 +86,5 @@ export const COMMAND_ROUTES: readonly Route[] = [
       const groups = groupsOf(datasetOf(call)).filter(({ index }) => (BigInt(bits) >> BigInt(index)) & 1n);
       return awaitOutcome(call, { id, groups }, call.path.operation);
     },
-  },
+  }),
 ];

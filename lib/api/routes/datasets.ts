@@ -5,10 +5,16 @@ import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
 import { REASONS } from '../../store/rejects/rejects.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../store/tables/schema.js';
-import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv } from '../replies.js';
-import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, READ, type Route } from '../route.js';
+import { datasetOf, FORMAT, PAGE, RANGE, rangeOf } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { enumOf, list } from '../query-string.js';
+import { CSV_TYPE, csv, json, pageOf, SEE_OTHER, wantsCsv } from '../replies.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route } from '../route.js';
 
-async function answerTable(call: Call): Promise<Response> {
+const TABLE_QUERY = { ...RANGE, ...FORMAT, ...PAGE };
+
+async function answerTable(call: Call<typeof TABLE_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
   const table = dataset.tables.find(({ name }) => name === call.path.table);
   if (!table) {
@@ -20,8 +26,8 @@ async function answerTable(call: Call): Promise<Response> {
   const columns = storedColumnsOf(table)
     .filter(({ name }) => name !== TIMESTAMP_NS)
     .map(({ name, description = null, units = null }) => ({ name, description, units }));
-  const listing = listTableRows(call.context, dataset, table, call.query.range(dataset));
-  if (wantsCsv(call))
+  const listing = listTableRows(call.context, dataset, table, rangeOf(call, dataset));
+  if (wantsCsv(call, call.query.format))
     return csv(
       call,
       listing,
@@ -33,53 +39,52 @@ async function answerTable(call: Call): Promise<Response> {
 }
 
 export const DATASET_ROUTES: readonly Route[] = [
-  {
+  route({
     ...READ,
     path: '/v1/datasets',
     summary: 'List datasets',
-    replies: { 200: 'Each with its zone, levels and tables' },
+    replies: { 200: { description: 'Each with its zone, levels and tables', json: schemas.DatasetPage } },
     async handle({ context }) {
       const datasets = context.config.datasets.map(({ name, timezone, duplicates, levels, tables }): DatasetInfo => {
         return { name, timezone, duplicates, levels, tables: tables.map((table) => table.name) };
       });
       return json({ datasets, next: null });
     },
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/tables/{table}`,
     summary: "A transformed table's rows",
-    parameters: { ...RANGE_PARAMETERS, format: 'json or csv', ...PAGE_PARAMETERS },
-    replies: { 200: 'Its columns, and its rows in time order' },
-    contentTypes: [JSON_TYPE, CSV_TYPE],
+    query: TABLE_QUERY,
+    replies: {
+      200: { description: 'Its columns, and its rows in time order', json: schemas.TablePage, type: CSV_TYPE },
+      ...SEE_OTHER,
+    },
     handle: answerTable,
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/status`,
     summary: "Counts, and each stage's lag",
-    replies: { 200: 'The status' },
+    replies: { 200: { description: 'The status', json: schemas.Status } },
     handle: async (call) => json(await statusOf(call.context, datasetOf(call))),
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/producers/{producer}`,
     summary: "What became of one producer's batches. Kept for a day after its last",
-    replies: { 200: 'Its late, repeated and set-aside records' },
+    replies: { 200: { description: 'Its late, repeated and set-aside records', json: schemas.Receipt } },
     handle: async (call) => json(await receiptOf(call.context, datasetOf(call), call.path.producer)),
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/rejects`,
     summary: 'What was set aside',
-    parameters: { reason: 'Only for this reason; repeat it for several', ...PAGE_PARAMETERS },
-    replies: { 200: 'Each record with its reason' },
+    query: { reason: list(enumOf(REASONS), 'Only for this reason'), ...PAGE },
+    replies: { 200: { description: 'Each record with its reason', json: schemas.RejectPage } },
     async handle(call) {
-      const { items, next } = await pageOf(
-        call,
-        listRejects(call.context, datasetOf(call), call.query.choices('reason', REASONS)),
-      );
+      const { items, next } = await pageOf(call, listRejects(call.context, datasetOf(call), call.query.reason));
       return json({ rejects: items, next });
     },
-  },
+  }),
 ];

@@ -8,10 +8,18 @@ import { checkName } from '../../model/source.js';
 import { parsePrecision } from '../../model/time/instants.js';
 import { digestOf } from '../../store/keys.js';
 import { readBody, sendBatches, withKeys } from '../ingest.js';
+import { datasetOf } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { parsed, text } from '../query-string.js';
 import { json } from '../replies.js';
-import { type Call, DATASET_PATH, datasetOf, type Route } from '../route.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, type Route, route, WRITE } from '../route.js';
 
-const PRECISION = 'The unit of Unix times: s, ms, us or ns. Without it, told by size';
+const DEFAULTS = {
+  session: parsed((name) => checkName(name, 'session'), 'For records that name none'),
+  stream: parsed((name) => checkName(name, 'stream'), 'For JSON records that name none'),
+  precision: parsed(parsePrecision, 'The unit of Unix times: s, ms, us or ns. Without it, told by size'),
+};
 const INFLUX_CODES: Readonly<Record<number, string>> = {
   400: 'invalid',
   401: 'unauthorized',
@@ -37,11 +45,11 @@ async function bodyOf(request: Request): Promise<Uint8Array> {
 }
 
 async function ingest(
-  { context, query, request }: Call,
+  { context, query, request }: Call<typeof DEFAULTS>,
   dataset: Dataset,
 ): Promise<{ accepted: number; refusals: Refusal[] }> {
-  const [session, stream] = ['session', 'stream'].map((name) => query.read(name, (text) => checkName(text, name)));
-  const defaults = { dataset: dataset.name, session, stream, precision: query.read('precision', parsePrecision) };
+  const { session, stream, precision } = query;
+  const defaults = { dataset: dataset.name, session, stream, precision };
   const { accepted, batches } = readBody(context.config, defaults, await bodyOf(request), context.now());
   const key = request.headers.get('Idempotency-Key');
   await sendBatches(context, key ? withKeys(batches, `request/${dataset.name}/${digestOf(key, 32)}`) : batches);
@@ -49,41 +57,39 @@ async function ingest(
 }
 
 /** As InfluxDB does, it keeps the good lines of a request that it answers with 400. */
-function influxWrite(datasetParameter: string): Route['handle'] {
-  return async (call) => {
-    const name = call.query.text(datasetParameter);
-    if (!name) throw new InputError(`${datasetParameter}: name the dataset`);
-    const { accepted, refusals } = await ingest(call, datasetNamed(call.context.config, name));
-    if (refusals.length === 0) return new Response(null, { status: 204 });
-    const causes = refusals.slice(0, 5).map(({ line, message }) => `unable to parse line ${line}: ${message}`);
-    throw new InputError(`partial write: ${causes.join('; ')} written=${accepted} dropped=${refusals.length}`);
-  };
+async function influxWrite(
+  call: Call<typeof DEFAULTS>,
+  parameter: string,
+  name: string | undefined,
+): Promise<Response> {
+  if (!name) throw new InputError(`${parameter}: name the dataset`);
+  const { accepted, refusals } = await ingest(call, datasetNamed(call.context.config, name));
+  if (refusals.length === 0) return new Response(null, { status: 204 });
+  const causes = refusals.slice(0, 5).map(({ line, message }) => `unable to parse line ${line}: ${message}`);
+  throw new InputError(`partial write: ${causes.join('; ')} written=${accepted} dropped=${refusals.length}`);
 }
 
 const INFLUX = {
-  method: 'POST',
-  needs: 'write',
+  ...WRITE,
   ignoresOtherParameters: true,
   body: 'Line protocol, plain or gzipped',
-  replies: { 204: 'All lines are durable', 400: 'Some lines were refused, and the rest kept' },
+  replies: {
+    204: { description: 'All lines are durable' },
+    400: { description: 'Some lines were refused, and the rest kept' },
+  },
 } as const;
 
 export const RECORD_ROUTES: readonly Route[] = [
-  {
-    method: 'POST',
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/records`,
-    needs: 'write',
     summary: 'Store records. An Idempotency-Key header repeated within a day adds nothing',
-    parameters: {
-      session: 'For records that name none',
-      stream: 'For JSON records that name none',
-      precision: PRECISION,
-    },
+    query: DEFAULTS,
     body: 'JSON Lines, a JSON array, line protocol or a binary batch; plain or gzipped',
     replies: {
-      202: 'All records are durable',
-      422: 'Some were refused, and the rest are durable',
-      429: 'The stream is at its limit: send it again',
+      202: { description: 'All records are durable', json: schemas.RecordsAccepted },
+      422: { description: 'Some were refused, and the rest are durable', json: schemas.RecordsRefused },
+      429: { description: 'The stream is at its limit: send it again' },
     },
     async handle(call) {
       const { accepted, refusals } = await ingest(call, datasetOf(call));
@@ -95,21 +101,24 @@ export const RECORD_ROUTES: readonly Route[] = [
       };
       return json({ accepted, rejected: refusals.length, errors, error }, 422);
     },
-  },
-  {
+  }),
+  route({
     ...INFLUX,
     path: '/api/v2/write',
     summary: "InfluxDB 2's write endpoint",
-    parameters: { bucket: 'The dataset', precision: PRECISION },
-    errorBody: (status, message) => ({ code: INFLUX_CODES[status] ?? 'internal error', message }),
-    handle: influxWrite('bucket'),
-  },
-  {
+    query: { bucket: text('The dataset. Required'), ...DEFAULTS },
+    error: {
+      json: schemas.Influx2Failure,
+      bodyOf: (status, message) => ({ code: INFLUX_CODES[status] ?? 'internal error', message }),
+    },
+    handle: (call) => influxWrite(call, 'bucket', call.query.bucket),
+  }),
+  route({
     ...INFLUX,
     path: '/write',
     summary: "InfluxDB 1's write endpoint",
-    parameters: { db: 'The dataset', precision: PRECISION },
-    errorBody: (_, message) => ({ error: message }),
-    handle: influxWrite('db'),
-  },
+    query: { db: text('The dataset. Required'), ...DEFAULTS },
+    error: { json: schemas.Influx1Failure, bodyOf: (_, message) => ({ error: message }) },
+    handle: (call) => influxWrite(call, 'db', call.query.db),
+  }),
 ];

@@ -9,15 +9,19 @@ import { Zone } from '../../model/time/zone.js';
 import { recordShape } from '../../store/dataset-shapes.js';
 import { REBUILD, readLedger, readLedgers, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import { eventOf } from '../../store/ledgers/work.js';
+import { datasetOf, PAGE, RANGE, rangeOf } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { enumOf, list, parsed } from '../query-string.js';
 import { REPLAY_REASONS, replay } from '../replay.js';
 import { json } from '../replies.js';
-import { type Call, DATASET_PATH, datasetOf, PAGE_PARAMETERS, RANGE_PARAMETERS, type Route } from '../route.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route, WRITE } from '../route.js';
 
 /** A rebuild is only a debt: the stages work it off in their usual bounded steps. */
-async function startRebuild(call: Call): Promise<Response> {
+async function startRebuild(call: Call<typeof RANGE>): Promise<Response> {
   const { context } = call;
   const dataset = datasetOf(call);
-  const { start, end } = call.query.range(dataset);
+  const { start, end } = rangeOf(call, dataset);
   const span = spanOf(start, end - 1n);
   const stages = stagesAfterRaw(dataset);
   for (const group of isEmpty(span) ? [] : groupsOf(dataset)) {
@@ -42,46 +46,50 @@ async function progressOf(call: Call): Promise<RebuildProgress> {
 }
 
 export const REPAIR_ROUTES: readonly Route[] = [
-  {
-    method: 'POST',
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/rebuild`,
-    needs: 'write',
     summary: 'Recompute levels, tables and samples/ for a range, from raw data',
-    parameters: RANGE_PARAMETERS,
-    replies: { 202: 'Started: GET the Location for progress' },
+    query: RANGE,
+    replies: { 202: { description: 'Started: GET the Location for progress', json: schemas.RebuildProgress } },
     handle: startRebuild,
-  },
-  {
-    method: 'GET',
+  }),
+  route({
+    ...READ,
     path: `${DATASET_PATH}/rebuild`,
-    needs: 'read',
     summary: 'The progress of a rebuild',
-    replies: { 200: 'Whether it is done, and how far each stage has got' },
-    handle: async (call) => json(await progressOf(call)),
-  },
-  {
-    method: 'POST',
-    path: `${DATASET_PATH}/replay`,
-    needs: 'write',
-    summary: 'Resend what was set aside or failed. Nothing is resent twice',
-    parameters: {
-      reason: 'Only for this reason, or failed; repeat it for several',
-      session: 'The session that takes the samples of closed ones',
-      cursor: PAGE_PARAMETERS.cursor,
+    replies: {
+      200: { description: 'Whether it is done, and how far each stage has got', json: schemas.RebuildProgress },
     },
-    replies: { 200: 'How many records were resent. Call again with next until that is null' },
+    handle: async (call) => json(await progressOf(call)),
+  }),
+  route({
+    ...WRITE,
+    path: `${DATASET_PATH}/replay`,
+    summary: 'Resend what was set aside or failed. Nothing is resent twice',
+    query: {
+      reason: list(enumOf(REPLAY_REASONS), 'Only for this reason; failed is the batches that Lambda gave up'),
+      session: parsed((name) => checkName(name, 'session'), 'The session that takes the samples of closed ones'),
+      cursor: PAGE.cursor,
+    },
+    replies: {
+      200: {
+        description: 'How many records were resent. Call again with next until that is null',
+        json: schemas.ReplayResult,
+      },
+    },
     async handle(call) {
       const { query, context, isOutOfTime } = call;
-      const intoSession = query.read('session', (name) => checkName(name, 'session'));
+      const intoSession = query.session;
       return json(
         await replay(context, {
           dataset: datasetOf(call),
-          reasons: query.choices('reason', REPLAY_REASONS),
+          reasons: query.reason,
           intoSession,
-          cursor: query.text('cursor'),
+          cursor: query.cursor,
           isOutOfTime,
         }),
       );
     },
-  },
+  }),
 ];

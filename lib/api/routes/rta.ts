@@ -9,16 +9,16 @@ import { InputError, NotFoundError, quote } from '../../model/errors.js';
 import { nsOf, spanOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect } from '../../model/time/span.js';
 import { IN_PARALLEL, untilUncontested } from '../../platform/operations.js';
-import { encodeChunks, parseChannelList, tracksOf } from '../../query/chunks.js';
+import { encodeChunks, tracksOf } from '../../query/chunks.js';
 import type { SessionState } from '../../store/cuts/state.js';
 import { digestOf } from '../../store/keys.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
 import type { SessionSummary } from '../../store/sessions/closed.js';
 import { findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
-import { oneOf, Parameters } from '../parameters.js';
-import { json, storedReply, whole } from '../replies.js';
-import type { Call, Route } from '../route.js';
-import { READ } from '../route.js';
+import { integer, oneOf, parsed } from '../query-string.js';
+import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route } from '../route.js';
 import { configurationOf, parseConfigIdentifier, rtaSessionOf } from '../rta-model.js';
 
 const SESSION_PATH = '/rta/v2/sessions/{identity}';
@@ -49,10 +49,16 @@ function parseSort(text: string): (a: Listed, b: Listed) => number {
   return (a, b) => sign * compare(keyOf(a), keyOf(b));
 }
 
-async function answerSessions({ context }: Call, query: Parameters): Promise<Response> {
-  const size = Math.min(MOST_PAGE_SIZE, query.integer('pageSize', 1, Number.MAX_SAFE_INTEGER) ?? 50);
-  const from = size * (query.integer('pageIndex', 0, 2 ** 31) ?? 0);
-  const order = query.read('sort', parseSort) ?? parseSort('timestamp:desc');
+const LIST_QUERY = {
+  pageIndex: integer(0, 2 ** 31, 'Counts from 0').default(0),
+  pageSize: integer(1, Number.MAX_SAFE_INTEGER, `More than ${MOST_PAGE_SIZE} counts as that`).default(50),
+  sort: parsed(parseSort, `One of ${Object.keys(SORT_KEYS).join(', ')}, then :asc or :desc`),
+};
+
+async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Promise<Response> {
+  const size = Math.min(MOST_PAGE_SIZE, query.pageSize);
+  const from = size * query.pageIndex;
+  const order = query.sort ?? parseSort('timestamp:desc');
   const listOf = async (dataset: Dataset): Promise<Listed[]> =>
     (await listSessions(context, dataset)).map((summary) => ({ dataset, summary }));
   const page = (await pMap(context.config.datasets, listOf, IN_PARALLEL))
@@ -93,12 +99,15 @@ function parseNanoseconds(text: string): bigint {
   return BigInt(text);
 }
 
-async function answerData(call: Call, kind: ChunkKind): Promise<Response> {
+const DATA_QUERY = {
+  start: parsed(parseNanoseconds, 'Nanoseconds since 1970, inclusive'),
+  end: parsed(parseNanoseconds, 'Nanoseconds since 1970, inclusive'),
+};
+
+async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promise<Response> {
   const { context, query, request } = call;
-  const isWanted = parseChannelList(call.path.channels ?? '-');
-  const [start = nsOf(ALL_TIME.from), end = nsOf(ALL_TIME.to)] = ['start', 'end'].map((name) =>
-    query.read(name, parseNanoseconds),
-  );
+  const isWanted = kind === 'events' ? (): boolean => true : call.path.channels;
+  const { start = nsOf(ALL_TIME.from), end = nsOf(ALL_TIME.to) } = query;
   if (end < start) throw new InputError('end: it is before start');
   const { dataset, session } = await sessionOf(call);
   const group = groupOfSession(dataset, session.name);
@@ -126,64 +135,58 @@ async function answerData(call: Call, kind: ChunkKind): Promise<Response> {
 }
 
 const RTA = { ...READ, ignoresOtherParameters: true } as const;
-const LIST_PARAMETERS = {
-  pageIndex: 'Counts from 0',
-  pageSize: `50 by default, at most ${MOST_PAGE_SIZE}`,
-  sort: 'property:asc or property:desc',
-};
 const LIST = {
   ...RTA,
   path: '/rta/v2/sessions',
   summary: 'List the sessions of all datasets',
-  replies: { 200: 'Newest first, unless sorted' },
+  query: LIST_QUERY,
+  replies: { 200: { description: 'Newest first, unless sorted', json: schemas.RtaSessionPage } },
+  handle: answerSessions,
 };
 
 function dataRoute(kind: ChunkKind, path: string): Route {
-  return {
+  return route({
     ...RTA,
     path: `${SESSION_PATH}/data/${path}`,
     summary: `Chunks of ${kind === 'events' ? 'text fields, as events' : `${kind} data`}`,
-    parameters: { start: 'Nanoseconds since 1970, inclusive', end: 'Nanoseconds since 1970, inclusive' },
+    query: DATA_QUERY,
     replies: {
-      200: 'Every chunk that reaches into the bounds, whole',
-      303: 'The same, at a short-lived URL',
-      304: 'Unchanged',
-      413: 'Too much for one reply',
+      200: { description: 'Every chunk that reaches into the bounds, whole', type: CHUNKS_CONTENT_TYPE },
+      ...SEE_OTHER,
+      304: { description: 'Unchanged' },
+      413: { description: 'Too much for one reply' },
     },
-    contentTypes: [CHUNKS_CONTENT_TYPE],
     handle: (call) => answerData(call, kind),
-  };
+  });
 }
 
 export const RTA_ROUTES: readonly Route[] = [
-  { ...LIST, parameters: LIST_PARAMETERS, handle: (call) => answerSessions(call, call.query) },
-  {
-    ...LIST,
-    method: 'POST',
-    body: 'pageIndex, pageSize and sort, as a form',
-    async handle(call) {
-      const form = new URLSearchParams(await call.request.text());
-      return answerSessions(call, form.size > 0 ? new Parameters(form) : call.query);
-    },
-  },
-  {
+  route(LIST),
+  route({ ...LIST, method: 'POST', takesForm: true, body: 'The parameters as a form, in place of the query' }),
+  route({
     ...RTA,
     path: SESSION_PATH,
     summary: 'One session, named dataset.session',
-    replies: { 200: 'The session' },
+    replies: { 200: { description: 'The session', json: schemas.RtaSession } },
     async handle(call) {
       const { dataset, session } = await sessionOf(call);
       return json(rtaSessionOf(dataset, session));
     },
-  },
-  {
+  }),
+  route({
     ...RTA,
     path: '/rta/v2/configs/{identifier}',
     summary: "A session's channel configuration. Also answers HEAD",
-    replies: { 200: 'The configuration, which never changes' },
-    contentTypes: [CONFIG_TYPE],
+    replies: {
+      200: {
+        description: 'The configuration, which never changes',
+        json: schemas.RtaConfiguration,
+        jsonType: CONFIG_TYPE,
+      },
+      ...SEE_OTHER,
+    },
     handle: answerConfig,
-  },
+  }),
   ...(['timestamped', 'periodic', 'row'] as const).map((kind) => dataRoute(kind, `${kind}/{channels}`)),
   dataRoute('events', 'events'),
 ];

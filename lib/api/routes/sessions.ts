@@ -3,6 +3,7 @@ import { toJson } from '../../formats/json-output.js';
 import type { Kind } from '../../model/columns/rows.js';
 import { descriptionOf, groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
+import { about } from '../../model/errors.js';
 import type { SessionDetail, SessionInfo } from '../../model/replies.js';
 import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
@@ -14,19 +15,22 @@ import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import type { SessionSummary } from '../../store/sessions/closed.js';
 import { channelsOf, findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
-import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, wantsCsv, whole } from '../replies.js';
 import {
-  type Call,
-  DATASET_PATH,
   datasetOf,
-  FILTER_PARAMETERS,
-  PAGE_PARAMETERS,
-  RANGE_PARAMETERS,
-  READ,
-  type Route,
-  SESSION_NAME_PARAMETER,
+  FILTER,
+  FORMAT,
+  filterOf,
+  PAGE,
+  RANGE,
+  rangeOf,
+  SESSION_NAME,
   sessionNameOf,
-} from '../route.js';
+} from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { integer, integerUpTo, text } from '../query-string.js';
+import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, SEE_OTHER, wantsCsv, whole } from '../replies.js';
+import * as schemas from '../reply-schemas.js';
+import { type Call, READ, type Route, route } from '../route.js';
 
 const SESSIONS_PER_PAGE = 2000;
 
@@ -35,7 +39,7 @@ function infoOf({ timezone }: Dataset, { name, state, range, channelCount }: Ses
   return { session: name, state, start, end, channelCount };
 }
 
-async function answerSessions(call: Call): Promise<Response> {
+async function answerSessions(call: Call<typeof PAGE>): Promise<Response> {
   const dataset = datasetOf(call);
   const listing: Listing<SessionInfo> = async function* (from) {
     const sessions = await listSessions(call.context, dataset, from, SESSIONS_PER_PAGE + 1);
@@ -45,7 +49,7 @@ async function answerSessions(call: Call): Promise<Response> {
   return json({ sessions: items, next });
 }
 
-async function answerSession(call: Call): Promise<Response> {
+async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
   const dataset = datasetOf(call);
   const session = await requireSession(call.context, dataset, sessionNameOf(call));
   const channels = channelsOf(session).map(({ id, source: { stream, tags }, field, kinds }) => {
@@ -56,21 +60,30 @@ async function answerSession(call: Call): Promise<Response> {
   return whole(call, toUtf8(toJson(detail)), { 'Content-Type': JSON_TYPE }, call.context.newId());
 }
 
-async function answerSamples(call: Call): Promise<Response> {
+const SAMPLE_QUERY = { ...RANGE, ...FILTER, ...FORMAT, ...PAGE, ...SESSION_NAME };
+
+async function answerSamples(call: Call<typeof SAMPLE_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
-  const [filter, range, isCsv] = [call.query.filter(), call.query.range(dataset), wantsCsv(call)];
+  const [range, isCsv] = [rangeOf(call, dataset), wantsCsv(call, call.query.format)];
   const { name } = await requireSession(call.context, dataset, sessionNameOf(call));
-  const listing = listSamples(call.context, dataset, { ...filter, sessions: [name] }, range);
+  const listing = listSamples(call.context, dataset, filterOf(call, [name]), range);
   if (isCsv) return csv(call, listing, ['time', 'stream', 'tags', 'field', 'value'], (row) => row);
   const { items, next } = await pageOf(call, listing);
   return json({ rows: items, next });
 }
 
-async function windowQueryOf(call: Call): Promise<WindowQuery> {
+const WINDOW_QUERY = {
+  session: text('Only this session'),
+  group: integerUpTo(0, 'Only this group'),
+  cut: integer(1, Number.MAX_SAFE_INTEGER, 'Only this cut, as WindowFlushed names it'),
+  ...PAGE,
+};
+
+async function windowQueryOf(call: Call<typeof WINDOW_QUERY>): Promise<WindowQuery> {
   const dataset = datasetOf(call);
-  const session = call.query.text('session');
-  const index = call.query.integer('group', 0, dataset.groups - 1);
-  const cut = call.query.integer('cut', 1, Number.MAX_SAFE_INTEGER);
+  const { session, group: groupUpTo } = call.query;
+  const index = about('group', () => groupUpTo?.(dataset.groups - 1));
+  const { cut } = call.query;
   const groups = (session === undefined ? groupsOf(dataset) : [groupOfSession(dataset, session)]).filter(
     (group) => group.index === (index ?? group.index),
   );
@@ -87,51 +100,47 @@ async function windowQueryOf(call: Call): Promise<WindowQuery> {
 }
 
 export const SESSION_ROUTES: readonly Route[] = [
-  {
+  route({
     ...READ,
     path: `${DATASET_PATH}/sessions`,
     summary: 'List sessions, by name',
-    parameters: PAGE_PARAMETERS,
-    replies: { 200: 'Each with its state and time range' },
+    query: PAGE,
+    replies: { 200: { description: 'Each with its state and time range', json: schemas.SessionPage } },
     handle: answerSessions,
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/sessions/{session}`,
     summary: 'One session',
-    parameters: SESSION_NAME_PARAMETER,
-    replies: { 200: 'Its state, time range and channels' },
+    query: SESSION_NAME,
+    replies: { 200: { description: 'Its state, time range and channels', json: schemas.SessionDetail }, ...SEE_OTHER },
     handle: answerSession,
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/sessions/{session}/samples`,
     summary: "A session's raw samples",
-    parameters: {
-      ...RANGE_PARAMETERS,
-      ...FILTER_PARAMETERS,
-      format: 'json or csv',
-      ...PAGE_PARAMETERS,
-      ...SESSION_NAME_PARAMETER,
+    query: SAMPLE_QUERY,
+    replies: {
+      200: { description: 'One row per sample, in time order', json: schemas.SamplePage, type: CSV_TYPE },
+      ...SEE_OTHER,
     },
-    replies: { 200: 'One row per sample, in time order' },
-    contentTypes: [JSON_TYPE, CSV_TYPE],
     handle: answerSamples,
-  },
-  {
+  }),
+  route({
     ...READ,
     path: `${DATASET_PATH}/windows`,
     summary: 'Windows, with their sources on one time axis',
-    parameters: {
-      session: 'Only this session',
-      group: 'Only this group',
-      cut: 'Only this cut, as WindowFlushed names it',
-      ...PAGE_PARAMETERS,
+    query: WINDOW_QUERY,
+    replies: {
+      200: {
+        description: 'Oldest first. A large window comes as several entries with the same number',
+        json: schemas.WindowPage,
+      },
     },
-    replies: { 200: 'Oldest first. A large window comes as several entries with the same number' },
     async handle(call) {
       const { items, next } = await pageOf(call, listWindows(call.context, await windowQueryOf(call)));
       return json({ windows: items, next });
     },
-  },
+  }),
 ];

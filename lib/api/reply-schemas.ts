@@ -1,0 +1,228 @@
+// The JSON replies, as /openapi.json describes them, each under the name that it is exported by.
+// They are not inferred into model/replies.ts, because the client and its published types must do without zod.
+import * as z from 'zod';
+import type * as reply from '../model/replies.js';
+import { STATISTICS, type Statistic } from '../model/statistics/cells.js';
+import { LEVELS } from '../model/time/calendar.js';
+
+/** Without `readonly` and intersections, which mean nothing in JSON. */
+type Plain<T> = T extends readonly (infer Item)[]
+  ? Plain<Item>[]
+  : T extends object
+    ? { -readonly [Key in keyof T]: Plain<T[Key]> }
+    : T;
+
+/** Stricter than each extending the other, which would overlook an optional property. */
+type IsSame<A, B> = (<X>() => X extends A ? 1 : 2) extends <X>() => X extends B ? 1 : 2 ? true : false;
+
+/** Compiles only if the schema and the type agree in every property, at any depth. */
+function sameAs<Type>(): <Schema extends z.ZodType>(
+  schema: Schema & (IsSame<Plain<z.output<Schema>>, Plain<Type>> extends true ? unknown : { differsFrom: Type }),
+) => Schema {
+  return (schema) => schema;
+}
+
+const text = z.string();
+const count = z.int().min(0);
+const time = text.describe('ISO 8601, to the nanosecond');
+const next = text.nullable().describe('Pass it back as cursor, until it is null');
+const tags = z.record(text, text);
+const value = z.union([z.number(), z.boolean(), text]);
+const byReason = z.record(text, count).describe('Records, by reason');
+
+/** JSON has no such numbers, so a statistic that overflowed comes as text. */
+export const StatisticValue = z.union([
+  z.number(),
+  z.enum(['Infinity', '-Infinity', 'NaN']).transform(Number),
+  z.null(),
+]);
+
+function eachStatistic<Schema extends z.ZodType>(schema: Schema): Record<Statistic, z.ZodOptional<Schema>> {
+  const optional = schema.optional();
+  const entries = Object.keys(STATISTICS).map((name) => [name, optional]);
+  return Object.fromEntries(entries);
+}
+
+export const Health = z.object({ status: z.literal('ok') });
+export const OpenApiDocument = z.looseObject({ openapi: text });
+
+const error = z.object({ code: text, message: text });
+export const Failure = z.object({ error });
+export const Influx1Failure = z.object({ error: text });
+export const Influx2Failure = z.object({ code: text, message: text });
+
+export const RecordsAccepted = z.object({ accepted: count, rejected: count });
+export const RecordsRefused = RecordsAccepted.extend({
+  errors: z.array(z.object({ line: count.optional(), message: text })).describe('The first of them'),
+  error,
+});
+
+export const OperationDone = z.object({ done: z.literal(true) });
+export const OperationUnderWay = z.object({ done: z.literal(false), operation: text, location: text });
+
+export const DatasetInfo = sameAs<reply.DatasetInfo>()(
+  z.object({
+    name: text,
+    timezone: text,
+    duplicates: z.enum(['replace', 'keep']),
+    levels: z.array(z.enum(LEVELS)),
+    tables: z.array(text),
+  }),
+);
+export const DatasetPage = z.object({ datasets: z.array(DatasetInfo), next });
+
+export const SessionInfo = sameAs<reply.SessionInfo>()(
+  z.object({
+    session: text,
+    state: z.enum(['open', 'closed', 'abandoned']),
+    start: time.nullable().describe('Of its first sample, or null before it has any'),
+    end: time.nullable().describe('Of its last sample'),
+    channelCount: count,
+  }),
+);
+export const SessionPage = z.object({ sessions: z.array(SessionInfo), next });
+
+export const ChannelInfo = sameAs<reply.ChannelInfo>()(
+  z.object({
+    id: count,
+    stream: text,
+    tags,
+    field: text,
+    types: z.array(z.enum(['number', 'boolean', 'text'])),
+    units: text.optional(),
+    description: text.optional(),
+  }),
+);
+export const SessionDetail = sameAs<reply.SessionDetail>()(SessionInfo.extend({ channels: z.array(ChannelInfo) }));
+
+export const SampleRow = sameAs<reply.SampleRow>()(z.object({ time, stream: text, tags, field: text, value }));
+export const SamplePage = z.object({ rows: z.array(SampleRow), next });
+
+export const WindowSource = sameAs<reply.WindowSource>()(
+  z.object({
+    stream: text,
+    tags,
+    missing: z.array(count).describe('For each time, 1 if the source has no sample'),
+    fields: z.record(text, z.array(value.nullable())),
+  }),
+);
+export const WindowPiece = sameAs<reply.WindowPiece>()(
+  z.object({
+    number: count,
+    session: text,
+    first: time,
+    last: time,
+    continues: z.literal(true).optional().describe('The next entry carries on with this window'),
+    times: z.array(time),
+    sources: z.array(WindowSource),
+  }),
+);
+export const WindowPage = z.object({ windows: z.array(WindowPiece), next });
+
+const labels = { session: text.nullable().describe('Null where sessions are merged'), stream: text, tags, field: text };
+export const AggregateRow = sameAs<reply.AggregateRow>()(
+  z.object({
+    start: time,
+    end: time,
+    ...labels,
+    ...eachStatistic(StatisticValue),
+    open: z.boolean().describe("True until the bucket's end has come"),
+    filled: z.literal(true).optional(),
+  }),
+);
+export const AggregateSeries = sameAs<reply.AggregateSeries>()(
+  z.object({ ...labels, start: z.array(time), ...eachStatistic(z.array(StatisticValue)) }),
+);
+const aggregateHead = { per: text, timezone: text, next };
+export const AggregatePage = z.union([
+  z.object({ ...aggregateHead, rows: z.array(AggregateRow) }),
+  z.object({ ...aggregateHead, series: z.array(AggregateSeries) }).describe('With format=series'),
+]);
+
+export const TableRow = sameAs<reply.TableRow>()(z.record(text, value.nullable()));
+export const TablePage = z.object({
+  columns: z.array(z.object({ name: text, description: text.nullable(), units: text.nullable() })),
+  rows: z.array(TableRow),
+  next,
+});
+
+export const Status = sameAs<reply.Status>()(
+  z.object({
+    dataset: text,
+    stored: z.int().describe('Samples, as are the next three'),
+    late: count,
+    duplicate: count.describe('Replaced by a later sample for the same channel and time'),
+    rounded: count,
+    setAside: byReason,
+    heldBack: count,
+    repeatedBatches: count,
+    openSessions: count,
+    lagSeconds: z.record(text, z.number()).describe('How long the oldest data has waited for each stage'),
+  }),
+);
+
+export const Receipt = sameAs<reply.Receipt>()(
+  z.object({
+    lateRecords: count,
+    repeatedRecords: count.describe("Left out because their batch's key had been used"),
+    setAside: byReason,
+  }),
+);
+
+export const Reject = sameAs<reply.Reject>()(
+  z.object({
+    reason: text,
+    message: text,
+    setAsideAt: time,
+    session: text.optional(),
+    stream: text.optional(),
+    tags: tags.optional(),
+    time: time.optional(),
+    fields: z.record(text, value).optional(),
+    line: count.optional(),
+    record: text.optional().describe('The text of a record that could not be read'),
+    base64: text.optional().describe('Its bytes, if they are not text'),
+    truncated: z.boolean().optional(),
+  }),
+);
+export const RejectPage = z.object({ rejects: z.array(Reject), next });
+
+export const ReplayResult = sameAs<reply.ReplayResult>()(
+  z.object({
+    resent: count,
+    stillBad: count.describe('Would be set aside again as they are'),
+    alreadyResent: count,
+    next,
+  }),
+);
+
+export const RebuildProgress = sameAs<reply.RebuildProgress>()(
+  z.object({
+    done: z.boolean(),
+    stages: z.record(text, time).describe('For each stage that is not done, the time that it has got to'),
+  }),
+);
+
+const nanoseconds = z.bigint().meta({ type: 'integer', format: 'int64', description: 'Nanoseconds since 1970' });
+export const RtaSession = z.object({
+  identity: text,
+  state: SessionInfo.shape.state,
+  timestamp: time,
+  identifier: text,
+  startTimestamp: time.optional(),
+  endTimestamp: time.optional(),
+  timeRange: z.object({ startTime: nanoseconds, endTime: nanoseconds }).optional(),
+  details: z.record(text, text),
+  configBindings: z.array(z.object({ identifier: text, channelOffset: count })).optional(),
+});
+export const RtaSessionPage = z.object({ sessions: z.array(RtaSession) });
+
+const ids = z.array(text);
+export const RtaApplication = z.object({
+  tree: z.object({ params: ids, groups: z.array(z.object({ id: text, desc: text, params: ids })) }),
+  parameters: z.array(z.object({ id: text, name: text, desc: text, conv: text, channels: z.array(count), unit: text })),
+  channels: z.array(z.object({ id: count, source: text, type: text, interval: count })),
+  conversions: z.array(z.object({ name: text, unit: text, format: text })),
+  events: z.array(z.object({ id: count, desc: text, pri: text })),
+});
+export const RtaConfiguration = z.record(text, RtaApplication).describe('By stream');
