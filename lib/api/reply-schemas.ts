@@ -158,6 +158,7 @@ export const Status = sameAs<reply.Status>()(
     repeatedBatches: count,
     openSessions: count,
     lagSeconds: z.record(text, z.number()).describe('How long the oldest data has waited for each stage'),
+    advice: z.array(text).describe("What the dataset's owner should know of, or change"),
   }),
 );
 

@@ -74,3 +74,10 @@ export class Numbering<T> {
     return number;
   }
 }
+
+/** The order of DynamoDB's sort keys and S3's listings, which differs from JavaScript's beyond U+D7FF. */
+export function compareUtf8(a: string, b: string): number {
+  let at = 0;
+  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
+  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
+}

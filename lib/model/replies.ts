@@ -70,6 +70,8 @@ export interface Status {
   readonly openSessions: number;
   /** How long the oldest data has waited for each stage. */
   readonly lagSeconds: Readonly<Record<string, number>>;
+  /** What the dataset's owner should know of, or change, in sentences. */
+  readonly advice: readonly string[];
 }
 
 export interface Receipt {

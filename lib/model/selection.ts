@@ -15,10 +15,16 @@ export interface Selection {
 }
 
 export function selectionOf({ sessions, streams, fields, tags }: Filter): Required<Selection> {
-  const hasTags = (source: Source): boolean =>
-    [...(tags ?? [])].every(([name, values]) => values.includes(tagValue(decodeTags(source.tags), name) ?? ''));
+  const wantedTags = [...(tags ?? [])];
+  const hasTags = (source: Source): boolean => {
+    const own = decodeTags(source.tags);
+    return wantedTags.every(([name, values]) => values.includes(tagValue(own, name) ?? ''));
+  };
   return {
-    source: (source) => matches(sessions, source.session) && matches(streams, source.stream) && hasTags(source),
+    source: (source) =>
+      matches(sessions, source.session) &&
+      matches(streams, source.stream) &&
+      (wantedTags.length === 0 || hasTags(source)),
     field: (field) => matches(fields, field),
   };
 }

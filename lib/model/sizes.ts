@@ -1,4 +1,4 @@
-/** How large pieces of work are, in samples. The simulation makes them tiny, to reach with little data what takes millions. */
+/** How large pieces of work are, in samples unless they say otherwise. The simulation makes them tiny, to reach with little data what takes millions. */
 export interface Sizes {
   /** One log entry stops here, however far its records inflate. */
   readonly entry: number;
@@ -12,6 +12,20 @@ export interface Sizes {
   readonly slice: number;
   /** A file under samples/ is split when it passes this. A sample takes at most 8 bytes there, and its row 32 more. */
   readonly samplesFile: number;
+  /** The streams of one day that one piece of the samples stage writes. */
+  readonly streams: number;
+  /** The days that the archive appends to between two looks at the clock. */
+  readonly days: number;
+  /** A cut with fewer channels than this spells them all out, which spares its readers a request. */
+  readonly catalogue: number;
+  /** Rows in a rollup file's row group: about what reading one channel costs. */
+  readonly rowGroup: number;
+  /** Channels in a rollup file's batch: about what changing one source costs. */
+  readonly batch: number;
+  /** A rollup file with this many rows takes no new sources, where it may have siblings. */
+  readonly rollupFile: number;
+  /** A rollup file with up to this many rows is rewritten without waiting. */
+  readonly smallFile: number;
 }
 
 export const SIZES: Sizes = {
@@ -21,4 +35,11 @@ export const SIZES: Sizes = {
   part: 1_000_000,
   slice: 2_000_000,
   samplesFile: 4_000_000,
+  streams: 200,
+  days: 64,
+  catalogue: 500,
+  rowGroup: 4096,
+  batch: 16_384,
+  rollupFile: 1_000_000,
+  smallFile: 20_000,
 };

@@ -23,7 +23,7 @@ export function sourceKey({ session, stream, tags }: Source): string {
 }
 
 export function compareSources(a: Source, b: Source): number {
-  return compare(a.session, b.session) || compare(a.stream, b.stream) || compare(a.tags, b.tags);
+  return a === b ? 0 : compare(a.session, b.session) || compare(a.stream, b.stream) || compare(a.tags, b.tags);
 }
 
 export function encodeTags(entries: readonly (readonly [string, string])[]): string {

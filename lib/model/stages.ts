@@ -16,6 +16,8 @@ export type QueuedStage = (typeof QUEUED_STAGES)[number];
 export interface StageSettings {
   /** Events that come within this time are handled together. */
   readonly delayMs: number;
+  /** The configuration gives the delay, so a level waits no longer than that, however large its files. */
+  readonly isDelaySet?: boolean;
   readonly concurrency: number;
   readonly memoryMb: number;
 }

@@ -1,10 +1,10 @@
 import { FormatError } from './errors.js';
 
 /** Carried by every stored item and object. Raising it calls for a reader of each earlier version. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 export function checkFormatVersion(version: number): void {
-  if (version === FORMAT_VERSION) return;
+  if (Number.isInteger(version) && version >= 1 && version <= FORMAT_VERSION) return;
   if (version > FORMAT_VERSION) {
     throw new FormatError(
       `it has format version ${version}, and this release reads ${FORMAT_VERSION}: upgrade Millrace`,

@@ -1,5 +1,4 @@
-import { getOrAdd } from '../model/collections.js';
-import { compareUtf8 } from './operations.js';
+import { compareUtf8, getOrAdd } from '../model/collections.js';
 import {
   ConflictError,
   type Item,

@@ -6,10 +6,16 @@ const ATTEMPTS = 12;
 /** How many requests one invocation keeps in flight. */
 export const IN_PARALLEL = { concurrency: 8 } as const;
 
-export async function* listKeys(objects: ObjectStore, prefix: string, after?: string): AsyncGenerator<string> {
+/** `expected` keeps the first page short, where the caller is likely to stop after so many. */
+export async function* listKeys(
+  objects: ObjectStore,
+  prefix: string,
+  after?: string,
+  expected?: number,
+): AsyncGenerator<string> {
   let page: string | undefined;
   do {
-    const listed = await objects.list(prefix, { after, page });
+    const listed = await objects.list(prefix, { after, page, limit: page === undefined ? expected : undefined });
     yield* listed.items;
     page = listed.next;
   } while (page !== undefined);
@@ -65,11 +71,4 @@ export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   const all: T[] = [];
   for await (const item of items) all.push(item);
   return all;
-}
-
-/** The order of DynamoDB's sort keys and S3's listings, which differs from JavaScript's beyond U+D7FF. */
-export function compareUtf8(a: string, b: string): number {
-  let at = 0;
-  while (at < a.length && a.charCodeAt(at) === b.charCodeAt(at)) at++;
-  return (a.codePointAt(at) ?? -1) - (b.codePointAt(at) ?? -1);
 }

@@ -3,6 +3,7 @@
 import type { Config } from '../model/config/types.js';
 import type { Sizes } from '../model/sizes.js';
 import type { PipelineEvent } from '../model/stages.js';
+import type { Cache } from './cache.js';
 
 export interface Platform {
   readonly objects: ObjectStore;
@@ -20,6 +21,7 @@ export interface Platform {
 export interface Context extends Platform {
   readonly config: Config;
   readonly sizes: Sizes;
+  readonly cache: Cache;
 }
 
 /** A conditional write or read found something else than it expected. It may be the caller's own earlier attempt. */
@@ -48,12 +50,19 @@ export interface PutOptions {
   readonly contentType?: string;
 }
 
+export interface ListOptions {
+  readonly after?: string;
+  readonly page?: string;
+  /** The most keys in a page, for a caller that expects to need few. */
+  readonly limit?: number;
+}
+
 export interface ObjectStore {
   get(key: string, options?: GetOptions): Promise<StoredObject | undefined>;
   put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<void>;
   delete(key: string): Promise<void>;
   /** One page of keys, in order. A page may be short, or even empty, and still have `next`. */
-  list(prefix: string, position?: { readonly after?: string; readonly page?: string }): Promise<Page<string>>;
+  list(prefix: string, options?: ListOptions): Promise<Page<string>>;
   /** A short-lived URL. Only where replies are limited in size. */
   link?(key: string): Promise<string>;
 }

@@ -1,6 +1,6 @@
 // The rows of `GET /aggregates`: buckets in time order, with empty ones filled in on request.
 
-import { greatest, least } from '../model/collections.js';
+import pMap from 'p-map';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError } from '../model/errors.js';
@@ -10,14 +10,19 @@ import { STATISTICS, type Statistic, WIDTH } from '../model/statistics/cells.js'
 import { Rollup, type Series } from '../model/statistics/rollup.js';
 import { bucketAt, bucketsOver, LEVELS, type Level, PERIODS, type Period, typicalMs } from '../model/time/calendar.js';
 import { formatMs, spanOf } from '../model/time/instants.js';
-import { ALL_TIME, intersect, type Span } from '../model/time/span.js';
+import { ALL_TIME, hull, intersect, type Span } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
+import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { keptFrom } from '../store/ledgers/expired.js';
+import type { Ledger } from '../store/ledgers/ledger.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
-import { listSessions } from '../store/sessions/sessions.js';
-import { type BucketQuery, readBuckets } from './buckets.js';
+import { spanOfRaw } from '../store/raw/parts.js';
+import { levelFiles } from '../store/rollups/level-files.js';
+import { findSession } from '../store/sessions/sessions.js';
+import { readBuckets } from './buckets.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
+import type { BucketQuery } from './sources.js';
 
 export type Fill = 'none' | 'null' | 'previous';
 
@@ -60,17 +65,39 @@ export async function autoPeriod(
   span: Span,
   sessions: readonly string[] | undefined,
 ): Promise<Period> {
-  let covered = span;
-  if (span.from === ALL_TIME.from || span.to === ALL_TIME.to) {
-    const chosen = (await listSessions(context, dataset)).filter(({ name }) => sessions?.includes(name) ?? true);
-    const times = chosen.flatMap(({ range = [] }) => range.map(BigInt));
-    covered = intersect(span, spanOf(least(times) ?? 0n, greatest(times) ?? 0n));
-  }
   const ledgers = await readLedgers(context, groupsOf(dataset));
+  const isBounded = span.from > ALL_TIME.from && span.to < ALL_TIME.to;
+  const covered = isBounded ? span : intersect(span, await spanOfData(context, dataset, ledgers, sessions));
   const fits = (level: Level): boolean =>
     (covered.to - covered.from) / typicalMs(PERIODS[level]) <= AUTO_BUCKETS &&
     keptFrom(ledgers, dataset.levels.includes(level) ? level : 'raw') <= covered.from;
   return PERIODS[LEVELS.find(fits) ?? '1y'];
+}
+
+/** Of the chosen sessions, or else of the whole dataset, whose sessions are too many to ask. */
+async function spanOfData(
+  context: Context,
+  dataset: Dataset,
+  ledgers: readonly Ledger[],
+  sessions: readonly string[] | undefined,
+): Promise<Span> {
+  const ofSession = async (name: string): Promise<Span | undefined> => {
+    const range = (await findSession(context, dataset, name))?.range;
+    return range && spanOf(BigInt(range[0]), BigInt(range[1]));
+  };
+  const found = sessions
+    ? await pMap(sessions, ofSession, IN_PARALLEL)
+    : await pMap(groupsOf(dataset), (group) => spanOfRaw(context, group), IN_PARALLEL);
+  const rawFrom = keptFrom(ledgers, 'raw');
+  if (!sessions && rawFrom > ALL_TIME.from) {
+    const level =
+      dataset.levels.find((each) => keptFrom(ledgers, each) === ALL_TIME.from) ??
+      dataset.levels[dataset.levels.length - 1];
+    const first = await levelFiles(context, dataset, level, groupsOf(dataset), ALL_TIME).next();
+    if (!first.done) found.push({ from: first.value.file.from, to: Math.max(rawFrom, first.value.file.from + 1) });
+  }
+  const spans = found.filter((each) => each !== undefined);
+  return spans.length > 0 ? spans.reduce(hull) : { from: 0, to: 1 };
 }
 
 export function listAggregates(context: Context, query: BucketQuery, fill: Fill): Listing<Aggregate> {
@@ -110,7 +137,7 @@ function seriesLabelOf({ source: { session, stream, tags }, field }: Series): Se
 
 function* entriesOf(rollup: Rollup, labelAt: (ms: number) => BucketLabel): Generator<Entry<Aggregate>> {
   const labels = rollup.series.map(seriesLabelOf);
-  const { count, starts, seriesIds, rows } = rollup.ordered();
+  const { count, starts, seriesIds, rows } = rollup.byBucket();
   for (let index = 0; index < count; ) {
     const start = starts[index];
     const [at, bucket] = [String(start), labelAt(start)];
@@ -153,7 +180,7 @@ function* filledEntries(
   fromMs: number,
   labelOf: (bucket: Span) => BucketLabel,
 ): Generator<Entry<Aggregate>> {
-  const { count, starts, seriesIds, rows } = rollup.ordered();
+  const { count, starts, seriesIds, rows } = rollup.byBucket();
   if (count === 0) return;
   const filled = {
     from: span.from > ALL_TIME.from ? span.from : starts[0],

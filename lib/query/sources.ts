@@ -1,13 +1,18 @@
 // Where each stretch of a query's range is read from.
 
-import { bucketAt, type Level, type Period } from '../model/time/calendar.js';
-import { ALL_TIME, type Span } from '../model/time/span.js';
+import type { Dataset } from '../model/config/types.js';
+import type { Filter } from '../model/selection.js';
+import type { Statistic } from '../model/statistics/cells.js';
+import type { Level, Period } from '../model/time/calendar.js';
+import { firstStartFrom } from '../model/time/calendar.js';
+import type { Span } from '../model/time/span.js';
 import type { Zone } from '../model/time/zone.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 
 export interface Stretch {
-  readonly source: Level | 'raw';
-  /** Whole buckets. */
+  /** `owed` is raw data too, for a span that the finest level has yet to do. */
+  readonly source: Level | 'raw' | 'owed';
+  /** Whole buckets of its source. */
   readonly span: Span;
 }
 
@@ -24,8 +29,7 @@ export function stretchesOf(
 ): Stretch[] {
   const markOf = (kind: keyof Pick<Ledger, 'expiredBefore' | 'partialBefore'>, source: Level | 'raw'): number =>
     Math.max(wanted.from, ...ledgers.flatMap((ledger) => ledger[kind][source] ?? []));
-  const firstStartFrom = (ms: number): number =>
-    ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(zone, period, ms - 1).to;
+
   const candidates: (readonly [Level | 'raw', number])[] = [
     ...levels.map(
       (level) => [level, Math.max(markOf('expiredBefore', level), markOf('partialBefore', level))] as const,
@@ -34,12 +38,22 @@ export function stretchesOf(
   ];
 
   const stretches: Stretch[] = [];
-  let to = firstStartFrom(wanted.to);
+  let to = firstStartFrom(zone, period, wanted.to);
   for (const [source, liveFrom] of candidates) {
-    const from = firstStartFrom(liveFrom);
+    const from = firstStartFrom(zone, period, liveFrom);
     if (from >= to) continue;
     stretches.unshift({ source, span: { from, to } });
     to = from;
   }
   return stretches;
+}
+
+export interface BucketQuery {
+  readonly dataset: Dataset;
+  readonly period: Period;
+  /** The buckets that start within it. */
+  readonly span: Span;
+  readonly filter: Filter;
+  readonly groupBy?: readonly string[];
+  readonly stats: readonly Statistic[];
 }

@@ -10,6 +10,7 @@ import { addCount } from '../store/cuts/state.js';
 import { lagsOf } from '../store/ledgers/lag.js';
 import { readLogs } from '../store/logs/shard-log.js';
 import { readArchived } from '../store/sessions/sessions.js';
+import { adviceOn } from './advice.js';
 
 export async function statusOf(context: Context, dataset: Dataset): Promise<Status> {
   // Upstream first, so that data on its way is seen in one stage or the next.
@@ -41,6 +42,11 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
     repeatedBatches: sumOf(groups, ({ state }) => state.counts.repeatedBatches),
     openSessions: sumOf(groups, ({ state }) => state.sessions.filter((session) => session.state === 'open').length),
     lagSeconds: Object.fromEntries(lagSeconds),
+    advice: await adviceOn(
+      context,
+      dataset,
+      groups.map(({ ledger }) => ledger),
+    ),
   };
 }
 

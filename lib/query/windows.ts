@@ -6,13 +6,15 @@ import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Run, type Value, weightOf } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
 import type { Group } from '../model/config/lookup.js';
+import { required } from '../model/errors.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
 import { decodeTags, sourceKey } from '../model/source.js';
 import { formatTime } from '../model/time/instants.js';
 import type { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { openCut } from '../store/cuts/cuts.js';
+import { catalogueOf, openCut } from '../store/cuts/cuts.js';
 import { readHead } from '../store/cuts/head.js';
+import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
@@ -23,6 +25,8 @@ export interface WindowQuery {
   readonly firstCut: number;
   readonly lastCut: number;
 }
+
+type NamedHeader = Omit<WindowHeader, 'sources'> & { readonly sources: readonly WindowSourceNames[] };
 
 /** At up to 25 bytes each, a piece stays within a reply. */
 const CELLS_PER_ENTRY = 120_000;
@@ -58,7 +62,7 @@ async function* windowsOfCut(
   cut: number,
   session: string | undefined,
   firstIndex: number,
-): AsyncGenerator<{ index: number; header: WindowHeader; runs: Run[] }> {
+): AsyncGenerator<{ index: number; header: NamedHeader; runs: Run[] }> {
   const segment = await openCut(context, group, cut);
   // The cut that holds the state outlives its retention.
   if (segment.meta.timeMs + (group.dataset.retentionMs.windows ?? Number.POSITIVE_INFINITY) < context.now()) return;
@@ -67,14 +71,23 @@ async function* windowsOfCut(
     segment.index.sections.filter(({ label, sources }) => label === ROLES.window && isWanted(sources[0].session)),
   );
   const bySession = groupBy(sections.map(runOf), (run) => run.source.session);
-  for (const [index, header] of segment.meta.windows.entries()) {
-    if (index >= firstIndex && isWanted(header.session))
-      yield { index, header, runs: bySession.get(header.session) ?? [] };
+  const { meta } = segment;
+  const catalogue = await catalogueOf(context, group, meta);
+  const sessions = new Map(meta.state.sessions.map((own) => [own.name, own]));
+  for (const [index, header] of meta.windows.entries()) {
+    if (index < firstIndex || !isWanted(header.session)) continue;
+    const { sources } = catalogue.unpack(required(sessions.get(header.session), "a window's session"));
+    const named = header.sources.map((source) => (typeof source === 'number' ? namesOf(sources[source]) : source));
+    yield { index, header: { ...header, sources: named }, runs: bySession.get(header.session) ?? [] };
   }
 }
 
+function namesOf({ stream, tags, channels }: SourceState): WindowSourceNames {
+  return { stream, tags, fields: channels.map(([field]) => field) };
+}
+
 function* entriesOf(
-  header: WindowHeader,
+  header: NamedHeader,
   runs: readonly Run[],
   start: bigint,
   zone: Zone,
@@ -113,7 +126,7 @@ function* entriesOf(
 
 /** The first `count` times from `from` on: those of any source, and with a step each `first + k·step`. */
 function axisFrom(
-  { first, last, stepNs }: WindowHeader,
+  { first, last, stepNs }: NamedHeader,
   runs: readonly Run[],
   from: bigint,
   count: number,
@@ -135,11 +148,7 @@ function axisFrom(
 }
 
 /** Of samples with the same time, the one that arrived last is shown. */
-function aligned(
-  { stream, tags, fields }: WindowHeader['sources'][number],
-  run: Run | undefined,
-  axis: BigInt64Array,
-): WindowSource {
+function aligned({ stream, tags, fields }: WindowSourceNames, run: Run | undefined, axis: BigInt64Array): WindowSource {
   const missing = new Array<number>(axis.length).fill(1);
   const values = new Map(fields.map((field) => [field, new Array<Value | null>(axis.length).fill(null)]));
   if (run && axis.length > 0) {

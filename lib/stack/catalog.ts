@@ -2,7 +2,7 @@
 import { Stack } from 'aws-cdk-lib';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Construct } from 'constructs';
-import type { ParquetType } from '../formats/parquet/write.js';
+import type { ParquetType } from '../formats/parquet/columns.js';
 import { commentOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { LEVELS, type Level } from '../model/time/calendar.js';

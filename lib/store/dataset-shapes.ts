@@ -2,6 +2,7 @@
 import { ConfigError } from '../model/config/error.js';
 import { sqlName } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
+import { FORMAT_VERSION } from '../model/version.js';
 import { updateItem } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { digestOf, PARTITIONS } from './keys.js';
@@ -9,6 +10,8 @@ import { digestOf, PARTITIONS } from './keys.js';
 /** A setting's key within the dataset, and its value or a digest of it. */
 type Shape = Record<string, string>;
 
+/** Beside the settings: the format in which the dataset was first written, unless that was 1. */
+const FIRST_FORMAT = 'firstFormat';
 const recorded = new WeakSet<Dataset>();
 
 /** Throws if the configuration would change the meaning of stored data. */
@@ -25,9 +28,18 @@ export async function recordShape({ items }: Context, dataset: Dataset): Promise
   await updateItem<Shape>(items, PARTITIONS.datasets, dataset.name, {}, (stored) => {
     checkShape(dataset, stored);
     const shape = shapeOf(dataset);
-    return Object.keys(shape).every((key) => key in stored) ? undefined : { ...stored, ...shape };
+    const birth = Object.keys(stored).length === 0 ? { [FIRST_FORMAT]: String(FORMAT_VERSION) } : undefined;
+    return Object.keys(shape).every((key) => key in stored) ? undefined : { ...birth, ...stored, ...shape };
   });
   recorded.add(dataset);
+}
+
+/** A program written against format 1 may open a span's one file by its name, so its datasets need `rollups.split`. */
+export async function maySplit({ items, cache }: Context, { name, split }: Dataset): Promise<boolean> {
+  if (split !== undefined) return split;
+  const key = `${PARTITIONS.datasets} ${name}`;
+  const known = cache.get<Shape>(key) ?? (await items.get<Shape>(PARTITIONS.datasets, name))?.value;
+  return !known || FIRST_FORMAT in cache.set(key, known, JSON.stringify(known).length);
 }
 
 function checkShape(dataset: Dataset, stored: Shape): void {

@@ -57,6 +57,11 @@ export class StoredSegment<Meta> {
     return segment;
   }
 
+  /** The same, read through another view of the bucket: what is cached outlives the request that opened it. */
+  through(objects: ObjectStore): StoredSegment<Meta> {
+    return new StoredSegment(objects, this.key, this.start, this.index);
+  }
+
   get etag(): string {
     return this.start.etag;
   }

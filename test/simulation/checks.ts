@@ -1,5 +1,7 @@
 // What must hold while faults run, and once they have stopped.
+
 import assert from 'node:assert/strict';
+import { gunzipSync } from 'node:zlib';
 import { parquetReadObjects } from 'hyparquet';
 import { groupsOf } from '../../lib/model/config/lookup.js';
 import { collect } from '../../lib/platform/operations.js';
@@ -28,13 +30,40 @@ export async function samplesOf(client, session) {
   return rows.map((row) => ({ ...row, session, ms: Date.parse(row.time) }));
 }
 
+/** Each file's key and rows, as a glob would find them at this moment. */
+function parquetFiles(objects, prefix, columns) {
+  const compressors = { GZIP: (bytes) => new Uint8Array(gunzipSync(bytes)) };
+  const read = async (key) => [
+    key,
+    await parquetReadObjects({ file: objects.stored.get(key).bytes.buffer, compressors, columns }),
+  ];
+  return Promise.all(objects.keys(prefix).map(read));
+}
+
+/** A row is in one file only, and once it is published it stays there. */
+async function checkRollupFiles({ objects }, history, dataset) {
+  const rows = (await parquetFiles(objects, 'agg/', ['bucket_start', 'session', 'stream', 'field', 'count'])).flatMap(
+    ([key, own]) =>
+      own.map(({ count, ...names }) => [
+        `${key.split('/')[1]} ${Object.values(names).join(' ')} ${names.bucket_start.getTime()}`,
+        { key, count },
+      ]),
+  );
+  const found = new Map(rows);
+  assert.equal(found.size, rows.length, 'a row is in agg/ twice');
+  if (Object.values(dataset.retentionMs).filter(Boolean).length > 1) return;
+  for (const [name, { key, count }] of history.published) {
+    assert.equal(found.get(name)?.key, key, `row ${name} left its file`);
+    assert.ok(found.get(name).count >= count, `row ${name} went back`);
+  }
+  history.published = found;
+}
+
 async function parquetSamples({ objects }) {
-  const files = objects.keys('samples/').map((key) => [/stream=(\w+)/.exec(key)[1], objects.stored.get(key).bytes]);
   const samples = [];
-  for (const [stream, bytes] of files) {
-    for (const { event_time, event_ns: _ns, session, tags: _tags, ...fields } of await parquetReadObjects({
-      file: bytes.buffer,
-    })) {
+  for (const [key, rows] of await parquetFiles(objects, 'samples/')) {
+    const [, stream] = /stream=(\w+)/.exec(key);
+    for (const { event_time, event_ns: _ns, session, tags: _tags, ...fields } of rows) {
       for (const [field, value] of Object.entries(fields))
         if (value !== null) samples.push({ session, stream, field, ms: event_time.getTime(), value });
     }
@@ -67,12 +96,14 @@ export async function checkAsReader(world, history, session) {
   await checkedWindows(client, session);
   await history.noteIfClosed(session);
   const [dataset] = world.context.config.datasets;
-  if (Object.values(dataset.retentionMs).filter(Boolean).length > 1 || dataset.duplicates !== 'keep') return;
-  const counted = total(
-    (await collect(client.aggregates({ per: dataset.levels[0], session }))).map(({ count }) => count),
-  );
-  assert.ok(counted >= (history.counted.get(session) ?? 0), `a rollup of ${session} went back`);
-  history.counted.set(session, counted);
+  await checkRollupFiles(world, history, dataset);
+  if (Object.values(dataset.retentionMs).filter(Boolean).length > 1 || dataset.tables.length > 0) return;
+  // Whatever the levels still owe, a query has all that was archived before it began, and nothing twice.
+  const { stored } = await client.status();
+  const level = world.dice.pick(dataset.levels);
+  const counted = total((await collect(client.aggregates({ per: level }))).map(({ count }) => count));
+  assert.ok(counted >= stored, `${level} has ${counted} of the ${stored} samples that are stored`);
+  assert.ok(counted <= storedSamples(history.records, dataset.duplicates).length, `${level} counts a sample twice`);
 }
 
 /** Returns the records that were not set aside, having checked the reason of each that was. */
@@ -197,6 +228,7 @@ export async function checkSettled(world, history) {
       `level ${level}`,
     );
   }
+  await checkRollupFiles(world, history, dataset);
   if (dataset.samples) assertSame((await parquetSamples(world)).map(lineOf), samples.map(lineOf), 'samples/');
   if (dataset.tables.length > 0) await checkTables(client, samples, records);
   const { stored, duplicate } = await client.status();

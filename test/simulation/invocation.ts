@@ -1,4 +1,6 @@
 // One run of one Lambda: its own view of the platform, through which every call may fail.
+
+import { Cache } from '../../lib/platform/cache.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 
 export class InjectedFault extends Error {}
@@ -23,6 +25,7 @@ export class Invocation {
       );
     this.context = {
       ...world.context,
+      cache: world.dice.chance(this.faults.coldStart) ? new Cache() : world.context.cache,
       objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
       items: through(world.items, 'items', ['get', 'getMany', 'query', 'put', 'delete']),
       inbox: { ...through(world.inbox, 'inbox', ['put', 'shards', 'isDrained']), discardsFailures: true },

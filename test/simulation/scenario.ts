@@ -29,6 +29,7 @@ const FAULT_ODDS = {
   regroup: 0.5,
   resend: 0.3,
   reshard: 0.08,
+  coldStart: 0.4,
 };
 
 export function drawScenario(dice) {
@@ -71,7 +72,21 @@ export function drawScenario(dice) {
       datasets: { default: dataset },
     },
     startMs: Date.parse(start),
-    sizes: { key: 1, entry: size(), cut: 3 * size(), part: size(), slice: size(), samplesFile: 2 * size() },
+    sizes: {
+      key: 1,
+      entry: size(),
+      cut: 3 * size(),
+      part: size(),
+      slice: size(),
+      samplesFile: 2 * size(),
+      streams: dice.pick([1, 200]),
+      days: dice.pick([1, 64]),
+      catalogue: dice.pick([0, 0, 500]),
+      rowGroup: dice.pick([2, 1000]),
+      batch: dice.pick([1, 5, 1000]),
+      rollupFile: dice.pick([2, 6, 1000]),
+      smallFile: dice.pick([2, 1000]),
+    },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
     tables,
     sessions: dice.int(1, 3),

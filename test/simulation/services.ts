@@ -1,7 +1,7 @@
 // S3 and Kinesis in memory.
 import { createHash } from 'node:crypto';
+import { compareUtf8 } from '../../lib/model/collections.js';
 import { groupOf } from '../../lib/model/source.js';
-import { compareUtf8 } from '../../lib/platform/operations.js';
 import { ConflictError } from '../../lib/platform/platform.js';
 
 const KEY_SPACE = 2 ** 20;
@@ -31,9 +31,9 @@ export class MemoryObjects {
     this.stored.delete(key);
   }
 
-  async list(prefix, { after = '', page = after } = {}) {
+  async list(prefix, { after = '', page = after, limit = 1000 } = {}) {
     const keys = this.keys(prefix).filter((key) => compareUtf8(key, page) > 0);
-    return { items: keys.slice(0, 1000), next: keys.length > 1000 ? keys[999] : undefined };
+    return { items: keys.slice(0, limit), next: keys.length > limit ? keys[limit - 1] : undefined };
   }
 
   keys(prefix = '') {

@@ -17,7 +17,7 @@ const MOST_CALLS = 150_000;
 class History {
   records = [];
   malformed = [];
-  counted = new Map();
+  published = new Map();
   closed = new Map();
   value = 0;
 

@@ -8,6 +8,7 @@ import { onTimer } from '../../lib/pipeline/cut/stage.js';
 import { deliverRecords } from '../../lib/pipeline/deliver.js';
 import { runStage } from '../../lib/pipeline/stages.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../../lib/pipeline/sweep/stage.js';
+import { Cache } from '../../lib/platform/cache.js';
 import { MemoryItems } from '../../lib/platform/memory-items.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { InjectedFault, Invocation } from './invocation.js';
@@ -43,7 +44,8 @@ export class World {
     /** Acts at once, and never fails. */
     this.context = {
       config,
-      sizes,
+      sizes: { ...SIZES, ...sizes },
+      cache: new Cache(),
       objects: this.objects,
       items: this.items,
       inbox: this.inbox,

@@ -6,7 +6,7 @@ import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/stat
 import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
 import { type Aggregate, autoPeriod, listAggregates, type SeriesLabel, statisticOf } from '../../query/aggregates.js';
-import type { BucketQuery } from '../../query/buckets.js';
+import type { BucketQuery } from '../../query/sources.js';
 import { datasetOf, FILTER, filterOf, PAGE, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { choice, enumOf, list, parsed } from '../query-string.js';

@@ -5,6 +5,7 @@ import type { Config } from '../../model/config/types.js';
 import { messageOf } from '../../model/errors.js';
 import { SIZES } from '../../model/sizes.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../../pipeline/sweep/stage.js';
+import { Cache } from '../../platform/cache.js';
 import { type Folder, openFolder } from '../../platform/local/folder.js';
 import type { Context, Log, Timer } from '../../platform/platform.js';
 import { checkStoredShapes } from '../../store/dataset-shapes.js';
@@ -48,6 +49,7 @@ export class LocalPipeline {
     this.context = {
       config,
       sizes: SIZES,
+      cache: new Cache(),
       objects: folder.objects,
       items: folder.state.items,
       inbox: folder.inbox,

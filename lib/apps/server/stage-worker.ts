@@ -9,6 +9,7 @@ import { SIZES } from '../../model/sizes.js';
 import { onTimer } from '../../pipeline/cut/stage.js';
 import { deliverRecords } from '../../pipeline/deliver.js';
 import { runStage } from '../../pipeline/stages.js';
+import { Cache } from '../../platform/cache.js';
 import { objectsIn } from '../../platform/local/folder.js';
 import { LOCAL_SHARD } from '../../platform/local/inbox.js';
 import type { Context } from '../../platform/platform.js';
@@ -32,6 +33,7 @@ const main = connectThreads<MainCalls, StageCalls>(required(parentPort, 'to run 
 const context: Context = {
   config,
   sizes: SIZES,
+  cache: new Cache(),
   objects: objectsIn(root, name),
   items: {
     get: main.getItem,

@@ -16,9 +16,7 @@ export function writeUnsigned(writer: ByteWriter, field: number, value: number):
 
 export function writeSigned64(writer: ByteWriter, field: number, value: bigint): void {
   writeTag(writer, field, VARINT);
-  let rest = BigInt.asUintN(64, (BigInt.asIntN(64, value) << 1n) ^ (BigInt.asIntN(64, value) >> 63n));
-  for (; rest >= 0x80n; rest >>= 7n) writer.byte(Number(rest & 0x7fn) | 0x80);
-  writer.byte(Number(rest));
+  writer.signed64(value);
 }
 
 export function writeFixed64(writer: ByteWriter, field: number, value: bigint): void {

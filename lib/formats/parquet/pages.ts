@@ -35,7 +35,7 @@ const slots = new Int32Array(MOST_WORDS * 2);
 /** Codes 8-byte values by their bits, or gives up if too few repeat for that to pay. */
 export function codeWords(values: Float64Array | BigInt64Array): Coded | undefined {
   const words = new Int32Array(values.buffer, values.byteOffset, values.length * 2);
-  const most = Math.min(MOST_WORDS, values.length >> 1);
+  const most = Math.min(MOST_WORDS, values.length >> 2);
   if (most === 0) return undefined;
   const shift = Math.clz32(most * 2 - 1);
   const mask = -1 >>> shift;

@@ -1,119 +1,122 @@
 // Reads the files of `encodeParquet` back into typed arrays, checking each page.
-import {
-  type ColumnMetaData,
-  type FileMetaData,
-  parquetMetadata,
-  type SchemaElement,
-  snappyUncompress,
-} from 'hyparquet';
 import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { sumOf } from '../../model/collections.js';
 import { FormatError } from '../../model/errors.js';
-import { checkFormatVersion } from '../../model/version.js';
 import { ByteReader, bytesOf, fromUtf8, viewOf } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
-import { NOTES_KEY, type ParquetColumn, type ParquetType } from './write.js';
+import type { ParquetColumn, ParquetType } from './columns.js';
+import { decompressPage } from './compression.js';
+import { readDeltaPacked } from './deltas.js';
+import type { ChunkLayout, Footer, RowGroupLayout, Schema } from './footer.js';
+import { readFooter } from './footer.js';
 
-/** One row group of one column. Texts are numbers into `dictionary`; all else is in `values` as 8-byte words. */
-interface ColumnChunk {
-  readonly rows: Uint32Array | null;
-  readonly values: Float64Array | Int32Array;
-  readonly dictionary: string[];
-}
-
-const TRAILER_BYTES = 8;
-
-/** How many of a file's last bytes hold its footer, given at least the last eight. */
-export function footerLength(tail: Uint8Array): number {
-  return viewOf(tail).getUint32(tail.length - TRAILER_BYTES, true) + TRAILER_BYTES;
-}
-
+/** A whole file in memory. */
 export class ParquetFile<Notes> {
   readonly notes: Notes;
   readonly rowCount: number;
-  private readonly metadata: FileMetaData;
+  private readonly footer: Footer<Notes>;
 
-  /** `bytes` may be the footer alone, if no column is to be read. */
   constructor(private readonly bytes: Uint8Array) {
-    const footer = new Uint8Array(bytes.subarray(bytes.length - footerLength(bytes)));
-    this.metadata = parquetMetadata(footer.buffer);
-    this.rowCount = Number(this.metadata.num_rows);
-    const notes = JSON.parse(this.metadata.key_value_metadata?.find(({ key }) => key === NOTES_KEY)?.value ?? '{}');
-    checkFormatVersion(notes.version);
-    this.notes = notes;
+    this.footer = readFooter(bytes);
+    this.rowCount = this.footer.rowCount;
+    this.notes = this.footer.notes;
   }
 
   get columnNames(): string[] {
-    return this.metadata.schema.slice(1).map(({ name }) => name);
+    return this.footer.schema.map(({ name }) => name);
   }
 
   column(name: string): ParquetColumn | undefined {
-    const position = this.metadata.schema.slice(1).findIndex((element) => element.name === name);
+    const { schema, rowGroups, offsets } = this.footer;
+    const position = schema.findIndex((column) => column.name === name);
     if (position < 0) return undefined;
-    const type = typeOf(this.metadata.schema[position + 1]);
-    const groups = this.metadata.row_groups;
-    const chunks = groups.map((group) => this.readChunk(group.columns[position].meta_data as ColumnMetaData, type));
-    const count = sumOf(chunks, (chunk) => chunk.values.length);
-    const rows = count === this.rowCount ? null : new Uint32Array(count);
-    const joined =
-      chunks.length === 1 ? chunks[0].values : type === 'string' ? new Int32Array(count) : new Float64Array(count);
-    let dictionary: string[] = [];
-    for (let index = 0, at = 0, firstRow = 0; index < chunks.length; index++) {
-      const { values, rows: own } = chunks[index];
-      const known = dictionary.length;
-      if (values !== joined)
-        bytesOf(joined).set(
-          bytesOf(known > 0 ? values.map((code) => code + known) : values),
-          at * joined.BYTES_PER_ELEMENT,
-        );
-      if (rows) for (let each = 0; each < values.length; each++) rows[at + each] = firstRow + (own ? own[each] : each);
-      dictionary = dictionary.concat(chunks[index].dictionary);
-      at += values.length;
-      firstRow += Number(groups[index].num_rows);
-    }
-    if (type === 'string') return { name, type, rows, values: { dictionary, codes: joined as Int32Array } };
-    if (type === 'double' || type === 'boolean') return { name, type, rows, values: joined as Float64Array };
-    return { name, type, rows, values: new BigInt64Array(joined.buffer, joined.byteOffset, count) };
-  }
-
-  private readChunk(chunk: ColumnMetaData, type: ParquetType): ColumnChunk {
-    const page = new ByteReader(this.readPage(chunk, chunk.data_page_offset));
-    const rowCount = Number(chunk.num_values);
-    const rows = definedRows(page.read(page.uint32()), rowCount);
-    const count = rows?.length ?? rowCount;
-    if (chunk.dictionary_page_offset === undefined) {
-      const values = type === 'string' ? new Int32Array(0) : new Float64Array(count);
-      if (type === 'boolean')
-        for (let index = 0; index < count; index++)
-          values[index] = (page.bytes[page.at + (index >> 3)] >> (index & 7)) & 1;
-      else bytesOf(values).set(page.read(count * 8));
-      return { rows, values, dictionary: [] };
-    }
-    const entries = this.readPage(chunk, chunk.dictionary_page_offset);
-    const width = page.byte();
-    const codes = readHybrid(page.read(page.end - page.at), width, count);
-    return type === 'string'
-      ? { rows, values: codes, dictionary: readStrings(entries) }
-      : { rows, values: lookUpWords(entries, codes), dictionary: [] };
-  }
-
-  private readPage(chunk: ColumnMetaData, offset: bigint): Uint8Array {
-    const reader = { view: viewOf(this.bytes), offset: Number(offset) };
-    const { field_2: plainSize, field_3: storedSize, field_4: crc } = deserializeTCompactProtocol(reader);
-    const stored = this.bytes.subarray(reader.offset, reader.offset + storedSize);
-    if ((checksum(stored) | 0) !== crc)
-      throw new FormatError(`a page of column ${chunk.path_in_schema[0]} fails its checksum`);
-    if (chunk.codec !== 'SNAPPY') return stored;
-    const plain = new Uint8Array(plainSize);
-    snappyUncompress(stored, plain);
-    return plain;
+    const chunks = rowGroups.map(({ chunks: { [position]: layout }, rowCount }, index) =>
+      decodeChunk(this.bytes.subarray(offsets[index] + layout.offset), layout, schema[position], rowCount),
+    );
+    return chunks.length === 1 ? chunks[0] : joinChunks(schema[position], chunks, rowGroups);
   }
 }
 
-function typeOf({ type, converted_type }: SchemaElement): ParquetType {
-  if (type === 'INT64') return converted_type ? 'timestamp' : 'int64';
-  return type === 'BYTE_ARRAY' ? 'string' : type === 'BOOLEAN' ? 'boolean' : 'double';
+/** `bytes` start with the chunk. */
+export function decodeChunk(
+  bytes: Uint8Array,
+  layout: ChunkLayout,
+  { name, type }: Schema[number],
+  rowCount: number,
+): ParquetColumn {
+  const page = new ByteReader(readPage(bytes.subarray(layout.dictionaryLength), layout, name));
+  const rows = definedRows(page.read(page.uint32()), rowCount);
+  const count = rows?.length ?? rowCount;
+  if (layout.dictionaryLength > 0) {
+    const entries = readPage(bytes, layout, name);
+    const width = page.byte();
+    const codes = readHybrid(page.read(page.end - page.at), width, count);
+    return type === 'string'
+      ? { name, type, rows, values: { dictionary: readStrings(entries), codes } }
+      : columnOfWords(name, type, rows, lookUpWords(entries, codes));
+  }
+  if (type === 'string') return { name, type, rows, values: { dictionary: [], codes: new Int32Array(0) } };
+  if (layout.encoding === 'DELTA_BINARY_PACKED')
+    return { name, type: type as 'int64', rows, values: readDeltaPacked(page, count) };
+  const values = new Float64Array(count);
+  if (type === 'boolean')
+    for (let index = 0; index < count; index++) values[index] = (page.bytes[page.at + (index >> 3)] >> (index & 7)) & 1;
+  else bytesOf(values).set(page.read(count * 8));
+  return columnOfWords(name, type, rows, values);
+}
+
+function columnOfWords(
+  name: string,
+  type: Exclude<ParquetType, 'string'>,
+  rows: Uint32Array | null,
+  words: Float64Array,
+): ParquetColumn {
+  if (type === 'double' || type === 'boolean') return { name, type, rows, values: words };
+  return { name, type, rows, values: new BigInt64Array(words.buffer, words.byteOffset, words.length) };
+}
+
+function joinChunks(
+  { name, type }: Schema[number],
+  chunks: readonly ParquetColumn[],
+  rowGroups: readonly RowGroupLayout[],
+): ParquetColumn {
+  const lengthOf = (chunk: ParquetColumn): number =>
+    (chunk.type === 'string' ? chunk.values.codes : chunk.values).length;
+  const count = sumOf(chunks, lengthOf);
+  const rows = count === sumOf(rowGroups, ({ rowCount }) => rowCount) ? null : new Uint32Array(count);
+  const [codes, words] = [
+    new Int32Array(type === 'string' ? count : 0),
+    new Float64Array(type === 'string' ? 0 : count),
+  ];
+  let dictionary: string[] = [];
+  for (let index = 0, at = 0, firstRow = 0; index < chunks.length; index++) {
+    const chunk = chunks[index];
+    if (chunk.type === 'string') {
+      const known = dictionary.length;
+      codes.set(
+        chunk.values.codes.map((code) => code + known),
+        at,
+      );
+      dictionary = dictionary.concat(chunk.values.dictionary);
+    } else bytesOf(words).set(bytesOf(chunk.values), 8 * at);
+    const length = lengthOf(chunk);
+    if (rows)
+      for (let each = 0; each < length; each++) rows[at + each] = firstRow + (chunk.rows ? chunk.rows[each] : each);
+    at += length;
+    firstRow += rowGroups[index].rowCount;
+  }
+  return type === 'string'
+    ? { name, type, rows, values: { dictionary, codes } }
+    : columnOfWords(name, type, rows, words);
+}
+
+function readPage(bytes: Uint8Array, { codec }: ChunkLayout, name: string): Uint8Array {
+  const reader = { view: viewOf(bytes), offset: 0 };
+  const { field_2: plainLength, field_3: storedLength, field_4: crc } = deserializeTCompactProtocol(reader);
+  const stored = bytes.subarray(reader.offset, reader.offset + storedLength);
+  if ((checksum(stored) | 0) !== crc) throw new FormatError(`a page of column ${name} fails its checksum`);
+  return decompressPage(stored, codec, plainLength);
 }
 
 function readHybrid(bytes: Uint8Array, width: number, count: number): Int32Array {

@@ -2,9 +2,9 @@
 import type { Column, Kind } from '../../model/columns/rows.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import { stepBetween, wordsOf } from '../../model/time/words.js';
+import type { ParquetColumn, ParquetType } from './columns.js';
 import { toInt64 } from './int64.js';
 import { codeTexts } from './pages.js';
-import type { ParquetColumn, ParquetType } from './write.js';
 
 /** Small enough that a division by a million never rounds up to a whole number. */
 const NEARBY_NS = 2 ** 48;

@@ -1,115 +1,74 @@
-// Flat Parquet files. Pages are our own, since they are on the per-sample path; the footer is hyparquet-writer's.
-
-import type { ColumnChunk, CompressionCodec, PageHeader, RowGroup, SchemaElement, Statistics } from 'hyparquet';
+// Flat Parquet files. Pages are our own, since they are on the per-sample path.
+import type { Encoding, PageHeader } from 'hyparquet';
 import { ByteWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
-import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
-import { snappyCompress } from 'hyparquet-writer/src/snappy.js';
-import { lowerBound, sumOf } from '../../model/collections.js';
+import { compareUtf8, sumOf } from '../../model/collections.js';
 import { timeBounds } from '../../model/time/words.js';
-import { FORMAT_VERSION } from '../../model/version.js';
 import { ByteWriter, bytesOf } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
-import { type CodedTexts, codeStrings, codeWords, writeBooleans, writeCodes, writeDefinitionLevels } from './pages.js';
+import type { ParquetColumn } from './columns.js';
+import { sliceColumn } from './columns.js';
+import { compressPages } from './compression.js';
+import { fitsDeltas, writeDeltaPacked } from './deltas.js';
+import type { ChunkLayout, EncodedRowGroup } from './footer.js';
+import { assembleParquet } from './footer.js';
+import type { Coded } from './pages.js';
+import { codeStrings, codeWords, writeBooleans, writeCodes, writeDefinitionLevels } from './pages.js';
 
-export type ParquetColumn = {
-  readonly name: string;
-  /** The rows that have a value, if not all do. */
-  readonly rows?: Uint32Array | null;
-} & (
-  | { readonly type: 'double' | 'boolean'; readonly values: Float64Array }
-  /** A timestamp counts milliseconds, UTC. */
-  | { readonly type: 'int64' | 'timestamp'; readonly values: BigInt64Array }
-  | { readonly type: 'string'; readonly values: CodedTexts }
-);
-
-export type ParquetType = ParquetColumn['type'];
-
-/** The key in a file's metadata under which Millrace keeps its own notes. */
-export const NOTES_KEY = 'millrace';
-
-const MAGIC = 0x31524150;
 const ROWS_PER_GROUP = 250_000;
-const page = new ByteWriter();
+/** A smaller row group costs less to read than its texts' bounds would add to the footer. */
+const LEAST_ROWS_FOR_BOUNDS = 256;
 
-const SCHEMA_TYPES: Readonly<Record<ParquetType, Partial<SchemaElement>>> = {
-  double: { type: 'DOUBLE' },
-  boolean: { type: 'BOOLEAN' },
-  int64: { type: 'INT64' },
-  timestamp: {
-    type: 'INT64',
-    converted_type: 'TIMESTAMP_MILLIS',
-    logical_type: { type: 'TIMESTAMP', isAdjustedToUTC: true, unit: 'MILLIS' },
-  },
-  string: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
-};
+const page = new ByteWriter();
+const pageHeader = new FileWriter();
 
 export function encodeParquet(columns: readonly ParquetColumn[], rowCount: number, notes: object): Uint8Array {
-  const file = new FileWriter(4096 + 4 * sumOf(columns, (column) => column.rows?.length ?? rowCount));
-  file.appendUint32(MAGIC);
-  const rowGroups: RowGroup[] = [];
+  const rowGroups: EncodedRowGroup[] = [];
   for (let from = 0; from < rowCount; from += ROWS_PER_GROUP) {
     const count = Math.min(ROWS_PER_GROUP, rowCount - from);
-    const chunks = columns.map((column) =>
-      writeChunk(file, count === rowCount ? column : sliceColumn(column, from, from + count), count),
+    rowGroups.push(
+      encodeRowGroup(
+        count === rowCount ? columns : columns.map((column) => sliceColumn(column, from, from + count)),
+        count,
+      ),
     );
-    const size = sumOf(chunks, (chunk) => Number(chunk.meta_data?.total_uncompressed_size));
-    rowGroups.push({ columns: chunks, num_rows: BigInt(count), total_byte_size: BigInt(size) });
   }
-  writeMetadata(file, {
-    version: 1,
-    created_by: 'millrace',
-    schema: [
-      { name: 'schema', num_children: columns.length },
-      ...columns.map(({ name, type }): SchemaElement => ({ name, repetition_type: 'OPTIONAL', ...SCHEMA_TYPES[type] })),
-    ],
-    num_rows: BigInt(rowCount),
-    row_groups: rowGroups,
-    key_value_metadata: [{ key: NOTES_KEY, value: JSON.stringify({ version: FORMAT_VERSION, ...notes }) }],
-    metadata_length: 0,
-  });
-  file.appendUint32(MAGIC);
-  return file.getBytes();
+  return assembleParquet(columns, rowGroups, notes);
 }
 
-function sliceColumn(column: ParquetColumn, from: number, to: number): ParquetColumn {
-  const [start, end] = column.rows ? [lowerBound(column.rows, from), lowerBound(column.rows, to)] : [from, to];
-  const rows = column.rows?.subarray(start, end).map((row) => row - from);
-  if (column.type !== 'string') return { ...column, rows, values: column.values.subarray(start, end) } as ParquetColumn;
-  // Each row group has its own dictionary, which should hold only its own texts.
-  const { dictionary, codes } = column.values;
-  const used: string[] = [];
-  const renumbered = new Int32Array(dictionary.length);
-  const own = codes.subarray(start, end).map((code) => {
-    renumbered[code] ||= used.push(dictionary[code]);
-    return renumbered[code] - 1;
+/** Timestamps get their bounds recorded, and so do the text columns that are named in `bounded`. */
+export function encodeRowGroup(
+  columns: readonly ParquetColumn[],
+  rowCount: number,
+  bounded: readonly string[] = [],
+): EncodedRowGroup {
+  const writer = new ByteWriter(64 * columns.length + 3 * sumOf(columns, (column) => column.rows?.length ?? rowCount));
+  const chunks = columns.map((column) => {
+    const isBounded =
+      column.type === 'timestamp' || (rowCount >= LEAST_ROWS_FOR_BOUNDS && bounded.includes(column.name));
+    return writeChunk(writer, column, rowCount, isBounded ? boundsOf(column) : undefined);
   });
-  return { ...column, rows, values: { dictionary: used, codes: own } };
+  return { layout: { rowCount, length: writer.length, chunks }, bytes: writer.finish() };
 }
 
-function writeChunk(file: FileWriter, column: ParquetColumn, rowCount: number): ColumnChunk {
-  const start = file.offset;
-  const coded =
-    column.type === 'string'
-      ? codeStrings(column.values)
-      : column.type === 'boolean'
-        ? undefined
-        : codeWords(column.values);
-  const encoding = coded ? 'RLE_DICTIONARY' : 'PLAIN';
-  // Snappy gains little on numbers, and would take most of the time.
-  const codec = column.type === 'string' ? 'SNAPPY' : 'UNCOMPRESSED';
-  let plainSize = 0;
-  if (coded) {
-    const header = { num_values: coded.entryCount, encoding: 'PLAIN' } as const;
-    plainSize += writePage(file, coded.entries, codec, { type: 'DICTIONARY_PAGE', dictionary_page_header: header });
-  }
-  const dataStart = file.offset;
+function writeChunk(
+  writer: ByteWriter,
+  column: ParquetColumn,
+  rowCount: number,
+  bounds: ChunkLayout['bounds'],
+): ChunkLayout {
+  const offset = writer.length;
   page.length = 0;
   writeDefinitionLevels(page, column.rows ?? null, rowCount);
-  if (coded) writeCodes(page, coded);
-  else if (column.type === 'boolean') writeBooleans(page, column.values);
-  else if (column.type !== 'string') page.write(bytesOf(column.values));
-  plainSize += writePage(file, page.finish(), codec, {
+  const { encoding, coded } = writeValues(page, column);
+  const plain = coded ? [coded.entries, page.finish()] : [page.finish()];
+  const { codec, stored } = compressPages(plain);
+  if (coded) {
+    const header = { num_values: coded.entryCount, encoding: 'PLAIN' } as const;
+    writePage(writer, stored[0], coded.entries.length, { type: 'DICTIONARY_PAGE', dictionary_page_header: header });
+  }
+  const dictionaryLength = writer.length - offset;
+  writePage(writer, stored[stored.length - 1], page.length, {
     type: 'DATA_PAGE',
     data_page_header: {
       num_values: rowCount,
@@ -118,45 +77,55 @@ function writeChunk(file: FileWriter, column: ParquetColumn, rowCount: number): 
       repetition_level_encoding: 'RLE',
     },
   });
-  return {
-    file_offset: BigInt(start),
-    meta_data: {
-      type: SCHEMA_TYPES[column.type].type ?? 'DOUBLE',
-      encodings: coded ? ['PLAIN', 'RLE', encoding] : ['PLAIN', 'RLE'],
-      path_in_schema: [column.name],
-      codec,
-      num_values: BigInt(rowCount),
-      total_uncompressed_size: BigInt(plainSize),
-      total_compressed_size: BigInt(file.offset - start),
-      data_page_offset: BigInt(dataStart),
-      dictionary_page_offset: coded ? BigInt(start) : undefined,
-      statistics: column.type === 'timestamp' ? boundsOf(column.values, rowCount) : undefined,
-    },
-  };
+  const length = writer.length - offset;
+  const plainLength = length + sumOf(plain, (bytes) => bytes.length) - sumOf(stored, (bytes) => bytes.length);
+  const nullCount = bounds && rowCount - (column.rows?.length ?? rowCount);
+  return { offset, length, plainLength, dictionaryLength, codec, encoding, bounds, nullCount };
 }
 
-/** Returns the size that the page would have without compression. */
+function writeValues(writer: ByteWriter, column: ParquetColumn): { encoding: Encoding; coded?: Coded } {
+  if (column.type === 'boolean') {
+    writeBooleans(writer, column.values);
+    return { encoding: 'PLAIN' };
+  }
+  const coded = column.type === 'string' ? codeStrings(column.values) : codeWords(column.values);
+  if (coded) {
+    writeCodes(writer, coded);
+    return { encoding: 'RLE_DICTIONARY', coded };
+  }
+  if (column.values instanceof BigInt64Array && fitsDeltas(column.values)) {
+    writeDeltaPacked(writer, column.values);
+    return { encoding: 'DELTA_BINARY_PACKED' };
+  }
+  if (column.type !== 'string') writer.write(bytesOf(column.values));
+  return { encoding: 'PLAIN' };
+}
+
 function writePage(
-  file: FileWriter,
-  bytes: Uint8Array,
-  codec: CompressionCodec,
+  writer: ByteWriter,
+  stored: Uint8Array,
+  plainLength: number,
   header: Omit<PageHeader, `${string}_page_size`>,
-): number {
-  const start = file.offset;
-  const compressed = codec === 'SNAPPY' ? snappyCompress(bytes) : bytes;
-  writePageHeader(file, {
+): void {
+  writePageHeader(pageHeader, {
     ...header,
-    uncompressed_page_size: bytes.length,
-    compressed_page_size: compressed.length,
-    crc: checksum(compressed) | 0,
+    uncompressed_page_size: plainLength,
+    compressed_page_size: stored.length,
+    crc: checksum(stored) | 0,
   });
-  const headerSize = file.offset - start;
-  file.appendBytes(compressed);
-  return headerSize + bytes.length;
+  writer.write(pageHeader.getBytes());
+  pageHeader.offset = pageHeader.index = 0;
+  writer.write(stored);
 }
 
-/** Lets query engines skip row groups by time. */
-function boundsOf(values: BigInt64Array, rowCount: number): Statistics {
-  const [low, high] = timeBounds(values);
-  return { min_value: low, max_value: high, null_count: BigInt(rowCount - values.length) };
+/** Lets readers skip row groups. */
+function boundsOf(column: ParquetColumn): ChunkLayout['bounds'] {
+  if (column.type === 'string') {
+    const texts = column.values.dictionary.toSorted(compareUtf8);
+    // The footer's reader would drop a leading byte-order mark.
+    const isUsable = column.values.codes.length > 0 && !texts.some((text) => text.startsWith('\uFEFF'));
+    return isUsable ? [texts[0], texts[texts.length - 1]] : undefined;
+  }
+  const [low, high] = timeBounds(column.values as BigInt64Array);
+  return [Number(low), Number(high)];
 }

@@ -68,29 +68,84 @@ export function readIndex<Meta>(bytes: Uint8Array, trust: Trust = STORED): Segme
   const pageChecksums = repeat(Math.ceil(bodyLength / PAGE_BYTES), () => reader.uint32());
   const name = (): string => textAt(names, reader.varint());
   let offset = 0;
-  const column = (rowCount: number): ColumnEntry => {
-    const tag = reader.varint();
-    const entry = {
-      field: textAt(names, Math.floor(tag / 8)),
-      code: COLUMN_CODES[tag % 8],
-      count: rowCount - reader.varint(),
-      offset,
-      length: reader.varint(),
-    };
-    if (!entry.code || entry.count < 0) throw new FormatError('a column has an unknown kind or an impossible length');
-    offset += entry.length;
-    return entry;
-  };
+
   const sections = repeat(reader.varint(), (): SectionEntry => {
     const label = name();
     const sources = repeat(reader.varint(), () => ({ session: name(), stream: name(), tags: name() }));
     const [rowCount, first, last] = [reader.varint(), reader.int64(), reader.int64()];
     const times = { offset, length: reader.varint() };
-    offset += times.length;
-    return { label, sources, rowCount, first, last, times, columns: repeat(reader.varint(), () => column(rowCount)) };
+    const section = new IndexedSection(
+      label,
+      sources,
+      rowCount,
+      first,
+      last,
+      times,
+      new ByteReader(reader.bytes, reader.at),
+      names,
+    );
+    offset += times.length + skipColumns(reader);
+    return section;
   });
   if (offset !== bodyLength) throw new FormatError('its index does not match the length of its body');
   return { meta, sections, bodyStart, bodyLength, pageChecksums };
+}
+
+/** Its columns are parsed only if they are asked for, since a reader of one channel passes over thousands. */
+class IndexedSection implements SectionEntry {
+  private parsed: readonly ColumnEntry[] | undefined;
+
+  constructor(
+    readonly label: string,
+    readonly sources: readonly Source[],
+    readonly rowCount: number,
+    readonly first: bigint,
+    readonly last: bigint,
+    readonly times: Extent,
+    private readonly reader: ByteReader,
+    private readonly names: unknown,
+  ) {}
+
+  get columns(): readonly ColumnEntry[] {
+    this.parsed ??= this.parseColumns(new ByteReader(this.reader.bytes, this.reader.at));
+    return this.parsed;
+  }
+
+  private parseColumns(reader: ByteReader): ColumnEntry[] {
+    let offset = this.times.offset + this.times.length;
+    return repeat(reader.varint(), () => {
+      const tag = reader.varint();
+      const entry = {
+        field: textAt(this.names, Math.floor(tag / 8)),
+        code: COLUMN_CODES[tag % 8],
+        count: this.rowCount - reader.varint(),
+        offset,
+        length: reader.varint(),
+      };
+      if (!entry.code || entry.count < 0) throw new FormatError('a column has an unknown kind or an impossible length');
+      offset += entry.length;
+      return entry;
+    });
+  }
+}
+
+/** The same section with only some of its columns. */
+export function withColumns(
+  { label, sources, rowCount, first, last, times }: SectionEntry,
+  columns: readonly ColumnEntry[],
+): SectionEntry {
+  return { label, sources, rowCount, first, last, times, columns };
+}
+
+/** Moves past a section's columns in the index, and returns their length in the body. */
+function skipColumns(reader: ByteReader): number {
+  let length = 0;
+  for (let left = reader.varint(); left > 0; left--) {
+    reader.varint();
+    reader.varint();
+    length += reader.varint();
+  }
+  return length;
 }
 
 /** Grows as it reads, so that a false count runs out of bytes before it runs out of memory. */

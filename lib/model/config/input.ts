@@ -75,6 +75,11 @@ export interface DatasetConfig {
     /** @default '1h..1y' */
     readonly levels?: string | readonly string[];
     readonly groupBy?: readonly string[];
+    /**
+     * Give a file that passes a million rows siblings.
+     * @default - true, except in a dataset that was first written in format 1
+     */
+    readonly split?: boolean;
   };
   /** @default - windows for 7 days, all else for ever */
   readonly retention?: Readonly<Partial<Record<Retained, DurationText>>>;

@@ -20,7 +20,7 @@ export function resolveConfig(input: unknown): Config {
       concurrency = defaults.concurrency,
       memory = defaults.memoryMb,
     } = stages[stage] ?? {};
-    return [stage, { delayMs: delay, concurrency, memoryMb: memory }];
+    return [stage, { delayMs: delay, concurrency, memoryMb: memory, isDelaySet: stages[stage]?.delay !== undefined }];
   });
   return {
     ...rest,
@@ -70,6 +70,7 @@ function resolveDataset(name: string, parsed: ParsedDataset): Dataset {
     describe,
     levels: rollups.levels,
     groupBy: rollups.groupBy,
+    split: rollups.split,
     retentionMs: retention,
     samples: parsed.samples,
     tables: Object.entries(parsed.tables).map(([table, given]) =>

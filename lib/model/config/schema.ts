@@ -109,6 +109,7 @@ const dataset = section({
   rollups: section({
     levels: parsed(z.union([z.string(), z.array(z.string()).min(1)]), parseLevels).prefault('1h..1y'),
     groupBy: z.array(name).optional(),
+    split: z.boolean().optional(),
   }),
   retention: section({
     windows: retentionMs.prefault('7d'),

@@ -34,6 +34,8 @@ export interface Dataset {
   /** Finest first. */
   readonly levels: readonly Level[];
   readonly groupBy?: readonly string[];
+  /** Unless it is set, this goes by the format in which the dataset was first written. */
+  readonly split?: boolean;
   readonly retentionMs: Readonly<Partial<Record<Retained, number>>>;
   readonly samples: boolean;
   readonly tables: readonly TableDefinition[];

@@ -73,8 +73,15 @@ export function setTime(cells: Float64Array, at: number, timeWords: Int32Array, 
   cells[at + 1] = timeWords[2 * row] >>> 0;
 }
 
-/** Merges `b` into `a`, by Chan's formula for the variance. Among equal times, `b` counts as the later. */
+/** Merges `b` into `a`. Among equal times, `b` counts as the later. */
 export function merge(a: Float64Array, at: number, b: Float64Array, bAt: number): void {
+  mergeMoments(a, at, b, bAt);
+  if (compareTimes(b, bAt + FIRST_TIME, a, at + FIRST_TIME) < 0) copyEnd(a, at, b, bAt, FIRST, FIRST_TIME);
+  if (compareTimes(b, bAt + LAST_TIME, a, at + LAST_TIME) >= 0) copyEnd(a, at, b, bAt, LAST, LAST_TIME);
+}
+
+/** All but `first` and `last`, by Chan's formula for the variance. */
+export function mergeMoments(a: Float64Array, at: number, b: Float64Array, bAt: number): void {
   const aCount = a[at + COUNT];
   const bCount = b[bAt + COUNT];
   const count = aCount + bCount;
@@ -85,8 +92,6 @@ export function merge(a: Float64Array, at: number, b: Float64Array, bAt: number)
   if (b[bAt + MIN] < a[at + MIN]) a[at + MIN] = b[bAt + MIN];
   if (b[bAt + MAX] > a[at + MAX]) a[at + MAX] = b[bAt + MAX];
   a[at + M2] = a[at + MIN] === a[at + MAX] ? 0 : a[at + M2] + b[bAt + M2] + (shift * shift * aCount * bCount) / count;
-  if (compareTimes(b, bAt + FIRST_TIME, a, at + FIRST_TIME) < 0) copyEnd(a, at, b, bAt, FIRST, FIRST_TIME);
-  if (compareTimes(b, bAt + LAST_TIME, a, at + LAST_TIME) >= 0) copyEnd(a, at, b, bAt, LAST, LAST_TIME);
 }
 
 export type Statistic = keyof typeof STATISTICS;
@@ -131,11 +136,11 @@ function setSum(cells: Float64Array, at: number, sum: number, error: number): vo
   cells[at + SUM_ERROR] = Number.isFinite(best + error) ? roundingOf(sum, error, best) : 0;
 }
 
-function compareTimes(a: Float64Array, at: number, b: Float64Array, bAt: number): number {
+export function compareTimes(a: Float64Array, at: number, b: Float64Array, bAt: number): number {
   return a[at] - b[bAt] || a[at + 1] - b[bAt + 1];
 }
 
-function copyEnd(a: Float64Array, at: number, b: Float64Array, bAt: number, value: number, time: number): void {
+export function copyEnd(a: Float64Array, at: number, b: Float64Array, bAt: number, value: number, time: number): void {
   a[at + value] = b[bAt + value];
   a[at + time] = b[bAt + time];
   a[at + time + 1] = b[bAt + time + 1];

@@ -1,10 +1,22 @@
 import { compare, getOrAdd, lowerBound, upTo } from '../collections.js';
 import type { Run } from '../columns/rows.js';
-import { compareSources, type Source, sourceKey } from '../source.js';
+import type { Source } from '../source.js';
+import { compareSources, sourceKey } from '../source.js';
 import { msOf, nsOf } from '../time/instants.js';
 import type { Span } from '../time/span.js';
 import { wordsOf } from '../time/words.js';
-import { merge, summarise, WIDTH } from './cells.js';
+import {
+  compareTimes,
+  copyEnd,
+  FIRST,
+  FIRST_TIME,
+  LAST,
+  LAST_TIME,
+  merge,
+  mergeMoments,
+  summarise,
+  WIDTH,
+} from './cells.js';
 
 /** A channel, or several merged by `groupBy`. */
 export interface Series {
@@ -12,7 +24,7 @@ export interface Series {
   readonly field: string;
 }
 
-/** A rollup's rows by bucket, then by series. Each row's statistics are at `row * WIDTH` in `cells`. */
+/** A rollup's rows in some order. Each row's statistics are at `row * WIDTH` in `cells`. */
 export interface OrderedRows {
   readonly count: number;
   readonly starts: Float64Array;
@@ -20,59 +32,96 @@ export interface OrderedRows {
   readonly rows: Int32Array;
 }
 
-/** How rows move from one rollup into another. A row for which either gives nothing is left out. */
+/** How rows move into a rollup. A row for which any of these gives nothing is left out. */
 export interface Regrouping {
-  readonly series?: (series: Series) => Series | undefined;
+  readonly source?: (source: Source) => Source | undefined;
+  readonly field?: (field: string) => boolean;
   readonly start?: (startMs: number) => number | undefined;
+  /** The spans in which a source's rows are left out. */
+  readonly gapsOf?: (source: Source) => readonly Span[];
 }
 
+export interface Destination {
+  readonly idOf: (field: string) => number;
+  /** The source itself, if it is merged into another. */
+  readonly origin?: Source;
+  readonly gaps: readonly Span[];
+}
+
+export interface Bucket {
+  readonly start: number;
+  readonly number: number;
+  /** By series id. */
+  readonly rows: number[];
+}
+
+const [SERIES, BUCKET] = [0, 1];
+const NO_GAPS: readonly Span[] = [];
 const single = new Float64Array(WIDTH);
 
 /** Statistics by series and bucket, in one typed array. */
 export class Rollup {
   readonly series: Series[] = [];
-  cells = new Float64Array(64 * WIDTH);
+  cells: Float64Array = new Float64Array(64 * WIDTH);
   rowCount = 0;
+  /** Each row's series id and bucket number. */
+  private places: Int32Array = new Int32Array(64 * 2);
   private readonly seriesIds = new Map<string, Map<string, number>>();
-  /** For each bucket's start, the row of each series. */
-  private readonly buckets = new Map<number, number[]>();
-  private lastStart = Number.NaN;
-  private lastBucket: number[] = [];
+  private readonly buckets = new Map<number, Bucket>();
+  /** Where sources merge: the ones that each row's `first` and `last` came from. */
+  private readonly endSources: Source[] = [];
 
-  idOf({ source, field }: Series): number {
-    return this.idAmong(this.idsOfSource(source), source, field);
+  /** Gives the id of each of a source's fields. */
+  idsOf(source: Source): (field: string) => number {
+    const ids = getOrAdd(this.seriesIds, sourceKey(source), () => new Map<string, number>());
+    return (field) => {
+      let id = ids.get(field);
+      if (id === undefined) {
+        id = this.series.push({ source, field }) - 1;
+        ids.set(field, id);
+      }
+      return id;
+    };
   }
 
-  /** Merges statistics into a row. Among equal times, those added later count as the later. */
-  add(seriesId: number, startMs: number, cells: Float64Array, at: number): void {
-    if (startMs !== this.lastStart) {
-      this.lastBucket = getOrAdd(this.buckets, startMs, () => []);
-      this.lastStart = startMs;
-    }
-    const row = this.lastBucket[seriesId];
-    if (row !== undefined) {
-      merge(this.cells, row * WIDTH, cells, at);
-      return;
-    }
-    if ((this.rowCount + 1) * WIDTH > this.cells.length) {
-      // Copying is what a small one costs, and spare room is what a large one does.
-      const grown = new Float64Array(Math.ceil(this.cells.length * (this.rowCount < 100_000 ? 4 : 1.5)));
-      grown.set(this.cells);
-      this.cells = grown;
-    }
-    for (let cell = 0; cell < WIDTH; cell++) this.cells[this.rowCount * WIDTH + cell] = cells[at + cell];
-    this.lastBucket[seriesId] = this.rowCount++;
+  /** Where a source's rows go, or null if they are left out. */
+  destinationOf(source: Source, { source: regroup, gapsOf }: Regrouping): Destination | null {
+    const regrouped = regroup ? regroup(source) : source;
+    if (!regrouped) return null;
+    return {
+      idOf: this.idsOf(regrouped),
+      origin: regrouped === source ? undefined : source,
+      gaps: gapsOf?.(source) ?? NO_GAPS,
+    };
+  }
+
+  bucketAt(start: number): Bucket {
+    return (
+      this.buckets.get(start) ?? getOrAdd(this.buckets, start, () => ({ start, number: this.buckets.size, rows: [] }))
+    );
+  }
+
+  /**
+   * Merges statistics into a row. Among equal times, those added later count as the later.
+   * Where several sources go into one series, `origin` orders them instead, so that the order of adding does not matter.
+   */
+  add(seriesId: number, bucket: Bucket, cells: Float64Array, at: number, origin?: Source): void {
+    const row = bucket.rows[seriesId];
+    if (row === undefined) this.append(seriesId, bucket, cells, at, origin);
+    else if (origin) this.mergeFrom(origin, row, cells, at);
+    else merge(this.cells, row * WIDTH, cells, at);
   }
 
   /** Only finite numbers count. */
-  addRun(run: Run, bucketAt: (ms: number) => Span): void {
+  addRun(run: Run, spanAt: (ms: number) => Span): void {
     const columns = run.columns.filter((column) => column.kind === 'number');
-    const known = this.idsOfSource(run.source);
-    const ids = columns.map(({ field }) => this.idAmong(known, run.source, field));
+    const idOf = this.idsOf(run.source);
+    const ids = columns.map(({ field }) => idOf(field));
     const words = wordsOf(run.times);
     for (let from = 0, to = 0; columns.length > 0 && from < run.times.length; from = to) {
-      const bucket = bucketAt(msOf(run.times[from]));
-      to = lowerBound(run.times, nsOf(bucket.to));
+      const span = spanAt(msOf(run.times[from]));
+      const bucket = this.bucketAt(span.from);
+      to = lowerBound(run.times, nsOf(span.to));
       for (let index = 0; index < columns.length; index++) {
         const { values, rows } = columns[index];
         const hasNumbers = summarise(
@@ -83,20 +132,25 @@ export class Rollup {
           words,
           rows,
         );
-        if (hasNumbers) this.add(ids[index], bucket.from, single, 0);
+        if (hasNumbers) this.add(ids[index], bucket, single, 0);
       }
     }
   }
 
-  /** Takes the other's rows in their order, which is what fixes `first` and `last` across sources. */
-  absorb(other: Rollup, { series = (same) => same, start = (same) => same }: Regrouping = {}): this {
-    const ids = other.series.map(series).map((regrouped) => (regrouped ? this.idOf(regrouped) : -1));
-    const { count, starts, seriesIds, rows } = other.ordered();
-    let to: number | undefined;
-    for (let index = 0; index < count; index++) {
-      if (index === 0 || starts[index] !== starts[index - 1]) to = start(starts[index]);
-      if (to !== undefined && ids[seriesIds[index]] >= 0)
-        this.add(ids[seriesIds[index]], to, other.cells, rows[index] * WIDTH);
+  absorb(other: Rollup, regrouping: Omit<Regrouping, 'gapsOf'> = {}): this {
+    const { field: isWanted = () => true, start: move = (same) => same } = regrouping;
+    const targets = new Map<Source, Destination | null>();
+    const targetOf = (source: Source): Destination | null =>
+      getOrAdd(targets, source, () => this.destinationOf(source, regrouping));
+    const ids = other.series.map(({ source, field }) => (isWanted(field) ? (targetOf(source)?.idOf(field) ?? -1) : -1));
+    const origins = other.series.map(({ source }) => targets.get(source)?.origin);
+    const buckets = [...other.buckets.keys()]
+      .map(move)
+      .map((start) => (start === undefined ? undefined : this.bucketAt(start)));
+    for (let row = 0; row < other.rowCount; row++) {
+      const id = other.places[2 * row];
+      const bucket = buckets[other.places[2 * row + 1]];
+      if (bucket && ids[id] >= 0) this.add(ids[id], bucket, other.cells, row * WIDTH, origins[id]);
     }
     return this;
   }
@@ -109,40 +163,94 @@ export class Rollup {
     return [side(true), side(false)];
   }
 
-  /** The ids of all series, by session, stream, tags and field. */
-  sortedSeries(): number[] {
+  /** The ids of all series, by session, stream, tags and field, unless `order` is given. */
+  sortedSeries(order: (a: Series, b: Series) => number = compareSeries): number[] {
     const { series } = this;
-    return upTo(series.length).sort(
-      (a, b) => compareSources(series[a].source, series[b].source) || compare(series[a].field, series[b].field),
+    return upTo(series.length).sort((a, b) => order(series[a], series[b]));
+  }
+
+  /** By bucket, then by series. */
+  byBucket(): OrderedRows {
+    return this.describe(
+      this.sortRows(this.sortRows(undefined, SERIES, this.sortedSeries()), BUCKET, this.sortedBuckets()),
     );
   }
 
-  ordered(): OrderedRows {
-    const count = this.rowCount;
-    const result = {
-      count,
-      starts: new Float64Array(count),
-      seriesIds: new Int32Array(count),
-      rows: new Int32Array(count),
-    };
-    const sorted = this.sortedSeries();
-    let index = 0;
-    for (const [start, bucket] of [...this.buckets].sort(([a], [b]) => a - b)) {
-      for (const id of sorted) {
-        if (bucket[id] === undefined) continue;
-        result.starts[index] = start;
-        result.seriesIds[index] = id;
-        result.rows[index++] = bucket[id];
-      }
+  /** By series, in the given order of their ids, then by bucket. */
+  bySeries(ids: readonly number[]): OrderedRows {
+    return this.describe(this.sortRows(this.sortRows(undefined, BUCKET, this.sortedBuckets()), SERIES, ids));
+  }
+
+  private append(seriesId: number, bucket: Bucket, cells: Float64Array, at: number, origin?: Source): void {
+    const row = this.rowCount++;
+    if (2 * row === this.places.length) {
+      // Copying is what a small one costs, and spare room is what a large one does.
+      const capacity = Math.ceil(row * (row < 100_000 ? 4 : 1.5));
+      const [grownCells, grownPlaces] = [new Float64Array(capacity * WIDTH), new Int32Array(capacity * 2)];
+      grownCells.set(this.cells);
+      grownPlaces.set(this.places);
+      [this.cells, this.places] = [grownCells, grownPlaces];
     }
-    return result;
+    const own = this.cells;
+    for (let cell = 0; cell < WIDTH; cell++) own[row * WIDTH + cell] = cells[at + cell];
+    this.places[2 * row + SERIES] = seriesId;
+    this.places[2 * row + BUCKET] = bucket.number;
+    bucket.rows[seriesId] = row;
+    if (origin) this.endSources[2 * row] = this.endSources[2 * row + 1] = origin;
   }
 
-  private idsOfSource(source: Source): Map<string, number> {
-    return getOrAdd(this.seriesIds, sourceKey(source), () => new Map());
+  private mergeFrom(origin: Source, row: number, cells: Float64Array, at: number): void {
+    const { cells: own, endSources } = this;
+    const ownAt = row * WIDTH;
+    mergeMoments(own, ownAt, cells, at);
+    if (
+      (compareTimes(cells, at + FIRST_TIME, own, ownAt + FIRST_TIME) ||
+        compareSources(origin, endSources[2 * row] ?? origin)) < 0
+    ) {
+      copyEnd(own, ownAt, cells, at, FIRST, FIRST_TIME);
+      endSources[2 * row] = origin;
+    }
+    if (
+      (compareTimes(cells, at + LAST_TIME, own, ownAt + LAST_TIME) ||
+        compareSources(origin, endSources[2 * row + 1] ?? origin)) >= 0
+    ) {
+      copyEnd(own, ownAt, cells, at, LAST, LAST_TIME);
+      endSources[2 * row + 1] = origin;
+    }
   }
 
-  private idAmong(ids: Map<string, number>, source: Source, field: string): number {
-    return getOrAdd(ids, field, () => this.series.push({ source, field }) - 1);
+  private sortedBuckets(): number[] {
+    return [...this.buckets.values()].sort((a, b) => a.start - b.start).map(({ number }) => number);
   }
+
+  /** A stable counting sort of `rows`, or of all, by one half of their place. `order` lists all of that half's values. */
+  private sortRows(rows: Int32Array | undefined, half: number, order: readonly number[]): Int32Array {
+    const { places, rowCount } = this;
+    const next = new Int32Array(order.length);
+    for (let row = 0; row < rowCount; row++) next[places[2 * row + half]]++;
+    for (let index = 0, total = 0; index < order.length; index++) {
+      total += next[order[index]];
+      next[order[index]] = total - next[order[index]];
+    }
+    const sorted = new Int32Array(rowCount);
+    for (let index = 0; index < rowCount; index++) {
+      const row = rows ? rows[index] : index;
+      sorted[next[places[2 * row + half]]++] = row;
+    }
+    return sorted;
+  }
+
+  private describe(rows: Int32Array): OrderedRows {
+    const bucketStarts = Float64Array.from(this.buckets.keys());
+    const [starts, seriesIds] = [new Float64Array(rows.length), new Int32Array(rows.length)];
+    for (let index = 0; index < rows.length; index++) {
+      seriesIds[index] = this.places[2 * rows[index] + SERIES];
+      starts[index] = bucketStarts[this.places[2 * rows[index] + BUCKET]];
+    }
+    return { count: rows.length, starts, seriesIds, rows };
+  }
+}
+
+function compareSeries(a: Series, b: Series): number {
+  return compareSources(a.source, b.source) || compare(a.field, b.field);
 }

@@ -1,6 +1,7 @@
 import { InputError, quote } from '../errors.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from './duration.js';
 import type { Span } from './span.js';
+import { ALL_TIME } from './span.js';
 import type { Zone } from './zone.js';
 
 /** The length of a bucket: a fixed amount of wall-clock time, or a number of months. */
@@ -71,6 +72,11 @@ export function bucketAt(zone: Zone, period: Period, ms: number): Span {
     from: zone.firstInstantFrom(wallStart(period, index)),
     to: zone.firstInstantFrom(wallStart(period, index + 1)),
   };
+}
+
+/** The first start of a bucket at or after an instant. The ends of all time stay as they are. */
+export function firstStartFrom(zone: Zone, period: Period, ms: number): number {
+  return ms <= ALL_TIME.from || ms >= ALL_TIME.to ? ms : bucketAt(zone, period, ms - 1).to;
 }
 
 export function dayAt(zone: Zone, ms: number): Span {

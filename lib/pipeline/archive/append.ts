@@ -3,11 +3,13 @@ import { runOf } from '../../formats/segment/layout.js';
 import { sumOf } from '../../model/collections.js';
 import { spanOfRun, weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { sourceKey } from '../../model/source.js';
 import { hull } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { findLastPart, writePart } from '../../store/raw/last-part.js';
 import type { PartMeta } from '../../store/raw/parts.js';
+import { lastCutOf } from '../../store/raw/parts.js';
 import type { Addition } from './merge.js';
 import { mergeIntoPart } from './merge.js';
 
@@ -48,7 +50,11 @@ export function appendToDay(
       overwrites: overwritten.length > 0 ? overwritten.reduce(hull) : undefined,
       replaced: counts.filter(([cut, count]) => cut > archivedCut && count > 0),
     };
-    await writePart(context, group, meta, runs, open);
+    const lastCuts = new Map(
+      open?.index.sections.map((entry) => [sourceKey(entry.sources[0]), lastCutOf(entry, open.meta)]),
+    );
+    for (const { cut, run } of fresh) lastCuts.set(sourceKey(run.source), cut);
+    await writePart(context, group, { meta, runs, lastCuts }, open);
     return meta.replaced;
   });
 }

@@ -8,10 +8,11 @@ import type { Group } from '../../model/config/lookup.js';
 import { formatTime } from '../../model/time/instants.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { createCut, readCut } from '../../store/cuts/cuts.js';
+import type { StoredCutMeta } from '../../store/cuts/catalogue.js';
+import { catalogueOf, createCut, readCut } from '../../store/cuts/cuts.js';
 import type { UncutBlock } from '../../store/cuts/due.js';
 import { advanceHead, type Head, readHead } from '../../store/cuts/head.js';
-import { type CutMeta, ROLES } from '../../store/cuts/state.js';
+import { ROLES } from '../../store/cuts/state.js';
 import { recordResults } from '../../store/inbox/commands.js';
 import { cutKey, digestOf } from '../../store/keys.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
@@ -26,7 +27,7 @@ const WINDOWS_PER_EVENT = 50;
 
 /** Makes the cut after `head`, unless another worker has, and returns the head as it is then. */
 export async function makeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<Head> {
-  let meta: CutMeta;
+  let meta: StoredCutMeta;
   try {
     meta = await writeCut(context, group, head, plan);
   } catch (error) {
@@ -60,7 +61,7 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
   return current;
 }
 
-async function writeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<CutMeta> {
+async function writeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<StoredCutMeta> {
   const [previous, blocks, { ledger }] = await Promise.all([
     readCut(context, group, head.cut, (label) => label === ROLES.held),
     pMap(plan.blocks, (block) => readArrivals(context, group, block, plan.timeMs), IN_PARALLEL),
@@ -70,18 +71,24 @@ async function writeCut(context: Context, group: Group, head: Head, plan: CutPla
   const arrivals = blocks.flat().sort((a, b) => a.delivery.arrivalMs - b.delivery.arrivalMs);
   const repeats = await findRepeats(context, group, arrivals);
   const closedEarlier = await closedAmong(context, group.dataset, unknownSessions(previous.meta, arrivals));
+  const catalogue = await catalogueOf(context, group, previous.meta);
+  const { state } = previous.meta;
   const cut = decideCut({
     group,
     plan,
-    previous: previous.meta,
+    previous: {
+      ...previous.meta,
+      state: { ...state, sessions: state.sessions.map((session) => catalogue.unpack(session)) },
+    },
     held: previous.sections.map(runOf),
     arrivals,
     repeats,
     archivedCut: ledger.archivedCut,
     closedEarlier,
   });
-  const committed = await createCut(context, group, cut.meta, cut.sections);
-  if (committed === cut.meta && cut.setAsideRecords > 0) context.log.metric('RecordsSetAside', cut.setAsideRecords);
+  const meta = catalogue.pack(cut.meta, context.sizes.catalogue);
+  const committed = await createCut(context, group, meta, cut.sections);
+  if (committed === meta && cut.setAsideRecords > 0) context.log.metric('RecordsSetAside', cut.setAsideRecords);
   return committed;
 }
 
@@ -107,7 +114,7 @@ async function readArrivals(context: Context, group: Group, block: UncutBlock, u
   });
 }
 
-function unknownSessions(previous: CutMeta, arrivals: readonly Arrival[]): string[] {
+function unknownSessions(previous: StoredCutMeta, arrivals: readonly Arrival[]): string[] {
   // A command that waits for its other copies acts in a later cut, and its session may close meanwhile.
   const names = new Set(previous.state.commands.flatMap(({ command }) => command.sessions ?? []));
   for (const { delivery, frames } of arrivals) {

@@ -1,6 +1,7 @@
 // One session during one cut: it takes in what arrived, and hands on what the window rule allows.
-import { getOrAdd, greatest, least, lowerBound, sumOf } from '../../model/collections.js';
+import { getOrAdd, greatest, least, lowerBound, sumOf, upTo } from '../../model/collections.js';
 import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
+import type { Column } from '../../model/columns/rows.js';
 import { lastTime, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
@@ -163,15 +164,26 @@ export class SessionCut {
     const source = this.sourceState(run.source);
     source.hasEnded = undefined;
     if (source.reached === undefined || BigInt(source.reached) < lastTime(run)) source.reached = String(lastTime(run));
-    const channels = new Map(source.channels.map((channel) => [channel[0], channel]));
-    for (const { field, kind } of run.columns) {
-      const channel = getOrAdd(channels, field, () => {
-        this.scope.channelCount++;
-        return source.channels[source.channels.push([field, this.state.channelCount++, 0]) - 1];
-      });
-      channel[2] |= KIND_BITS[kind];
-    }
+    const isKnown = ({ field, kind }: Column, position: number): boolean =>
+      source.channels[position]?.[0] === field && (source.channels[position][2] & KIND_BITS[kind]) !== 0;
+    if (!run.columns.every(isKnown)) this.learnChannels(source, run.columns);
     this.scope.tally.counts.accepted += sampleCount(run);
+  }
+
+  private learnChannels(source: SourceState, columns: readonly Column[]): void {
+    const channels = new Map(source.channels.map((channel) => [channel[0], channel]));
+    let hasChanged = false;
+    for (const { field, kind } of columns) {
+      const [, id = this.nextChannelId(), kinds = 0] = channels.get(field) ?? [];
+      hasChanged ||= (kinds & KIND_BITS[kind]) === 0;
+      channels.set(field, [field, id, kinds | KIND_BITS[kind]]);
+    }
+    if (hasChanged) source.channels = [...channels.values()];
+  }
+
+  private nextChannelId(): number {
+    this.scope.channelCount++;
+    return this.state.channelCount++;
   }
 
   private noteArrivals({ arrivals: all }: Run, { arrivals: punctual }: Run): void {
@@ -198,11 +210,10 @@ export class SessionCut {
   /** All that are waited for, with or without samples, and those that ended within the window or after it. */
   private sourcesOfWindow(first: bigint): WindowHeader['sources'] {
     const { sources } = this.state;
-    const present = sources.filter(
-      (source) => isActive(source) && (!source.hasEnded || BigInt(source.reached ?? first - 1n) >= first),
-    );
+    const isPresent = (source: SourceState): boolean =>
+      isActive(source) && (!source.hasEnded || BigInt(source.reached ?? first - 1n) >= first);
     return [
-      ...present.map(({ stream, tags, channels }) => ({ stream, tags, fields: channels.map(([field]) => field) })),
+      ...upTo(sources.length).filter((position) => isPresent(sources[position])),
       ...unheardStreams(this.scope.group.dataset.window, sources).map((stream) => ({
         stream,
         tags: NO_TAGS,

@@ -1,48 +1,64 @@
 // One rollup level: recomputes the buckets that it owes, and replaces them in their files.
 
 import pMap from 'p-map';
-import { groupBy } from '../../model/collections.js';
+import { greatest, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, type Level } from '../../model/time/calendar.js';
-import { ALL_TIME, contains, covers, type Span } from '../../model/time/span.js';
+import { ALL_TIME, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { digestOf } from '../../store/keys.js';
+import { maySplit } from '../../store/dataset-shapes.js';
 import { checkNothingExpired, keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
-import { absorbFile, encodeRollup } from '../../store/rollups/file.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
-import { type FileNotes, openParquet, openParquetFooter, type StoredParquet } from '../../store/stored-parquet.js';
-import { childInput, type LevelInput, rawInput } from './inputs.js';
+import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
+import { childInput } from './child-input.js';
+import type { LevelInput } from './inputs.js';
+import { rawInput } from './raw-input.js';
 
-interface Target {
-  readonly key: string;
-  readonly units: readonly Span[];
-  readonly isReplacedWhole: boolean;
-  readonly stored: StoredParquet<FileNotes> | undefined;
-}
-
-const FILES_AT_ONCE = { concurrency: 4 } as const;
+const FILES_AT_ONCE = { concurrency: 3 } as const;
 
 export function rollUp(context: Context, group: Group, level: Level): Promise<void> {
   return workOffDebts(context, group, level, async (span, ledger) => {
     const expiredBefore = keptFrom([ledger], level);
     if (span.from < expiredBefore) return expiredBefore;
-
     const { input, usableFrom, usableTo } = inputAt(context, group, level, ledger, span.from);
-    const { units, reached } = await input.nextPiece({ from: span.from, to: Math.min(span.to, usableTo) });
-    // Every target's ETag is read before any input, so that a write from older inputs cannot follow one from newer.
-    const targets = await readTargets(
-      context,
-      group,
-      level,
-      units.filter((unit) => unit.from >= usableFrom),
+    const { spans, reached } = await input.nextPiece({ from: span.from, to: Math.min(span.to, usableTo) });
+    const fileOf = (unit: Span): Span => bucketAt(group.zone, filePeriodOf(level), unit.from);
+    const byFile = groupBy(
+      spans.filter((unit) => unit.from >= usableFrom),
+      (unit) => fileOf(unit).from,
     );
-    await pMap(targets, (target) => rewrite(context, group, input, target, ledger), FILES_AT_ONCE);
-    return reached;
+    const revise = (own: Span[]): Promise<number | undefined> =>
+      reviseFiles(context, group, levelKey(group, level, fileOf(own[0])), input, own, ledger);
+    const fileRows = greatest(
+      (await pMap(byFile.values(), revise, FILES_AT_ONCE)).filter((count) => count !== undefined),
+    );
+    return { reached, fileRows };
   });
+}
+
+async function reviseFiles(
+  context: Context,
+  group: Group,
+  firstKey: string,
+  input: LevelInput,
+  spans: readonly Span[],
+  ledger: Ledger,
+): Promise<number | undefined> {
+  const { dataset, zone } = group;
+  const files = await openSiblings(context, firstKey, zone.name);
+  const units = (await pMap(spans, (span) => input.open(span), IN_PARALLEL)).filter((unit) => unit !== undefined);
+  const marks = Object.fromEntries(
+    (['raw', ...dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]),
+  );
+  const beforePut = (): Promise<void> => checkNothingExpired(context, [group], marks);
+  return reviseRollup(
+    context,
+    { firstKey, timezone: zone.name, files, maySplit: await maySplit(context, dataset), beforePut },
+    units,
+  );
 }
 
 /** The level below, except where its files have expired or it was added later: a parent never comes from part of a child. */
@@ -70,51 +86,8 @@ function inputAt(
       };
   }
   return {
-    input: rawInput(context, group, level),
+    input: rawInput(context, group, level, ledger.archivedCut),
     usableFrom: ledger.expiredBefore.raw ?? Number.NEGATIVE_INFINITY,
     usableTo: childFrom,
   };
-}
-
-function readTargets(context: Context, group: Group, level: Level, units: readonly Span[]): Promise<Target[]> {
-  const fileOf = (unit: Span): Span => bucketAt(group.zone, filePeriodOf(level), unit.from);
-  const readTarget = async (own: Span[]): Promise<Target> => {
-    const key = levelKey(group, level, fileOf(own[0]));
-    const isReplacedWhole = covers(own[0], fileOf(own[0]));
-    return {
-      key,
-      units: own,
-      isReplacedWhole,
-      stored: await (isReplacedWhole ? openParquetFooter : openParquet)(context.objects, key),
-    };
-  };
-  return pMap(groupBy(units, (unit) => fileOf(unit).from).values(), readTarget, IN_PARALLEL);
-}
-
-async function rewrite(
-  context: Context,
-  group: Group,
-  input: LevelInput,
-  { key, units, isReplacedWhole, stored }: Target,
-  ledger: Ledger,
-): Promise<void> {
-  let rollup = new Rollup();
-  const replaced: Span[] = [];
-  const revisions: string[] = [];
-  for (const unit of units) {
-    const computed = await input.compute(unit);
-    if (!computed) continue;
-    rollup = rollup.rowCount === 0 ? computed.rollup : rollup.absorb(computed.rollup);
-    replaced.push(unit);
-    revisions.push(computed.revision);
-  }
-  const marks = (['raw', ...group.dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]);
-  await checkNothingExpired(context, [group], Object.fromEntries(marks));
-  const inputs = digestOf(JSON.stringify([group.dataset.groupBy, replaced, revisions]));
-  if (stored ? stored.file.notes.inputs === inputs || replaced.length === 0 : rollup.rowCount === 0) return;
-
-  if (stored && !isReplacedWhole)
-    absorbFile(rollup, stored, { start: (ms) => (replaced.some((unit) => contains(unit, ms)) ? undefined : ms) });
-  const notes: FileNotes = { inputs, writeId: context.newId() };
-  await context.objects.put(key, encodeRollup(rollup, group.zone.name, notes), { ifMatch: stored?.etag ?? null });
 }

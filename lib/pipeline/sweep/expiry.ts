@@ -5,7 +5,7 @@ import type { Dataset, Retained } from '../../model/config/types.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { readCutMeta } from '../../store/cuts/cuts.js';
+import { baseOfCut, readCutMeta } from '../../store/cuts/cuts.js';
 import { cutKey, dayStartOfKey, groupPrefix, PREFIXES, padded } from '../../store/keys.js';
 import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
 import { daysWithParts, partKey, unindexPart } from '../../store/raw/parts.js';
@@ -79,11 +79,18 @@ async function firstLiveCut(context: Context, group: Group, ledger: Ledger, stop
   return cut;
 }
 
-/** Returns the first cut that is left. Windows are not listed, so the next sweep has to be told. */
+/**
+ * Returns the first cut that is left. Windows are not listed, so the next sweep has to be told.
+ * The base of the first live cut stays, and goes when a later sweep finds that cut expired in its turn.
+ */
 async function deleteWindows(context: Context, group: Group, ledger: Ledger, stopAtMs: number): Promise<number> {
+  const firstLive = ledger.expiredBefore.windows ?? 1;
   let cut = ledger.deletedBefore.windows ?? 1;
-  while (cut < (ledger.expiredBefore.windows ?? 1)) {
-    await context.objects.delete(cutKey('windows', group, cut++));
+  const [spared, needed] = await Promise.all([cut, firstLive].map((each) => baseOfCut(context, group, each)));
+  if (spared !== undefined && spared !== needed) await context.objects.delete(cutKey('windows', group, spared));
+  while (cut < firstLive) {
+    if (cut !== needed) await context.objects.delete(cutKey('windows', group, cut));
+    cut++;
     if (context.now() >= stopAtMs) break;
   }
   return cut;
@@ -113,7 +120,7 @@ async function* expiredKeys(
         yield key;
     }
   } else {
-    for await (const { key } of levelFiles(context, group.dataset, kind, [group], expired)) yield key;
+    for await (const { key } of levelFiles(context, group.dataset, kind, [group], expired, true)) yield key;
   }
 }
 

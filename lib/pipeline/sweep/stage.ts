@@ -2,13 +2,15 @@
 import pMap from 'p-map';
 import { type Group, groupsOf } from '../../model/config/lookup.js';
 import { messageOf } from '../../model/errors.js';
-import type { QueuedStage } from '../../model/stages.js';
+import type { DerivedStage, QueuedStage } from '../../model/stages.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { setTimer } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
+import { isUrgent } from '../../store/ledgers/debts.js';
 import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
-import { isUrgent, readLedger } from '../../store/ledgers/ledger.js';
+import { readLedger } from '../../store/ledgers/ledger.js';
+import { isPutOff } from '../../store/ledgers/pace.js';
 import { eventOf } from '../../store/ledgers/work.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
@@ -58,7 +60,7 @@ async function wake(
   const [flush, ...later] = await lagsOf(context, group, logs, heads.get(group.id) ?? FIRST_HEAD, ledger);
   if (flush.dueMs !== undefined && flush.dueMs < nowMs + SWEEP_INTERVAL_MS) await setTimer(context, group, flush.dueMs);
   const isWoken = ({ stage, dueMs }: Lag): boolean =>
-    dueMs !== undefined && (dueMs <= nowMs || (everything && stage !== 'samples'));
+    dueMs !== undefined && (dueMs <= nowMs || (everything && !isPutOff(ledger, stage as DerivedStage, nowMs)));
   const wakes = later.filter(isWoken).map(({ stage }) => stage as QueuedStage);
   if (wakes.length > 0) await context.publish([eventOf('WorkOwed', group, { wakes, urgent: isUrgent(ledger) })]);
   const overdueMs = Math.max(...[flush, ...later].map(({ dueMs = nowMs }) => nowMs - dueMs));

@@ -5,6 +5,7 @@ import { setTimeout } from 'node:timers/promises';
 import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics } from '@aws-lambda-powertools/metrics';
 import { SIZES } from '../../model/sizes.js';
+import { Cache } from '../cache.js';
 import type { Context, Log } from '../platform.js';
 import { CONFIG_FILE, METRIC_NAMESPACE, setting } from './environment.js';
 import { KinesisInbox } from './inbox.js';
@@ -19,6 +20,7 @@ export function lambdaContext(): Context {
   return {
     config: JSON.parse(readFileSync(join(process.env.LAMBDA_TASK_ROOT ?? '.', CONFIG_FILE), 'utf8')),
     sizes: SIZES,
+    cache: new Cache(),
     objects: new S3Objects(setting('bucket')),
     items: new DynamoItems(setting('table')),
     inbox: new KinesisInbox(setting('stream')),

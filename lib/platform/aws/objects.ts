@@ -6,6 +6,7 @@ import {
   S3Client,
 } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import type { ListOptions } from '../platform.js';
 import {
   ConflictError,
   type GetOptions,
@@ -61,13 +62,14 @@ export class S3Objects implements ObjectStore {
     await this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key: key }));
   }
 
-  async list(prefix: string, { after, page }: { after?: string; page?: string } = {}): Promise<Page<string>> {
+  async list(prefix: string, { after, page, limit }: ListOptions = {}): Promise<Page<string>> {
     const { Contents = [], NextContinuationToken } = await this.client.send(
       new ListObjectsV2Command({
         Bucket: this.bucket,
         Prefix: prefix,
         StartAfter: page ? undefined : after,
         ContinuationToken: page,
+        MaxKeys: limit,
       }),
     );
     return { items: Contents.flatMap(({ Key }) => Key ?? []), next: NextContinuationToken };

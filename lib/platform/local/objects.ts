@@ -12,7 +12,8 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { compareUtf8 } from '../operations.js';
+import { compareUtf8 } from '../../model/collections.js';
+import type { ListOptions } from '../platform.js';
 import {
   ConflictError,
   type GetOptions,
@@ -87,11 +88,11 @@ export class FolderObjects implements ObjectStore {
 
   async list(
     prefix: string,
-    { after = '', page = after }: { after?: string; page?: string } = {},
+    { after = '', page = after, limit = KEYS_PER_PAGE }: ListOptions = {},
   ): Promise<Page<string>> {
     const items: string[] = [];
     for (const key of this.walk(prefix.slice(0, prefix.lastIndexOf('/') + 1), prefix, page)) {
-      if (items.length === KEYS_PER_PAGE) return { items, next: items.at(-1) };
+      if (items.length === limit) return { items, next: items.at(-1) };
       items.push(key);
     }
     return { items };

@@ -8,15 +8,38 @@ import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
 import { cutKey } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
-import type { CutMeta } from './state.js';
+import type { StoredCutMeta, StoredSession } from './catalogue.js';
+import { Catalogue } from './catalogue.js';
+import type { SessionState } from './state.js';
 import { beforeFirstCut } from './state.js';
 
-export function openCut(context: Context, group: Group, cut: number): Promise<StoredSegment<CutMeta>> {
-  return StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES);
+export function openCut(context: Context, group: Group, cut: number): Promise<StoredSegment<StoredCutMeta>> {
+  return StoredSegment.require<StoredCutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES);
 }
 
-export async function readCutMeta(context: Context, group: Group, cut: number): Promise<CutMeta> {
-  return cut === 0 ? beforeFirstCut() : (await openCut(context, group, cut)).meta;
+/** A cut never changes, so this may come from the cache, and is not the caller's to change. */
+export async function readCutMeta(context: Context, group: Group, cut: number): Promise<StoredCutMeta> {
+  if (cut === 0) return beforeFirstCut();
+  const key = cutKey('windows', group, cut);
+  const known = context.cache.get<StoredCutMeta>(key);
+  if (known) return known;
+  const { meta, index } = await openCut(context, group, cut);
+  return context.cache.set(key, meta, META_EXPANSION * index.bodyStart);
+}
+
+export async function catalogueOf(context: Context, group: Group, meta: StoredCutMeta): Promise<Catalogue> {
+  return new Catalogue(meta.base ? await readCutMeta(context, group, meta.base.cut) : meta, meta.base?.carried ?? 0);
+}
+
+/** Some of a cut's sessions, with their sources and channels. */
+export async function withChannels(
+  context: Context,
+  group: Group,
+  meta: StoredCutMeta,
+  sessions: readonly StoredSession[],
+): Promise<SessionState[]> {
+  const catalogue = await catalogueOf(context, group, meta);
+  return sessions.map((session) => catalogue.unpack(session));
 }
 
 /** Fetches the whole object, in one request, and decodes the sections whose label is wanted. */
@@ -25,9 +48,9 @@ export async function readCut(
   group: Group,
   cut: number,
   isWanted: (label: string) => boolean,
-): Promise<Segment<CutMeta>> {
+): Promise<Segment<StoredCutMeta>> {
   if (cut === 0) return { meta: beforeFirstCut(), sections: [] };
-  const segment = await StoredSegment.require<CutMeta>(context.objects, cutKey('windows', group, cut));
+  const segment = await StoredSegment.require<StoredCutMeta>(context.objects, cutKey('windows', group, cut));
   return {
     meta: segment.meta,
     sections: await segment.read(segment.index.sections.filter(({ label }) => isWanted(label))),
@@ -38,17 +61,27 @@ export async function readCut(
 export async function createCut(
   context: Context,
   group: Group,
-  meta: CutMeta,
+  meta: StoredCutMeta,
   sections: readonly Section[],
-): Promise<CutMeta> {
+): Promise<StoredCutMeta> {
   const key = cutKey('windows', group, meta.head.cut);
   try {
     await context.objects.put(key, encodeSegment(meta, sections), { ifMatch: null });
     return meta;
   } catch (error) {
     const existing =
-      error instanceof ConflictError && (await StoredSegment.open<CutMeta>(context.objects, key, USUAL_INDEX_BYTES));
+      error instanceof ConflictError &&
+      (await StoredSegment.open<StoredCutMeta>(context.objects, key, USUAL_INDEX_BYTES));
     if (!existing) throw error;
     return existing.meta;
   }
+}
+
+/** About what a parsed `meta` takes for each packed byte of its index. */
+const META_EXPANSION = 24;
+
+/** Nothing if the cut is a base itself, or has been deleted. */
+export async function baseOfCut(context: Context, group: Group, cut: number): Promise<number | undefined> {
+  return (await StoredSegment.open<StoredCutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES))
+    ?.meta.base?.cut;
 }

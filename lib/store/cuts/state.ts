@@ -6,14 +6,15 @@ import type { Command } from '../inbox/markers.js';
 import { FIRST_HEAD, type Head } from './head.js';
 
 /** A field, its channel's number within the session, and the kinds of value that it has had, as bits. */
-export type ChannelState = [field: string, id: number, kinds: number];
+export type ChannelState = readonly [field: string, id: number, kinds: number];
 
 export const KIND_BITS: Readonly<Record<Kind, number>> = { number: 1, boolean: 2, text: 4 };
 
 export interface SourceState {
   readonly stream: string;
   readonly tags: string;
-  readonly channels: ChannelState[];
+  /** Replaced, and never changed in place: that is how the catalogue tells what is new. */
+  channels: readonly ChannelState[];
   /** Its latest time since the last reset. */
   reached?: string;
   hasEnded?: boolean;
@@ -76,6 +77,12 @@ export interface GroupState {
   readonly heldSamples: number;
 }
 
+export interface WindowSourceNames {
+  readonly stream: string;
+  readonly tags: string;
+  readonly fields: readonly string[];
+}
+
 export interface WindowHeader {
   readonly session: string;
   /** Counts a session's windows from 1. */
@@ -85,8 +92,8 @@ export interface WindowHeader {
   readonly stepNs?: number;
   /** It covers times that the session handed on before a reset. */
   readonly revisits?: boolean;
-  /** Its sources, with or without samples in it. */
-  readonly sources: readonly { readonly stream: string; readonly tags: string; readonly fields: readonly string[] }[];
+  /** Its sources, with or without samples in it. A number is a position among its session's sources in the same cut. */
+  readonly sources: readonly (number | WindowSourceNames)[];
 }
 
 export interface CutMeta {

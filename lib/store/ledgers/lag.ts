@@ -7,8 +7,9 @@ import { readCutMeta } from '../cuts/cuts.js';
 import { dueTime, uncutBlocks } from '../cuts/due.js';
 import type { Head } from '../cuts/head.js';
 import type { ShardLog } from '../logs/shard-log.js';
-import { debtsOf, type Ledger } from './ledger.js';
-import { samplesDueAt } from './pace.js';
+import { debtsOf } from './debts.js';
+import type { Ledger } from './ledger.js';
+import { putOffUntil } from './pace.js';
 
 export interface Lag {
   readonly stage: 'flush' | 'archive' | DerivedStage;
@@ -30,8 +31,7 @@ export async function lagsOf(
     ledger.archivedCut < head.cut ? (await readCutMeta(context, group, ledger.archivedCut + 1)).timeMs : undefined;
   const derived = derivedStagesOf(group.dataset).map((stage) => {
     const sinceMs = least(debtsOf(ledger, stage).map((debt) => debt.sinceMs));
-    const dueMs =
-      stage === 'samples' ? samplesDueAt(ledger) : sinceMs && sinceMs + context.config.stages[stage].delayMs;
+    const dueMs = sinceMs && Math.max(sinceMs + context.config.stages[stage].delayMs, putOffUntil(ledger, stage) ?? 0);
     return { stage, sinceMs, dueMs };
   });
   return [

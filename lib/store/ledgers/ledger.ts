@@ -13,25 +13,29 @@ import { ALL_TIME, bridge, coalesce, intersect, overlaps, type Span, subtract } 
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { PARTITIONS } from '../keys.js';
-
-export interface Debt extends Span {
-  readonly stage: DerivedStage;
-  /** The oldest cut whose data waits on this. */
-  readonly cut: number;
-  readonly sinceMs: number;
-  /** The ledger's revision when this was entered. A worker clears only what it saw before it read its inputs. */
-  readonly stamp: number;
-}
+import type { Debt, Debts } from './debts.js';
+import { byPriority, debtsOf } from './debts.js';
+import { isPutOff } from './pace.js';
 
 export type Watermarks = Readonly<Partial<Record<Retained, number>>>;
 
-export interface Ledger {
+/** A piece of work that is done for some streams only. */
+export interface Bookmark extends Span {
+  /** It pays the debts that were there at this revision. */
+  readonly revision: number;
+  /** The last stream that is done. */
+  readonly after: string;
+}
+
+export interface Ledger extends Debts {
   readonly archivedCut: number;
   /** Samples that a later one for the same channel and time has replaced. */
   readonly replaced: number;
-  /** Someone waits for the cuts up to this one, so no stage should put them off. */
-  readonly urgentThroughCut: number;
-  readonly debts: readonly Debt[];
+  /** The cuts after `archivedCut` and up to this one are archived for the days before `dayMs`. */
+  readonly archiving?: { readonly throughCut: number; readonly dayMs: number };
+  readonly bookmarks?: Readonly<Partial<Record<DerivedStage, Bookmark>>>;
+  /** The rows of the largest rollup file that was written, once one has passed half of the size that splits. */
+  readonly largestFile?: number;
   /** The levels that the debts were entered for. */
   readonly levels?: readonly Level[];
   /** Before these times, a level that was added later may have gaps, so the level above does not rely on it. */
@@ -50,9 +54,6 @@ export const EMPTY_LEDGER: Ledger = {
   expiredBefore: {},
   deletedBefore: {},
 };
-
-/** The cut of a rebuild's debts. No flush waits for them, and new data goes first. */
-export const REBUILD = Number.MAX_SAFE_INTEGER;
 
 const MOST_DEBTS_PER_STAGE = 48;
 const MOST_SPANS_PER_ENTRY = 12;
@@ -91,10 +92,6 @@ export function readLedgers(context: Context, groups: readonly Group[]): Promise
   return Promise.all(groups.map(async (group) => (await readLedger(context, group)).ledger));
 }
 
-export function debtsOf(ledger: Ledger, stage: DerivedStage): Debt[] {
-  return ledger.debts.filter((debt) => debt.stage === stage);
-}
-
 /** Spans this close together count as one, since they mostly fall into the same file. */
 export function joinNearby(stage: DerivedStage, spans: readonly Span[]): Span[] {
   return bridge(spans, NEARBY_MS[stage] ?? DAY_MS);
@@ -104,7 +101,7 @@ export function withDebts(
   ledger: Ledger,
   stages: readonly DerivedStage[],
   spans: readonly Span[],
-  entry: Pick<Debt, 'cut' | 'sinceMs' | 'stamp'>,
+  entry: Pick<Debt, 'cut' | 'sinceMs' | 'archivedMs' | 'stamp'>,
 ): Ledger {
   let { debts } = ledger;
   for (const stage of stages) {
@@ -112,7 +109,12 @@ export function withDebts(
       ...debtsOf(ledger, stage),
       ...coalesce(joinNearby(stage, spans), MOST_SPANS_PER_ENTRY).map((span) => ({ ...span, stage, ...entry })),
     ];
-    debts = [...debts.filter((debt) => debt.stage !== stage), ...bounded(own)];
+    // No worker is busy with debts that are put off, so they can all be joined, which keeps the item small.
+    const isWaiting = isPutOff({ ...ledger, debts: own }, stage, entry.sinceMs);
+    debts = [
+      ...debts.filter((debt) => debt.stage !== stage),
+      ...(isWaiting ? merged(own, joinNearby(stage, own)) : bounded(own)),
+    ];
   }
   return { ...ledger, debts };
 }
@@ -133,11 +135,12 @@ export function withWorkDone(
   );
   const passOn = (next: Ledger, alike: readonly Debt[]): Ledger => {
     const cut = Math.min(...alike.map((debt) => debt.cut));
+    const archivedMs = least(alike.map((debt) => debt.archivedMs ?? debt.sinceMs));
     return withDebts(
       next,
       stagesAfter(dataset, stage),
       alike.map((debt) => intersect(debt, done)),
-      { ...entry, cut },
+      { ...entry, cut, archivedMs },
     );
   };
   return byPriority(paid).reduce(passOn, { ...ledger, debts });
@@ -148,29 +151,27 @@ export function hasSettled(ledger: Ledger, cut: number): boolean {
   return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || debt.stage === 'postgres');
 }
 
-export function isUrgent(ledger: Ledger): boolean {
-  return ledger.debts.some((debt) => isAwaited(ledger, debt));
-}
-
-export function isAwaited(ledger: Ledger, debt: Debt): boolean {
-  return debt.cut <= ledger.urgentThroughCut || debt.cut === REBUILD;
-}
-
-/** The debts of new data, then those of a rebuild. Either list may be empty. */
-export function byPriority(debts: readonly Debt[]): Debt[][] {
-  return [debts.filter((debt) => debt.cut !== REBUILD), debts.filter((debt) => debt.cut === REBUILD)];
-}
-
 /** Merges only the newer debts, so that the older ones, which a worker may be busy with, can still be cleared. */
 function bounded(debts: readonly Debt[]): readonly Debt[] {
   if (debts.length <= MOST_DEBTS_PER_STAGE) return debts;
   const newer = debts.slice(MOST_DEBTS_PER_STAGE / 2);
-  const merged = coalesce(newer, MOST_SPANS_PER_ENTRY).map((span) => {
-    const within = newer.filter((debt) => overlaps(debt, span));
-    const [cut = 0, sinceMs = 0] = [least(within.map((debt) => debt.cut)), least(within.map((debt) => debt.sinceMs))];
-    return { ...within[0], ...span, cut, sinceMs, stamp: greatest(within.map((debt) => debt.stamp)) ?? 0 };
+  return [...debts.slice(0, MOST_DEBTS_PER_STAGE / 2), ...merged(newer, newer)];
+}
+
+/** One debt for each stretch of `spans`: as old as the oldest within it, and as lately entered as the newest. */
+function merged(debts: readonly Debt[], spans: readonly Span[]): Debt[] {
+  return coalesce(spans, MOST_SPANS_PER_ENTRY).map((span) => {
+    const within = debts.filter((debt) => overlaps(debt, span));
+    const leastOf = (of: (debt: Debt) => number): number => least(within.map(of)) ?? 0;
+    return {
+      ...within[0],
+      ...span,
+      cut: leastOf((debt) => debt.cut),
+      sinceMs: leastOf((debt) => debt.sinceMs),
+      archivedMs: leastOf((debt) => debt.archivedMs ?? debt.sinceMs),
+      stamp: greatest(within.map((debt) => debt.stamp)) ?? 0,
+    };
   });
-  return [...debts.slice(0, MOST_DEBTS_PER_STAGE / 2), ...merged];
 }
 
 /** A ledger is stored with the levels that it was kept for. Where the configuration now has others, it is adapted on reading. */

@@ -1,16 +1,43 @@
+// How long a stage puts off its debts, so that many cuts cost one rewrite of a large file.
+// Queries do not wait for that: they work out what a level owes from finer data.
+
 import { least, sumOf } from '../../model/collections.js';
+import { SIZES } from '../../model/sizes.js';
+import type { DerivedStage } from '../../model/stages.js';
+import { isLevel } from '../../model/stages.js';
+import type { Level } from '../../model/time/calendar.js';
+import { typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import { coalesce } from '../../model/time/span.js';
-import { debtsOf, isAwaited, type Ledger } from './ledger.js';
+import type { Context } from '../../platform/platform.js';
+import { filePeriodOf } from '../rollups/keys.js';
+import type { Debts } from './debts.js';
+import { debtsOf, isAwaited } from './debts.js';
 
-/** There is a file for each stream, so this stage waits longer than any other before it rewrites them. */
+/** There is a file for each stream, so this stage always waits. */
 const SAMPLES_PACE_MS = 3 * MINUTE_MS;
-const BACKFILL_MS = 7 * DAY_MS;
+const SAMPLES_BACKFILL_MS = 7 * DAY_MS;
+const PACE_MS_PER_ROW = 1;
+/** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
+const LONGEST_PACE_MS = 6 * MINUTE_MS;
 
-/** When the copy should next be brought up to date. */
-export function samplesDueAt(ledger: Ledger): number | undefined {
-  const debts = debtsOf(ledger, 'samples');
+/** For a level that has just written a file of this size. */
+export function paceOf({ config, sizes }: Context, level: Level, rowCount: number): number {
+  if (config.stages[level].isDelaySet || rowCount <= sizes.smallFile) return 0;
+  return Math.min(LONGEST_PACE_MS, (rowCount * PACE_MS_PER_ROW * SIZES.smallFile) / sizes.smallFile);
+}
+
+/** The time before which a stage leaves its debts alone, if it waits at all. A pace counts from the data's archiving. */
+export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefined {
+  const paceMs = stage === 'samples' ? SAMPLES_PACE_MS : ledger.paceMs?.[stage];
+  const debts = debtsOf(ledger, stage);
+  if (!paceMs || debts.some((debt) => isAwaited(ledger, debt))) return undefined;
   // A backfill's files are written once in any case, so waiting would save nothing.
-  const isBackfill = sumOf(coalesce(debts), ({ from, to }) => to - from) > BACKFILL_MS;
-  return least(debts.map((debt) => debt.sinceMs + (isBackfill || isAwaited(ledger, debt) ? 0 : SAMPLES_PACE_MS)));
+  const backfillMs = isLevel(stage) ? 2 * typicalMs(filePeriodOf(stage)) : SAMPLES_BACKFILL_MS;
+  if (sumOf(coalesce(debts), ({ from, to }) => to - from) > backfillMs) return undefined;
+  return least(debts.map(({ sinceMs, archivedMs = sinceMs }) => archivedMs + paceMs));
+}
+
+export function isPutOff(ledger: Debts, stage: DerivedStage, nowMs: number): boolean {
+  return (putOffUntil(ledger, stage) ?? nowMs) > nowMs;
 }

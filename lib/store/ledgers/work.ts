@@ -1,27 +1,27 @@
 import type { Group } from '../../model/config/lookup.js';
 import { stagesAfter } from '../../model/config/routing.js';
 import type { DerivedStage, EventType, PipelineEvent } from '../../model/stages.js';
+import { isLevel } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
+import { overlaps, subtract } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
+import type { Debt } from './debts.js';
+import { byPriority, debtsOf, isUrgent } from './debts.js';
 import { ExpiredError } from './expired.js';
-import {
-  byPriority,
-  debtsOf,
-  isUrgent,
-  joinNearby,
-  type Ledger,
-  readLedger,
-  updateLedger,
-  withWorkDone,
-} from './ledger.js';
+import type { Bookmark } from './ledger.js';
+import { joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
+import { isPutOff, paceOf } from './pace.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
 
 /** Does a bounded piece from the start of `span`, and returns how far it got. Must be safe to repeat. */
-export type PieceOfWork = (span: Span, ledger: Ledger) => Promise<number>;
+export type PieceOfWork = (span: Span, ledger: Ledger, after: string | undefined) => Promise<number | Progress>;
+
+/** A span that is to be worked off. It pays the debts that were there at `revision`. */
+type Task = Omit<Bookmark, 'after'> & Partial<Pick<Bookmark, 'after'>>;
 
 export function eventOf(
   type: EventType,
@@ -45,32 +45,77 @@ export async function workOffDebts(
     await updateLedger(context, group, () => undefined);
     ({ ledger, revision } = await readLedger(context, group));
   }
-  const spans = byPriority(debtsOf(ledger, stage)).flatMap((debts) => joinNearby(stage, debts));
-  if (spans.length === 0) return;
-
+  const tasks = isPutOff(ledger, stage, context.now()) ? [] : tasksOf(ledger, stage, revision);
+  if (tasks.length === 0) return;
   do {
-    const span = spans[0];
-    const reached = Math.min(span.to, await attemptPiece(context, group, (current) => work(span, current), ledger));
-    const done = { from: span.from, to: reached };
+    const task = tasks.shift() as Task;
+    const result = await attemptPiece(context, group, (current) => work(task, current, task.after), ledger);
+    const progress = typeof result === 'number' ? { reached: result } : result;
+    const done = {
+      from: task.from,
+      to: Math.min(task.to, progress.reached),
+      revision: task.revision,
+      after: progress.after,
+    };
     ledger = await updateLedger(context, group, (current, stamp) =>
-      withWorkDone(current, group.dataset, stage, done, revision, { sinceMs: context.now(), stamp }),
+      withProgress(context, current, group, stage, done, progress.fileRows, stamp),
     );
-    if (reached < span.to) spans[0] = { from: reached, to: span.to };
-    else spans.shift();
-  } while (spans.length > 0 && context.now() < stopAt);
+    if (done.to < task.to) tasks.unshift({ from: done.to, to: task.to, revision: task.revision });
+    if (done.after !== undefined) tasks.unshift(done);
+  } while (tasks.length > 0 && context.now() < stopAt);
 
-  const wakes = [...stagesAfter(group.dataset, stage), ...(spans.length > 0 ? [stage] : [])];
+  const wakes = [
+    ...stagesAfter(group.dataset, stage).filter((next) => !isPutOff(ledger, next, context.now())),
+    ...(tasks.length > 0 ? [stage] : []),
+  ];
   if (wakes.length > 0)
     await context.publish([eventOf('WorkOwed', group, { wakes, after: stage, urgent: isUrgent(ledger) })]);
 }
 
+/** A piece that an earlier invocation began comes first. Of the debts that it is paying, only the rest follows. */
+function tasksOf(ledger: Ledger, stage: DerivedStage, revision: number): Task[] {
+  const bookmark = ledger.bookmarks?.[stage];
+  const isBegun = (debt: Debt): boolean =>
+    bookmark !== undefined && debt.stamp <= bookmark.revision && overlaps(debt, bookmark);
+  const debts = debtsOf(ledger, stage);
+  const rest = debts.flatMap((debt) =>
+    isBegun(debt) ? subtract(debt, bookmark as Span).map((span) => ({ ...debt, ...span })) : [debt],
+  );
+  const tasks = byPriority(rest)
+    .flatMap((alike) => joinNearby(stage, alike))
+    .map((span) => ({ ...span, revision }));
+  return bookmark && debts.some(isBegun) ? [bookmark, ...tasks] : tasks;
+}
+
+function withProgress(
+  context: Context,
+  ledger: Ledger,
+  { dataset }: Group,
+  stage: DerivedStage,
+  done: Task,
+  fileRows: number | undefined,
+  stamp: number,
+): Ledger | undefined {
+  const { [stage]: _former, ...bookmarks } = ledger.bookmarks ?? {};
+  if (done.after !== undefined) return { ...ledger, bookmarks: { ...bookmarks, [stage]: done } };
+  const paid = withWorkDone(ledger, dataset, stage, done, done.revision, { sinceMs: context.now(), stamp });
+  if (!paid || fileRows === undefined || !isLevel(stage)) return paid && { ...paid, bookmarks };
+  const isLarge = fileRows > Math.max(context.sizes.rollupFile / 2, ledger.largestFile ?? 0);
+  return {
+    ...paid,
+    bookmarks,
+    paceMs: { ...ledger.paceMs, [stage]: paceOf(context, stage, fileRows) },
+    largestFile: isLarge ? fileRows : ledger.largestFile,
+  };
+}
+
 /** A piece that loses a race, or whose inputs expire, starts again from the ledger. */
-function attemptPiece(
+function attemptPiece<T>(
   context: Context,
   group: Group,
-  work: (ledger: Ledger) => Promise<number>,
+  work: (ledger: Ledger) => Promise<T>,
   known: Ledger,
-): Promise<number> {
+): Promise<T> {
   let attempts = 0;
   return untilUncontested(async () => {
     try {
@@ -79,4 +124,12 @@ function attemptPiece(
       throw error instanceof ExpiredError ? new ConflictError(error.message) : error;
     }
   });
+}
+
+export interface Progress {
+  readonly reached: number;
+  /** The span up to `reached` is done only for the streams up to this one. The next piece is given both again. */
+  readonly after?: string;
+  /** The rows of the largest rollup file that it wrote. */
+  readonly fileRows?: number;
 }

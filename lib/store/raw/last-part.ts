@@ -5,7 +5,7 @@ import { sectionOf } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
-import { compareSources } from '../../model/source.js';
+import { compareSources, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
 import { StoredSegment } from '../stored-segment.js';
 import type { Part, PartMeta } from './parts.js';
@@ -38,15 +38,19 @@ export async function findLastPart(context: Context, group: Group, dayMs: number
   }
 }
 
-/** `open` is the version of the part that this one replaces. Throws `ConflictError` if that is no longer the stored one. */
+/**
+ * `lastCuts` has the last cut that added to each source, by its key.
+ * `open` is the version of the part that this one replaces. Throws `ConflictError` if that is no longer the stored one.
+ */
 export async function writePart(
   context: Context,
   group: Group,
-  meta: PartMeta,
-  runs: readonly Run[],
+  { meta, runs, lastCuts }: { meta: PartMeta; runs: readonly Run[]; lastCuts: ReadonlyMap<string, number> },
   open: LastPart['open'],
 ): Promise<void> {
-  const sections = runs.toSorted((a, b) => compareSources(a.source, b.source)).map((run) => sectionOf(run));
+  const sections = runs
+    .toSorted((a, b) => compareSources(a.source, b.source))
+    .map((run) => sectionOf(run, String(lastCuts.get(sourceKey(run.source)))));
   const bytes = encodeSegment(meta, sections);
   await context.objects.put(partKey(group, meta.dayMs, meta.number), bytes, { ifMatch: open?.etag ?? null });
   await indexPart(context, group, { ...meta, indexBytes: indexEnd(bytes) });

@@ -1,10 +1,11 @@
 // The index of raw parts. A day's parts are in order of arrival; the last is rewritten until it is full.
 
+import type { Section } from '../../formats/segment/layout.js';
 import type { Group } from '../../model/config/lookup.js';
 import { dayAt } from '../../model/time/calendar.js';
-import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
+import { ALL_TIME, hull, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
-import type { Context } from '../../platform/platform.js';
+import type { Context, Item, Page } from '../../platform/platform.js';
 import { dateOf, groupPrefix, PARTITIONS, PREFIXES, padded } from '../keys.js';
 
 /** In the part itself. Its span is that of its samples. */
@@ -122,4 +123,38 @@ export function boundedEnd(parts: readonly Part[], span: Span): number {
 
 export function partKey(group: Group, dayMs: number, number: number): string {
   return `${groupPrefix(PREFIXES.raw, group)}${dateOf(group.zone, dayMs)}_${padded(number, 6)}.seg`;
+}
+
+/** A section's label is the last cut that added to it. Format 1 has none, and any cut may have. */
+export function lastCutOf({ label }: Pick<Section, 'label'>, { throughCut }: PartMeta): number {
+  return label === '' ? throughCut : Number(label);
+}
+
+/** A day's parts that hold a cut later than `cut`, in order. The cost follows those, and not the day's. */
+export async function partsAfterCut({ items }: Context, group: Group, dayMs: number, cut: number): Promise<Part[]> {
+  const bounds = { from: sortOf(group, dayMs, 0), to: dateOf(group.zone, dayMs) + AFTER_ALL_NUMBERS };
+  const parts: Part[] = [];
+  for (let page: string | undefined, limit = 4; ; limit = ITEMS_PER_QUERY) {
+    const found: Page<Item<Part>> = await items.query<Part>(partitionOf(group), {
+      ...bounds,
+      descending: true,
+      limit,
+      page,
+    });
+    const newer = found.items.map(({ value }) => value).filter(({ throughCut }) => throughCut > cut);
+    parts.push(...newer);
+    if (found.next === undefined || newer.length < found.items.length) return parts.reverse();
+    page = found.next;
+  }
+}
+
+/** From a group's first raw sample to its last, if it has any. */
+export async function spanOfRaw(context: Context, group: Group): Promise<Span | undefined> {
+  const ends = await Promise.all(
+    [false, true].map((descending) => queryAll<Part>(context.items, partitionOf(group), { descending, limit: 1 })),
+  );
+  const parts: Span[] = (
+    await Promise.all(ends.flat().map(({ value }) => partsOfDay(context, group, value.dayMs)))
+  ).flat();
+  return parts.length > 0 ? parts.reduce(hull, parts[0]) : undefined;
 }

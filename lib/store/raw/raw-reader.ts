@@ -1,6 +1,7 @@
 // Reading raw samples: parts are merged, later ones winning, in slices of time that each fit in memory.
 import { pMapIterable } from 'p-map';
 import type { SectionEntry } from '../../formats/segment/index.js';
+import { withColumns } from '../../formats/segment/index.js';
 import { runOf } from '../../formats/segment/layout.js';
 import { greatest, least, sumOf } from '../../model/collections.js';
 import { concatRows, rowsWithin } from '../../model/columns/rearrange.js';
@@ -14,7 +15,7 @@ import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
 import { StoredSegment } from '../stored-segment.js';
-import { daysWithParts, isIndexed, type Part, type PartMeta, partKey } from './parts.js';
+import { daysWithParts, isIndexed, lastCutOf, type Part, type PartMeta, partKey } from './parts.js';
 
 export interface ScanOptions extends Selection {
   /** Rounds the end of a slice up, so that no bucket is split between two. */
@@ -31,6 +32,8 @@ export interface Slice {
 
 const PARTS_AT_ONCE = 16;
 const MOST_OPEN_PARTS = 24;
+/** About what an index takes in memory: for each of its packed bytes, and for each section. */
+const [INDEX_EXPANSION, SECTION_BYTES] = [4, 500];
 
 /** Keeps the parts that it last opened, for as long as the index does not show a newer version. */
 export class RawReader {
@@ -92,7 +95,7 @@ export class RawReader {
   async estimate(parts: readonly Part[], span: Span, selection: Selection, enough: number): Promise<number> {
     let samples = 0;
     for await (const { index } of pMapIterable(parts, (part) => this.open(part), { concurrency: PARTS_AT_ONCE })) {
-      for (const entry of index.sections.flatMap((section) => chosen(section, span, selection))) {
+      for (const entry of chosen(index.sections, span, selection)) {
         const whole = spanOf(entry.first, entry.last);
         const { from, to } = intersect(whole, span);
         samples += (sumOf(entry.columns, ({ count }) => count) * (to - from)) / (whole.to - whole.from);
@@ -102,14 +105,13 @@ export class RawReader {
     return samples;
   }
 
-  /** The streams that these parts have within a span, from their indexes alone. */
-  async streamsIn(parts: readonly Part[], span: Span): Promise<string[]> {
-    const streams = new Set<string>();
-    for (const part of parts.filter((candidate) => overlaps(candidate, span))) {
-      for (const entry of (await this.open(part)).index.sections)
-        if (chosen(entry, span, {}).length > 0) streams.add(entry.sources[0].stream);
-    }
-    return [...streams];
+  /** What these parts have within a span, from their indexes alone. With `afterCut`, only what later cuts added to. */
+  async *sectionsIn(parts: readonly Part[], span: Span, afterCut = 0): AsyncGenerator<SectionEntry[]> {
+    const within = parts.filter((part) => overlaps(part, span));
+    for await (const { index } of pMapIterable(within, (part) => this.open(part), {
+      concurrency: this.whole ? 3 : PARTS_AT_ONCE,
+    }))
+      yield chosen(index.sections, span, {}).filter((entry) => lastCutOf(entry, index.meta) > afterCut);
   }
 
   /** Opens a part, and reads that same version of it from here on. It may be newer than its entry in the index. */
@@ -119,11 +121,17 @@ export class RawReader {
   }
 
   private async fetch(part: Part, key: string): Promise<StoredSegment<PartMeta>> {
-    const segment = await StoredSegment.open<PartMeta>(
-      this.context.objects,
-      key,
-      this.whole ? undefined : part.indexBytes,
-    );
+    const { objects, cache } = this.context;
+    // The columns are fetched under the index's ETag, so an index that is out of date is found out.
+    const known = this.whole ? undefined : cache.get<StoredSegment<PartMeta>>(key);
+    if (known?.meta.throughCut === part.throughCut) return known.through(objects);
+    const segment = await StoredSegment.open<PartMeta>(objects, key, this.whole ? undefined : part.indexBytes);
+    if (segment && !this.whole)
+      cache.set(
+        key,
+        segment,
+        INDEX_EXPANSION * segment.index.bodyStart + SECTION_BYTES * segment.index.sections.length,
+      );
     if (segment) return segment;
     if (await isIndexed(this.context, this.group, part))
       throw new StoredDataError(key, new FormatError('it is missing'));
@@ -153,11 +161,12 @@ export class RawReader {
     return untilUncontested(async () => {
       try {
         const segment = await this.open(part);
-        const sections = await segment.read(segment.index.sections.flatMap((entry) => chosen(entry, span, options)));
+        const sections = await segment.read(chosen(segment.index.sections, span, options));
         return sections.map((section) => trimmed(runOf(section), span)).filter((run) => run.times.length > 0);
       } catch (error) {
         // The day's last part may have been rewritten between the reads of its index and of its columns.
         this.opened.delete(versionOf(part));
+        this.context.cache.delete(partKey(this.group, part.dayMs, part.number));
         throw error;
       }
     });
@@ -190,13 +199,19 @@ function trimmed(run: Run, span: Span): Run {
 }
 
 function chosen(
-  entry: SectionEntry,
+  entries: readonly SectionEntry[],
   span: Span,
   { source: wantsSource, field: wantsField }: Selection,
 ): SectionEntry[] {
-  const [source] = entry.sources;
-  if (entry.last < nsOf(span.from) || entry.first >= nsOf(span.to) || wantsSource?.(source) === false) return [];
-  if (!wantsField) return [entry];
-  const columns = entry.columns.filter(({ field, code }) => code === 'arrivals' || wantsField(field, source));
-  return columns.some(({ code }) => code !== 'arrivals') ? [{ ...entry, columns }] : [];
+  const [from, to] = [nsOf(span.from), nsOf(span.to)];
+  const wanted = entries.filter(
+    (entry) => wantsSource?.(entry.sources[0]) !== false && entry.last >= from && entry.first < to,
+  );
+  if (!wantsField) return wanted;
+  return wanted.flatMap((entry) => {
+    const columns = entry.columns.filter(
+      ({ field, code }) => code === 'arrivals' || wantsField(field, entry.sources[0]),
+    );
+    return columns.some(({ code }) => code !== 'arrivals') ? [withColumns(entry, columns)] : [];
+  });
 }

@@ -1,4 +1,4 @@
-import type { ParquetType } from '../../formats/parquet/write.js';
+import type { ParquetType } from '../../formats/parquet/columns.js';
 
 /** The columns of every rollup file, in order. The Glue tables are declared from this. */
 export const ROLLUP_COLUMNS = {
@@ -23,3 +23,7 @@ export const ROLLUP_COLUMNS = {
 } as const satisfies Record<string, readonly [ParquetType, string]>;
 
 export type RollupColumn = keyof typeof ROLLUP_COLUMNS;
+
+export const ROLLUP_SCHEMA: readonly { name: RollupColumn; type: ParquetType }[] = Object.entries(ROLLUP_COLUMNS).map(
+  ([name, [type]]) => ({ name: name as RollupColumn, type }),
+);

@@ -1,194 +1,167 @@
-// A rollup as a Parquet file, and back.
-import { fromInt64, toInt64 } from '../../formats/parquet/int64.js';
-import { type CodedTexts, gatherTexts } from '../../formats/parquet/pages.js';
-import { encodeParquet, type ParquetColumn } from '../../formats/parquet/write.js';
-import { FormatError } from '../../model/errors.js';
-import * as cell from '../../model/statistics/cells.js';
-import type { OrderedRows, Regrouping, Rollup, Series } from '../../model/statistics/rollup.js';
-import { wordsOf } from '../../model/time/words.js';
-import type { StoredParquet } from '../stored-parquet.js';
+// Reading a rollup file: choosing row groups by its roster and their bounds, and fetching only those.
+
+import { compareUtf8, sumOf, upTo } from '../../model/collections.js';
+import type { Filter } from '../../model/selection.js';
+import { selectionOf } from '../../model/selection.js';
+import type { Regrouping, Rollup } from '../../model/statistics/rollup.js';
+import type { Span } from '../../model/time/span.js';
+import { ALL_TIME, overlaps } from '../../model/time/span.js';
+import { untilUncontested } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import type { ChunkReader } from '../ranged-parquet.js';
+import { RangedParquet } from '../ranged-parquet.js';
 import { decoding } from '../stored-segment.js';
-import { ROLLUP_COLUMNS, type RollupColumn } from './columns.js';
+import type { RollupColumn } from './columns.js';
+import type { RowNames, StatisticColumn } from './decode.js';
+import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
+import { siblingKey } from './keys.js';
+import type { RosterBatch } from './roster.js';
+import { decodeRoster, ofSessions } from './roster.js';
 
-const { WIDTH } = cell;
-const DOUBLE_CELLS = {
-  sum: cell.SUM,
-  sum_error: cell.SUM_ERROR,
-  min: cell.MIN,
-  max: cell.MAX,
-  m2: cell.M2,
-  first: cell.FIRST,
-  last: cell.LAST,
-} as const;
-const TIME_CELLS = { first_ns: cell.FIRST_TIME, last_ns: cell.LAST_TIME } as const;
-
-export function encodeRollup(rollup: Rollup, timezone: string, notes: object): Uint8Array {
-  const ordered = rollup.ordered();
-  const { count, starts } = ordered;
-  const gather = (at: number): Float64Array => gatherCell(rollup.cells, ordered.rows, at);
-  const texts = (of: (series: Series) => string): CodedTexts => gatherTexts(rollup.series.map(of), ordered.seriesIds);
-  const [counts, sums] = [gather(cell.COUNT), gather(cell.SUM)];
-  const m2 = gather(cell.M2);
-  const contents: Record<RollupColumn, Pick<ParquetColumn, 'rows' | 'values'>> = {
-    bucket_start: { values: toInt64(starts) },
-    timezone: { values: { dictionary: [timezone], codes: new Int32Array(count) } },
-    session: sessionColumn(rollup, ordered),
-    stream: { values: texts(({ source }) => source.stream) },
-    tags: { values: texts(({ source }) => source.tags) },
-    field: { values: texts(({ field }) => field) },
-    count: { values: toInt64(counts) },
-    sum: { values: sums },
-    avg: { values: averages(sums, counts) },
-    min: { values: gather(cell.MIN) },
-    max: { values: gather(cell.MAX) },
-    stddev: deviations(m2, counts),
-    first: { values: gather(cell.FIRST) },
-    last: { values: gather(cell.LAST) },
-    m2: { values: m2 },
-    sum_error: { values: gather(cell.SUM_ERROR) },
-    first_ns: { values: gatherTimes(rollup.cells, ordered.rows, cell.FIRST_TIME) },
-    last_ns: { values: gatherTimes(rollup.cells, ordered.rows, cell.LAST_TIME) },
-  };
-  const columns = Object.entries(ROLLUP_COLUMNS).map(
-    ([name, [type]]) => ({ name, type, ...contents[name as RollupColumn] }) as ParquetColumn,
-  );
-  return encodeParquet(columns, count, notes);
+/** What a rollup file says of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
+export interface RollupNotes {
+  /** New when the file is created. With `serial` it keeps any ETag from coming back. */
+  readonly writeId: string;
+  /** Counts the file's writes. */
+  readonly serial?: number;
+  readonly roster?: string;
+  /** For each unit, the revision of its input that the file's rows are up to date with. */
+  readonly seen?: Readonly<Record<string, string>>;
+  /** It takes no new sources, for good: those go into its next sibling. */
+  readonly isSealed?: boolean;
+  /** In a day's summary: how many of the day's parts it covers. */
+  readonly partCount?: number;
 }
 
-/** Merges a file's rows into a rollup. Statistics whose columns are not `wanted` are left at 0. */
-export function absorbFile(
-  into: Rollup,
-  { key, file }: StoredParquet<unknown>,
-  regrouping: Regrouping = {},
-  wanted?: ReadonlySet<RollupColumn>,
-): Rollup {
-  const { start = (same) => same } = regrouping;
-  const column = (name: RollupColumn): ParquetColumn => {
-    const found = file.column(name);
-    if (!found) throw new FormatError(`it has no column ${name}`);
-    return found;
-  };
-  const { starts, ids, cells } = decoding(key, () => ({
-    starts: fromInt64(column('bucket_start').values as BigInt64Array),
-    ids: seriesIdsOf(into, column, file.rowCount, regrouping),
-    cells: cellsOf(column, file.rowCount, wanted),
-  }));
-  let to: number | undefined;
-  for (let row = 0; row < starts.length; row++) {
-    if (row === 0 || starts[row] !== starts[row - 1]) to = start(starts[row]);
-    if (to !== undefined && ids[row] >= 0) into.add(ids[row], to, cells, row * WIDTH);
+/** Which rows may be wanted. It only narrows what is fetched: the regrouping decides. */
+export interface RowChoice {
+  readonly filter?: Filter;
+  readonly span?: Span;
+  /** Tells the wanted sources by their hash. */
+  readonly hasSource?: (hash: number) => boolean;
+  readonly statistics?: readonly StatisticColumn[];
+}
+
+/** Rows that have been fetched, and are decoded only now. */
+export type FetchedRows = (into: Rollup, regrouping: Regrouping) => void;
+
+/** A read of up to this many rows is one that is likely to come again, and cheap to remember. */
+const MOST_REMEMBERED_ROWS = 16_384;
+const rosters = new WeakMap<object, readonly RosterBatch[]>();
+
+export class RollupFile {
+  constructor(
+    private readonly context: Context,
+    readonly parquet: RangedParquet<RollupNotes>,
+  ) {}
+
+  static async open(context: Context, key: string): Promise<RollupFile | undefined> {
+    const parquet = await RangedParquet.open<RollupNotes>(context, key);
+    return parquet && new RollupFile(context, parquet);
   }
-  return into;
-}
 
-function gatherCell(cells: Float64Array, rows: Int32Array, at: number): Float64Array {
-  const values = new Float64Array(rows.length);
-  for (let index = 0; index < rows.length; index++) values[index] = cells[rows[index] * WIDTH + at];
-  return values;
-}
-
-function gatherTimes(cells: Float64Array, rows: Int32Array, at: number): BigInt64Array {
-  const times = new BigInt64Array(rows.length);
-  const words = wordsOf(times);
-  for (let index = 0; index < rows.length; index++) {
-    words[2 * index + 1] = cells[rows[index] * WIDTH + at];
-    words[2 * index] = cells[rows[index] * WIDTH + at + 1];
+  get notes(): RollupNotes {
+    return this.parquet.footer.notes;
   }
-  return times;
-}
 
-function sessionColumn({ series }: Rollup, { seriesIds }: OrderedRows): Pick<ParquetColumn, 'rows' | 'values'> {
-  const sessions = series.map(({ source }) => source.session);
-  if (!sessions.includes('')) return { values: gatherTexts(sessions, seriesIds) };
-  const rows = Uint32Array.from(seriesIds.keys()).filter((row) => sessions[seriesIds[row]] !== '');
-  return {
-    rows,
-    values: gatherTexts(
-      sessions,
-      Int32Array.from(rows, (row) => seriesIds[row]),
-    ),
-  };
-}
-
-function averages(sums: Float64Array, counts: Float64Array): Float64Array {
-  const values = new Float64Array(sums.length);
-  for (let row = 0; row < values.length; row++) values[row] = sums[row] / counts[row];
-  return values;
-}
-
-function deviations(m2: Float64Array, counts: Float64Array): Pick<ParquetColumn, 'rows' | 'values'> {
-  const rows = new Uint32Array(m2.length);
-  const values = new Float64Array(m2.length);
-  let count = 0;
-  for (let row = 0; row < m2.length; row++) {
-    if (counts[row] < 2) continue;
-    rows[count] = row;
-    values[count++] = Math.sqrt(m2[row] / (counts[row] - 1));
+  /** Nothing for a file of format 1. */
+  get batches(): readonly RosterBatch[] | undefined {
+    const { footer, key } = this.parquet;
+    const { roster } = footer.notes;
+    if (roster !== undefined && !rosters.has(footer))
+      rosters.set(
+        footer,
+        decoding(key, () => decodeRoster(roster)),
+      );
+    return rosters.get(footer);
   }
-  return { rows: count === m2.length ? null : rows.subarray(0, count), values: values.subarray(0, count) };
-}
 
-/** Each row's series in `into`, or -1. */
-function seriesIdsOf(
-  into: Rollup,
-  column: (name: RollupColumn) => ParquetColumn,
-  rowCount: number,
-  { series = (same) => same }: Regrouping,
-): Int32Array {
-  const [session, stream, tags, field] = (['session', 'stream', 'tags', 'field'] as const).map((name) =>
-    denseTexts(column(name), rowCount),
-  );
-  const bySource = new Map<number, number[]>();
-  const ids = new Int32Array(rowCount);
-  let lastKey = -1;
-  let byField: number[] = [];
-  for (let row = 0; row < rowCount; row++) {
-    const key =
-      (session.codes[row] * stream.dictionary.length + stream.codes[row]) * tags.dictionary.length + tags.codes[row];
-    if (key !== lastKey) {
-      byField = bySource.get(key) ?? [];
-      bySource.set(key, byField);
-      lastKey = key;
-    }
-    if (byField[field.codes[row]] === undefined) {
-      const text = ({ dictionary, codes }: CodedTexts): string => dictionary[codes[row]];
-      const regrouped = series({
-        source: { session: text(session), stream: text(stream), tags: text(tags) },
-        field: text(field),
-      });
-      byField[field.codes[row]] = regrouped ? into.idOf(regrouped) : -1;
-    }
-    ids[row] = byField[field.codes[row]];
+  /** From the first to the last bucket's start. */
+  spanOf(rowGroup: number): Span {
+    const [from, last] = (this.parquet.layoutOf(rowGroup, 'bucket_start').bounds ?? [
+      ALL_TIME.from,
+      ALL_TIME.to,
+    ]) as number[];
+    return { from, to: last + 1 };
   }
-  return ids;
-}
 
-/** Null reads as ''. */
-function denseTexts({ rows, values }: ParquetColumn, rowCount: number): CodedTexts {
-  const { dictionary, codes } = values as CodedTexts;
-  if (!rows) return { dictionary, codes };
-  const dense = new Int32Array(rowCount).fill(dictionary.length);
-  for (let index = 0; index < rows.length; index++) dense[rows[index]] = codes[index];
-  return { dictionary: [...dictionary, ''], codes: dense };
-}
-
-function cellsOf(
-  column: (name: RollupColumn) => ParquetColumn,
-  rowCount: number,
-  wanted?: ReadonlySet<RollupColumn>,
-): Float64Array {
-  const cells = new Float64Array(rowCount * WIDTH);
-  const isWanted = ([name]: [string, number]): boolean => wanted?.has(name as RollupColumn) ?? true;
-  scatterCell(cells, cell.COUNT, fromInt64(column('count').values as BigInt64Array));
-  for (const [name, at] of Object.entries(DOUBLE_CELLS).filter(isWanted))
-    scatterCell(cells, at, column(name as RollupColumn).values as Float64Array);
-  for (const [name, at] of Object.entries(TIME_CELLS).filter(isWanted)) {
-    const words = wordsOf(column(name as RollupColumn).values as BigInt64Array);
-    for (let row = 0; row < rowCount; row++) cell.setTime(cells, row * WIDTH + at, words, row);
+  /** Throws `ConflictError` if the file was replaced since it was opened. */
+  async fetch(choice: RowChoice): Promise<FetchedRows> {
+    const { filter, statistics = ALL_STATISTICS } = choice;
+    const { rowGroups: layouts } = this.parquet.footer;
+    let rowGroups = this.choose(choice);
+    if (filter?.tags?.size && rowGroups.length > 1) rowGroups = await this.withSourcesOf(filter, rowGroups);
+    const remembers =
+      filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
+    const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics), remembers);
+    return (into, regrouping) => {
+      for (const index of rowGroups)
+        absorbRowGroup(
+          into,
+          this.namesOf(index, chunk, remembers),
+          (name) => chunk(index, name),
+          regrouping,
+          statistics,
+        );
+    };
   }
-  return cells;
+
+  private choose({ filter = {}, span, hasSource }: RowChoice): number[] {
+    const mayHold = hasSource ?? (filter.sessions && ofSessions(filter.sessions));
+    const batches = mayHold && this.batches?.filter(({ entries }) => entries.some(({ hash }) => mayHold(hash)));
+    const isWithin = (rowGroup: number, name: RollupColumn, texts: readonly string[] | undefined): boolean => {
+      const bounds = texts && (this.parquet.layoutOf(rowGroup, name).bounds as readonly string[] | undefined);
+      return !bounds || texts.some((text) => compareUtf8(bounds[0], text) <= 0 && compareUtf8(text, bounds[1]) <= 0);
+    };
+    return (batches?.flatMap(({ rowGroups }) => rowGroups) ?? upTo(this.parquet.footer.rowGroups.length)).filter(
+      (index) =>
+        isWithin(index, 'field', filter.fields) &&
+        isWithin(index, 'session', filter.sessions) &&
+        isWithin(index, 'stream', filter.streams) &&
+        (!span || overlaps(this.spanOf(index), span)),
+    );
+  }
+
+  /** Tags have no useful bounds, so the names are read first. They are a small share of a row group. */
+  private async withSourcesOf(filter: Filter, rowGroups: readonly number[]): Promise<number[]> {
+    const chunk = await this.parquet.fetch(rowGroups, NAME_COLUMNS);
+    const isWanted = selectionOf(filter).source;
+    return rowGroups.filter((index) => this.namesOf(index, chunk, false).sources.some(isWanted));
+  }
+
+  private namesOf(rowGroup: number, chunk: ChunkReader, remembers: boolean): RowNames {
+    const { key, etag, footer } = this.parquet;
+    const id = `${key} ${etag} ${rowGroup} names`;
+    const known = remembers && this.context.cache.get<RowNames>(id);
+    if (known) return known;
+    const names = decodeNames((name) => chunk(rowGroup, name), footer.rowGroups[rowGroup].rowCount);
+    return remembers
+      ? this.context.cache.set(id, names, names.stretches.byteLength + 150 * names.sources.length)
+      : names;
+  }
 }
 
-function scatterCell(cells: Float64Array, at: number, values: Float64Array): void {
-  for (let row = 0; row < values.length; row++) cells[row * WIDTH + at] = values[row];
+/** The chosen rows of a span's first file, and through `next` those of its siblings. */
+export interface FetchedFile {
+  readonly addTo: FetchedRows;
+  readonly next?: () => Promise<FetchedFile | undefined>;
+}
+
+/** Each file is read in one version. They hold different sources, so they need not be of one moment. */
+export function fetchRows(
+  context: Context,
+  firstKey: string,
+  choice: RowChoice,
+  sibling = 0,
+): Promise<FetchedFile | undefined> {
+  return untilUncontested(async () => {
+    const file = await RollupFile.open(context, siblingKey(firstKey, sibling));
+    if (!file) return undefined;
+    const next = file.notes.isSealed ? () => fetchRows(context, firstKey, choice, sibling + 1) : undefined;
+    return { addTo: await file.fetch(choice), next };
+  });
+}
+
+export async function absorbFiles(into: Rollup, first: FetchedFile | undefined, regrouping: Regrouping): Promise<void> {
+  for (let file = first; file; file = await file.next?.()) file.addTo(into, regrouping);
 }

@@ -47,11 +47,24 @@ export function levelKey(group: Group, level: Level, file: Span): string {
   return `${folder}group_${padded(group.index, 4)}${isRepeated ? `_at_${file.from / 1000}` : ''}.parquet`;
 }
 
-export function parseLevelKey(zone: Zone, level: Level, key: string): { group: number; file: Span } | undefined {
-  const match = /\/group_(\d{4})(?:_at_(-?\d+))?\.parquet$/.exec(key);
+/** A span's files are its first, which is sibling 0, and those that follow once that is sealed. */
+export function siblingKey(firstKey: string, sibling: number): string {
+  return sibling === 0 ? firstKey : firstKey.replace(/\.parquet$/, `_more_${padded(sibling, 3)}.parquet`);
+}
+
+export function parseLevelKey(
+  zone: Zone,
+  level: Level,
+  key: string,
+): { group: number; file: Span; isSibling: boolean } | undefined {
+  const match = /\/group_(\d{4})(?:_at_(-?\d+))?(_more_\d+)?\.parquet$/.exec(key);
   if (!match) return undefined;
   const start = match[2] ? Number(match[2]) * 1000 : zone.firstInstantFrom(wallOfFolder(key));
-  return { group: Number(match[1]), file: bucketAt(zone, filePeriodOf(level), start) };
+  return {
+    group: Number(match[1]),
+    file: bucketAt(zone, filePeriodOf(level), start),
+    isSibling: match[3] !== undefined,
+  };
 }
 
 function wallOfFolder(key: string): number {

@@ -1,6 +1,6 @@
 import { type Group, groupAt } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { bucketAt, type Level } from '../../model/time/calendar.js';
+import { bucketAt, type Level, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
@@ -18,6 +18,7 @@ export interface LevelFile {
 const MOST_GUESSED = 2;
 /** More than clocks have ever gone back within a day, and so more than keys can be out of time order. */
 const DISORDER_MS = 3 * HOUR_MS;
+const KEYS_PER_LISTING = 1000;
 
 /** A level's files that may overlap a span, in time order. The cost follows the files that exist, not the span. */
 export async function* levelFiles(
@@ -26,6 +27,7 @@ export async function* levelFiles(
   level: Level,
   groups: readonly Group[],
   wanted: Span,
+  withSiblings = false,
 ): AsyncGenerator<LevelFile> {
   const zone = Zone.of(dataset.timezone);
   const span = intersect(wanted, ALL_TIME);
@@ -33,7 +35,7 @@ export async function* levelFiles(
   const files = [bucketAt(zone, filePeriodOf(level), span.from)];
   while (files.length <= MOST_GUESSED && files[files.length - 1].to < span.to)
     files.push(bucketAt(zone, filePeriodOf(level), files[files.length - 1].to));
-  if (files.length <= MOST_GUESSED) {
+  if (files.length <= MOST_GUESSED && !withSiblings) {
     for (const file of files)
       for (const { index } of groups) yield { key: levelKey(groupAt(dataset, index), level, file), group: index, file };
     return;
@@ -48,13 +50,18 @@ export async function* levelFiles(
     waiting = waiting.filter(({ file }) => file.from >= beforeMs);
     return ready;
   };
+  const expected = Math.min(
+    KEYS_PER_LISTING,
+    (Math.ceil((span.to - span.from) / typicalMs(filePeriodOf(level))) + 2) * dataset.groups,
+  );
   for await (const key of listKeys(
     context.objects,
     levelPrefix(dataset, level),
     levelFolder(dataset, level, earliestWall),
+    expected,
   )) {
     const parsed = parseLevelKey(zone, level, key);
-    if (!parsed) continue;
+    if (!parsed || (parsed.isSibling && !withSiblings)) continue;
     if (parsed.file.from >= span.to + DISORDER_MS) break;
     if (overlaps(parsed.file, span) && groups.some(({ index }) => index === parsed.group))
       waiting.push({ key, ...parsed });

@@ -1,7 +1,9 @@
 // One stream's samples as a wide Parquet file, and back.
+
+import type { ParquetColumn } from '../../formats/parquet/columns.js';
 import { type CodedTexts, gatherTexts } from '../../formats/parquet/pages.js';
 import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../../formats/parquet/rows.js';
-import { encodeParquet, type ParquetColumn } from '../../formats/parquet/write.js';
+import { encodeParquet } from '../../formats/parquet/write.js';
 import { Numbering } from '../../model/collections.js';
 import { concatRows, filterRows } from '../../model/columns/rearrange.js';
 import { type Frame, NO_ROWS, type Run, rowOf } from '../../model/columns/rows.js';

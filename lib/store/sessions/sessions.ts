@@ -1,14 +1,16 @@
 // What readers know of sessions: the state at the last archived cut, and the items of those closed earlier.
 import pMap from 'p-map';
+import { compareUtf8 } from '../../model/collections.js';
 import { type Group, groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { NotFoundError, quote } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
-import { compareUtf8, IN_PARALLEL } from '../../platform/operations.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { readCutMeta } from '../cuts/cuts.js';
-import type { GroupState, SessionState } from '../cuts/state.js';
+import type { StoredCutMeta } from '../cuts/catalogue.js';
+import { readCutMeta, withChannels } from '../cuts/cuts.js';
+import type { SessionState } from '../cuts/state.js';
 import { type Ledger, readLedger } from '../ledgers/ledger.js';
 import { listClosedSessions, readClosedSession, type SessionSummary, summaryOf } from './closed.js';
 
@@ -20,16 +22,18 @@ export interface Channel {
   readonly kinds: number;
 }
 
-export async function readArchived(context: Context, group: Group): Promise<{ ledger: Ledger; state: GroupState }> {
+export async function readArchived(context: Context, group: Group): Promise<{ ledger: Ledger } & StoredCutMeta> {
   const { ledger } = await readLedger(context, group);
-  return { ledger, state: (await readCutMeta(context, group, ledger.archivedCut)).state };
+  return { ledger, ...(await readCutMeta(context, group, ledger.archivedCut)) };
 }
 
 export async function findSession(context: Context, dataset: Dataset, name: string): Promise<SessionState | undefined> {
   const group = groupOfSession(dataset, name);
   // In this order, since a session leaves the state only after its item is written.
-  const current = (await readArchived(context, group)).state.sessions.find((session) => session.name === name);
-  if (current || name === '' || name.length > LIMITS.nameLength) return current;
+  const archived = await readArchived(context, group);
+  const current = archived.state.sessions.find((session) => session.name === name);
+  if (current) return (await withChannels(context, group, archived, [current]))[0];
+  if (name === '' || name.length > LIMITS.nameLength) return undefined;
   return readClosedSession(context, group, name);
 }
 

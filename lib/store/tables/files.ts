@@ -1,6 +1,8 @@
 // A table's Parquet files: where each row belongs, and reading and writing them.
+
+import type { ParquetColumn } from '../../formats/parquet/columns.js';
 import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../../formats/parquet/rows.js';
-import { encodeParquet, type ParquetColumn } from '../../formats/parquet/write.js';
+import { encodeParquet } from '../../formats/parquet/write.js';
 import { compare, upTo } from '../../model/collections.js';
 import { concatRows, moveRows, rowsWithin } from '../../model/columns/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/columns/rows.js';

@@ -1,5 +1,5 @@
+import type { ParquetType } from '../../formats/parquet/columns.js';
 import { PARQUET_TYPES } from '../../formats/parquet/rows.js';
-import type { ParquetType } from '../../formats/parquet/write.js';
 import { keyColumnsOf, sqlName, storedTypeOf } from '../../model/config/lookup.js';
 import type { Description, TableDefinition } from '../../model/config/types.js';
 

@@ -122,7 +122,7 @@ test('many updates within the delay cost one rewrite', async () => {
   expect([writes('agg_1h'), writes('agg_1d')]).toEqual([6, 1]);
 });
 
-test('the last flush of a busy hour reads as many parts as the third', async () => {
+test('the last flush of a busy hour reads no more parts than the fourth', async () => {
   const rig = pipeline({}, { sizes: { ...SIZES, part: 10 } });
   const reads = [];
   for (let flush = 0; flush < 30; flush++) {
@@ -132,7 +132,8 @@ test('the last flush of a busy hour reads as many parts as the third', async () 
         .length,
     );
   }
-  expect(reads.slice(2)).toEqual(Array(28).fill(2));
+  // Parts go into the summary two at a time.
+  expect(reads.slice(2)).toEqual(Array(14).fill([3, 2]).flat());
   expect(await rig.rows('1h')).toMatchObject([{ count: 300 }]);
 });
 

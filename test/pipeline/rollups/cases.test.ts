@@ -129,7 +129,7 @@ test('a crash between levels, and a redelivery, count nothing twice', async () =
   };
   await rig.send(noon([1, '01'], [2, '02'], [4, '03']));
   await world.pass(10_000);
-  expect([(await rig.rows('1m')).length, (await rig.rows('1h')).length]).toEqual([1, 0]);
+  expect(['agg/agg_1min', 'agg/agg_1h'].map((prefix) => world.objects.keys(prefix).length)).toEqual([1, 0]);
   world.inbox.open[0].checkpoint = 0;
   await rig.client.flush();
   await expectAtEveryLevel(rig, ['1m', '1h', '1d', '1M', '1y'], { sum: 7, count: 3 });
@@ -193,7 +193,7 @@ test('raw data stays until it is rolled up, and the rollup outlives it', async (
   await rig.send(noon([1, '01'], [2, '02'], [4, '03']));
   await rig.world.skip(2.5 * DAY_MS);
   await rig.world.pass(300_000);
-  expect([rawKeys().length, await rig.rows('1h')]).toEqual([1, []]);
+  expect([rawKeys().length, rig.world.objects.keys('agg/')]).toEqual([1, []]);
 
   rig.world.stalled.clear();
   await rig.world.pass(300_000);

@@ -1,0 +1,61 @@
+// The catalogue is the names of a group's sources and channels. It seldom changes, so most cuts leave it out: they name
+// a *base*, an earlier cut that spelled all of it out, and give a source that is as it was there by its position.
+
+import { sumOf } from '../../model/collections.js';
+import type { CutMeta, GroupState, SessionState, SourceState } from './state.js';
+
+/** A source that the base's session of the same name has at this position, with the same channels. */
+type KnownSource = readonly [position: number, reached: string | null, hasEnded?: true];
+
+export interface StoredSession extends Omit<SessionState, 'sources'> {
+  readonly sources: readonly (SourceState | KnownSource)[];
+}
+
+export interface StoredCutMeta extends Omit<CutMeta, 'state'> {
+  readonly state: Omit<GroupState, 'sessions'> & { readonly sessions: readonly StoredSession[] };
+  /** Absent in a base. `carried` is how many channels the cuts since the base have spelled out between them. */
+  readonly base?: { readonly cut: number; readonly carried: number };
+}
+
+export class Catalogue {
+  private readonly sessions: ReadonlyMap<string, readonly SourceState[]>;
+
+  /** `carried` is that of the cut that it is for. */
+  constructor(
+    private readonly base: StoredCutMeta,
+    private readonly carried: number,
+  ) {
+    this.sessions = new Map(base.state.sessions.map(({ name, sources }) => [name, sources as readonly SourceState[]]));
+  }
+
+  /** A session of the caller's own. Only its lists of channels are shared, and those are never changed in place. */
+  unpack(session: StoredSession): SessionState {
+    const known = this.sessions.get(session.name) ?? [];
+    const sources = session.sources.map((source): SourceState => {
+      if ('stream' in source) return { ...source };
+      const [position, reached, hasEnded] = source;
+      const { stream, tags, channels } = known[position];
+      return { stream, tags, channels, reached: reached ?? undefined, hasEnded };
+    });
+    return { ...session, sources };
+  }
+
+  /** The next cut as it is stored. It becomes a base once spelling out the changes has cost as much as that would. */
+  pack(meta: CutMeta, leastChannels: number): StoredCutMeta {
+    const sizeOf = ({ channels }: SourceState): number => 1 + channels.length;
+    let { carried } = this;
+    const sessions = meta.state.sessions.map((session): StoredSession => {
+      const positions = new Map(this.sessions.get(session.name)?.map(({ channels }, position) => [channels, position]));
+      const sources = session.sources.map((source): SourceState | KnownSource => {
+        const position = positions.get(source.channels);
+        if (position === undefined) carried += sizeOf(source);
+        if (position === undefined) return source;
+        return source.hasEnded ? [position, source.reached ?? null, true] : [position, source.reached ?? null];
+      });
+      return { ...session, sources };
+    });
+    const size = sumOf(meta.state.sessions, ({ sources }) => sumOf(sources, sizeOf));
+    if (size < leastChannels || carried >= size) return meta;
+    return { ...meta, state: { ...meta.state, sessions }, base: { cut: this.base.head.cut, carried } };
+  }
+}

@@ -1,0 +1,45 @@
+// A debt: a span of time that a stage has yet to bring up to date.
+
+import type { DerivedStage } from '../../model/stages.js';
+import type { Span } from '../../model/time/span.js';
+
+export interface Debt extends Span {
+  readonly stage: DerivedStage;
+  /** The oldest cut whose data waits on this. */
+  readonly cut: number;
+  /** When it reached this stage. */
+  readonly sinceMs: number;
+  /** When its data was archived, if that was earlier. */
+  readonly archivedMs?: number;
+  /** The ledger's revision when this was entered. A worker clears only what it saw before it read its inputs. */
+  readonly stamp: number;
+}
+
+/** The share of a ledger that says what is owed, and how soon. */
+export interface Debts {
+  readonly debts: readonly Debt[];
+  /** Someone waits for the cuts up to this one, so no stage should put them off. */
+  readonly urgentThroughCut: number;
+  /** How long each level puts off new debts, going by the size of the files that it last wrote. */
+  readonly paceMs?: Readonly<Partial<Record<DerivedStage, number>>>;
+}
+
+/** The cut of a rebuild's debts. No flush waits for them, and new data goes first. */
+export const REBUILD = Number.MAX_SAFE_INTEGER;
+
+export function debtsOf(ledger: Debts, stage: DerivedStage): Debt[] {
+  return ledger.debts.filter((debt) => debt.stage === stage);
+}
+
+export function isUrgent(ledger: Debts): boolean {
+  return ledger.debts.some((debt) => isAwaited(ledger, debt));
+}
+
+export function isAwaited(ledger: Debts, debt: Debt): boolean {
+  return debt.cut <= ledger.urgentThroughCut || debt.cut === REBUILD;
+}
+
+/** The debts of new data, then those of a rebuild. Either list may be empty. */
+export function byPriority(debts: readonly Debt[]): Debt[][] {
+  return [debts.filter((debt) => debt.cut !== REBUILD), debts.filter((debt) => debt.cut === REBUILD)];
+}

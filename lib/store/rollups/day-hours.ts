@@ -1,0 +1,139 @@
+// A day's hourly statistics for each channel, from raw parts. Those of its earlier parts are kept in a summary, a rollup
+// file of its own, so that the end of a busy day costs no more than its start.
+
+import type { SectionEntry } from '../../formats/segment/index.js';
+import { sumOf } from '../../model/collections.js';
+import type { Selection } from '../../model/selection.js';
+import { keepKeys } from '../../model/source.js';
+import type { Rollup } from '../../model/statistics/rollup.js';
+import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
+import type { Span } from '../../model/time/span.js';
+import { coalesce, contains, intersect, isEmpty, subtract } from '../../model/time/span.js';
+import type { Context } from '../../platform/platform.js';
+import { ConflictError } from '../../platform/platform.js';
+import type { Part } from '../raw/parts.js';
+import { partsOfDay } from '../raw/parts.js';
+import type { RawReader } from '../raw/raw-reader.js';
+import type { RowChoice } from './file.js';
+import { RollupFile } from './file.js';
+import { summaryKey } from './keys.js';
+import type { Unit } from './revise.js';
+import { openSiblings, reviseRollup } from './revise.js';
+import { sourceHash } from './roster.js';
+
+/** Fewer full parts than this are quicker to read again than to summarise. */
+const LEAST_PARTS_PER_SUMMARY = 2;
+/** A summary is saved this often while catching up, so that an invocation that runs out of time leaves progress. */
+const MOST_PARTS_PER_SUMMARY = 32;
+
+export class DayHours {
+  private constructor(
+    private readonly context: Context,
+    private readonly reader: RawReader,
+    private readonly day: Span,
+    private readonly summary: RollupFile | undefined,
+    /** Those that follow the summary's. */
+    private readonly parts: readonly Part[],
+  ) {}
+
+  /** Reading from it throws `ConflictError` if the summary or the open part is replaced meanwhile. */
+  static async open(context: Context, reader: RawReader, day: Span): Promise<DayHours> {
+    const { group } = reader;
+    const [last] = await partsOfDay(context, group, day.from, { lastOnly: true });
+    if (!last) return new DayHours(context, reader, day, undefined, []);
+    const summary = last.number > 0 ? await RollupFile.open(context, summaryKey(group, day.from)) : undefined;
+    const first = summary?.notes.partCount ?? 0;
+    const listed = last.number === first ? [last] : await partsOfDay(context, group, day.from, { first });
+    // A query is no snapshot: an entry that is not full may be out of date, whatever follows it.
+    const parts = listed.slice(0, listed.findIndex((part) => !part.isFull) + 1 || listed.length);
+    if (parts.length === 0) throw new ConflictError('A day expired while it was read');
+    // What the last part says that it overwrites must match what is read of it.
+    if (summary) parts.push(await reader.pin(parts.pop() as Part));
+    return new DayHours(context, reader, day, summary, parts);
+  }
+
+  /** Like `open`, having first brought the summary up to date. The last part is always left out of it. */
+  static async openSummarised(context: Context, reader: RawReader, day: Span): Promise<DayHours> {
+    for (;;) {
+      const hours = await DayHours.open(context, reader, day);
+      const finished = hours.parts.slice(0, -1).slice(0, MOST_PARTS_PER_SUMMARY);
+      if (finished.length < LEAST_PARTS_PER_SUMMARY) return hours;
+      await new DayHours(context, reader, day, hours.summary, finished).save();
+    }
+  }
+
+  /** Adds the whole hours within `wanted` of the chosen channels, of which `into` must have none yet. */
+  async addTo(into: Rollup, wanted: Span, selection: Selection, choice: RowChoice = {}): Promise<void> {
+    const { context, reader, day, summary, parts } = this;
+    const { zone } = reader.group;
+    const span = intersect(wanted, day);
+    const addParts = async (from: readonly Part[], spans: readonly Span[]): Promise<void> => {
+      for (const each of spans)
+        for await (const { runs } of reader.scanParts(from, each, selection))
+          for (const run of runs) into.addRun(run, (ms) => bucketAt(zone, PERIODS['1h'], ms));
+    };
+    if (!summary) return addParts(parts, [span]);
+
+    // Where later parts replace samples, the summary is wrong, and those hours are computed from all parts.
+    const stale = coalesce(
+      parts
+        .flatMap(({ overwrites }) => (overwrites ? [intersect(widen(zone, PERIODS['1h'], overwrites), span)] : []))
+        .filter((each) => !isEmpty(each)),
+    );
+    const sound = stale.reduce((rest, hole) => rest.flatMap((each) => subtract(each, hole)), [span]);
+    (await summary.fetch({ ...choice, span }))(into, {
+      source: (source) => (selection.source?.(source) === false ? undefined : source),
+      field: (field) => choice.filter?.fields?.includes(field) ?? true,
+      start: (ms) => (sound.some((each) => contains(each, ms)) ? ms : undefined),
+    });
+    await addParts(parts, sound);
+    if (stale.length === 0) return;
+    const earlier = (await partsOfDay(context, reader.group, day.from)).filter(
+      ({ number }) => number < parts[0].number,
+    );
+    await addParts([...earlier, ...parts], stale);
+  }
+
+  private async save(): Promise<void> {
+    const { context, reader, day, summary, parts } = this;
+    const [firstKey, timezone] = [summaryKey(reader.group, day.from), reader.group.zone.name];
+    const files = await openSiblings(context, firstKey, timezone);
+    if (files[0]?.parquet.etag !== summary?.parquet.etag) return;
+    const unit: Unit = {
+      span: day,
+      changeSince: async () => ({ sources: await channelsByHash(reader.sectionsIn(parts, day)), isWhole: false }),
+      addRows: (into, hashes) =>
+        this.addTo(
+          into,
+          day,
+          { source: (source) => hashes.has(sourceHash(source)) },
+          { hasSource: (hash) => hashes.has(hash) },
+        ),
+    };
+    await reviseRollup(
+      context,
+      { firstKey, timezone, files, maySplit: false, partCount: parts[parts.length - 1].number + 1 },
+      [unit],
+    );
+  }
+}
+
+/** The sources of these sections as a rollup has them, with the most numeric columns that any section of each has. */
+export async function channelsByHash(
+  sections: AsyncIterable<readonly SectionEntry[]>,
+  groupKeys?: readonly string[],
+): Promise<Map<number, number>> {
+  const found = new Map<number, number>();
+  for await (const ofPart of sections)
+    for (const { sources, columns } of ofPart) {
+      const hash = sourceHash(keepKeys(sources[0], groupKeys));
+      found.set(
+        hash,
+        Math.max(
+          found.get(hash) ?? 0,
+          sumOf(columns, ({ code }) => Number(code === 'number')),
+        ),
+      );
+    }
+  return found;
+}

@@ -1,0 +1,173 @@
+// One row group of a rollup file, into a rollup. It assumes no order, so it reads format 1's as well.
+
+import type { ParquetColumn } from '../../formats/parquet/columns.js';
+import { fromInt64 } from '../../formats/parquet/int64.js';
+import type { CodedTexts } from '../../formats/parquet/pages.js';
+import { getOrAdd } from '../../model/collections.js';
+import type { Source } from '../../model/source.js';
+import * as cell from '../../model/statistics/cells.js';
+import type { Bucket, Destination, Regrouping, Rollup } from '../../model/statistics/rollup.js';
+import type { Span } from '../../model/time/span.js';
+import { contains } from '../../model/time/span.js';
+import { wordsOf } from '../../model/time/words.js';
+import type { RollupColumn } from './columns.js';
+
+/** Null reads as ''. */
+function denseTexts({ rows, values }: ParquetColumn, rowCount: number): CodedTexts {
+  const { dictionary, codes } = values as CodedTexts;
+  if (!rows) return { dictionary, codes };
+  const dense = new Int32Array(rowCount).fill(dictionary.length);
+  for (let index = 0; index < rows.length; index++) dense[rows[index]] = codes[index];
+  return { dictionary: [...dictionary, ''], codes: dense };
+}
+
+const DOUBLE_CELLS = {
+  sum: cell.SUM,
+  sum_error: cell.SUM_ERROR,
+  min: cell.MIN,
+  max: cell.MAX,
+  m2: cell.M2,
+  first: cell.FIRST,
+  last: cell.LAST,
+} as const;
+
+const TIME_CELLS = { first_ns: cell.FIRST_TIME, last_ns: cell.LAST_TIME } as const;
+
+export type StatisticColumn = keyof typeof DOUBLE_CELLS | keyof typeof TIME_CELLS;
+
+export const NAME_COLUMNS: readonly RollupColumn[] = ['session', 'stream', 'tags', 'field'];
+
+export const ALL_STATISTICS = [...Object.keys(DOUBLE_CELLS), ...Object.keys(TIME_CELLS)] as StatisticColumn[];
+
+/** Gives a column of the row group. */
+export type ColumnReader = (name: RollupColumn) => ParquetColumn;
+
+/** Whose a row group's rows are. Neighbouring rows of one series make a stretch. */
+export interface RowNames {
+  readonly sources: readonly Source[];
+  readonly fields: readonly string[];
+  /** Three numbers for each stretch: its source, its field, and the row that follows it. */
+  readonly stretches: Int32Array;
+}
+
+const MOST_SHARED_CELLS = 1 << 17;
+let shared = new Float64Array(0);
+
+export function columnsFor(statistics: readonly StatisticColumn[]): RollupColumn[] {
+  return ['bucket_start', ...NAME_COLUMNS, 'count', ...statistics];
+}
+
+export function decodeNames(column: ColumnReader, rowCount: number): RowNames {
+  const [session, stream, tags, field] = NAME_COLUMNS.map((name) => denseTexts(column(name), rowCount));
+  const sources: Source[] = [];
+  const numbers = new Map<number, number>();
+  const stretches = new Int32Array(3 * rowCount);
+  let length = 0;
+  for (let row = 0, lastCode = -1, number = 0; row < rowCount; row++) {
+    const code =
+      (session.codes[row] * stream.dictionary.length + stream.codes[row]) * tags.dictionary.length + tags.codes[row];
+    if (code !== lastCode || field.codes[row] !== field.codes[row - 1]) {
+      number = code === lastCode ? number : (numbers.get(code) ?? sources.length);
+      if (number === sources.length) {
+        numbers.set(code, number);
+        sources.push({
+          session: session.dictionary[session.codes[row]],
+          stream: stream.dictionary[stream.codes[row]],
+          tags: tags.dictionary[tags.codes[row]],
+        });
+      }
+      stretches[length] = number;
+      stretches[length + 1] = field.codes[row];
+      length += 3;
+      lastCode = code;
+    }
+    stretches[length - 1] = row + 1;
+  }
+  return { sources, fields: field.dictionary, stretches: stretches.slice(0, length) };
+}
+
+/** Statistics whose columns are not among `statistics` are left at 0. Nothing more is decoded if no row is wanted. */
+export function absorbRowGroup(
+  into: Rollup,
+  { sources, fields, stretches }: RowNames,
+  column: ColumnReader,
+  regrouping: Regrouping,
+  statistics: readonly StatisticColumn[],
+): void {
+  const { field: isWanted, start: move = (same) => same } = regrouping;
+  const wantedFields = fields.map((field) => isWanted?.(field) ?? true);
+  const destinations = new Array<Destination | null | undefined>(sources.length);
+  const wanted: number[] = [];
+  for (let at = 0; at < stretches.length; at += 3) {
+    if (!wantedFields[stretches[at + 1]]) continue;
+    const number = stretches[at];
+    if (destinations[number] === undefined) destinations[number] = into.destinationOf(sources[number], regrouping);
+    if (destinations[number]) wanted.push(at);
+  }
+  if (wanted.length === 0) return;
+
+  const firstRowOf = (at: number): number => (at === 0 ? 0 : stretches[at - 1]);
+  const [from, to] = [firstRowOf(wanted[0]), stretches[wanted[wanted.length - 1] + 2]];
+  const starts = fromInt64((column('bucket_start').values as BigInt64Array).subarray(from, to));
+  const cells = cellsOf(column, from, to, statistics);
+  const bucketAt = bucketFinder(into, move);
+  const hasEnds = statistics.includes('first_ns') || statistics.includes('last_ns');
+  for (const at of wanted) {
+    const { idOf, origin, gaps } = destinations[stretches[at]] as Destination;
+    const id = idOf(fields[stretches[at + 1]]);
+    const first = firstRowOf(at) - from;
+    for (let row = first; row < stretches[at + 2] - from; row++) {
+      const bucket = bucketAt(starts[row], row - first);
+      if (bucket && !isInAny(gaps, starts[row]))
+        into.add(id, bucket, cells, row * cell.WIDTH, hasEnds ? origin : undefined);
+    }
+  }
+}
+
+function isInAny(spans: readonly Span[], ms: number): boolean {
+  for (let index = 0; index < spans.length; index++) if (contains(spans[index], ms)) return true;
+  return false;
+}
+
+/** Most series have the same buckets, so the one that the last series had at a position is tried first. */
+function bucketFinder(
+  into: Rollup,
+  move: NonNullable<Regrouping['start']>,
+): (start: number, position: number) => Bucket | null {
+  const known = new Map<number, Bucket | null>();
+  const [lastStarts, lastBuckets]: [number[], (Bucket | null)[]] = [[], []];
+  const find = (start: number): Bucket | null => {
+    const moved = move(start);
+    return moved === undefined ? null : into.bucketAt(moved);
+  };
+  return (start, position) => {
+    if (lastStarts[position] !== start) {
+      lastStarts[position] = start;
+      lastBuckets[position] = getOrAdd(known, start, () => find(start));
+    }
+    return lastBuckets[position];
+  };
+}
+
+/** Valid until the next call. */
+function cellsOf(column: ColumnReader, from: number, to: number, statistics: readonly StatisticColumn[]): Float64Array {
+  const length = (to - from) * cell.WIDTH;
+  const cells = length <= shared.length ? shared.fill(0, 0, length) : new Float64Array(length);
+  if (length <= MOST_SHARED_CELLS) shared = cells;
+  scatterCell(cells, cell.COUNT, fromInt64((column('count').values as BigInt64Array).subarray(from, to)));
+  for (const name of statistics) {
+    if (name === 'first_ns' || name === 'last_ns')
+      scatterTimes(cells, TIME_CELLS[name], (column(name).values as BigInt64Array).subarray(from, to));
+    else scatterCell(cells, DOUBLE_CELLS[name], (column(name).values as Float64Array).subarray(from, to));
+  }
+  return cells;
+}
+
+function scatterCell(cells: Float64Array, at: number, values: Float64Array): void {
+  for (let row = 0; row < values.length; row++) cells[row * cell.WIDTH + at] = values[row];
+}
+
+function scatterTimes(cells: Float64Array, at: number, times: BigInt64Array): void {
+  const words = wordsOf(times);
+  for (let row = 0; row < times.length; row++) cell.setTime(cells, row * cell.WIDTH + at, words, row);
+}

@@ -1,0 +1,69 @@
+// A rollup file of format 1 is ordered by time, and has no roster. Queries read it as it is. A stage first sorts it
+// into batches in memory, and the file takes that form with its next change.
+
+import { getOrAdd } from '../../model/collections.js';
+import { required } from '../../model/errors.js';
+import type { Source } from '../../model/source.js';
+import { Rollup } from '../../model/statistics/rollup.js';
+import type { Context } from '../../platform/platform.js';
+import { RangedParquet } from '../ranged-parquet.js';
+import type { WrittenBatch } from './batches.js';
+import { assembleRollupFile, takeForBatch, writeBatch } from './batches.js';
+import type { ColumnReader, RowNames } from './decode.js';
+import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
+import { RollupFile } from './file.js';
+import { sourceHash } from './roster.js';
+
+const SERIAL = 1;
+
+/** The file with a roster, under its stored ETag. */
+export async function openInBatches(context: Context, key: string, timezone: string): Promise<RollupFile | undefined> {
+  const file = await RollupFile.open(context, key);
+  if (!file || file.batches) return file;
+  const { writeId = '', partCount } = file.notes;
+  const bytes = assembleRollupFile(await sortIntoBatches(context, file, timezone), {
+    writeId,
+    serial: SERIAL,
+    partCount,
+  });
+  return new RollupFile(context, RangedParquet.of(context, key, file.parquet.etag, bytes));
+}
+
+async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezone: string): Promise<WrittenBatch[]> {
+  const rowGroups: { names: RowNames; hashes: Map<Source, number>; column: ColumnReader }[] = [];
+  const fields = new Map<number, Set<string>>();
+  for (const [index, { rowCount }] of parquet.footer.rowGroups.entries()) {
+    const chunk = await parquet.fetch([index], columnsFor(ALL_STATISTICS));
+    const names = decodeNames((name) => chunk(index, name), rowCount);
+    const values = new Map(
+      columnsFor(ALL_STATISTICS)
+        .filter((name) => !NAME_COLUMNS.includes(name))
+        .map((name) => [name, chunk(index, name)]),
+    );
+    const hashes = names.sources.map(sourceHash);
+    for (let at = 0; at < names.stretches.length; at += 3)
+      getOrAdd(fields, hashes[names.stretches[at]], () => new Set()).add(names.fields[names.stretches[at + 1]]);
+    rowGroups.push({
+      names,
+      hashes: new Map(names.sources.map((source, at) => [source, hashes[at]])),
+      column: (name) => required(values.get(name), name),
+    });
+  }
+  const waiting = [...fields].map(([hash, own]) => ({ hash, channels: own.size, changedAt: SERIAL })).reverse();
+  const batches: WrittenBatch[] = [];
+  while (waiting.length > 0) {
+    const entries = takeForBatch(waiting, [], context.sizes.batch);
+    const members = new Set(entries.map(({ hash }) => hash));
+    const rollup = new Rollup();
+    for (const { names, hashes, column } of rowGroups)
+      absorbRowGroup(
+        rollup,
+        names,
+        column,
+        { source: (source) => (members.has(hashes.get(source) as number) ? source : undefined) },
+        ALL_STATISTICS,
+      );
+    batches.push(writeBatch(context, timezone, entries, rollup));
+  }
+  return batches;
+}
