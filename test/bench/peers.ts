@@ -1,63 +1,52 @@
 // Ingest, size, memory and a query, for Millrace and its peers in one run.
 
 import assert from 'node:assert/strict';
-import { Agent, request } from 'node:http';
+import { join } from 'node:path';
 import pMap from 'p-map';
-import { MillraceClient } from '../../lib/client/index.js';
 import { groupBy } from '../../lib/model/collections.js';
-import { eventually } from '../support/processes.js';
-import { bytesUnder, inTempFolder, median, medianMs, msOf, peakMb, round } from './measure.js';
-import { STORES } from './stores.js';
-import { generate, WORKLOADS } from './workloads.js';
+import { DAY_MS } from '../../lib/model/time/duration.js';
+import { bytesUnder, newFolder } from './folders.js';
+import {
+  assertClose,
+  chosen,
+  counted,
+  median,
+  medianMs,
+  msOf,
+  printColumns,
+  printRows,
+  round,
+  sum,
+} from './measure.js';
+import { CONNECTIONS, postAll } from './requests.js';
+import { againstDuckDb } from './sizes.js';
+import { assertTotals, STORES, withStore } from './stores.js';
+import { peakMb } from './usage.js';
+import { FIELDS, generate, rowsOf, WORKLOADS } from './workloads.js';
 
-const CONNECTIONS = 2;
-
-async function postAll(url, bodies) {
-  const agent = new Agent({ keepAlive: true, maxSockets: CONNECTIONS });
-  const post = (body) =>
-    new Promise((resolve, reject) => {
-      const onReply = (reply) =>
-        reply
-          .resume()
-          .on('end', () =>
-            reply.statusCode === 204 ? resolve() : reject(new Error(`${url} answered ${reply.statusCode}`)),
-          );
-      request(url, { method: 'POST', agent }, onReply).on('error', reject).end(body);
-    });
-  await pMap(bodies, post, { concurrency: CONNECTIONS });
-  agent.destroy();
-}
+const RATE = 'M samples/s';
 
 /** Loads a new store, checks its answers, and hands it to `more` for further figures. */
-function load(storeName, workload, more = async () => ({})) {
-  return inTempFolder(async (folder) => {
-    const store = await STORES[storeName](folder);
-    try {
-      const postMs = await msOf(() => postAll(store.writeUrl, workload.bodies));
-      const ms = postMs + (await msOf(store.makeReadable));
-      const memoryMb = peakMb(store.pid);
-      const check = async () =>
-        assert.deepEqual(await store.totals(workload), { samples: workload.samples, counterSum: workload.counterSum });
-      // VictoriaMetrics shows new series only a moment after its flush. That is not counted against it.
-      await eventually(check, storeName === 'VictoriaMetrics' ? 20_000 : 0);
-      const figures = {
-        seconds: ms / 1000,
-        postSeconds: postMs / 1000,
-        rate: workload.samples / ms / 1000,
-        memoryMb,
-        ...(await more(store)),
-      };
-      await store.stop();
-      return { ...figures, bytes: bytesUnder(store.dataFolder) / workload.samples };
-    } finally {
-      await store.stop();
-    }
+async function load(storeName, workload, more = async () => ({})) {
+  const { dataFolder, figures } = await withStore(storeName, newFolder(), async (store) => {
+    const postMs = await msOf(() => postAll(store.writeUrl, workload.bodies));
+    const ms = postMs + (await msOf(store.makeReadable));
+    const speed = {
+      [RATE]: workload.samples / ms / 1000,
+      'posting, s': postMs / 1000,
+      'readable, s': ms / 1000,
+      'peak MB': peakMb(store.pid),
+    };
+    await assertTotals(store, workload);
+    return { dataFolder: store.dataFolder, figures: { ...speed, ...(await more(store)) } };
   });
+  figures['bytes/sample, all'] = bytesUnder(dataFolder) / workload.samples;
+  if (storeName === 'Millrace') figures['bytes/sample, raw/'] = bytesUnder(join(dataFolder, 'raw')) / workload.samples;
+  return { dataFolder, figures };
 }
 
 /** One request for each stream's ten channels, decoded into typed arrays. */
-async function chunkRate(store, samples) {
-  const client = new MillraceClient({ url: store.url });
+async function chunkRate({ client }, samples) {
   const streams = [...groupBy((await client.session('run-1')).channels, ({ stream }) => stream).values()];
   const readAll = async () => {
     let count = 0;
@@ -71,54 +60,61 @@ async function chunkRate(store, samples) {
   return samples / (await medianMs(3, readAll)) / 1000;
 }
 
-export async function comparePeers({ runs, stores = Object.keys(STORES), workloads = Object.keys(WORKLOADS) }) {
-  for (const name of workloads) {
-    const workload = generate(name);
-    const meanSums = [];
-    const more = async (store) => {
-      if (name === 'rig' && store.url) return { chunkRate: await chunkRate(store, workload.samples) };
-      if (name !== 'year') return {};
-      const means = await store.dailyMeans(workload);
-      meanSums.push(means.reduce((total, mean) => total + mean, 0));
-      assert.ok(
-        means.length === 36_500 && Math.abs(meanSums.at(-1) / meanSums[0] - 1) < 1e-9,
-        'the daily means differ',
-      );
-      return { queryMs: await medianMs(9, () => store.dailyMeans(workload)) };
-    };
-    const results = Object.fromEntries(stores.map((store) => [store, []]));
-    for (let run = 0; run < runs; run++)
-      for (const store of stores) results[store].push(await load(store, workload, more));
+/** Gives a function that checks and times a store's daily means of every channel, over the workload's whole days. */
+function dailyMeansOf(workload) {
+  const span = { startMs: Math.ceil(workload.startMs / DAY_MS) * DAY_MS, endMs: workload.endMs };
+  let total = 0;
+  for (const { ms, values } of rowsOf(workload)) if (ms >= span.startMs) total += sum(values);
+  const count = ((span.endMs - span.startMs) / DAY_MS) * workload.sources * FIELDS.length;
+  return async (store) => {
+    const means = await store.dailyMeans(span);
+    assertClose([means.length, sum(means)], [count, total / (DAY_MS / workload.stepMs)], 'the daily means');
+    return { 'daily means, ms': await medianMs(9, () => store.dailyMeans(span)) };
+  };
+}
 
-    const figure = (store, key) =>
-      key in results[store][0] ? round(median(results[store].map((result) => result[key])), 3) : '';
-    const labels = {
-      rate: 'M samples/s',
-      postSeconds: 'posting, s',
-      seconds: 'readable, s',
-      bytes: 'bytes/sample',
-      memoryMb: 'peak MB',
-      queryMs: 'daily means, ms',
-      chunkRate: 'chunks, M samples/s',
-    };
-    const rowOf = (store) => ({
-      ...Object.fromEntries(
-        Object.entries(labels)
-          .map(([key, label]) => [label, figure(store, key)])
-          .filter(([, value]) => value !== ''),
-      ),
-      "Millrace's speed over it": round(figure('Millrace', 'rate') / figure(store, 'rate')),
-    });
-    console.log(`\n${name}: ${workload.samples.toLocaleString('en-US')} samples, median of ${runs}`);
-    console.table(Object.fromEntries(stores.map((store) => [store, rowOf(store)])));
+/** Further figures of some workloads. */
+const MORE = {
+  rig:
+    ({ samples }) =>
+    async (store) =>
+      store.client ? { 'chunks, M samples/s': await chunkRate(store, samples) } : {},
+  year: dailyMeansOf,
+};
+
+function mediansOf(loads) {
+  const medianOf = (label) => round(median(loads.map(({ figures }) => figures[label])), 3);
+  return Object.fromEntries(Object.keys(loads[0].figures).map((label) => [label, medianOf(label)]));
+}
+
+export async function comparePeers({ scale, runs, only, stores: wanted }) {
+  const stores = chosen(STORES, wanted);
+  for (const name of chosen(WORKLOADS, only)) {
+    const workload = generate(name, scale);
+    const more = MORE[name]?.(workload);
+    const loads = Object.fromEntries(stores.map((store) => [store, []]));
+    for (let run = 0; run < runs; run++)
+      for (const store of stores) loads[store].push(await load(store, workload, more));
+
+    const columns = Object.fromEntries(stores.map((store) => [store, mediansOf(loads[store])]));
+    for (const column of columns.Millrace ? Object.values(columns) : [])
+      column["Millrace's speed over it"] = round(columns.Millrace[RATE] / column[RATE]);
+    printColumns(`${name}: ${counted(workload.samples)} samples, median of ${runs}`, columns);
+    if (columns.QuestDB)
+      console.log('QuestDB runs with its defaults, so it does not sync. Its bytes include its write-ahead log.');
+    if (columns.Millrace)
+      printRows(
+        "Bytes a sample, against DuckDB's zstd file of the same rows",
+        await againstDuckDb(loads.Millrace[0].dataFolder, workload),
+      );
   }
 }
 
-export async function compareLengths({ workloads = Object.keys(WORKLOADS) }) {
-  for (const name of workloads) {
-    const [short, long] = [await load('Millrace', generate(name)), await load('Millrace', generate(name, 10))];
-    const rowOf = ({ seconds, memoryMb }) => ({ seconds: round(seconds), 'peak MB': memoryMb });
-    console.log(`\n${name}: ten times the data takes ${round(long.seconds / short.seconds)} times as long`);
-    console.table({ usual: rowOf(short), 'ten times': rowOf(long) });
+export async function compareLengths({ scale, only }) {
+  for (const name of chosen(WORKLOADS, only)) {
+    const figuresAt = async (length) => mediansOf([await load('Millrace', generate(name, length))]);
+    const [usual, long] = [await figuresAt(scale), await figuresAt(10 * scale)];
+    const times = round(long['readable, s'] / usual['readable, s']);
+    printColumns(`${name}: ten times the data takes ${times} times as long`, { usual, 'ten times': long });
   }
 }

@@ -1,10 +1,21 @@
-// npm run bench -- [PART...] [--runs N] [--stores A,B] [--workloads a,b]
+// npm run bench -- [PART...] [OPTION...]
+//   --scale X        multiplies each part's size: devices in fleet, cost and settings, runs in rig, length elsewhere
+//   --runs N         how often a measurement is repeated
+//   --stores A,B     of millrace, victoriametrics, influxdb and questdb; the start of a name is enough
+//   --only a,b       some of a part's workloads, sections, files or columns, likewise
+//   --at N,M         the runs at which rig is measured, or the MB of send's files
+//   --seconds N      how long the aged fleet goes on sending
+//   --keep           keeps aged folders under .cache/bench, and starts from those that are there
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 
 const PARTS = {
   peers: ['./peers.js', 'comparePeers'],
   lengths: ['./peers.js', 'compareLengths'],
+  fleet: ['./fleet.js', 'agedFleet'],
+  rig: ['./rig.js', 'agedRig'],
+  real: ['./real.js', 'realFiles'],
+  send: ['./send.js', 'sendMemory'],
   flush: ['./stages.js', 'flushSpeed'],
   bundles: ['./stages.js', 'bundleLoads'],
   delays: ['./stages.js', 'delays'],
@@ -15,15 +26,25 @@ const PARTS = {
 const text = { type: 'string' };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: text, stores: text, workloads: text },
+  options: { scale: text, runs: text, stores: text, only: text, at: text, seconds: text, keep: { type: 'boolean' } },
 });
+
+function positive(name, given) {
+  if (!(Number(given) > 0)) throw new Error(`--${name} takes a number above 0, not ${given}`);
+  return Number(given);
+}
+
 const options = {
-  runs: Number(values.runs ?? 3),
+  scale: positive('scale', values.scale ?? 1),
+  runs: Math.ceil(positive('runs', values.runs ?? 3)),
+  seconds: positive('seconds', values.seconds ?? 200),
+  at: values.at?.split(',').map((size) => positive('at', size)),
   stores: values.stores?.split(','),
-  workloads: values.workloads?.split(','),
+  only: values.only?.split(','),
+  keep: values.keep,
 };
 
-console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`);
+console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}, scale ${options.scale}`);
 for (const name of positionals.length > 0 ? positionals : Object.keys(PARTS)) {
   if (!PARTS[name]) throw new Error(`There is no part ${name}; there are ${Object.keys(PARTS).join(', ')}`);
   const [path, part] = PARTS[name];

@@ -10,8 +10,9 @@ import { recordsOfEvent } from '../../lib/platform/aws/kinesis-event.js';
 import { collect } from '../../lib/platform/operations.js';
 import { World } from '../simulation/world.js';
 import { eventually, mustRun, startServer } from '../support/processes.js';
-import { inTempFolder, median, msOf, round } from './measure.js';
-import { ask } from './stores.js';
+import { newFolder } from './folders.js';
+import { median, msOf, printRows, round, scaled } from './measure.js';
+import { ask } from './requests.js';
 import { FIELDS, rowSource } from './workloads.js';
 
 const EVENT_BYTES = 6_000_000;
@@ -39,8 +40,9 @@ function kinesisEvent(world, nextLine, linesPerRecord, first) {
 }
 
 /** From the event's JSON to the cut, with storage in memory. */
-export async function flushSpeed() {
+export async function flushSpeed({ scale }) {
   const rows = {};
+  const batches = 4 + scaled(20, scale);
   for (const linesPerRecord of [1, 100]) {
     const world = new World();
     world.context.publish = world.context.setTimer = async () => {};
@@ -57,7 +59,7 @@ export async function flushSpeed() {
       });
     };
     let [ms, bytes] = [0, 0];
-    for (let batch = 0; batch < 24; batch++) {
+    for (let batch = 0; batch < batches; batch++) {
       world.clock.nowMs += 10_000;
       const { json, dataBytes } = kinesisEvent(world, nextLine, linesPerRecord, batch * 10_000);
       const took = await msOf(() => {
@@ -66,12 +68,11 @@ export async function flushSpeed() {
       });
       if (batch >= 4) [ms, bytes] = [ms + took, bytes + dataBytes];
     }
-    if (world.warnings.length > 0 || world.objects.keys('windows/').length < 10)
+    if (world.warnings.length > 0 || world.objects.keys('windows/').length < batches / 3)
       throw new Error('The flush stage made too few cuts');
     rows[`${linesPerRecord} to a Kinesis record`] = { 'MB/s of JSON': round(bytes / ms / 1000, 1) };
   }
-  console.log('\nThe flush handler alone, once warm');
-  console.table(rows);
+  printRows('The flush handler alone, once warm', rows);
 }
 
 export async function bundleLoads() {
@@ -84,26 +85,24 @@ export async function bundleLoads() {
     AWS_SECRET_ACCESS_KEY: 'test',
     AWS_EC2_METADATA_DISABLED: 'true',
   };
-  await inTempFolder(async (folder) => {
-    writeFileSync(join(folder, 'config.json'), JSON.stringify(new World().context.config));
-    for (const name of readdirSync('dist/lambdas')) {
-      const script = `const started = performance.now(); await import('${resolve('dist/lambdas', name, 'index.mjs')}'); console.log(performance.now() - started)`;
-      const times = [];
-      while (times.length < 5)
-        times.push(
-          Number(
-            (
-              await mustRun('node', ['--input-type=module', '-e', script], {
-                env: { ...settings, ...aws, LAMBDA_TASK_ROOT: folder },
-              })
-            ).stdout,
-          ),
-        );
-      rows[name] = { ms: Math.round(median(times)) };
-    }
-  });
-  console.log("\nLoading each Lambda's bundle in a new process, median of 5");
-  console.table(rows);
+  const folder = newFolder();
+  writeFileSync(join(folder, 'config.json'), JSON.stringify(new World().context.config));
+  for (const name of readdirSync('dist/lambdas')) {
+    const script = `const started = performance.now(); await import('${resolve('dist/lambdas', name, 'index.mjs')}'); console.log(performance.now() - started)`;
+    const times = [];
+    while (times.length < 5)
+      times.push(
+        Number(
+          (
+            await mustRun('node', ['--input-type=module', '-e', script], {
+              env: { ...settings, ...aws, LAMBDA_TASK_ROOT: folder },
+            })
+          ).stdout,
+        ),
+      );
+    rows[name] = { ms: Math.round(median(times)) };
+  }
+  printRows("Loading each Lambda's bundle in a new process, median of 5", rows);
 }
 
 /** The delay from a sample's arrival until each outlet has it, with default settings and nobody flushing. */
@@ -123,13 +122,10 @@ async function delaysOf(client, post, now, retry) {
 }
 
 export async function delays() {
-  const local = await inTempFolder(async (folder) => {
-    const { url, stop } = await startServer(folder);
-    const post = (body) => ask(`${url}/write?db=default`, { method: 'POST', body });
-    return delaysOf(new MillraceClient({ url }), post, Date.now, (check) => eventually(check, 90_000, 50)).finally(
-      stop,
-    );
-  });
+  const { url, stop } = await startServer(newFolder());
+  const post = (body) => ask(`${url}/write?db=default`, { method: 'POST', body });
+  const poll = (check) => eventually(check, 90_000, 50);
+  const local = await delaysOf(new MillraceClient({ url }), post, Date.now, poll).finally(stop);
   const world = new World();
   const retry = (check) => check().catch(() => world.pass(100).then(() => retry(check)));
   const simulated = await delaysOf(
@@ -138,6 +134,5 @@ export async function delays() {
     () => world.clock.nowMs,
     retry,
   );
-  console.log('\nSeconds from arrival until readable');
-  console.table({ 'local server': local, 'simulated stack': simulated });
+  printRows('Seconds from arrival until readable', { 'local server': local, 'simulated stack': simulated });
 }

@@ -1,26 +1,28 @@
 // Millrace and its peers, each on loopback in a folder of its own, behind the same few questions.
+import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { MillraceClient } from '../../lib/client/index.js';
+import { DAY_MS } from '../../lib/model/time/duration.js';
 import { eventually, freePort, start, startServer } from '../support/processes.js';
+import { bucketIn } from './folders.js';
+import { sum } from './measure.js';
+import { questDb } from './questdb.js';
+import { ask, json } from './requests.js';
 import { FIELDS } from './workloads.js';
 
-const sum = (values) => values.reduce((total, value) => total + Number(value), 0);
-
-export async function ask(url, init) {
-  const response = await fetch(url, init);
-  if (!response.ok) throw new Error(`${url} answered ${response.status}: ${await response.text()}`);
-  return response;
-}
-
-const json = async (url, query) => (await ask(`${url}?${new URLSearchParams(query)}`)).json();
-
-async function millrace(folder) {
-  const server = await startServer(folder);
+async function millrace(folder, clockShiftMs) {
+  const clock = {
+    NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ''} --require "${join(import.meta.dirname, 'clock.cjs')}"`,
+    BENCH_CLOCK_SHIFT_MS: String(clockShiftMs),
+  };
+  const server = await startServer(folder, clockShiftMs === undefined ? {} : clock);
   const base = `${server.url}/v1/datasets/default`;
   return {
     ...server,
     writeUrl: `${server.url}/write?db=default`,
-    dataFolder: join(folder, '.millrace/bucket/raw'),
+    dataFolder: bucketIn(folder),
+    client: new MillraceClient({ url: server.url }),
     async makeReadable() {
       let response = await ask(`${base}/flush?all=true`, { method: 'POST' });
       while (response.status === 202) response = await ask(response.headers.get('Location'));
@@ -42,6 +44,11 @@ async function millrace(folder) {
       });
       return series.flatMap(({ avg }) => avg);
     },
+    async sums({ device, per, startMs, endMs }) {
+      const scope = device === undefined ? { groupBy: '' } : { session: `device-${device}` };
+      const query = { ...scope, field: 'w0', per, start: startMs, end: endMs, stats: 'sum', format: 'series' };
+      return (await json(`${base}/aggregates`, query)).series.flatMap((series) => series.sum);
+    },
   };
 }
 
@@ -55,10 +62,19 @@ async function victoriaMetrics(folder) {
   ];
   const server = await start('victoria-metrics', flags, /starting http server/);
   await eventually(() => ask(`${url}/health`));
+  const buckets = async (query, perMs, { startMs, endMs }) => {
+    // Its ranges are (start, end], so they are moved back by a millisecond.
+    const [first, last] = [startMs + perMs, Math.ceil(endMs / perMs) * perMs].map((ms) => (ms - 1) / 1000);
+    const range = { query, start: first, end: last, step: perMs / 1000, nocache: 1 };
+    const { result } = (await json(`${url}/api/v1/query_range`, range)).data;
+    return result.flatMap(({ values }) => values.map(([, value]) => Number(value)));
+  };
   return {
     ...server,
     writeUrl: `${url}/write`,
     dataFolder: join(folder, 'data'),
+    // It shows new series only a moment after its flush. That is not counted against it.
+    showsWithinMs: 20_000,
     makeReadable: () => ask(`${url}/internal/force_flush`),
     async totals({ startMs, endMs }) {
       const over = async (query) =>
@@ -70,18 +86,10 @@ async function victoriaMetrics(folder) {
         counterSum: Number(await over(`sum(sum_over_time({__name__=~".+_total"}${range}) keep_metric_names)`)),
       };
     },
-    async dailyMeans({ startMs, endMs }) {
-      // Its ranges are (start, end], so they are moved back by a millisecond.
-      const query = {
-        query: 'avg_over_time({__name__=~".+"}[1d]) keep_metric_names',
-        start: (startMs + 86_399_999) / 1000,
-        end: endMs / 1000,
-        step: '1d',
-        nocache: 1,
-      };
-      return (await json(`${url}/api/v1/query_range`, query)).data.result.flatMap(({ values }) =>
-        values.map(([, value]) => Number(value)),
-      );
+    dailyMeans: (span) => buckets('avg_over_time({__name__=~".+"}[1d]) keep_metric_names', DAY_MS, span),
+    sums({ device, per, perMs, ...span }) {
+      const one = `sum_over_time(meter_w0{session="device-${device}"}[${per}])`;
+      return buckets(device === undefined ? `sum(sum_over_time(meter_w0[${per}]))` : one, perMs, span);
     },
   };
 }
@@ -114,4 +122,20 @@ async function influxDb(folder) {
   };
 }
 
-export const STORES = { Millrace: millrace, VictoriaMetrics: victoriaMetrics, InfluxDB: influxDb };
+export const STORES = { Millrace: millrace, VictoriaMetrics: victoriaMetrics, InfluxDB: influxDb, QuestDB: questDb };
+
+/** Starts a store on a folder for as long as `use` takes. Only Millrace's clock can be shifted. */
+export async function withStore(name, folder, use, clockShiftMs) {
+  const store = await STORES[name](folder, clockShiftMs);
+  try {
+    return await use(store);
+  } finally {
+    await store.stop();
+  }
+}
+
+export function assertTotals(store, expected) {
+  const { samples, counterSum } = expected;
+  const check = async () => assert.deepEqual(await store.totals(expected), { samples, counterSum });
+  return eventually(check, store.showsWithinMs ?? 0);
+}
