@@ -19,6 +19,7 @@ const PARTS = {
   flush: ['./stages.js', 'flushSpeed'],
   bundles: ['./stages.js', 'bundleLoads'],
   delays: ['./stages.js', 'delays'],
+  encodings: ['./encodings.js', 'encodings'],
   cost: ['./cost.js', 'cost'],
   settings: ['./cost.js', 'costOfSettings'],
 };

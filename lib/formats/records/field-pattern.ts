@@ -1,5 +1,5 @@
 import { toUtf8 } from '../bytes.js';
-import { POWERS_OF_TEN } from '../segment/values.js';
+import { POWERS_OF_TEN } from '../segment/numbers/decimals.js';
 import type { RecordFields } from './record-fields.js';
 import { DOT, EXACT_DIGITS, LOWER_I, MINUS, type Scanner, ZERO } from './scanner.js';
 

@@ -1,6 +1,6 @@
 import { InputError, quote } from '../../model/errors.js';
 import { viewOf } from '../bytes.js';
-import { POWERS_OF_TEN } from '../segment/values.js';
+import { POWERS_OF_TEN } from '../segment/numbers/decimals.js';
 import type { RecordFields } from './record-fields.js';
 
 export const TAB = 0x09;

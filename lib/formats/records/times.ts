@@ -10,7 +10,7 @@ import {
   precisionBySize,
   scaleToNs,
 } from '../../model/time/instants.js';
-import { POWERS_OF_TEN } from '../segment/values.js';
+import { POWERS_OF_TEN } from '../segment/numbers/decimals.js';
 import { COLON, DOT, isDigit, isExponentMark, QUOTE, type Scanner, ZERO } from './scanner.js';
 
 const UPPER_Z = 0x5a;

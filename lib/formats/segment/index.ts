@@ -4,8 +4,8 @@ import type { Source } from '../../model/source.js';
 import { checkFormatVersion } from '../../model/version.js';
 import { ByteReader, startsWith } from '../bytes.js';
 import { COLUMN_CODES, type ColumnCode, checksum, HEADER_BYTES, PAGE_BYTES, SEGMENT_MAGIC } from './layout.js';
+import { parseJson, textAt } from './texts.js';
 import { STORED, type Trust } from './trust.js';
-import { parseJson, textAt } from './values.js';
 
 /** A stretch of the body. */
 export interface Extent {

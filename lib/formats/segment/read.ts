@@ -5,10 +5,11 @@ import { ByteReader } from '../bytes.js';
 import { type Extent, readIndex, type SectionEntry, type SegmentIndex } from './index.js';
 import { readIntegers } from './integers.js';
 import { checksum, PAGE_BYTES, type Section } from './layout.js';
+import { readDoubles } from './numbers/read.js';
 import { scratch } from './scratch.js';
+import { readTexts } from './texts.js';
 import { readTimes } from './times.js';
 import { STORED, type Trust } from './trust.js';
-import { readDoubles, readTexts } from './values.js';
 
 export interface Segment<Meta> {
   readonly meta: Meta;

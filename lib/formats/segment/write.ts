@@ -13,8 +13,9 @@ import {
   SEGMENT_MAGIC,
   type Section,
 } from './layout.js';
+import { writeDoubles } from './numbers/write.js';
+import { writeTexts } from './texts.js';
 import { writeTimes } from './times.js';
-import { writeDoubles, writeTexts } from './values.js';
 
 export function encodeSegment(meta: object, sections: readonly Section[]): Uint8Array {
   const names = new Numbering<string>((name) => name);

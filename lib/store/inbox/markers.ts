@@ -1,7 +1,7 @@
 // Markers are the records that Millrace itself sends through the inbox, so that they take their place among the data.
 
 import { concatBytes, startsWith, toUtf8 } from '../../formats/bytes.js';
-import { parseJson } from '../../formats/segment/values.js';
+import { parseJson } from '../../formats/segment/texts.js';
 import { type Group, groupAt, groupsHolding } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { FormatError } from '../../model/errors.js';
