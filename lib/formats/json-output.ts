@@ -5,17 +5,17 @@ export function formatNumber(value: number): string {
 
 /** Like `JSON.stringify`, but BigInts are exact integers, -0 keeps its sign, and NaN and infinities become text. */
 export function toJson(value: unknown): string {
+  if (isOrdinary(value)) return JSON.stringify(value) ?? 'null';
   if (typeof value === 'number') return Number.isFinite(value) ? formatNumber(value) : `"${value}"`;
   if (typeof value === 'bigint') return String(value);
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value) ?? 'null';
-  if (Array.isArray(value)) return value.every(isOrdinary) ? JSON.stringify(value) : `[${value.map(toJson).join(',')}]`;
-  if (Object.values(value).every(isOrdinary)) return JSON.stringify(value);
-  const members = Object.entries(value).filter(([, member]) => member !== undefined);
+  if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`;
+  const members = Object.entries(value as object).filter(([, member]) => member !== undefined);
   return `{${members.map(([key, member]) => `${JSON.stringify(key)}:${toJson(member)}`).join(',')}}`;
 }
 
 /** Whether `JSON.stringify`, which is far faster, would write the same. */
 function isOrdinary(value: unknown): boolean {
   if (typeof value === 'number') return Number.isFinite(value) && !Object.is(value, -0);
-  return typeof value === 'object' ? value === null : typeof value !== 'bigint';
+  if (typeof value !== 'object' || value === null) return typeof value !== 'bigint';
+  return (Array.isArray(value) ? value : Object.values(value)).every(isOrdinary);
 }

@@ -64,8 +64,11 @@ export function checkedSource(session: string, stream: string, tags: readonly (r
 /** The source with only the named tags, and its session only if `session` is named. Merged sessions read as ''. */
 export function keepKeys(source: Source, keys: readonly string[] | undefined): Source {
   if (!keys) return source;
-  const tags = Object.entries(decodeTags(source.tags)).filter(([name]) => keys.includes(name));
-  return { session: keys.includes('session') ? source.session : '', stream: source.stream, tags: encodeTags(tags) };
+  const keepsTags = source.tags !== NO_TAGS && keys.length > 0;
+  const tags = keepsTags
+    ? encodeTags(Object.entries(decodeTags(source.tags)).filter(([name]) => keys.includes(name)))
+    : NO_TAGS;
+  return { session: keys.includes('session') ? source.session : '', stream: source.stream, tags };
 }
 
 /** Stored data depends on this: never change it. */

@@ -36,6 +36,8 @@ export class ThrottledError extends Error {
 export interface StoredObject {
   readonly bytes: Uint8Array;
   readonly etag: string;
+  /** Of the whole object, whatever range was read. */
+  readonly size: number;
 }
 
 export interface GetOptions {

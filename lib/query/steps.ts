@@ -18,6 +18,7 @@ import type { Context } from '../platform/platform.js';
 import { DatasetReader } from '../store/raw/dataset-reader.js';
 import { firstDaysWithData } from '../store/raw/parts.js';
 import { RawReader } from '../store/raw/raw-reader.js';
+import type { RollupColumn } from '../store/rollups/columns.js';
 import { DayHours } from '../store/rollups/day-hours.js';
 import type { StatisticColumn } from '../store/rollups/decode.js';
 import { absorbFiles, fetchRows } from '../store/rollups/file.js';
@@ -70,20 +71,31 @@ export function stepsOf(
 
 function stepsOfLevel(
   context: Context,
-  { dataset, stats, filter }: BucketQuery,
+  query: BucketQuery,
   level: Level,
   groups: readonly Group[],
   span: Span,
   regrouping: Regrouping,
 ): AsyncIterable<Step> {
+  const { dataset, stats, filter } = query;
   const statistics = [...new Set(stats.flatMap((statistic) => COLUMNS_OF[statistic]))];
   const fetch = async ({ key, file }: LevelFile): Promise<Step> => {
-    const fetched = await fetchRows(context, key, { filter, span, statistics });
+    const fetched = await fetchRows(context, key, { filter, span, statistics, unnamed: unusedNames(query) });
     return { fromMs: file.from, addTo: (rollup) => absorbFiles(rollup, fetched, regrouping) };
   };
   // A page of all channels needs only the first file, and those fetched ahead would be wasted.
   const concurrency = filter.sessions || filter.fields ? 12 : 2;
   return pMapIterable(levelFiles(context, dataset, level, groups, span), fetch, { concurrency });
+}
+
+/** `first` and `last` need all names, since those order the sources. */
+function unusedNames({ filter, groupBy, stats }: BucketQuery): RollupColumn[] {
+  if (!groupBy || stats.includes('first') || stats.includes('last')) return [];
+  const isUsed = {
+    session: filter.sessions || groupBy.includes('session'),
+    tags: filter.tags?.size || groupBy.some((key) => key !== 'session'),
+  };
+  return (['session', 'tags'] as const).filter((name) => !isUsed[name]);
 }
 
 /** Through each day's summary, so that the end of a busy hour costs no more than its start. */

@@ -1,5 +1,6 @@
 // A Parquet file in the bucket, of which only the footer and the chosen column chunks are fetched.
 
+import { concatBytes } from '../formats/bytes.js';
 import type { ParquetColumn } from '../formats/parquet/columns.js';
 import type { ChunkLayout, EncodedRowGroup, Footer } from '../formats/parquet/footer.js';
 import { footerLength, readFooter } from '../formats/parquet/footer.js';
@@ -45,8 +46,7 @@ export class RangedParquet<Notes> {
     if (!found) return undefined;
     if (found.etag === known?.etag) return new RangedParquet(context, key, known);
     const needed = decoding(key, () => footerLength(found.bytes));
-    const { bytes } =
-      needed <= found.bytes.length ? found : await readUnchanged(context, key, found.etag, { lastBytes: needed });
+    const bytes = needed <= found.bytes.length ? found.bytes : await longerTail(context, key, found, needed);
     const file = RangedParquet.of<Notes>(context, key, found.etag, bytes);
     cache.set(key, file.opened, bytes.length + FOOTER_EXPANSION * needed);
     return file;
@@ -136,6 +136,17 @@ export class RangedParquet<Notes> {
       return fetched[index].subarray(offset - ranges[index].from, offset - ranges[index].from + length);
     };
   }
+}
+
+async function longerTail(
+  context: Context,
+  key: string,
+  { bytes, etag, size }: StoredObject,
+  length: number,
+): Promise<Uint8Array> {
+  if (length > size) throw new StoredDataError(key, new FormatError('its footer is longer than the file'));
+  const before = await readUnchanged(context, key, etag, { offset: size - length, length: length - bytes.length });
+  return concatBytes([before.bytes, bytes]);
 }
 
 async function readUnchanged(

@@ -4,7 +4,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cliIn } from '../support/processes.js';
 import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
-import { bytesUnder, inTempFolder, round } from './measure.js';
+import { bytesUnder } from './folders.js';
+import { inTempFolder, round } from './measure.js';
 
 const START_MS = Date.UTC(2026, 0, 1);
 const CHANNELS = 4;

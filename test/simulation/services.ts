@@ -18,7 +18,7 @@ export class MemoryObjects {
       : range.lastBytes
         ? found.bytes.subarray(-range.lastBytes)
         : found.bytes.subarray(range.offset, range.offset + range.length);
-    return { bytes, etag: found.etag };
+    return { bytes, etag: found.etag, size: found.bytes.length };
   }
 
   /** As on S3, the same bytes have the same ETag. */

@@ -1,5 +1,4 @@
 // Reads the files of `encodeParquet` back into typed arrays, checking each page.
-import { readRleBitPackedHybrid } from 'hyparquet/src/encoding.js';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
 import { sumOf } from '../../model/collections.js';
 import { FormatError } from '../../model/errors.js';
@@ -119,10 +118,32 @@ function readPage(bytes: Uint8Array, { codec }: ChunkLayout, name: string): Uint
   return decompressPage(stored, codec, plainLength);
 }
 
+/** Parquet's mix of repeats and bit-packed groups of eight, for numbers of up to 24 bits. */
 function readHybrid(bytes: Uint8Array, width: number, count: number): Int32Array {
   const numbers = new Int32Array(count);
-  readRleBitPackedHybrid({ view: viewOf(bytes), offset: 0 }, width, numbers, bytes.length);
+  const reader = new ByteReader(bytes);
+  for (let at = 0; at < count; ) {
+    const header = reader.varint();
+    const length = Math.min(count - at, (header >>> 1) * (header & 1 ? 8 : 1));
+    if (header & 1) unpackBits(reader.read((header >>> 1) * width), width, numbers.subarray(at, at + length));
+    else {
+      let value = 0;
+      for (let shift = 0; shift < width; shift += 8) value |= reader.byte() << shift;
+      if (value !== 0) numbers.fill(value, at, at + length);
+    }
+    at += length;
+  }
   return numbers;
+}
+
+function unpackBits(bytes: Uint8Array, width: number, into: Int32Array): void {
+  const mask = (1 << width) - 1;
+  for (let index = 0, at = 0, pending = 0, pendingBits = 0; index < into.length; index++) {
+    for (; pendingBits < width; pendingBits += 8) pending |= bytes[at++] << pendingBits;
+    into[index] = pending & mask;
+    pending >>>= width;
+    pendingBits -= width;
+  }
 }
 
 function definedRows(levels: Uint8Array, rowCount: number): Uint32Array | null {

@@ -36,10 +36,11 @@ export class S3Objects implements ObjectStore {
       range &&
       ('lastBytes' in range ? `bytes=-${range.lastBytes}` : `bytes=${range.offset}-${range.offset + range.length - 1}`);
     try {
-      const { Body, ETag } = await this.client.send(
+      const { Body, ETag, ContentRange } = await this.client.send(
         new GetObjectCommand({ Bucket: this.bucket, Key: key, Range, IfMatch: ifMatch }),
       );
-      return { bytes: (await Body?.transformToByteArray()) ?? new Uint8Array(0), etag: ETag ?? '' };
+      const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array(0);
+      return { bytes, etag: ETag ?? '', size: Number(ContentRange?.split('/')[1] ?? bytes.length) };
     } catch (error) {
       // Only with s3:ListBucket. Without it S3 says 403, which must never be taken for a missing key.
       if (isNamed(error, 'NoSuchKey')) return undefined;

@@ -50,7 +50,7 @@ export class FolderObjects implements ObjectStore {
       if (ifMatch !== undefined && ifMatch !== etag) throw new ConflictError(`${key} has changed`);
       const offset = !range ? 0 : 'lastBytes' in range ? Math.max(0, size - range.lastBytes) : range.offset;
       const length = Math.max(0, Math.min(size - offset, range && 'length' in range ? range.length : size));
-      return { bytes: readAt(descriptor, offset, length), etag };
+      return { bytes: readAt(descriptor, offset, length), etag, size };
     } finally {
       closeSync(descriptor);
     }

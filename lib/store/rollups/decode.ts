@@ -3,8 +3,8 @@
 import type { ParquetColumn } from '../../formats/parquet/columns.js';
 import { fromInt64 } from '../../formats/parquet/int64.js';
 import type { CodedTexts } from '../../formats/parquet/pages.js';
-import { getOrAdd } from '../../model/collections.js';
 import type { Source } from '../../model/source.js';
+import { NO_TAGS } from '../../model/source.js';
 import * as cell from '../../model/statistics/cells.js';
 import type { Bucket, Destination, Regrouping, Rollup } from '../../model/statistics/rollup.js';
 import type { Span } from '../../model/time/span.js';
@@ -53,12 +53,25 @@ export interface RowNames {
 const MOST_SHARED_CELLS = 1 << 17;
 let shared = new Float64Array(0);
 
-export function columnsFor(statistics: readonly StatisticColumn[]): RollupColumn[] {
-  return ['bucket_start', ...NAME_COLUMNS, 'count', ...statistics];
+export function columnsFor(
+  statistics: readonly StatisticColumn[],
+  names: readonly RollupColumn[] = NAME_COLUMNS,
+): RollupColumn[] {
+  return ['bucket_start', ...names, 'count', ...statistics];
 }
 
-export function decodeNames(column: ColumnReader, rowCount: number): RowNames {
-  const [session, stream, tags, field] = NAME_COLUMNS.map((name) => denseTexts(column(name), rowCount));
+/** Where `names` leaves out the session or the tags, all rows read as having none. */
+export function decodeNames(
+  column: ColumnReader,
+  rowCount: number,
+  names: readonly RollupColumn[] = NAME_COLUMNS,
+): RowNames {
+  const [session, stream, tags, field] = NAME_COLUMNS.map((name) =>
+    names.includes(name)
+      ? denseTexts(column(name), rowCount)
+      : { dictionary: [name === 'tags' ? NO_TAGS : ''], codes: new Int32Array(rowCount) },
+  );
+
   const sources: Source[] = [];
   const numbers = new Map<number, number>();
   const stretches = new Int32Array(3 * rowCount);
@@ -110,16 +123,16 @@ export function absorbRowGroup(
   const [from, to] = [firstRowOf(wanted[0]), stretches[wanted[wanted.length - 1] + 2]];
   const starts = fromInt64((column('bucket_start').values as BigInt64Array).subarray(from, to));
   const cells = cellsOf(column, from, to, statistics);
-  const bucketAt = bucketFinder(into, move);
+  const buckets = new BucketFinder(into, move);
   const hasEnds = statistics.includes('first_ns') || statistics.includes('last_ns');
   for (const at of wanted) {
-    const { idOf, origin, gaps } = destinations[stretches[at]] as Destination;
-    const id = idOf(fields[stretches[at + 1]]);
-    const first = firstRowOf(at) - from;
-    for (let row = first; row < stretches[at + 2] - from; row++) {
-      const bucket = bucketAt(starts[row], row - first);
-      if (bucket && !isInAny(gaps, starts[row]))
-        into.add(id, bucket, cells, row * cell.WIDTH, hasEnds ? origin : undefined);
+    const destination = destinations[stretches[at]] as Destination;
+    const origin = hasEnds ? destination.origin : undefined;
+    const id = destination.idOf(fields[stretches[at + 1]]);
+    const end = stretches[at + 2] - from;
+    for (let row = firstRowOf(at) - from; row < end; row++) {
+      const bucket = buckets.of(starts[row]);
+      if (bucket && !isInAny(destination.gaps, starts[row])) into.add(id, bucket, cells, row * cell.WIDTH, origin);
     }
   }
 }
@@ -127,26 +140,6 @@ export function absorbRowGroup(
 function isInAny(spans: readonly Span[], ms: number): boolean {
   for (let index = 0; index < spans.length; index++) if (contains(spans[index], ms)) return true;
   return false;
-}
-
-/** Most series have the same buckets, so the one that the last series had at a position is tried first. */
-function bucketFinder(
-  into: Rollup,
-  move: NonNullable<Regrouping['start']>,
-): (start: number, position: number) => Bucket | null {
-  const known = new Map<number, Bucket | null>();
-  const [lastStarts, lastBuckets]: [number[], (Bucket | null)[]] = [[], []];
-  const find = (start: number): Bucket | null => {
-    const moved = move(start);
-    return moved === undefined ? null : into.bucketAt(moved);
-  };
-  return (start, position) => {
-    if (lastStarts[position] !== start) {
-      lastStarts[position] = start;
-      lastBuckets[position] = getOrAdd(known, start, () => find(start));
-    }
-    return lastBuckets[position];
-  };
 }
 
 /** Valid until the next call. */
@@ -170,4 +163,35 @@ function scatterCell(cells: Float64Array, at: number, values: Float64Array): voi
 function scatterTimes(cells: Float64Array, at: number, times: BigInt64Array): void {
   const words = wordsOf(times);
   for (let row = 0; row < times.length; row++) cell.setTime(cells, row * cell.WIDTH + at, words, row);
+}
+
+interface Found {
+  readonly start: number;
+  readonly bucket: Bucket | null;
+  next?: Found;
+}
+
+/** Most series have the same buckets, so the one that followed the last before is tried first. */
+class BucketFinder {
+  private readonly known = new Map<number, Found>();
+  private last: Found = { start: Number.NaN, bucket: null, next: undefined };
+
+  constructor(
+    private readonly into: Rollup,
+    private readonly move: NonNullable<Regrouping['start']>,
+  ) {}
+
+  of(start: number): Bucket | null {
+    const { last } = this;
+    if (last.next === undefined || last.next.start !== start) last.next = this.known.get(start) ?? this.find(start);
+    this.last = last.next;
+    return last.next.bucket;
+  }
+
+  private find(start: number): Found {
+    const moved = this.move(start);
+    const found = { start, bucket: moved === undefined ? null : this.into.bucketAt(moved), next: undefined };
+    this.known.set(start, found);
+    return found;
+  }
 }

@@ -40,6 +40,8 @@ export interface RowChoice {
   /** Tells the wanted sources by their hash. */
   readonly hasSource?: (hash: number) => boolean;
   readonly statistics?: readonly StatisticColumn[];
+  /** Of `session` and `tags`, those that the regrouping has no use for. They are not read. */
+  readonly unnamed?: readonly RollupColumn[];
 }
 
 /** Rows that have been fetched, and are decoded only now. */
@@ -87,18 +89,19 @@ export class RollupFile {
 
   /** Throws `ConflictError` if the file was replaced since it was opened. */
   async fetch(choice: RowChoice): Promise<FetchedRows> {
-    const { filter, statistics = ALL_STATISTICS } = choice;
+    const { filter, statistics = ALL_STATISTICS, unnamed = [] } = choice;
+    const names = NAME_COLUMNS.filter((name) => !unnamed.includes(name));
     const { rowGroups: layouts } = this.parquet.footer;
     let rowGroups = this.choose(choice);
     if (filter?.tags?.size && rowGroups.length > 1) rowGroups = await this.withSourcesOf(filter, rowGroups);
     const remembers =
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
-    const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics), remembers);
+    const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics, names), remembers);
     return (into, regrouping) => {
       for (const index of rowGroups)
         absorbRowGroup(
           into,
-          this.namesOf(index, chunk, remembers),
+          this.namesOf(index, chunk, names, remembers),
           (name) => chunk(index, name),
           regrouping,
           statistics,
@@ -126,15 +129,20 @@ export class RollupFile {
   private async withSourcesOf(filter: Filter, rowGroups: readonly number[]): Promise<number[]> {
     const chunk = await this.parquet.fetch(rowGroups, NAME_COLUMNS);
     const isWanted = selectionOf(filter).source;
-    return rowGroups.filter((index) => this.namesOf(index, chunk, false).sources.some(isWanted));
+    return rowGroups.filter((index) => this.namesOf(index, chunk, NAME_COLUMNS, false).sources.some(isWanted));
   }
 
-  private namesOf(rowGroup: number, chunk: ChunkReader, remembers: boolean): RowNames {
+  private namesOf(
+    rowGroup: number,
+    chunk: ChunkReader,
+    columns: readonly RollupColumn[],
+    remembers: boolean,
+  ): RowNames {
     const { key, etag, footer } = this.parquet;
-    const id = `${key} ${etag} ${rowGroup} names`;
+    const id = `${key} ${etag} ${rowGroup} ${columns}`;
     const known = remembers && this.context.cache.get<RowNames>(id);
     if (known) return known;
-    const names = decodeNames((name) => chunk(rowGroup, name), footer.rowGroups[rowGroup].rowCount);
+    const names = decodeNames((name) => chunk(rowGroup, name), footer.rowGroups[rowGroup].rowCount, columns);
     return remembers
       ? this.context.cache.set(id, names, names.stretches.byteLength + 150 * names.sources.length)
       : names;
