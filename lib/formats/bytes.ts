@@ -28,6 +28,10 @@ export function startsWith(bytes: Uint8Array, prefix: readonly number[]): boolea
   return bytes[0] === prefix[0] && prefix.every((byte, index) => bytes[index] === byte);
 }
 
+export function asOne(bytes: Uint8Array | readonly Uint8Array[]): Uint8Array {
+  return bytes instanceof Uint8Array ? bytes : concatBytes(bytes);
+}
+
 export function concatBytes(list: readonly Uint8Array[]): Uint8Array {
   const writer = new ByteWriter(sumOf(list, (bytes) => bytes.length));
   for (const bytes of list) writer.write(bytes);

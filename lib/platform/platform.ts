@@ -61,7 +61,8 @@ export interface ListOptions {
 
 export interface ObjectStore {
   get(key: string, options?: GetOptions): Promise<StoredObject | undefined>;
-  put(key: string, bytes: Uint8Array, options?: PutOptions): Promise<void>;
+  /** A list of bytes is stored as one, which can spare a copy of a large file. */
+  put(key: string, bytes: Uint8Array | readonly Uint8Array[], options?: PutOptions): Promise<void>;
   delete(key: string): Promise<void>;
   /** One page of keys, in order. A page may be short, or even empty, and still have `next`. */
   list(prefix: string, options?: ListOptions): Promise<Page<string>>;

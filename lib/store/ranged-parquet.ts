@@ -47,16 +47,15 @@ export class RangedParquet<Notes> {
     if (found.etag === known?.etag) return new RangedParquet(context, key, known);
     const needed = decoding(key, () => footerLength(found.bytes));
     const bytes = needed <= found.bytes.length ? found.bytes : await longerTail(context, key, found, needed);
-    const file = RangedParquet.of<Notes>(context, key, found.etag, bytes);
+    const file = RangedParquet.of<Notes>(context, key, { ...found, bytes });
     cache.set(key, file.opened, bytes.length + FOOTER_EXPANSION * needed);
     return file;
   }
 
-  /** `tail` is any end of the file that holds all of its footer. */
-  static of<Notes>(context: Context, key: string, etag: string, tail: Uint8Array): RangedParquet<Notes> {
+  /** `bytes` are any end of the file that holds all of its footer. */
+  static of<Notes>(context: Context, key: string, { bytes: tail, etag, size }: StoredObject): RangedParquet<Notes> {
     const footer = decoding(key, () => readFooter<Notes>(tail));
-    const tailStart = footer.offsets[footer.rowGroups.length] + footerLength(tail) - tail.length;
-    return new RangedParquet(context, key, { etag, footer, tail, tailStart });
+    return new RangedParquet(context, key, { etag, footer, tail, tailStart: size - tail.length });
   }
 
   get etag(): string {
@@ -111,6 +110,13 @@ export class RangedParquet<Notes> {
     const extents = rowGroups.map((index) => ({ offset: offsets[index], length: layouts[index].length }));
     const bytesAt = await this.fetchExtents(extents);
     return rowGroups.map((index, at) => ({ layout: layouts[index], bytes: bytesAt(extents[at]) }));
+  }
+
+  /** Stretches of the annex, whose offsets count from its start. */
+  async annex(extents: readonly Extent[]): Promise<Uint8Array[]> {
+    const start = this.footer.offsets[this.footer.rowGroups.length];
+    const inFile = extents.map(({ offset, length }) => ({ offset: start + offset, length }));
+    return inFile.map(await this.fetchExtents(inFile));
   }
 
   private positionOf(name: string): number {

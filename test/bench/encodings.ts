@@ -4,8 +4,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cliIn } from '../support/processes.js';
 import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
-import { bytesUnder } from './folders.js';
-import { inTempFolder, round } from './measure.js';
+import { bytesUnder, newFolder } from './folders.js';
+import { round } from './measure.js';
 
 const START_MS = Date.UTC(2026, 0, 1);
 const CHANNELS = 4;
@@ -18,23 +18,22 @@ const CASES = [
   ...['slow', 'full-scale noise'].map((name) => [`n * 0.0061, ${name}`, COUNTS[name], GAINS['n * 0.0061']]),
 ];
 
-function bytesPerSample(signal, convert) {
-  return inTempFolder(async (folder) => {
-    const channels = Array.from({ length: CHANNELS }, (_, seed) => readings(signal, convert, ROWS, seed));
-    const lines = Array.from({ length: ROWS }, (_, row) => {
-      const fields = channels.map((values, index) => `c${index}=${values[row]}`);
-      return `rig,session=run-1 ${fields} ${START_MS + 10 * row}000000\n`;
-    });
-    writeFileSync(join(folder, 'readings.lp'), lines.join(''));
-    const cli = cliIn(folder);
-    await cli.ok('send', 'readings.lp');
-    const stored = (await cli.json('query', '--per', '1y')).rows.map(({ count, max }) => [count, max]);
-    assert.deepEqual(
-      stored,
-      channels.map((values) => [ROWS, Math.max(...values)]),
-    );
-    return bytesUnder(join(folder, '.millrace/bucket/raw')) / (CHANNELS * ROWS);
+async function bytesPerSample(signal, convert) {
+  const folder = newFolder();
+  const channels = Array.from({ length: CHANNELS }, (_, seed) => readings(signal, convert, ROWS, seed));
+  const lines = Array.from({ length: ROWS }, (_, row) => {
+    const fields = channels.map((values, index) => `c${index}=${values[row]}`);
+    return `rig,session=run-1 ${fields} ${START_MS + 10 * row}000000\n`;
   });
+  writeFileSync(join(folder, 'readings.lp'), lines.join(''));
+  const cli = cliIn(folder);
+  await cli.ok('send', 'readings.lp');
+  const stored = (await cli.json('query', '--per', '1y')).rows.map(({ count, max }) => [count, max]);
+  assert.deepEqual(
+    stored,
+    channels.map((values) => [ROWS, Math.max(...values)]),
+  );
+  return bytesUnder(join(folder, '.millrace/bucket/raw')) / (CHANNELS * ROWS);
 }
 
 export async function encodings() {

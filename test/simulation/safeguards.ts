@@ -90,8 +90,8 @@ export const SAFEGUARDS = [
   [
     'a source stays in the file that first took it',
     'store/rollups/revise',
-    'for (const { entries } of batches) for (const { hash } of entries) placed.add(hash);',
-    '',
+    'this.newcomers([...earlier, this], sessions)',
+    'this.newcomers([this], sessions)',
   ],
   ['a sealed file stays sealed', 'store/rollups/revise', 'this.stored?.notes.isSealed ?? false', 'false'],
   ['a roster says which sources changed', 'store/rollups/revise', '{ ...entry, changedAt: this.serial }', 'entry'],

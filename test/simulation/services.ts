@@ -1,5 +1,6 @@
 // S3 and Kinesis in memory.
 import { createHash } from 'node:crypto';
+import { asOne } from '../../lib/formats/bytes.js';
 import { compareUtf8 } from '../../lib/model/collections.js';
 import { groupOf } from '../../lib/model/source.js';
 import { ConflictError } from '../../lib/platform/platform.js';
@@ -22,7 +23,8 @@ export class MemoryObjects {
   }
 
   /** As on S3, the same bytes have the same ETag. */
-  async put(key, bytes, { ifMatch } = {}) {
+  async put(key, given, { ifMatch } = {}) {
+    const bytes = asOne(given);
     if (ifMatch !== undefined && ifMatch !== (this.stored.get(key)?.etag ?? null)) throw new ConflictError(key);
     this.stored.set(key, { bytes: bytes.slice(), etag: createHash('md5').update(bytes).digest('hex') });
   }

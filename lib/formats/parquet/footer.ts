@@ -13,7 +13,7 @@ import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { sumOf } from '../../model/collections.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
-import { bytesOf, toUtf8, viewOf } from '../bytes.js';
+import { toUtf8, viewOf } from '../bytes.js';
 import type { ParquetColumn, ParquetType } from './columns.js';
 
 /** The key in a file's metadata under which Millrace keeps its own notes. */
@@ -69,7 +69,7 @@ export interface Footer<Notes> {
   readonly notes: Notes & { readonly version: number };
   readonly rowCount: number;
   readonly rowGroups: readonly RowGroupLayout[];
-  /** Where each row group starts in the file, and last where the footer does. */
+  /** Where each row group starts in the file, and last where the annex does. */
   readonly offsets: readonly number[];
 }
 
@@ -90,8 +90,16 @@ export function readFooter<Notes>(tail: Uint8Array): Footer<Notes> {
   return { schema, notes, rowCount: Number(metadata.num_rows), rowGroups, offsets };
 }
 
-/** Puts row groups side by side, as they are, and adds their footer. */
-export function assembleParquet(schema: Schema, rowGroups: readonly EncodedRowGroup[], notes: object): Uint8Array {
+/**
+ * A file as a list of its bytes: the row groups as they are, the annex, and the footer.
+ * Other readers pass over the annex, since nothing in the footer points into it.
+ */
+export function assembleParquet(
+  schema: Schema,
+  rowGroups: readonly EncodedRowGroup[],
+  notes: object,
+  annex: readonly Uint8Array[] = [],
+): Uint8Array[] {
   let start = MAGIC_BYTES;
   const described = rowGroups.map(({ layout }): RowGroup => {
     const columns = layout.chunks.map((chunk, index) => describeChunk(chunk, schema[index], start, layout.rowCount));
@@ -113,7 +121,7 @@ export function assembleParquet(schema: Schema, rowGroups: readonly EncodedRowGr
     metadata_length: 0,
   };
   writeMetadata(footer, metadata, LONGEST_BOUND_BYTES);
-  return bytesOf(Buffer.concat([MAGIC, ...rowGroups.map(({ bytes }) => bytes), footer.getBytes(), MAGIC]));
+  return [MAGIC, ...rowGroups.map(({ bytes }) => bytes), ...annex, footer.getBytes(), MAGIC];
 }
 
 function chunkLayoutOf(chunk: ColumnMetaData, rowGroupStart: number): ChunkLayout {

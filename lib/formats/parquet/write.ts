@@ -4,7 +4,7 @@ import { ByteWriter as FileWriter } from 'hyparquet-writer';
 import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { compareUtf8, sumOf } from '../../model/collections.js';
 import { timeBounds } from '../../model/time/words.js';
-import { ByteWriter, bytesOf } from '../bytes.js';
+import { ByteWriter, bytesOf, concatBytes } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
 import type { ParquetColumn } from './columns.js';
 import { sliceColumn } from './columns.js';
@@ -33,7 +33,7 @@ export function encodeParquet(columns: readonly ParquetColumn[], rowCount: numbe
       ),
     );
   }
-  return assembleParquet(columns, rowGroups, notes);
+  return concatBytes(assembleParquet(columns, rowGroups, notes));
 }
 
 /** Timestamps get their bounds recorded, and so do the text columns that are named in `bounded`. */

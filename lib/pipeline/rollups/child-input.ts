@@ -8,12 +8,12 @@ import type { Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
-import type { FetchedRows, RollupFile } from '../../store/rollups/file.js';
+import type { RollupFile } from '../../store/rollups/file.js';
 import { openInBatches } from '../../store/rollups/format-1.js';
 import { levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { SourceChange } from '../../store/rollups/revise.js';
 import { openSiblings } from '../../store/rollups/revise.js';
+import type { RosterEntry } from '../../store/rollups/roster.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import type { LevelInput } from './inputs.js';
 import { UNITS_PER_PIECE } from './inputs.js';
@@ -35,47 +35,43 @@ export function childInput(context: Context, group: Group, level: Level, child: 
         source: (source) => (hashes.has(sourceHash(source)) ? source : undefined),
         start: (ms) => bucketAt(group.zone, PERIODS[level], ms).from,
       });
+      const revisions = files.map(({ notes }) => [notes.writeId, notes.serial]);
+      // A file that is replaced meanwhile is opened again, so that a busy level cannot keep the one above from finishing.
+      const fromLatest = <T>(index: number, read: (file: RollupFile) => Promise<T>): Promise<T> =>
+        untilUncontested(async () => {
+          try {
+            return await read(files[index]);
+          } catch (error) {
+            if (error instanceof ConflictError)
+              files[index] = (await openInBatches(context, files[index].parquet.key, group.zone.name)) ?? files[index];
+            throw error;
+          }
+        });
       return {
         span,
-        revision: files.map(({ notes }) => `${notes.writeId}.${notes.serial}`).join(' '),
-        changeSince: async (seen) => changeSince(files, seen),
+        revision: revisions.map((revision) => revision.join('.')).join(' '),
+        async changeSince(seen) {
+          const known = seen?.split(' ').map((revision) => revision.split('.')) ?? [];
+          // A sibling that is new has changed in all its sources. One that was made anew may also have lost some.
+          const isWhole = known.length === 0 || known.some(([writeId], index) => writeId !== revisions[index]?.[0]);
+          const sources = new Map<number, number>();
+          for (const index of files.keys()) {
+            const serial = isWhole ? 0 : Number(known[index]?.[1] ?? 0);
+            for (const { hash, channels } of await fromLatest(index, (file) => changedAfter(file, serial)))
+              sources.set(hash, channels);
+          }
+          return { sources, isWhole };
+        },
         async addRows(into, hashes) {
           for (const index of files.keys())
-            (await fetchLatest(context, group, files, index, hashes))(into, regrouping(hashes));
+            (await fromLatest(index, (file) => file.fetch({ hashes })))(into, regrouping(hashes));
         },
       };
     },
   };
 }
 
-/** A sibling that is new since `seen` has changed in all its sources. One that was made anew may also have lost some. */
-function changeSince(files: readonly RollupFile[], seen: string | undefined): SourceChange {
-  const known = seen?.split(' ').map((revision) => revision.split('.')) ?? [];
-  const isWhole = known.length === 0 || known.some(([writeId], index) => writeId !== files[index]?.notes.writeId);
-  const sources = new Map<number, number>();
-  files.forEach((file, index) => {
-    const serial = isWhole ? 0 : Number(known[index]?.[1] ?? 0);
-    for (const { entries } of file.batches ?? [])
-      for (const { hash, channels, changedAt } of entries) if (changedAt > serial) sources.set(hash, channels);
-  });
-  return { sources, isWhole };
-}
-
-/** A file that is replaced meanwhile is opened again, so that a busy level cannot keep the one above from finishing. */
-function fetchLatest(
-  context: Context,
-  { zone }: Group,
-  files: RollupFile[],
-  index: number,
-  hashes: ReadonlySet<number>,
-): Promise<FetchedRows> {
-  return untilUncontested(async () => {
-    try {
-      return await files[index].fetch({ hasSource: (hash) => hashes.has(hash) });
-    } catch (error) {
-      if (error instanceof ConflictError)
-        files[index] = (await openInBatches(context, files[index].parquet.key, zone.name)) ?? files[index];
-      throw error;
-    }
-  });
+async function changedAfter(file: RollupFile, serial: number): Promise<RosterEntry[]> {
+  const rosters = await file.rostersOf(file.batches?.filter(({ changedAt }) => changedAt > serial) ?? []);
+  return rosters.flatMap((entries) => entries.filter(({ changedAt }) => changedAt > serial));
 }

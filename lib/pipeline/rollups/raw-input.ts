@@ -70,14 +70,13 @@ function dailyInput(context: Context, group: Group, level: Level, archivedCut: n
           };
         },
         async addRows(into, hashes) {
-          const hasSource = (hash: number): boolean => hashes.has(hash);
           for (const day of days) {
             const hours = opened.get(day) ?? (await DayHours.openSummarised(context, reader, day));
             // Each holds on to a part, so only a unit of one day keeps it for the next batch.
             if (days.length === 1) opened.set(day, hours);
             const start = level === '1h' ? undefined : () => span.from;
             await addRegrouped(group, into, start, (rollup) =>
-              hours.addTo(rollup, day, selectionByHash(group, hashes), dataset.groupBy ? {} : { hasSource }),
+              hours.addTo(rollup, day, selectionByHash(group, hashes), dataset.groupBy ? {} : { hashes }),
             );
           }
         },

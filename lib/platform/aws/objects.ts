@@ -6,6 +6,7 @@ import {
   S3Client,
 } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
+import { asOne } from '../../formats/bytes.js';
 import type { ListOptions } from '../platform.js';
 import {
   ConflictError,
@@ -48,11 +49,21 @@ export class S3Objects implements ObjectStore {
     }
   }
 
-  async put(key: string, bytes: Uint8Array, { ifMatch, contentType }: PutOptions = {}): Promise<void> {
+  async put(
+    key: string,
+    bytes: Uint8Array | readonly Uint8Array[],
+    { ifMatch, contentType }: PutOptions = {},
+  ): Promise<void> {
     const condition = ifMatch === null ? { IfNoneMatch: '*' } : { IfMatch: ifMatch };
     try {
       await this.client.send(
-        new PutObjectCommand({ Bucket: this.bucket, Key: key, Body: bytes, ContentType: contentType, ...condition }),
+        new PutObjectCommand({
+          Bucket: this.bucket,
+          Key: key,
+          Body: asOne(bytes),
+          ContentType: contentType,
+          ...condition,
+        }),
       );
     } catch (error) {
       throw asConflict(error, key);

@@ -17,11 +17,15 @@ export function ifExists<T>(action: () => T): T | undefined {
   }
 }
 
-export async function writeDurably(path: string, bytes: Uint8Array, modifiedSeconds?: number): Promise<void> {
+export async function writeDurably(
+  path: string,
+  bytes: Uint8Array | readonly Uint8Array[],
+  modifiedSeconds?: number,
+): Promise<void> {
   const descriptor = openSync(path, 'w');
   try {
     // Writing only fills the page cache, and is quicker here than a trip to another thread. The sync is what waits.
-    writeFileSync(descriptor, bytes);
+    for (const each of bytes instanceof Uint8Array ? [bytes] : bytes) writeFileSync(descriptor, each);
     if (modifiedSeconds !== undefined) futimesSync(descriptor, modifiedSeconds, modifiedSeconds);
     await syncDescriptor(descriptor);
   } finally {

@@ -56,7 +56,7 @@ export class FolderObjects implements ObjectStore {
     }
   }
 
-  async put(key: string, bytes: Uint8Array, { ifMatch }: PutOptions = {}): Promise<void> {
+  async put(key: string, bytes: Uint8Array | readonly Uint8Array[], { ifMatch }: PutOptions = {}): Promise<void> {
     const path = this.pathOf(key);
     // The system's own file times are too coarse to tell two writes apart, so each is given a time of its own.
     this.lastWriteUs = Math.max(this.lastWriteUs + 2, Date.now() * 1000);

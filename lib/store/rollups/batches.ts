@@ -2,34 +2,31 @@
 
 import type { EncodedRowGroup } from '../../formats/parquet/footer.js';
 import { assembleParquet } from '../../formats/parquet/footer.js';
-import { groupBy, sumOf } from '../../model/collections.js';
+import { groupBy } from '../../model/collections.js';
 import type { Rollup } from '../../model/statistics/rollup.js';
 import type { Context } from '../../platform/platform.js';
 import { ROLLUP_SCHEMA } from './columns.js';
 import { encodeRollup } from './encode.js';
-import type { RollupNotes } from './file.js';
-import type { RosterEntry } from './roster.js';
-import { encodeRoster, sourceHash } from './roster.js';
+import type { RollupFile, RollupNotes } from './file.js';
+import type { BatchSummary, RollupBatch, RosterEntry } from './roster.js';
+import { encodeBatchList, encodeRoster, sourceHash, summaryOfRoster } from './roster.js';
 
 export interface WrittenBatch {
-  readonly entries: readonly RosterEntry[];
+  readonly summary: BatchSummary;
+  readonly roster: Uint8Array;
   readonly rowGroups: readonly EncodedRowGroup[];
 }
 
-/** Takes entries off the end of `waiting` while the batch has room. An empty batch takes one of any size. */
+/** Takes entries off the end of `waiting` while a batch that holds so many channels has room. A new one takes one of any size. */
 export function takeForBatch(
   waiting: RosterEntry[],
-  held: readonly RosterEntry[],
+  heldChannels: number | undefined,
   mostChannels: number,
 ): RosterEntry[] {
   const taken: RosterEntry[] = [];
-  for (
-    let channels = sumOf(held, (entry) => entry.channels);
-    waiting.length > 0;
-    taken.push(waiting.pop() as RosterEntry)
-  ) {
+  for (let channels = heldChannels ?? 0; waiting.length > 0; taken.push(waiting.pop() as RosterEntry)) {
     channels += waiting[waiting.length - 1].channels;
-    if (channels > mostChannels && held.length + taken.length > 0) break;
+    if (channels > mostChannels && (heldChannels !== undefined || taken.length > 0)) break;
   }
   return taken;
 }
@@ -42,23 +39,41 @@ export function writeBatch(
   rollup: Rollup,
 ): WrittenBatch {
   const channels = new Map<number, number>();
-  for (const [source, series] of groupBy(rollup.series, ({ source }) => source))
-    addChannels(channels, sourceHash(source), series.length);
+  for (const [source, series] of groupBy(rollup.series, ({ source }) => source)) {
+    const hash = sourceHash(source);
+    channels.set(hash, (channels.get(hash) ?? 0) + series.length);
+  }
+  const counted = entries.map((entry) => ({ ...entry, channels: channels.get(entry.hash) ?? 0 }));
   return {
-    entries: entries.map((entry) => ({ ...entry, channels: channels.get(entry.hash) ?? 0 })),
+    summary: summaryOfRoster(counted),
+    roster: encodeRoster(counted),
     rowGroups: encodeRollup(rollup, timezone, sizes.rowGroup),
   };
 }
 
-export function assembleRollupFile(batches: readonly WrittenBatch[], notes: RollupNotes): Uint8Array {
-  const roster = encodeRoster(batches.map(({ entries, rowGroups }) => ({ entries, rowGroupCount: rowGroups.length })));
-  return assembleParquet(
-    ROLLUP_SCHEMA,
-    batches.flatMap(({ rowGroups }) => rowGroups),
-    { ...notes, roster },
+/** Batches as they are stored, without decoding anything. */
+export async function copyBatches(
+  { parquet }: RollupFile,
+  batches: readonly RollupBatch[],
+): Promise<Map<RollupBatch, WrittenBatch>> {
+  const [rowGroups, rosters] = await Promise.all([
+    parquet.copy(batches.flatMap((batch) => batch.rowGroups)),
+    parquet.annex(batches.map(({ roster }) => roster)),
+  ]);
+  return new Map(
+    batches.map((batch, index) => [
+      batch,
+      { summary: batch, roster: rosters[index], rowGroups: rowGroups.splice(0, batch.rowGroups.length) },
+    ]),
   );
 }
 
-export function addChannels(channels: Map<number, number>, hash: number, more: number): void {
-  channels.set(hash, (channels.get(hash) ?? 0) + more);
+export function assembleRollupFile(batches: readonly WrittenBatch[], notes: RollupNotes): Uint8Array[] {
+  const rowGroups = batches.flatMap((batch) => batch.rowGroups);
+  return assembleParquet(
+    ROLLUP_SCHEMA,
+    rowGroups,
+    { ...notes, batches: encodeBatchList(batches) },
+    batches.map(({ roster }) => roster),
+  );
 }

@@ -103,12 +103,7 @@ export class DayHours {
       span: day,
       changeSince: async () => ({ sources: await channelsByHash(reader.sectionsIn(parts, day)), isWhole: false }),
       addRows: (into, hashes) =>
-        this.addTo(
-          into,
-          day,
-          { source: (source) => hashes.has(sourceHash(source)) },
-          { hasSource: (hash) => hashes.has(hash) },
-        ),
+        this.addTo(into, day, { source: (source) => hashes.has(sourceHash(source)) }, { hashes }),
     };
     await reviseRollup(
       context,

@@ -15,8 +15,8 @@ import type { RollupColumn } from './columns.js';
 import type { RowNames, StatisticColumn } from './decode.js';
 import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
 import { siblingKey } from './keys.js';
-import type { RosterBatch } from './roster.js';
-import { decodeRoster, ofSessions } from './roster.js';
+import type { RollupBatch, RosterEntry } from './roster.js';
+import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionsOf } from './roster.js';
 
 /** What a rollup file says of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
 export interface RollupNotes {
@@ -24,7 +24,7 @@ export interface RollupNotes {
   readonly writeId: string;
   /** Counts the file's writes. */
   readonly serial?: number;
-  readonly roster?: string;
+  readonly batches?: string;
   /** For each unit, the revision of its input that the file's rows are up to date with. */
   readonly seen?: Readonly<Record<string, string>>;
   /** It takes no new sources, for good: those go into its next sibling. */
@@ -37,8 +37,8 @@ export interface RollupNotes {
 export interface RowChoice {
   readonly filter?: Filter;
   readonly span?: Span;
-  /** Tells the wanted sources by their hash. */
-  readonly hasSource?: (hash: number) => boolean;
+  /** Only these sources, by their hashes. */
+  readonly hashes?: ReadonlySet<number>;
   readonly statistics?: readonly StatisticColumn[];
   /** Of `session` and `tags`, those that the regrouping has no use for. They are not read. */
   readonly unnamed?: readonly RollupColumn[];
@@ -49,9 +49,10 @@ export type FetchedRows = (into: Rollup, regrouping: Regrouping) => void;
 
 /** A read of up to this many rows is one that is likely to come again, and cheap to remember. */
 const MOST_REMEMBERED_ROWS = 16_384;
-const rosters = new WeakMap<object, readonly RosterBatch[]>();
+const batchLists = new WeakMap<object, readonly RollupBatch[]>();
 
 export class RollupFile {
+  private readonly rosters = new Map<RollupBatch, readonly RosterEntry[]>();
   constructor(
     private readonly context: Context,
     readonly parquet: RangedParquet<RollupNotes>,
@@ -67,15 +68,27 @@ export class RollupFile {
   }
 
   /** Nothing for a file of format 1. */
-  get batches(): readonly RosterBatch[] | undefined {
+  get batches(): readonly RollupBatch[] | undefined {
     const { footer, key } = this.parquet;
-    const { roster } = footer.notes;
-    if (roster !== undefined && !rosters.has(footer))
-      rosters.set(
+    const { batches } = footer.notes;
+    if (batches !== undefined && !batchLists.has(footer))
+      batchLists.set(
         footer,
-        decoding(key, () => decodeRoster(roster)),
+        decoding(key, () => decodeBatchList(batches)),
       );
-    return rosters.get(footer);
+    return batchLists.get(footer);
+  }
+
+  /** Like every read after `open`, this throws `ConflictError` if the file has been replaced. */
+  async rostersOf(batches: readonly RollupBatch[]): Promise<(readonly RosterEntry[])[]> {
+    const unread = batches.filter((batch) => !this.rosters.has(batch));
+    const stored = await this.parquet.annex(unread.map(({ roster }) => roster));
+    for (const [index, batch] of unread.entries())
+      this.rosters.set(
+        batch,
+        decoding(this.parquet.key, () => decodeRoster(stored[index])),
+      );
+    return batches.map((batch) => this.rosters.get(batch) ?? []);
   }
 
   /** From the first to the last bucket's start. */
@@ -87,13 +100,21 @@ export class RollupFile {
     return { from, to: last + 1 };
   }
 
-  /** Throws `ConflictError` if the file was replaced since it was opened. */
   async fetch(choice: RowChoice): Promise<FetchedRows> {
-    const { filter, statistics = ALL_STATISTICS, unnamed = [] } = choice;
+    const { filter } = choice;
+    const likely = this.choose(await this.batchesFor(choice), choice);
+    return this.fetchRowGroups(
+      filter?.tags?.size && likely.length > 1 ? await this.withSourcesOf(filter, likely) : likely,
+      choice,
+    );
+  }
+
+  async fetchRowGroups(
+    rowGroups: readonly number[],
+    { filter, statistics = ALL_STATISTICS, unnamed = [] }: RowChoice = {},
+  ): Promise<FetchedRows> {
     const names = NAME_COLUMNS.filter((name) => !unnamed.includes(name));
     const { rowGroups: layouts } = this.parquet.footer;
-    let rowGroups = this.choose(choice);
-    if (filter?.tags?.size && rowGroups.length > 1) rowGroups = await this.withSourcesOf(filter, rowGroups);
     const remembers =
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
     const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics, names), remembers);
@@ -109,9 +130,16 @@ export class RollupFile {
     };
   }
 
-  private choose({ filter = {}, span, hasSource }: RowChoice): number[] {
-    const mayHold = hasSource ?? (filter.sessions && ofSessions(filter.sessions));
-    const batches = mayHold && this.batches?.filter(({ entries }) => entries.some(({ hash }) => mayHold(hash)));
+  /** Nothing means all of the file. */
+  private async batchesFor({ filter, hashes }: RowChoice): Promise<RollupBatch[] | undefined> {
+    const sessions = hashes ? sessionsOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
+    const batches = sessions && this.batches?.filter((batch) => holdsAny(batch, sessions));
+    if (!batches || !hashes || batches.length === 1) return batches;
+    const rosters = await this.rostersOf(batches);
+    return batches.filter((_, index) => rosters[index].some(({ hash }) => hashes.has(hash)));
+  }
+
+  private choose(batches: readonly RollupBatch[] | undefined, { filter = {}, span }: RowChoice): number[] {
     const isWithin = (rowGroup: number, name: RollupColumn, texts: readonly string[] | undefined): boolean => {
       const bounds = texts && (this.parquet.layoutOf(rowGroup, name).bounds as readonly string[] | undefined);
       return !bounds || texts.some((text) => compareUtf8(bounds[0], text) <= 0 && compareUtf8(text, bounds[1]) <= 0);

@@ -1,6 +1,7 @@
 // A rollup file of format 1 is ordered by time, and has no roster. Queries read it as it is. A stage first sorts it
 // into batches in memory, and the file takes that form with its next change.
 
+import { concatBytes } from '../../formats/bytes.js';
 import { getOrAdd } from '../../model/collections.js';
 import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
@@ -21,12 +22,13 @@ export async function openInBatches(context: Context, key: string, timezone: str
   const file = await RollupFile.open(context, key);
   if (!file || file.batches) return file;
   const { writeId = '', partCount } = file.notes;
-  const bytes = assembleRollupFile(await sortIntoBatches(context, file, timezone), {
-    writeId,
-    serial: SERIAL,
-    partCount,
-  });
-  return new RollupFile(context, RangedParquet.of(context, key, file.parquet.etag, bytes));
+  const bytes = concatBytes(
+    assembleRollupFile(await sortIntoBatches(context, file, timezone), { writeId, serial: SERIAL, partCount }),
+  );
+  return new RollupFile(
+    context,
+    RangedParquet.of(context, key, { bytes, etag: file.parquet.etag, size: bytes.length }),
+  );
 }
 
 async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezone: string): Promise<WrittenBatch[]> {
@@ -52,7 +54,7 @@ async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezo
   const waiting = [...fields].map(([hash, own]) => ({ hash, channels: own.size, changedAt: SERIAL })).reverse();
   const batches: WrittenBatch[] = [];
   while (waiting.length > 0) {
-    const entries = takeForBatch(waiting, [], context.sizes.batch);
+    const entries = takeForBatch(waiting, undefined, context.sizes.batch);
     const members = new Set(entries.map(({ hash }) => hash));
     const rollup = new Rollup();
     for (const { names, hashes, column } of rowGroups)

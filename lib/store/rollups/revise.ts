@@ -15,12 +15,12 @@ import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../keys.js';
 import type { WrittenBatch } from './batches.js';
-import { assembleRollupFile, takeForBatch, writeBatch } from './batches.js';
+import { assembleRollupFile, copyBatches, takeForBatch, writeBatch } from './batches.js';
 import type { RollupFile } from './file.js';
 import { openInBatches } from './format-1.js';
 import { siblingKey } from './keys.js';
-import type { RosterBatch, RosterEntry } from './roster.js';
-import { sourceHash } from './roster.js';
+import type { RollupBatch, RosterEntry } from './roster.js';
+import { decodeRoster, holdsAny, sessionsOf, sourceHash } from './roster.js';
 
 /** A stretch of whole buckets within one file's span, whose rows come from one input. */
 export interface Unit {
@@ -69,56 +69,52 @@ export async function reviseRollup(
   target: RollupTarget,
   units: readonly Unit[],
 ): Promise<number | undefined> {
-  const placed = new Set<number>();
-  const written: number[] = [];
-  for (let sibling = 0, hasNext = true; hasNext; sibling++) {
-    const revision = new FileRevision(context, target, sibling);
-    const rowCount = await revision.write(units, placed);
-    if (rowCount !== undefined) written.push(rowCount);
-    hasNext = revision.isSealed;
-  }
-  return greatest(written);
+  const earlier: FileRevision[] = [];
+  const written: (number | undefined)[] = [];
+  do {
+    const seen = target.files[earlier.length]?.notes.seen;
+    const changes = await pMap(
+      units,
+      async (unit) => ({ ...(await unit.changeSince(seen?.[idOf(unit)])), unit }),
+      IN_PARALLEL,
+    );
+    const revision = new FileRevision(context, target, earlier.length, changes);
+    written.push(await revision.write(earlier));
+    earlier.push(revision);
+  } while (earlier[earlier.length - 1].isSealed);
+  return greatest(written.filter((rowCount) => rowCount !== undefined));
 }
 
 class FileRevision {
   isSealed: boolean;
   private readonly stored: RollupFile | undefined;
   private readonly serial: number;
+  private written: readonly WrittenBatch[] | undefined;
 
   constructor(
     private readonly context: Context,
     private readonly target: RollupTarget,
     private readonly sibling: number,
+    private readonly changes: readonly UnitChange[],
   ) {
     this.stored = target.files[sibling];
     this.serial = (this.stored?.notes.serial ?? 0) + 1;
     this.isSealed = this.stored?.notes.isSealed ?? false;
   }
 
-  /** `placed` has the sources of the files before this one, and gains this one's. */
-  async write(units: readonly Unit[], placed: Set<number>): Promise<number | undefined> {
-    const { context, target, stored } = this;
-    const changes = await pMap(
-      units,
-      async (unit) => ({ ...(await unit.changeSince(stored?.notes.seen?.[idOf(unit)])), unit }),
-      IN_PARALLEL,
-    );
-    const before = stored?.batches ?? [];
-    for (const { entries } of before) for (const { hash } of entries) placed.add(hash);
-    const waiting = this.isSealed ? [] : this.newcomersOf(changes, placed);
-    if (
-      waiting.length === 0 &&
-      target.partCount === undefined &&
-      !before.some((batch) => this.isTouched(batch, changes))
-    )
-      return undefined;
+  /** `earlier` are the span's files before this one. Returns its rows, unless it needed no write. */
+  async write(earlier: readonly FileRevision[]): Promise<number | undefined> {
+    const { context, target, stored, changes } = this;
+    const sessions = sessionsOf(changes.flatMap(({ sources }) => [...sources.keys()]));
+    const touched = await this.touchedBatches(sessions);
+    const waiting = this.isSealed ? [] : await this.newcomers([...earlier, this], sessions);
+    if (touched.size + waiting.length === 0 && target.partCount === undefined) return undefined;
 
-    const batches = await this.reviseBatches(before, changes, waiting);
-    for (const { entries } of batches) for (const { hash } of entries) placed.add(hash);
+    const batches = await this.reviseBatches(touched, waiting);
     this.isSealed ||= waiting.length > 0;
     const rowCount = rowsOf(batches);
     if (!stored && rowCount === 0 && target.partCount === undefined) return undefined;
-    const seen = units.flatMap((unit) => (unit.revision === undefined ? [] : [[idOf(unit), unit.revision]]));
+    const seen = changes.flatMap(({ unit }) => (unit.revision === undefined ? [] : [[idOf(unit), unit.revision]]));
     const bytes = assembleRollupFile(batches, {
       writeId: stored?.notes.writeId ?? digestOf(context.newId(), 10),
       serial: this.serial,
@@ -130,60 +126,70 @@ class FileRevision {
     await context.objects.put(siblingKey(target.firstKey, this.sibling), bytes, {
       ifMatch: stored?.parquet.etag ?? null,
     });
+    this.written = batches;
     return rowCount;
   }
 
+  /** The file's sources, at least those of these sessions, as it stands after its write. */
+  private async sourcesOf(sessions: ReadonlySet<number>): Promise<readonly RosterEntry[]> {
+    if (this.written)
+      return this.written
+        .filter(({ summary }) => holdsAny(summary, sessions))
+        .flatMap(({ roster }) => decodeRoster(roster));
+    return (
+      (await this.stored?.rostersOf(this.storedBatches.filter((batch) => holdsAny(batch, sessions))))?.flat() ?? []
+    );
+  }
+
+  private get storedBatches(): readonly RollupBatch[] {
+    return this.stored?.batches ?? [];
+  }
+
+  private async touchedBatches(sessions: ReadonlySet<number>): Promise<Set<RollupBatch>> {
+    const { changes, storedBatches } = this;
+    const likely = storedBatches.filter((batch) => holdsAny(batch, sessions));
+    const rosters = (await this.stored?.rostersOf(likely)) ?? [];
+    const isChanged = ({ hash }: RosterEntry): boolean => changes.some(({ sources }) => sources.has(hash));
+    const cleared = storedBatches.filter(({ rowGroups }) => changes.some((change) => this.clears(change, rowGroups)));
+    return new Set([...likely.filter((_, index) => rosters[index].some(isChanged)), ...cleared]);
+  }
+
   /** Last first, as `takeForBatch` wants them. The input's order is kept, so that batches match from level to level. */
-  private newcomersOf(changes: readonly UnitChange[], placed: ReadonlySet<number>): RosterEntry[] {
+  private async newcomers(files: readonly FileRevision[], sessions: ReadonlySet<number>): Promise<RosterEntry[]> {
     const found = new Map<number, number>();
-    for (const { sources } of changes)
-      for (const [hash, channels] of sources)
-        if (channels > (found.get(hash) ?? 0) && !placed.has(hash)) found.set(hash, channels);
+    for (const { sources } of this.changes)
+      for (const [hash, channels] of sources) if (channels > (found.get(hash) ?? 0)) found.set(hash, channels);
+    for (const file of files) for (const { hash } of await file.sourcesOf(sessions)) found.delete(hash);
     return [...found].map(([hash, channels]) => ({ hash, channels, changedAt: this.serial })).reverse();
   }
 
   /** Leaves in `waiting` the new sources for which the file has no room. */
-  private async reviseBatches(
-    before: readonly RosterBatch[],
-    changes: readonly UnitChange[],
-    waiting: RosterEntry[],
-  ): Promise<WrittenBatch[]> {
+  private async reviseBatches(touched: ReadonlySet<RollupBatch>, waiting: RosterEntry[]): Promise<WrittenBatch[]> {
+    const { stored, storedBatches } = this;
     const { sizes } = this.context;
     const hasRoom = (rowCount: number): boolean => !this.target.maySplit || rowCount < sizes.rollupFile;
-    const last = before.at(-1);
-    const joining =
-      last && hasRoom(this.stored?.parquet.footer.rowCount ?? 0)
-        ? takeForBatch(waiting, last.entries, sizes.batch)
-        : [];
-    const untouched = before.filter(
-      (batch) => !this.isTouched(batch, changes) && !(batch === last && joining.length > 0),
-    );
-    const copies = (await this.stored?.parquet.copy(untouched.flatMap(({ rowGroups }) => rowGroups))) ?? [];
     const batches: WrittenBatch[] = [];
-    for (const batch of before) {
-      if (untouched.includes(batch))
-        batches.push({ entries: batch.entries, rowGroups: copies.splice(0, batch.rowGroups.length) });
-      else
-        batches.push(
-          await this.reviseBatch(
-            { ...batch, entries: [...batch.entries, ...(batch === last ? joining : [])] },
-            changes,
-          ),
-        );
+    if (stored) {
+      const last = storedBatches.at(-1);
+      const joining =
+        last && hasRoom(stored.parquet.footer.rowCount) ? takeForBatch(waiting, last.channels, sizes.batch) : [];
+      const copies = await copyBatches(
+        stored,
+        storedBatches.filter((batch) => !touched.has(batch) && (batch !== last || joining.length === 0)),
+      );
+      const revise = async (batch: RollupBatch): Promise<WrittenBatch> => {
+        const [entries] = await stored.rostersOf([batch]);
+        return this.reviseBatch(batch.rowGroups, batch === last ? [...entries, ...joining] : entries);
+      };
+      for (const batch of storedBatches) batches.push(copies.get(batch) ?? (await revise(batch)));
     }
     while (waiting.length > 0 && hasRoom(rowsOf(batches)))
-      batches.push(await this.reviseBatch({ rowGroups: [], entries: takeForBatch(waiting, [], sizes.batch) }, changes));
+      batches.push(await this.reviseBatch([], takeForBatch(waiting, undefined, sizes.batch)));
     return batches;
   }
 
-  private isTouched(batch: RosterBatch, changes: readonly UnitChange[]): boolean {
-    return changes.some(
-      (change) => this.clears(change, batch) || batch.entries.some(({ hash }) => change.sources.has(hash)),
-    );
-  }
-
-  /** Whether all that the batch has within the unit must go, whoever's it is. */
-  private clears({ isWhole, unit }: UnitChange, { rowGroups }: RosterBatch): boolean {
+  /** Whether all that these row groups have within the unit must go, whoever's it is. */
+  private clears({ isWhole, unit }: UnitChange, rowGroups: readonly number[]): boolean {
     return isWhole && this.spansOf(rowGroups).some((span) => overlaps(span, unit.span));
   }
 
@@ -191,37 +197,35 @@ class FileRevision {
     return rowGroups.map((index) => (this.stored as RollupFile).spanOf(index));
   }
 
-  private async reviseBatch(batch: RosterBatch, changes: readonly UnitChange[]): Promise<WrittenBatch> {
-    const members = batch.entries.map(({ hash }) => hash);
-    const replaced = changes
-      .map((change) => ({
-        unit: change.unit,
-        hashes: new Set(this.clears(change, batch) ? members : members.filter((hash) => change.sources.has(hash))),
-      }))
+  private async reviseBatch(rowGroups: readonly number[], entries: readonly RosterEntry[]): Promise<WrittenBatch> {
+    const members = entries.map(({ hash }) => hash);
+    const replacedBy = (change: UnitChange): Set<number> =>
+      new Set(this.clears(change, rowGroups) ? members : members.filter((hash) => change.sources.has(hash)));
+    const replaced = this.changes
+      .map((change) => ({ unit: change.unit, hashes: replacedBy(change) }))
       .filter(({ hashes }) => hashes.size > 0);
-    const rollup = new Rollup();
-    await this.addKeptRows(rollup, batch, replaced);
-    for (const { unit, hashes } of replaced) await unit.addRows(rollup, hashes);
-    const entries = batch.entries.map((entry) =>
-      replaced.some(({ hashes }) => hashes.has(entry.hash)) ? { ...entry, changedAt: this.serial } : entry,
+    const gaps = new Map(
+      members.map((hash) => [hash, replaced.flatMap(({ unit, hashes }) => (hashes.has(hash) ? [unit.span] : []))]),
     );
-    return writeBatch(this.context, this.target.timezone, entries, rollup);
+    const rollup = new Rollup();
+    await this.addKeptRows(rollup, rowGroups, gaps);
+    for (const { unit, hashes } of replaced) await unit.addRows(rollup, hashes);
+    const revised = entries.map((entry) =>
+      gaps.get(entry.hash)?.length ? { ...entry, changedAt: this.serial } : entry,
+    );
+    return writeBatch(this.context, this.target.timezone, revised, rollup);
   }
 
-  /** A source's rows are kept outside the units in which it is replaced. */
+  /** `gaps` has the spans in which each source's rows are replaced. */
   private async addKeptRows(
     into: Rollup,
-    { rowGroups, entries }: RosterBatch,
-    replaced: readonly { unit: Unit; hashes: ReadonlySet<number> }[],
+    rowGroups: readonly number[],
+    gaps: ReadonlyMap<number, readonly Span[]>,
   ): Promise<void> {
     if (!this.stored || rowGroups.length === 0) return;
     const whole = this.spansOf(rowGroups).reduce(hull);
-    const replacedSpans = new Map(
-      entries.map(({ hash }) => [hash, replaced.flatMap(({ unit, hashes }) => (hashes.has(hash) ? [unit.span] : []))]),
-    );
-    if ([...replacedSpans.values()].every((spans) => spans.some((span) => covers(span, whole)))) return;
-    const addTo = await this.stored.fetch({ hasSource: (hash) => replacedSpans.has(hash) });
-    addTo(into, { gapsOf: (source) => replacedSpans.get(sourceHash(source)) ?? [] });
+    if ([...gaps.values()].every((spans) => spans.some((span) => covers(span, whole)))) return;
+    (await this.stored.fetchRowGroups(rowGroups))(into, { gapsOf: (source) => gaps.get(sourceHash(source)) ?? [] });
   }
 }
 

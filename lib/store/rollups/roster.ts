@@ -1,8 +1,12 @@
-// A rollup file's roster: which sources each of its batches holds, and when each last changed.
-// It names them by hash, to keep the footer small. Sources with one hash are simply kept and recomputed together.
+// Which sources each batch of a rollup file holds, and when each last changed. Sources are named by hash, and those
+// with one hash are simply kept and recomputed together. The footer lists the batches with only their sessions, which
+// is all that a query needs. Each batch's own roster lies in the annex, and is read only when its sessions change.
 
 import { ByteReader, ByteWriter, bytesOf } from '../../formats/bytes.js';
-import { upTo } from '../../model/collections.js';
+import type { Extent } from '../../formats/segment/index.js';
+import { checksum } from '../../formats/segment/layout.js';
+import { greatest, sumOf, upTo } from '../../model/collections.js';
+import { FormatError } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { hashOf, sourceKey } from '../../model/source.js';
 
@@ -13,52 +17,97 @@ export interface RosterEntry {
   readonly changedAt: number;
 }
 
+/** What the footer says of a batch, apart from where it lies. */
+export interface BatchSummary {
+  readonly sessions: readonly number[];
+  readonly channels: number;
+  readonly changedAt: number;
+}
+
 /** Some sources and the row groups that hold all their rows. A source stays in its batch for good, even with no rows. */
-export interface RosterBatch {
+export interface RollupBatch extends BatchSummary {
   readonly rowGroups: readonly number[];
-  readonly entries: readonly RosterEntry[];
+  /** Within the annex. */
+  readonly roster: Extent;
 }
 
 const HALF = 2 ** 24;
 
-/** 48 bits, of which the upper half comes from the session alone. Stored data depends on this: never change it. */
+export function sessionHash(session: string): number {
+  return hashOf(session) & (HALF - 1);
+}
+
+/** 48 bits, of which the upper half is its session's hash. Stored data depends on this: never change it. */
 export function sourceHash(source: Source): number {
   return sessionHash(source.session) * HALF + (hashOf(sourceKey(source)) >>> 8);
 }
 
-/** Tells the sources that may belong to one of these sessions. */
-export function ofSessions(sessions: readonly string[]): (hash: number) => boolean {
-  const hashes = new Set(sessions.map(sessionHash));
-  return (hash) => hashes.has(Math.floor(hash / HALF));
+export function sessionsOf(sourceHashes: Iterable<number>): Set<number> {
+  const sessions = new Set<number>();
+  for (const hash of sourceHashes) sessions.add(Math.floor(hash / HALF));
+  return sessions;
 }
 
-export function encodeRoster(batches: readonly { rowGroupCount: number; entries: readonly RosterEntry[] }[]): string {
+export function holdsAny({ sessions }: BatchSummary, wanted: ReadonlySet<number>): boolean {
+  return sessions.some((session) => wanted.has(session));
+}
+
+export function summaryOfRoster(entries: readonly RosterEntry[]): BatchSummary {
+  return {
+    sessions: [...sessionsOf(entries.map(({ hash }) => hash))],
+    channels: sumOf(entries, ({ channels }) => channels),
+    changedAt: greatest(entries.map(({ changedAt }) => changedAt)) ?? 0,
+  };
+}
+
+export function encodeRoster(entries: readonly RosterEntry[]): Uint8Array {
+  const writer = new ByteWriter(4 + 10 * entries.length);
+  for (const { hash, channels, changedAt } of entries)
+    for (const number of [hash, channels, changedAt]) writer.varint(number);
+  writer.uint32(checksum(writer.finish()));
+  return writer.finish();
+}
+
+export function decodeRoster(bytes: Uint8Array): RosterEntry[] {
+  const reader = new ByteReader(bytes, 0, bytes.length - 4);
+  if (checksum(bytes.subarray(0, reader.end)) !== new ByteReader(bytes, reader.end).uint32())
+    throw new FormatError('a roster fails its checksum');
+  const entries: RosterEntry[] = [];
+  while (reader.at < reader.end)
+    entries.push({ hash: reader.varint(), channels: reader.varint(), changedAt: reader.varint() });
+  return entries;
+}
+
+export function encodeBatchList(
+  batches: readonly { summary: BatchSummary; rowGroups: readonly unknown[]; roster: Uint8Array }[],
+): string {
   const writer = new ByteWriter();
-  for (const { rowGroupCount, entries } of batches) {
-    writer.varint(rowGroupCount);
-    writer.varint(entries.length);
-    for (const { hash, channels, changedAt } of entries)
-      for (const number of [hash, channels, changedAt]) writer.varint(number);
+  for (const {
+    summary: { sessions, channels, changedAt },
+    rowGroups,
+    roster,
+  } of batches) {
+    for (const number of [rowGroups.length, roster.length, channels, changedAt, sessions.length]) writer.varint(number);
+    for (const session of sessions) writer.varint(session);
   }
   return Buffer.from(writer.finish()).toString('base64');
 }
 
-export function decodeRoster(text: string): RosterBatch[] {
+export function decodeBatchList(text: string): RollupBatch[] {
   const reader = new ByteReader(bytesOf(Buffer.from(text, 'base64')));
-  const batches: RosterBatch[] = [];
-  for (let first = 0; reader.at < reader.end; ) {
-    const rowGroups = upTo(reader.varint()).map((index) => first + index);
-    const entries = upTo(reader.varint()).map(() => ({
-      hash: reader.varint(),
-      channels: reader.varint(),
-      changedAt: reader.varint(),
-    }));
-    batches.push({ rowGroups, entries });
-    first += rowGroups.length;
+  const batches: RollupBatch[] = [];
+  for (let firstRowGroup = 0, offset = 0; reader.at < reader.end; ) {
+    const rowGroups = upTo(reader.varint()).map(() => firstRowGroup++);
+    const roster = { offset, length: reader.varint() };
+    const [channels, changedAt] = [reader.varint(), reader.varint()];
+    batches.push({
+      rowGroups,
+      roster,
+      channels,
+      changedAt,
+      sessions: upTo(reader.varint()).map(() => reader.varint()),
+    });
+    offset += roster.length;
   }
   return batches;
-}
-
-function sessionHash(session: string): number {
-  return hashOf(session) & (HALF - 1);
 }
