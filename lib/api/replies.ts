@@ -3,8 +3,9 @@ import { csvLine, csvRow } from '../formats/csv-output.js';
 import { toJson } from '../formats/json-output.js';
 import { LimitError } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
-import { type Listing, type PageOf, takePage } from '../query/paging.js';
-import { PREFIXES } from '../store/keys.js';
+import { type Listing, takePage } from '../query/paging.js';
+import { replyKey } from '../store/keys.js';
+import { readCursor, writeCursor } from './cursors.js';
 import type { PAGE } from './parameters.js';
 import type { Call, Reply } from './route.js';
 
@@ -19,14 +20,16 @@ export function jsonBytesOf(item: unknown): number {
   return Buffer.byteLength(toJson(item)) + 1;
 }
 
-export function pageOf<T>(
+export async function pageOf<T>(
   call: Call<typeof PAGE>,
   listing: Listing<T>,
   bytesOf: (item: T) => number = jsonBytesOf,
   most: number = LIMITS.rowsPerPage,
-): Promise<PageOf<T>> {
+): Promise<{ items: T[]; next: string | null }> {
   const limit = Math.min(most, call.query.limit ?? most);
-  return takePage(listing, { cursor: call.query.cursor, limit, isOutOfTime: call.isOutOfTime }, bytesOf);
+  const cursor = await readCursor(call);
+  const { items, next } = await takePage(listing, { cursor, limit, isOutOfTime: call.isOutOfTime }, bytesOf);
+  return { items, next: next ? await writeCursor(call, next) : null };
 }
 
 export function wantsCsv({ request }: Call, format: string | undefined): boolean {
@@ -49,7 +52,7 @@ export async function csv<T>(
   }
   const blocks = [toUtf8(csvLine(columns))];
   let bytes = 0;
-  for await (const batch of listing(undefined)) {
+  for await (const batch of listing(undefined, { most: Number.POSITIVE_INFINITY, chosen: {} })) {
     let text = '';
     for (const { item } of batch) if (item !== undefined) text += lineOf(item);
     bytes += blocks[blocks.push(toUtf8(text)) - 1].length;
@@ -57,11 +60,6 @@ export async function csv<T>(
       throw new LimitError(`${overLimit('csvReplyBytes', 'the reply').message}: narrow the range, or page with limit`);
   }
   return whole(call, concatBytes(blocks), { 'Content-Type': CSV_TYPE }, call.context.newId());
-}
-
-/** Keys under replies/ carry the date, so that none is handed out as the bucket's lifecycle rule removes it. */
-function replyKey({ context }: Call, name: string): string {
-  return `${PREFIXES.replies}${new Date(context.now()).toISOString().slice(0, 10)}/${name}`;
 }
 
 /** For the replies of a route that answers with `whole` or `csv`. */
@@ -76,7 +74,7 @@ export async function whole(
 ): Promise<Response> {
   const { objects } = call.context;
   if (bytes.length <= LIMITS.replyBytes || !objects.link) return new Response(bytes as BodyInit, { headers });
-  const key = replyKey(call, name);
+  const key = replyKey(call.context.now(), name);
   await objects.put(key, bytes, { contentType: headers['Content-Type'] });
   return seeOther(await objects.link(key), headers);
 }
@@ -88,7 +86,7 @@ export async function storedReply(
   name: string,
 ): Promise<Response | undefined> {
   const { objects } = call.context;
-  const key = replyKey(call, name);
+  const key = replyKey(call.context.now(), name);
   if (!objects.link || !(await objects.get(key, { range: { offset: 0, length: 1 } }))) return undefined;
   return seeOther(await objects.link(key), headers);
 }

@@ -3,12 +3,22 @@
 import pMap from 'p-map';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
-import { InputError } from '../model/errors.js';
+import { about, InputError } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
 import { decodeTags, type Tags } from '../model/source.js';
 import { STATISTICS, type Statistic, WIDTH } from '../model/statistics/cells.js';
 import { Rollup, type Series } from '../model/statistics/rollup.js';
-import { bucketAt, bucketsOver, LEVELS, type Level, PERIODS, type Period, typicalMs } from '../model/time/calendar.js';
+import {
+  bucketAt,
+  bucketsOver,
+  formatPeriod,
+  LEVELS,
+  type Level,
+  PERIODS,
+  type Period,
+  parsePeriod,
+  typicalMs,
+} from '../model/time/calendar.js';
 import { formatMs, spanOf } from '../model/time/instants.js';
 import { ALL_TIME, hull, intersect, type Span } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
@@ -21,7 +31,8 @@ import { spanOfRaw } from '../store/raw/parts.js';
 import { levelFiles } from '../store/rollups/level-files.js';
 import { findSession } from '../store/sessions/sessions.js';
 import { readBuckets } from './buckets.js';
-import { type Entry, type Listing, numbersOf } from './paging.js';
+import { keyOf, pageTrimmer } from './page-trimmer.js';
+import { badCursor, type Chosen, type Entry, type Listing, numbersOf } from './paging.js';
 import type { BucketQuery } from './sources.js';
 
 export type Fill = 'none' | 'null' | 'previous';
@@ -108,21 +119,35 @@ export function listAggregates(context: Context, query: BucketQuery, fill: Fill)
     end: formatMs(to, zone),
     open: to > nowMs,
   });
-  return async function* (position) {
-    const fromMs =
-      position === undefined ? query.span.from : Math.max(query.span.from, Number(numbersOf(position, 1)[0]));
+  return async function* (position, scope) {
+    const { chosen } = scope;
+    chosen.per = formatPeriod(query.period);
+    const fromMs = position === undefined ? query.span.from : Number(numbersOf(position, 1)[0]);
     if (fill !== 'none') {
-      yield filledEntries(await readWhole(context, query), query, fill, fromMs, labelOf);
+      const kept = { ...query, span: intersect(query.span, keptExtent(chosen)) };
+      const whole = await readWhole(context, kept);
+      yield filledEntries(whole, kept, fill, { fromMs, chosen }, labelOf);
       return;
     }
-    for await (const { rollup, reached } of readBuckets(context, {
-      ...query,
-      span: { from: fromMs, to: query.span.to },
-    })) {
+    const span = intersect(query.span, { from: fromMs, to: query.span.to });
+    const trim = pageTrimmer(fromMs, scope, context.sizes.batch);
+    for await (const { rollup, reached } of readBuckets(context, { ...query, span, trim })) {
       yield entriesOf(rollup, (ms) => labelOf(bucketAt(zone, query.period, ms)));
       if (reached < query.span.to) yield [{ at: String(reached) }];
     }
   };
+}
+
+/** The period of a cursor's query. One that is asked for must be the same. */
+export function keptPeriod({ per }: Chosen, asked: Period | undefined): Period | undefined {
+  if (per === undefined) return asked;
+  if (asked && formatPeriod(asked) !== per) throw badCursor();
+  return about('cursor', () => parsePeriod(String(per)));
+}
+
+function keptExtent({ from = ALL_TIME.from, to = ALL_TIME.to }: Chosen): Span {
+  if (typeof from !== 'number' || typeof to !== 'number') throw badCursor();
+  return { from, to };
 }
 
 function seriesLabelOf({ source: { session, stream, tags }, field }: Series): SeriesLabel {
@@ -136,7 +161,7 @@ function seriesLabelOf({ source: { session, stream, tags }, field }: Series): Se
 }
 
 function* entriesOf(rollup: Rollup, labelAt: (ms: number) => BucketLabel): Generator<Entry<Aggregate>> {
-  const labels = rollup.series.map(seriesLabelOf);
+  const [labels, keys] = [rollup.series.map(seriesLabelOf), rollup.series.map(keyOf)];
   const { count, starts, seriesIds, rows } = rollup.byBucket();
   for (let index = 0; index < count; ) {
     const start = starts[index];
@@ -144,6 +169,7 @@ function* entriesOf(rollup: Rollup, labelAt: (ms: number) => BucketLabel): Gener
     for (; index < count && starts[index] === start; index++) {
       yield {
         at,
+        key: keys[seriesIds[index]],
         item: {
           bucket,
           series: labels[seriesIds[index]],
@@ -168,16 +194,18 @@ async function readWhole(context: Context, query: BucketQuery): Promise<Rollup> 
   const { span, period } = query;
   if (span.from > ALL_TIME.from && span.to < ALL_TIME.to) checkFilledRows((span.to - span.from) / typicalMs(period));
   const whole = new Rollup();
-  for await (const { rollup } of readBuckets(context, query)) checkFilledRows(whole.absorb(rollup).rowCount);
+  const trim = ({ rowCount }: Rollup): void => checkFilledRows(rowCount);
+  for await (const { rollup } of readBuckets(context, { ...query, trim }))
+    checkFilledRows(whole.absorb(rollup).rowCount);
   return whole;
 }
 
-/** Where the range has no bound, it is filled as far as the data goes. */
+/** Where the range has no bound, it is filled as far as the data went when the first page was asked for. */
 function* filledEntries(
   rollup: Rollup,
   { dataset, span, period }: BucketQuery,
   fill: Fill,
-  fromMs: number,
+  { fromMs, chosen }: { readonly fromMs: number; readonly chosen: Chosen },
   labelOf: (bucket: Span) => BucketLabel,
 ): Generator<Entry<Aggregate>> {
   const { count, starts, seriesIds, rows } = rollup.byBucket();
@@ -186,11 +214,13 @@ function* filledEntries(
     from: span.from > ALL_TIME.from ? span.from : starts[0],
     to: span.to < ALL_TIME.to ? span.to : starts[count - 1] + 1,
   };
+  if (span.from <= ALL_TIME.from) chosen.from = filled.from;
+  if (span.to >= ALL_TIME.to) chosen.to = filled.to;
   const present = new Set(seriesIds);
   const ids = rollup.sortedSeries().filter((id) => present.has(id));
   checkFilledRows(((filled.to - filled.from) / typicalMs(period)) * ids.length);
 
-  const labels = rollup.series.map(seriesLabelOf);
+  const [labels, keys] = [rollup.series.map(seriesLabelOf), rollup.series.map(keyOf)];
   const previous = new Int32Array(labels.length).fill(-1);
   let index = 0;
   for (; index < count && starts[index] < fromMs; index++) previous[seriesIds[index]] = rows[index] * WIDTH;
@@ -203,6 +233,7 @@ function* filledEntries(
       if (!isFilled) previous[id] = rows[index++] * WIDTH;
       yield {
         at,
+        key: keys[id],
         item: {
           bucket,
           series: labels[id],

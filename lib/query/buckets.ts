@@ -54,6 +54,7 @@ export async function* readBuckets(context: Context, query: BucketQuery): AsyncG
           [rollup, done] = [rest, reached];
         }
         await addTo(rollup);
+        query.trim?.(rollup);
       }
     }
     yield { rollup, reached: whole.span.to };

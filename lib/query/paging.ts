@@ -1,53 +1,90 @@
+// A list is in order of position, and within a position in order of key. A cursor names the next item by both,
+// so it stays right whatever is added or removed before it.
+import { compare } from '../model/collections.js';
 import { InputError } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
 
-/** An item of a list, and a position from which the list can be read again to reach it. Several may share one. */
+export type Key = readonly (string | number)[];
+
+/** What a query settled for itself on its first page, by name. */
+export type Chosen = Record<string, string | number | undefined>;
+
+/** An item of a list, and a position from which the list can be read again to reach it. */
 export interface Entry<T> {
   readonly at: string;
+  /** Needed where several items share a position. Those with equal keys must keep their order. */
+  readonly key?: Key;
   /** Without an item it only shows progress, which lets a long search for few items end its page in time. */
   readonly item?: T;
 }
 
+export interface Cursor {
+  readonly at: string;
+  /** The page starts at the first item whose key is not below this one... */
+  readonly key?: Key;
+  /** ...after this many with an equal key. Without a key it counts all items, as the first release's cursors do. */
+  readonly skip: number;
+  readonly chosen: Chosen;
+}
+
+/** What a listing may use to read less. */
+export interface PageScope {
+  /** At the starting position, items with a lower key are not needed. */
+  readonly key?: Key;
+  /** Of the others, only the first so many are looked at. */
+  readonly most: number;
+  /** The listing adds to it, and finds that again on each later page. */
+  readonly chosen: Chosen;
+}
+
 /** Starts at the position that the cursor names, if there is one. Yields in batches, as it reads. */
-export type Listing<T> = (from: string | undefined) => AsyncIterable<Iterable<Entry<T>>>;
+export type Listing<T> = (from: string | undefined, scope: PageScope) => AsyncIterable<Iterable<Entry<T>>>;
 
 export interface PageRequest {
-  readonly cursor?: string;
+  readonly cursor?: Cursor;
   readonly limit: number;
   /** Tells when to end a page early, however few items it has. */
   readonly isOutOfTime: () => boolean;
-}
-
-export interface PageOf<T> {
-  readonly items: T[];
-  readonly next: string | null;
 }
 
 export async function takePage<T>(
   listing: Listing<T>,
   { cursor, limit, isOutOfTime }: PageRequest,
   bytesOf: (item: T) => number,
-): Promise<PageOf<T>> {
-  const [start, skip] = cursor === undefined ? [undefined, 0] : decodeCursor(cursor);
+): Promise<{ items: T[]; next?: Cursor }> {
+  const chosen = { ...cursor?.chosen };
   const items: T[] = [];
   let bytes = 0;
-  let position = start;
-  let seenAtPosition = 0;
-  for await (const batch of listing(start)) {
-    for (const { at, item } of batch) {
-      if (at !== position) [position, seenAtPosition] = [at, 0];
+  let last: Entry<T> | undefined;
+  /** How many items before this one have its position, and how many of those also its key. */
+  let [atPosition, withKey] = [0, 0];
+  const isBeforeCursor = ({ at, key = [] }: Entry<T>): boolean => {
+    if (at !== cursor?.at) return false;
+    return (cursor.key ? compareKeys(key, cursor.key) || withKey - cursor.skip : atPosition - cursor.skip) < 0;
+  };
+  for await (const batch of listing(cursor?.at, { key: cursor?.key, most: (cursor?.skip ?? 0) + limit + 1, chosen })) {
+    for (const entry of batch) {
+      const { at, key = [], item } = entry;
       if (item === undefined) {
-        if (at !== start && seenAtPosition === 0 && isOutOfTime()) return { items, next: encodeCursor(at, 0) };
-      } else if (at !== start || seenAtPosition >= skip) {
-        bytes += bytesOf(item);
-        if (items.length === limit || (bytes > LIMITS.replyBytes && items.length > 0))
-          return { items, next: encodeCursor(at, seenAtPosition) };
-        items.push(item);
+        if (at !== cursor?.at && at !== last?.at && isOutOfTime()) return { items, next: { at, skip: 0, chosen } };
+        continue;
       }
-      if (item !== undefined) seenAtPosition++;
+      atPosition = at === last?.at ? atPosition + 1 : 0;
+      withKey = atPosition > 0 && compareKeys(key, last?.key ?? []) === 0 ? withKey + 1 : 0;
+      last = entry;
+      if (isBeforeCursor(entry)) continue;
+      bytes += bytesOf(item);
+      if (items.length === limit || (bytes > LIMITS.replyBytes && items.length > 0))
+        return { items, next: { at, key: atPosition > 0 ? key : undefined, skip: withKey, chosen } };
+      items.push(item);
     }
   }
-  return { items, next: null };
+  return { items };
+}
+
+export function compareKeys(a: Key, b: Key): number {
+  for (let index = 0; index < a.length; index++) if (a[index] !== b[index]) return compare(a[index], b[index]);
+  return 0;
 }
 
 export function badCursor(): InputError {
@@ -61,12 +98,8 @@ export function numbersOf(position: string, count: number): bigint[] {
   return parts.map(BigInt);
 }
 
-function encodeCursor(at: string, skip: number): string {
-  return Buffer.from(`${skip} ${at}`).toString('base64url');
-}
-
-function decodeCursor(cursor: string): [string, number] {
-  const match = /^(\d{1,9}) (.+)$/s.exec(Buffer.from(cursor, 'base64url').toString());
-  if (!match) throw badCursor();
-  return [match[2], Number(match[1])];
+/** A position that is a time in nanoseconds, or the start of the range if that is later. */
+export function startOf(position: string | undefined, rangeStart: bigint): bigint {
+  const [start] = position === undefined ? [rangeStart] : numbersOf(position, 1);
+  return start > rangeStart ? start : rangeStart;
 }

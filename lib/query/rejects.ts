@@ -13,7 +13,7 @@ import type { Context } from '../platform/platform.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
 import type { SetAside, SetAsideReason } from '../store/rejects/rejects.js';
 import { readRejects, SET_ASIDE_MESSAGES } from '../store/rejects/rejects.js';
-import { type Entry, type Listing, numbersOf } from './paging.js';
+import { type Entry, type Key, type Listing, numbersOf } from './paging.js';
 
 const ROWS_PER_BATCH = 1024;
 
@@ -36,16 +36,17 @@ export function listRejects(
   return async function* (from) {
     for await (const setAside of setAsideFrom(context, dataset, from)) {
       yield [{ at: setAside.position }];
-      for (const section of setAside.sections.filter(({ label }) => reasons?.includes(label) ?? true))
-        yield entriesOf(setAside, section);
+      for (const [index, section] of setAside.sections.entries())
+        if (reasons?.includes(section.label) ?? true) yield entriesOf(setAside, section, [index]);
     }
   };
 }
 
-function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section): Generator<Entry<Reject>> {
+/** A section never changes, so its rows share its key. */
+function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section, key: Key): Generator<Entry<Reject>> {
   const setAsideAt = formatMs(timeMs, group.zone);
   if (holdsRefusals(section)) {
-    for (const refusal of refusalsOf(section)) yield { at, item: { ...describeRefusal(refusal), setAsideAt } };
+    for (const refusal of refusalsOf(section)) yield { at, key, item: { ...describeRefusal(refusal), setAsideAt } };
     return;
   }
   const [{ session, stream, tags }] = section.sources;
@@ -62,6 +63,7 @@ function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section)
     for (const [row, fields] of fieldsByRow(batch).entries()) {
       yield {
         at,
+        key,
         item: { ...common, time: formatTime(batch.times[row], group.zone), fields: Object.fromEntries(fields) },
       };
     }

@@ -12,7 +12,7 @@ import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { DatasetReader } from '../store/raw/dataset-reader.js';
-import { type Entry, type Listing, numbersOf } from './paging.js';
+import { type Entry, type Listing, startOf } from './paging.js';
 
 /** `[start, end)`, in nanoseconds. */
 export interface ExactRange {
@@ -28,7 +28,7 @@ export function listSamples(context: Context, dataset: Dataset, filter: Filter, 
   const zone = Zone.of(dataset.timezone);
   const groups = groupsHolding(dataset, filter.sessions);
   return async function* (position) {
-    const start = position === undefined ? range.start : numbersOf(position, 1)[0];
+    const start = startOf(position, range.start);
     const span = { from: Math.max(msOf(start), await expiredBefore(context, groups, 'raw')), to: msOf(range.end) + 1 };
     for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
       const runs = slice.runs
@@ -54,12 +54,19 @@ function between(run: Run, start: bigint, end: bigint): Run {
 
 function* entriesOf(runs: readonly Run[], zone: Zone): Generator<Entry<SampleRow>> {
   const rows = runs.flatMap((run) => {
-    const [{ stream }, tags] = [run.source, decodeTags(run.source.tags)];
-    return fieldsByRow(run).map((fields, row) => ({ ns: run.times[row], stream, tags, fields }));
+    const [{ source }, tags] = [run, decodeTags(run.source.tags)];
+    // Whether a row without a chosen field is read at all depends on the part that it is in, so none is counted.
+    return fieldsByRow(run).flatMap((fields, row) =>
+      fields.length > 0 ? { ns: run.times[row], source, tags, fields } : [],
+    );
   });
-  for (const { ns, stream, tags, fields } of rows.sort((a, b) => compare(a.ns, b.ns))) {
-    const [at, time] = [String(ns), formatTime(ns, zone)];
+  rows.sort((a, b) => compare(a.ns, b.ns));
+  // A kept duplicate comes after those that arrived before it, so its number among them never changes.
+  let duplicate = 0;
+  for (const [index, { ns, source, tags, fields }] of rows.entries()) {
+    duplicate = index > 0 && rows[index - 1].ns === ns && rows[index - 1].source === source ? duplicate + 1 : 0;
+    const [at, time, { stream }] = [String(ns), formatTime(ns, zone), source];
     for (const [field, value] of fields.sort(([a], [b]) => compare(a, b)))
-      yield { at, item: { time, stream, tags, field, value } };
+      yield { at, key: [stream, source.tags, duplicate, field], item: { time, stream, tags, field, value } };
   }
 }

@@ -3,6 +3,7 @@
 import type { Dataset } from '../model/config/types.js';
 import type { Filter } from '../model/selection.js';
 import type { Statistic } from '../model/statistics/cells.js';
+import type { Regrouping } from '../model/statistics/rollup.js';
 import type { Level, Period } from '../model/time/calendar.js';
 import { firstStartFrom } from '../model/time/calendar.js';
 import type { Span } from '../model/time/span.js';
@@ -56,4 +57,6 @@ export interface BucketQuery {
   readonly filter: Filter;
   readonly groupBy?: readonly string[];
   readonly stats: readonly Statistic[];
+  /** Bounds the rollup as it grows. */
+  readonly trim?: Regrouping['trim'];
 }

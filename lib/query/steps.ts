@@ -63,6 +63,7 @@ export function stepsOf(
     source: (own) => (isWanted(own) ? keepKeys(own, keys) : undefined),
     field: (field) => filter.fields?.includes(field) ?? true,
     start: (ms) => (contains(span, ms) ? bucketAt(groups[0].zone, period, ms).from : undefined),
+    trim: query.trim,
   };
   if (isLevel(source)) return stepsOfLevel(context, query, source, groups, span, regrouping);
   const isWholeHours = source === 'owed' && tiles(PERIODS['1h'], PERIODS[dataset.levels[0]]);

@@ -1,6 +1,6 @@
-import { lowerBound } from '../model/collections.js';
+import { compare, lowerBound } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
-import { fieldsByRow } from '../model/columns/rows.js';
+import { fieldsByRow, type Rows } from '../model/columns/rows.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import type { TableRow } from '../model/replies.js';
 import { formatTime, spanOf } from '../model/time/instants.js';
@@ -8,7 +8,7 @@ import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { readTable } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
-import { type Listing, numbersOf } from './paging.js';
+import { compareKeys, type Entry, type Listing, startOf } from './paging.js';
 import type { ExactRange } from './samples.js';
 
 const ROWS_PER_BATCH = 1024;
@@ -21,20 +21,24 @@ export function listTableRows(
 ): Listing<TableRow> {
   const zone = Zone.of(dataset.timezone);
   const columns = storedColumnsOf(table).filter(({ role }) => role !== 'time');
+  const keyColumns = columns.filter(({ role }) => role === 'key');
+  const entriesOf = (batch: Rows): Entry<TableRow>[] => {
+    const entries = fieldsByRow(batch).map((pairs, row) => {
+      const [ns, values] = [batch.times[row], new Map(pairs)];
+      const cells = columns.map(({ name, stored }) => [name, values.get(stored) ?? null]);
+      const key = keyColumns.map(({ stored }) => String(values.get(stored) ?? ''));
+      return { ns, at: String(ns), key, item: Object.fromEntries([[TIMESTAMP, formatTime(ns, zone)], ...cells]) };
+    });
+    // A file is in this order already, unless it was written when the table had other keys.
+    return entries.sort((a, b) => compare(a.ns, b.ns) || compareKeys(a.key, b.key));
+  };
   return async function* (position) {
-    const start = position === undefined ? range.start : numbersOf(position, 1)[0];
+    const start = startOf(position, range.start);
     for await (const { rows } of readTable(context, dataset, table, spanOf(start, range.end - 1n))) {
       const end = lowerBound(rows.times, range.end);
-      for (let from = lowerBound(rows.times, start); from < end; from += ROWS_PER_BATCH) {
-        const batch = sliceRows(rows, from, Math.min(end, from + ROWS_PER_BATCH));
-        yield fieldsByRow(batch).map((pairs, row) => {
-          const values = new Map(pairs);
-          const cells = columns.map(({ name, stored }) => [name, values.get(stored) ?? null]);
-          return {
-            at: String(batch.times[row]),
-            item: Object.fromEntries([[TIMESTAMP, formatTime(batch.times[row], zone)], ...cells]),
-          };
-        });
+      for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {
+        to = lowerBound(rows.times, rows.times[Math.min(end, from + ROWS_PER_BATCH) - 1] + 1n);
+        yield entriesOf(sliceRows(rows, from, to));
       }
     }
   };

@@ -54,6 +54,11 @@ export function dateOf(zone: Zone, ms: number): string {
   return new Date(zone.wallAt(ms)).toISOString().slice(0, 10);
 }
 
+/** Keys under replies/ carry the date, so that none is handed out as the bucket's lifecycle rule removes it. */
+export function replyKey(nowMs: number, name: string): string {
+  return `${PREFIXES.replies}${new Date(nowMs).toISOString().slice(0, 10)}/${name}`;
+}
+
 export function groupPrefix(prefix: string, { dataset, index }: Group): string {
   return `${prefix}dataset=${dataset.name}/group=${padded(index, 4)}/`;
 }

@@ -5,8 +5,16 @@ import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
 import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/statistics/cells.js';
 import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
-import { type Aggregate, autoPeriod, listAggregates, type SeriesLabel, statisticOf } from '../../query/aggregates.js';
+import {
+  type Aggregate,
+  autoPeriod,
+  keptPeriod,
+  listAggregates,
+  type SeriesLabel,
+  statisticOf,
+} from '../../query/aggregates.js';
 import type { BucketQuery } from '../../query/sources.js';
+import { readCursor } from '../cursors.js';
 import { datasetOf, FILTER, filterOf, PAGE, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { choice, enumOf, list, parsed } from '../query-string.js';
@@ -41,7 +49,8 @@ async function queryOf(call: Call<typeof QUERY>): Promise<BucketQuery> {
   const { start, end } = rangeOf(call, dataset);
   const span = { from: msOf(start - 1n) + 1, to: msOf(end - 1n) + 1 };
   const filter = filterOf(call, query.session);
-  const { per, groupBy, stats } = query;
+  const { groupBy, stats } = query;
+  const per = keptPeriod((await readCursor(call))?.chosen ?? {}, query.per);
   return {
     dataset,
     span,
@@ -104,7 +113,7 @@ async function answer(call: Call<typeof QUERY>): Promise<Response> {
   const pointBytes = TIME_BYTES + stats.length * NUMBER_BYTES;
   const bytesOf = ({ series }: Aggregate): number =>
     pointBytes + (seen.size === seen.add(series.key).size ? 0 : labelBytesOf(series) + stats.length * KEY_BYTES);
-  const { items, next } = await pageOf(call, listing, bytesOf, LIMITS.filledRows);
+  const { items, next } = await pageOf(call, listing, bytesOf, Math.ceil(LIMITS.replyBytes / pointBytes));
   return json({ ...head, next, series: seriesOf(items, stats) });
 }
 

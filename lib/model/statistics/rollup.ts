@@ -39,6 +39,8 @@ export interface Regrouping {
   readonly start?: (startMs: number) => number | undefined;
   /** The spans in which a source's rows are left out. */
   readonly gapsOf?: (source: Source) => readonly Span[];
+  /** Called between portions of a large input, when no id or bucket of the rollup is in use. */
+  readonly trim?: (into: Rollup) => void;
 }
 
 export interface Destination {
@@ -161,6 +163,25 @@ export class Rollup {
     const side = (isBefore: boolean): Rollup =>
       new Rollup().absorb(this, { start: (start) => (start < ms === isBefore ? start : undefined) });
     return [side(true), side(false)];
+  }
+
+  /** Forgets all other rows, and each series and bucket that is left without one. The rest get new ids. */
+  keepOnly(isKept: (startMs: number, series: Series) => boolean): void {
+    const { cells, places, rowCount } = this;
+    const [series, ends, starts] = [this.series.splice(0), this.endSources.splice(0), [...this.buckets.keys()]];
+    const newIds = new Int32Array(series.length).fill(-1);
+    this.seriesIds.clear();
+    this.buckets.clear();
+    this.rowCount = 0;
+    // Rows only move towards the start, so none is overwritten before it is read.
+    for (let row = 0; row < rowCount; row++) {
+      const id = places[2 * row + SERIES];
+      const start = starts[places[2 * row + BUCKET]];
+      if (!isKept(start, series[id])) continue;
+      if (newIds[id] < 0) newIds[id] = this.idsOf(series[id].source)(series[id].field);
+      this.append(newIds[id], this.bucketAt(start), cells, row * WIDTH, ends[2 * row]);
+      if (ends[2 * row + 1]) this.endSources[2 * this.rowCount - 1] = ends[2 * row + 1];
+    }
   }
 
   /** The ids of all series, by session, stream, tags and field, unless `order` is given. */

@@ -119,7 +119,7 @@ export class RollupFile {
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
     const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics, names), remembers);
     return (into, regrouping) => {
-      for (const index of rowGroups)
+      for (const index of rowGroups) {
         absorbRowGroup(
           into,
           this.namesOf(index, chunk, names, remembers),
@@ -127,6 +127,8 @@ export class RollupFile {
           regrouping,
           statistics,
         );
+        regrouping.trim?.(into);
+      }
     };
   }
 
