@@ -95,7 +95,16 @@ export const ChannelInfo = sameAs<reply.ChannelInfo>()(
 );
 export const SessionDetail = sameAs<reply.SessionDetail>()(SessionInfo.extend({ channels: z.array(ChannelInfo) }));
 
-export const SampleRow = sameAs<reply.SampleRow>()(z.object({ time, stream: text, tags, field: text, value }));
+export const SampleRow = sameAs<reply.SampleRow>()(
+  z.object({
+    time,
+    stream: text,
+    tags,
+    field: text,
+    value,
+    text: z.literal(true).optional().describe('The value spells NaN or an infinity, and really is text'),
+  }),
+);
 export const SamplePage = z.object({ rows: z.array(SampleRow), next });
 
 export const WindowSource = sameAs<reply.WindowSource>()(
@@ -167,6 +176,21 @@ export const Receipt = sameAs<reply.Receipt>()(
     lateRecords: count,
     repeatedRecords: count.describe("Left out because their batch's key had been used"),
     setAside: byReason,
+    samples: z
+      .object({
+        accepted: count.describe('With the fields that the dataset adds'),
+        replaced: count.describe('Took the place of a sample with the same channel and time'),
+        replacedOwn: count.describe("At least so many of the replaced ones were the producer's own"),
+      })
+      .optional()
+      .describe('Only for a producer whose batches ask for it'),
+  }),
+);
+
+export const Explanation = sameAs<reply.Explanation>()(
+  z.object({
+    whyEmpty: z.array(text).describe('What there is to say if the list is empty, in sentences'),
+    groupBy: z.array(text).describe('A sentence for each key of groupBy that no source was found to have'),
   }),
 );
 

@@ -79,6 +79,24 @@ export interface Receipt {
   /** Left out because their batch's key had been used. */
   readonly repeatedRecords: number;
   readonly setAside: Readonly<Record<string, number>>;
+  /** Only for a producer whose batches ask for it, as those of `millrace send` do. */
+  readonly samples?: SampleCounts;
+}
+
+export interface SampleCounts {
+  /** With the fields that the dataset adds. */
+  readonly accepted: number;
+  /** Of those, how many took the place of a sample with the same channel and time. */
+  readonly replaced: number;
+  /** At least so many of the replaced ones were the producer's own. */
+  readonly replacedOwn: number;
+}
+
+export interface Explanation {
+  /** What there is to say if the list is empty, in sentences. */
+  readonly whyEmpty: readonly string[];
+  /** A sentence for each key of `groupBy` that no source was found to have. */
+  readonly groupBy: readonly string[];
 }
 
 export interface RebuildProgress {
@@ -100,7 +118,10 @@ export interface SampleRow {
   readonly stream: string;
   readonly tags: Tags;
   readonly field: string;
+  /** NaN and infinities come as the text `NaN`, `Infinity` and `-Infinity`. */
   readonly value: Value;
+  /** Only where the value spells one of those three, and really is text. */
+  readonly text?: true;
 }
 
 export interface WindowSource {

@@ -8,6 +8,7 @@ import type { Context } from '../platform/platform.js';
 import { FIRST_HEAD, readHeads } from '../store/cuts/head.js';
 import { addCount } from '../store/cuts/state.js';
 import { lagsOf } from '../store/ledgers/lag.js';
+import { replacementsBy } from '../store/ledgers/replacements.js';
 import { readLogs } from '../store/logs/shard-log.js';
 import { readArchived } from '../store/sessions/sessions.js';
 import { adviceOn } from './advice.js';
@@ -54,10 +55,13 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
 export async function receiptOf(context: Context, dataset: Dataset, id: string): Promise<Receipt> {
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
   const own = archived.flatMap(({ state }) => state.producers.filter((producer) => producer.id === id));
+  const accepted = own.flatMap((producer) => producer.acceptedSamples ?? []);
+  const counts = accepted.length > 0 ? await replacementsBy(context, dataset, id) : undefined;
   return {
     lateRecords: sumOf(own, (producer) => producer.lateRecords),
     repeatedRecords: sumOf(own, (producer) => producer.repeatedRecords),
     setAside: totalsOf(own.map((producer) => producer.setAside)),
+    samples: counts && { accepted: sumOf(accepted, Number), replaced: counts.replaced, replacedOwn: counts.own },
   };
 }
 

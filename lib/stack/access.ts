@@ -46,7 +46,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   archive: {
     reads: [windows, raw],
     writes: [raw, rejects, sessions],
-    putsItems: [ledgers, parts, PARTITIONS.sessions(ANY)],
+    putsItems: [ledgers, parts, PARTITIONS.sessions(ANY), PARTITIONS.replacements(ANY)],
     publishes: true,
   },
   rollups: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [ledgers], publishes: true },

@@ -36,6 +36,7 @@ export const PARTITIONS = {
   commands: under('command'),
   ledgers: under('group'),
   parts: under('parts'),
+  replacements: under('replaced'),
   sessions: under('sessions'),
   intervals: under('intervals'),
   samples: under('samples'),

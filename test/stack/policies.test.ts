@@ -1,6 +1,9 @@
 // Emulators enforce no IAM. So the stages run here, and each SDK call that they cause is held to their own policy.
 import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
+import { encodeBatch } from '../../lib/formats/records/batch.js';
+import { BatchBuilder } from '../../lib/formats/records/batch-builder.js';
+import { RecordFields } from '../../lib/formats/records/record-fields.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
 import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
@@ -116,6 +119,15 @@ beforeAll(async () => {
   for (const second of upTo(140))
     await post('default', `m v=${second} ${1_768_500_000 + second}`).then(() => world.pass(10_500));
   world.stalled.clear();
+  // A producer that has its samples counted, and replaces one.
+  const [builder, fields] = [new BatchBuilder(), new RecordFields()];
+  fields.add('v', 1);
+  const source = { session: 'default', stream: 'm', tags: '{}' };
+  builder.add({ dataset: 'default', source }, 1_768_500_000_000_000_000n, fields);
+  const producer = { id: 'p', sequence: 0, countsSamples: true };
+  await post('default', encodeBatch({ ...builder.takeAll()[0], producer }));
+  await world.client('default').flush({ all: true });
+  expect((await world.client('default').receipt('p')).samples.replaced).toBe(1);
   await client.close('station');
   await client.startRebuild();
   const failed = {

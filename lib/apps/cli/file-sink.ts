@@ -1,4 +1,4 @@
-import { OverwriteCounter } from '../../formats/files/overwrites.js';
+import type { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { REFUSED_ROW } from '../../formats/records/batch.js';
 import { BatchBuilder } from '../../formats/records/batch-builder.js';
 import { refusalOf } from '../../formats/records/intake.js';
@@ -17,20 +17,21 @@ const SHOWN_REFUSALS = 10;
 /** Gathers a file's records into batches, and notes what there is to say about them. */
 export class FileSink implements RecordSink {
   readonly builder = new BatchBuilder();
-  readonly overwrites = new OverwriteCounter();
   /** By dataset. */
   readonly sessions = new Map<string, Set<string>>();
   readonly streams = new Set<string>();
   readonly tags = new Set<string>();
   readonly fields: Record<Kind, Set<string>> = { number: new Set(), boolean: new Set(), text: new Set() };
   readonly firstRefusals: string[] = [];
-  readonly counts = { rows: 0, samples: 0, refused: 0, untimed: 0, rounded: 0 };
+  readonly counts = { rows: 0, samples: 0, refused: 0, untimed: 0, rounded: 0, overwriting: 0 };
   span: { first: bigint; last: bigint } | undefined;
   private readonly seen = new WeakSet<Target>();
 
   constructor(
     private readonly dataset: string,
     private readonly datasets: readonly DatasetInfo[],
+    /** Shared by the files of one command, which may overwrite each other. */
+    private readonly overwrites: OverwriteCounter,
   ) {}
 
   add(target: Target, given: bigint | undefined, fields: RecordFields): void {
@@ -49,7 +50,9 @@ export class FileSink implements RecordSink {
     this.span ??= { first: time, last: time };
     if (time < this.span.first) this.span.first = time;
     if (time > this.span.last) this.span.last = time;
+    const before = this.overwrites.count;
     if (!this.keepsDuplicates(target.dataset)) this.overwrites.add(target, time, fields);
+    counts.overwriting += this.overwrites.count - before;
   }
 
   end(target: Target): void {

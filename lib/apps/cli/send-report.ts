@@ -1,5 +1,6 @@
 // What `millrace send` says about a file, and about what became of it.
 import type { FileReader } from '../../formats/files/options.js';
+import type { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { listOf } from '../../formats/files/time-column.js';
 import { sumOf } from '../../model/collections.js';
 import type { Receipt } from '../../model/replies.js';
@@ -35,29 +36,77 @@ export function describeFile(name: string, reader: FileReader, sink: FileSink, z
   ].join('\n');
 }
 
-function warningsOf({ overwrites, counts, fields }: FileSink): string[] {
+function warningsOf({ counts, fields }: FileSink): string[] {
   const candidates = fields.text.size > 0 ? ` (${listOf([...fields.text], 6)}?)` : '';
   return [
-    overwrites.count > 0 &&
-      `${counted(overwrites.count, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags; if each one counts, use a dataset with duplicates: keep`,
+    counts.overwriting > 0 &&
+      `${counted(counts.overwriting, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags; if each one counts, use a dataset with duplicates: keep`,
     counts.untimed > 0 && `${counted(counts.untimed, 'record')} without a time took the time of sending`,
     counts.rounded > 0 && `${counted(counts.rounded, 'integer')} had more digits than a double holds, and got rounded`,
   ].filter((warning) => typeof warning === 'string');
 }
 
-/** Returns the text, and whether anything was set aside. */
-export function describeReceipts(receipts: readonly Receipt[]): { text: string; hasSetAside: boolean } {
+/** What one command sent, over all its files. */
+export interface Sent {
+  rows: number;
+  samples: number;
+  refused: number;
+  readonly overwrites: Pick<OverwriteCounter, 'samples' | 'isExact'>;
+}
+
+/** The last line says what is there now. A dry run has no receipts, and no such line. */
+export function describeOutcome(sent: Sent, given: readonly Receipt[] | undefined): { text: string; hasLoss: boolean } {
+  const receipts = given ?? [];
+  const late = sumOf(receipts, (receipt) => receipt.lateRecords);
   const repeated = sumOf(receipts, (receipt) => receipt.repeatedRecords);
   const setAside = receipts.flatMap((receipt) => Object.entries(receipt.setAside));
+  const setAsideRows = sumOf(setAside, ([, count]) => count);
   const lines = [
-    `Stored and readable. Late: ${counted(
-      sumOf(receipts, (receipt) => receipt.lateRecords),
-      'row',
-    )}.`,
-    ...(repeated > 0 ? [`Already sent before, so nothing was added for ${counted(repeated, 'row')}.`] : []),
+    sent.refused > 0 && `${counted(sent.refused, 'row')} could not be read: see "refused" above.`,
+    late > 0 && `Late: ${counted(late, 'row')}.`,
+    repeated > 0 && `Already sent before, so nothing was added for ${counted(repeated, 'row')}.`,
     ...setAside.map(
       ([reason, count]) => `Set aside as ${reason}: ${counted(count, 'row')}. millrace rejects lists them.`,
     ),
+    given && lastLineOf(sent, receipts, repeated, setAsideRows),
   ];
-  return { text: lines.join('\n'), hasSetAside: setAside.length > 0 };
+  return { text: lines.filter(Boolean).join('\n'), hasLoss: sent.refused + setAsideRows > 0 };
+}
+
+function lastLineOf(sent: Sent, receipts: readonly Receipt[], repeated: number, setAsideRows: number): string {
+  const ofSent = `0 of ${counted(sent.samples, 'sample')}`;
+  if (repeated > 0 && repeated === sent.rows)
+    return `Nothing new was stored: ${ofSent}, since all had been sent before.`;
+  const takenRows = sent.rows - repeated - setAsideRows;
+  const counts = receipts.flatMap((receipt) => receipt.samples ?? []);
+  const accepted = sumOf(counts, (count) => count.accepted);
+  if (takenRows === 0 || (counts.length > 0 && accepted === 0)) return `Nothing was stored: ${ofSent}.`;
+  // A server of an earlier release counts no samples.
+  if (counts.length === 0) return `Stored and readable: ${counted(takenRows, 'row')}, less any that overwrite others.`;
+
+  // The archive knows how many samples this command's replaced, but not always whose those were. The files tell the rest.
+  const replaced = sumOf(counts, (count) => count.replaced);
+  const { samples: inFiles, isExact } = sent.overwrites;
+  const lost = Math.max(0, sent.samples - accepted);
+  const least = Math.min(
+    replaced,
+    Math.max(
+      sumOf(counts, (count) => count.replacedOwn),
+      isExact ? inFiles - lost : 0,
+    ),
+  );
+  const hasAddedFields = accepted > sent.samples && inFiles > 0;
+  const most = Math.max(least, isExact && !hasAddedFields ? Math.min(inFiles, replaced) : replaced);
+  const there = between(accepted - most, accepted - least, 'sample');
+  return [
+    `Stored and readable: ${there}${accepted - most < sent.samples ? ` of the ${sent.samples.toLocaleString('en-US')} sent` : ''}.`,
+    replaced > least && `They replaced ${between(replaced - most, replaced - least, 'earlier sample')}.`,
+    most > 0 && `Later rows overwrote ${between(least, most, 'sample')}.`,
+  ]
+    .filter(Boolean)
+    .join(' ');
+}
+
+function between(least: number, most: number, noun: string): string {
+  return (least < most ? `${least.toLocaleString('en-US')} to ` : '') + counted(most, noun);
 }

@@ -7,17 +7,19 @@ import pMap from 'p-map';
 import { deliver, httpTransport } from '../../client/transport.js';
 import { openFile } from '../../formats/files/open.js';
 import type { FileOptions, FileReader } from '../../formats/files/options.js';
+import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { TextFile } from '../../formats/files/text-file.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
 import { getOrAdd, inBatches } from '../../model/collections.js';
 import { about, InputError, NotFoundError, quote } from '../../model/errors.js';
+import type { Receipt } from '../../model/replies.js';
 import { parseTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { digestOf } from '../../store/keys.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
-import { counted, note, showProgress } from './output.js';
-import { describeFile, describeReceipts } from './send-report.js';
+import { note, showProgress } from './output.js';
+import { describeFile, describeOutcome } from './send-report.js';
 
 export interface SendOptions extends Omit<FileOptions, 'dataset' | 'zoneOf' | 'start'>, GlobalOptions {
   readonly start?: string;
@@ -59,6 +61,7 @@ class Sending {
   private readonly producerId = randomUUID();
   private readonly fileOptions: FileOptions;
   private readonly sessions = new Map<string, Set<string>>();
+  private readonly sent = { rows: 0, samples: 0, refused: 0, overwrites: new OverwriteCounter() };
   private sequence = 0;
   private inFlight: Promise<void> = Promise.resolve();
 
@@ -84,15 +87,14 @@ class Sending {
     const opened: OpenedFile[] = [];
     for (const [index, name] of names.entries())
       opened.push(await this.open(name === '-' ? 'standard input' : name, paths[index]));
-    let refused = 0;
     try {
-      for (const each of opened) refused += await this.sendFile(each);
+      for (const each of opened) await this.sendFile(each);
     } finally {
       await Promise.allSettled([this.inFlight]);
     }
-    const hasSetAside = !this.options.dryRun && (await this.settle());
-    if (refused > 0) note(`${counted(refused, 'row')} could not be read: see "refused" above.`);
-    if (refused > 0 || hasSetAside) process.exitCode = 1;
+    const { text, hasLoss } = describeOutcome(this.sent, this.options.dryRun ? undefined : await this.settle());
+    if (text) note(text);
+    if (hasLoss) process.exitCode = 1;
   }
 
   private async open(name: string, path: string): Promise<OpenedFile> {
@@ -105,10 +107,9 @@ class Sending {
     }
   }
 
-  /** Returns how many rows were refused. */
-  private async sendFile({ name, file, reader }: OpenedFile): Promise<number> {
+  private async sendFile({ name, file, reader }: OpenedFile): Promise<void> {
     const { dataset, zoneOf } = this.fileOptions;
-    const sink = new FileSink(dataset, this.connected.datasets);
+    const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites);
     const identity = this.identityOf(file);
     let batchCount = 0;
     const sendAll = async (batches: readonly Batch[]): Promise<void> => {
@@ -128,7 +129,7 @@ class Sending {
     note(describeFile(name, reader, sink, zoneOf(dataset), this.options.dryRun ?? false));
     for (const [owner, sessions] of sink.sessions)
       for (const session of sessions) getOrAdd(this.sessions, owner, () => new Set()).add(session);
-    return sink.counts.refused;
+    for (const name of ['rows', 'samples', 'refused'] as const) this.sent[name] += sink.counts[name];
   }
 
   /** The same content, read the same way into the same place. */
@@ -157,7 +158,10 @@ class Sending {
   /** One at a time, which keeps their order; the next is read while this one travels. */
   private async post(batch: Batch): Promise<void> {
     const { client } = this.connected;
-    const data = encodeBatch({ ...batch, producer: { id: this.producerId, sequence: this.sequence++ } });
+    const data = encodeBatch({
+      ...batch,
+      producer: { id: this.producerId, sequence: this.sequence++, countsSamples: true },
+    });
     await this.inFlight;
     this.inFlight = deliver(
       httpTransport(client),
@@ -167,8 +171,8 @@ class Sending {
     this.inFlight.catch(() => undefined);
   }
 
-  /** Waits until all can be read, and returns whether any of it was set aside. */
-  private async settle(): Promise<boolean> {
+  /** Waits until all can be read, and returns what became of it in each dataset. */
+  private async settle(): Promise<Receipt[]> {
     showProgress('Waiting until it can be read at every level');
     const { client, clientOf } = this.connected;
     const commands = [...this.sessions].flatMap(([dataset, sessions]) => {
@@ -180,12 +184,7 @@ class Sending {
     // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
     if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));
     await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);
-    if (this.sessions.size === 0) return false;
-    const { text, hasSetAside } = describeReceipts(
-      await pMap(this.sessions.keys(), (dataset) => clientOf(dataset).receipt(this.producerId)),
-    );
-    note(text);
-    return hasSetAside;
+    return pMap(this.sessions.keys(), (dataset) => clientOf(dataset).receipt(this.producerId));
   }
 }
 

@@ -6,6 +6,14 @@ import type { Target } from '../records/targets.js';
 const SLOTS = 1 << 21;
 const PROBES = 8;
 const MOST_SHAPES = 10_000;
+const MOST_SOURCES = 200_000;
+
+interface SourceNotes {
+  readonly seeds: readonly [number, number];
+  /** A row outside these times is new, whatever has been forgotten. */
+  first: bigint;
+  last: bigint;
+}
 
 /**
  * Counts rows that have the source, the time and a field of an earlier row. Its memory is fixed:
@@ -13,11 +21,16 @@ const MOST_SHAPES = 10_000;
  */
 export class OverwriteCounter {
   count = 0;
+  /** The samples that those rows overwrite. */
+  samples = 0;
+  /** False once a row may have met one that was forgotten. */
+  isExact = true;
   private readonly keys = new Int32Array(SLOTS * 2);
   /** Each slot's set of field names, by number from 1. */
   private readonly slotShapes = new Uint16Array(SLOTS);
   private readonly shapes = new Numbering<readonly string[]>((names) => JSON.stringify(names));
-  private readonly seeds = new WeakMap<Target, readonly [number, number]>();
+  private readonly sources = new Map<string, SourceNotes>();
+  private readonly targets = new WeakMap<Target, SourceNotes>();
   private readonly time = new BigInt64Array(1);
   private readonly words = new Int32Array(this.time.buffer);
   private lastShape = -1;
@@ -25,17 +38,26 @@ export class OverwriteCounter {
   add(target: Target, time: bigint, fields: RecordFields): void {
     if (fields.count === 0) return;
     const shape = this.shapeOf(fields);
-    const [first, second] = this.seedsOf(target);
+    const source = this.notesOn(target);
+    const [first, second] = source.seeds;
+    const mayRepeat = time >= source.first && time <= source.last;
+    if (time < source.first) source.first = time;
+    if (time > source.last) source.last = time;
+    if (mayRepeat && this.shapes.values.length >= MOST_SHAPES) this.isExact = false;
     this.time[0] = time;
     const low = mix(this.words[0] ^ first);
     const high = mix(this.words[1] ^ second) ^ low;
     const home = mix(high) & (SLOTS - 1);
     let slot = home;
-    for (let probe = 0; probe < PROBES && this.slotShapes[slot] !== 0; probe++, slot = (home + probe) & (SLOTS - 1)) {
+    let probe = 0;
+    for (; probe < PROBES && this.slotShapes[slot] !== 0; probe++, slot = (home + probe) & (SLOTS - 1)) {
       if (this.keys[2 * slot] !== low || this.keys[2 * slot + 1] !== high) continue;
       this.meet(slot, shape);
       return;
     }
+    // A row is forgotten only at the start of a full stretch, so a later search for it finds no empty slot either.
+    if (probe === PROBES) slot = home;
+    if (probe === PROBES && mayRepeat) this.isExact = false;
     this.keys[2 * slot] = low;
     this.keys[2 * slot + 1] = high;
     this.slotShapes[slot] = shape + 1;
@@ -46,6 +68,7 @@ export class OverwriteCounter {
     const [earlier, own] = [this.shapes.values[this.slotShapes[slot] - 1], this.shapes.values[shape]];
     const all = new Set([...earlier, ...own]);
     if (all.size < earlier.length + own.length) this.count++;
+    this.samples += earlier.length + own.length - all.size;
     if (all.size > earlier.length && this.shapes.values.length < MOST_SHAPES)
       this.slotShapes[slot] = this.shapes.numberOf([...all]) + 1;
   }
@@ -58,14 +81,21 @@ export class OverwriteCounter {
     return this.lastShape;
   }
 
-  private seedsOf(target: Target): readonly [number, number] {
-    let seeds = this.seeds.get(target);
-    if (!seeds) {
+  private notesOn(target: Target): SourceNotes {
+    let notes = this.targets.get(target);
+    if (!notes) {
       const key = `${target.dataset}/${sourceKey(target.source)}`;
-      seeds = [mix(hashOf(key)), mix(hashOf(`/${key}`))];
-      this.seeds.set(target, seeds);
+      const seeds = [mix(hashOf(key)), mix(hashOf(`/${key}`))] as const;
+      const [never, ever] = [
+        { first: 2n ** 63n, last: -(2n ** 63n) },
+        { first: -(2n ** 63n), last: 2n ** 63n },
+      ];
+      const hasRoom = this.sources.size < MOST_SOURCES;
+      notes = this.sources.get(String(seeds)) ?? { seeds, ...(hasRoom ? never : ever) };
+      if (hasRoom) this.sources.set(String(seeds), notes);
+      this.targets.set(target, notes);
     }
-    return seeds;
+    return notes;
   }
 }
 

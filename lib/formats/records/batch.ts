@@ -40,7 +40,12 @@ export interface Refusal {
 /** What makes a resend harmless. */
 export interface BatchIdentity {
   /** A producer's id and its number for this batch. Costs no request: the cut remembers ranges of them. */
-  readonly producer?: { readonly id: string; readonly sequence: number };
+  readonly producer?: {
+    readonly id: string;
+    readonly sequence: number;
+    /** Its receipt then counts samples, which costs a number on each row until that is archived. */
+    readonly countsSamples?: boolean;
+  };
   /** Any unique text, remembered for a day, or for good. Costs one write. */
   readonly key?: { readonly text: string; readonly lasting?: boolean };
 }

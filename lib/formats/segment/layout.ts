@@ -24,12 +24,13 @@ export function sectionOf(run: Run, label = ''): Section {
     times: run.times,
     columns: run.columns,
     arrivals: run.arrivals,
+    senders: run.senders,
     stored: run.stored,
   };
 }
 
-export function runOf({ sources, times, columns, arrivals, stored }: Section): Run {
-  return { source: sources[0], times, columns, arrivals, stored };
+export function runOf({ sources, times, columns, arrivals, senders, stored }: Section): Run {
+  return { source: sources[0], times, columns, arrivals, senders, stored };
 }
 
 /** Node's own is several times faster. It is not imported, since the client also runs in browsers. */

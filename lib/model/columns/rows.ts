@@ -31,6 +31,8 @@ export interface Rows {
   readonly arrivals?: Float64Array;
   /** Orders rows that arrived in the same millisecond. */
   readonly ordinals?: Float64Array;
+  /** From the cut to the archive: the number of each row's producer, if that has its samples counted, or else 0. */
+  readonly senders?: Float64Array;
   /** The bytes that these very columns were decoded from. Rows that pass a stage unchanged are not encoded again. */
   readonly stored?: {
     readonly columns: readonly Column[];
@@ -40,7 +42,7 @@ export interface Rows {
 }
 
 /** The per-row facts that travel with rows wherever these are moved. */
-export const ROW_NOTES = ['sourceIndexes', 'arrivals', 'ordinals'] as const;
+export const ROW_NOTES = ['sourceIndexes', 'arrivals', 'ordinals', 'senders'] as const;
 export type RowNotes = { -readonly [Note in (typeof ROW_NOTES)[number]]?: Float64Array };
 
 /** Rows of one source, in time order. */

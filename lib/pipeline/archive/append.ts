@@ -7,11 +7,13 @@ import { sourceKey } from '../../model/source.js';
 import { hull } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { recordReplacements } from '../../store/ledgers/replacements.js';
 import { findLastPart, writePart } from '../../store/raw/last-part.js';
 import type { PartMeta } from '../../store/raw/parts.js';
 import { lastCutOf } from '../../store/raw/parts.js';
 import type { Addition } from './merge.js';
 import { mergeIntoPart } from './merge.js';
+import { SenderTally } from './senders.js';
 
 /**
  * Adds what the day does not hold yet, and returns how many samples each recent cut replaced.
@@ -22,24 +24,31 @@ import { mergeIntoPart } from './merge.js';
  * 2. The count of what a cut replaced cannot be worked out a second time. So the part carries it, until the ledger
  *    has passed that cut and thereby counted it.
  */
-export function appendToDay(
+export async function appendToDay(
   context: Context,
   group: Group,
   dayMs: number,
   additions: readonly Addition[],
   archivedCut: number,
 ): Promise<PartMeta['replaced']> {
-  return untilUncontested(async () => {
+  const recent = await untilUncontested(async () => {
     const { part: last, open } = await findLastPart(context, group, dayMs);
     const fresh = additions.filter(({ cut }) => cut > (last?.throughCut ?? 0));
     if (last && fresh.length === 0) return last.replaced;
     const number = last ? last.number + (open ? 0 : 1) : 0;
     const before = open ? (await open.read()).map(runOf) : [];
-    const { runs, replaced, overwrites } = await mergeIntoPart(context, group, { dayMs, number, before }, fresh);
+    const bySender = new SenderTally();
+    const { runs, replaced, overwrites } = await mergeIntoPart(
+      context,
+      group,
+      { dayMs, number, before },
+      fresh,
+      bySender,
+    );
     const throughCut = fresh[fresh.length - 1].cut;
     const weight = sumOf(runs, weightOf);
     const overwritten = [...(open?.meta.overwrites ? [open.meta.overwrites] : []), ...overwrites];
-    const counts = [...(last?.replaced ?? []), [throughCut, replaced] as const];
+    const counts = [...(last?.replaced ?? []), bySender.entryFor(throughCut, replaced)];
     const meta: PartMeta = {
       ...runs.map(spanOfRun).reduce(hull),
       dayMs,
@@ -57,4 +66,6 @@ export function appendToDay(
     await writePart(context, group, { meta, runs, lastCuts }, open);
     return meta.replaced;
   });
+  await recordReplacements(context, group, dayMs, recent);
+  return recent;
 }

@@ -13,6 +13,7 @@ import { coalesce } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
+import type { SenderTally } from './senders.js';
 
 /** One run of one cut, within one day. */
 export interface Addition {
@@ -41,15 +42,18 @@ export async function mergeIntoPart(
   group: Group,
   part: OpenPart,
   additions: readonly Addition[],
+  bySender: SenderTally,
 ): Promise<Replacements & { runs: Run[] }> {
   const added = additions.map(({ run }) => run);
-  const all = mergeRuns([...part.before, ...added], 'keep');
+  const merged = mergeRuns([...part.before, ...added], 'keep');
+  const all = merged.map((run) => ({ ...run, senders: undefined }));
   if (group.dataset.duplicates === 'keep') return { runs: all, replaced: 0, overwrites: [] };
   // Rows with arrival times all stay, since a table may have to ignore the later of two. Readers resolve them.
   const runs = all.map((run) => (run.arrivals ? run : replaceDuplicates(run)));
   const withinPart = visibleCount(part.before) + sumOf(added, sampleCount) - visibleCount(runs);
+  bySender.add(merged);
   const revisiting = additions.filter(({ revisits }) => revisits).map(({ run }) => run);
-  const { replaced, overwrites } = await replacedInFullParts(context, group, part, runs, revisiting);
+  const { replaced, overwrites } = await replacedInFullParts(context, group, part, merged, revisiting, bySender);
   return { runs, replaced: withinPart + replaced, overwrites };
 }
 
@@ -60,6 +64,7 @@ async function replacedInFullParts(
   { dayMs, number, before }: OpenPart,
   after: readonly Run[],
   revisiting: readonly Run[],
+  bySender: SenderTally,
 ): Promise<Replacements> {
   let replaced = 0;
   const overwrites: Span[] = [];
@@ -72,9 +77,11 @@ async function replacedInFullParts(
     for await (const older of reader.scanParts(fullParts, span, { source: isRevisited })) {
       const hiddenBy = (runs: readonly Run[]): number => {
         const newer = runs.filter(({ source }) => isRevisited(source)).map((run) => rowsWithin(run, older.span));
-        return (
-          visibleCount(older.runs) + visibleCount(newer) - visibleCount(mergeRuns([...older.runs, ...newer], 'keep'))
-        );
+        const both = mergeRuns([...older.runs, ...newer], 'keep');
+        // What the open part replaced within itself is counted already.
+        bySender.add(both);
+        bySender.add(newer, -1);
+        return visibleCount(older.runs) + visibleCount(newer) - visibleCount(both);
       };
       const newlyHidden = hiddenBy(after) - hiddenBy(before);
       replaced += newlyHidden;

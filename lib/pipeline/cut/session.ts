@@ -200,11 +200,18 @@ export class SessionCut {
   }
 
   /** Arrival times are stored only where a table's `expires` needs them. */
-  private forStorage({ source, times, columns, arrivals }: Run): Run {
+  private forStorage(run: Run): Run {
+    const { source, times, columns, arrivals } = run;
     const isNeeded = this.scope.group.dataset.tables.some(
       (table) => table.expiresMs !== undefined && table.columns.some(({ stream }) => stream === source.stream),
     );
-    return { source, times, columns, arrivals: isNeeded ? arrivals : undefined };
+    return {
+      source,
+      times,
+      columns,
+      arrivals: isNeeded ? arrivals : undefined,
+      senders: this.scope.tally.noteSenders(run),
+    };
   }
 
   /** All that are waited for, with or without samples, and those that ended within the window or after it. */

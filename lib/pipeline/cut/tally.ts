@@ -2,10 +2,11 @@
 import type { Section } from '../../formats/segment/layout.js';
 import { sectionOf } from '../../formats/segment/layout.js';
 import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
-import { type Frame, type Run, sampleCount } from '../../model/columns/rows.js';
+import { type Frame, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { coalesce } from '../../model/time/span.js';
 import { addCount, type Counts, type GroupState, type ProducerState } from '../../store/cuts/state.js';
+import { senderNumber } from '../../store/ledgers/replacements.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { frameOfRefusals, refusalsOf } from '../../store/rejects/refusals.js';
 import type { SetAsideReason } from '../../store/rejects/rejects.js';
@@ -22,6 +23,7 @@ export class Tally {
   readonly setAside: Section[] = [];
   private readonly producers: Map<string, ProducerState>;
   private readonly producerOfDelivery: (ProducerState | undefined)[] = [];
+  private readonly senderNumbers = new Map<ProducerState | undefined, number>();
 
   constructor(state: GroupState) {
     this.counts = state.counts;
@@ -52,6 +54,7 @@ export class Tally {
       }));
       producer.taken = coalesce(spans).map(({ from, to }) => [from, to - 1]);
       producer.lastArrivalMs = arrivalMs;
+      if (sender.countsSamples) producer.acceptedSamples ??= 0;
       producer.repeatedRecords += repeatedRecords ?? 0;
     }
     if (isResend || repeatedRecords !== undefined) {
@@ -59,6 +62,7 @@ export class Tally {
       return undefined;
     }
     this.counts.rounded += rounded;
+    if (producer?.acceptedSamples !== undefined) this.senderNumbers.set(producer, senderNumber(producer.id));
     return this.producerOfDelivery.push(producer) - 1;
   }
 
@@ -79,6 +83,21 @@ export class Tally {
   noteLate(run: Run): void {
     this.counts.late += sampleCount(run);
     this.forEachProducer(run, (producer) => producer.lateRecords++);
+  }
+
+  /** Counts accepted rows for the producers that ask, and returns each row's sender if there is any such. */
+  noteSenders({ ordinals = new Float64Array(0), columns }: Run): Float64Array | undefined {
+    if (this.senderNumbers.size === 0) return undefined;
+    const producers = Array.from(
+      ordinals,
+      (ordinal) => this.producerOfDelivery[Math.floor(ordinal / ORDINALS_PER_DELIVERY)],
+    );
+    const senders = Float64Array.from(producers, (producer) => this.senderNumbers.get(producer) ?? 0);
+    const samples = new Int32Array(producers.length);
+    for (const column of columns) for (let at = 0; at < column.values.length; at++) samples[rowOf(column, at)]++;
+    for (const [row, producer] of producers.entries())
+      if (producer?.acceptedSamples !== undefined) producer.acceptedSamples += samples[row];
+    return senders.some((sender) => sender !== 0) ? senders : undefined;
   }
 
   get setAsideRecords(): number {

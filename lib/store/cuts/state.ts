@@ -59,6 +59,8 @@ export interface ProducerState {
   lastArrivalMs: number;
   lateRecords: number;
   repeatedRecords: number;
+  /** Only where its batches ask for the count. */
+  acceptedSamples?: number;
   setAside: Record<string, number>;
 }
 

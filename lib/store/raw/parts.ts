@@ -19,7 +19,14 @@ export interface PartMeta extends Span {
   /** Where it replaces samples of earlier parts. */
   readonly overwrites?: Span;
   /** Samples replaced, by cut, for the cuts that the ledger may not have counted yet. */
-  readonly replaced: readonly (readonly [number, number])[];
+  readonly replaced: readonly (readonly [cut: number, count: number, bySender?: readonly SenderCount[]])[];
+}
+
+export interface SenderCount {
+  readonly sender: number;
+  readonly replaced: number;
+  /** Of those, its own. A part keeps no senders, so only those that were archived together with their successor. */
+  readonly own: number;
 }
 
 /** In the index, which may be one step behind the last part. */
