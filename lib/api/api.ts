@@ -14,6 +14,7 @@ import { ANSWER_WITHIN_MS, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
+import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
@@ -62,6 +63,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
     ...DATASET_ROUTES,
+    EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,
     ...RTA_ROUTES,
   ];

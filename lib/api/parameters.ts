@@ -1,7 +1,7 @@
 // The parameters that several routes share, each with the function that reads it.
 import { datasetNamed } from '../model/config/lookup.js';
-import type { Dataset } from '../model/config/types.js';
-import { about, InputError } from '../model/errors.js';
+import type { Dataset, TableDefinition } from '../model/config/types.js';
+import { about, InputError, NotFoundError, quote } from '../model/errors.js';
 import type { Filter } from '../model/selection.js';
 import { nsOf, parseTime } from '../model/time/instants.js';
 import { parsePattern } from '../model/time/pattern.js';
@@ -20,6 +20,13 @@ export const FORMAT = { format: choice(['json', 'csv'], 'Without it, json, unles
 
 export function datasetOf({ context, path }: Call): Dataset {
   return datasetNamed(context.config, path.dataset);
+}
+
+export function tableNamed({ name: dataset, tables }: Dataset, wanted: string): TableDefinition {
+  const table = tables.find(({ name }) => name === wanted);
+  if (table) return table;
+  const names = tables.map(({ name }) => name).join(', ') || 'none';
+  throw new NotFoundError(`dataset ${dataset} has no table ${quote(wanted)}; it has ${names}`);
 }
 
 /** URLs cannot hold the path segments `.` and `..`. */

@@ -36,6 +36,13 @@ export interface AggregateQuery extends SampleQuery {
   readonly fill?: 'none' | 'null' | 'previous';
 }
 
+export interface ExplainQuery extends Omit<AggregateQuery, 'stats' | 'fill'> {
+  /** @default 'aggregates' */
+  readonly list?: 'aggregates' | 'samples' | 'table' | 'sessions' | 'windows' | 'rejects';
+  /** Its name, where the list is a table. */
+  readonly table?: string;
+}
+
 export interface AggregatePage {
   readonly per: string;
   readonly timezone: string;
@@ -115,6 +122,11 @@ export class MillraceClient {
 
   rejects(query: { readonly reason?: OneOrMore; readonly limit?: number } = {}): AsyncGenerator<reply.Reject> {
     return this.items('rejects', '/rejects', query);
+  }
+
+  /** Why a list would be empty, in sentences for people. */
+  explain(query: ExplainQuery = {}): Promise<reply.Explanation> {
+    return this.connection.json('GET', `${this.base}/explain`, flattened(query));
   }
 
   status(): Promise<reply.Status> {

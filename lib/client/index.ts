@@ -7,6 +7,7 @@ export {
   type AggregatePage,
   type AggregateQuery,
   type ClientOptions,
+  type ExplainQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,

@@ -1,5 +1,10 @@
 import { formatNumber, toJson } from './json-output.js';
 
+/** A cell that is quoted whether or not it has to be. */
+export class QuotedText {
+  constructor(readonly text: string) {}
+}
+
 /** One line of CSV. Objects, such as tags, become JSON text. */
 export function csvLine(cells: readonly unknown[]): string {
   return `${cells.map(csvCell).join(',')}\n`;
@@ -12,8 +17,9 @@ export function csvRow(columns: readonly string[], row: object): string {
 function csvCell(value: unknown): string {
   if (value === null || value === undefined) return '';
   if (typeof value === 'number') return formatNumber(value);
-  const text = typeof value === 'object' ? toJson(value) : String(value);
+  const isQuoted = value instanceof QuotedText;
+  const text = isQuoted ? value.text : typeof value === 'object' ? toJson(value) : String(value);
   // A spreadsheet would run text that starts like a formula; an apostrophe makes it show the text.
   const defused = /^(\s*[=+\-@]|[\t\r])/.test(text) ? `'${text}` : text;
-  return /[",;\t\r\n]/.test(defused) ? `"${defused.replaceAll('"', '""')}"` : defused;
+  return isQuoted || /[",;\t\r\n]/.test(defused) ? `"${defused.replaceAll('"', '""')}"` : defused;
 }

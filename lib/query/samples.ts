@@ -1,3 +1,4 @@
+import { spellsNotFinite } from '../formats/sample-rows.js';
 import { compare, lowerBound, sumOf } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Run, sampleCount } from '../model/columns/rows.js';
@@ -67,6 +68,10 @@ function* entriesOf(runs: readonly Run[], zone: Zone): Generator<Entry<SampleRow
     duplicate = index > 0 && rows[index - 1].ns === ns && rows[index - 1].source === source ? duplicate + 1 : 0;
     const [at, time, { stream }] = [String(ns), formatTime(ns, zone), source];
     for (const [field, value] of fields.sort(([a], [b]) => compare(a, b)))
-      yield { at, key: [stream, source.tags, duplicate, field], item: { time, stream, tags, field, value } };
+      yield {
+        at,
+        key: [stream, source.tags, duplicate, field],
+        item: { time, stream, tags, field, value, ...(spellsNotFinite(value) && { text: true }) },
+      };
   }
 }

@@ -1,11 +1,10 @@
-import { NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
 import { listRejects } from '../../query/rejects.js';
 import { receiptOf, statusOf } from '../../query/status.js';
 import { listTableRows } from '../../query/tables.js';
 import { REASONS } from '../../store/rejects/rejects.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../store/tables/schema.js';
-import { datasetOf, FORMAT, PAGE, RANGE, rangeOf } from '../parameters.js';
+import { datasetOf, FORMAT, PAGE, RANGE, rangeOf, tableNamed } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { enumOf, list } from '../query-string.js';
 import { CSV_TYPE, csv, json, pageOf, SEE_OTHER, wantsCsv } from '../replies.js';
@@ -16,12 +15,7 @@ const TABLE_QUERY = { ...RANGE, ...FORMAT, ...PAGE };
 
 async function answerTable(call: Call<typeof TABLE_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
-  const table = dataset.tables.find(({ name }) => name === call.path.table);
-  if (!table) {
-    throw new NotFoundError(
-      `dataset ${dataset.name} has no table ${quote(call.path.table)}; it has ${dataset.tables.map(({ name }) => name).join(', ') || 'none'}`,
-    );
-  }
+  const table = tableNamed(dataset, call.path.table);
   // `timestamp` is text here, and has every nanosecond itself.
   const columns = storedColumnsOf(table)
     .filter(({ name }) => name !== TIMESTAMP_NS)

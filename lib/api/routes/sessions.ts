@@ -1,5 +1,6 @@
 import { toUtf8 } from '../../formats/bytes.js';
 import { toJson } from '../../formats/json-output.js';
+import { cellsOfSample, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
 import type { Kind } from '../../model/columns/rows.js';
 import { descriptionOf, groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
@@ -8,13 +9,14 @@ import type { SessionDetail, SessionInfo } from '../../model/replies.js';
 import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
+import { sessionNamed } from '../../query/names.js';
 import type { Listing } from '../../query/paging.js';
 import { listSamples } from '../../query/samples.js';
 import { listWindows, type WindowQuery } from '../../query/windows.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import type { SessionSummary } from '../../store/sessions/closed.js';
-import { channelsOf, findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
+import { channelsOf, findSession, listSessions } from '../../store/sessions/sessions.js';
 import {
   datasetOf,
   FILTER,
@@ -51,7 +53,7 @@ async function answerSessions(call: Call<typeof PAGE>): Promise<Response> {
 
 async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
   const dataset = datasetOf(call);
-  const session = await requireSession(call.context, dataset, sessionNameOf(call));
+  const session = await sessionNamed(call.context, dataset, sessionNameOf(call));
   const channels = channelsOf(session).map(({ id, source: { stream, tags }, field, kinds }) => {
     const types = (Object.keys(KIND_BITS) as Kind[]).filter((kind) => kinds & KIND_BITS[kind]);
     return { id, stream, tags: decodeTags(tags), field, types, ...descriptionOf(dataset, stream, field) };
@@ -65,9 +67,9 @@ const SAMPLE_QUERY = { ...RANGE, ...FILTER, ...FORMAT, ...PAGE, ...SESSION_NAME 
 async function answerSamples(call: Call<typeof SAMPLE_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
   const [range, isCsv] = [rangeOf(call, dataset), wantsCsv(call, call.query.format)];
-  const { name } = await requireSession(call.context, dataset, sessionNameOf(call));
+  const { name } = await sessionNamed(call.context, dataset, sessionNameOf(call));
   const listing = listSamples(call.context, dataset, filterOf(call, [name]), range);
-  if (isCsv) return csv(call, listing, ['time', 'stream', 'tags', 'field', 'value'], (row) => row);
+  if (isCsv) return csv(call, listing, SAMPLE_COLUMNS, cellsOfSample);
   const { items, next } = await pageOf(call, listing);
   return json({ rows: items, next });
 }

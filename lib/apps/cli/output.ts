@@ -38,18 +38,29 @@ export interface Listing {
   readonly key: string;
   readonly head?: object;
   readonly columns: readonly string[];
+  /** A row as CSV has it, where that differs. */
+  readonly cellsOf?: (row: never) => object;
   readonly rows: AsyncIterable<object> | Iterable<object>;
 }
 
-export async function printListing(format: Format, listing: Listing): Promise<void> {
+/** Returns how many rows it had. */
+export async function printListing(format: Format, listing: Listing): Promise<number> {
+  let count = 0;
+  async function* rows(): AsyncGenerator<object> {
+    for await (const row of listing.rows) {
+      count++;
+      yield row;
+    }
+  }
   let pending = '';
-  for await (const text of { table: asTable, csv: asCsv, json: asJson }[format](listing)) {
+  for await (const text of { table: asTable, csv: asCsv, json: asJson }[format]({ ...listing, rows: rows() })) {
     pending += text;
     if (pending.length < PRINT_LENGTH) continue;
     await print(pending);
     pending = '';
   }
   await print(pending);
+  return count;
 }
 
 async function* asJson({ key, head, rows }: Listing): AsyncGenerator<string> {
@@ -62,9 +73,9 @@ async function* asJson({ key, head, rows }: Listing): AsyncGenerator<string> {
   yield ']}\n';
 }
 
-async function* asCsv({ columns, rows }: Listing): AsyncGenerator<string> {
+async function* asCsv({ columns, rows, cellsOf }: Listing): AsyncGenerator<string> {
   yield csvLine(columns);
-  for await (const row of rows) yield csvRow(columns, row);
+  for await (const row of rows) yield csvRow(columns, cellsOf?.(row as never) ?? row);
 }
 
 async function* asTable({ columns, rows, key }: Listing): AsyncGenerator<string> {

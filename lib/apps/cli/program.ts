@@ -130,9 +130,9 @@ function addReaders(program: Command): void {
   )
     .option('--session <name>', 'in place of the argument')
     .action(calling(read.samples));
-  withFormat(withRange(program.command('table').description('print a transformed table').argument('<name>'))).action(
-    calling(read.table),
-  );
+  withFormat(
+    withRange(program.command('table').description('print a transformed table, or list them').argument('[name]')),
+  ).action(calling(read.table));
   withFormat(program.command('status').description("print counts, and each stage's lag")).action(calling(read.status));
   withFormat(program.command('rejects').description('list what was set aside'))
     .option('--reason <reasons>', 'only for these reasons', list)

@@ -1,10 +1,13 @@
 // The commands that only read.
-import type { AggregateQuery, RangeQuery, SampleQuery } from '../../client/client.js';
+import type { AggregateQuery, ExplainQuery, MillraceClient, RangeQuery, SampleQuery } from '../../client/client.js';
 import { toJson } from '../../formats/json-output.js';
+import { cellsOfSample, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
+import { quote } from '../../model/errors.js';
+import type { Explanation } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { DEFAULT_STATISTICS, type Statistic } from '../../model/statistics/cells.js';
 import type { Connected } from './connect.js';
-import { type Format, print, printListing, rounded } from './output.js';
+import { type Format, note, print, printListing, rounded } from './output.js';
 
 interface Formatted {
   readonly format: Format;
@@ -18,9 +21,13 @@ const TABLE_STATISTICS: readonly Statistic[] = ['count', 'avg', 'min', 'max', 's
 async function rowsOfPages<Page extends { readonly rows: readonly object[] }>(
   pages: AsyncGenerator<Page>,
   isForPeople: boolean,
+  onPage?: (page: Page) => void,
 ): Promise<{ first: Page; rows: AsyncIterable<object> }> {
   const first = (await pages.next()).value as Page;
-  const shown = (page: Page): readonly object[] => (isForPeople ? page.rows.map(rounded) : page.rows);
+  const shown = (page: Page): readonly object[] => {
+    onPage?.(page);
+    return isForPeople ? page.rows.map(rounded) : page.rows;
+  };
   async function* rows(): AsyncGenerator<object> {
     yield* shown(first);
     for await (const page of pages) yield* shown(page);
@@ -28,71 +35,109 @@ async function rowsOfPages<Page extends { readonly rows: readonly object[] }>(
   return { first, rows: rows() };
 }
 
+/** The answer is right without it, so a server that has no such route, or fails in it, fails no command. */
+function explanationOf(client: MillraceClient, question: ExplainQuery): Promise<Explanation> {
+  return client.explain(question).catch(() => ({ whyEmpty: [], groupBy: [] }));
+}
+
+async function sayWhyEmpty(client: MillraceClient, question: ExplainQuery, otherwise: string): Promise<void> {
+  const { whyEmpty, groupBy } = await explanationOf(client, question);
+  note([...(whyEmpty.length > 0 ? whyEmpty : [otherwise]), ...groupBy].join('\n'));
+}
+
 export async function query({ client }: Connected, options: Filtered<AggregateQuery>): Promise<void> {
   const { per, start, end, within, session, stream, field, tag, groupBy, fill, format } = options;
   const stats = options.stats ?? (format === 'table' ? TABLE_STATISTICS : DEFAULT_STATISTICS);
+  const question = { per, start, end, within, session, stream, field, tags: tag, groupBy };
+  const unseen = new Set(groupBy?.filter((key) => key !== 'session'));
   const { first, rows } = await rowsOfPages(
-    client.aggregatePages({ per, start, end, within, session, stream, field, tags: tag, groupBy, fill, stats }),
+    client.aggregatePages({ ...question, fill, stats }),
     format === 'table',
+    (page) => {
+      for (const key of unseen) if (page.rows.some(({ tags }) => Object.hasOwn(tags, key))) unseen.delete(key);
+    },
   );
   const labels = ['session', 'stream', 'tags', 'field'];
   const columns = format === 'table' ? ['start', ...labels, ...stats] : ['start', 'end', ...labels, ...stats, 'open'];
-  await printListing(format, { key: 'rows', head: { per: first.per, timezone: first.timezone }, columns, rows });
+  const head = { per: first.per, timezone: first.timezone };
+  if ((await printListing(format, { key: 'rows', head, columns, rows })) === 0)
+    return sayWhyEmpty(
+      client,
+      { ...question, per: first.per },
+      'The chosen channels have no finite number in the range.',
+    );
+  for (const key of unseen) {
+    const [hint] = (await explanationOf(client, { ...question, groupBy: [key] })).groupBy;
+    note(hint ?? `No source in this answer has the tag ${quote(key)}, so it keeps nothing apart.`);
+  }
 }
 
 export async function sessions({ client }: Connected, { format }: Formatted, name?: string): Promise<void> {
-  if (name === undefined)
-    return printListing(format, {
-      key: 'sessions',
-      columns: ['session', 'state', 'start', 'end', 'channelCount'],
-      rows: client.sessions(),
-    });
+  if (name === undefined) {
+    const columns = ['session', 'state', 'start', 'end', 'channelCount'];
+    if ((await printListing(format, { key: 'sessions', columns, rows: client.sessions() })) === 0)
+      await sayWhyEmpty(client, { list: 'sessions' }, 'A session begins with its first record.');
+    return;
+  }
   const { channels, ...head } = await client.session(name);
-  return printListing(format, {
+  const count = await printListing(format, {
     key: 'channels',
     head,
     columns: ['id', 'stream', 'tags', 'field', 'units', 'description'],
     rows: channels,
   });
+  if (count === 0) note('None of its records had a value that was stored.');
 }
 
-export function samples(
+export async function samples(
   { client }: Connected,
   options: Filtered<SampleQuery> & { readonly session?: string },
   name?: string,
 ): Promise<void> {
   const { start, end, within, stream, field, tag, format } = options;
-  const rows = client.samples(name ?? options.session ?? DEFAULT_NAME, {
-    start,
-    end,
-    within,
-    stream,
-    field,
-    tags: tag,
-  });
-  return printListing(format, { key: 'rows', columns: ['time', 'stream', 'tags', 'field', 'value'], rows });
+  const [session, filter] = [name ?? options.session ?? DEFAULT_NAME, { start, end, within, stream, field, tags: tag }];
+  const rows = client.samples(session, filter);
+  if ((await printListing(format, { key: 'rows', columns: SAMPLE_COLUMNS, cellsOf: cellsOfSample, rows })) === 0)
+    await sayWhyEmpty(
+      client,
+      { list: 'samples', session, ...filter },
+      'The chosen channels have no sample in the range.',
+    );
 }
 
 export async function table(
-  { client }: Connected,
+  { client, datasets }: Connected,
   { start, end, within, format }: RangeQuery & Formatted,
-  name: string,
+  name?: string,
 ): Promise<void> {
+  if (name === undefined) {
+    const names = datasets.find((dataset) => dataset.name === client.dataset)?.tables ?? [];
+    await printListing(format, { key: 'tables', columns: ['table'], rows: names.map((table) => ({ table })) });
+    if (names.length === 0) note(`The configuration gives dataset ${client.dataset} none.`);
+    return;
+  }
   const { first, rows } = await rowsOfPages(client.tablePages(name, { start, end, within }), format === 'table');
-  await printListing(format, {
+  const count = await printListing(format, {
     key: 'rows',
     head: { columns: first.columns },
     columns: first.columns.map((column) => column.name),
     rows,
   });
+  if (count === 0)
+    await sayWhyEmpty(
+      client,
+      { list: 'table', table: name, start, end, within },
+      'It has no row in the range. A table gets rows for data that was stored before it only from millrace rebuild.',
+    );
 }
 
-export function rejects(
+export async function rejects(
   { client }: Connected,
   { reason, format }: Formatted & { readonly reason?: string[] },
 ): Promise<void> {
   const columns = ['reason', 'message', 'line', 'record', 'session', 'stream', 'tags', 'time', 'fields'];
-  return printListing(format, { key: 'rejects', columns, rows: client.rejects({ reason }) });
+  if ((await printListing(format, { key: 'rejects', columns, rows: client.rejects({ reason }) })) === 0)
+    await sayWhyEmpty(client, { list: 'rejects' }, 'millrace status counts what was set aside.');
 }
 
 export async function status({ client }: Connected, { format }: Formatted): Promise<void> {
@@ -103,5 +148,5 @@ export async function status({ client }: Connected, { format }: Formatted): Prom
       ? Object.entries(value).map(([key, own]) => ({ name: `${name}.${key}`, value: own }))
       : [{ name, value }],
   );
-  return printListing(format, { key: 'rows', columns: ['name', 'value'], rows });
+  await printListing(format, { key: 'rows', columns: ['name', 'value'], rows });
 }

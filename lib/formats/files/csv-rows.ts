@@ -16,7 +16,11 @@ export class CsvSplitter {
   private rest = '';
   private line = 1;
 
-  constructor(private readonly separator: string) {}
+  /** `isExact` takes spaces around a cell for part of it. */
+  constructor(
+    private readonly separator: string,
+    private readonly isExact = false,
+  ) {}
 
   /** Returns the rows that this text completes. */
   push(text: string, isLast: boolean): CsvRow[] {
@@ -47,7 +51,7 @@ export class CsvSplitter {
       step: ({ data, errors, meta }, parser) => {
         if (errors.length > 0) return parser.abort();
         const raw = text.slice(at, meta.cursor);
-        const isPadded = raw.includes(' "') && data.some((cell) => /^ +"/.test(cell));
+        const isPadded = !this.isExact && raw.includes(' "') && data.some((cell) => /^ +"/.test(cell));
         if (raw !== '') at += this.add(rows, raw, isPadded ? this.readLoosely(raw) : data);
       },
     });
@@ -62,7 +66,7 @@ export class CsvSplitter {
   }
 
   private add(rows: CsvRow[], raw: string, cells: readonly string[] | undefined): number {
-    const trimmed = cells?.map((cell) => cell.trim());
+    const trimmed = this.isExact ? cells : cells?.map((cell) => cell.trim());
     rows.push({
       line: this.line,
       raw,

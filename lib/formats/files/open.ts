@@ -3,6 +3,7 @@ import { openCsv } from './csv-file.js';
 import { openJson } from './json-file.js';
 import type { FileOptions, FileReader } from './options.js';
 import { openLineProtocol } from './record-files.js';
+import { openSamples } from './sample-file.js';
 import type { TextFile } from './text-file.js';
 
 const HEAD_LENGTH = 200_000;
@@ -18,6 +19,8 @@ export async function openFile(file: TextFile, options: FileOptions): Promise<Fi
     .filter((line) => line !== '' && !/^(#|\/\/)/.test(line))
     .slice(0, 20);
   if (head.trim() === '') throw new InputError('it is empty');
+  const samples = await openSamples(file, head, options);
+  if (samples) return samples;
   const share = (pattern: RegExp): number => lines.filter((line) => pattern.test(line)).length / lines.length;
   const isJson = JSON_START.test(lines[0] ?? '') || share(/^\{".*\},?$/) >= 0.5;
   const format = options.format ?? (isJson ? 'json' : share(LINE_PROTOCOL) >= 0.5 ? 'lp' : 'csv');

@@ -5,8 +5,10 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { InputError, messageOf, quote } from '../../model/errors.js';
-import { startsWith } from '../bytes.js';
+import { startsWith, toUtf8 } from '../bytes.js';
+import { csvLine } from '../csv-output.js';
 import { isGzip } from '../records/intake.js';
+import { SAMPLE_COLUMNS } from '../sample-rows.js';
 
 const PORTION_BYTES = 256 * 1024;
 const MARKS: readonly (readonly [string, readonly number[]])[] = [
@@ -49,16 +51,23 @@ export class TextFile {
   }
 
   async *text(): AsyncGenerator<string> {
-    const decoder = iconv.getDecoder(this.encoding as 'utf8');
     let held = '';
-    for await (const bytes of this.bytes()) {
-      const text = held + decoder.write(bytes);
+    for await (const portion of this.textAsWritten()) {
+      const text = held + portion;
       // These may be the start of a line end that the next portion completes, or DOS's mark for the end of a file.
       const kept = text.length - (/[\r\cZ\0]{1,8}$/.exec(text.slice(-8))?.[0].length ?? 0);
       held = text.slice(kept);
       yield withLineFeeds(text.slice(0, kept));
     }
-    yield withLineFeeds((held + (decoder.end() ?? '')).replace(/[\cZ\0]+$/, ''));
+    yield withLineFeeds(held.replace(/[\cZ\0]+$/, ''));
+  }
+
+  /** With its own line ends. */
+  async *textAsWritten(): AsyncGenerator<string> {
+    const decoder = iconv.getDecoder(this.encoding as 'utf8');
+    for await (const bytes of this.bytes()) yield decoder.write(bytes);
+    const rest = decoder.end();
+    if (rest) yield rest;
   }
 
   /** Whole lines from the start, unless the first is longer than `length`. */
@@ -123,6 +132,8 @@ function encodingByStart(bytes: Uint8Array): string | undefined {
   if (kind) throw new InputError(`it is ${kind}`);
   const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];
   if (marked) return marked;
+  // Printed samples may hold any text, zeros too.
+  if (startsWith(bytes, [...toUtf8(csvLine(SAMPLE_COLUMNS))])) return undefined;
   // Without a mark, UTF-16 shows in the zero beside each digit and separator.
   const start = bytes.subarray(0, 4096);
   const [even, odd] = [0, 1].map(

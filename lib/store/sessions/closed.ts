@@ -79,14 +79,16 @@ export async function closedAmong(
   return new Set(names.length === 0 ? [] : (await items.getMany(partitionOf(dataset), names)).map((item) => item.sort));
 }
 
-/** In order of name. */
+/** In order of name from `from` on, or with `descending` from there backwards. */
 export async function listClosedSessions(
   { items }: Context,
   dataset: Dataset,
   from?: string,
   limit?: number,
+  descending = false,
 ): Promise<SessionSummary[]> {
-  return (await queryAll<SessionSummary>(items, partitionOf(dataset), { from, limit })).map((item) => item.value);
+  const options = descending ? { to: from, limit, descending } : { from, limit };
+  return (await queryAll<SessionSummary>(items, partitionOf(dataset), options)).map((item) => item.value);
 }
 
 interface SessionsMeta {

@@ -1,0 +1,41 @@
+import * as z from 'zod';
+import { parsePeriod } from '../../model/time/calendar.js';
+import { spanOf } from '../../model/time/instants.js';
+import { explain, LISTS } from '../../query/explain.js';
+import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER, tableNamed } from '../parameters.js';
+import { DATASET_PATH } from '../path.js';
+import { choice, list, parsed, text } from '../query-string.js';
+import { json } from '../replies.js';
+import * as schemas from '../reply-schemas.js';
+import { READ, type Route, route } from '../route.js';
+
+export const EXPLAIN_ROUTE: Route = route({
+  ...READ,
+  path: `${DATASET_PATH}/explain`,
+  summary: 'Why a list with these parameters would be empty',
+  query: {
+    list: choice(LISTS, 'Which list').default('aggregates'),
+    table: text("The table's name, for list=table"),
+    per: parsed((given) => (given === 'auto' ? undefined : parsePeriod(given)), 'As for aggregates'),
+    ...RANGE,
+    ...SESSION_FILTER,
+    ...FILTER,
+    groupBy: list(z.string(), 'As for aggregates'),
+  },
+  replies: { 200: { description: 'Sentences for people, with the nearest names', json: schemas.Explanation } },
+  async handle(call) {
+    const { query } = call;
+    const dataset = datasetOf(call);
+    const { start, end } = rangeOf(call, dataset);
+    const question = {
+      dataset,
+      list: query.list,
+      span: spanOf(start, end - 1n),
+      filter: filterOf(call, query.session),
+      period: query.per,
+      groupBy: query.groupBy,
+      table: query.list === 'table' ? tableNamed(dataset, query.table ?? '') : undefined,
+    };
+    return json(await explain(call.context, question));
+  },
+});

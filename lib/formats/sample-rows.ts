@@ -1,0 +1,37 @@
+// One sample to a row, in JSON and CSV, written so that no value can be taken for one of another type.
+import type { Value } from '../model/columns/rows.js';
+import type { SampleRow } from '../model/replies.js';
+import { QuotedText } from './csv-output.js';
+
+export const SAMPLE_COLUMNS = ['time', 'stream', 'tags', 'field', 'value'] as const;
+
+const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
+/** Text that looks as if an apostrophe had been put before it. */
+const LOOKS_DEFUSED = /^'+(\s*[=+\-@]|[\t\r])/;
+
+/** JSON has no such numbers, and writes them as text. */
+export function spellsNotFinite(value: Value): boolean {
+  return value === 'NaN' || value === 'Infinity' || value === '-Infinity';
+}
+
+/** Text that spells a number or a boolean is quoted, and text that looks defused gets one more apostrophe. */
+export function cellsOfSample({ time, stream, tags, field, value, text }: SampleRow): object {
+  const guarded = (own: string): string => (LOOKS_DEFUSED.test(own) ? `'${own}` : own);
+  const isText = typeof value === 'string' && (text || !spellsNotFinite(value));
+  // A negative number is told from its text by the apostrophe already.
+  const isMistakable = isText && (text || /^(true|false)$/.test(value) || (NUMBER.test(value) && value[0] !== '-'));
+  const cell = isMistakable ? new QuotedText(value) : isText ? guarded(value) : value;
+  return { time, stream: guarded(stream), tags, field: guarded(field), value: cell };
+}
+
+export function textOfCell(cell: string): string {
+  return LOOKS_DEFUSED.test(cell) ? cell.slice(1) : cell;
+}
+
+export function valueOfCell(cell: string, isQuoted: boolean): Value {
+  const text = textOfCell(cell);
+  if (isQuoted) return text;
+  // The command has -Infinity from JSON, as text, and so defuses it.
+  if (NUMBER.test(cell) || spellsNotFinite(text)) return Number(text);
+  return cell === 'true' || cell === 'false' ? cell === 'true' : text;
+}

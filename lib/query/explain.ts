@@ -1,0 +1,185 @@
+// Why a list would be empty. Every sentence is a fact, and none costs more for a dataset with more sessions.
+import pMap from 'p-map';
+import { sumOf } from '../model/collections.js';
+import { groupsHolding } from '../model/config/lookup.js';
+import type { Dataset, TableDefinition } from '../model/config/types.js';
+import { quote } from '../model/errors.js';
+import type { Explanation, Status } from '../model/replies.js';
+import { type Filter, selectionOf } from '../model/selection.js';
+import { decodeTags, tagValue } from '../model/source.js';
+import { bucketAt, firstStartFrom, formatPeriod, type Period } from '../model/time/calendar.js';
+import { formatMs, spanOf } from '../model/time/instants.js';
+import { ALL_TIME, hull, overlaps, type Span } from '../model/time/span.js';
+import { Zone } from '../model/time/zone.js';
+import { IN_PARALLEL } from '../platform/operations.js';
+import type { Context } from '../platform/platform.js';
+import type { SessionState } from '../store/cuts/state.js';
+import { expiredBefore } from '../store/ledgers/expired.js';
+import { spanOfRaw } from '../store/raw/parts.js';
+import { findSession } from '../store/sessions/sessions.js';
+import { type SeenSource, type Survey, suggestion, suggestSession, surveyDataset, surveyOf } from './names.js';
+import { statusOf } from './status.js';
+
+export const LISTS = ['aggregates', 'samples', 'table', 'sessions', 'windows', 'rejects'] as const;
+
+export interface Question {
+  readonly dataset: Dataset;
+  readonly list: (typeof LISTS)[number];
+  readonly span: Span;
+  readonly filter: Filter;
+  readonly period?: Period;
+  readonly groupBy?: readonly string[];
+  readonly table?: TableDefinition;
+}
+
+/** Of a filter's names, so many are looked into. */
+const MOST_NAMES = 5;
+
+export async function explain(context: Context, question: Question): Promise<Explanation> {
+  const { dataset, list, filter, table, groupBy = [] } = question;
+  const status = await statusOf(context, dataset);
+  const waiting = waitingNotes(status, list);
+  if (list === 'rejects') return { whyEmpty: [setAsideNote(status), ...waiting], groupBy: [] };
+  if (status.stored === 0) {
+    const setAside = Object.keys(status.setAside).length > 0 ? [setAsideNote(status)] : [];
+    return { whyEmpty: [`Dataset ${dataset.name} has no samples yet.`, ...waiting, ...setAside], groupBy: [] };
+  }
+  if (list === 'sessions') return { whyEmpty: waiting, groupBy: [] };
+
+  const named = await pMap(filter.sessions ?? [], (name) => findSession(context, dataset, name), IN_PARALLEL);
+  const sessions = filter.sessions && named.filter((session) => session !== undefined);
+  const unknown = await pMap(
+    filter.sessions?.filter((_, index) => !named[index]).slice(0, MOST_NAMES) ?? [],
+    async (name) => `There is no session ${quote(name)}.${await suggestSession(context, dataset, name)}`,
+  );
+  if (sessions?.length === 0) return { whyEmpty: [...unknown, ...waiting], groupBy: [] };
+  if (list === 'windows') {
+    const expiry = dataset.retentionMs.windows ? ['Windows are kept only for retention.windows.'] : [];
+    return { whyEmpty: [...expiry, ...waiting], groupBy: [] };
+  }
+
+  const survey = sessions ? surveyOf(sessions) : await surveyDataset(context, dataset, question.span);
+  const ofNames = table ? tableNotes(survey, table) : filterNotes(survey, filter, list === 'aggregates');
+  // What only some sessions suggest comes after what is certain.
+  const ofRange = await rangeNotes(context, question, sessions);
+  const isWanted = selectionOf(filter).source;
+  const chosen = { ...survey, sources: survey.sources.filter(isWanted) };
+  const tagNames = new Set(chosen.sources.length > 0 ? ['session', ...tagNamesOf(chosen.sources)] : groupBy);
+  return {
+    whyEmpty: [...unknown, ...(survey.isWhole ? [...ofNames, ...ofRange] : [...ofRange, ...ofNames]), ...waiting],
+    groupBy: groupBy
+      .filter((key) => !tagNames.has(key))
+      .slice(0, MOST_NAMES)
+      .map(
+        (key) =>
+          `${noSource(survey, chosen.sources)} has the tag ${quote(key)}, so it keeps nothing apart.${suggestion(key, tagNames)}`,
+      ),
+  };
+}
+
+function waitingNotes({ heldBack, lagSeconds }: Status, list: Question['list']): string[] {
+  const stages = ['flush', 'archive', ...(list === 'table' ? ['tables'] : [])];
+  const isHeldBack = heldBack > 0 && list !== 'rejects';
+  const isWaiting = isHeldBack || stages.some((stage) => lagSeconds[stage] > 0);
+  return isWaiting ? ['Some data is still on its way or held back: millrace flush --all waits for it.'] : [];
+}
+
+function setAsideNote({ setAside }: Status): string {
+  const counts = Object.entries(setAside);
+  if (sumOf(counts, ([, count]) => count) === 0) return 'Nothing has been set aside.';
+  return `Records set aside so far: ${counts.map(([reason, count]) => `${count} as ${reason}`).join(', ')}.`;
+}
+
+function noSource({ sources, isWhole }: Survey, among: readonly SeenSource[] = sources): string {
+  const subject = among.length < sources.length ? 'No chosen source' : 'No source';
+  return isWhole ? subject : `${subject} in a sample of the sessions`;
+}
+
+function tagNamesOf(sources: readonly SeenSource[]): string[] {
+  return [...new Set(sources.map(({ tags }) => tags))].flatMap((tags) => Object.keys(decodeTags(tags)));
+}
+
+/** Applies the filters one after another, and speaks of the first that leaves nothing. */
+function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filter, needsNumbers: boolean): string[] {
+  let left = survey.sources;
+  const lacking = (what: (name: string) => string, wanted: readonly string[], names: readonly string[]): string[] =>
+    wanted
+      .slice(0, MOST_NAMES)
+      .map((name) => `${noSource(survey, left)} has ${what(quote(name))}.${suggestion(name, names)}`);
+  const narrow = (filter: Filter): boolean => {
+    const matching = left.filter(selectionOf(filter).source);
+    if (matching.length > 0) left = matching;
+    return matching.length > 0;
+  };
+  if (streams && !narrow({ streams }))
+    return lacking(
+      (name) => `the stream ${name}`,
+      streams,
+      left.map(({ stream }) => stream),
+    );
+  for (const [tag, values] of tags) {
+    if (narrow({ tags: new Map([[tag, values]]) })) continue;
+    const known = left.flatMap((source) => tagValue(decodeTags(source.tags), tag) ?? []);
+    if (known.length === 0) return lacking((name) => `the tag ${name}`, [tag], tagNamesOf(left));
+    return lacking((value) => `the value ${value} for the tag ${quote(tag)}`, values, known);
+  }
+  const all = left.flatMap((source) => source.fields);
+  const chosen = all.filter(({ name }) => fields?.includes(name) ?? true);
+  if (fields && chosen.length === 0)
+    return lacking(
+      (name) => `the field ${name}`,
+      fields,
+      all.map(({ name }) => name),
+    );
+  if (!needsNumbers || chosen.some(({ hasNumbers }) => hasNumbers)) return [];
+  return [...new Set(chosen.map(({ name }) => name))]
+    .slice(0, MOST_NAMES)
+    .map(
+      (name) =>
+        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it.`,
+    );
+}
+
+function tableNotes(survey: Survey, { columns, intervals }: TableDefinition): string[] {
+  const ofInput = (stream: string, field: string): string[] =>
+    filterNotes(survey, { streams: [stream], fields: [field] }, false);
+  const ofColumns = columns.slice(0, 4 * MOST_NAMES).map(({ stream, field }) => ofInput(stream, field));
+  const missing = [
+    ...(ofColumns.every((notes) => notes.length > 0) ? ofColumns.flat() : []),
+    ...(intervals ? filterNotes(survey, { streams: [intervals.stream] }, false) : []),
+  ];
+  return [...new Set(missing)].slice(0, MOST_NAMES);
+}
+
+async function rangeNotes(
+  context: Context,
+  { dataset, list, span, filter, period }: Question,
+  sessions: readonly SessionState[] | undefined,
+): Promise<string[]> {
+  const zone = Zone.of(dataset.timezone);
+  const groups = groupsHolding(dataset, filter.sessions);
+  const notes: string[] = [];
+  const keptFromMs = await expiredBefore(context, groups, 'raw');
+  if (keptFromMs > span.from) notes.push(`Raw samples before ${formatMs(keptFromMs, zone)} have expired.`);
+
+  const ranges = sessions?.flatMap(({ range }) => (range ? [range.map(BigInt)] : []));
+  const spans =
+    ranges?.map(([first, last]) => spanOf(first, last)) ??
+    (await pMap(groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter((own) => own !== undefined);
+  const data = spans.length > 0 ? spans.reduce(hull) : undefined;
+  if (data && !overlaps(data, span)) {
+    const [first, last] = [data.from, data.to - 1].map((ms) => formatMs(ms, zone));
+    return [
+      `The range has no samples: ${sessions ? 'those of the session' : 'they'} run from ${first} to ${last}.`,
+      ...notes,
+    ];
+  }
+  if (list !== 'aggregates' || !period || span.from <= ALL_TIME.from) return notes;
+  const nextStart = firstStartFrom(zone, period, span.from);
+  if (nextStart === span.from || (nextStart < span.to && (data?.from ?? nextStart) >= nextStart)) return notes;
+  const start = formatMs(bucketAt(zone, period, span.from).from, zone);
+  return [
+    `Only buckets that start in the range are given, and the one of ${formatPeriod(period)} in which it begins starts at ${start}. Start there, or use a shorter period.`,
+    ...notes,
+  ];
+}
