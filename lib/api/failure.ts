@@ -11,6 +11,7 @@ const STATUS_OF_CODE: Readonly<Record<string, number>> = {
   conflict: 409,
   invalid_configuration: 500,
   limit_exceeded: 413,
+  not_deployed: 503,
 };
 
 interface Failure {
@@ -45,8 +46,9 @@ function failureOf(error: unknown): Failure {
 }
 
 export function failureReply(error: unknown, log: Log, route?: Route): Response {
-  const { status, code, message } = failureOf(error);
-  if (status >= 500)
+  const { status: usual, code, message } = failureOf(error);
+  const status = usual === 429 ? (route?.throttledStatus ?? usual) : usual;
+  if (usual >= 500)
     log.warn('A request failed', {
       route: route?.path ?? '',
       error: (error instanceof Error && error.stack) || messageOf(error),

@@ -48,6 +48,8 @@ export interface Route<Query extends QuerySchemas = QuerySchemas> {
   readonly takesForm?: boolean;
   readonly body?: string;
   readonly replies: Readonly<Record<number, Reply>>;
+  /** In place of 429, where the protocol's clients would drop their data on that. */
+  readonly throttledStatus?: 503;
   /** The body of an error, where another protocol has its own. */
   readonly error?: { readonly json: z.ZodType; readonly bodyOf: (status: number, message: string) => object };
   readonly handle: (call: Call<Query>) => Promise<Response>;

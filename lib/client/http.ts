@@ -6,8 +6,10 @@ export interface ConnectionOptions extends RetryOptions {
   readonly url: string;
   readonly token?: string;
   /** In place of the global one: to sign requests for `auth: iam`, say. */
-  readonly fetch?: (url: string, init: RequestInit) => Promise<Response>;
+  readonly fetch?: Fetch;
 }
+
+type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 
 export type QueryValue = string | number | bigint | boolean | Date | readonly string[] | undefined;
 export type Query = Readonly<Record<string, QueryValue>>;
@@ -27,7 +29,9 @@ export class MillraceError extends Error {
 
   /** Whether the same request may succeed later. */
   get isTransient(): boolean {
-    return [0, 429, 502, 503, 504].includes(this.status) || this.code === 'internal';
+    // A 500 without a code is the gateway's own, which is also what it answers when Lambda throttles.
+    const isFromGateway = this.status === 500 && this.code === 'unknown';
+    return [0, 429, 502, 503, 504].includes(this.status) || this.code === 'internal' || isFromGateway;
   }
 }
 
@@ -41,7 +45,7 @@ export class Connection {
     query: Query = {},
     { body, accept = 'application/json' }: { body?: Uint8Array; accept?: string } = {},
   ): Promise<Response> {
-    const { url, token, fetch: send = (target, init) => fetch(target, init) } = this.options;
+    const { url, token, fetch: own } = this.options;
     const headers = {
       Accept: accept,
       ...(token && { Authorization: `Bearer ${token}` }),
@@ -49,11 +53,9 @@ export class Connection {
     };
     let response: Response;
     try {
-      response = await send(`${url.replace(/\/+$/, '')}${path}${searchOf(query)}`, {
-        method,
-        headers,
-        body: body as BodyInit | undefined,
-      });
+      const target = `${url.replace(/\/+$/, '')}${path}${searchOf(query)}`;
+      const init = { method, headers, body: body as BodyInit | undefined };
+      response = await (own && method === 'GET' ? getWith(own, target, init) : (own ?? fetch)(target, init));
     } catch (error) {
       throw new MillraceError(0, 'unreachable', `cannot reach ${url}: ${messageOf((error as Error).cause ?? error)}`, {
         cause: error,
@@ -69,6 +71,19 @@ export class Connection {
   json<T>(method: string, path: string, query?: Query): Promise<T> {
     return retrying(async () => (await (await this.send(method, path, query)).json()) as T, isTransient, this.options);
   }
+}
+
+/** A redirect would carry a signer's `x-amz-*` headers to S3, which refuses them beside a link's own signature. */
+async function getWith(own: Fetch, url: string, init: RequestInit): Promise<Response> {
+  const response = await own(url, { ...init, redirect: 'manual' });
+  const location = response.headers.get('Location');
+  const isRedirect =
+    response.type === 'opaqueredirect' || (location !== null && Math.floor(response.status / 100) === 3);
+  if (!isRedirect) return response;
+  await response.body?.cancel();
+  // A browser hides the link, and behind a proxy only the caller's own function may have a way out.
+  const followWithOwn = (): Promise<Response> => own(url, init);
+  return response.status === 303 && location ? fetch(new URL(location, url)).catch(followWithOwn) : followWithOwn();
 }
 
 /** `fetch` reports a body that broke off as a TypeError. */

@@ -1,10 +1,12 @@
 import { Duration } from 'aws-cdk-lib';
-import { AuthorizationType, EndpointType, LambdaIntegration, RestApi } from 'aws-cdk-lib/aws-apigateway';
+import { AuthorizationType, EndpointType, LambdaIntegration, ResponseType, RestApi } from 'aws-cdk-lib/aws-apigateway';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { ENV } from '../platform/aws/environment.js';
 import { deploymentNameOf, type Foundation, HandlerFunction } from './handler-function.js';
+
+const THROTTLED = 'the API is at its limit, throttle.rate: send it again';
 
 /** The REST API, its one Lambda, and its tokens. */
 export class HttpApi extends Construct {
@@ -46,6 +48,15 @@ export class HttpApi extends Construct {
       // The role is one for the whole account, and not this construct's to take.
       cloudWatchRole: false,
       deployOptions: { throttlingRateLimit: config.throttle.rate, throttlingBurstLimit: config.throttle.burst },
+    });
+    // The gateway has one such reply for all routes, and Telegraf would drop its batch on the usual 429.
+    this.restApi.addGatewayResponse('Throttled', {
+      type: ResponseType.THROTTLED,
+      statusCode: '503',
+      responseHeaders: { 'Retry-After': "'1'" },
+      templates: {
+        'application/json': JSON.stringify({ message: THROTTLED, error: { code: 'throttled', message: THROTTLED } }),
+      },
     });
     const integration = new LambdaIntegration(this.function, { allowTestInvoke: false });
     const { root } = this.restApi;

@@ -1,7 +1,5 @@
 // The ways in which AWS fails that an emulator does not, against clients that play them.
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { S3Client } from '@aws-sdk/client-s3';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -17,6 +15,7 @@ import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { collect, listKeys, queryAll } from '../../lib/platform/operations.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { tempFolder } from '../support/files.js';
+import { loopback } from '../support/gateway.js';
 
 /** Gives these replies in turn. A string is the name of an error. */
 function scripted(...replies) {
@@ -36,13 +35,6 @@ const item = (sort, json = '1', version = '1') => ({
   revision: { N: '1' },
   json: { S: json },
 });
-
-async function loopback(handle) {
-  const server = createServer(handle).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
 
 test('events go ten at a time, and only those that failed under HTTP 200 are resent', async () => {
   const ok = { EventId: 'e' };

@@ -5,6 +5,7 @@ import { afterAll, expect, test } from 'vitest';
 import { solarPlant } from '../../examples/solar-plant.js';
 import { upTo } from '../../lib/model/collections.js';
 import { tempFolder } from '../support/files.js';
+import { gateway, handlerOf } from '../support/gateway.js';
 import { startServer } from '../support/processes.js';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
@@ -139,4 +140,14 @@ test("the client's reader runs in a browser", async () => {
     return [values.length, values[500]];
   })`;
   expect(await page.evaluate(script)).toEqual([35_040, Math.sin(1)]);
+});
+
+test("it works under a custom domain's base path", async () => {
+  const passOn = async (request) => {
+    const { pathname, search } = new URL(request.url);
+    return fetch(server.url + pathname + search, { headers: { Authorization: 'Bearer r' } });
+  };
+  const page = await browser.newPage();
+  await page.goto(await gateway(handlerOf(passOn), { basePath: '/plant/telemetry' }));
+  await expect.poll(() => page.textContent('figcaption'), { timeout: 30_000 }).toContain('AC power (kW)');
 });

@@ -111,6 +111,16 @@ test('queues outlast their functions, and the stages that wake themselves may', 
   }
 });
 
+test("the gateway's own throttle answers 503, in the API's form", () => {
+  const [{ Properties }] = plain.all('ApiGateway::GatewayResponse');
+  expect(Properties).toMatchObject({
+    ResponseType: 'THROTTLED',
+    StatusCode: '503',
+    ResponseParameters: { 'gatewayresponse.header.Retry-After': "'1'" },
+  });
+  expect(JSON.parse(Properties.ResponseTemplates['application/json']).error.code).toBe('throttled');
+});
+
 test('two in one stack share no name', () => {
   const { all } = synth({}, (_, stack) => new Millrace(stack, 'Other'));
   const names = [...all('Events::EventBus'), ...all('ApiGateway::RestApi')].map(({ Properties }) => Properties.Name);

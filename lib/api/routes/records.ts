@@ -2,7 +2,7 @@ import { concatBytes } from '../../formats/bytes.js';
 import type { Refusal } from '../../formats/records/batch.js';
 import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { InputError } from '../../model/errors.js';
+import { InputError, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { checkName } from '../../model/source.js';
 import { parsePrecision } from '../../model/time/instants.js';
@@ -56,6 +56,16 @@ async function ingest(
   return { accepted, refusals: batches.flatMap((batch) => batch.refusals) };
 }
 
+/** Telegraf drops a batch on a 404, even one that says "database not found". On a 503 it keeps it, and tries again. */
+function influxDataset({ context, request }: Call, name: string): Dataset {
+  try {
+    return datasetNamed(context.config, name);
+  } catch (error) {
+    const isTelegraf = /^Telegraf\b/i.test(request.headers.get('User-Agent') ?? '');
+    throw isTelegraf ? new InputError(messageOf(error), 'not_deployed') : error;
+  }
+}
+
 /** As InfluxDB does, it keeps the good lines of a request that it answers with 400. */
 async function influxWrite(
   call: Call<typeof DEFAULTS>,
@@ -63,7 +73,7 @@ async function influxWrite(
   name: string | undefined,
 ): Promise<Response> {
   if (!name) throw new InputError(`${parameter}: name the dataset`);
-  const { accepted, refusals } = await ingest(call, datasetNamed(call.context.config, name));
+  const { accepted, refusals } = await ingest(call, influxDataset(call, name));
   if (refusals.length === 0) return new Response(null, { status: 204 });
   const causes = refusals.slice(0, 5).map(({ line, message }) => `unable to parse line ${line}: ${message}`);
   throw new InputError(`partial write: ${causes.join('; ')} written=${accepted} dropped=${refusals.length}`);
@@ -76,6 +86,7 @@ const INFLUX = {
   replies: {
     204: { description: 'All lines are durable' },
     400: { description: 'Some lines were refused, and the rest kept' },
+    503: { description: 'Busy, or for Telegraf a dataset that is not deployed: send it again' },
   },
 } as const;
 
@@ -118,6 +129,8 @@ export const RECORD_ROUTES: readonly Route[] = [
     path: '/write',
     summary: "InfluxDB 1's write endpoint",
     query: { db: text('The dataset. Required'), ...DEFAULTS },
+    // Telegraf's output for InfluxDB 1 drops its batch on every 4xx. InfluxDB 2's clients all wait on a 429.
+    throttledStatus: 503,
     error: { json: schemas.Influx1Failure, bodyOf: (_, message) => ({ error: message }) },
     handle: (call) => influxWrite(call, 'db', call.query.db),
   }),

@@ -1,17 +1,29 @@
 // Between API Gateway's REST proxy events and the web's Request and Response.
+import { unescape as percentDecoded } from 'node:querystring';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
 
 /** Escaping can double a text's size in the reply, and base64 adds only a third. */
 const LONGEST_TEXT_BYTES = 1024 * 1024;
 
-export function requestOf({
-  httpMethod: method,
-  path,
-  multiValueQueryStringParameters,
-  headers,
-  body,
-  isBase64Encoded,
-}: APIGatewayProxyEvent): Request {
+/** A custom domain's mapping and a stage's name together. */
+const LONGEST_BASE_PATH = 512;
+
+/**
+ * Behind a custom domain `path` starts with the base path. The resource that matched says where the route begins.
+ * Its `proxy` may come decoded, which would turn `%2F` into a slash, so it only serves to find that place.
+ */
+function routePathOf({ path, resource, pathParameters }: APIGatewayProxyEvent): string {
+  const proxy = pathParameters?.proxy;
+  if (proxy === undefined) return resource === '/' || resource === '/health' ? resource : path;
+  const loosely = (text: string): string => text.replaceAll('+', ' ').replace(/^\/|\/$/g, '');
+  const wanted = loosely(proxy);
+  const tails = [...path.slice(0, LONGEST_BASE_PATH).matchAll(/\//g)].map(({ index }) => path.slice(index));
+  return tails.find((tail) => loosely(tail) === wanted || loosely(percentDecoded(tail)) === wanted) ?? path;
+}
+
+export function requestOf(event: APIGatewayProxyEvent): Request {
+  const { httpMethod: method, multiValueQueryStringParameters, headers, body, isBase64Encoded } = event;
+  const path = routePathOf(event);
   const url = new URL('http://gateway');
   url.pathname = path;
   // A dot segment would lead from a route that the gateway leaves open to one that it guards, or the other way.
@@ -29,11 +41,12 @@ export function requestOf({
   });
 }
 
-/** Behind a custom domain, a proxy or an emulator the base path is not known, so the root is given relative to the request. */
-export function baseUrlOf({ path, requestContext: { apiId, domainName, stage } }: APIGatewayProxyEvent): string {
+/** Behind a custom domain, a proxy or an emulator the caller's URL is not known for sure, so the root is given relative to the request. */
+export function baseUrlOf(event: APIGatewayProxyEvent): string {
+  const { apiId, domainName, stage } = event.requestContext;
   if (domainName?.startsWith(`${apiId}.execute-api.`) && /\.amazonaws\.com(\.cn)?$/.test(domainName))
     return `https://${domainName}/${stage}`;
-  return `.${'/..'.repeat(Math.max(0, path.split('/').length - 2))}`;
+  return `.${'/..'.repeat(Math.max(0, routePathOf(event).split('/').length - 2))}`;
 }
 
 export async function resultOf(response: Response): Promise<APIGatewayProxyResult> {
