@@ -5,5 +5,6 @@ import { context, stageHandler } from './runtime.js';
 
 const SECRET_AGE_MS = 60_000;
 const secret = new CachedSecret(setting('postgresSecret'));
+const resolved = { ...context, config: { ...context.config, postgresServer: JSON.parse(setting('postgresServer')) } };
 
-export const handler = stageHandler((group) => sinkToPostgres(context, group, () => secret.get(SECRET_AGE_MS)));
+export const handler = stageHandler((group) => sinkToPostgres(resolved, group, () => secret.get(SECRET_AGE_MS)));

@@ -35,6 +35,24 @@ export const DEFAULT_STAGE_SETTINGS: Readonly<Record<QueuedStage, StageSettings>
   postgres: { delayMs: 5000, concurrency: 2, memoryMb: 1024 },
 };
 
+/** How a stage's queue keeps its delay on AWS. Only one of the two is above 0. */
+export interface Gathering {
+  /** Each message waits this long, and the stage passes over those that come while its debts are younger. */
+  readonly queueDelayMs: number;
+  /** Lambda gathers messages for this long, and on a quiet queue for up to 20 s however short this is. */
+  readonly windowMs: number;
+}
+
+/** The archive has no debts to go by, so its delay, which is 0 by default, is a batching window. */
+export function gatheringOf(stage: QueuedStage, { delayMs }: StageSettings): Gathering {
+  return stage === 'archive' ? { queueDelayMs: 0, windowMs: delayMs } : { queueDelayMs: delayMs, windowMs: 0 };
+}
+
+/** Whether an urgent event also goes straight to the stage's queue, past its delay. Nobody waits for the sink. */
+export function canBeHurried(stage: QueuedStage, settings: StageSettings): boolean {
+  return stage !== 'postgres' && gatheringOf(stage, settings).queueDelayMs > 0;
+}
+
 export const EVENT_SOURCE = 'millrace';
 
 export type EventType = 'WindowFlushed' | 'RawArchived' | 'TableUpdated' | 'WorkOwed';

@@ -22,6 +22,8 @@ export interface Context extends Platform {
   readonly config: Config;
   readonly sizes: Sizes;
   readonly cache: Cache;
+  /** Each event wakes the stage, its delay after it was sent. A runner that gathers events itself leaves this out. */
+  readonly wakesForEachEvent?: boolean;
 }
 
 /** A conditional write or read found something else than it expected. It may be the caller's own earlier attempt. */

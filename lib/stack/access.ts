@@ -70,6 +70,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     deletesItems: [parts],
     publishes: true,
     setsTimers: true,
+    writesInbox: true,
   },
   api: {
     reads: [windows, raw, rejects, sessions, agg, tables, replies, failures],

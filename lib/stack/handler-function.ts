@@ -92,7 +92,8 @@ function folderWith(handler: Handler, config: Config): string {
   const root = dirname(createRequire(import.meta.url).resolve('millrace/package.json'));
   const folder = mkdtempSync(join(tmpdir(), 'millrace-'));
   cpSync(join(root, 'dist', 'lambdas', handler), folder, { recursive: true });
-  writeFileSync(join(folder, CONFIG_FILE), JSON.stringify(config));
+  // The server travels in the sink's environment. A reference's placeholder here would change the asset at every synth.
+  writeFileSync(join(folder, CONFIG_FILE), JSON.stringify({ ...config, postgresServer: {} }));
   return folder;
 }
 

@@ -20,7 +20,7 @@ import { HttpApi } from './http-api.js';
 import { Monitoring } from './monitoring.js';
 import { acknowledgeFindings } from './nag.js';
 import type { MillraceProps } from './props.js';
-import { StageConsumer } from './stage-consumer.js';
+import { allowHurrying, StageConsumer } from './stage-consumer.js';
 import { Storage } from './storage.js';
 import { ConfigGuard, Sweep } from './upkeep.js';
 
@@ -83,6 +83,7 @@ export class Millrace extends Construct {
     });
     const sweep = new Sweep(this, 'Sweep', foundation);
     const api = new HttpApi(this, 'Api', foundation);
+    allowHurrying(config, queued, [sweep.function, api.function]);
     const functions = {
       flush: flush.function,
       ...Object.fromEntries(queued.map(({ stage, construct }) => [stage, construct.function])),

@@ -2,7 +2,9 @@ import { Duration } from 'aws-cdk-lib';
 import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
 import {
   Alarm,
+  type AlarmProps,
   AlarmStatusWidget,
+  ComparisonOperator,
   Dashboard,
   GraphWidget,
   type IMetric,
@@ -48,12 +50,11 @@ export class Monitoring extends Construct {
       runbook: string,
       metric: IMetric,
       threshold: number,
-      treatMissingData = TreatMissingData.NOT_BREACHING,
+      options: Partial<AlarmProps> = {},
     ): void => {
       const alarmDescription = `See "${runbook}" in Millrace's docs/operations.md`;
-      this.alarms.push(
-        new Alarm(this, name, { metric, threshold, evaluationPeriods: 2, treatMissingData, alarmDescription }),
-      );
+      const usual = { evaluationPeriods: 2, treatMissingData: TreatMissingData.NOT_BREACHING };
+      this.alarms.push(new Alarm(this, name, { metric, threshold, alarmDescription, ...usual, ...options }));
     };
     alarm(
       'IteratorAge',
@@ -62,11 +63,17 @@ export class Monitoring extends Construct {
       period.toMilliseconds() + foundation.config.stream.batchingWindowMs,
     );
     // The sweep reports this every minute, so silence means that the sweep is down.
-    alarm('OverdueWork', 'Overdue work', overdue, 600, TreatMissingData.BREACHING);
+    alarm('OverdueWork', 'Overdue work', overdue, 600, { treatMissingData: TreatMissingData.BREACHING });
     alarm('Rejects', 'Rejects', setAside, 100);
     for (const [stage, { deadLetters }] of Object.entries(queues)) {
       alarm(`DeadLetters${stage}`, 'Dead letters', deadLetters.metricApproximateNumberOfMessagesVisible({ period }), 1);
     }
+    // Each batch from the stream reports an age, and the sweep sees to it that there is one every 5 minutes or so.
+    alarm('NotReading', 'Not reading', iteratorAge.with({ statistic: 'SampleCount' }), 1, {
+      comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
+      evaluationPeriods: 3,
+      treatMissingData: TreatMissingData.BREACHING,
+    });
     const { alarmTopic } = foundation.resources;
     if (alarmTopic) for (const each of this.alarms) each.addAlarmAction(new SnsAction(alarmTopic));
 

@@ -12,7 +12,7 @@ import type { MillraceConfig } from '../model/config/input.js';
 export interface MillraceResources {
   /**
    * A stream to read, in place of a new one. Millrace also writes its markers to it, which other consumers must skip.
-   * Give its retention in `stream.retention`.
+   * Give its retention in `stream.retention`. It must place records by their keys, in the stack's account and region.
    * @default - a new stream
    */
   readonly existingStream?: IStream;

@@ -1,19 +1,22 @@
-import { Duration } from 'aws-cdk-lib';
+import { Duration, Stack } from 'aws-cdk-lib';
 import { Rule } from 'aws-cdk-lib/aws-events';
 import { SqsQueue } from 'aws-cdk-lib/aws-events-targets';
-import { PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { Grant, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { ConfigError } from '../model/config/error.js';
+import type { Config } from '../model/config/types.js';
 import type { QueuedStage } from '../model/stages.js';
-import { EVENT_SOURCE, isLevel } from '../model/stages.js';
+import { canBeHurried, EVENT_SOURCE, gatheringOf, isLevel } from '../model/stages.js';
 import { ENV } from '../platform/aws/environment.js';
 import { type Foundation, HandlerFunction } from './handler-function.js';
 import { WorkQueue } from './work-queue.js';
 
 const TIMEOUT = Duration.minutes(5);
+/** Lambda keeps RDS's authorities here, and Node loads them only when it is told to. */
+const AMAZON_CERTIFICATES = '/var/runtime/ca-cert.pem';
 /** What Lambda needs to attach to a VPC. None of them can be narrowed to a resource. */
 const NETWORK_ACTIONS = [
   'CreateNetworkInterface',
@@ -32,7 +35,7 @@ export class StageConsumer extends Construct {
   constructor(scope: Construct, id: string, foundation: Foundation, stage: QueuedStage) {
     super(scope, id);
     const { storage, config, resources } = foundation;
-    const { delayMs, concurrency, memoryMb } = config.stages[stage];
+    const { concurrency, memoryMb } = config.stages[stage];
     const secret = stage === 'postgres' ? this.postgresSecret(foundation) : undefined;
     const network = secret && resources.postgresNetwork;
     this.function = new HandlerFunction(this, 'Handler', foundation, {
@@ -42,7 +45,11 @@ export class StageConsumer extends Construct {
       memoryMb,
       environment: {
         [ENV.stage]: stage,
-        ...(secret && { [ENV.postgresSecret]: secret.secretFullArn ?? secret.secretName }),
+        ...(secret && {
+          [ENV.postgresSecret]: secret.secretFullArn ?? secret.secretName,
+          [ENV.postgresServer]: Stack.of(this).toJsonString(config.postgresServer),
+          NODE_EXTRA_CA_CERTS: AMAZON_CERTIFICATES,
+        }),
       },
       ...network,
     }).function;
@@ -52,15 +59,17 @@ export class StageConsumer extends Construct {
         new PolicyStatement({ actions: NETWORK_ACTIONS.map((action) => `ec2:${action}`), resources: ['*'] }),
       );
 
-    const delay = Duration.millis(delayMs);
-    this.work = new WorkQueue(this, 'Work', TIMEOUT, delay);
+    const gathering = gatheringOf(stage, config.stages[stage]);
+    this.work = new WorkQueue(this, 'Work', TIMEOUT, gathering);
     new Rule(this, 'Rule', {
       eventBus: storage.bus,
       eventPattern: { source: [EVENT_SOURCE], detail: { wakes: [stage], bucket: [storage.bucket.bucketName] } },
       targets: [new SqsQueue(this.work.queue)],
     });
+    const { windowMs } = gathering;
+    const batching =
+      windowMs > 0 ? { batchSize: 1000, maxBatchingWindow: Duration.millis(windowMs) } : { batchSize: 10 };
     // A limit on the mapping, since reserving concurrency would fail to deploy in a new account.
-    const batching = delayMs > 0 ? { batchSize: 1000, maxBatchingWindow: delay } : { batchSize: 10 };
     this.function.addEventSource(
       new SqsEventSource(this.work.queue, { ...batching, maxConcurrency: concurrency, reportBatchItemFailures: true }),
     );
@@ -76,5 +85,22 @@ export class StageConsumer extends Construct {
     return name.startsWith('arn:')
       ? Secret.fromSecretCompleteArn(this, 'Secret', name)
       : Secret.fromSecretNameV2(this, 'Secret', name);
+  }
+}
+
+/** Lets the functions that send urgent events put them straight into the stages' queues. */
+export function allowHurrying(
+  config: Config,
+  consumers: readonly { readonly stage: QueuedStage; readonly construct: StageConsumer }[],
+  others: readonly LambdaFunction[],
+): void {
+  const hurried = consumers.filter(({ stage }) => canBeHurried(stage, config.stages[stage]));
+  if (hurried.length === 0) return;
+  const urls = Object.fromEntries(hurried.map(({ stage, construct }) => [stage, construct.work.queue.queueUrl]));
+  const resourceArns = hurried.map(({ construct }) => construct.work.queue.queueArn);
+  const stages = consumers.filter(({ stage }) => stage !== 'postgres').map(({ construct }) => construct.function);
+  for (const sender of [...stages, ...others]) {
+    sender.addEnvironment(ENV.hurriedQueues, Stack.of(sender).toJsonString(urls));
+    Grant.addToPrincipal({ grantee: sender, actions: ['sqs:SendMessage'], resourceArns });
   }
 }

@@ -1,4 +1,4 @@
-import { CustomResource, Duration } from 'aws-cdk-lib';
+import { CustomResource, Duration, Resource } from 'aws-cdk-lib';
 import { Rule, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as LambdaTarget } from 'aws-cdk-lib/aws-events-targets';
 import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
@@ -18,7 +18,8 @@ export class Sweep extends Construct {
       timeout: Duration.minutes(2),
       memoryMb: 512,
     }).function;
-    // The next minute's sweep is the retry.
+    // The next minute's sweep is the retry. The rule's setting covers only the delivery, and Lambda has its own.
+    this.function.configureAsyncInvoke({ retryAttempts: 0, maxEventAge: Duration.minutes(1) });
     new Rule(this, 'Schedule', {
       schedule: Schedule.rate(Duration.minutes(1)),
       targets: [new LambdaTarget(this.function, { retryAttempts: 0 })],
@@ -26,7 +27,7 @@ export class Sweep extends Construct {
   }
 }
 
-/** Fails a deployment whose configuration would change the meaning of stored data. */
+/** Fails a deployment whose configuration would change the meaning of stored data, or whose stream cannot serve. */
 export class ConfigGuard extends Construct {
   readonly check: CustomResource;
 
@@ -38,11 +39,17 @@ export class ConfigGuard extends Construct {
       timeout: Duration.minutes(1),
       memoryMb: 512,
     });
+    const { stream } = foundation.storage;
+    const isOwn = stream.node.scope === foundation.storage && Resource.isOwnedResource(stream);
+    if (!isOwn) stream.grant(handler.function, 'kinesis:DescribeStreamSummary');
     this.check = new CustomResource(this, 'Check', {
       resourceType: 'Custom::MillraceConfigCheck',
       serviceToken: handler.function.functionArn,
       serviceTimeout: Duration.minutes(5),
-      properties: { Datasets: digestOf(JSON.stringify(foundation.config.datasets)) },
+      properties: {
+        Datasets: digestOf(JSON.stringify(foundation.config.datasets)),
+        ExistingStream: isOwn ? undefined : stream.streamArn,
+      },
     });
   }
 }

@@ -58,7 +58,7 @@ export function meter(world) {
     else if (name === 'setTimer') bill['Events and queues'] += 3 * PRICE.sqsRequest;
     else if (name === 'publish')
       for (const { detail } of args[0])
-        bill['Events and queues'] += PRICE.event + 3 * detail.wakes.length * PRICE.sqsRequest;
+        bill['Events and queues'] += PRICE.event + 3 * (detail.urgent ? 2 : 1) * detail.wakes.length * PRICE.sqsRequest;
   };
   world.onInvocation = ({ stage, startedMs, cpuMs }) => {
     const memoryMb = MEMORY_MB[stage] ?? world.context.config.stages[stage].memoryMb;

@@ -4,6 +4,7 @@ import { seededRandom } from '../../examples/random.js';
 import { createApi } from '../../lib/api/api.js';
 import { kinesisTransport, Producer } from '../../lib/client/index.js';
 import { upTo } from '../../lib/model/collections.js';
+import { sendPulse } from '../../lib/pipeline/sweep/pulse.js';
 import { World } from '../simulation/world.js';
 import { fixedCharges, HOURS, meter, PRICE } from './bill.js';
 import { backfillYear, HISTORY_FROM_MS, METERED_FROM_MS } from './history.js';
@@ -118,6 +119,7 @@ async function meterHour({ sources, keyOf, start }, config, isAged) {
   const sendSecond = start(world, sources);
   for (const second of upTo(3600)) {
     samples += await sendSecond(second);
+    if (second % 60 === 0) world.invoke('sweep', sendPulse);
     await world.pass(1000);
   }
   const records = world.inbox.all.flatMap((shard) => shard.records);

@@ -77,7 +77,11 @@ export async function flushSpeed({ scale }) {
 
 export async function bundleLoads() {
   const rows = {};
-  const settings = Object.fromEntries(Object.values(ENV).map((name) => [name, 'bench']));
+  const settings = {
+    ...Object.fromEntries(Object.values(ENV).map((name) => [name, 'bench'])),
+    [ENV.hurriedQueues]: '{}',
+    [ENV.postgresServer]: '{}',
+  };
   const aws = {
     AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
     AWS_REGION: 'us-east-1',
@@ -106,26 +110,37 @@ export async function bundleLoads() {
 }
 
 /** The delay from a sample's arrival until each outlet has it, with default settings and nobody flushing. */
-async function delaysOf(client, post, now, retry) {
+async function delaysOf(client, post, now, retry, keysUnder) {
   const startMs = now();
   await post(`m,session=s v=1 ${startMs}`);
   const outlets = {
-    chunk: () => client.chunks('s'),
-    ...Object.fromEntries(['1h', '1d', '1M', '1y'].map((per) => [per, () => client.aggregates({ per })])),
+    chunk: () => collect(client.chunks('s')),
+    'any query': () => collect(client.aggregates({ per: '1y' })),
+    ...Object.fromEntries(
+      ['1h', '1d', '1M', '1y'].map((level) => [`${level} file`, () => keysUnder(`agg/agg_${level}/`)]),
+    ),
   };
   const seconds = {};
   for (const [name, read] of Object.entries(outlets)) {
-    await retry(async () => assert.equal((await collect(read())).length, 1));
+    await retry(async () => assert.equal((await read()).length, 1));
     seconds[name] = round((now() - startMs) / 1000, 1);
   }
-  return seconds;
+  await post(`m,session=s v=2 ${now()}`);
+  const flushedMs = now();
+  await client.flush({ all: true });
+  return { ...seconds, 'a flush takes': round((now() - flushedMs) / 1000, 1) };
 }
 
 export async function delays() {
-  const { url, stop } = await startServer(newFolder());
+  const folder = newFolder();
+  const { url, stop } = await startServer(folder);
+  const filesUnder = (prefix) =>
+    readdirSync(join(folder, '.millrace/bucket', prefix), { recursive: true }).filter((name) =>
+      name.endsWith('.parquet'),
+    );
   const post = (body) => ask(`${url}/write?db=default`, { method: 'POST', body });
   const poll = (check) => eventually(check, 90_000, 50);
-  const local = await delaysOf(new MillraceClient({ url }), post, Date.now, poll).finally(stop);
+  const local = await delaysOf(new MillraceClient({ url }), post, Date.now, poll, filesUnder).finally(stop);
   const world = new World();
   const retry = (check) => check().catch(() => world.pass(100).then(() => retry(check)));
   const simulated = await delaysOf(
@@ -133,6 +148,7 @@ export async function delays() {
     (body) => world.fetch('/write?db=default', { method: 'POST', body }),
     () => world.clock.nowMs,
     retry,
+    (prefix) => world.objects.keys(prefix),
   );
   printRows('Seconds from arrival until readable', { 'local server': local, 'simulated stack': simulated });
 }

@@ -12,6 +12,7 @@ import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
 import { DynamoItems } from '../../lib/platform/aws/items.js';
 import { EventBus } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
+import { checkStream } from '../../lib/platform/aws/stream-check.js';
 import { collect, listKeys, queryAll } from '../../lib/platform/operations.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { tempFolder } from '../support/files.js';
@@ -161,6 +162,7 @@ test('a deployment with another time zone for stored data is failed, and a delet
     JSON.stringify(resolveConfig({ datasets: { default: { timezone: 'Asia/Tokyo' } } })),
   );
   for (const name of Object.values(ENV)) vi.stubEnv(name, 'test');
+  vi.stubEnv(ENV.hurriedQueues, '{}');
   vi.stubEnv('LAMBDA_TASK_ROOT', folder).stubEnv('AWS_ENDPOINT_URL', url);
   onTestFinished(vi.unstubAllEnvs);
   const { handler } = await import('../../lambdas/guard.js');
@@ -170,4 +172,14 @@ test('a deployment with another time zone for stored data is failed, and a delet
     { Status: 'FAILED', Reason: expect.stringContaining('datasets.default.timezone') },
     { Status: 'SUCCESS' },
   ]);
+});
+
+test('a stream on which markers cannot work is refused, with the reason', async () => {
+  const check = (reply) => checkStream('s', 'arn:here', scripted(reply));
+  const described = (own) => ({ StreamDescriptionSummary: { StreamARN: 'arn:here', ...own } });
+  await check(described({ RecordDistributionStrategy: 'USER_PARTITION_KEY' }));
+  await checkStream('s', 'arn:here', scripted('AccessDeniedException', described()));
+  await expect(check(described({ RecordDistributionStrategy: 'AUTO' }))).rejects.toThrow('distribution AUTO');
+  for (const reply of [described({ StreamARN: 'arn:namesake' }), 'ResourceNotFoundException'])
+    await expect(check(reply)).rejects.toThrow(/^existingStream: .* account and region/);
 });

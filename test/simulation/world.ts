@@ -4,6 +4,7 @@ import { MillraceClient } from '../../lib/client/index.js';
 import { datasetNamed, groupAt } from '../../lib/model/config/lookup.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { SIZES } from '../../lib/model/sizes.js';
+import { canBeHurried, gatheringOf } from '../../lib/model/stages.js';
 import { onTimer } from '../../lib/pipeline/cut/stage.js';
 import { deliverRecords } from '../../lib/pipeline/deliver.js';
 import { runStage } from '../../lib/pipeline/stages.js';
@@ -16,6 +17,8 @@ import { dice, Scheduler } from './scheduler.js';
 import { MemoryInbox, MemoryObjects } from './services.js';
 
 const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
+/** With any batching window, Lambda may wait this long on a quiet queue. Here it always does. */
+const QUIET_QUEUE_MS = 20_000;
 
 export class World {
   /** The odds of each fault. Empty once they have stopped. */
@@ -116,21 +119,24 @@ export class World {
         this.queued.delete(key);
         const work = (context) =>
           runStage(
-            context,
+            { ...context, wakesForEachEvent: true },
             stage,
             groupAt(datasetNamed(context.config, event.detail.dataset), event.detail.group),
             this.postgres,
           );
         if (!this.stalled.has(stage)) this.invoke(stage, work);
       };
-      this.deliver(0, () => {
-        // Messages within the batching delay share an invocation, unless another poller gets one.
+      const { queueDelayMs, windowMs } = gatheringOf(stage, config.stages[stage]);
+      const gatherMs = windowMs > 0 ? Math.max(windowMs, QUIET_QUEUE_MS) : 0;
+      const receive = () => {
+        // Messages within the batching window share an invocation, unless another poller gets one.
         if (this.queued.has(key) && !this.dice.chance(this.faults.secondWorker)) return;
         this.queued.add(key);
-        this.clock.after(config.stages[stage].delayMs, run);
-        if (this.dice.chance(this.faults.secondWorker))
-          this.clock.after(config.stages[stage].delayMs + this.dice.int(0, 200), run);
-      });
+        this.clock.after(gatherMs, run);
+        if (this.dice.chance(this.faults.secondWorker)) this.clock.after(gatherMs + this.dice.int(0, 200), run);
+      };
+      this.deliver(queueDelayMs, receive);
+      if (event.detail.urgent && canBeHurried(stage, config.stages[stage])) this.deliver(0, receive);
     }
   }
 

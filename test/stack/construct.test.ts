@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { CfnParameter } from 'aws-cdk-lib';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { EventBus } from 'aws-cdk-lib/aws-events';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
@@ -23,6 +24,10 @@ function mappingOf({ all, idOf, millrace }, stage) {
   ).Properties;
 }
 
+function queueOf(synthesized, stage) {
+  return synthesized.template.toJSON().Resources[textOf(mappingOf(synthesized, stage).EventSourceArn)].Properties;
+}
+
 test('by default: one shard, a Lambda for each level with its own limit and delay, and nothing reserved', () => {
   expect(plain.all('Kinesis::Stream')).toMatchObject([{ Properties: { ShardCount: 1 } }]);
   expect(Object.keys(plain.millrace.functions)).toEqual([
@@ -36,9 +41,14 @@ test('by default: one shard, a Lambda for each level with its own limit and dela
     'sweep',
     'api',
   ]);
-  const settings = ['1h', '1d', '1M', '1y']
-    .map((level) => mappingOf(plain, level))
-    .map((own) => [own.ScalingConfig.MaximumConcurrency, own.MaximumBatchingWindowInSeconds]);
+  const settings = ['1h', '1d', '1M', '1y'].map((level) => [
+    mappingOf(plain, level).ScalingConfig.MaximumConcurrency,
+    queueOf(plain, level).DelaySeconds,
+  ]);
+  // A quiet queue would wait 20 s for any batching window.
+  expect(
+    plain.all('Lambda::EventSourceMapping').filter(({ Properties }) => Properties.MaximumBatchingWindowInSeconds),
+  ).toHaveLength(1);
   expect(settings).toEqual([
     [100, 2],
     [50, 5],
@@ -54,24 +64,26 @@ test('by default: one shard, a Lambda for each level with its own limit and dela
   for (const { Properties } of full.all('Lambda::Function')) {
     expect(Properties).toMatchObject({ Runtime: 'nodejs24.x', Architectures: ['arm64'] });
     expect(Properties.ReservedConcurrentExecutions).toBeUndefined();
-    // Each reference is taken at the length of a long ARN.
-    expect(
-      Object.entries(Properties.Environment.Variables).reduce((bytes, [name]) => bytes + name.length + 300, 0),
-    ).toBeLessThan(4096);
+    // Each reference is taken at the length of the longest queue URL, and then some.
+    const variables = JSON.stringify(Properties.Environment.Variables, (_, value) =>
+      value.Ref ? 'x'.repeat(180) : value,
+    );
+    expect(variables.length).toBeLessThan(4096);
   }
 });
 
 test('stages and the stream are settable, and a mistake fails at synth', () => {
   const changed = synth({
     stream: { shards: 'on-demand' },
-    stages: { '1d': { delay: '30s', concurrency: 3 } },
+    stages: { '1d': { delay: '30s', concurrency: 3 }, archive: { delay: '40s' } },
     retainData: false,
     glue: false,
   });
-  expect(mappingOf(changed, '1d')).toMatchObject({
-    MaximumBatchingWindowInSeconds: 30,
-    ScalingConfig: { MaximumConcurrency: 3 },
-  });
+  expect([queueOf(changed, '1d'), mappingOf(changed, '1d'), mappingOf(changed, 'archive')]).toMatchObject([
+    { DelaySeconds: 30 },
+    { ScalingConfig: { MaximumConcurrency: 3 } },
+    { MaximumBatchingWindowInSeconds: 40 },
+  ]);
   expect(changed.all('Kinesis::Stream')[0].Properties.StreamModeDetails).toEqual({ StreamMode: 'ON_DEMAND' });
   expect([changed.all('S3::Bucket')[0].DeletionPolicy, changed.all('Glue::Table')]).toEqual(['Delete', []]);
   expect(() => synth({ datasets: { d: { rollups: { levels: ['1s', '1h'] } } } })).toThrow('datasets.d.rollups.levels');
@@ -119,6 +131,38 @@ test("the gateway's own throttle answers 503, in the API's form", () => {
     ResponseParameters: { 'gatewayresponse.header.Retry-After': "'1'" },
   });
   expect(JSON.parse(Properties.ResponseTemplates['application/json']).error.code).toBe('throttled');
+});
+
+test('a sweep is never tried twice, and silence from the stream raises an alarm', () => {
+  const { all, idOf, millrace } = plain;
+  expect(all('Lambda::EventInvokeConfig')).toMatchObject([
+    { Properties: { FunctionName: { Ref: idOf(millrace.functions.sweep) }, MaximumRetryAttempts: 0 } },
+  ]);
+  const alarm = all('CloudWatch::Alarm').find(({ Properties }) => Properties.AlarmDescription.includes('Not reading'));
+  expect(alarm.Properties).toMatchObject({
+    MetricName: 'IteratorAge',
+    Dimensions: [{ Value: { Ref: idOf(millrace.functions.flush) } }],
+    Statistic: 'SampleCount',
+    ComparisonOperator: 'LessThanThreshold',
+    Threshold: 1,
+    TreatMissingData: 'breaching',
+  });
+});
+
+test("the guard is given a stream that is not Millrace's own, and the sink a host that is a reference", () => {
+  const arn = 'arn:aws:kinesis:eu-west-1:111111111111:stream/theirs';
+  const { template, millrace, idOf, statementsOf } = synth((stack) => ({
+    ...FULL,
+    existingStream: Stream.fromStreamArn(stack, 'Theirs', arn),
+    postgres: { secret: 'connection', host: new CfnParameter(stack, 'Host').valueAsString },
+  }));
+  const checked = (own) => Object.values(own.findResources('Custom::MillraceConfigCheck'))[0].Properties.ExistingStream;
+  expect([checked(template), checked(plain.template)]).toEqual([arn, undefined]);
+  expect(statementsOf(millrace.node.findChild('Guard').node.findChild('Handler').function.role)).toContainEqual(
+    expect.objectContaining({ Action: 'kinesis:DescribeStreamSummary', Resource: arn }),
+  );
+  const { Variables } = template.toJSON().Resources[idOf(millrace.functions.postgres)].Properties.Environment;
+  expect(Variables.MILLRACE_POSTGRES_SERVER['Fn::Join'][1]).toEqual(['{"host":"', { Ref: 'Host' }, '"}']);
 });
 
 test('two in one stack share no name', () => {
@@ -197,7 +241,7 @@ test('every alarm names an entry of the runbook', () => {
   const entries = new Set(
     full.all('CloudWatch::Alarm').map(({ Properties }) => /"(.+)"/.exec(Properties.AlarmDescription)[1]),
   );
-  expect([...entries].sort()).toEqual(['Dead letters', 'Iterator age', 'Overdue work', 'Rejects']);
+  expect([...entries].sort()).toEqual(['Dead letters', 'Iterator age', 'Not reading', 'Overdue work', 'Rejects']);
   for (const entry of entries) expect(readFileSync('docs/operations.md', 'utf8')).toContain(`### ${entry}\n`);
 });
 

@@ -3,9 +3,10 @@ import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
+import { sendPulse } from '../../lib/pipeline/sweep/pulse.js';
 import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
 import { DynamoItems } from '../../lib/platform/aws/items.js';
-import { EventBus, TimerQueue } from '../../lib/platform/aws/messages.js';
+import { EventBus, StageQueues, TimerQueue } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { CachedSecret } from '../../lib/platform/aws/secrets.js';
 import { collect } from '../../lib/platform/operations.js';
@@ -57,11 +58,25 @@ function recorder(note) {
     'q',
     client('sqs', () => ({ resource: 'TimersQueue' })),
   );
+  const hurried = {
+    '1s': 'RollupSecond',
+    '1m': 'RollupMinute',
+    '1h': 'RollupHour',
+    '1d': 'RollupDay',
+    '1M': 'RollupMonth',
+    '1y': 'RollupYear',
+    tables: 'Tables',
+    samples: 'Samples',
+  };
+  const queues = new StageQueues(
+    hurried,
+    client('sqs', ({ QueueUrl }) => ({ resource: `${QueueUrl}WorkQueue` })),
+  );
   return {
     objects: new S3Objects('b', s3),
     items: new DynamoItems('t', dynamo),
     inbox: new KinesisInbox('sim', kinesis, kinesis),
-    publish: (events) => bus.publish(events),
+    publish: (events) => Promise.all([bus.publish(events), queues.hurry(events)]),
     setTimer: (timer) => timers.set(timer, 0),
     secret: (resource) =>
       new CachedSecret(
@@ -141,6 +156,7 @@ beforeAll(async () => {
   for (const list of lists) await collect(list);
   await Promise.all([client.status(), platformOf('api').objects.put('replies/large', new Uint8Array(0))]);
   await world.skip(5 * DAY_MS);
+  await world.clock.until(world.invoke('sweep', sendPulse));
   await world.pass(300_000);
   expect(world.surprises).toEqual([]);
 });

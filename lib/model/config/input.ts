@@ -42,8 +42,14 @@ export interface MillraceConfig {
    * @default true
    */
   readonly retainData?: boolean;
-  /** The name or ARN of the secret that says how to reach PostgreSQL. */
-  readonly postgres?: { readonly secret: string };
+  readonly postgres?: {
+    /** The name or ARN of the secret that says how to reach PostgreSQL. */
+    readonly secret?: string;
+    /** These three come before a JSON secret's own. One that RDS manages has none of them. */
+    readonly host?: string;
+    readonly port?: number;
+    readonly database?: string;
+  };
 }
 
 export interface DatasetConfig {

@@ -29,6 +29,7 @@ export function resolveConfig(input: unknown): Config {
     stages: Object.fromEntries(stageSettings),
     corsOrigins: cors.origins,
     postgresSecret: postgres.secret,
+    postgresServer: { host: postgres.host, port: postgres.port, database: postgres.database },
   };
 }
 

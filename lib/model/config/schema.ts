@@ -147,7 +147,12 @@ export const configSchema = section({
   throttle: section({ rate: z.number().positive().default(200), burst: z.int().positive().default(400) }),
   glue: z.boolean().default(true),
   retainData: z.boolean().default(true),
-  postgres: section({ secret: z.string().min(1).optional() }),
+  postgres: section({
+    secret: z.string().min(1).optional(),
+    host: z.string().min(1).optional(),
+    port: z.int().min(1).max(65_535).optional(),
+    database: z.string().min(1).optional(),
+  }),
 });
 
 export type ParsedDataset = z.output<typeof dataset>;

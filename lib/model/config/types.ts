@@ -18,6 +18,13 @@ export interface Config {
   readonly glue: boolean;
   readonly retainData: boolean;
   readonly postgresSecret?: string;
+  readonly postgresServer: PostgresServer;
+}
+
+export interface PostgresServer {
+  readonly host?: string;
+  readonly port?: number;
+  readonly database?: string;
 }
 
 export interface Dataset {

@@ -4,7 +4,7 @@ import { inBatches, upTo } from '../../model/collections.js';
 import { fieldsByRow, type Rows } from '../../model/columns/rows.js';
 import { commentOf, type Group } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
-import { InputError, required } from '../../model/errors.js';
+import { required } from '../../model/errors.js';
 import { formatMs, formatTime } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
@@ -12,6 +12,7 @@ import type { Context } from '../../platform/platform.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { existingFiles, readTable } from '../../store/tables/files.js';
 import { type StoredColumn, storedColumnsOf, TIMESTAMP } from '../../store/tables/schema.js';
+import { connectionOf } from './connection.js';
 
 const { Client, escapeIdentifier, escapeLiteral } = pg;
 
@@ -32,7 +33,7 @@ export async function sinkToPostgres(context: Context, group: Group, connection:
   let client: pg.Client | undefined;
   try {
     await workOffDebts(context, group, 'postgres', async (owed) => {
-      client ??= await connect(await connection(), tables);
+      client ??= await connect(connectionOf(await connection(), context.config.postgresServer), tables);
       const reached = await endOfFirstFile(context, group, tables, owed);
       for (const table of tables) await copySpan(context, client, group, table, { from: owed.from, to: reached });
       return reached;
@@ -42,8 +43,8 @@ export async function sinkToPostgres(context: Context, group: Group, connection:
   }
 }
 
-async function connect(secret: string, tables: readonly TableDefinition[]): Promise<pg.Client> {
-  const client = new Client({ ...TIMEOUTS, ...settingsOf(secret.trim()) });
+async function connect(settings: pg.ClientConfig, tables: readonly TableDefinition[]): Promise<pg.Client> {
+  const client = new Client({ ...TIMEOUTS, ...settings });
   // A dropped connection also fails the query in flight, which is where it is handled.
   client.on('error', () => undefined);
   try {
@@ -54,17 +55,6 @@ async function connect(secret: string, tables: readonly TableDefinition[]): Prom
     throw error;
   }
   return client;
-}
-
-function settingsOf(secret: string): pg.ClientConfig {
-  try {
-    if (!secret.startsWith('{')) return { connectionString: new URL(secret).href };
-    const { host, port, username, password, dbname = 'postgres', ssl = true } = JSON.parse(secret);
-    return { host, port, user: username, password, database: dbname, ssl };
-  } catch {
-    // The parser's own message would quote the password.
-    throw new InputError('the PostgreSQL connection is neither a postgres:// URL nor the JSON of an RDS secret');
-  }
 }
 
 async function endOfFirstFile(

@@ -7,25 +7,27 @@ import { Metrics } from '@aws-lambda-powertools/metrics';
 import { SIZES } from '../../model/sizes.js';
 import { Cache } from '../cache.js';
 import type { Context, Log } from '../platform.js';
-import { CONFIG_FILE, METRIC_NAMESPACE, setting } from './environment.js';
+import { CONFIG_FILE, ENV, METRIC_NAMESPACE, setting } from './environment.js';
 import { KinesisInbox } from './inbox.js';
 import { DynamoItems } from './items.js';
-import { EventBus, TimerQueue } from './messages.js';
+import { EventBus, StageQueues, TimerQueue } from './messages.js';
 import { S3Objects } from './objects.js';
 
 /** The context of a Lambda, from its environment and the configuration beside its bundle. */
 export function lambdaContext(): Context {
   const bus = new EventBus(setting('bus'), setting('bucket'));
   const timers = new TimerQueue(setting('timerQueue'));
+  const queues = new StageQueues(JSON.parse(process.env[ENV.hurriedQueues] ?? '{}'));
   return {
     config: JSON.parse(readFileSync(join(process.env.LAMBDA_TASK_ROOT ?? '.', CONFIG_FILE), 'utf8')),
     sizes: SIZES,
     cache: new Cache(),
+    wakesForEachEvent: true,
     objects: new S3Objects(setting('bucket')),
     items: new DynamoItems(setting('table')),
     inbox: new KinesisInbox(setting('stream')),
     log: structuredLog(setting('deployment')),
-    publish: (events) => bus.publish(events),
+    publish: (events) => bus.publish(events).then(() => queues.hurry(events)),
     setTimer: (timer, delayMs) => timers.set(timer, delayMs),
     now: Date.now,
     sleep: (ms) => setTimeout(ms),

@@ -21,8 +21,8 @@ export class KinesisInbox implements Inbox {
   constructor(
     private readonly name: string,
     // One attempt, since a resend that the caller does not know of would store a record twice.
-    private readonly writer: KinesisClient = newClient(1),
-    private readonly reader: KinesisClient = newClient(CLIENT_SETTINGS.maxAttempts),
+    private readonly writer: KinesisClient = newKinesisClient(1),
+    private readonly reader: KinesisClient = newKinesisClient(CLIENT_SETTINGS.maxAttempts),
   ) {}
 
   async put({ data, partitionKey, hashKey, after }: OutgoingRecord): Promise<string> {
@@ -91,6 +91,6 @@ export class KinesisInbox implements Inbox {
 }
 
 /** This client speaks HTTP/2 unless told otherwise, and a connection of that kind dies when a Lambda is frozen. */
-function newClient(maxAttempts: number): KinesisClient {
+export function newKinesisClient(maxAttempts: number): KinesisClient {
   return new KinesisClient({ maxAttempts, requestHandler: new NodeHttpHandler(CLIENT_SETTINGS.requestHandler) });
 }

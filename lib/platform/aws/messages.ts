@@ -1,7 +1,7 @@
 import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { inBatches } from '../../model/collections.js';
-import type { PipelineEvent } from '../../model/stages.js';
+import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
 import { EVENT_SOURCE } from '../../model/stages.js';
 import type { Timer } from '../platform.js';
 import { CLIENT_SETTINGS, resendLeftovers } from './clients.js';
@@ -33,10 +33,26 @@ export class EventBus {
   }
 }
 
+/** A rule cannot give a message a delay of its own, so an urgent event is also sent to its stages' queues from here. */
+export class StageQueues {
+  constructor(
+    private readonly urls: Readonly<Partial<Record<QueuedStage, string>>>,
+    private readonly client: SQSClient = newSqsClient(),
+  ) {}
+
+  async hurry(events: readonly PipelineEvent[]): Promise<void> {
+    const messages = events.flatMap(({ detail }) => {
+      const urls = detail.urgent ? detail.wakes.flatMap((stage) => this.urls[stage] ?? []) : [];
+      return urls.map((QueueUrl) => ({ QueueUrl, MessageBody: JSON.stringify({ detail }), DelaySeconds: 0 }));
+    });
+    await Promise.all(messages.map((message) => this.client.send(new SendMessageCommand(message))));
+  }
+}
+
 export class TimerQueue {
   constructor(
     private readonly url: string,
-    private readonly client: SQSClient = new SQSClient({ ...CLIENT_SETTINGS, useQueueUrlAsEndpoint: false }),
+    private readonly client: SQSClient = newSqsClient(),
   ) {}
 
   /** A timer further off than SQS can delay is left to the sweep. */
@@ -47,4 +63,8 @@ export class TimerQueue {
       new SendMessageCommand({ QueueUrl: this.url, MessageBody: JSON.stringify(timer), DelaySeconds }),
     );
   }
+}
+
+function newSqsClient(): SQSClient {
+  return new SQSClient({ ...CLIENT_SETTINGS, useQueueUrlAsEndpoint: false });
 }

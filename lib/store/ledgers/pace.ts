@@ -20,6 +20,8 @@ const SAMPLES_BACKFILL_MS = 7 * DAY_MS;
 const PACE_MS_PER_ROW = 1;
 /** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
 const LONGEST_PACE_MS = 6 * MINUTE_MS;
+/** Two Lambdas' clocks differ by far less. Should they not, the sweep wakes the stage. */
+const CLOCK_SLACK_MS = 100;
 
 /** For a level that has just written a file of this size. */
 export function paceOf({ config, sizes }: Context, level: Level, rowCount: number): number {
@@ -40,4 +42,12 @@ export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefi
 
 export function isPutOff(ledger: Debts, stage: DerivedStage, nowMs: number): boolean {
   return (putOffUntil(ledger, stage) ?? nowMs) > nowMs;
+}
+
+/** The event was for debts that have been paid since. Those there now have their own, which is still on its way. */
+export function isWokenEarly({ config, now, wakesForEachEvent }: Context, ledger: Debts, stage: DerivedStage): boolean {
+  const { delayMs } = config.stages[stage];
+  if (!wakesForEachEvent || delayMs === 0) return false;
+  const dueSinceMs = now() - delayMs + CLOCK_SLACK_MS;
+  return debtsOf(ledger, stage).every((debt) => debt.sinceMs > dueSinceMs && !isAwaited(ledger, debt));
 }

@@ -12,7 +12,7 @@ import { byPriority, debtsOf, isUrgent } from './debts.js';
 import { ExpiredError } from './expired.js';
 import type { Bookmark } from './ledger.js';
 import { joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
-import { isPutOff, paceOf } from './pace.js';
+import { isPutOff, isWokenEarly, paceOf } from './pace.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
@@ -45,6 +45,7 @@ export async function workOffDebts(
     await updateLedger(context, group, () => undefined);
     ({ ledger, revision } = await readLedger(context, group));
   }
+  if (isWokenEarly(context, ledger, stage)) return;
   const tasks = isPutOff(ledger, stage, context.now()) ? [] : tasksOf(ledger, stage, revision);
   if (tasks.length === 0) return;
   do {
