@@ -88,6 +88,11 @@ describe.concurrent('with three shards', () => {
     expect((await (await get(detail.path)).json()).windows).toMatchObject([{ session, number, first }]);
   });
 
+  test('the doctor follows its sample through every level, in a dataset that no list shows', async () => {
+    expect((await cli.ok('doctor', '--timeout', '4m')).stdout).toMatch(/archive .* 1s .* 1y .* samples .*got through/s);
+    expect(JSON.stringify(await clientOf('default').datasets())).not.toContain('doctor');
+  });
+
   test('streams on different shards make one window, up to where all have reached', async () => {
     await putStreamsOnOwnShards('aligned', RAGGED_STREAMS);
     await clientOf('aligned').flush();

@@ -1,6 +1,7 @@
 // Emulators enforce no IAM. So the stages run here, and each SDK call that they cause is held to their own policy.
 import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
+import { doctor } from '../../lib/apps/cli/doctor.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
 import { sendPulse } from '../../lib/pipeline/sweep/pulse.js';
@@ -132,6 +133,11 @@ beforeAll(async () => {
     await post('default', `m v=${second} ${1_768_500_000 + second}`).then(() => world.pass(10_500));
   world.stalled.clear();
   await client.close('station');
+  await doctor({ url: 'http://sim', fetch: world.fetch }, 180_000, {
+    now: world.context.now,
+    sleep: (ms) => world.pass(ms),
+    print: async () => {},
+  });
   await client.startRebuild();
   const failed = {
     eventID: 'shardId-000000000000:1',

@@ -57,12 +57,21 @@ export async function openPipeline(
 }
 
 /** `waitsOnStages` makes a local stage's failure the command's own, which would otherwise wait for ever. */
-export async function withApi(
+export function withApi(
   options: GlobalOptions,
   use: (connected: Connected) => Promise<void>,
   waitsOnStages = false,
 ): Promise<void> {
-  if (options.url) return use(await connect(options, remote(options.url, options.iam)));
+  return withConnection(options, async (connection) => use(await connect(options, connection)), waitsOnStages);
+}
+
+/** For a command that needs none of the user's datasets. */
+export async function withConnection(
+  options: GlobalOptions,
+  use: (connection: ConnectionOptions) => Promise<void>,
+  waitsOnStages = false,
+): Promise<void> {
+  if (options.url) return use(remote(options.url, options.iam));
   if (!waitsOnStages && !existsSync(options.data))
     note(`There was no data folder ${quote(options.data)}, so this starts an empty one. --data names another.`);
   let failure: unknown;
@@ -72,8 +81,7 @@ export async function withApi(
       if (waitsOnStages && stage !== 'postgres' && stage !== 'sweep') failure ??= error;
     });
   } catch (error) {
-    if (error instanceof FolderInUseError && error.owner.url)
-      return use(await connect(options, remote(error.owner.url)));
+    if (error instanceof FolderInUseError && error.owner.url) return use(remote(error.owner.url));
     throw error;
   }
   const { context } = pipeline;
@@ -90,7 +98,7 @@ export async function withApi(
     await pipeline.drain();
     const fetch = (url: string, init: RequestInit): Promise<Response> =>
       failure ? Promise.reject(failure) : api(new Request(url, init));
-    await use(await connect(options, { url: 'http://local', fetch, attempts: 1 }));
+    await use({ url: 'http://local', fetch, attempts: 1 });
   } catch (error) {
     throw failure ?? error;
   } finally {

@@ -3,9 +3,11 @@ import { DATE_ORDERS } from '../../formats/files/dates.js';
 import { FILE_FORMATS } from '../../formats/files/options.js';
 import { messageOf } from '../../model/errors.js';
 import { checkName, DEFAULT_NAME } from '../../model/source.js';
+import { parseDurationNs } from '../../model/time/duration.js';
 import { parsePrecision } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
-import { type Connected, withApi } from './connect.js';
+import { type Connected, withApi, withConnection } from './connect.js';
+import { DEFAULT_PATIENCE, doctor } from './doctor.js';
 import { FORMATS, note } from './output.js';
 import * as read from './read.js';
 import { rebuild, replay } from './repair.js';
@@ -175,6 +177,21 @@ function addActions(program: Command): void {
     .action(calling(replay, true));
 }
 
+function addDoctor(program: Command): void {
+  const parseMs = (text: string): number => parseDurationNs(text) / 1e6;
+  program
+    .command('doctor')
+    .description('send one sample through every stage, and say where it stops')
+    .addOption(
+      new Option('--timeout <duration>', 'how long to wait for the chunk, and then for the rollups')
+        .argParser(checked(parseMs))
+        .default(parseMs(DEFAULT_PATIENCE), DEFAULT_PATIENCE),
+    )
+    .action(({ timeout }: { timeout: number }, command: Command) =>
+      withConnection(command.optsWithGlobals(), (connection) => doctor(connection, timeout)),
+    );
+}
+
 export function createProgram(version: string): Command {
   const program = new Command('millrace')
     .description('A telemetry store: aligned windows, exact rollups, Parquet and stable chunks')
@@ -193,5 +210,6 @@ export function createProgram(version: string): Command {
   addSend(program);
   addReaders(program);
   addActions(program);
+  addDoctor(program);
   return program;
 }

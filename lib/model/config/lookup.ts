@@ -2,6 +2,7 @@ import { upTo } from '../collections.js';
 import { NotFoundError, quote } from '../errors.js';
 import { DEFAULT_NAME, groupOf } from '../source.js';
 import { Zone } from '../time/zone.js';
+import { DOCTOR_DATASET, doctorDataset } from './doctor.js';
 import type { Config, Dataset, Description, TableColumn, TableDefinition } from './types.js';
 
 /** A fixed share of a dataset's sessions: the unit of state, files and parallel work. */
@@ -15,6 +16,7 @@ export interface Group {
 export function datasetNamed(config: Config, name: string): Dataset {
   const dataset = config.datasets.find((candidate) => candidate.name === name);
   if (dataset) return dataset;
+  if (name === DOCTOR_DATASET) return doctorDataset(config);
   const known = config.datasets.map((candidate) => candidate.name).join(', ');
   throw new NotFoundError(`there is no dataset ${quote(name)}; the configuration has ${known}`);
 }
@@ -32,8 +34,9 @@ export function groupsOf(dataset: Dataset): Group[] {
   return upTo(dataset.groups).map((index) => groupAt(dataset, index));
 }
 
+/** With the doctor's. */
 export function allGroups(config: Config): Group[] {
-  return config.datasets.flatMap(groupsOf);
+  return [...config.datasets, doctorDataset(config)].flatMap(groupsOf);
 }
 
 export function groupOfSession(dataset: Dataset, session: string): Group {

@@ -1,5 +1,6 @@
 // Retention. One sweep moves a watermark and the next deletes behind it, so work in flight finishes on what it began with.
 import { least } from '../../model/collections.js';
+import { isDoctors } from '../../model/config/doctor.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset, Retained } from '../../model/config/types.js';
 import { ALL_TIME } from '../../model/time/span.js';
@@ -59,7 +60,9 @@ async function settledBefore(context: Context, views: readonly GroupView[]): Pro
   const bounds: number[] = [];
   for (const { group, ledger, isBusy } of views) {
     if (ledger.archivedCut === 0 && !isBusy) continue;
-    bounds.push((await readCutMeta(context, group, ledger.archivedCut)).settledBeforeMs ?? ALL_TIME.from);
+    // The doctor's samples have the time of their arrival, so one that is on its way is all that can be old.
+    if (isDoctors(group.dataset) && !isBusy) bounds.push(context.now());
+    else bounds.push((await readCutMeta(context, group, ledger.archivedCut)).settledBeforeMs ?? ALL_TIME.from);
   }
   const settled = least(bounds) ?? ALL_TIME.from;
   return views.some(({ ledger }) => owedFrom(ledger) < settled) ? ALL_TIME.from : settled;

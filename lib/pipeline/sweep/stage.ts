@@ -1,5 +1,6 @@
 // Once a minute: wakes whatever is overdue, tidies the logs, and applies retention. So a lost event only delays.
 import pMap from 'p-map';
+import { isDoctors } from '../../model/config/doctor.js';
 import { type Group, groupsOf } from '../../model/config/lookup.js';
 import { messageOf } from '../../model/errors.js';
 import type { DerivedStage, QueuedStage } from '../../model/stages.js';
@@ -14,6 +15,7 @@ import { isPutOff } from '../../store/ledgers/pace.js';
 import { eventOf } from '../../store/ledgers/work.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
+import { deleteDoctorsRollups, doctorsIfUsed } from './doctor.js';
 import { expire, type GroupView } from './expiry.js';
 
 export const SWEEP_INTERVAL_MS = 60_000;
@@ -28,7 +30,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
   const failures: unknown[] = [];
   let overdueMs = 0;
   // One damaged dataset must not keep the others waiting.
-  for (const dataset of context.config.datasets) {
+  for (const dataset of [...context.config.datasets, ...doctorsIfUsed(context, logs, heads)]) {
     try {
       const views = await pMap(
         groupsOf(dataset),
@@ -36,6 +38,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
         IN_PARALLEL,
       );
       overdueMs = Math.max(overdueMs, ...views.map((view) => view.overdueMs));
+      if (isDoctors(dataset)) await deleteDoctorsRollups(context, views[0]);
       await expire(context, dataset, views, stopAtMs);
     } catch (error) {
       context.log.warn('The sweep of a dataset failed', { dataset: dataset.name, error: messageOf(error) });

@@ -1,6 +1,7 @@
 // What waits for a group's next cut, and when that is due. The cut stage, the sweep and `status` all go by this.
 
 import { greatest, least } from '../../model/collections.js';
+import { isDoctors } from '../../model/config/doctor.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Sizes } from '../../model/sizes.js';
 import { HOUR_MS } from '../../model/time/duration.js';
@@ -65,8 +66,9 @@ export function fullAt(blocks: readonly UncutBlock[], sizes: Sizes): number | un
   })?.lastMs;
 }
 
-/** Raw data expires only behind a cut's horizon, so a quiet group is still cut once an hour. */
+/** Raw data expires only behind a cut's horizon, so a quiet group is still cut once an hour. Not the doctor's: its samples are never old. */
 function horizonDueAt({ dataset }: Group, head: Head, nowMs: number): number | undefined {
+  if (isDoctors(dataset)) return undefined;
   const { raw } = dataset.retentionMs;
   const hourMs = Math.floor(nowMs / HOUR_MS) * HOUR_MS;
   const isBehind = raw !== undefined && head.cut > 0 && (head.horizonMs ?? Number.NEGATIVE_INFINITY) < hourMs - raw;
