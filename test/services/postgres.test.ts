@@ -2,13 +2,14 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
+import { connectionOf } from '../../lib/pipeline/postgres/connection.js';
 import { at } from '../support/examples.js';
 import { tempFolder } from '../support/files.js';
 import { expectObservatoryTables, nightFile } from '../support/observatory.js';
 import { queryPostgres, startPostgres } from '../support/postgres.js';
 import { cliIn, eventually, startServer } from '../support/processes.js';
 
-const postgres = await startPostgres();
+const postgres = await startPostgres({ withTls: true });
 const env = { MILLRACE_POSTGRES_URL: postgres.url };
 const query = (sql) => queryPostgres(postgres.url, sql);
 afterAll(postgres.stop);
@@ -94,4 +95,36 @@ test('a database that is down delays its sink alone, which then catches up', asy
   expect((await cli.json('status')).lagSeconds.postgres).toBeGreaterThan(0);
   await postgres.resume();
   await eventually(async () => expect(await query('SELECT a_v FROM outage')).toEqual([{ a_v: 7 }]));
+});
+
+test('a secret with only a user and a password goes to the configured server, if its certificate holds', async () => {
+  await query('CREATE DATABASE plant');
+  const complaintsWith = async (host, NODE_EXTRA_CA_CERTS) => {
+    const tables = { verified: { postgres: true, from: { a: { v: null } } } };
+    const config = { postgres: { host, port: postgres.port, database: 'plant' }, datasets: { default: { tables } } };
+    const cli = cliIn(tempFolder({ 'millrace.yaml': stringify(config) }), {
+      MILLRACE_POSTGRES_URL: postgres.secret,
+      NODE_EXTRA_CA_CERTS,
+    });
+    return (await cli.piped(JSON.stringify({ stream: 'a', time: at(0), v: 7 }), 'send', '-')).stderr;
+  };
+  const rows = () => queryPostgres(postgres.url.replace(/postgres$/, 'plant'), 'SELECT a_v FROM verified');
+  expect(await complaintsWith(undefined, postgres.authority)).toContain('postgres.host');
+  expect(await complaintsWith('localhost', undefined)).toContain('unable to verify');
+  expect(await complaintsWith('127.0.0.1', postgres.authority)).toContain("does not match certificate's");
+  await expect(rows()).rejects.toThrow('does not exist');
+  expect(await complaintsWith('localhost', postgres.authority)).not.toContain('failed');
+  expect(await rows()).toEqual([{ a_v: 7 }]);
+});
+
+test("a URL is taken as it is, but for asking TLS of RDS, and the configuration comes before a secret's host", () => {
+  const sslOf = (host) => connectionOf(`postgres://u:p@${host}/d`, { host: 'other' }).ssl;
+  expect(
+    ['x.abc.eu-west-1.rds.amazonaws.com', 'x.abc.rds.cn-north-1.amazonaws.com.cn', 'db.example'].map(sslOf),
+  ).toEqual([true, true, undefined]);
+  const secret = JSON.stringify({ host: 'own', port: 1, dbname: 'd' });
+  expect([connectionOf(secret), connectionOf(secret, { host: 'proxy' })]).toMatchObject([
+    { host: 'own', port: 1, database: 'd', ssl: true },
+    { host: 'proxy', port: 1, database: 'd', ssl: true },
+  ]);
 });

@@ -1,6 +1,6 @@
 // A real PostgreSQL on loopback, in a folder of its own.
 import { execFileSync } from 'node:child_process';
-import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
@@ -8,7 +8,46 @@ import { freePort, mustRun, start } from './processes.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 
-export async function startPostgres() {
+const PASSWORD = 'p@ss/word#1';
+
+/** An authority, and from it a certificate for the name localhost, under the names that PostgreSQL looks for. */
+async function makeCertificates(options) {
+  const request = (name, subject, ...more) =>
+    mustRun(
+      'openssl',
+      [
+        'req',
+        '-x509',
+        '-newkey',
+        'ec',
+        '-pkeyopt',
+        'ec_paramgen_curve:P-256',
+        '-nodes',
+        '-subj',
+        `/CN=${subject}`,
+        '-keyout',
+        `${name}.key`,
+        '-out',
+        `${name}.crt`,
+        ...more,
+      ],
+      options,
+    );
+  await request('authority', 'Test authority');
+  await request(
+    'server',
+    'localhost',
+    '-CA',
+    'authority.crt',
+    '-CAkey',
+    'authority.key',
+    '-addext',
+    'subjectAltName=DNS:localhost',
+  );
+}
+
+/** `withTls` adds a user who, as on RDS, needs TLS and a password. */
+export async function startPostgres({ withTls = false } = {}) {
   const bin = existsSync(DEBIAN) ? join(DEBIAN, readdirSync(DEBIAN).sort().at(-1), 'bin') : '';
   const folder = mkdtempSync(join(tmpdir(), 'millrace-postgres-'));
   const idOf = (flag) => Number(execFileSync('id', [flag, 'postgres']));
@@ -21,7 +60,13 @@ export async function startPostgres() {
     ['-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'],
     options,
   );
+  if (withTls) {
+    await makeCertificates(options);
+    appendFileSync(join(folder, 'postgresql.conf'), 'ssl = on\n');
+    writeFileSync(join(folder, 'pg_hba.conf'), 'host all postgres all trust\nhostssl all sink all scram-sha-256\n');
+  }
   const port = await freePort();
+  const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
   const launch = () =>
     start(
       join(bin, 'postgres'),
@@ -30,8 +75,13 @@ export async function startPostgres() {
       options,
     );
   let server = await launch();
+  if (withTls) await queryPostgres(url, `CREATE USER sink SUPERUSER PASSWORD '${PASSWORD}'`);
   return {
-    url: `postgres://postgres@127.0.0.1:${port}/postgres`,
+    url,
+    port,
+    authority: join(folder, 'authority.crt'),
+    /** As RDS keeps one that it manages. */
+    secret: JSON.stringify({ username: 'sink', password: PASSWORD }),
     pause: () => server.stop('SIGINT'),
     async resume() {
       server = await launch();
