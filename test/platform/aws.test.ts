@@ -1,7 +1,5 @@
 // The ways in which AWS fails that an emulator does not, against clients that play them.
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { S3Client } from '@aws-sdk/client-s3';
 import { expect, onTestFinished, test, vi } from 'vitest';
@@ -14,9 +12,11 @@ import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
 import { DynamoItems } from '../../lib/platform/aws/items.js';
 import { EventBus } from '../../lib/platform/aws/messages.js';
 import { S3Objects } from '../../lib/platform/aws/objects.js';
+import { checkStream } from '../../lib/platform/aws/stream-check.js';
 import { collect, listKeys, queryAll } from '../../lib/platform/operations.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { tempFolder } from '../support/files.js';
+import { loopback } from '../support/gateway.js';
 
 /** Gives these replies in turn. A string is the name of an error. */
 function scripted(...replies) {
@@ -36,13 +36,6 @@ const item = (sort, json = '1', version = '1') => ({
   revision: { N: '1' },
   json: { S: json },
 });
-
-async function loopback(handle) {
-  const server = createServer(handle).listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
 
 test('events go ten at a time, and only those that failed under HTTP 200 are resent', async () => {
   const ok = { EventId: 'e' };
@@ -169,6 +162,7 @@ test('a deployment with another time zone for stored data is failed, and a delet
     JSON.stringify(resolveConfig({ datasets: { default: { timezone: 'Asia/Tokyo' } } })),
   );
   for (const name of Object.values(ENV)) vi.stubEnv(name, 'test');
+  vi.stubEnv(ENV.hurriedQueues, '{}');
   vi.stubEnv('LAMBDA_TASK_ROOT', folder).stubEnv('AWS_ENDPOINT_URL', url);
   onTestFinished(vi.unstubAllEnvs);
   const { handler } = await import('../../lambdas/guard.js');
@@ -178,4 +172,14 @@ test('a deployment with another time zone for stored data is failed, and a delet
     { Status: 'FAILED', Reason: expect.stringContaining('datasets.default.timezone') },
     { Status: 'SUCCESS' },
   ]);
+});
+
+test('a stream on which markers cannot work is refused, with the reason', async () => {
+  const check = (reply) => checkStream('s', 'arn:here', scripted(reply));
+  const described = (own) => ({ StreamDescriptionSummary: { StreamARN: 'arn:here', ...own } });
+  await check(described({ RecordDistributionStrategy: 'USER_PARTITION_KEY' }));
+  await checkStream('s', 'arn:here', scripted('AccessDeniedException', described()));
+  await expect(check(described({ RecordDistributionStrategy: 'AUTO' }))).rejects.toThrow('distribution AUTO');
+  for (const reply of [described({ StreamARN: 'arn:namesake' }), 'ResourceNotFoundException'])
+    await expect(check(reply)).rejects.toThrow(/^existingStream: .* account and region/);
 });
