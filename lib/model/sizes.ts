@@ -2,6 +2,10 @@
 export interface Sizes {
   /** One log entry stops here, however far its records inflate. */
   readonly entry: number;
+  /** A shard's log with more shares than this asks for cuts and is trimmed, to keep its item small. */
+  readonly longLog: number;
+  /** Past this many bytes a long log waits for cuts, and its records wait in the inbox. DynamoDB's own limit is 400 KB. */
+  readonly logBytes: number;
   /** A cut takes about this much at most, and is due early when it is there. */
   readonly cut: number;
   /** What a batch's key counts as in both, since claiming it takes a request. */
@@ -30,6 +34,8 @@ export interface Sizes {
 
 export const SIZES: Sizes = {
   entry: 1_000_000,
+  longLog: 128,
+  logBytes: 300 * 1024,
   cut: 1_500_000,
   key: 500,
   part: 1_000_000,

@@ -112,6 +112,8 @@ export interface Shard {
   readonly isOpen: boolean;
   /** A hash key that leads to this shard while it is open. */
   readonly hashKey: string;
+  /** The shards that were split or merged to make it. One whose records have expired is no longer listed itself. */
+  readonly parents: readonly string[];
 }
 
 export interface OutgoingRecord {

@@ -108,10 +108,13 @@ test('shards are listed over pages, throttling is told apart, and an empty read 
     SequenceNumberRange: { EndingSequenceNumber },
     HashKeyRange: { StartingHashKey: '5' },
   });
-  const listing = scripted({ Shards: [shard('a', '9')], NextToken: 'n' }, { Shards: [shard('b')] });
+  const listing = scripted(
+    { Shards: [shard('a', '9')], NextToken: 'n' },
+    { Shards: [{ ...shard('b'), ParentShardId: 'a', AdjacentParentShardId: 'z' }] },
+  );
   expect(await new KinesisInbox('s', listing, listing).shards()).toMatchObject([
-    { id: 's.a', isOpen: false },
-    { id: 's.b', isOpen: true },
+    { id: 's.a', isOpen: false, parents: [] },
+    { id: 's.b', isOpen: true, parents: ['s.a', 's.z'] },
   ]);
   expect(listing.inputs[1]).toEqual({ NextToken: 'n' });
 

@@ -30,6 +30,7 @@ const FAULT_ODDS = {
   resend: 0.3,
   reshard: 0.08,
   coldStart: 0.4,
+  backlog: 0.08,
 };
 
 export function drawScenario(dice) {
@@ -74,6 +75,7 @@ export function drawScenario(dice) {
     startMs: Date.parse(start),
     sizes: {
       key: 1,
+      ...dice.pick([{}, { longLog: 0, logBytes: 0 }, { longLog: 2, logBytes: 1000 }]),
       entry: size(),
       cut: 3 * size(),
       part: size(),
@@ -88,6 +90,7 @@ export function drawScenario(dice) {
       smallFile: dice.pick([2, 1000]),
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
+    readsParentsFirst: dice.chance(0.5),
     tables,
     sessions: dice.int(1, 3),
     batches: dice.int(2, 5),

@@ -67,7 +67,12 @@ export class MemoryInbox {
   }
 
   async shards() {
-    return this.all.map(({ id, isOpen, from }) => ({ id, isOpen, hashKey: String(from) }));
+    return this.all.map(({ id, isOpen, from, parents }) => ({
+      id,
+      isOpen,
+      hashKey: String(from),
+      parents: parents.map((parent) => parent.id),
+    }));
   }
 
   async isDrained(id, lastSequence) {
@@ -77,21 +82,31 @@ export class MemoryInbox {
   split(shard) {
     shard.isOpen = false;
     const middle = Math.floor((shard.from + shard.to) / 2);
-    this.addShard(shard.from, middle);
-    this.addShard(middle, shard.to);
+    this.addShard(shard.from, middle, [shard]);
+    this.addShard(middle, shard.to, [shard]);
   }
 
   merge(left, right) {
     left.isOpen = false;
     right.isOpen = false;
-    this.addShard(left.from, right.to);
+    this.addShard(left.from, right.to, [left, right]);
   }
 
-  addShard(from, to) {
+  /** Splits an open shard, or merges it with a neighbour. */
+  reshard(shard, dice) {
+    const { open } = this;
+    const index = open.indexOf(shard);
+    if (index > 0 && dice.chance(0.5)) this.merge(open[index - 1], shard);
+    else if (index < open.length - 1 && dice.chance(0.5)) this.merge(shard, open[index + 1]);
+    else this.split(shard);
+  }
+
+  addShard(from, to, parents = []) {
     this.all.push({
       id: `sim.shardId-${String(this.all.length).padStart(12, '0')}`,
       from,
       to,
+      parents,
       isOpen: true,
       records: [],
       checkpoint: 0,

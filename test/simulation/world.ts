@@ -6,6 +6,7 @@ import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { SIZES } from '../../lib/model/sizes.js';
 import { onTimer } from '../../lib/pipeline/cut/stage.js';
 import { deliverRecords } from '../../lib/pipeline/deliver.js';
+import { LogFullError } from '../../lib/pipeline/flush/stage.js';
 import { runStage } from '../../lib/pipeline/stages.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../../lib/pipeline/sweep/stage.js';
 import { Cache } from '../../lib/platform/cache.js';
@@ -16,6 +17,9 @@ import { dice, Scheduler } from './scheduler.js';
 import { MemoryInbox, MemoryObjects } from './services.js';
 
 const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
+const MOST_SHARDS = 6;
+
+const isReadToEnd = ({ checkpoint, records, parents }) => checkpoint === records.length && parents.every(isReadToEnd);
 
 export class World {
   /** The odds of each fault. Empty once they have stopped. */
@@ -30,7 +34,12 @@ export class World {
   running = 0;
   queued = new Set();
 
-  constructor(input = {}, { seed = 1, startMs = Date.parse('2026-06-01T00:00:00Z'), sizes = SIZES } = {}) {
+  constructor(
+    input = {},
+    { seed = 1, startMs = Date.parse('2026-06-01T00:00:00Z'), sizes = SIZES, readsParentsFirst = false } = {},
+  ) {
+    /** Whether Lambda reads a shard to its end before its children, or beside them. AWS promises neither. */
+    this.readsParentsFirst = readsParentsFirst;
     this.dice = dice(seed);
     this.clock = new Scheduler(startMs);
     const config = resolveConfig(input);
@@ -92,7 +101,7 @@ export class World {
       return true;
     } catch (error) {
       const cause = error.cause ?? error;
-      if (![InjectedFault, ConflictError, ThrottledError].some((kind) => cause instanceof kind))
+      if (![InjectedFault, ConflictError, ThrottledError, LogFullError].some((kind) => cause instanceof kind))
         this.surprises.push(error);
       return false;
     } finally {
@@ -135,13 +144,14 @@ export class World {
   }
 
   async poll(shard) {
-    if (shard.isPolled) return;
+    if (shard.isPolled || (this.readsParentsFirst && !shard.parents.every(isReadToEnd))) return;
     shard.isPolled = true;
     const { dice: own, clock } = this;
     const flush = (records) => this.invoke('flush', (context) => deliverRecords(context, shard.id, records));
     let dueMs = clock.nowMs + this.context.config.stream.batchingWindowMs;
     while (shard.checkpoint < shard.records.length) {
       if (own.chance(this.faults.lag)) shard.heldUntilMs = clock.nowMs + own.int(10_000, 120_000);
+      if (own.chance(this.faults.backlog)) this.addShardsUnderBacklog(shard);
       do await clock.sleep(Math.max(dueMs, shard.heldUntilMs) - clock.nowMs);
       while (shard.heldUntilMs > clock.nowMs);
       dueMs = clock.nowMs + Math.max(200, this.context.config.stream.batchingWindowMs);
@@ -153,6 +163,23 @@ export class World {
         shard.checkpoint = own.int(Math.max(0, shard.checkpoint - 4), shard.checkpoint);
     }
     shard.isPolled = false;
+    if (!shard.isOpen)
+      for (const other of this.inbox.all) if (other.checkpoint < other.records.length) this.poll(other);
+  }
+
+  /** Records pile up, and meanwhile the shard is split or merged, over one or more generations. */
+  addShardsUnderBacklog(shard) {
+    const { dice: own, clock, inbox } = this;
+    if (!shard.isOpen || inbox.all.length > MOST_SHARDS) return;
+    const heldMs = own.int(20_000, 60_000);
+    for (const other of inbox.open) if (other === shard || own.chance(0.5)) other.heldUntilMs = clock.nowMs + heldMs;
+    const reshard = () =>
+      inbox.reshard(
+        inbox.open.find(({ to }) => shard.from < to),
+        own,
+      );
+    for (let generations = own.int(1, 3); generations > 0; generations--)
+      clock.after(heldMs - own.int(0, 15_000), reshard);
   }
 
   nextBatch({ records, checkpoint }) {

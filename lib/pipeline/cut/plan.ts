@@ -5,7 +5,7 @@ import type { Sizes } from '../../model/sizes.js';
 import type { UncutBlock } from '../../store/cuts/due.js';
 import { fullAt, uncutBlocks } from '../../store/cuts/due.js';
 import type { Head } from '../../store/cuts/head.js';
-import type { LogView } from '../../store/logs/shard-log.js';
+import type { LogView } from '../../store/logs/frontier.js';
 
 export interface CutPlan {
   /** The cut's own time: it takes all that arrived up to here. */

@@ -6,7 +6,7 @@ import type { Context, Timer } from '../../platform/platform.js';
 import { dueTime, setTimer, uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
 import { sendMarker } from '../../store/inbox/markers.js';
-import { type LogView, viewLogs } from '../../store/logs/shard-log.js';
+import { type LogView, viewLogs } from '../../store/logs/frontier.js';
 import { makeCut } from './cut.js';
 import { planCut } from './plan.js';
 

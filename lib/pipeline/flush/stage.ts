@@ -1,22 +1,17 @@
+import type { Sizes } from '../../model/sizes.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
 import { readHeads } from '../../store/cuts/head.js';
 import { recordShape } from '../../store/dataset-shapes.js';
 import { blockKey, writeBlock } from '../../store/logs/blocks.js';
-import {
-  isEntered,
-  LONG_LOG_SHARES,
-  readLog,
-  replaceLog,
-  type ShardLog,
-  shareCount,
-  trimLog,
-} from '../../store/logs/shard-log.js';
+import { isEntered, isLong, readLog, replaceLog, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
 import { BlockBuilder } from './block-builder.js';
 import { readRecords } from './inbox-records.js';
 
-/** Past this a log waits for cuts, and its records wait in the inbox. DynamoDB's own limit is 400 KB. */
-const LOG_BYTES = 300 * 1024;
+/** The records wait in the inbox, and are delivered again. */
+export class LogFullError extends Error {
+  override readonly name: string = 'LogFullError';
+}
 
 interface Entered {
   readonly log: ShardLog;
@@ -24,6 +19,7 @@ interface Entered {
   readonly groups: readonly string[];
   /** Timers whose tick arrived before it was due, by the inbox's clock. */
   readonly early: readonly Timer[];
+  readonly isRefused?: boolean;
 }
 
 /** Enters a shard's records in its log, as many at a time as make one block, and yields after each entry. */
@@ -35,16 +31,21 @@ export async function* enterRecords(
   for (let isDone = records.length === 0; !isDone; ) {
     const entered = await untilUncontested(() => enterNext(context, shardId, records));
     isDone = isEntered(entered.log, records[records.length - 1].sequence);
+    // Also when the log is full, since it is cuts that make room.
     yield entered;
+    if (entered.isRefused)
+      throw new LogFullError(`The log of ${shardId} is full: cuts are failing, or another shard is far behind`);
   }
 }
 
 async function enterNext(context: Context, shardId: string, delivered: readonly InboxRecord[]): Promise<Entered> {
-  const { log, revision } = await logWithRoom(context, shardId);
+  const { log, revision } = await trimmedLog(context, shardId);
   const firstNew = delivered.findIndex((record) => !isEntered(log, record.sequence));
   const records = firstNew < 0 ? [] : delivered.slice(firstNew);
-  if (records.length === 0)
-    return { log, groups: log.entries.flatMap((entry) => Object.keys(entry.shares)), early: [] };
+  // A full log refuses only new records: Lambda may leave a shard's children unread until its last batch succeeds.
+  const isRefused = records.length > 0 && isFull(log, context.sizes);
+  if (records.length === 0 || isRefused)
+    return { log, groups: log.entries.flatMap((entry) => Object.keys(entry.shares)), early: [], isRefused };
 
   const { arrived, count, arrivalMs } = readRecords(context, records, log.arrivalMs);
   const builder = new BlockBuilder(context.config, context.sizes.key);
@@ -68,12 +69,13 @@ async function enterNext(context: Context, shardId: string, delivered: readonly 
   return { log: next, groups: Object.keys(entry.shares), early };
 }
 
-async function logWithRoom(context: Context, shardId: string): Promise<{ log: ShardLog; revision: number }> {
+async function trimmedLog(context: Context, shardId: string): Promise<{ log: ShardLog; revision: number }> {
   const found = await readLog(context, shardId);
-  if (shareCount(found.log) <= LONG_LOG_SHARES) return found;
+  if (!isLong(found.log, context.sizes)) return found;
   await trimLog(context, shardId, found.log, await readHeads(context));
-  const trimmed = await readLog(context, shardId);
-  if (JSON.stringify(trimmed).length > LOG_BYTES)
-    throw new Error(`The log of ${shardId} is full: cuts are failing, or another shard is far behind`);
-  return trimmed;
+  return readLog(context, shardId);
+}
+
+function isFull(log: ShardLog, sizes: Sizes): boolean {
+  return isLong(log, sizes) && JSON.stringify(log).length > sizes.logBytes;
 }

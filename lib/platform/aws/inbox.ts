@@ -47,11 +47,18 @@ export class KinesisInbox implements Inbox {
     let NextToken: string | undefined;
     do {
       const page = await this.reader.send(new ListShardsCommand(NextToken ? { NextToken } : { StreamName: this.name }));
-      for (const { ShardId = '', SequenceNumberRange, HashKeyRange } of page.Shards ?? []) {
+      for (const {
+        ShardId = '',
+        SequenceNumberRange,
+        HashKeyRange,
+        ParentShardId,
+        AdjacentParentShardId,
+      } of page.Shards ?? []) {
         shards.push({
           id: shardIdOf(this.name, ShardId),
           isOpen: !SequenceNumberRange?.EndingSequenceNumber,
           hashKey: HashKeyRange?.StartingHashKey ?? '0',
+          parents: [ParentShardId, AdjacentParentShardId].flatMap((id) => (id ? [shardIdOf(this.name, id)] : [])),
         });
       }
       NextToken = page.NextToken;

@@ -44,7 +44,7 @@ export class JournaledInbox implements Inbox {
   }
 
   async shards(): Promise<Shard[]> {
-    return [{ id: LOCAL_SHARD, isOpen: true, hashKey: '0' }];
+    return [{ id: LOCAL_SHARD, isOpen: true, hashKey: '0', parents: [] }];
   }
 
   async isDrained(): Promise<boolean> {

@@ -1,13 +1,13 @@
 // What waits for a group's next cut, and when that is due. The cut stage, the sweep and `status` all go by this.
 
-import { greatest, least } from '../../model/collections.js';
+import { greatest, groupBy, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Sizes } from '../../model/sizes.js';
 import { HOUR_MS } from '../../model/time/duration.js';
 import type { Context } from '../../platform/platform.js';
 import { blockKey } from '../logs/blocks.js';
 import type { ShardLog, Share } from '../logs/shard-log.js';
-import { LONG_LOG_SHARES, shareCount } from '../logs/shard-log.js';
+import { isLong } from '../logs/shard-log.js';
 import type { Head } from './head.js';
 
 const CUT_BLOCKS = 200;
@@ -44,12 +44,15 @@ export function dueTime(
   head: Head,
 ): number | undefined {
   const blocks = uncutBlocks(logs, group, head);
-  const inLongLogs = blocks.filter(({ shardId }) => shareCount(logs.get(shardId) as ShardLog) > LONG_LOG_SHARES);
+  // Each long log asks for itself: the frontier cannot reach the end of one that is ahead, once the slowest is full.
+  const endsOfLongLogs = [...groupBy(blocks, (block) => block.shardId)]
+    .filter(([shardId]) => isLong(logs.get(shardId) as ShardLog, sizes))
+    .flatMap(([, own]) => greatest(own.map((block) => block.lastMs)) ?? []);
   const times = [
     head.wakeAtMs,
     least(blocks.map((block) => block.firstMs + group.dataset.window.periodMs)),
     least(blocks.flatMap(({ commandMs = 0, afterMs }) => (commandMs > afterMs ? [commandMs] : []))),
-    greatest(inLongLogs.map((block) => block.lastMs)),
+    least(endsOfLongLogs),
     fullAt(blocks, sizes),
     horizonDueAt(group, head, now()),
   ];

@@ -1,8 +1,9 @@
 // Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
-import { least, sumOf } from '../../model/collections.js';
+import { sumOf } from '../../model/collections.js';
+import type { Sizes } from '../../model/sizes.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
-import type { Context, Shard } from '../../platform/platform.js';
+import type { Context } from '../../platform/platform.js';
 import type { Heads } from '../cuts/head.js';
 import { PARTITIONS } from '../keys.js';
 
@@ -32,24 +33,14 @@ export interface ShardLog {
   readonly isDrained?: boolean;
 }
 
-export interface LogView {
-  readonly logs: ReadonlyMap<string, ShardLog>;
-  /** The shards that may still bring records. */
-  readonly live: readonly Shard[];
-  /** The arrival time that the logs of all those have passed. */
-  readonly frontierMs: number;
-}
-
 export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
 /** How long after its failure a batch can be replayed, and so how long it is known which records were entered. */
 export const REPLAYABLE_MS = 90 * DAY_MS;
-/** A log with more shares than this asks for cuts and is trimmed, to keep its item small. */
-export const LONG_LOG_SHARES = 128;
 
 const SEQUENCE_DIGITS = 129;
 
-export function shareCount(log: ShardLog): number {
-  return sumOf(log.entries, (entry) => Object.keys(entry.shares).length);
+export function isLong(log: ShardLog, sizes: Sizes): boolean {
+  return sumOf(log.entries, (entry) => Object.keys(entry.shares).length) > sizes.longLog;
 }
 
 export function isEntered(log: ShardLog, sequence: string): boolean {
@@ -68,24 +59,6 @@ export async function readLog({ items }: Context, shardId: string): Promise<{ lo
 /** Throws `ConflictError` unless the log is still at the revision that was read. */
 export function replaceLog({ items }: Context, shardId: string, log: ShardLog, revision: number): Promise<void> {
   return items.put(PARTITIONS.logs, shardId, log, { ifRevision: revision });
-}
-
-export async function viewLogs(context: Context): Promise<LogView> {
-  const [logs, shards] = await Promise.all([readLogs(context), context.inbox.shards()]);
-  const live: Shard[] = [];
-  for (const shard of shards) {
-    if (shard.isOpen || !(await hasDrained(context, shard.id, logs.get(shard.id) ?? EMPTY_LOG))) live.push(shard);
-  }
-  return { logs, live, frontierMs: least(live.map((shard) => logs.get(shard.id)?.arrivalMs ?? 0)) ?? 0 };
-}
-
-async function hasDrained(context: Context, shardId: string, log: ShardLog): Promise<boolean> {
-  if (log.isDrained) return true;
-  if (!(await context.inbox.isDrained(shardId, log.lastSequence))) return false;
-  await updateItem(context.items, PARTITIONS.logs, shardId, EMPTY_LOG, (current) =>
-    current.isDrained ? undefined : { ...current, isDrained: true },
-  );
-  return true;
 }
 
 /** Drops the entries that every group has cut. */
