@@ -1,10 +1,10 @@
 // Emulators enforce no IAM. So the stages run here, and each SDK call that they cause is held to their own policy.
 import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
+import { doctor } from '../../lib/apps/cli/doctor.js';
 import { encodeBatch } from '../../lib/formats/records/batch.js';
 import { BatchBuilder } from '../../lib/formats/records/batch-builder.js';
 import { RecordFields } from '../../lib/formats/records/record-fields.js';
-import { doctor } from '../../lib/apps/cli/doctor.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
 import { sendPulse } from '../../lib/pipeline/sweep/pulse.js';
