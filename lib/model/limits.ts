@@ -34,6 +34,8 @@ export const LIMITS = {
   /** Under Lambda's 6 MB reply, after escaping or base64. */
   replyBytes: 4 * MIB,
   filledRows: 1_000_000,
+  stepsPerGap: 250_000,
+  stepsPerWindow: 1_000_000,
   chunkReplyBytes: 256 * MIB,
   csvReplyBytes: 128 * MIB,
   partsPerReply: 5000,

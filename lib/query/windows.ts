@@ -4,7 +4,6 @@ import { runOf } from '../formats/segment/layout.js';
 import { groupBy, lowerBound, sumOf } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Run, type Value, weightOf } from '../model/columns/rows.js';
-import { distinctTimes } from '../model/columns/runs.js';
 import type { Group } from '../model/config/lookup.js';
 import { required } from '../model/errors.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
@@ -18,6 +17,7 @@ import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
+import { axisOf } from './window-axis.js';
 
 export interface WindowQuery {
   readonly groups: readonly Group[];
@@ -101,8 +101,9 @@ function* entriesOf(
     1,
     Math.floor(CELLS_PER_ENTRY / (2 + textCells + sumOf(header.sources, ({ fields }) => 1 + fields.length))),
   );
+  const axisFrom = axisOf(header, runs);
   for (let from: bigint | undefined = start; from !== undefined; ) {
-    const axis: BigInt64Array = axisFrom(header, runs, from, length + 1);
+    const axis: BigInt64Array = axisFrom(from, length + 1);
     const times = axis.subarray(0, length);
     const sources = header.sources.map((source) =>
       aligned(source, bySource.get(sourceKey({ session, ...source })), times),
@@ -122,29 +123,6 @@ function* entriesOf(
     };
     from = axis[length];
   }
-}
-
-/** The first `count` times from `from` on: those of any source, and with a step each `first + k·step`. */
-function axisFrom(
-  { first, last, stepNs }: NamedHeader,
-  runs: readonly Run[],
-  from: bigint,
-  count: number,
-): BigInt64Array {
-  const sampled = runs.map(({ times }) => {
-    const next: bigint[] = [];
-    for (let row = lowerBound(times, from); row < times.length && next.length < count; row++)
-      if (times[row] !== next.at(-1)) next.push(times[row]);
-    return next;
-  });
-  const steps: bigint[] = [];
-  if (stepNs !== undefined) {
-    const step = BigInt(stepNs);
-    const passed = (from - BigInt(first) + step - 1n) / step;
-    for (let time = BigInt(first) + passed * step; time <= BigInt(last) && steps.length < count; time += step)
-      steps.push(time);
-  }
-  return distinctTimes([steps, ...sampled].map((times) => ({ times: BigInt64Array.from(times) }))).subarray(0, count);
 }
 
 /** Of samples with the same time, the one that arrived last is shown. */

@@ -175,3 +175,28 @@ test('windows equal a naive model of the rule', async () => {
     }),
   );
 });
+
+describe('a long stretch with no sample is not spelled out', () => {
+  const axesOf = async (rig) => (await rig.windows()).map(({ times }) => times.map(Date.parse));
+  const samplesAt = (...times) => times.map((ms) => ({ session: 's', time: new Date(ms).toISOString(), v: 1 }));
+
+  test('between two samples, and the short ones on either side still are', async () => {
+    const rig = pipeline({ window: { step: '10ms' } });
+    await rig.store(samplesAt(0, 20, T0 + 5, T0 + 30));
+    expect(await axesOf(rig)).toEqual([[0, 10, 20, T0 + 5, T0 + 10, T0 + 20, T0 + 30]]);
+  });
+
+  test('up to the end of a window whose other samples are held back', async () => {
+    const rig = pipeline({ window: { step: '10ms', streams: ['silent'] } });
+    await rig.send(samplesAt(0, T0));
+    await rig.client.flush();
+    expect(await axesOf(rig)).toEqual([[0]]);
+  });
+
+  test('nor are many shorter ones, which would add up to as much', async () => {
+    const rig = pipeline({ window: { step: '10ms' } });
+    const minutes = steps(1, 2000).map((minute) => T0 + minute * 60_000);
+    await rig.store(samplesAt(T0 - 200, T0, ...minutes));
+    expect(await axesOf(rig)).toEqual([[...steps(-20, 0).map((step) => T0 + step * 10), ...minutes]]);
+  });
+});
