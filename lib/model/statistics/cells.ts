@@ -1,4 +1,9 @@
 // Mergeable statistics, as `WIDTH` doubles in a row of a larger array.
+//
+// Finite values have a finite mean, and mostly a finite deviation, even where their sum or their squares overflow.
+// So where SUM is infinite, SUM_ERROR holds the mean; and where M2 would be, it holds minus the values' deviation.
+
+import { quotientOf, roundingOf } from './exact.js';
 
 export const COUNT = 0;
 export const SUM = 1;
@@ -14,6 +19,11 @@ export const LAST = 7;
 export const FIRST_TIME = 8;
 export const LAST_TIME = 10;
 export const WIDTH = 12;
+
+/** Powers of two, which change no digit. Values times the first cannot overflow a sum, nor times the second a square. */
+const SMALLER = 1 / 0x10000000000000000;
+const MUCH_SMALLER = SMALLER * SMALLER * SMALLER * SMALLER * SMALLER * SMALLER * SMALLER * SMALLER * SMALLER;
+const LARGE = 1e290;
 
 /**
  * Summarises `values[from..to)`, which are in time order, and returns whether any was finite.
@@ -65,7 +75,23 @@ export function summarise(
   into[LAST] = values[last];
   setTime(into, FIRST_TIME, timeWords, rows ? rows[first] : first);
   setTime(into, LAST_TIME, timeWords, rows ? rows[last] : last);
+  if (!Number.isFinite(into[SUM_ERROR] + into[M2] + drift * drift)) summariseLarge(into, values.subarray(from, to));
   return true;
+}
+
+/** Does the sum and the squares again, on a scale at which they cannot overflow. */
+function summariseLarge(into: Float64Array, values: Float64Array): void {
+  const count = into[COUNT];
+  const [cells, tiny] = [new Float64Array(WIDTH), values.map((value) => value * MUCH_SMALLER)];
+  summarise(cells, tiny, 0, tiny.length, new Int32Array(0), null);
+  setDeviation(into, 0, Math.sqrt(cells[M2] / count) / MUCH_SMALLER);
+  let [sum, error] = [0, 0];
+  for (const value of values.filter(Number.isFinite)) {
+    const total = sum + value * SMALLER;
+    error += roundingOf(sum, value * SMALLER, total);
+    sum = total;
+  }
+  setScaledSum(into, 0, sum, error, quotientOf(sum, error, count) / SMALLER);
 }
 
 export function setTime(cells: Float64Array, at: number, timeWords: Int32Array, row: number): void {
@@ -87,11 +113,60 @@ export function mergeMoments(a: Float64Array, at: number, b: Float64Array, bAt: 
   const count = aCount + bCount;
   const shift = b[bAt + SUM] / bCount - a[at + SUM] / aCount;
   const sum = a[at + SUM] + b[bAt + SUM];
-  setSum(a, at, sum, a[at + SUM_ERROR] + b[bAt + SUM_ERROR] + roundingOf(a[at + SUM], b[bAt + SUM], sum));
-  a[at + COUNT] = count;
+  const error = a[at + SUM_ERROR] + b[bAt + SUM_ERROR] + roundingOf(a[at + SUM], b[bAt + SUM], sum);
+  const m2 = a[at + M2] + b[bAt + M2] + (shift * shift * aCount * bCount) / count;
+  if (Number.isFinite(sum + error + m2) && a[at + M2] >= 0 && b[bAt + M2] >= 0) {
+    setSum(a, at, sum, error);
+    a[at + COUNT] = count;
+    a[at + M2] = m2;
+  } else mergeLarge(a, at, b, bAt);
   if (b[bAt + MIN] < a[at + MIN]) a[at + MIN] = b[bAt + MIN];
   if (b[bAt + MAX] > a[at + MAX]) a[at + MAX] = b[bAt + MAX];
-  a[at + M2] = a[at + MIN] === a[at + MAX] ? 0 : a[at + M2] + b[bAt + M2] + (shift * shift * aCount * bCount) / count;
+  if (a[at + MIN] === a[at + MAX]) a[at + M2] = 0;
+}
+
+/** The count, the sum and the squares, where either side or the result overflows. */
+function mergeLarge(a: Float64Array, at: number, b: Float64Array, bAt: number): void {
+  const count = a[at + COUNT] + b[bAt + COUNT];
+  const [aShare, bShare] = [a[at + COUNT] / count, b[bAt + COUNT] / count];
+  const [aMean, bMean] = [meanOf(a, at), meanOf(b, bAt)];
+  const mean = Math.min(Math.max(aMean, bMean), Math.max(Math.min(aMean, bMean), aMean * aShare + bMean * bShare));
+  const deviation = Math.hypot(
+    deviationOf(a, at) * Math.sqrt(aShare),
+    deviationOf(b, bAt) * Math.sqrt(bShare),
+    (bMean / 2 - aMean / 2) * (2 * Math.sqrt(aShare * bShare)),
+  );
+  const [[aSum, aError], [bSum, bError]] = [scaledSumOf(a, at), scaledSumOf(b, bAt)];
+  const sum = aSum + bSum;
+  a[at + COUNT] = count;
+  setScaledSum(a, at, sum, aError + bError + roundingOf(aSum, bSum, sum), mean);
+  setDeviation(a, at, deviation);
+}
+
+/** Within the least and the greatest value, with no need to know them. */
+export function meanOf(cells: Float64Array, at: number): number {
+  const sum = cells[at + SUM];
+  const error = cells[at + SUM_ERROR];
+  if (Math.abs(sum) < LARGE) return quotientOf(sum, error, cells[at + COUNT]);
+  return Number.isFinite(sum) ? quotientOf(sum * SMALLER, error * SMALLER, cells[at + COUNT]) / SMALLER : error;
+}
+
+/** The standard deviation. `lostDegrees` is 1 for that of a sample. */
+export function deviationOf(cells: Float64Array, at: number, lostDegrees = 0): number {
+  const m2 = cells[at + M2];
+  const degrees = cells[at + COUNT] - lostDegrees;
+  return m2 >= 0 ? Math.sqrt(m2 / degrees) : -m2 * Math.sqrt(cells[at + COUNT] / degrees);
+}
+
+function varianceOf(cells: Float64Array, at: number, lostDegrees = 0): number {
+  const m2 = cells[at + M2];
+  return m2 >= 0 ? m2 / (cells[at + COUNT] - lostDegrees) : deviationOf(cells, at, lostDegrees) ** 2;
+}
+
+/** The count must be in place. */
+export function setDeviation(cells: Float64Array, at: number, deviation: number): void {
+  const m2 = deviation * deviation * cells[at + COUNT];
+  cells[at + M2] = Number.isFinite(m2) ? m2 : -deviation;
 }
 
 export type Statistic = keyof typeof STATISTICS;
@@ -100,15 +175,15 @@ export type Statistic = keyof typeof STATISTICS;
 export const STATISTICS = {
   count: (cells, at) => cells[at + COUNT],
   sum: (cells, at) => cells[at + SUM],
-  avg: (cells, at) => cells[at + SUM] / cells[at + COUNT],
+  avg: meanOf,
   min: (cells, at) => cells[at + MIN],
   max: (cells, at) => cells[at + MAX],
-  variance: (cells, at) => (cells[at + COUNT] > 1 ? cells[at + M2] / (cells[at + COUNT] - 1) : null),
-  stddev: (cells, at) => (cells[at + COUNT] > 1 ? Math.sqrt(cells[at + M2] / (cells[at + COUNT] - 1)) : null),
+  variance: (cells, at) => (cells[at + COUNT] > 1 ? varianceOf(cells, at, 1) : null),
+  stddev: (cells, at) => (cells[at + COUNT] > 1 ? deviationOf(cells, at, 1) : null),
   first: (cells, at) => cells[at + FIRST],
   last: (cells, at) => cells[at + LAST],
-  variancePop: (cells, at) => cells[at + M2] / cells[at + COUNT],
-  stddevPop: (cells, at) => Math.sqrt(cells[at + M2] / cells[at + COUNT]),
+  variancePop: (cells, at) => varianceOf(cells, at),
+  stddevPop: (cells, at) => deviationOf(cells, at),
 } satisfies Record<string, (cells: Float64Array, at: number) => number | null>;
 
 export const DEFAULT_STATISTICS: readonly Statistic[] = [
@@ -123,17 +198,24 @@ export const DEFAULT_STATISTICS: readonly Statistic[] = [
   'last',
 ];
 
-/** Knuth's two-sum: exactly what `total = a + b` lost. */
-function roundingOf(a: number, b: number, total: number): number {
-  const bPart = total - a;
-  return a - (total - bPart) + (b - bPart);
+function setSum(cells: Float64Array, at: number, sum: number, error: number): void {
+  const best = sum + error;
+  cells[at + SUM] = best;
+  cells[at + SUM_ERROR] = roundingOf(sum, error, best);
 }
 
-function setSum(cells: Float64Array, at: number, sum: number, error: number): void {
-  // The error of a sum that overflowed is NaN, and would hide the infinity.
-  const best = Number.isFinite(error) ? sum + error : sum;
-  cells[at + SUM] = best;
-  cells[at + SUM_ERROR] = Number.isFinite(best + error) ? roundingOf(sum, error, best) : 0;
+/** The sum and its error, times `SMALLER`. */
+function scaledSumOf(cells: Float64Array, at: number): [number, number] {
+  const [sum, error] = [cells[at + SUM], cells[at + SUM_ERROR]];
+  if (Number.isFinite(sum)) return [sum * SMALLER, error * SMALLER];
+  return [error * SMALLER * cells[at + COUNT], 0];
+}
+
+function setScaledSum(cells: Float64Array, at: number, sum: number, error: number, mean: number): void {
+  // The error of an infinite sum is NaN, and would hide the infinity.
+  setSum(cells, at, sum, error || 0);
+  cells[at + SUM] /= SMALLER;
+  cells[at + SUM_ERROR] = Number.isFinite(cells[at + SUM]) ? cells[at + SUM_ERROR] / SMALLER : mean;
 }
 
 export function compareTimes(a: Float64Array, at: number, b: Float64Array, bAt: number): number {

@@ -30,7 +30,10 @@ export class RowValues {
     if (count === 1) return sorted[0];
     const below = Math.min(count - 1, Math.max(1, Math.floor((which * (count + 1)) / 4)));
     const quarters = which * (count + 1) - below * 4;
-    const value = (sorted[below - 1] * (4 - quarters) + sorted[below] * quarters) / 4;
+    const [low, high] = [sorted[below - 1], sorted[below]];
+    const between = (scale: number): number =>
+      ((low / scale) * (4 - quarters) + (high / scale) * quarters) * (scale / 4);
+    const value = low === high ? low : Number.isFinite(between(1)) ? between(1) : between(16);
     return Math.min(sorted[count - 1], Math.max(sorted[0], value));
   }
 }

@@ -10,7 +10,7 @@ export const ROLLUP_COLUMNS = {
   field: ['string', 'The field that was summarised'],
   count: ['int64', 'How many finite numbers there were'],
   sum: ['double', 'Their sum'],
-  avg: ['double', 'sum / count'],
+  avg: ['double', 'Their mean'],
   min: ['double', 'The least'],
   max: ['double', 'The greatest'],
   stddev: ['double', 'Of the sample; null for one value'],

@@ -57,7 +57,12 @@ export function columnsFor(
   statistics: readonly StatisticColumn[],
   names: readonly RollupColumn[] = NAME_COLUMNS,
 ): RollupColumn[] {
-  return ['bucket_start', ...names, 'count', ...statistics];
+  return ['bucket_start', ...names, 'count', ...statistics, ...standInsFor(statistics)];
+}
+
+/** The columns that are decoded only where a sum or its squares have overflowed. */
+export function standInsFor(statistics: readonly StatisticColumn[]): RollupColumn[] {
+  return statistics.flatMap((name) => (name === 'sum' ? 'avg' : name === 'm2' ? 'stddev' : []));
 }
 
 /** Where `names` leaves out the session or the tags, all rows read as having none. */
@@ -148,16 +153,47 @@ function cellsOf(column: ColumnReader, from: number, to: number, statistics: rea
   const cells = length <= shared.length ? shared.fill(0, 0, length) : new Float64Array(length);
   if (length <= MOST_SHARED_CELLS) shared = cells;
   scatterCell(cells, cell.COUNT, fromInt64((column('count').values as BigInt64Array).subarray(from, to)));
+  const overflowed: StatisticColumn[] = [];
   for (const name of statistics) {
     if (name === 'first_ns' || name === 'last_ns')
       scatterTimes(cells, TIME_CELLS[name], (column(name).values as BigInt64Array).subarray(from, to));
-    else scatterCell(cells, DOUBLE_CELLS[name], (column(name).values as Float64Array).subarray(from, to));
+    else if (!scatterCell(cells, DOUBLE_CELLS[name], (column(name).values as Float64Array).subarray(from, to)))
+      overflowed.push(name);
   }
+  if (overflowed.includes('sum')) restoreMeans(cells, (column('avg').values as Float64Array).subarray(from, to));
+  if (overflowed.includes('m2')) restoreDeviations(cells, column('stddev'), from, to);
   return cells;
 }
 
-function scatterCell(cells: Float64Array, at: number, values: Float64Array): void {
-  for (let row = 0; row < values.length; row++) cells[row * cell.WIDTH + at] = values[row];
+/** Returns whether all are finite. */
+function scatterCell(cells: Float64Array, at: number, values: Float64Array): boolean {
+  let zero = 0;
+  for (let row = 0; row < values.length; row++) {
+    cells[row * cell.WIDTH + at] = values[row];
+    zero += values[row] * 0;
+  }
+  return zero === 0;
+}
+
+/** In format 1 the mean overflowed with the sum. Of two values, or of equal ones, it can be told from their bounds. */
+function restoreMeans(cells: Float64Array, means: Float64Array): void {
+  for (let row = 0, at = 0; row < means.length; row++, at += cell.WIDTH) {
+    if (Number.isFinite(cells[at + cell.SUM])) continue;
+    const [min, max] = [cells[at + cell.MIN], cells[at + cell.MAX]];
+    const areBoundsRead = min !== 0 || max !== 0;
+    const isMiddle = !Number.isFinite(means[row]) && areBoundsRead && (min === max || cells[at + cell.COUNT] === 2);
+    cells[at + cell.SUM_ERROR] = isMiddle ? min / 2 + max / 2 : means[row];
+  }
+}
+
+function restoreDeviations(cells: Float64Array, { rows, values }: ParquetColumn, from: number, to: number): void {
+  (values as Float64Array).forEach((ofSample, index) => {
+    const row = rows ? rows[index] : index;
+    const at = (row - from) * cell.WIDTH;
+    if (row < from || row >= to || Number.isFinite(cells[at + cell.M2])) return;
+    const count = cells[at + cell.COUNT];
+    cell.setDeviation(cells, at, ofSample * Math.sqrt((count - 1) / count));
+  });
 }
 
 function scatterTimes(cells: Float64Array, at: number, times: BigInt64Array): void {

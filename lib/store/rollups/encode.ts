@@ -31,22 +31,30 @@ function gatherTimes(cells: Float64Array, rows: Int32Array, at: number): BigInt6
   return times;
 }
 
-function averages(sums: Float64Array, counts: Float64Array): Float64Array {
-  const values = new Float64Array(sums.length);
-  for (let row = 0; row < values.length; row++) values[row] = sums[row] / counts[row];
+function averages(cells: Float64Array, rows: Int32Array): Float64Array {
+  const values = new Float64Array(rows.length);
+  for (let index = 0; index < rows.length; index++) values[index] = cell.meanOf(cells, rows[index] * WIDTH);
   return values;
 }
 
-function deviations(m2: Float64Array, counts: Float64Array): Pick<ParquetColumn, 'rows' | 'values'> {
-  const rows = new Uint32Array(m2.length);
-  const values = new Float64Array(m2.length);
+function deviations(cells: Float64Array, rows: Int32Array): Pick<ParquetColumn, 'rows' | 'values'> {
+  const present = new Uint32Array(rows.length);
+  const values = new Float64Array(rows.length);
   let count = 0;
-  for (let row = 0; row < m2.length; row++) {
-    if (counts[row] < 2) continue;
-    rows[count] = row;
-    values[count++] = Math.sqrt(m2[row] / (counts[row] - 1));
+  for (let index = 0; index < rows.length; index++) {
+    if (cells[rows[index] * WIDTH + cell.COUNT] < 2) continue;
+    present[count] = index;
+    values[count++] = cell.deviationOf(cells, rows[index] * WIDTH, 1);
   }
-  return { rows: count === m2.length ? null : rows.subarray(0, count), values: values.subarray(0, count) };
+  return { rows: count === rows.length ? null : present.subarray(0, count), values: values.subarray(0, count) };
+}
+
+/** What cells keep in place of a sum or squares that overflow, a file has in `avg` and `stddev`. */
+function showOverflows(sums: Float64Array, errors: Float64Array, m2: Float64Array): void {
+  for (let row = 0; row < sums.length; row++) {
+    if (!Number.isFinite(sums[row])) errors[row] = 0;
+    if (m2[row] < 0) m2[row] = Number.POSITIVE_INFINITY;
+  }
 }
 
 const BOUNDED: readonly RollupColumn[] = ['session', 'stream', 'field'];
@@ -99,7 +107,8 @@ function columnsOf(
 ): ParquetColumn[] {
   const gather = (at: number): Float64Array => gatherCell(cells, rows, at);
   const texts = (of: (series: Series) => string): CodedTexts => textsOfSeries(series, seriesIds, of);
-  const [counts, sums, m2] = [gather(cell.COUNT), gather(cell.SUM), gather(cell.M2)];
+  const [sums, errors, m2] = [gather(cell.SUM), gather(cell.SUM_ERROR), gather(cell.M2)];
+  showOverflows(sums, errors, m2);
   const contents: Record<RollupColumn, Pick<ParquetColumn, 'rows' | 'values'>> = {
     bucket_start: { values: toInt64(starts) },
     timezone: { values: { dictionary: [timezone], codes: new Int32Array(count) } },
@@ -107,16 +116,16 @@ function columnsOf(
     stream: { values: texts(({ source }) => source.stream) },
     tags: { values: texts(({ source }) => source.tags) },
     field: { values: texts(({ field }) => field) },
-    count: { values: toInt64(counts) },
+    count: { values: toInt64(gather(cell.COUNT)) },
     sum: { values: sums },
-    avg: { values: averages(sums, counts) },
+    avg: { values: averages(cells, rows) },
     min: { values: gather(cell.MIN) },
     max: { values: gather(cell.MAX) },
-    stddev: deviations(m2, counts),
+    stddev: deviations(cells, rows),
     first: { values: gather(cell.FIRST) },
     last: { values: gather(cell.LAST) },
     m2: { values: m2 },
-    sum_error: { values: gather(cell.SUM_ERROR) },
+    sum_error: { values: errors },
     first_ns: { values: gatherTimes(cells, rows, cell.FIRST_TIME) },
     last_ns: { values: gatherTimes(cells, rows, cell.LAST_TIME) },
   };

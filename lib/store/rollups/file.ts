@@ -13,7 +13,7 @@ import { RangedParquet } from '../ranged-parquet.js';
 import { decoding } from '../stored-segment.js';
 import type { RollupColumn } from './columns.js';
 import type { RowNames, StatisticColumn } from './decode.js';
-import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
+import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS, standInsFor } from './decode.js';
 import { siblingKey } from './keys.js';
 import type { RosterBatch } from './roster.js';
 import { decodeRoster, ofSessions } from './roster.js';
@@ -89,7 +89,10 @@ export class RollupFile {
 
   /** Throws `ConflictError` if the file was replaced since it was opened. */
   async fetch(choice: RowChoice): Promise<FetchedRows> {
-    const { filter, statistics = ALL_STATISTICS, unnamed = [] } = choice;
+    const { filter, statistics: wanted = ALL_STATISTICS, unnamed = [] } = choice;
+    // Format 1 has nothing else from which to tell the mean of a sum that overflowed.
+    const needsBounds = !this.batches && wanted.includes('sum');
+    const statistics = needsBounds ? [...new Set([...wanted, 'min', 'max'] as const)] : wanted;
     const names = NAME_COLUMNS.filter((name) => !unnamed.includes(name));
     const { rowGroups: layouts } = this.parquet.footer;
     let rowGroups = this.choose(choice);
@@ -97,6 +100,8 @@ export class RollupFile {
     const remembers =
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
     const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics, names), remembers);
+    // Only what was decoded is remembered, and the rest would be fetched again each time.
+    for (const index of remembers ? rowGroups : []) for (const name of standInsFor(statistics)) chunk(index, name);
     return (into, regrouping) => {
       for (const index of rowGroups)
         absorbRowGroup(
