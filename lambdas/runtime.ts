@@ -8,7 +8,8 @@ import { lambdaContext } from '../lib/platform/aws/context.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import type { Context } from '../lib/platform/platform.js';
 import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
-import { eventOf, WORK_BUDGET_MS } from '../lib/store/ledgers/work.js';
+import { eventOf } from '../lib/store/ledgers/events.js';
+import { WORK_BUDGET_MS } from '../lib/store/ledgers/work.js';
 
 export const context: Context = lambdaContext();
 

@@ -9,6 +9,7 @@ const STATUS_OF_CODE: Readonly<Record<string, number>> = {
   not_found: 404,
   method_not_allowed: 405,
   conflict: 409,
+  parked: 409,
   invalid_configuration: 500,
   limit_exceeded: 413,
   not_deployed: 503,

@@ -217,6 +217,8 @@ export const ReplayResult = sameAs<reply.ReplayResult>()(
     resent: count,
     stillBad: count.describe('Would be set aside again as they are'),
     alreadyResent: count,
+    unparked: count.optional().describe('Spans that stages had parked, and now try again'),
+    sessions: z.record(text, text).optional().describe('For each closed session, the one that its samples went into'),
     next,
   }),
 );

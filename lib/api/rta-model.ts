@@ -10,8 +10,8 @@ import { formatMs, formatTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { digestOf } from '../store/keys.js';
-import type { SessionSummary } from '../store/sessions/closed.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
+import type { SessionSummary } from '../store/sessions/shelf.js';
 import type * as schemas from './reply-schemas.js';
 
 type RtaSession = z.output<typeof schemas.RtaSession>;

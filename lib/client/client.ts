@@ -162,7 +162,9 @@ export class MillraceClient {
   }
 
   /** Yields the counts of each step. `session` takes the samples of closed sessions. */
-  replay(query: { readonly reason?: OneOrMore; readonly session?: string } = {}): AsyncGenerator<reply.ReplayResult> {
+  replay(
+    query: { readonly reason?: OneOrMore; readonly session?: string; readonly fromSession?: string } = {},
+  ): AsyncGenerator<reply.ReplayResult> {
     return this.pages('/replay', query, 'POST');
   }
 

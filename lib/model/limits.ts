@@ -27,6 +27,8 @@ export const LIMITS = {
   sessionsPerGroup: 10_000,
   channelsPerSession: 50_000,
   channelsPerGroup: 200_000,
+  /** What every cut of a group has to hold in memory, and now and then to write. */
+  nameBytesPerGroup: 64 * MIB,
   heldSamplesPerGroup: 4_000_000,
   groupsPerDataset: 64,
   intervalDays: 31,

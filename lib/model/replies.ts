@@ -110,6 +110,10 @@ export interface ReplayResult {
   /** Would be set aside again as they are. */
   readonly stillBad: number;
   readonly alreadyResent: number;
+  /** Spans that stages had parked, and now try again. */
+  readonly unparked?: number;
+  /** For each closed session, the one that its samples went into. */
+  readonly sessions?: Readonly<Record<string, string>>;
   readonly next: string | null;
 }
 

@@ -22,6 +22,8 @@ export interface Sizes {
   readonly days: number;
   /** A cut with fewer channels than this spells them all out, which spares its readers a request. */
   readonly catalogue: number;
+  /** More silent sessions than this, or more silent channels in one session, go on the shelf. */
+  readonly silent: number;
   /** Rows in a rollup file's row group: about what reading one channel costs. */
   readonly rowGroup: number;
   /** Channels in a rollup file's batch: about what changing one source costs. */
@@ -44,6 +46,7 @@ export const SIZES: Sizes = {
   streams: 200,
   days: 64,
   catalogue: 500,
+  silent: 1000,
   rowGroup: 4096,
   batch: 16_384,
   rollupFile: 1_000_000,

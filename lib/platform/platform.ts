@@ -154,7 +154,7 @@ export interface Timer {
   readonly dueMs: number;
 }
 
-export type Metric = 'RecordsSetAside' | 'OverdueSeconds';
+export type Metric = 'RecordsSetAside' | 'FailedWork' | 'OverdueSeconds';
 
 /** Never given sample data or tokens. */
 export interface Log {

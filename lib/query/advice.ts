@@ -2,9 +2,13 @@
 
 import { greatest } from '../model/collections.js';
 import type { Dataset } from '../model/config/types.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { maySplit } from '../store/dataset-shapes.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
+import { describeParked } from '../store/ledgers/parked.js';
+import { levelPrefix } from '../store/rollups/keys.js';
+import { formerLevels } from '../store/rollups/level-files.js';
 
 export async function adviceOn(context: Context, dataset: Dataset, ledgers: readonly Ledger[]): Promise<string[]> {
   const advice: string[] = [];
@@ -12,6 +16,15 @@ export async function adviceOn(context: Context, dataset: Dataset, ledgers: read
   if (largest !== undefined && !(await maySplit(context, dataset))) {
     advice.push(
       `A rollup file has ${largest.toLocaleString('en-US')} rows, and each change copies all of it. Set rollups.split: true, once no program counts on a span having only one file for each group.`,
+    );
+  }
+  const zone = Zone.of(dataset.timezone);
+  for (const { parked = [] } of ledgers) advice.push(...parked.map((each) => describeParked(each, zone)));
+  const former = await formerLevels(context, dataset);
+  if (former.length > 0) {
+    const folders = former.map((level) => levelPrefix(dataset, level)).join(' and ');
+    advice.push(
+      `${folders} no longer get new data, since rollups.levels leaves out ${former.join(' and ')}. millrace rebuild removes the files that can be worked out again.`,
     );
   }
   return advice;

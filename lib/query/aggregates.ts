@@ -29,7 +29,7 @@ import type { Ledger } from '../store/ledgers/ledger.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
 import { spanOfRaw } from '../store/raw/parts.js';
 import { levelFiles } from '../store/rollups/level-files.js';
-import { findSession } from '../store/sessions/sessions.js';
+import { findSessionState } from '../store/sessions/sessions.js';
 import { readBuckets } from './buckets.js';
 import { keyOf, pageTrimmer } from './page-trimmer.js';
 import { badCursor, type Chosen, type Entry, type Listing, numbersOf } from './paging.js';
@@ -93,7 +93,7 @@ async function spanOfData(
   sessions: readonly string[] | undefined,
 ): Promise<Span> {
   const ofSession = async (name: string): Promise<Span | undefined> => {
-    const range = (await findSession(context, dataset, name))?.range;
+    const range = (await findSessionState(context, dataset, name))?.range;
     return range && spanOf(BigInt(range[0]), BigInt(range[1]));
   };
   const found = sessions

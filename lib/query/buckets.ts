@@ -1,15 +1,21 @@
 // The statistics of each bucket of a period, merged from a stored level or from raw samples.
 
 import { groupsHolding } from '../model/config/lookup.js';
-import { InputError, quote } from '../model/errors.js';
+import { InputError, quote, StoredDataError } from '../model/errors.js';
+import { isLevel } from '../model/stages.js';
 import { Rollup } from '../model/statistics/rollup.js';
 import { bucketAt, type Level, PERIODS, tiles } from '../model/time/calendar.js';
+import { overlaps } from '../model/time/span.js';
+import type { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { keptFrom } from '../store/ledgers/expired.js';
+import type { Ledger } from '../store/ledgers/ledger.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
+import { parkedError } from '../store/ledgers/parked.js';
 import { freshStretches } from './fresh.js';
-import type { BucketQuery } from './sources.js';
+import type { BucketQuery, Stretch } from './sources.js';
 import { stretchesOf } from './sources.js';
+import type { Step } from './steps.js';
 import { stepsOf } from './steps.js';
 
 /** Whole buckets. No later batch has one that starts before `reached`. */
@@ -46,7 +52,12 @@ export async function* readBuckets(context: Context, query: BucketQuery): AsyncG
     let rollup = new Rollup();
     let done = whole.span.from;
     for (const stretch of freshStretches(ledgers, dataset, zone, whole)) {
-      for await (const { fromMs, addTo } of stepsOf(context, query, groups, stretch)) {
+      for await (const { fromMs, addTo } of mindingParked(
+        ledgers,
+        zone,
+        stretch,
+        stepsOf(context, query, groups, stretch),
+      )) {
         const reached = bucketAt(zone, period, Math.max(fromMs, stretch.span.from)).from;
         if (reached > done) {
           const [finished, rest] = rollup.splitAt(reached);
@@ -58,5 +69,30 @@ export async function* readBuckets(context: Context, query: BucketQuery): AsyncG
       }
     }
     yield { rollup, reached: whole.span.to };
+  }
+}
+
+/** A parked span is worked out from finer data like any that is owed, unless that fails too, or would end this process. */
+async function* mindingParked(
+  ledgers: readonly Ledger[],
+  zone: Zone,
+  { span }: Stretch,
+  steps: AsyncIterable<Step>,
+): AsyncGenerator<Step> {
+  const parked = ledgers
+    .flatMap((ledger) => ledger.parked ?? [])
+    .filter((each) => isLevel(each.stage) && overlaps(each, span));
+  const fatal = parked.find(({ isFatal }) => isFatal);
+  if (fatal) throw parkedError(fatal, zone);
+  const explain = (error: unknown): never => {
+    throw parked.length > 0 && error instanceof StoredDataError ? parkedError(parked[0], zone) : error;
+  };
+  try {
+    for await (const step of steps)
+      yield parked.length === 0
+        ? step
+        : { ...step, addTo: (rollup) => Promise.resolve(rollup).then(step.addTo).catch(explain) };
+  } catch (error) {
+    explain(error);
   }
 }

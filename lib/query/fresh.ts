@@ -8,7 +8,7 @@ import type { Span } from '../model/time/span.js';
 import { ALL_TIME, coalesce, intersect, isEmpty, overlaps } from '../model/time/span.js';
 import type { Zone } from '../model/time/zone.js';
 import { REBUILD } from '../store/ledgers/debts.js';
-import { keptFrom } from '../store/ledgers/expired.js';
+import { keptFrom, wholeFromOf } from '../store/ledgers/expired.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 import type { Stretch } from './sources.js';
 
@@ -21,7 +21,10 @@ export function freshStretches(
 ): Stretch[] {
   if (!isLevel(stretch.source)) return [stretch];
   // A rebuild's rows are as good as they ever were, and working them all out could take for ever.
-  const debts = ledgers.flatMap((ledger) => ledger.debts.filter(({ cut }) => cut !== REBUILD));
+  const debts = ledgers.flatMap((ledger) => [
+    ...ledger.debts.filter(({ cut }) => cut !== REBUILD),
+    ...(ledger.parked ?? []),
+  ]);
 
   /** Nothing if some of the span has no data that is both whole and up to date. */
   const from = (index: number, span: Span): Stretch[] | undefined => {
@@ -50,10 +53,6 @@ export function freshStretches(
     return attempts.reduce<Stretch[] | undefined>((found, span) => found ?? from(index - 1, span), undefined) ?? [];
   });
   return around(level, stretch.span, fresh);
-}
-
-function wholeFromOf(ledgers: readonly Ledger[], level: Level): number {
-  return Math.max(keptFrom(ledgers, level), ...ledgers.flatMap(({ partialBefore }) => partialBefore[level] ?? []));
 }
 
 function wholeBucketsFrom(zone: Zone, level: Level, ms: number): number {

@@ -14,8 +14,8 @@ import { withChannels } from '../store/cuts/cuts.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { firstDaysWithData, partsOfDay } from '../store/raw/parts.js';
 import { RawReader } from '../store/raw/raw-reader.js';
-import { listClosedSessions } from '../store/sessions/closed.js';
 import { findSession, readArchived } from '../store/sessions/sessions.js';
+import { listShelvedSessions } from '../store/sessions/shelf.js';
 
 export interface SeenSource extends Source {
   readonly fields: readonly { readonly name: string; readonly hasNumbers: boolean }[];
@@ -52,8 +52,8 @@ export async function suggestSession(context: Context, dataset: Dataset, name: s
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
   const near = name.slice(0, LIMITS.nameLength).toWellFormed() || undefined;
   const closed = await Promise.all([
-    listClosedSessions(context, dataset, near, NEIGHBOURS),
-    near ? listClosedSessions(context, dataset, near, NEIGHBOURS, true) : [],
+    listShelvedSessions(context, dataset, near, NEIGHBOURS),
+    near ? listShelvedSessions(context, dataset, near, NEIGHBOURS, true) : [],
   ]);
   const sessions = [...archived.flatMap(({ state }) => state.sessions), ...closed.flat()];
   return suggestion(
@@ -91,7 +91,7 @@ export async function surveyDataset(context: Context, dataset: Dataset, span: Sp
     },
     IN_PARALLEL,
   );
-  const listed = await listClosedSessions(context, dataset, undefined, SURVEYED_CLOSED_SESSIONS + 1, true);
+  const listed = await listShelvedSessions(context, dataset, undefined, SURVEYED_CLOSED_SESSIONS + 1, true);
   const closed = await pMap(listed, ({ name }) => findSession(context, dataset, name), IN_PARALLEL);
   const survey = surveyOf([...current.flat(), ...closed.filter((session) => session !== undefined)]);
   if (listed.length <= SURVEYED_CLOSED_SESSIONS) return survey;

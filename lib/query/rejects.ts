@@ -11,8 +11,8 @@ import { decodeTags } from '../model/source.js';
 import { formatMs, formatTime } from '../model/time/instants.js';
 import type { Context } from '../platform/platform.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
-import type { SetAside, SetAsideReason } from '../store/rejects/rejects.js';
-import { readRejects, SET_ASIDE_MESSAGES } from '../store/rejects/rejects.js';
+import type { SetAside } from '../store/rejects/rejects.js';
+import { messageOfLabel, readRejects, reasonOf } from '../store/rejects/rejects.js';
 import { type Entry, type Key, type Listing, numbersOf } from './paging.js';
 
 const ROWS_PER_BATCH = 1024;
@@ -37,7 +37,7 @@ export function listRejects(
     for await (const setAside of setAsideFrom(context, dataset, from)) {
       yield [{ at: setAside.position }];
       for (const [index, section] of setAside.sections.entries())
-        if (reasons?.includes(section.label) ?? true) yield entriesOf(setAside, section, [index]);
+        if (reasons?.includes(reasonOf(section.label)) ?? true) yield entriesOf(setAside, section, [index]);
     }
   };
 }
@@ -51,8 +51,8 @@ function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section,
   }
   const [{ session, stream, tags }] = section.sources;
   const common = {
-    reason: section.label,
-    message: SET_ASIDE_MESSAGES[section.label as SetAsideReason],
+    reason: reasonOf(section.label),
+    message: messageOfLabel(section.label),
     setAsideAt,
     session,
     stream,

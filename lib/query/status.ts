@@ -31,17 +31,28 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
     const sinceMs = least(groups.flatMap(({ lags }) => lags[index].sinceMs ?? [])) ?? nowMs;
     return [stage, Math.max(0, nowMs - sinceMs) / 1000];
   });
+  const failed = groups.flatMap(({ ledger }) => ledger.failed ?? []);
   const duplicate = sumOf(groups, ({ ledger }) => ledger.replaced);
   return {
     dataset: dataset.name,
-    stored: sumOf(groups, ({ state }) => state.counts.accepted - state.heldSamples) - duplicate,
+    stored:
+      sumOf(groups, ({ state }) => state.counts.accepted - state.heldSamples) -
+      duplicate -
+      sumOf(failed, ({ samples }) => samples),
     late: sumOf(groups, ({ state }) => state.counts.late),
     duplicate,
     rounded: sumOf(groups, ({ state }) => state.counts.rounded),
-    setAside: totalsOf(groups.map(({ state }) => state.counts.setAside)),
+    setAside: totalsOf([
+      ...groups.map(({ state }) => state.counts.setAside),
+      ...failed.map(({ records }) => ({ failed: records })),
+    ]),
     heldBack: sumOf(groups, ({ head }) => head.heldSamples),
     repeatedBatches: sumOf(groups, ({ state }) => state.counts.repeatedBatches),
-    openSessions: sumOf(groups, ({ state }) => state.sessions.filter((session) => session.state === 'open').length),
+    openSessions: sumOf(
+      groups,
+      ({ state }) =>
+        state.sessions.filter((session) => session.state === 'open').length + (state.counts.shelvedSessions ?? 0),
+    ),
     lagSeconds: Object.fromEntries(lagSeconds),
     advice: await adviceOn(
       context,

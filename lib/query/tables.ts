@@ -1,11 +1,15 @@
 import { compare, lowerBound } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Rows } from '../model/columns/rows.js';
+import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import type { TableRow } from '../model/replies.js';
 import { formatTime, spanOf } from '../model/time/instants.js';
+import { overlaps } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
+import { readLedgers } from '../store/ledgers/ledger.js';
+import { parkedError, parkedOf } from '../store/ledgers/parked.js';
 import { readTable } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
 import { compareKeys, type Entry, type Listing, startOf } from './paging.js';
@@ -34,6 +38,9 @@ export function listTableRows(
   };
   return async function* (position) {
     const start = startOf(position, range.start);
+    const parked = (await readLedgers(context, groupsOf(dataset))).flatMap((ledger) => parkedOf(ledger, 'tables'));
+    const needed = parked.find((span) => overlaps(span, spanOf(start, range.end - 1n)));
+    if (needed) throw parkedError(needed, zone);
     for await (const { rows } of readTable(context, dataset, table, spanOf(start, range.end - 1n))) {
       const end = lowerBound(rows.times, range.end);
       for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {

@@ -29,43 +29,53 @@ const {
   samples,
   replies,
   failures,
+  unreadable,
 } = PREFIXES;
 const ANY = '*';
 const { logs, heads, datasets } = PARTITIONS;
 const [ledgers, entered, parts] = [PARTITIONS.ledgers(ANY), PARTITIONS.entered(ANY), PARTITIONS.parts(ANY)];
 
+const trials = PARTITIONS.trials(ANY);
+const OF_STAGES = [ledgers, trials];
+
 export const ACCESS: Readonly<Record<Handler, Access>> = {
   flush: {
-    reads: [blocks, windows],
-    writes: [blocks, windows],
-    putsItems: [logs, entered, heads, datasets, PARTITIONS.claims(ANY), PARTITIONS.commands(ANY)],
+    reads: [blocks, windows, sessions],
+    writes: [blocks, windows, unreadable],
+    putsItems: [trials, logs, entered, heads, datasets, PARTITIONS.claims(ANY), PARTITIONS.commands(ANY)],
     publishes: true,
     setsTimers: true,
     writesInbox: true,
   },
   archive: {
     reads: [windows, raw],
-    writes: [raw, rejects, sessions],
-    putsItems: [ledgers, parts, PARTITIONS.sessions(ANY), PARTITIONS.replacements(ANY)],
+    writes: [raw, rejects, sessions, unreadable],
+    putsItems: [...OF_STAGES, parts, PARTITIONS.sources(ANY), PARTITIONS.sessions(ANY), PARTITIONS.replacements(ANY)],
     publishes: true,
   },
-  rollups: { reads: [raw, summaries, agg], writes: [summaries, agg], putsItems: [ledgers], publishes: true },
+  rollups: {
+    reads: [raw, summaries, agg],
+    writes: [summaries, agg],
+    deletes: [agg],
+    putsItems: OF_STAGES,
+    publishes: true,
+  },
   tables: {
     reads: [raw, intervals, tables],
     writes: [intervals, tables],
-    putsItems: [ledgers, PARTITIONS.intervals(ANY)],
+    putsItems: [...OF_STAGES, PARTITIONS.intervals(ANY)],
     publishes: true,
   },
   samples: {
     reads: [raw, schemas, samples],
     writes: [schemas, samples],
-    putsItems: [ledgers, PARTITIONS.samples(ANY)],
+    putsItems: [...OF_STAGES, PARTITIONS.samples(ANY)],
     publishes: true,
   },
-  postgres: { reads: [tables], putsItems: [ledgers], publishes: true },
+  postgres: { reads: [tables], putsItems: OF_STAGES, publishes: true },
   sweep: {
-    reads: [windows],
-    deletes: [blocks, windows, raw, summaries, agg, samples],
+    reads: [windows, rejects],
+    deletes: [blocks, windows, rejects, raw, summaries, agg, samples],
     putsItems: [ledgers, logs, entered],
     deletesItems: [parts],
     publishes: true,
@@ -73,10 +83,10 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   api: {
-    reads: [windows, raw, rejects, sessions, agg, tables, replies, failures],
+    reads: [windows, raw, rejects, sessions, summaries, agg, tables, replies, failures],
     writes: [replies],
     deletes: [failures],
-    putsItems: [ledgers, datasets],
+    putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],
     publishes: true,
     writesInbox: true,
   },

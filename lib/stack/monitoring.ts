@@ -45,6 +45,7 @@ export class Monitoring extends Construct {
       });
     const iteratorAge = functions.flush.metric('IteratorAge', { statistic: 'Maximum', period });
     const [overdue, setAside] = [own('OverdueSeconds', 'Maximum'), own('RecordsSetAside', 'Sum')];
+    const describe = (runbook: string): string => `See "${runbook}" in Millrace's docs/operations.md`;
     const alarm = (
       name: string,
       runbook: string,
@@ -52,7 +53,7 @@ export class Monitoring extends Construct {
       threshold: number,
       options: Partial<AlarmProps> = {},
     ): void => {
-      const alarmDescription = `See "${runbook}" in Millrace's docs/operations.md`;
+      const alarmDescription = describe(runbook);
       const usual = { evaluationPeriods: 2, treatMissingData: TreatMissingData.NOT_BREACHING };
       this.alarms.push(new Alarm(this, name, { metric, threshold, alarmDescription, ...usual, ...options }));
     };
@@ -65,6 +66,16 @@ export class Monitoring extends Construct {
     // The sweep reports this every minute, so silence means that the sweep is down.
     alarm('OverdueWork', 'Overdue work', overdue, 600, { treatMissingData: TreatMissingData.BREACHING });
     alarm('Rejects', 'Rejects', setAside, 100);
+    // Input is set aside only once, so one period is enough. The sweep keeps reporting what is parked.
+    this.alarms.push(
+      new Alarm(this, 'FailedWork', {
+        metric: own('FailedWork', 'Sum'),
+        threshold: 1,
+        evaluationPeriods: 1,
+        treatMissingData: TreatMissingData.NOT_BREACHING,
+        alarmDescription: describe('Failed work'),
+      }),
+    );
     for (const [stage, { deadLetters }] of Object.entries(queues)) {
       alarm(`DeadLetters${stage}`, 'Dead letters', deadLetters.metricApproximateNumberOfMessagesVisible({ period }), 1);
     }

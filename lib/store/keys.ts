@@ -17,6 +17,8 @@ export const PREFIXES = {
   tables: 'tables/',
   samples: 'samples/',
   replies: 'replies/',
+  /** Copies of the blocks and cuts that were set aside because they could not be read. */
+  unreadable: 'unreadable/',
   /** Where Lambda itself puts a batch that it has given up. */
   failures: 'aws/lambda/',
 } as const;
@@ -38,6 +40,8 @@ export const PARTITIONS = {
   parts: under('parts'),
   replacements: under('replaced'),
   sessions: under('sessions'),
+  sources: under('sources'),
+  trials: under('trials'),
   intervals: under('intervals'),
   samples: under('samples'),
 } as const;

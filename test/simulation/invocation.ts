@@ -1,6 +1,7 @@
 // One run of one Lambda: its own view of the platform, through which every call may fail.
 
 import { Cache } from '../../lib/platform/cache.js';
+import { withOutagesMarked } from '../../lib/platform/outage.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 
 export class InjectedFault extends Error {}
@@ -23,7 +24,7 @@ export class Invocation {
           (...args) => this.call(`${name}.${method}`, args, () => service[method](...args)),
         ]),
       );
-    this.context = {
+    this.context = withOutagesMarked({
       ...world.context,
       cache: world.dice.chance(this.faults.coldStart) ? new Cache() : world.context.cache,
       objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
@@ -33,7 +34,7 @@ export class Invocation {
       setTimer: (...args) => this.call('setTimer', args, () => world.context.setTimer(...args)),
       now: () => world.clock.nowMs + skewMs,
       sleep: (ms) => world.clock.sleep(ms, this),
-    };
+    });
   }
 
   get faults() {

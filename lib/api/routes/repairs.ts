@@ -8,12 +8,13 @@ import { isEmpty } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { recordShape } from '../../store/dataset-shapes.js';
 import { REBUILD } from '../../store/ledgers/debts.js';
+import { eventOf } from '../../store/ledgers/events.js';
 import { readLedger, readLedgers, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
-import { eventOf } from '../../store/ledgers/work.js';
+import { REASONS } from '../../store/rejects/rejects.js';
 import { datasetOf, PAGE, RANGE, rangeOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { enumOf, list, parsed } from '../query-string.js';
-import { REPLAY_REASONS, replay } from '../replay.js';
+import { replay } from '../replay/replay.js';
 import { json } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, READ, type Route, route, WRITE } from '../route.js';
@@ -29,7 +30,7 @@ async function startRebuild(call: Call<typeof RANGE>): Promise<Response> {
     if ((await readLedger(context, group)).ledger.archivedCut === 0) continue;
     await recordShape(context, dataset);
     await updateLedger(context, group, (ledger, stamp) =>
-      withDebts(ledger, stages, [span], { cut: REBUILD, sinceMs: context.now(), stamp }),
+      withDebts({ ...ledger, rebuilding: span }, stages, [span], { cut: REBUILD, sinceMs: context.now(), stamp }),
     );
     await context.publish([eventOf('WorkOwed', group, { wakes: derivedStagesOf(dataset), urgent: true })]);
   }
@@ -69,8 +70,9 @@ export const REPAIR_ROUTES: readonly Route[] = [
     path: `${DATASET_PATH}/replay`,
     summary: 'Resend what was set aside or failed. Nothing is resent twice',
     query: {
-      reason: list(enumOf(REPLAY_REASONS), 'Only for this reason; failed is the batches that Lambda gave up'),
+      reason: list(enumOf(REASONS), 'Only for this reason; failed is all work that was given up, parked spans too'),
       session: parsed((name) => checkName(name, 'session'), 'The session that takes the samples of closed ones'),
+      fromSession: parsed((name) => checkName(name, 'session'), 'Only what was set aside from this session'),
       cursor: PAGE.cursor,
     },
     replies: {
@@ -87,6 +89,7 @@ export const REPAIR_ROUTES: readonly Route[] = [
           dataset: datasetOf(call),
           reasons: query.reason,
           intoSession,
+          fromSession: query.fromSession,
           cursor: query.cursor,
           isOutOfTime,
         }),

@@ -15,8 +15,8 @@ import { listSamples } from '../../query/samples.js';
 import { listWindows, type WindowQuery } from '../../query/windows.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
-import type { SessionSummary } from '../../store/sessions/closed.js';
-import { channelsOf, findSession, listSessions } from '../../store/sessions/sessions.js';
+import { channelsOf, findSessionState, listSessions } from '../../store/sessions/sessions.js';
+import type { SessionSummary } from '../../store/sessions/shelf.js';
 import {
   datasetOf,
   FILTER,
@@ -97,7 +97,7 @@ async function windowQueryOf(call: Call<typeof WINDOW_QUERY>): Promise<WindowQue
     firstCut = ledger.archivedCut + 1,
     lastCut = 0,
     state = 'open',
-  } = (await findSession(call.context, dataset, session)) ?? {};
+  } = (await findSessionState(call.context, dataset, session)) ?? {};
   return { groups, session, firstCut, lastCut: state === 'open' ? Number.POSITIVE_INFINITY : lastCut };
 }
 

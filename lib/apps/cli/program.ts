@@ -173,7 +173,8 @@ function addActions(program: Command): void {
     .command('replay')
     .description('resend what was set aside or failed; nothing is resent twice')
     .option('--reason <reasons>', 'only for these reasons, or failed', list)
-    .option('--session <name>', 'the session that takes the samples of closed ones')
+    .option('--session <name>', 'the session that takes the samples of a closed one')
+    .option('--from-session <name>', 'only what was set aside from this session')
     .action(calling(replay, true));
 }
 

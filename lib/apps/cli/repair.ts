@@ -1,5 +1,7 @@
 import type { RangeQuery } from '../../client/client.js';
 import { sleep } from '../../client/retry.js';
+import { sumOf } from '../../model/collections.js';
+import { quote } from '../../model/errors.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import type { Connected } from './connect.js';
 import { counted, note, showProgress } from './output.js';
@@ -25,15 +27,29 @@ export async function rebuild({ client }: Connected, { start, end, within }: Ran
 
 export async function replay(
   { client }: Connected,
-  { reason, session }: { readonly reason?: string[]; readonly session?: string },
+  {
+    reason,
+    session,
+    fromSession,
+  }: { readonly reason?: string[]; readonly session?: string; readonly fromSession?: string },
 ): Promise<void> {
-  const totals = { resent: 0, alreadyResent: 0, stillBad: 0 };
-  for await (const step of client.replay({ reason, session })) {
-    for (const key of ['resent', 'alreadyResent', 'stillBad'] as const) totals[key] += step[key];
+  const totals = { resent: 0, alreadyResent: 0, stillBad: 0, unparked: 0 };
+  const successors = new Map<string, string>();
+  const setAside = async (): Promise<number> => sumOf(Object.values((await client.status()).setAside), Number);
+  const before = await setAside();
+  for await (const step of client.replay({ reason, session, fromSession })) {
+    for (const key of ['resent', 'alreadyResent', 'stillBad', 'unparked'] as const) totals[key] += step[key] ?? 0;
+    for (const pair of Object.entries(step.sessions ?? {})) successors.set(...pair);
     showProgress(`Resent ${counted(totals.resent, 'record')}`);
   }
-  if (totals.resent > 0) await client.flush();
+  if (totals.resent + totals.unparked > 0) await client.flush();
+  for (const [closed, successor] of successors)
+    note(`The samples of the closed session ${quote(closed)} go into ${quote(successor)}.`);
+  const { advice = [] } = await client.status();
+  if (totals.unparked > 0) note([`Tried ${counted(totals.unparked, 'parked span')} again.`, ...advice].join('\n'));
+  const again = totals.resent > 0 ? (await setAside()) - before : 0;
+  const meanwhile = again > 0 ? ` Set aside meanwhile, of these or others: ${again}; see millrace rejects.` : '';
   note(
-    `Resent ${counted(totals.resent, 'record')}. Resent before: ${totals.alreadyResent}. Left, since they would be set aside again: ${totals.stillBad}.`,
+    `Resent ${counted(totals.resent, 'record')}. Resent before: ${totals.alreadyResent}. Left, since they would be set aside again: ${totals.stillBad}.${meanwhile}`,
   );
 }

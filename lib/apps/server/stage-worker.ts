@@ -12,6 +12,7 @@ import { runStage } from '../../pipeline/stages.js';
 import { Cache } from '../../platform/cache.js';
 import { objectsIn } from '../../platform/local/folder.js';
 import { LOCAL_SHARD } from '../../platform/local/inbox.js';
+import { withOutagesMarked } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
 import type { StageWorkerData } from './stage-thread.js';
@@ -30,7 +31,7 @@ const main = connectThreads<MainCalls, StageCalls>(required(parentPort, 'to run 
   run: (stage, dataset, index) => runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
 });
 
-const context: Context = {
+const context: Context = withOutagesMarked({
   config,
   sizes: SIZES,
   cache: new Cache(),
@@ -49,4 +50,4 @@ const context: Context = {
   now: Date.now,
   sleep: (ms) => sleep(ms),
   newId: randomUUID,
-};
+});

@@ -103,12 +103,25 @@ export function fieldsByRow(rows: Rows): [string, Value][][] {
 }
 
 /** Roughly the memory that rows take, in samples. */
-export function weightOf({ times, columns }: Rows): number {
+export function weightOf(rows: Rows & Partial<Pick<Run, 'source'> & Pick<Frame, 'sources'>>): number {
+  const { times, columns, source, sources = source ? [source] : [] } = rows;
   const textWeight = (texts: readonly string[]): number => sumOf(texts, (text) => 2 + (text.length >> 3));
+  const valueWeight = (column: Column): number =>
+    column.kind === 'text' ? textWeight(column.values) : column.values.length;
   return (
     times.length +
-    sumOf(columns, (column) => (column.kind === 'text' ? textWeight(column.values) : column.values.length))
+    sumOf(columns, (column) => valueWeight(column) + nameWeight(column.field.length)) +
+    sumOf(sources, weightOfNames)
   );
+}
+
+export function weightOfNames({ session, stream, tags }: Source): number {
+  return nameWeight(session.length + stream.length + tags.length);
+}
+
+/** Names of the usual length are lost among their samples. */
+function nameWeight(length: number): number {
+  return (length >> 7) << 4;
 }
 
 export function spanOfRun(run: Run): Span {

@@ -115,6 +115,7 @@ const dataset = section({
     windows: retentionMs.prefault('7d'),
     raw: retentionMs,
     samples: retentionMs,
+    rejects: retentionMs,
     ...(Object.fromEntries(LEVELS.map((level) => [level, retentionMs])) as Record<Level, typeof retentionMs>),
   }),
   samples: z.boolean().default(true),

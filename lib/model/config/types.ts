@@ -48,7 +48,9 @@ export interface Dataset {
   readonly tables: readonly TableDefinition[];
 }
 
-export type Retained = 'windows' | 'raw' | 'samples' | Level;
+/** What expires behind a watermark, since stages may be at work on it. */
+export type Watermarked = 'windows' | 'raw' | 'samples' | Level;
+export type Retained = Watermarked | 'rejects';
 
 export interface Description {
   readonly units?: string;

@@ -1,6 +1,7 @@
 // The out-of-order buffer: only the newest buckets stay open, judged record by record in order of arrival.
 
 import { upTo } from '../../model/collections.js';
+import { withField } from '../../model/columns/derive.js';
 import { concatRows, filterRows } from '../../model/columns/rearrange.js';
 import type { Run } from '../../model/columns/rows.js';
 import { sortByTime } from '../../model/columns/runs.js';
@@ -8,7 +9,6 @@ import type { Group } from '../../model/config/lookup.js';
 import { bucketAt, PERIODS, typicalMs } from '../../model/time/calendar.js';
 import { formatTime, msOf, nsOf } from '../../model/time/instants.js';
 import type { SessionState } from '../../store/cuts/state.js';
-import { withField } from './derive.js';
 
 /** Holds a folded record's own time. */
 export const ORIGINAL_TIME_FIELD = 'original_time';

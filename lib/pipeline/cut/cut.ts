@@ -1,26 +1,27 @@
 // Making one cut: read its inputs, decide, write its object, commit, announce.
 
-import pMap from 'p-map';
 import { runOf } from '../../formats/segment/layout.js';
-import { groupBy } from '../../model/collections.js';
-import { filterRows } from '../../model/columns/rearrange.js';
+import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { formatTime } from '../../model/time/instants.js';
-import { IN_PARALLEL } from '../../platform/operations.js';
+import { isOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
+import { ConflictError } from '../../platform/platform.js';
 import type { StoredCutMeta } from '../../store/cuts/catalogue.js';
 import { catalogueOf, createCut, readCut } from '../../store/cuts/cuts.js';
-import type { UncutBlock } from '../../store/cuts/due.js';
 import { advanceHead, type Head, readHead } from '../../store/cuts/head.js';
-import { ROLES } from '../../store/cuts/state.js';
+import { recall } from '../../store/cuts/recall.js';
+import { addCount, ROLES } from '../../store/cuts/state.js';
 import { recordResults } from '../../store/inbox/commands.js';
-import { cutKey, digestOf } from '../../store/keys.js';
+import { cutKey } from '../../store/keys.js';
+import { eventOf } from '../../store/ledgers/events.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
-import { eventOf } from '../../store/ledgers/work.js';
-import { readBlock } from '../../store/logs/blocks.js';
-import { closedAmong } from '../../store/sessions/closed.js';
-import { type Arrival, decideCut } from './decide.js';
+import type { Failure } from '../../store/trials.js';
+import { attemptNarrowly, middleNumber } from '../../store/trials.js';
+import { readBlocks } from './arrivals.js';
+import { decideCut } from './decide.js';
 import type { CutPlan } from './plan.js';
+import { endingAt, pastBlocks } from './plan.js';
 import { findRepeats } from './repeats.js';
 
 const WINDOWS_PER_EVENT = 50;
@@ -29,9 +30,8 @@ const WINDOWS_PER_EVENT = 50;
 export async function makeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<Head> {
   let meta: StoredCutMeta;
   try {
-    meta = await writeCut(context, group, head, plan);
+    meta = await writeCutNarrowly(context, group, head, plan);
   } catch (error) {
-    // A worker that was overtaken may find its inputs deleted.
     const current = await readHead(context, group);
     if (current.cut > head.cut) return current;
     throw error;
@@ -61,68 +61,80 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
   return current;
 }
 
-async function writeCut(context: Context, group: Group, head: Head, plan: CutPlan): Promise<StoredCutMeta> {
-  const [previous, blocks, { ledger }] = await Promise.all([
+/** Each round of a `failure` sets more aside: the rows that arrived; what is held back too; and last the blocks, unread. */
+async function writeCut(
+  context: Context,
+  group: Group,
+  head: Head,
+  plan: CutPlan,
+  failure?: Failure,
+): Promise<StoredCutMeta> {
+  const [previous, { arrivals, unread }, { ledger }] = await Promise.all([
     readCut(context, group, head.cut, (label) => label === ROLES.held),
-    pMap(plan.blocks, (block) => readArrivals(context, group, block, plan.timeMs), IN_PARALLEL),
+    readBlocks(context, group, plan, failure),
     readLedger(context, group),
   ]);
-  // The sort is stable, so ties go by shard and then by sequence.
-  const arrivals = blocks.flat().sort((a, b) => a.delivery.arrivalMs - b.delivery.arrivalMs);
   const repeats = await findRepeats(context, group, arrivals);
-  const closedEarlier = await closedAmong(context, group.dataset, unknownSessions(previous.meta, arrivals));
   const catalogue = await catalogueOf(context, group, previous.meta);
   const { state } = previous.meta;
+  // A command that waits for its other copies acts in a later cut, and its session may leave the state meanwhile.
+  const commands = [...state.commands, ...arrivals.map(({ delivery }) => delivery)].flatMap(
+    ({ command }) => command?.sessions ?? [],
+  );
+  const sources = arrivals.flatMap(({ delivery, frames }) =>
+    [delivery.ends ?? [], ...frames.map((frame) => frame.sources)].flat(),
+  );
+  const { sessions, returned, closed } = await recall(
+    context,
+    group,
+    state.sessions.map((session) => catalogue.unpack(session)),
+    sources,
+    commands,
+  );
+  const counts = { ...state.counts, shelvedSessions: (state.counts.shelvedSessions ?? 0) - returned };
+  if (unread.length > 0) addCount(counts.setAside, 'failed', unread.length);
   const cut = decideCut({
     group,
-    plan,
-    previous: {
-      ...previous.meta,
-      state: { ...state, sessions: state.sessions.map((session) => catalogue.unpack(session)) },
-    },
+    plan:
+      unread.length > 0
+        ? pastBlocks(
+            plan,
+            unread.map(({ block }) => block),
+          )
+        : plan,
+    previous: { ...previous.meta, state: { ...state, sessions, counts } },
     held: previous.sections.map(runOf),
     arrivals,
     repeats,
-    archivedCut: ledger.archivedCut,
-    closedEarlier,
+    ledger,
+    closedEarlier: closed,
+    mostSilent: context.sizes.silent,
+    failure: failure && { cause: failure.cause, takesHeld: failure.round > 1 },
   });
   const meta = catalogue.pack(cut.meta, context.sizes.catalogue);
-  const committed = await createCut(context, group, meta, cut.sections);
+  const committed = await createCut(context, group, meta, [...cut.sections, ...unread.map(({ note }) => note)]);
   if (committed === meta && cut.setAsideRecords > 0) context.log.metric('RecordsSetAside', cut.setAsideRecords);
   return committed;
 }
 
-/** A cut takes what arrived after the last cut's time, up to and including its own. Either bound can fall within a block. */
-async function readArrivals(context: Context, group: Group, block: UncutBlock, upToMs: number): Promise<Arrival[]> {
-  const { deliveries, sections } = await readBlock(context, block.key, group);
-  const byDelivery = groupBy(sections, ({ label }) => Number(label));
-  const isTaken = (arrivalMs: number): boolean => arrivalMs > block.afterMs && arrivalMs <= upToMs;
-  const isTakenWhole = !block.isPartlyCut && block.lastMs <= upToMs;
-  return deliveries.flatMap((delivery, index) => {
-    if (delivery.group !== group.id) return [];
-    const all = byDelivery.get(index) ?? [];
-    const frames = isTakenWhole
-      ? all
-      : all.map((frame) => filterRows(frame, (row) => isTaken((frame.arrivals as Float64Array)[row])));
-    const arrival = {
-      place: digestOf(`${block.key} ${index}`),
-      frames: frames.filter((frame) => frame.times.length > 0),
-    };
-    if (isTaken(delivery.arrivalMs)) return [{ ...arrival, delivery }];
-    // Its last record falls into a later cut, and so do its ends and its command.
-    return arrival.frames.length > 0 ? [{ ...arrival, delivery: { group: group.id, arrivalMs: upToMs } }] : [];
+/** A cut that keeps failing is made to end earlier, down to one millisecond of arrivals. That is then set aside. */
+function writeCutNarrowly(context: Context, group: Group, head: Head, plan: CutPlan): Promise<StoredCutMeta> {
+  const from = least(plan.blocks.map(({ firstMs }) => firstMs)) ?? plan.timeMs;
+  const dueMs = plan.blocks.length > 0 ? from + group.dataset.window.periodMs : (head.wakeAtMs ?? plan.timeMs);
+  return attemptNarrowly(context, group, {
+    name: 'cut',
+    whole: { from, to: plan.timeMs + 1 },
+    dueMs: dueMs + context.config.stream.batchingWindowMs,
+    middleOf: middleNumber,
+    reachedBy: ({ timeMs }) => timeMs + 1,
+    async attempt({ to }, failure) {
+      try {
+        return await writeCut(context, group, head, endingAt(plan, head, to - 1), failure);
+      } catch (error) {
+        // A worker that was overtaken may find its inputs deleted, which says nothing against them.
+        if (isOutage(error) || (await readHead(context, group)).cut === head.cut) throw error;
+        throw new ConflictError('Another worker has made the cut', { cause: error });
+      }
+    },
   });
-}
-
-function unknownSessions(previous: StoredCutMeta, arrivals: readonly Arrival[]): string[] {
-  // A command that waits for its other copies acts in a later cut, and its session may close meanwhile.
-  const names = new Set(previous.state.commands.flatMap(({ command }) => command.sessions ?? []));
-  for (const { delivery, frames } of arrivals) {
-    for (const sources of [delivery.ends ?? [], ...frames.map((frame) => frame.sources)])
-      for (const { session } of sources) names.add(session);
-    for (const session of delivery.command?.sessions ?? []) names.add(session);
-  }
-  for (const { name } of previous.state.sessions) names.delete(name);
-  names.delete('');
-  return [...names];
 }

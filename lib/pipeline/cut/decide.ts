@@ -2,21 +2,29 @@
 import { type Section, sectionOf } from '../../formats/segment/layout.js';
 import { greatest, groupBy, least, sumOf } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
-import { type Frame, lastTime, type Run } from '../../model/columns/rows.js';
+import { type Frame, lastTime, type Run, sampleCount } from '../../model/columns/rows.js';
 import { runsOfFrames } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
 import { LIMITS } from '../../model/limits.js';
-import { DEFAULT_NAME, groupOf } from '../../model/source.js';
+import type { Source } from '../../model/source.js';
+import { DEFAULT_NAME, groupOf, NO_TAGS, sourceKey } from '../../model/source.js';
 import { SECOND_MS } from '../../model/time/duration.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
-import { type CutMeta, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
+import { ALL_TIME } from '../../model/time/span.js';
+import type { TimeBounds } from '../../store/cuts/admission.js';
+import { refusalForTime, timeBoundsOf } from '../../store/cuts/admission.js';
+import type { Moment } from '../../store/cuts/room.js';
+import { Room } from '../../store/cuts/room.js';
+import { type CutMeta, newSession, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
 import { type CommandResult, type Outcome, RESULT_LIFETIME_MS } from '../../store/inbox/commands.js';
 import type { Command } from '../../store/inbox/markers.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { holdsRefusals } from '../../store/rejects/refusals.js';
 import type { SetAsideReason } from '../../store/rejects/rejects.js';
 import type { CutPlan } from './plan.js';
 import { type CutScope, SessionCut } from './session.js';
+import { dropShelvedSources, isOnShelf, markForShelf } from './shelving.js';
 import { ORDINALS_PER_DELIVERY, Tally } from './tally.js';
 import type { Occasion } from './verdict.js';
 import { verdictOn } from './verdict.js';
@@ -37,9 +45,12 @@ export interface CutInput {
   readonly held: readonly Run[];
   readonly arrivals: readonly Arrival[];
   readonly repeats: ReadonlySet<Arrival>;
-  /** Closed sessions are forgotten once they are archived. These are the ones among them that this cut meets. */
-  readonly archivedCut: number;
+  readonly ledger: Ledger;
+  /** The closed sessions that this cut meets, among those that have left the state. */
   readonly closedEarlier: ReadonlySet<string>;
+  readonly mostSilent: number;
+  /** For a cut that keeps failing: why, and whether what is held back is set aside along with what arrived. */
+  readonly failure?: { readonly cause: string; readonly takesHeld: boolean };
 }
 
 export interface Cut {
@@ -47,6 +58,8 @@ export interface Cut {
   readonly sections: readonly Section[];
   readonly setAsideRecords: number;
 }
+
+const MOST_WAITING_BYTES = 4 * 1024 * 1024;
 
 export function decideCut(input: CutInput): Cut {
   return new Cutter(input).decide();
@@ -57,25 +70,34 @@ class Cutter {
   private readonly sessions = new Map<string, SessionCut>();
   private readonly closed: Set<string>;
   private readonly timeMs: number;
+  private readonly bounds: TimeBounds;
+  private readonly ending = new Set<string>();
+  private readonly moment: { -readonly [Fact in keyof Moment]: Moment[Fact] };
   private waiting: WaitingCommand[];
 
   constructor(private readonly input: CutInput) {
-    const { state, head, timeMs } = input.previous;
-    const open = state.sessions.filter((session) => session.state === 'open');
-    const held = groupBy(input.held, (run) => run.source.session);
-    this.scope = {
-      group: input.group,
-      cut: head.cut + 1,
-      tally: new Tally(state),
-      channelCount: sumOf(open, (session) => session.channelCount),
-    };
-    for (const session of open)
+    const { group, previous, ledger, failure } = input;
+    const { state, head, timeMs } = previous;
+    this.timeMs = Math.max(timeMs, input.plan.timeMs);
+    this.bounds = timeBoundsOf(group.dataset, head, ledger);
+    this.moment = { timeMs: this.timeMs, newest: nsOf(ALL_TIME.from), ending: this.ending };
+    const room = new Room(
+      () => new Set([...state.sessions, ...[...this.sessions.values()].map((session) => session.state)]),
+      this.moment,
+    );
+    const tally = new Tally(state);
+    this.scope = { group, cut: head.cut + 1, timeMs: this.timeMs, tally, room };
+    if (failure?.takesHeld) {
+      for (const run of input.held) tally.putAside(run, `failed:${failure.cause}`);
+      tally.counts.accepted -= sumOf(input.held, sampleCount);
+    }
+    const held = groupBy(failure?.takesHeld ? [] : input.held, (run) => run.source.session);
+    for (const session of state.sessions.filter((each) => each.state === 'open'))
       this.sessions.set(session.name, new SessionCut(session, held.get(session.name) ?? [], this.scope));
     this.closed = new Set([
       ...input.closedEarlier,
       ...state.sessions.filter((session) => session.state !== 'open').map(({ name }) => name),
     ]);
-    this.timeMs = Math.max(timeMs, input.plan.timeMs);
     this.waiting = state.commands.filter(({ arrivalMs }) => arrivalMs > this.timeMs - RESULT_LIFETIME_MS);
   }
 
@@ -85,7 +107,18 @@ class Cutter {
     this.waiting = this.waiting.filter((waiting) => !complete.includes(waiting));
     const commands = complete.map(({ command }) => command);
     const results = commands.map((command) => ({ id: command.id, outcome: this.outcomeOf(command) }));
+    const { archivedCut } = this.input.ledger;
+    // Windows name their sources by position, so none may go once they are made.
+    for (const { state } of this.sessions.values()) dropShelvedSources(state, archivedCut);
     this.handOn(commands);
+    const shelving = {
+      cut: this.scope.cut,
+      archivedCut,
+      dataset: this.input.group.dataset,
+      moment: this.moment,
+      mostSilent: this.input.mostSilent,
+    };
+    markForShelf([...this.sessions.values()], shelving);
     return this.result(results);
   }
 
@@ -111,54 +144,66 @@ class Cutter {
           });
       }
     }
-    const timely = runsOfFrames(frames)
-      .map((run) => this.withinTimeBounds(run))
-      .filter((run) => run.times.length > 0);
-    for (const [name, runs] of groupBy(timely, (run) => run.source.session)) {
-      const session = this.sessionFor(name);
-      if (session) session.takeIn(runs);
-      else for (const run of runs) tally.putAside(run, this.closed.has(name) ? 'session_closed' : 'too_many_sessions');
-    }
+    for (const { ends = [] } of admitted) for (const source of ends) this.ending.add(sourceKey(source));
+    this.takeInRuns(runsOfFrames(frames));
     for (const { ends = [], command, arrivalMs } of admitted) {
-      for (const source of ends) this.sessionFor(source.session)?.end(source, arrivalMs);
+      for (const source of ends) {
+        const session = this.sessionFor(source.session, [source]);
+        if (session instanceof SessionCut) session.end(source, arrivalMs);
+      }
       if (command) this.noteCopy(command, arrivalMs);
     }
   }
 
-  private withinTimeBounds(run: Run): Run {
-    const { maxFutureMs, retentionMs } = this.input.group.dataset;
-    const { horizonMs = Number.NEGATIVE_INFINITY } = this.input.previous.head;
-    const { raw = Number.POSITIVE_INFINITY } = retentionMs;
-    const arrivals = run.arrivals as Float64Array;
-    const [firstMs, lastMs] = [msOf(run.times[0]), msOf(lastTime(run))];
-    if (
-      firstMs >= Math.max(horizonMs, this.timeMs - raw) &&
-      arrivals.every((arrivalMs) => lastMs <= arrivalMs + maxFutureMs)
-    )
-      return run;
-    const reasons = Array.from(run.times, (time, row): SetAsideReason | undefined => {
-      if (msOf(time) > arrivals[row] + maxFutureMs) return 'future';
-      return msOf(time) < Math.max(horizonMs, arrivals[row] - raw) ? 'expired' : undefined;
-    });
-    for (const reason of ['future', 'expired'] as const)
-      this.scope.tally.putAside(
-        filterRows(run, (row) => reasons[row] === reason),
-        reason,
+  private takeInRuns(runs: readonly Run[]): void {
+    const { tally } = this.scope;
+    const { failure } = this.input;
+    if (failure) {
+      for (const run of runs) tally.putAside(run, `failed:${failure.cause}`);
+      return;
+    }
+    const timely = runs
+      .map((run) => this.withinTimeBounds(run))
+      .filter((run) => run.times.length > 0 && !this.isVoid(run));
+    this.moment.newest = least([nsOf(this.timeMs), greatest(timely.map(lastTime)) ?? this.moment.newest]) as bigint;
+    for (const [name, own] of groupBy(timely, (run) => run.source.session)) {
+      const session = this.sessionFor(
+        name,
+        own.map(({ source }) => source),
       );
-    return filterRows(run, (row) => reasons[row] === undefined);
+      if (session instanceof SessionCut) session.takeIn(own);
+      else for (const run of own) tally.putAside(run, session);
+    }
   }
 
-  /** Nothing if it is closed, or would be one too many. */
-  private sessionFor(name: string): SessionCut | undefined {
+  /** Rows with no value say only that their source is there. That is not worth keeping for ever new tags. */
+  private isVoid({ columns, source }: Run): boolean {
+    return columns.length === 0 && source.tags !== NO_TAGS && !this.sessions.get(source.session)?.knows(source);
+  }
+
+  private withinTimeBounds(run: Run): Run {
+    const { bounds, timeMs } = this;
+    const arrivals = run.arrivals as Float64Array;
+    const lastMs = msOf(lastTime(run));
+    const isAhead = arrivals.some((arrivalMs) => lastMs > arrivalMs + bounds.dataset.maxFutureMs);
+    if (!isAhead && !refusalForTime(bounds, msOf(run.times[0]), timeMs)) return run;
+    const labels = Array.from(run.times, (time, row) => refusalForTime(bounds, msOf(time), arrivals[row]));
+    for (const label of new Set(labels))
+      if (label)
+        this.scope.tally.putAside(
+          filterRows(run, (row) => labels[row] === label),
+          label,
+        );
+    return filterRows(run, (row) => labels[row] === undefined);
+  }
+
+  /** The session, made if need be, or the reason why it takes nothing. */
+  private sessionFor(name: string, sources: readonly Source[]): SessionCut | SetAsideReason {
     const known = this.sessions.get(name);
-    if (known || this.closed.has(name) || this.sessions.size >= LIMITS.sessionsPerGroup) return known;
-    const { cut } = this.scope;
-    const counters = { channelCount: 0, windowCount: 0, lastArrivalMs: 0, lastNewMs: 0 };
-    const session = new SessionCut(
-      { name, state: 'open', sources: [], startedMs: this.timeMs, firstCut: cut, lastCut: cut, ...counters },
-      [],
-      this.scope,
-    );
+    if (known) return known;
+    const reason = this.closed.has(name) ? 'session_closed' : this.scope.room.takeSession(name, sources);
+    if (reason) return reason;
+    const session = new SessionCut(newSession(name, this.timeMs, this.scope.cut), [], this.scope);
     this.sessions.set(name, session);
     return session;
   }
@@ -182,13 +227,13 @@ class Cutter {
     const { dataset } = group;
     const sessions = [...this.sessions.values()];
     const oldestUncut = least(sessions.flatMap(({ state }) => state.uncutSinceMs ?? [])) ?? Number.POSITIVE_INFINITY;
-    const holdsTooMuch = previous.head.heldSamples > LIMITS.heldSamplesPerGroup;
+    const holdsTooMuch = (previous.head.heldWeight ?? previous.head.heldSamples) > LIMITS.heldSamplesPerGroup;
     const occasion: Occasion = {
       dataset,
       timeMs: this.timeMs,
       commands,
       isPeriodUp: plan.isFull || oldestUncut + dataset.window.periodMs <= this.timeMs,
-      mostHeldSamples: holdsTooMuch ? LIMITS.heldSamplesPerGroup / sessions.length : Number.POSITIVE_INFINITY,
+      mostHeldWeight: holdsTooMuch ? LIMITS.heldSamplesPerGroup / sessions.length : Number.POSITIVE_INFINITY,
     };
     for (const session of sessions) {
       const { handsOn, ends } = verdictOn(session, occasion);
@@ -210,23 +255,36 @@ class Cutter {
   }
 
   private result(results: readonly CommandResult[]): Cut {
-    const { previous, plan, group, archivedCut } = this.input;
+    const { previous, plan, group, ledger } = this.input;
+    const { archivedCut, reopened } = ledger;
     const { tally, cut } = this.scope;
-    const sessions = [...this.sessions.values()];
+    const sessions = [...this.sessions.values()].filter(({ state }) => !isOnShelf(state, archivedCut));
+    tally.counts.shelvedSessions =
+      (tally.counts.shelvedSessions ?? 0) + this.sessions.size - sessions.length || undefined;
     const held = sessions.flatMap((session) => session.pending);
     const { raw } = group.dataset.retentionMs;
-    const horizonMs = greatest([previous.head.horizonMs, raw && this.timeMs - raw].filter((ms) => ms !== undefined));
+    const horizonMs = greatest([this.bounds.horizonMs, raw && this.timeMs - raw].filter((ms) => ms !== undefined));
     const unarchived = previous.state.sessions.filter(
       (session) => !this.sessions.has(session.name) && session.lastCut > archivedCut,
     );
     const heldSamples = sumOf(sessions, (session) => session.pendingSamples);
+    const weight = sumOf(sessions, (session) => session.pendingWeight);
+    const heldWeight = weight > heldSamples ? weight : undefined;
     const meta: CutMeta = {
-      head: { cut, cursors: plan.cursors, wakeAtMs: this.wakeTime(sessions), heldSamples, horizonMs },
+      head: {
+        cut,
+        cursors: plan.cursors,
+        wakeAtMs: this.wakeTime(sessions),
+        heldSamples,
+        heldWeight,
+        horizonMs,
+        reopened,
+      },
       timeMs: this.timeMs,
       state: {
         sessions: [...unarchived, ...sessions.map(({ state }) => state)],
         producers: tally.producersAt(this.timeMs),
-        commands: this.waiting,
+        commands: newestThatFit(this.waiting),
         counts: tally.counts,
         heldSamples,
       },
@@ -246,4 +304,14 @@ class Cutter {
 
 function isComplete({ command, copiesIn }: WaitingCommand): boolean {
   return copiesIn.length >= command.copies;
+}
+
+/** Commands whose other copies never come wait for a day, and must not fill the state meanwhile. */
+function newestThatFit(commands: readonly WaitingCommand[]): WaitingCommand[] {
+  let bytes = 0;
+  const fits = (command: WaitingCommand): boolean => {
+    bytes += JSON.stringify(command).length;
+    return bytes <= MOST_WAITING_BYTES;
+  };
+  return commands.toReversed().filter(fits).reverse();
 }

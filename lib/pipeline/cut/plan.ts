@@ -37,3 +37,26 @@ export function planCut(sizes: Sizes, { logs, live, frontierMs }: LogView, group
       live.every((shard) => shard.isOpen) && uncut.every((block) => isOpen(block.shardId) || block.lastMs <= timeMs),
   };
 }
+
+/** The same cut, taking only what arrived up to a time. */
+export function endingAt(plan: CutPlan, head: Head, timeMs: number): CutPlan {
+  if (timeMs >= plan.timeMs) return plan;
+  const cursors = Object.entries(plan.cursors).map(([shardId, ms]) => [
+    shardId,
+    Math.max(head.cursors[shardId] ?? 0, Math.min(ms, timeMs)),
+  ]);
+  return {
+    timeMs,
+    blocks: plan.blocks.filter(({ firstMs }) => firstMs <= timeMs),
+    cursors: Object.fromEntries(cursors),
+    isFull: false,
+    coversClosedShards: false,
+  };
+}
+
+/** The same cut, after which these blocks count as taken whole. */
+export function pastBlocks(plan: CutPlan, blocks: readonly UncutBlock[]): CutPlan {
+  const cursors = { ...plan.cursors };
+  for (const { shardId, lastMs } of blocks) cursors[shardId] = Math.max(cursors[shardId] ?? 0, lastMs);
+  return { ...plan, cursors };
+}

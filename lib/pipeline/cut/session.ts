@@ -1,15 +1,17 @@
 // One session during one cut: it takes in what arrived, and hands on what the window rule allows.
 import { getOrAdd, greatest, least, lowerBound, sumOf, upTo } from '../../model/collections.js';
-import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
+import { withDerivedFields } from '../../model/columns/derive.js';
+import { sliceRows } from '../../model/columns/rearrange.js';
 import type { Column } from '../../model/columns/rows.js';
-import { lastTime, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
+import { lastTime, type Run, sampleCount, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
-import { LIMITS } from '../../model/limits.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
+import { lateRowsOf } from '../../store/cuts/admission.js';
+import type { Room } from '../../store/cuts/room.js';
+import { withinRoom } from '../../store/cuts/room.js';
 import { KIND_BITS, type SessionState, type SourceState, type WindowHeader } from '../../store/cuts/state.js';
 import { applyBuffer } from './buffer.js';
-import { withDerivedFields } from './derive.js';
 import { isActive, unheardStreams, windowEnd } from './rule.js';
 import type { Tally } from './tally.js';
 
@@ -18,7 +20,8 @@ export interface CutScope {
   readonly group: Group;
   readonly cut: number;
   readonly tally: Tally;
-  channelCount: number;
+  readonly timeMs: number;
+  readonly room: Room;
 }
 
 export class SessionCut {
@@ -41,15 +44,29 @@ export class SessionCut {
     return sumOf(this.pending, sampleCount);
   }
 
+  /** Its samples, with long texts counted by their size. */
+  get pendingWeight(): number {
+    return sumOf(this.pending, (run) => weightOf(run) - run.times.length);
+  }
+
+  knows(source: Source): boolean {
+    return this.sources.has(sourceKey(source));
+  }
+
   takeIn(arrived: readonly Run[]): void {
-    const { group, tally } = this.scope;
+    const { group, tally, room } = this.scope;
+    // Rows that are set aside show just as well that the session is alive.
+    for (const { arrivals } of arrived) this.noteAlive(boundsOf(arrivals)[1]);
     const derived = arrived.map((run) => withDerivedFields(group.dataset, run));
     const buffered = applyBuffer(group, this.state, derived, (run) => tally.putAside(run, 'too_old'));
     const fresh: Run[] = [];
     for (const candidate of buffered) {
-      const run = this.withinChannelLimit(this.withoutDroppedLate(candidate));
+      const known = this.sources.get(sourceKey(candidate.source));
+      const run = withinRoom(room, known, this.withoutDroppedLate(candidate), (refused, reason) =>
+        tally.putAside(refused, reason),
+      );
       if (run.times.length === 0) continue;
-      const lateRows = this.lateRowsOf(run);
+      const lateRows = lateRowsOf(this.state, run);
       const [late, punctual] = [sliceRows(run, 0, lateRows), sliceRows(run, lateRows, run.times.length)];
       this.register(run);
       tally.noteLate(late);
@@ -63,11 +80,10 @@ export class SessionCut {
   }
 
   end(source: Source, arrivalMs: number): void {
-    // A source that only ever ends has no channel, so the limits on channels would not bound the state.
-    if (this.sources.has(sourceKey(source)) || this.sources.size < LIMITS.channelsPerSession)
-      this.sourceState(source).hasEnded = true;
+    // An end holds no sample, so where there is no room for its source, nothing is lost with it.
+    if (this.knows(source) || !this.scope.room.takeChannels(source, false, [])) this.heard(source).hasEnded = true;
     this.state.uncutSinceMs ??= arrivalMs;
-    this.state.lastArrivalMs = Math.max(this.state.lastArrivalMs, arrivalMs);
+    this.noteAlive(arrivalMs);
   }
 
   /** Makes the session's one window of this cut: by the rule, or of all that is pending. */
@@ -86,13 +102,16 @@ export class SessionCut {
     this.pending = pending.flatMap((run, index) =>
       ends[index] < run.times.length ? [sliceRows(run, ends[index], run.times.length)] : [],
     );
-    state.last = String(last);
+    // One fast clock must not make the others late.
+    const passed =
+      last <= cutTime ? last : greatest(runs.flatMap(({ times }) => times[lowerBound(times, cutTime + 1n) - 1] ?? []));
+    if (passed !== undefined) state.last = String(passed);
     state.lastCut = scope.cut;
     const header = {
       session: state.name,
       number: ++state.windowCount,
       first: String(first),
-      last: state.last,
+      last: String(last),
       stepNs: settings.stepNs,
     };
     const revisits = (state.range && first <= BigInt(state.range[1])) || undefined;
@@ -103,6 +122,7 @@ export class SessionCut {
   close(as: 'closed' | 'abandoned'): void {
     if (this.state.name === DEFAULT_NAME) return;
     this.state.state = as;
+    this.state.shelvedCut = undefined;
     this.state.lastCut = this.scope.cut;
   }
 
@@ -110,6 +130,8 @@ export class SessionCut {
   reset(): boolean {
     if (this.pending.length > 0 || this.late.length > 0) return false;
     this.state.last = undefined;
+    this.state.shelvedCut = undefined;
+    this.state.shelved &&= { unended: 0 };
     this.state.newestBucketMs = undefined;
     for (const source of this.state.sources) {
       source.reached = undefined;
@@ -118,50 +140,34 @@ export class SessionCut {
     return true;
   }
 
-  private lateRowsOf(run: Run): number {
-    return this.state.last === undefined ? 0 : lowerBound(run.times, BigInt(this.state.last) + 1n);
-  }
-
   private withoutDroppedLate(run: Run): Run {
     const { group, tally } = this.scope;
     if (group.dataset.window.late === 'merge') return run;
-    const lateRows = this.lateRowsOf(run);
+    const lateRows = lateRowsOf(this.state, run);
     const late = sliceRows(run, 0, lateRows);
     tally.noteLate(late);
     tally.putAside(late, 'late');
     return sliceRows(run, lateRows, run.times.length);
   }
 
-  /** If the run's new fields do not all fit, the rows that have one are set aside, whole. */
-  private withinChannelLimit(run: Run): Run {
-    const room = Math.min(
-      LIMITS.channelsPerSession - this.state.channelCount,
-      LIMITS.channelsPerGroup - this.scope.channelCount,
-    );
-    if (run.columns.length <= room) return run;
-    const known = new Set(this.sources.get(sourceKey(run.source))?.channels.map(([field]) => field));
-    const unknown = run.columns.filter((column) => !known.has(column.field));
-    if (new Set(unknown.map((column) => column.field)).size <= room) return run;
-    const isRefused = new Uint8Array(run.times.length);
-    for (const column of unknown)
-      for (let index = 0; index < column.values.length; index++) isRefused[rowOf(column, index)] = 1;
-    this.scope.tally.putAside(
-      filterRows(run, (row) => isRefused[row] === 1),
-      'too_many_channels',
-    );
-    return filterRows(run, (row) => isRefused[row] === 0);
+  private noteAlive(arrivalMs: number): void {
+    this.state.lastArrivalMs = Math.max(this.state.lastArrivalMs, arrivalMs);
+    this.state.shelvedCut = undefined;
   }
 
-  private sourceState(source: Source): SourceState {
-    return getOrAdd(this.sources, sourceKey(source), () => {
+  private heard(source: Source): SourceState {
+    const state = getOrAdd(this.sources, sourceKey(source), () => {
       const created = { stream: source.stream, tags: source.tags, channels: [] };
       this.state.sources.push(created);
       return created;
     });
+    state.heardMs = this.scope.timeMs;
+    state.shelvedCut = undefined;
+    return state;
   }
 
   private register(run: Run): void {
-    const source = this.sourceState(run.source);
+    const source = this.heard(run.source);
     source.hasEnded = undefined;
     if (source.reached === undefined || BigInt(source.reached) < lastTime(run)) source.reached = String(lastTime(run));
     const isKnown = ({ field, kind }: Column, position: number): boolean =>
@@ -174,22 +180,16 @@ export class SessionCut {
     const channels = new Map(source.channels.map((channel) => [channel[0], channel]));
     let hasChanged = false;
     for (const { field, kind } of columns) {
-      const [, id = this.nextChannelId(), kinds = 0] = channels.get(field) ?? [];
+      const [, id = this.state.channelCount++, kinds = 0] = channels.get(field) ?? [];
       hasChanged ||= (kinds & KIND_BITS[kind]) === 0;
       channels.set(field, [field, id, kinds | KIND_BITS[kind]]);
     }
     if (hasChanged) source.channels = [...channels.values()];
   }
 
-  private nextChannelId(): number {
-    this.scope.channelCount++;
-    return this.state.channelCount++;
-  }
-
   private noteArrivals({ arrivals: all }: Run, { arrivals: punctual }: Run): void {
     const { state } = this;
-    const [oldest, newest] = boundsOf(all);
-    state.lastArrivalMs = Math.max(state.lastArrivalMs, newest);
+    const [oldest] = boundsOf(all);
     state.lastNewMs = Math.max(state.lastNewMs, boundsOf(punctual)[1]);
     state.uncutSinceMs = Math.min(state.uncutSinceMs ?? oldest, oldest);
   }

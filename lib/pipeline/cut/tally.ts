@@ -9,7 +9,8 @@ import { addCount, type Counts, type GroupState, type ProducerState } from '../.
 import { senderNumber } from '../../store/ledgers/replacements.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { frameOfRefusals, refusalsOf } from '../../store/rejects/refusals.js';
-import type { SetAsideReason } from '../../store/rejects/rejects.js';
+import type { SetAsideLabel } from '../../store/rejects/rejects.js';
+import { reasonOf } from '../../store/rejects/rejects.js';
 
 /** Within a cut, a row's ordinal also says which delivery it came in. */
 export const ORDINALS_PER_DELIVERY = 2 ** 26;
@@ -73,9 +74,10 @@ export class Tally {
     }
   }
 
-  putAside(run: Run, reason: SetAsideReason): void {
+  putAside(run: Run, label: SetAsideLabel): void {
     if (run.times.length === 0) return;
-    this.setAside.push(sectionOf(run, reason));
+    const reason = reasonOf(label);
+    this.setAside.push(sectionOf(run, label));
     addCount(this.counts.setAside, reason, run.times.length);
     this.forEachProducer(run, (producer) => addCount(producer.setAside, reason, 1));
   }

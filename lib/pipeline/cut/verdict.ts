@@ -17,12 +17,12 @@ export interface Occasion {
   readonly commands: readonly Command[];
   /** False for a cut made for a command or a deadline, which leaves the other sessions to their own period. */
   readonly isPeriodUp: boolean;
-  /** While a group holds back too much, a session that holds more samples than this waits no longer. */
-  readonly mostHeldSamples: number;
+  /** While a group holds back too much, a session that holds more than this waits no longer. */
+  readonly mostHeldWeight: number;
 }
 
 /** The first case that fits decides. */
-export function verdictOn({ state, pending, pendingSamples }: SessionCut, occasion: Occasion): Verdict {
+export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasion: Occasion): Verdict {
   const { dataset, timeMs, commands } = occasion;
   const { window, abandonAfterMs = Number.POSITIVE_INFINITY } = dataset;
   const isAsked = (action: Command['action']): boolean =>
@@ -31,8 +31,9 @@ export function verdictOn({ state, pending, pendingSamples }: SessionCut, occasi
   const isIdle = pending.length > 0 && state.lastNewMs + window.idleMs <= timeMs;
 
   if (isAsked('close')) return { handsOn: 'all', ends: 'closed' };
-  if ((isDue || isIdle) && haveAllEnded(window, state.sources)) return { handsOn: 'all', ends: 'closed' };
+  if ((isDue || isIdle) && haveAllEnded(window, state.sources) && !state.shelved?.unended)
+    return { handsOn: 'all', ends: 'closed' };
   if (state.lastArrivalMs + abandonAfterMs <= timeMs) return { handsOn: 'all', ends: 'abandoned' };
-  if (isIdle || isAsked('flushAll') || pendingSamples > occasion.mostHeldSamples) return { handsOn: 'all' };
+  if (isIdle || isAsked('flushAll') || pendingWeight > occasion.mostHeldWeight) return { handsOn: 'all' };
   return { handsOn: isDue ? 'rule' : 'nothing' };
 }

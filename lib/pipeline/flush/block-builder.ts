@@ -3,7 +3,7 @@ import type { Batch } from '../../formats/records/batch.js';
 import type { Section } from '../../formats/segment/layout.js';
 import { getOrAdd, greatest, groupBy, least, sumOf } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
-import { type Frame, weightOf } from '../../model/columns/rows.js';
+import { type Frame, sampleCount, weightOf, weightOfNames } from '../../model/columns/rows.js';
 import { datasetNamed, type Group, groupAt, groupOfSession } from '../../model/config/lookup.js';
 import type { Config, Dataset } from '../../model/config/types.js';
 import { groupOf, type Source } from '../../model/source.js';
@@ -18,6 +18,9 @@ export interface ArrivedBatch {
   readonly arrivals: readonly number[];
   readonly arrivalMs: number;
 }
+
+const MANY_CHANNELS = 100;
+const CHANNEL_WEIGHT = 5;
 
 export class BlockBuilder {
   readonly shares: Record<string, Share> = {};
@@ -56,7 +59,7 @@ export class BlockBuilder {
       return getOrAdd(indexes, group.id, () => this.deliveries.push(delivery) - 1);
     };
     const addFrame = (group: Group, frame: Frame): void => {
-      const index = deliveryFor(group, weightOf(frame));
+      const index = deliveryFor(group, weightInCut(frame));
       const times = new Float64Array(frame.times.length).fill(arrivalMs);
       const { ordinals } = frame;
       if (ordinals && arrivals.length > 0)
@@ -72,7 +75,9 @@ export class BlockBuilder {
       addFrame(groupAt(datasetNamed(this.config, name), 0), frameOfRefusals(refusals, arrivalMs));
     }
     for (const { dataset, session, stream, tags } of batch.ends) {
-      const delivery = this.deliveries[deliveryFor(groupOfSession(datasetNamed(this.config, dataset), session))];
+      const weight = 1 + weightOfNames({ session, stream, tags });
+      const delivery =
+        this.deliveries[deliveryFor(groupOfSession(datasetNamed(this.config, dataset), session), weight)];
       delivery.ends ??= [];
       delivery.ends.push({ session, stream, tags });
     }
@@ -96,6 +101,12 @@ export class BlockBuilder {
       commandMs: share.commandMs ?? both[0].commandMs,
     };
   }
+}
+
+/** A cut splits a frame into a column for each channel, and one of those takes far more memory than a sample. */
+function weightInCut(frame: Frame): number {
+  const channels = Math.min(sampleCount(frame), frame.sources.length * frame.columns.length);
+  return Math.max(weightOf(frame), channels < MANY_CHANNELS ? 0 : CHANNEL_WEIGHT * channels);
 }
 
 function splitByGroup(frame: Frame, groups: number): [number, Frame][] {

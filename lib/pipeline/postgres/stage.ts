@@ -4,10 +4,11 @@ import { inBatches, upTo } from '../../model/collections.js';
 import { fieldsByRow, type Rows } from '../../model/columns/rows.js';
 import { commentOf, type Group } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
-import { required } from '../../model/errors.js';
+import { required, StoredDataError } from '../../model/errors.js';
 import { formatMs, formatTime } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
+import { throwAsOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { existingFiles, readTable } from '../../store/tables/files.js';
@@ -23,6 +24,8 @@ const SQL_TYPES = {
   double: 'double precision',
   boolean: 'boolean',
 } as const;
+/** Bad data, a broken constraint, or a row past the database's limits. */
+const SQLSTATE_OF_ROWS = /^(22|23|54)/;
 const ROWS_PER_STATEMENT = 5000;
 const TIMEOUTS = { connectionTimeoutMillis: 5000, query_timeout: 60_000 } as const;
 const UTC = Zone.of('UTC');
@@ -33,14 +36,24 @@ export async function sinkToPostgres(context: Context, group: Group, connection:
   let client: pg.Client | undefined;
   try {
     await workOffDebts(context, group, 'postgres', async (owed) => {
-      client ??= await connect(connectionOf(await connection(), context.config.postgresServer), tables);
+      client ??= await connection()
+        .then((secret) => connect(connectionOf(secret, context.config.postgresServer), tables))
+        .catch(throwAsOutage);
       const reached = await endOfFirstFile(context, group, tables, owed);
-      for (const table of tables) await copySpan(context, client, group, table, { from: owed.from, to: reached });
+      for (const table of tables)
+        await copySpan(context, client, group, table, { from: owed.from, to: reached }).catch(blame);
       return reached;
     });
   } finally {
     await client?.end();
   }
+}
+
+/** Only a damaged file, or rows that the database refuses, may be parked. All else is the database being away. */
+function blame(error: unknown): never {
+  const isOfRows = error instanceof StoredDataError || SQLSTATE_OF_ROWS.test((error as pg.DatabaseError).code ?? '');
+  if (isOfRows) throw error;
+  return throwAsOutage(error);
 }
 
 async function connect(settings: pg.ClientConfig, tables: readonly TableDefinition[]): Promise<pg.Client> {

@@ -4,16 +4,18 @@ import pMap from 'p-map';
 import { greatest, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { bucketAt, type Level } from '../../model/time/calendar.js';
-import { ALL_TIME, type Span } from '../../model/time/span.js';
+import { ALL_TIME, overlaps, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { maySplit } from '../../store/dataset-shapes.js';
+import { debtsOf, REBUILD } from '../../store/ledgers/debts.js';
 import { checkNothingExpired, keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { childInput } from './child-input.js';
+import { removeFormerLevels } from './former-levels.js';
 import type { LevelInput } from './inputs.js';
 import { rawInput } from './raw-input.js';
 
@@ -21,6 +23,9 @@ const FILES_AT_ONCE = { concurrency: 3 } as const;
 
 export function rollUp(context: Context, group: Group, level: Level): Promise<void> {
   return workOffDebts(context, group, level, async (span, ledger) => {
+    const isRebuild = debtsOf(ledger, level).some((debt) => debt.cut === REBUILD && overlaps(debt, span));
+    if (isRebuild && level === group.dataset.levels[0] && !(await removeFormerLevels(context, group, span, ledger)))
+      return span.from;
     const expiredBefore = keptFrom([ledger], level);
     if (span.from < expiredBefore) return expiredBefore;
     const { input, usableFrom, usableTo } = inputAt(context, group, level, ledger, span.from);

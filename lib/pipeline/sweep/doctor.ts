@@ -9,7 +9,7 @@ import { uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Heads } from '../../store/cuts/head.js';
 import type { ShardLog } from '../../store/logs/shard-log.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { GroupView } from './expiry.js';
+import type { GroupView } from './view.js';
 
 /** Goes by what the sweep has read anyway, so a stack where the doctor never ran pays nothing for it. */
 export function doctorsIfUsed({ config }: Context, logs: ReadonlyMap<string, ShardLog>, heads: Heads): Dataset[] {

@@ -2,7 +2,7 @@
 import { least } from '../../model/collections.js';
 import { isDoctors } from '../../model/config/doctor.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Dataset, Retained } from '../../model/config/types.js';
+import type { Dataset, Watermarked } from '../../model/config/types.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
@@ -10,17 +10,13 @@ import { baseOfCut, readCutMeta } from '../../store/cuts/cuts.js';
 import { cutKey, dayStartOfKey, groupPrefix, PREFIXES, padded } from '../../store/keys.js';
 import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
 import { daysWithParts, partKey, unindexPart } from '../../store/raw/parts.js';
+import { rejectsBefore } from '../../store/rejects/rejects.js';
 import { summaryKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import { samplesPrefix } from '../../store/samples/keys.js';
+import { recordLoss } from './reopen.js';
+import type { GroupView } from './view.js';
 import { nextWatermarks, owedFrom } from './watermarks.js';
-
-export interface GroupView {
-  readonly group: Group;
-  readonly ledger: Ledger;
-  /** Something has arrived for it that is not archived yet. */
-  readonly isBusy: boolean;
-}
 
 const WINDOWS_PER_SWEEP = 500;
 
@@ -33,17 +29,27 @@ export async function expire(
   const settledBeforeMs = dataset.retentionMs.raw === undefined ? ALL_TIME.from : await settledBefore(context, views);
   for (const { group, ledger } of views.filter((view) => view.ledger.archivedCut > 0)) {
     const deletedBefore = { ...ledger.deletedBefore };
-    for (const [kind, mark] of Object.entries(ledger.expiredBefore) as [Retained, number][]) {
+    for (const [kind, mark] of Object.entries(ledger.expiredBefore) as [Watermarked, number][]) {
       if (mark === deletedBefore[kind]) continue;
       if (kind === 'windows') deletedBefore.windows = await deleteWindows(context, group, ledger, stopAtMs);
       else if (await deleteAll(context, expiredKeys(context, group, kind, mark), stopAtMs)) deletedBefore[kind] = mark;
     }
+    const { rejects } = dataset.retentionMs;
+    if (rejects !== undefined)
+      await deleteAll(context, rejectsBefore(context, group, context.now() - rejects), stopAtMs);
     const windows = await firstLiveCut(context, group, ledger, stopAtMs);
     const revise = (current: Ledger): Ledger | undefined => {
-      const marks = nextWatermarks(group, current, context.now(), settledBeforeMs);
+      const marks = nextWatermarks(
+        group,
+        current,
+        context.now(),
+        current.reopened === ledger.reopened ? settledBeforeMs : ALL_TIME.from,
+      );
+      const isFirstMark = current.expiredBefore.raw === undefined && marks.raw !== undefined;
       const next = {
         ...current,
         deletedBefore,
+        rawLostBefore: isFirstMark ? ALL_TIME.from : current.rawLostBefore,
         expiredBefore: windows > (marks.windows ?? 1) ? { ...marks, windows } : marks,
       };
       return JSON.stringify(next) === JSON.stringify(current) ? undefined : next;
@@ -62,7 +68,10 @@ async function settledBefore(context: Context, views: readonly GroupView[]): Pro
     if (ledger.archivedCut === 0 && !isBusy) continue;
     // The doctor's samples have the time of their arrival, so one that is on its way is all that can be old.
     if (isDoctors(group.dataset) && !isBusy) bounds.push(context.now());
-    else bounds.push((await readCutMeta(context, group, ledger.archivedCut)).settledBeforeMs ?? ALL_TIME.from);
+    else {
+      const { head, settledBeforeMs = ALL_TIME.from } = await readCutMeta(context, group, ledger.archivedCut);
+      bounds.push(head.reopened === ledger.reopened ? settledBeforeMs : ALL_TIME.from);
+    }
   }
   const settled = least(bounds) ?? ALL_TIME.from;
   return views.some(({ ledger }) => owedFrom(ledger) < settled) ? ALL_TIME.from : settled;
@@ -111,7 +120,7 @@ async function deleteAll(context: Context, keys: AsyncIterable<string>, stopAtMs
 async function* expiredKeys(
   context: Context,
   group: Group,
-  kind: Exclude<Retained, 'windows'>,
+  kind: Exclude<Watermarked, 'windows'>,
   mark: number,
 ): AsyncGenerator<string> {
   const expired = { from: ALL_TIME.from, to: mark };
@@ -129,7 +138,13 @@ async function* expiredKeys(
 
 /** The index goes first, so that it never names a part that is gone. */
 async function* expiredRawKeys(context: Context, group: Group, mark: number): AsyncGenerator<string> {
+  let isRecorded = false;
+  const mayDelete = async (): Promise<boolean> => {
+    isRecorded ||= await recordLoss(context, group, mark);
+    return isRecorded;
+  };
   for await (const { parts } of daysWithParts(context, group, { from: ALL_TIME.from, to: mark })) {
+    if (!(await mayDelete())) return;
     for (const part of parts) await unindexPart(context, group, part);
   }
   for (const [prefix, firstLive] of [
@@ -137,7 +152,7 @@ async function* expiredRawKeys(context: Context, group: Group, mark: number): As
     [PREFIXES.summaries, summaryKey(group, mark)],
   ]) {
     for await (const key of listKeys(context.objects, groupPrefix(prefix, group))) {
-      if (key >= firstLive) break;
+      if (key >= firstLive || !(await mayDelete())) break;
       yield key;
     }
   }

@@ -9,14 +9,16 @@ import type { Context } from '../../platform/platform.js';
 import { setTimer } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
 import { isUrgent } from '../../store/ledgers/debts.js';
+import { eventOf } from '../../store/ledgers/events.js';
 import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
-import { eventOf } from '../../store/ledgers/work.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
 import { deleteDoctorsRollups, doctorsIfUsed } from './doctor.js';
-import { expire, type GroupView } from './expiry.js';
+import { expire } from './expiry.js';
+import { reopenIfLengthened } from './reopen.js';
+import type { GroupView } from './view.js';
 
 export const SWEEP_INTERVAL_MS = 60_000;
 
@@ -40,6 +42,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
       overdueMs = Math.max(overdueMs, ...views.map((view) => view.overdueMs));
       if (isDoctors(dataset)) await deleteDoctorsRollups(context, views[0]);
       await expire(context, dataset, views, stopAtMs);
+      await reopenIfLengthened(context, dataset, views);
     } catch (error) {
       context.log.warn('The sweep of a dataset failed', { dataset: dataset.name, error: messageOf(error) });
       failures.push(error);
@@ -60,12 +63,14 @@ async function wake(
 ): Promise<GroupView & { overdueMs: number }> {
   const { ledger } = await readLedger(context, group);
   const nowMs = context.now();
-  const [flush, ...later] = await lagsOf(context, group, logs, heads.get(group.id) ?? FIRST_HEAD, ledger);
+  const head = heads.get(group.id) ?? FIRST_HEAD;
+  const [flush, ...later] = await lagsOf(context, group, logs, head, ledger);
+  if (ledger.parked?.length) context.log.metric('FailedWork', ledger.parked.length);
   if (flush.dueMs !== undefined && flush.dueMs < nowMs + SWEEP_INTERVAL_MS) await setTimer(context, group, flush.dueMs);
   const isWoken = ({ stage, dueMs }: Lag): boolean =>
     dueMs !== undefined && (dueMs <= nowMs || (everything && !isPutOff(ledger, stage as DerivedStage, nowMs)));
   const wakes = later.filter(isWoken).map(({ stage }) => stage as QueuedStage);
   if (wakes.length > 0) await context.publish([eventOf('WorkOwed', group, { wakes, urgent: isUrgent(ledger) })]);
   const overdueMs = Math.max(...[flush, ...later].map(({ dueMs = nowMs }) => nowMs - dueMs));
-  return { group, ledger, overdueMs, isBusy: [flush, later[0]].some(({ sinceMs }) => sinceMs !== undefined) };
+  return { group, head, ledger, overdueMs, isBusy: [flush, later[0]].some(({ sinceMs }) => sinceMs !== undefined) };
 }

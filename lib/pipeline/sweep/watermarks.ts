@@ -7,7 +7,7 @@
 // Hence raw data does not end within the span of a missing file, and a file stays while raw data ends within its span.
 
 import type { Group } from '../../model/config/lookup.js';
-import type { Retained } from '../../model/config/types.js';
+import type { Watermarked } from '../../model/config/types.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { bucketAt, dayAt, type Level, PERIODS } from '../../model/time/calendar.js';
 import { ALL_TIME } from '../../model/time/span.js';
@@ -17,15 +17,17 @@ import { filePeriodOf } from '../../store/rollups/keys.js';
 
 /** The start of the oldest span that any stage but the sink, which reads only tables, still owes. */
 export function owedFrom(ledger: Ledger, stages?: readonly DerivedStage[]): number {
-  const debts = ledger.debts.filter(({ stage }) => stages?.includes(stage) ?? stage !== 'postgres');
+  const debts = [...ledger.debts, ...(ledger.parked ?? [])].filter(
+    ({ stage }) => stages?.includes(stage) ?? stage !== 'postgres',
+  );
   return Math.min(ALL_TIME.to, ...debts.map((debt) => debt.from));
 }
 
 /** `settledBeforeMs` is the time before which no group of the dataset will hand on or ask for another sample. */
 export function nextWatermarks(group: Group, ledger: Ledger, nowMs: number, settledBeforeMs: number): Watermarks {
   const { dataset, zone } = group;
-  const marks: Partial<Record<Retained, number>> = { ...ledger.expiredBefore };
-  const advance = (kind: Retained, boundaryOf: (ms: number) => number): void => {
+  const marks: Partial<Record<Watermarked, number>> = { ...ledger.expiredBefore };
+  const advance = (kind: Watermarked, boundaryOf: (ms: number) => number): void => {
     const retentionMs = dataset.retentionMs[kind];
     if (retentionMs === undefined || nowMs - retentionMs <= ALL_TIME.from) return;
     const boundary = boundaryOf(nowMs - retentionMs);

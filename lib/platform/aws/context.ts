@@ -6,6 +6,7 @@ import { Logger } from '@aws-lambda-powertools/logger';
 import { Metrics } from '@aws-lambda-powertools/metrics';
 import { SIZES } from '../../model/sizes.js';
 import { Cache } from '../cache.js';
+import { withOutagesMarked } from '../outage.js';
 import type { Context, Log } from '../platform.js';
 import { CONFIG_FILE, ENV, METRIC_NAMESPACE, setting } from './environment.js';
 import { KinesisInbox } from './inbox.js';
@@ -18,7 +19,7 @@ export function lambdaContext(): Context {
   const bus = new EventBus(setting('bus'), setting('bucket'));
   const timers = new TimerQueue(setting('timerQueue'));
   const queues = new StageQueues(JSON.parse(process.env[ENV.hurriedQueues] ?? '{}'));
-  return {
+  return withOutagesMarked({
     config: JSON.parse(readFileSync(join(process.env.LAMBDA_TASK_ROOT ?? '.', CONFIG_FILE), 'utf8')),
     sizes: SIZES,
     cache: new Cache(),
@@ -32,7 +33,7 @@ export function lambdaContext(): Context {
     now: Date.now,
     sleep: (ms) => setTimeout(ms),
     newId: randomUUID,
-  };
+  });
 }
 
 function structuredLog(serviceName: string): Log {

@@ -5,7 +5,7 @@ import { sumOf } from '../../model/collections.js';
 import type { CutMeta, GroupState, SessionState, SourceState } from './state.js';
 
 /** A source that the base's session of the same name has at this position, with the same channels. */
-type KnownSource = readonly [position: number, reached: string | null, hasEnded?: true];
+type KnownSource = Omit<SourceState, 'stream' | 'tags' | 'channels'> & { readonly at: number };
 
 export interface StoredSession extends Omit<SessionState, 'sources'> {
   readonly sources: readonly (SourceState | KnownSource)[];
@@ -33,11 +33,11 @@ export class Catalogue {
     const known = this.sessions.get(session.name) ?? [];
     const sources = session.sources.map((source): SourceState => {
       if ('stream' in source) return { ...source };
-      const [position, reached, hasEnded] = source;
-      const { stream, tags, channels } = known[position];
-      return { stream, tags, channels, reached: reached ?? undefined, hasEnded };
+      const { stream, tags, channels } = known[source.at];
+      const { reached, hasEnded, heardMs, shelvedCut } = source;
+      return { stream, tags, channels, reached, hasEnded, heardMs, shelvedCut };
     });
-    return { ...session, sources };
+    return { ...session, sources, shelved: session.shelved && { ...session.shelved } };
   }
 
   /** The next cut as it is stored. It becomes a base once spelling out the changes has cost as much as that would. */
@@ -47,10 +47,11 @@ export class Catalogue {
     const sessions = meta.state.sessions.map((session): StoredSession => {
       const positions = new Map(this.sessions.get(session.name)?.map(({ channels }, position) => [channels, position]));
       const sources = session.sources.map((source): SourceState | KnownSource => {
-        const position = positions.get(source.channels);
-        if (position === undefined) carried += sizeOf(source);
-        if (position === undefined) return source;
-        return source.hasEnded ? [position, source.reached ?? null, true] : [position, source.reached ?? null];
+        const { channels, reached, hasEnded, heardMs, shelvedCut } = source;
+        const at = positions.get(channels);
+        if (at !== undefined) return { at, reached, hasEnded, heardMs, shelvedCut };
+        carried += sizeOf(source);
+        return source;
       });
       return { ...session, sources };
     });

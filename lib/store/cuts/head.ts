@@ -11,8 +11,12 @@ export interface Head {
   /** When a cut is due even if nothing more arrives. */
   readonly wakeAtMs?: number;
   readonly heldSamples: number;
-  /** Samples older than this are past raw retention, and set aside. Never moves back. */
+  /** What those take in memory, where long texts make that more than their count. */
+  readonly heldWeight?: number;
+  /** Samples older than this are past raw retention, and set aside. It moves back only when the ledger is reopened. */
   readonly horizonMs?: number;
+  /** The ledger's count of reopenings, as this cut saw it. */
+  readonly reopened?: number;
 }
 
 /** By group id. */

@@ -18,11 +18,20 @@ export interface SourceState {
   /** Its latest time since the last reset. */
   reached?: string;
   hasEnded?: boolean;
+  /** The time of the last cut that it brought anything to. Format 1 has only its session's `lastArrivalMs`. */
+  heardMs?: number;
+  /** The cut that put it on the shelf. It leaves the state once that is archived, unless it is heard again first. */
+  shelvedCut?: number;
 }
 
 export interface SessionState {
   readonly name: string;
-  readonly sources: SourceState[];
+  /** Those that are not on the shelf. */
+  sources: SourceState[];
+  /** Some of its sources have left the state, and this many of those had not ended. */
+  shelved?: { unended: number };
+  /** As for a source. Only an open session has it. */
+  shelvedCut?: number;
   readonly startedMs: number;
   readonly firstCut: number;
   /** The last cut that made it a window or closed it. */
@@ -30,7 +39,7 @@ export interface SessionState {
   state: 'open' | 'closed' | 'abandoned';
   channelCount: number;
   windowCount: number;
-  /** The end of its last window since the last reset. */
+  /** Samples up to this time are late: the end of its last window since the last reset, unless that lay in the future. */
   last?: string;
   /** The first and the last time that it has handed on. */
   range?: [string, string];
@@ -49,6 +58,8 @@ export interface Counts {
   late: number;
   rounded: number;
   repeatedBatches: number;
+  /** Open sessions that have left the state. */
+  shelvedSessions?: number;
   setAside: Record<string, number>;
 }
 
@@ -128,4 +139,9 @@ export function beforeFirstCut(): CutMeta {
 
 export function addCount(counts: Record<string, number>, reason: string, more: number): void {
   counts[reason] = (Object.hasOwn(counts, reason) ? counts[reason] : 0) + more;
+}
+
+export function newSession(name: string, startedMs: number, cut: number): SessionState {
+  const counters = { channelCount: 0, windowCount: 0, lastArrivalMs: 0, lastNewMs: 0 };
+  return { name, state: 'open', sources: [], startedMs, firstCut: cut, lastCut: cut, ...counters };
 }

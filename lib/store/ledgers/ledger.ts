@@ -4,20 +4,30 @@
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { derivedStagesOf, stagesAfter } from '../../model/config/routing.js';
-import type { Dataset, Retained } from '../../model/config/types.js';
+import type { Dataset, Watermarked } from '../../model/config/types.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { LEVELS, type Level } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
-import { ALL_TIME, bridge, coalesce, intersect, overlaps, type Span, subtract } from '../../model/time/span.js';
+import {
+  ALL_TIME,
+  bridge,
+  coalesce,
+  intersect,
+  isEmpty,
+  overlaps,
+  type Span,
+  subtract,
+} from '../../model/time/span.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { PARTITIONS } from '../keys.js';
+import type { Failure } from '../trials.js';
 import type { Debt, Debts } from './debts.js';
-import { byPriority, debtsOf } from './debts.js';
+import { byPriority, debtsOf, REBUILD } from './debts.js';
 import { isPutOff } from './pace.js';
 
-export type Watermarks = Readonly<Partial<Record<Retained, number>>>;
+export type Watermarks = Readonly<Partial<Record<Watermarked, number>>>;
 
 /** A piece of work that is done for some streams only. */
 export interface Bookmark extends Span {
@@ -27,12 +37,33 @@ export interface Bookmark extends Span {
   readonly after: string;
 }
 
+/** A day that the archive has given up, for the cuts after `afterCut`. */
+export interface FailedDay {
+  readonly dayMs: number;
+  readonly afterCut: number;
+  readonly cause: string;
+}
+
+/** A span that a stage has given up until the next replay. It is still owed, but holds nothing else up. */
+export interface Parked extends Span, Pick<Failure, 'cause' | 'isFatal'> {
+  readonly stage: DerivedStage;
+}
+
 export interface Ledger extends Debts {
   readonly archivedCut: number;
   /** Samples that a later one for the same channel and time has replaced. */
   readonly replaced: number;
   /** The cuts after `archivedCut` and up to this one are archived for the days before `dayMs`. */
-  readonly archiving?: { readonly throughCut: number; readonly dayMs: number };
+  readonly archiving?: { readonly throughCut: number; readonly dayMs: number; readonly failed: readonly FailedDay[] };
+  /** What the archive has set aside, of all that cuts had accepted. */
+  readonly failed?: { readonly records: number; readonly samples: number };
+  readonly parked?: readonly Parked[];
+  /** The rebuild under way, which makes the levels that it fills whole. */
+  readonly rebuilding?: Span;
+  /** Raw data has really been deleted up to here. Absent where format 1 moved the watermark, and did not say. */
+  readonly rawLostBefore?: number;
+  /** How often the horizon has been taken back, because retention was lengthened. */
+  readonly reopened?: number;
   readonly bookmarks?: Readonly<Partial<Record<DerivedStage, Bookmark>>>;
   /** The rows of the largest rollup file that was written, once one has passed half of the size that splits. */
   readonly largestFile?: number;
@@ -129,7 +160,7 @@ export function withWorkDone(
   entry: Pick<Debt, 'sinceMs' | 'stamp'>,
 ): Ledger | undefined {
   const paid = debtsOf(ledger, stage).filter((debt) => debt.stamp <= revision && overlaps(debt, done));
-  if (paid.length === 0) return undefined;
+  if (paid.length === 0 || isEmpty(done)) return undefined;
   const debts = ledger.debts.flatMap((debt) =>
     paid.includes(debt) ? subtract(debt, done).map((rest) => ({ ...debt, ...rest })) : [debt],
   );
@@ -143,7 +174,19 @@ export function withWorkDone(
       { ...entry, cut, archivedMs },
     );
   };
-  return byPriority(paid).reduce(passOn, { ...ledger, debts });
+  return withRebuildDone(byPriority(paid).reduce(passOn, { ...ledger, debts }));
+}
+
+/** Once a rebuild has been through the levels, one that was added later is whole from where that began. */
+function withRebuildDone(ledger: Ledger): Ledger {
+  const { rebuilding, debts, partialBefore, expiredBefore } = ledger;
+  if (!rebuilding || debts.some(({ cut, stage }) => cut === REBUILD && isLevel(stage))) return ledger;
+  const wholeFrom = Math.max(rebuilding.from, expiredBefore.raw ?? ALL_TIME.from);
+  const marks = Object.entries(partialBefore).map(
+    ([level, mark]) => [level, mark <= rebuilding.to ? Math.min(mark, wholeFrom) : mark] as const,
+  );
+  const left = marks.filter(([level, mark]) => mark > (expiredBefore[level as Level] ?? ALL_TIME.from));
+  return { ...ledger, rebuilding: undefined, partialBefore: Object.fromEntries(left) };
 }
 
 /** Whether all that a cut handed on can be read. PostgreSQL is not waited for, since it may be down. */
@@ -178,11 +221,23 @@ function merged(debts: readonly Debt[], spans: readonly Span[]): Debt[] {
 function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: number): Ledger {
   const { levels } = dataset;
   const stages = derivedStagesOf(dataset);
-  if (String(ledger.levels) === String(levels) && ledger.debts.every((debt) => stages.includes(debt.stage)))
+  if (
+    String(ledger.levels) === String(levels) &&
+    [...ledger.debts, ...(ledger.parked ?? [])].every(({ stage }) => stages.includes(stage))
+  )
     return ledger;
 
   // 1. A removed level may not have passed its work upwards yet, so the finest level takes it over. Other stages' lapses.
-  const debts = ledger.debts.flatMap((debt) => {
+  //    What was parked is owed again, since the change may be its cure.
+  const parked = (ledger.parked ?? []).map(({ stage, from, to }) => ({
+    stage,
+    from,
+    to,
+    cut: ledger.archivedCut,
+    sinceMs: nowMs,
+    stamp,
+  }));
+  const debts = [...ledger.debts, ...parked].flatMap((debt) => {
     if (stages.includes(debt.stage)) return [debt];
     return isLevel(debt.stage) ? [{ ...debt, stage: levels[0], stamp }] : [];
   });
@@ -192,7 +247,9 @@ function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: n
   const added = levels.filter((level) => !former.includes(level));
   const addedBelow = added.filter((level) => LEVELS.indexOf(level) < LEVELS.indexOf(former[0]));
   const partial = Object.fromEntries(addedBelow.map((level) => [level, nowMs + dataset.maxFutureMs]));
-  const adapted = { ...ledger, levels, debts, partialBefore: { ...ledger.partialBefore, ...partial } };
+  const stillPartial = Object.entries(ledger.partialBefore).filter(([level]) => levels.includes(level as Level));
+  const partialBefore = { ...Object.fromEntries(stillPartial), ...partial };
+  const adapted = { ...ledger, levels, debts, partialBefore, parked: undefined, rebuilding: undefined };
 
   // 3. Levels added above are cheap to fill from the one below. The first of them owes all time, and passes that on.
   const firstAbove = added.filter((level) => !addedBelow.includes(level)).slice(0, 1);

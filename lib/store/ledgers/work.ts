@@ -1,18 +1,22 @@
+import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { stagesAfter } from '../../model/config/routing.js';
-import type { DerivedStage, EventType, PipelineEvent } from '../../model/stages.js';
+import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
-import { overlaps, subtract } from '../../model/time/span.js';
+import { contains, overlaps, subtract } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
+import { attemptNarrowly } from '../trials.js';
 import type { Debt } from './debts.js';
 import { byPriority, debtsOf, isUrgent } from './debts.js';
+import { eventOf } from './events.js';
 import { ExpiredError } from './expired.js';
-import type { Bookmark } from './ledger.js';
+import type { Bookmark, Parked } from './ledger.js';
 import { joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
-import { isPutOff, isWokenEarly, paceOf } from './pace.js';
+import { isPutOff, isWokenEarly, paceOf, putOffUntil } from './pace.js';
+import { parkedOf, smallestSpanAt, withParked } from './parked.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
@@ -22,14 +26,6 @@ export type PieceOfWork = (span: Span, ledger: Ledger, after: string | undefined
 
 /** A span that is to be worked off. It pays the debts that were there at `revision`. */
 type Task = Omit<Bookmark, 'after'> & Partial<Pick<Bookmark, 'after'>>;
-
-export function eventOf(
-  type: EventType,
-  group: Group,
-  detail: Omit<PipelineEvent['detail'], 'dataset' | 'group'> & Pick<PipelineEvent['detail'], 'wakes'>,
-): PipelineEvent {
-  return { type, detail: { dataset: group.dataset.name, group: group.index, ...detail } };
-}
 
 /** Works off what a stage owes a group, clearing each piece as it is done. What there is no time for stays owed. */
 export async function workOffDebts(
@@ -50,16 +46,9 @@ export async function workOffDebts(
   if (tasks.length === 0) return;
   do {
     const task = tasks.shift() as Task;
-    const result = await attemptPiece(context, group, (current) => work(task, current, task.after), ledger);
-    const progress = typeof result === 'number' ? { reached: result } : result;
-    const done = {
-      from: task.from,
-      to: Math.min(task.to, progress.reached),
-      revision: task.revision,
-      after: progress.after,
-    };
+    const { done, fileRows, parked } = await nextPiece(context, group, stage, task, ledger, work);
     ledger = await updateLedger(context, group, (current, stamp) =>
-      withProgress(context, current, group, stage, done, progress.fileRows, stamp),
+      parked ? withParked(current, parked) : withProgress(context, current, group, stage, done, fileRows, stamp),
     );
     if (done.to < task.to) tasks.unshift({ from: done.to, to: task.to, revision: task.revision });
     if (done.after !== undefined) tasks.unshift(done);
@@ -71,6 +60,60 @@ export async function workOffDebts(
   ];
   if (wakes.length > 0)
     await context.publish([eventOf('WorkOwed', group, { wakes, after: stage, urgent: isUrgent(ledger) })]);
+}
+
+interface PieceDone {
+  readonly done: Task;
+  readonly fileRows?: number;
+  /** It is done only in that nobody is to try it again for now. */
+  readonly parked?: Parked;
+}
+
+/** A piece that keeps failing is narrowed to the stage's smallest span, and that is parked. */
+async function nextPiece(
+  context: Context,
+  group: Group,
+  stage: DerivedStage,
+  task: Task,
+  ledger: Ledger,
+  work: PieceOfWork,
+): Promise<PieceDone> {
+  const { from, revision } = task;
+  const parked = parkedOf(ledger, stage).filter((each) => overlaps(each, task));
+  const within = parked.find((each) => contains(each, from));
+  if (within) return { done: { from, to: Math.min(task.to, within.to), revision }, parked: within };
+  const smallestAt = (ms: number): Span => smallestSpanAt(group, stage, ms);
+  const sinceMs =
+    least(
+      debtsOf(ledger, stage)
+        .filter((debt) => overlaps(debt, task))
+        .map((debt) => debt.sinceMs),
+    ) ?? context.now();
+  return attemptNarrowly<PieceDone>(context, group, {
+    name: stage,
+    whole: { from, to: Math.min(task.to, ...parked.map((each) => each.from)) },
+    dueMs: Math.max(sinceMs, putOffUntil(ledger, stage) ?? 0),
+    middleOf({ to }) {
+      const middle = Math.max(smallestAt(from).to, smallestAt(from + Math.floor((to - from) / 2)).from);
+      return middle < to ? middle : undefined;
+    },
+    reachedBy: ({ done }) => done.to,
+    async attempt(span, failure) {
+      if (failure)
+        return {
+          done: { ...span, revision },
+          parked: { ...smallestAt(from), stage, cause: failure.cause, isFatal: failure.isFatal },
+        };
+      // A bookmark holds for its own span only.
+      const after = span.to === task.to ? task.after : undefined;
+      const result = await attemptPiece(context, group, (current) => work(span, current, after), ledger);
+      const progress: Progress = typeof result === 'number' ? { reached: result } : result;
+      return {
+        done: { from, to: Math.min(span.to, progress.reached), revision, after: progress.after },
+        fileRows: progress.fileRows,
+      };
+    },
+  });
 }
 
 /** A piece that an earlier invocation began comes first. Of the debts that it is paying, only the rest follows. */

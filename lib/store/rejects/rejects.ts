@@ -6,27 +6,44 @@ import type { Group } from '../../model/config/lookup.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
-import { StoredSegment } from '../stored-segment.js';
+import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
+import { frameOfRefusals } from './refusals.js';
 
 export const SET_ASIDE_MESSAGES = {
   late: 'its time is not after the last window of its session, and the dataset has late: drop',
   future: 'its time is later than its arrival by more than maxFuture',
   expired: 'its time is older than the retention of raw data',
+  'expired:deleted': 'raw data of its time has been deleted, under an earlier retention.raw',
   session_closed: 'its session is closed',
   too_old: 'its time is before the oldest bucket that the buffer keeps open',
   too_many_sessions:
-    'its group has as many open sessions as the limit sessionsPerGroup allows: close some, or use a dataset with more groups',
+    'its group has as many sessions in use as the limit sessionsPerGroup allows: close some, or use a dataset with more groups',
   too_many_channels: 'its new fields would pass the limit channelsPerSession or channelsPerGroup',
+  too_many_names:
+    'its new names would pass the limit nameBytesPerGroup: use shorter tags, or a dataset with more groups',
+  failed: 'the work on it kept failing',
 } as const;
 
-export type SetAsideReason = keyof typeof SET_ASIDE_MESSAGES;
+export type SetAsideReason = Exclude<keyof typeof SET_ASIDE_MESSAGES, `${string}:${string}`>;
+
+/** A section's label is its reason, which a colon and a detail may follow. */
+export type SetAsideLabel = keyof typeof SET_ASIDE_MESSAGES | `failed:${string}`;
+
+export function reasonOf(label: string): string {
+  return label.split(':')[0];
+}
+
+export function messageOfLabel(label: string): string {
+  const known: Readonly<Record<string, string>> = SET_ASIDE_MESSAGES;
+  return known[label] ?? `${known[reasonOf(label)]}: ${label.slice(label.indexOf(':') + 1)}`;
+}
 
 export const REASONS: readonly string[] = [
   'malformed',
   'limit',
   'unknown_dataset',
   REFUSED_ROW,
-  ...Object.keys(SET_ASIDE_MESSAGES),
+  ...new Set(Object.keys(SET_ASIDE_MESSAGES).map(reasonOf)),
 ];
 
 export interface SetAside {
@@ -59,7 +76,9 @@ export async function* readRejects({ objects }: Context, group: Group, firstCut:
     groupPrefix(PREFIXES.rejects, group),
     cutKey('rejects', group, firstCut - 1),
   )) {
-    const segment = await StoredSegment.require<RejectsMeta>(objects, key);
+    const segment = await StoredSegment.open<RejectsMeta>(objects, key);
+    // It has expired since it was listed.
+    if (!segment) continue;
     const cut = cutOfKey(key);
     yield {
       group,
@@ -69,4 +88,31 @@ export async function* readRejects({ objects }: Context, group: Group, firstCut:
       sections: await segment.read(),
     };
   }
+}
+
+/** The keys of what was set aside before a time, oldest first. */
+export async function* rejectsBefore({ objects }: Context, group: Group, timeMs: number): AsyncGenerator<string> {
+  for await (const key of listKeys(objects, groupPrefix(PREFIXES.rejects, group), undefined, 2)) {
+    const segment = await StoredSegment.open<RejectsMeta>(objects, key, USUAL_INDEX_BYTES);
+    if (segment && segment.meta.timeMs >= timeMs) return;
+    yield key;
+  }
+}
+
+/** Keeps an object that cannot be read, and returns the section that says so among the rejects. */
+export async function setObjectAside(
+  { objects }: Context,
+  group: Group,
+  key: string,
+  cause: string,
+  timeMs: number,
+): Promise<Section> {
+  const copy = `${PREFIXES.unreadable}${key}`;
+  const found = await objects.get(key);
+  if (found) await objects.put(copy, found.bytes);
+  const message = `${key} could not be read (${cause}), and ${found ? `is kept as ${copy}` : 'is not there'}`;
+  return {
+    ...frameOfRefusals([{ dataset: group.dataset.name, reason: 'failed', message, payload: '' }], timeMs),
+    label: 'failed',
+  };
 }

@@ -1,6 +1,6 @@
 import { type Group, groupAt } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { bucketAt, type Level, typicalMs } from '../../model/time/calendar.js';
+import { bucketAt, LEVELS, type Level, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { ALL_TIME, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
@@ -69,4 +69,13 @@ export async function* levelFiles(
       yield* release(parsed.file.from - DISORDER_MS);
   }
   yield* release(Number.POSITIVE_INFINITY);
+}
+
+/** The levels that have files, though the configuration no longer has them. */
+export async function formerLevels(context: Context, dataset: Dataset): Promise<Level[]> {
+  const others = LEVELS.filter((level) => !dataset.levels.includes(level));
+  const firsts = await Promise.all(
+    others.map((level) => listKeys(context.objects, levelPrefix(dataset, level), undefined, 1).next()),
+  );
+  return others.filter((_, index) => !firsts[index].done);
 }

@@ -6,13 +6,15 @@ import type { Dataset } from '../../model/config/types.js';
 import { NotFoundError, quote } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
+import { sourceKey } from '../../model/source.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { StoredCutMeta } from '../cuts/catalogue.js';
 import { readCutMeta, withChannels } from '../cuts/cuts.js';
 import type { SessionState } from '../cuts/state.js';
 import { type Ledger, readLedger } from '../ledgers/ledger.js';
-import { listClosedSessions, readClosedSession, type SessionSummary, summaryOf } from './closed.js';
+import type { SessionSummary } from './shelf.js';
+import { listShelvedSessions, readShelvedSessions, shelvedAmong, shelvedSourcesOf, summaryOf } from './shelf.js';
 
 export interface Channel {
   readonly id: number;
@@ -27,14 +29,30 @@ export async function readArchived(context: Context, group: Group): Promise<{ le
   return { ledger, ...(await readCutMeta(context, group, ledger.archivedCut)) };
 }
 
+/** With all its sources, on the shelf or not. */
 export async function findSession(context: Context, dataset: Dataset, name: string): Promise<SessionState | undefined> {
+  const session = await findSessionState(context, dataset, name);
+  if (!session?.shelved) return session;
+  const shelved = await shelvedSourcesOf(context, groupOfSession(dataset, name), name);
+  const sources = new Map(
+    [...shelved, ...session.sources].map((source) => [sourceKey({ ...source, session: name }), source]),
+  );
+  return { ...session, sources: [...sources.values()] };
+}
+
+/** Without the sources that are on the shelf, which after years can be very many. */
+export async function findSessionState(
+  context: Context,
+  dataset: Dataset,
+  name: string,
+): Promise<SessionState | undefined> {
   const group = groupOfSession(dataset, name);
   // In this order, since a session leaves the state only after its item is written.
   const archived = await readArchived(context, group);
   const current = archived.state.sessions.find((session) => session.name === name);
   if (current) return (await withChannels(context, group, archived, [current]))[0];
   if (name === '' || name.length > LIMITS.nameLength) return undefined;
-  return readClosedSession(context, group, name);
+  return (await readShelvedSessions(context, group, await shelvedAmong(context, dataset, [name])))[0];
 }
 
 export async function requireSession(context: Context, dataset: Dataset, name: string): Promise<SessionState> {
@@ -54,7 +72,9 @@ export async function listSessions(
   const current = archived
     .flatMap(({ state }) => state.sessions)
     .filter(({ name }) => from === undefined || compareUtf8(name, from) >= 0);
-  const all = [...current.map(summaryOf), ...(await listClosedSessions(context, dataset, from, limit))];
+  const shelved = await listShelvedSessions(context, dataset, from, limit);
+  // The item of an open session may be older than the state, and that of a closed one is final.
+  const all = [...shelved, ...current.map(summaryOf), ...shelved.filter(({ state }) => state !== 'open')];
   return [...new Map(all.map((session) => [session.name, session])).values()]
     .sort((a, b) => compareUtf8(a.name, b.name))
     .slice(0, limit);

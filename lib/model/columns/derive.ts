@@ -1,7 +1,7 @@
-import { getOrAdd } from '../../model/collections.js';
-import { type Rows, type Run, rowOf, type Value, withValues } from '../../model/columns/rows.js';
-import { type Expression, parseExpression } from '../../model/config/expression.js';
-import type { Dataset } from '../../model/config/types.js';
+import { getOrAdd } from '../collections.js';
+import { type Expression, parseExpression } from '../config/expression.js';
+import type { Dataset } from '../config/types.js';
+import { type Rows, type Run, rowOf, type Value, withValues } from './rows.js';
 
 const parsed = new Map<string, Expression>();
 

@@ -1,0 +1,36 @@
+// What a cut leaves that outlives its window: what it set aside, and what it put on the shelf.
+
+import type { Section } from '../../formats/segment/layout.js';
+import type { Segment } from '../../formats/segment/read.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Context } from '../../platform/platform.js';
+import type { StoredCutMeta, StoredSession } from '../../store/cuts/catalogue.js';
+import { withChannels } from '../../store/cuts/cuts.js';
+import { isSetAside } from '../../store/cuts/state.js';
+import { writeRejects } from '../../store/rejects/rejects.js';
+import { shelve } from '../../store/sessions/shelf.js';
+
+export function closedIn(meta: StoredCutMeta): StoredSession[] {
+  return meta.state.sessions.filter((session) => session.state !== 'open' && session.lastCut === meta.head.cut);
+}
+
+/** `failed` is what the archive itself sets aside of the cut. Safe to repeat. */
+export async function publishOutcome(
+  context: Context,
+  group: Group,
+  { meta, sections }: Segment<StoredCutMeta>,
+  failed: readonly Section[],
+): Promise<void> {
+  const { cut } = meta.head;
+  const setAside = [...sections.filter(({ label }) => isSetAside(label)), ...failed];
+  if (setAside.length > 0) await writeRejects(context, group, cut, meta.timeMs, setAside);
+
+  const isMarked = ({ shelvedCut }: { readonly shelvedCut?: number }): boolean => shelvedCut === cut;
+  const leaving = [...closedIn(meta), ...meta.state.sessions.filter(isMarked)];
+  const thinning = meta.state.sessions.filter(({ sources }) => sources.some(isMarked));
+  if (leaving.length + thinning.length === 0) return;
+  const sources = (await withChannels(context, group, meta, thinning)).flatMap(({ name, sources: own }) =>
+    own.filter(isMarked).map((source) => ({ ...source, session: name })),
+  );
+  await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources });
+}

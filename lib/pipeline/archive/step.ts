@@ -1,0 +1,213 @@
+// One step of the archive: some cuts, day by day. A cut can have samples of many thousand days, so where time runs
+// out, the ledger keeps the cuts and the day to go on with.
+
+import pMap from 'p-map';
+import { sectionOf } from '../../formats/segment/layout.js';
+import type { Segment } from '../../formats/segment/read.js';
+import { getOrAdd, sumOf } from '../../model/collections.js';
+import { sampleCount, spanOfRun, weightOf } from '../../model/columns/rows.js';
+import type { Group } from '../../model/config/lookup.js';
+import { stagesAfterRaw } from '../../model/config/routing.js';
+import { messageOf } from '../../model/errors.js';
+import { ALL_TIME } from '../../model/time/span.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import { isOutage } from '../../platform/outage.js';
+import type { Context } from '../../platform/platform.js';
+import type { StoredCutMeta } from '../../store/cuts/catalogue.js';
+import { openCut, readCut, readCutMeta } from '../../store/cuts/cuts.js';
+import { ROLES } from '../../store/cuts/state.js';
+import { cutKey } from '../../store/keys.js';
+import type { FailedDay, Ledger } from '../../store/ledgers/ledger.js';
+import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import type { PartMeta } from '../../store/raw/parts.js';
+import { partsOfDay } from '../../store/raw/parts.js';
+import { setObjectAside } from '../../store/rejects/rejects.js';
+import type { Failure } from '../../store/trials.js';
+import { attemptNarrowly, middleNumber } from '../../store/trials.js';
+import { additionsOf } from './additions.js';
+import { appendToDay } from './append.js';
+import type { Addition } from './merge.js';
+import { closedIn, publishOutcome } from './outcome.js';
+
+type ReadCut = Segment<StoredCutMeta> & {
+  /** Where its object could not be read: how many samples it had handed on. */
+  readonly unreadSamples?: number;
+};
+
+const STEP_CUTS = 64;
+
+/** A step that keeps failing is narrowed to one cut, and then to one day. That day's share of the cut is set aside. */
+export async function archiveStep(
+  context: Context,
+  group: Group,
+  ledger: Ledger,
+  lastCut: number,
+  stopAt: number,
+): Promise<Ledger> {
+  const { archivedCut, archiving } = ledger;
+  const { timeMs: dueMs } = await readCutMeta(context, group, archivedCut + 1);
+  const byDays = async (cuts: readonly ReadCut[]): Promise<Ledger> => {
+    const step = new ArchiveStep(context, group, ledger, cuts, stopAt);
+    return attemptNarrowly(context, group, {
+      name: `archive/${archivedCut}`,
+      whole: { from: step.days[0] ?? 0, to: ALL_TIME.to },
+      dueMs,
+      middleOf({ to }) {
+        const days = step.days.filter((dayMs) => dayMs < to);
+        return days.length > 1 ? days[days.length >> 1] : undefined;
+      },
+      reachedBy: (next) => next.archiving?.dayMs ?? ALL_TIME.to,
+      attempt: ({ to }, failure) => (failure ? step.giveUpFirstDay(failure) : step.appendBefore(to)),
+    });
+  };
+  if (archiving) return byDays(await readCuts(context, group, archivedCut + 1, archiving.throughCut));
+  return attemptNarrowly(context, group, {
+    name: 'archive',
+    whole: { from: archivedCut + 1, to: lastCut + 1 },
+    dueMs,
+    middleOf: middleNumber,
+    reachedBy: (next) => next.archivedCut + 1,
+    async attempt({ from, to }, failure) {
+      if (!failure)
+        return new ArchiveStep(
+          context,
+          group,
+          ledger,
+          await readCuts(context, group, from, to - 1),
+          stopAt,
+        ).appendBefore(ALL_TIME.to);
+      return byDays([await readOrSetAside(context, group, from, failure)]);
+    },
+  });
+}
+
+async function readCuts(context: Context, group: Group, first: number, last: number): Promise<ReadCut[]> {
+  const cuts: ReadCut[] = [];
+  let weight = 0;
+  for (let cut = first; cut <= last && cuts.length < STEP_CUTS && weight < context.sizes.part; cut++) {
+    const { meta, sections } = await readCut(context, group, cut, (label) => label !== ROLES.held);
+    cuts.push({ meta, sections });
+    weight += sumOf(sections, weightOf) + sumOf(meta.state.sessions, ({ sources }) => 8 * sources.length);
+  }
+  return cuts;
+}
+
+/** A cut whose samples cannot be read still closes its sessions. */
+async function readOrSetAside(context: Context, group: Group, cut: number, failure: Failure): Promise<ReadCut> {
+  let { cause } = failure;
+  try {
+    if (failure.round === 1) return (await readCuts(context, group, cut, cut))[0];
+  } catch (error) {
+    if (isOutage(error)) throw error;
+    cause = messageOf(error);
+  }
+  const { meta, index } = await openCut(context, group, cut);
+  const lost = index.sections.filter(({ label }) => label === ROLES.window || label === ROLES.late);
+  const samples = sumOf(lost, ({ columns }) => sumOf(columns, ({ field, count }) => (field === '' ? 0 : count)));
+  return {
+    meta,
+    sections: [await setObjectAside(context, group, cutKey('windows', group, cut), cause, meta.timeMs)],
+    unreadSamples: samples,
+  };
+}
+
+class ArchiveStep {
+  /** The days that are left, in order. */
+  readonly days: readonly number[];
+  private readonly additions = new Map<number, Addition[]>();
+  private readonly throughCut: number;
+
+  constructor(
+    private readonly context: Context,
+    private readonly group: Group,
+    private readonly known: Ledger,
+    private readonly cuts: readonly ReadCut[],
+    private readonly stopAt: number,
+  ) {
+    for (const cut of cuts)
+      for (const [dayMs, addition] of additionsOf(cut, group.zone))
+        getOrAdd(this.additions, dayMs, () => []).push(addition);
+    this.days = [...this.additions.keys()]
+      .filter((dayMs) => dayMs >= (known.archiving?.dayMs ?? ALL_TIME.from))
+      .sort((a, b) => a - b);
+    this.throughCut = known.archivedCut + cuts.length;
+  }
+
+  async appendBefore(endMs: number): Promise<Ledger> {
+    const {
+      context,
+      group,
+      known: { archivedCut },
+      throughCut,
+    } = this;
+    const due = this.days.filter((dayMs) => dayMs < endMs);
+    const append = (dayMs: number): Promise<PartMeta['replaced']> =>
+      appendToDay(context, group, dayMs, this.additions.get(dayMs) ?? [], archivedCut);
+    let [done, replaced] = [0, 0];
+    do {
+      const counts = await pMap(due.slice(done, done + context.sizes.days), append, IN_PARALLEL);
+      done += counts.length;
+      replaced += sumOf(counts.flat(), ([cut, count]) => (cut > archivedCut && cut <= throughCut ? count : 0));
+    } while (done < due.length && context.now() < this.stopAt);
+    return this.commit(this.days[done], replaced, this.known.archiving?.failed ?? []);
+  }
+
+  async giveUpFirstDay({ cause }: Failure): Promise<Ledger> {
+    const [dayMs, nextDayMs] = this.days;
+    if (dayMs === undefined) return this.appendBefore(ALL_TIME.to);
+    // What failed may have come after the write.
+    const [last] = await partsOfDay(this.context, this.group, dayMs, { lastOnly: true });
+    return this.commit(nextDayMs, 0, [
+      ...(this.known.archiving?.failed ?? []),
+      { dayMs, afterCut: last?.throughCut ?? 0, cause },
+    ]);
+  }
+
+  private async commit(nextDayMs: number | undefined, replaced: number, failed: readonly FailedDay[]): Promise<Ledger> {
+    const {
+      context,
+      group,
+      known: { archivedCut, archiving },
+      throughCut,
+      cuts,
+    } = this;
+    const setAside = failed.flatMap(({ dayMs, afterCut, cause }) =>
+      (this.additions.get(dayMs) ?? [])
+        .filter(({ cut }) => cut > afterCut)
+        .map(({ cut, run }) => ({ cut, section: sectionOf(run, `failed:${cause}`) })),
+    );
+    if (nextDayMs === undefined)
+      for (const cut of cuts)
+        await publishOutcome(
+          context,
+          group,
+          cut,
+          setAside.flatMap((each) => (each.cut === cut.meta.head.cut ? [each.section] : [])),
+        );
+    const spans = [...this.additions.values()].flat().map(({ run }) => spanOfRun(run));
+    const awaited = cuts.findLast(({ meta }) => meta.results.length > 0 || closedIn(meta).length > 0)?.meta.head.cut;
+    const unread = cuts.flatMap(({ unreadSamples }) => unreadSamples ?? []);
+    const records = unread.length + sumOf(setAside, ({ section }) => section.times.length);
+    const samples = sumOf(unread, Number) + sumOf(setAside, ({ section }) => sampleCount(section));
+    return updateLedger(context, group, (ledger, stamp) => {
+      if (ledger.archivedCut !== archivedCut || ledger.archiving?.dayMs !== archiving?.dayMs) return undefined;
+      const counted = { ...ledger, replaced: ledger.replaced + replaced };
+      if (nextDayMs !== undefined) return { ...counted, archiving: { throughCut, dayMs: nextDayMs, failed } };
+      const next = {
+        ...counted,
+        archivedCut: throughCut,
+        archiving: undefined,
+        urgentThroughCut: awaited ?? ledger.urgentThroughCut,
+        failed:
+          records > 0
+            ? { records: (ledger.failed?.records ?? 0) + records, samples: (ledger.failed?.samples ?? 0) + samples }
+            : ledger.failed,
+      };
+      return withDebts(next, stagesAfterRaw(group.dataset), spans, {
+        cut: archivedCut + 1,
+        sinceMs: context.now(),
+        stamp,
+      });
+    });
+  }
+}

@@ -1,0 +1,62 @@
+// Bringing back from the shelf what a cut is about to meet.
+
+import type { Group } from '../../model/config/lookup.js';
+import { required } from '../../model/errors.js';
+import type { Source } from '../../model/source.js';
+import { sourceKey } from '../../model/source.js';
+import type { Context } from '../../platform/platform.js';
+import { findShelvedSources, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
+import type { SessionState, SourceState } from './state.js';
+
+export interface Recalled {
+  /** The state's sessions, and the open ones that came back, each with the sources that came back. */
+  readonly sessions: SessionState[];
+  /** How many of them came back. */
+  readonly returned: number;
+  /** The names that belong to closed sessions which have left the state. */
+  readonly closed: ReadonlySet<string>;
+}
+
+/** `known` is the caller's own, and is changed in place. `names` are further sessions, such as those of commands. */
+export async function recall(
+  context: Context,
+  group: Group,
+  known: readonly SessionState[],
+  sources: readonly Source[],
+  names: readonly string[] = [],
+): Promise<Recalled> {
+  const unknown = new Set([...names, ...sources.map(({ session }) => session)]);
+  for (const name of ['', ...known.map((session) => session.name)]) unknown.delete(name);
+  const found = await shelvedAmong(context, group.dataset, [...unknown]);
+  const returning = await readShelvedSessions(
+    context,
+    group,
+    found.filter(({ state }) => state === 'open'),
+  );
+  const sessions = [...known, ...returning.map((session) => ({ ...session, shelvedCut: undefined }))];
+
+  const withShelf = new Map(
+    sessions.filter(({ shelved, state }) => shelved && state === 'open').map((session) => [session.name, session]),
+  );
+  const missing = new Map(
+    sources.filter(({ session }) => withShelf.has(session)).map((source) => [sourceKey(source), source]),
+  );
+  for (const { name, sources: own } of missing.size > 0 ? withShelf.values() : [])
+    for (const source of own) missing.delete(sourceKey({ ...source, session: name }));
+  for (const { session: name, ...source } of await findShelvedSources(context, group, [...missing.values()])) {
+    const session = required(withShelf.get(name), "a shelved source's session");
+    session.sources.push({ ...source, shelvedCut: undefined });
+    session.shelvedCut = undefined;
+    if (isUnended(source) && session.shelved?.unended) session.shelved.unended--;
+  }
+  return {
+    sessions,
+    returned: returning.length,
+    closed: new Set(found.filter(({ state }) => state !== 'open').map(({ name }) => name)),
+  };
+}
+
+/** Its session waits for its end, and does not close without it. */
+export function isUnended({ reached, hasEnded }: SourceState): boolean {
+  return reached !== undefined && !hasEnded;
+}

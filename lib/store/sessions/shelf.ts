@@ -1,0 +1,157 @@
+// The shelf: what has left a group's state, so that no cut has to carry it. That is closed sessions, open ones that have
+// long been silent, and sources that have ended or fallen silent. Each has an item, which points to the object of the
+// cut that shelved it. The archive writes both, and only then does a cut drop it from the state.
+
+import pMap from 'p-map';
+import { encodeSegment } from '../../formats/segment/write.js';
+import { groupBy } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { required } from '../../model/errors.js';
+import type { Source } from '../../model/source.js';
+import { sourceKey } from '../../model/source.js';
+import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
+import type { Context, Item } from '../../platform/platform.js';
+import type { SessionState, SourceState } from '../cuts/state.js';
+import { cutKey, digestOf, PARTITIONS } from '../keys.js';
+import { StoredSegment } from '../stored-segment.js';
+
+/** What is known of a session without its channels. Times are decimal strings of nanoseconds. */
+export interface SessionSummary {
+  readonly name: string;
+  readonly state: 'open' | 'closed' | 'abandoned';
+  readonly startedMs: number;
+  readonly firstCut: number;
+  readonly lastCut: number;
+  readonly shelvedCut?: number;
+  readonly channelCount: number;
+  readonly range?: readonly [string, string];
+}
+
+export interface ShelvedSource extends SourceState {
+  readonly session: string;
+}
+
+/** What one cut shelved. */
+export interface Shelved {
+  readonly sessions: readonly SessionState[];
+  readonly sources?: readonly ShelvedSource[];
+}
+
+const MANY_AT_ONCE = { concurrency: 32 } as const;
+
+/** The object comes first, since each item points to it. An item only moves on to a later cut, whoever writes late. */
+export async function shelve(
+  { objects, items }: Context,
+  group: Group,
+  cut: number,
+  { sessions, sources = [] }: Shelved,
+): Promise<void> {
+  const { name: dataset } = group.dataset;
+  await objects.put(cutKey('sessions', group, cut), encodeSegment({ sessions, sources } satisfies Shelved, []));
+  const enterSession = (session: SessionState): Promise<unknown> =>
+    updateItem<SessionSummary | null>(items, PARTITIONS.sessions(dataset), session.name, null, (known) =>
+      known && cutOf(known) >= cut ? undefined : summaryOf(session),
+    );
+  const enterSource = (source: ShelvedSource): Promise<unknown> =>
+    updateItem(items, PARTITIONS.sources(dataset), sortOf(source), 0, (known) => (known >= cut ? undefined : cut));
+  await pMap(sources, enterSource, MANY_AT_ONCE);
+  await pMap(sessions, enterSession, MANY_AT_ONCE);
+}
+
+export function summaryOf({
+  name,
+  state,
+  startedMs,
+  firstCut,
+  lastCut,
+  shelvedCut,
+  channelCount,
+  range,
+}: SessionSummary): SessionSummary {
+  return { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, range };
+}
+
+export async function shelvedAmong(
+  { items }: Context,
+  dataset: Dataset,
+  names: readonly string[],
+): Promise<SessionSummary[]> {
+  if (names.length === 0) return [];
+  return (await items.getMany<SessionSummary>(PARTITIONS.sessions(dataset.name), names)).map(({ value }) => value);
+}
+
+/** In order of name from `from` on, or with `descending` from there backwards. */
+export async function listShelvedSessions(
+  { items }: Context,
+  dataset: Dataset,
+  from?: string,
+  limit?: number,
+  descending = false,
+): Promise<SessionSummary[]> {
+  const options = descending ? { to: from, limit, descending } : { from, limit };
+  return (await queryAll<SessionSummary>(items, PARTITIONS.sessions(dataset.name), options)).map((item) => item.value);
+}
+
+export async function readShelvedSessions(
+  context: Context,
+  group: Group,
+  summaries: readonly SessionSummary[],
+): Promise<SessionState[]> {
+  const read = async ([cut, own]: [number, SessionSummary[]]): Promise<SessionState[]> => {
+    const sessions = new Map(
+      (await readShelved(context, group, cut)).sessions.map((session) => [session.name, session]),
+    );
+    return own.map(({ name }) => required(sessions.get(name), 'a session in the object that its item names'));
+  };
+  return (await pMap(groupBy(summaries, cutOf), read, IN_PARALLEL)).flat();
+}
+
+/** Those of these sources that are on the shelf. */
+export async function findShelvedSources(
+  context: Context,
+  group: Group,
+  sources: readonly Source[],
+): Promise<ShelvedSource[]> {
+  if (sources.length === 0) return [];
+  return readSources(
+    context,
+    group,
+    await context.items.getMany<number>(PARTITIONS.sources(group.dataset.name), sources.map(sortOf)),
+  );
+}
+
+export async function shelvedSourcesOf(context: Context, group: Group, session: string): Promise<ShelvedSource[]> {
+  const from = `${digestOf(session, 24)}/`;
+  return readSources(
+    context,
+    group,
+    await queryAll<number>(context.items, PARTITIONS.sources(group.dataset.name), { from, to: `${from}~` }),
+  );
+}
+
+async function readSources(context: Context, group: Group, found: readonly Item<number>[]): Promise<ShelvedSource[]> {
+  const read = async ([cut, own]: [number, Item<number>[]]): Promise<ShelvedSource[]> => {
+    const sorts = new Set(own.map(({ sort }) => sort));
+    return (await readShelved(context, group, cut)).sources?.filter((source) => sorts.has(sortOf(source))) ?? [];
+  };
+  return (
+    await pMap(
+      groupBy(found, ({ value }) => value),
+      read,
+      IN_PARALLEL,
+    )
+  ).flat();
+}
+
+async function readShelved({ objects }: Context, group: Group, cut: number): Promise<Shelved> {
+  return (await StoredSegment.require<Shelved>(objects, cutKey('sessions', group, cut))).meta;
+}
+
+function cutOf({ shelvedCut, lastCut }: SessionSummary): number {
+  return shelvedCut ?? lastCut;
+}
+
+function sortOf(source: Source): string {
+  return `${digestOf(source.session, 24)}/${digestOf(sourceKey(source), 24)}`;
+}
