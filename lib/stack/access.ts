@@ -83,7 +83,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   api: {
-    reads: [windows, raw, rejects, sessions, summaries, agg, tables, replies, failures],
+    reads: [windows, raw, rejects, sessions, summaries, agg, tables, replies, failures, unreadable],
     writes: [replies],
     deletes: [failures],
     putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],

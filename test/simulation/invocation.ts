@@ -48,7 +48,7 @@ export class Invocation {
         this.isDead = true;
         reject(new InjectedFault('crashed'));
       };
-      this.world.clock.after(0, () => work(this.context).then(resolve, reject), this);
+      this.world.clock.after(0, () => work(this.context, this).then(resolve, reject), this);
     }).finally(() => this.world.onInvocation?.(this));
   }
 
@@ -77,6 +77,10 @@ export class Invocation {
     world.onCall?.({ stage: this.stage, name, args, result: value });
     if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
     if (this.isDead) return never();
+    // A plain copy of an object, which passes no options, is not what fails.
+    const harm = name === 'objects.get' && value && args[1] && world.isPoisoned?.(this.stage, args[0]);
+    if (harm === 'dies') return this.die();
+    if (harm) return { ...value, bytes: value.bytes.map((byte) => byte ^ 1) };
     if (isWrite && dice.chance(faults.lostReply)) {
       if (name === 'inbox.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
       // The SDK tries again by itself, and meets its own first attempt.

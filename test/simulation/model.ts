@@ -34,16 +34,30 @@ export function grouped(items, keyOf) {
 
 /** What is stored of records that arrived in this order: `{session, stream, field, ms, value}`, by time, then arrival. */
 export function storedSamples(records, duplicates) {
-  const all = records.flatMap(({ session, stream, ms, fields }) =>
-    Object.entries(fields).map(([field, value]) => ({ session, stream, field, ms, value })),
+  const all = records.flatMap(({ session, stream, unit, ms, fields }) =>
+    Object.entries(fields).map(([field, value]) => ({ session, stream, unit, field, ms, value })),
   );
   const kept =
     duplicates === 'keep'
       ? all
-      : grouped(all, ({ session, stream, field, ms }) => `${session} ${stream} ${field} ${ms}`).map((same) =>
-          same.at(-1),
+      : grouped(all, ({ session, stream, unit, field, ms }) => `${session} ${stream} ${unit} ${field} ${ms}`).map(
+          (same) => same.at(-1),
         );
   return kept.sort((a, b) => a.ms - b.ms);
+}
+
+/** The records as a buffer of size 0 leaves them: one before its session's newest bucket is dropped, or moved to its start. */
+export function buffered(records, { buffer, levels: [level], timezone }) {
+  const newest = new Map();
+  return records.map((record) => {
+    if (!buffer || record.fate) return record;
+    const start = Math.max(newest.get(record.session) ?? 0, bucketStart(record.ms, level, timezone));
+    newest.set(record.session, start);
+    if (record.ms >= start) return record;
+    return buffer.older === 'drop'
+      ? { ...record, fate: 'too_old' }
+      : { ...record, ms: start, isPunctual: false, isFolded: true };
+  });
 }
 
 export const total = (values) => values.reduce((sum, value) => sum + value, 0);
@@ -52,9 +66,10 @@ export function rollupRows(samples, level, timeZone) {
   const numbers = samples.filter(({ value }) => Number.isFinite(value));
   return grouped(
     numbers,
-    ({ session, stream, field, ms }) => `${bucketStart(ms, level, timeZone)} ${session} ${stream} ${field}`,
+    ({ session, stream, unit, field, ms }) =>
+      `${bucketStart(ms, level, timeZone)} ${session} ${stream} ${unit} ${field}`,
   ).map((own) => {
-    const [{ session, stream, field, ms }] = own;
+    const [{ session, stream, unit, field, ms }] = own;
     const values = own.map(({ value }) => value);
     const [count, sum] = [values.length, total(values)];
     const variance = count > 1 ? total(values.map((value) => (value - sum / count) ** 2)) / (count - 1) : null;
@@ -63,6 +78,7 @@ export function rollupRows(samples, level, timeZone) {
       start,
       session,
       stream,
+      ...(unit && { unit }),
       field,
       count,
       sum,

@@ -12,6 +12,23 @@ const CALENDARS = [
   ['Europe/Berlin', '2026-03-29T01:59:40+01:00'],
 ];
 const LEVELS = ['1h..1y', '1h..1d', '1m..1h', '1s..1h', '1d..1M', '1M', '1m..1d'];
+/** Each seed has at most one of these, which would otherwise hide each other. */
+const TWISTS = [
+  'none',
+  'none',
+  'none',
+  'pause',
+  'pause',
+  'levels',
+  'abandon',
+  'buffer',
+  'limits',
+  'poison',
+  'successor',
+];
+/** These end with a cure and a replay. */
+export const MENDED = ['limits', 'poison', 'successor'];
+
 const FAULT_ODDS = {
   crash: 0.004,
   lateWrite: 0.012,
@@ -31,6 +48,7 @@ const FAULT_ODDS = {
   reshard: 0.08,
   coldStart: 0.4,
   backlog: 0.08,
+  databaseDown: 0.05,
 };
 
 export function drawScenario(dice) {
@@ -41,8 +59,14 @@ export function drawScenario(dice) {
     ? dice.pick([{ raw: '2d' }, { [finest]: '1d' }, { raw: '2d', [finest]: '1d', windows: '1d' }])
     : {};
   const tables = {
-    minutes: { window: '1m', operations: ['count', 'sum', 'max'], from: { a: { x: { name: 'x' } } } },
+    minutes: {
+      window: '1m',
+      operations: ['count', 'sum', 'max'],
+      from: { a: { x: { name: 'x' } } },
+      postgres: dice.chance(0.3),
+    },
     spells: {
+      postgres: dice.chance(0.3),
       intervals: { stream: 'spell', key: 'id', start: 'start', end: 'end' },
       operations: ['sum'],
       from: { a: { x: { name: 'x' } } },
@@ -67,6 +91,9 @@ export function drawScenario(dice) {
     Object.entries(FAULT_ODDS).map(([name, odds]) => [name, dice.chance(0.6) ? odds * dice.next() * 2 : 0]),
   );
   const size = () => dice.pick([6, 20, 1000]);
+  const hasRetention = Object.keys(retention).length > 0;
+  const twist = dice.pick(hasRetention ? ['none', 'lengthen'] : TWISTS);
+  Object.assign(dataset, settingsFor(twist, dice, dataset));
   return {
     config: {
       stream: { shards: dice.int(1, 3), batchingWindow: dice.pick(['0s', '1s', '5s']) },
@@ -88,12 +115,25 @@ export function drawScenario(dice) {
       batch: dice.pick([1, 5, 1000]),
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
+      silent: dice.pick([0, 0, 1000]),
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
     readsParentsFirst: dice.chance(0.5),
     tables,
     sessions: dice.int(1, 3),
     batches: dice.int(2, 5),
-    hasRetention: Object.keys(retention).length > 0,
+    hasRetention,
+    twist,
+    hasTags: dice.chance(0.5),
+    resets: dice.chance(0.15),
+    rebuilds: dice.chance(0.15),
+    otherLevels: dice.pick(LEVELS),
   };
+}
+
+function settingsFor(twist, dice, { window, rollups }) {
+  if (twist === 'abandon') return { abandonAfter: '30m' };
+  if (twist === 'buffer' && rollups.levels !== '1M')
+    return { duplicates: 'keep', tables: {}, buffer: { size: 0, older: dice.pick(['fold', 'drop']) } };
+  return MENDED.includes(twist) ? { window: { ...window, late: 'merge' } } : {};
 }

@@ -3,18 +3,31 @@ import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { outcomeOf, sendCommand } from '../../lib/store/inbox/commands.js';
-import { RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
+import { MENDED, RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 
 /** More than arrival times jitter, so that the order of sending is the order of arrival. */
 const GAP_MS = 100;
+
+const lineOf = ({ session, stream, unit, ms, fields }) =>
+  JSON.stringify({ session, stream, tags: { unit }, time: ms, fields });
 
 export class Sender {
   reached = new Map();
   sequence = 0;
 
   /** `history` is shared: its `records` are in the order of sending, and each value in them is unique. */
-  constructor(world, history, session) {
-    Object.assign(this, { world, history, session, dataset: world.context.config.datasets[0] });
+  constructor(world, history, session, scenario) {
+    Object.assign(this, { world, history, session, scenario, dataset: world.context.config.datasets[0] });
+    this.sources = [
+      { stream: 'a' },
+      { stream: 'b' },
+      ...(scenario.hasTags
+        ? [
+            { stream: 'a', unit: '1' },
+            { stream: 'a', unit: '2' },
+          ]
+        : []),
+    ];
   }
 
   async sendSome(batches) {
@@ -24,7 +37,24 @@ export class Sender {
       await clock.sleep(dice.pick([GAP_MS, 3000, 12_000]));
       if (dice.chance(0.1))
         await this.retrying((context) => sendCommand(context, this.dataset, 'flush', [this.session]));
+      if (this.scenario.resets && dice.chance(0.4)) await this.reset();
+      if (this.scenario.twist === 'poison' && dice.chance(0.4)) await this.sendPoison();
     }
+  }
+
+  /** It is refused if samples are pending, and either way loses none. */
+  async reset() {
+    this.history.wereReset.add(this.session);
+    for (const action of ['flushAll', 'reset'])
+      await this.retrying((context) => sendCommand(context, this.dataset, action, [this.session]));
+    // All has been handed on early, so there is no telling any more which sample is punctual.
+    this.isUnruly = true;
+  }
+
+  async sendPoison() {
+    const record = this.record({ stream: 'poison' }, this.world.clock.nowMs);
+    this.history.records.push(record);
+    await this.put(lineOf(record));
   }
 
   /** By a command or by ending every source. What follows must be set aside. */
@@ -38,7 +68,10 @@ export class Sender {
       await this.waitFor(async () => (await outcomeOf(world.context, ticket)) === 'done');
     } else {
       await this.put(
-        [...this.history.streamsOf(session)].map((stream) => JSON.stringify({ session, stream, end: true })).join('\n'),
+        this.history
+          .sourcesOf(session)
+          .map(({ stream, unit }) => JSON.stringify({ session, stream, tags: { unit }, end: true }))
+          .join('\n'),
       );
     }
     await this.waitFor(() => this.history.noteIfClosed(session));
@@ -55,63 +88,68 @@ export class Sender {
     const { dice, clock } = this.world;
     const isFirst = this.reached.size === 0;
     const newestMs = Math.max(...this.reached.values());
-    const records = ['a', 'b']
+    const records = this.sources
       .filter(() => isFirst || dice.chance(0.7))
-      .flatMap((stream) =>
+      .flatMap((source) =>
         Array.from({ length: dice.int(1, 3) }, () => {
           // In order within its source, and within the tolerance of the others: so it can never be late.
           const ms = Math.max(
             clock.nowMs - dice.int(0, 3000),
-            (this.reached.get(stream) ?? 0) + 1,
+            (this.reached.get(source) ?? 0) + 1,
             newestMs - TOLERANCE_MS + 1,
           );
-          this.reached.set(stream, ms);
-          return this.record(stream, ms, { isPunctual: true });
+          this.reached.set(source, ms);
+          return this.record(source, ms, { isPunctual: !this.isUnruly });
         }),
       );
     const earlier = this.history.records.filter(
-      ({ session, fate, stream }) => session === this.session && !fate && stream !== 'spell',
+      ({ session, fate, stream }) => session === this.session && !fate && !['spell', 'poison'].includes(stream),
     );
     const extra = (odds, draw) => dice.chance(odds) && records.push(draw());
     extra(earlier.length > 0 ? 0.5 : 0, () => {
-      const { stream, ms } = dice.pick(earlier);
-      return this.record(stream, ms);
+      const { stream, unit, ms } = dice.pick(earlier);
+      return this.record({ stream, unit }, ms);
     });
     extra(0.4, () =>
       this.record(
-        dice.pick(['a', 'b']),
+        dice.pick(this.sources),
         clock.nowMs - dice.pick([10_000, 90_000, 2 * HOUR_MS, 1.5 * DAY_MS, 3.01 * DAY_MS]) - dice.int(0, 5000),
       ),
     );
-    extra(0.1, () => this.record('a', clock.nowMs + DAY_MS, { fate: 'future' }));
+    extra(0.1, () => this.record({ stream: 'a' }, clock.nowMs + DAY_MS, { fate: 'future' }));
     extra(this.dataset.tables.length > 0 ? 0.5 : 0, () => {
       const start = clock.nowMs - dice.int(0, 40_000);
       const ms = Math.max(clock.nowMs, (this.reached.get('spell') ?? 0) + 1);
       this.reached.set('spell', ms);
-      return this.record('spell', ms, {
+      return this.record({ stream: 'spell' }, ms, {
         fields: { id: `spell-${this.history.nextValue()}`, start, end: start + dice.int(1, 60_000) },
       });
     });
     return records;
   }
 
-  record(stream, ms, more = {}) {
-    const { history, world, dataset, session } = this;
+  record({ stream, unit }, wantedMs, more = {}) {
+    const { history, world, dataset, session, scenario } = this;
+    // A replay changes the order of arrival, which would decide between two samples of one time.
+    const ms = MENDED.includes(scenario.twist) ? history.unusedTime(wantedMs) : wantedMs;
     const fields = { x: history.nextValue(), ...(world.dice.chance(0.5) && { y: history.nextValue() }) };
     const isExpired = dataset.retentionMs.raw && ms < world.clock.nowMs - RAW_RETENTION_MS;
     return {
       session,
       stream,
+      unit,
       ms,
       fields,
-      fate: isExpired ? 'expired' : this.isClosed ? 'session_closed' : undefined,
+      fate: isExpired && !history.isLengthened ? 'expired' : this.isClosed ? 'session_closed' : undefined,
+      mayExpire: isExpired,
       ...more,
+      ...(ms !== wantedMs && { isPunctual: false }),
     };
   }
 
   async send(records) {
     const { world, history, session } = this;
-    const lines = records.map(({ stream, ms, fields }) => JSON.stringify({ session, stream, time: ms, fields }));
+    const lines = records.map(lineOf);
     if (world.dice.chance(0.15)) lines.splice(world.dice.int(0, lines.length), 0, history.nextMalformed());
     history.records.push(...records);
     if (world.dice.chance(0.1)) await this.put(Uint8Array.of(0x1f, 0x8b, ...toUtf8(history.nextMalformed())));

@@ -1,10 +1,14 @@
 // One seed: a workload under faults, then no faults, and then everything must equal the model.
 import assert from 'node:assert/strict';
+import { replay } from '../../lib/api/replay/replay.js';
+import { LIMITS } from '../../lib/model/limits.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { statusOf } from '../../lib/query/status.js';
-import { findSession } from '../../lib/store/sessions/sessions.js';
-import { checkAsReader, checkSettled, samplesOf } from './checks.js';
-import { drawScenario } from './scenario.js';
+import { checkAsReader, checkSettled } from './checks.js';
+import { History } from './history.js';
+import { poison } from './poison.js';
+import { checkSetAsideForNow } from './reject-checks.js';
+import { drawScenario, MENDED } from './scenario.js';
 import { dice } from './scheduler.js';
 import { Sender } from './sender.js';
 import { World } from './world.js';
@@ -13,43 +17,9 @@ import { World } from './world.js';
 const QUIET_MS = 220_000;
 /** Many times what any seed needs. */
 const MOST_CALLS = 150_000;
+const USUAL_LIMITS = { ...LIMITS };
 
-class History {
-  records = [];
-  malformed = [];
-  published = new Map();
-  closed = new Map();
-  value = 0;
-
-  constructor(world) {
-    this.world = world;
-  }
-
-  nextValue() {
-    return ++this.value / 4;
-  }
-
-  nextMalformed() {
-    return this.malformed[this.malformed.push(`{"broken": ${this.nextValue()} oops}`) - 1];
-  }
-
-  streamsOf(session) {
-    return new Set(this.records.filter((record) => record.session === session).map(({ stream }) => stream));
-  }
-
-  /** Once a session shows as closed, its samples must never change, short of expiring. */
-  async noteIfClosed(session) {
-    const { context } = this.world;
-    if ((await findSession(context, context.config.datasets[0], session))?.state !== 'closed') return false;
-    const samples = JSON.stringify(await samplesOf(this.world.client(), session));
-    if (!context.config.datasets[0].retentionMs.raw)
-      assert.equal(samples, this.closed.get(session) ?? samples, `closed session ${session} changed`);
-    this.closed.set(session, samples);
-    return true;
-  }
-}
-
-async function disturb(world, history, sessions, isOver) {
+async function disturb(world, history, scenario, sessions, isOver) {
   const { dice: own, inbox, clock } = world;
   for (let round = 0; round < 8 && !isOver(); round++) {
     await clock.sleep(own.int(2000, 8000 * (round + 1)));
@@ -59,8 +29,18 @@ async function disturb(world, history, sessions, isOver) {
       if (index > 0) inbox.merge(open[index - 1], open[index]);
       else inbox.split(open[0]);
     }
+    if (scenario.rebuilds && own.chance(0.4)) await world.client().startRebuild();
+    if (scenario.twist === 'levels' && !history.hasOtherLevels && own.chance(0.5)) {
+      history.hasOtherLevels = true;
+      reconfigure(world, scenario, { rollups: { levels: scenario.otherLevels } });
+    }
     if (own.chance(0.5)) await checkAsReader(world, history, own.pick(sessions));
   }
+}
+
+/** Invocations that are under way go on with the configuration that they began with, as in a deployment. */
+function reconfigure(world, { config }, change) {
+  world.reconfigure({ ...config, datasets: { default: { ...config.datasets.default, ...change } } });
 }
 
 /** Days pass, perhaps with stages down, so that data comes of age with work still owed on it. */
@@ -87,25 +67,85 @@ async function settle(world) {
 }
 
 async function play(world, scenario) {
+  const { twist, hasRetention } = scenario;
+  const { dice: own, clock } = world;
   const history = new History(world);
   const names = Array.from({ length: scenario.sessions }, (_, index) => `run-${index}`);
-  const senders = names.map((name) => new Sender(world, history, name));
-  const work = async (closes) => {
+  const senders = names.map((name) => new Sender(world, history, name, scenario));
+  const work = async (closeOdds, longestWaitMs = 0) => {
     let isOver = false;
-    const sending = Promise.all(
-      senders.map((sender) =>
-        sender.sendSome(scenario.batches).then(() => closes && world.dice.chance(0.4) && sender.close()),
-      ),
-    );
-    await Promise.all([sending.then(() => (isOver = true)), disturb(world, history, names, () => isOver)]);
+    const send = async (sender) => {
+      await clock.sleep(own.int(0, longestWaitMs));
+      await sender.sendSome(scenario.batches);
+      if (own.chance(closeOdds)) await sender.close();
+    };
+    await Promise.all([
+      Promise.all(senders.map(send)).then(() => (isOver = true)),
+      disturb(world, history, scenario, names, () => isOver),
+    ]);
   };
-  await work(!scenario.hasRetention);
-  if (scenario.hasRetention) {
-    await age(world);
-    await work(true);
+
+  const cure =
+    twist === 'limits' ? lowerLimits(own, history) : twist === 'poison' ? startPoison(world, history) : undefined;
+  const hasTwoHalves = hasRetention || twist === 'pause';
+  await work(twist === 'successor' ? 1 : hasTwoHalves || cure ? 0 : 0.4);
+  if (hasRetention) await age(world);
+  // Long enough for sessions and sources to go on the shelf, while the first to wake up causes cuts.
+  if (twist === 'pause') await world.skip(2 * HOUR_MS);
+  if (twist === 'lengthen') {
+    history.isLengthened = true;
+    reconfigure(world, scenario, { retention: { ...scenario.config.datasets.default.retention, raw: undefined } });
   }
+  if (hasTwoHalves) await work(0.4, 90_000);
   await settle(world);
-  await checkSettled(world, history);
+
+  if (twist === 'abandon') await checkAbandoned(world, history, senders);
+  if (history.hasOtherLevels && own.chance(0.5)) await world.client().startRebuild();
+  if (cure) await checkSetAsideForNow(world, history);
+  cure?.();
+  if (MENDED.includes(twist)) await replayTwice(world, history, scenario);
+  if (twist === 'abandon' || history.hasOtherLevels || MENDED.includes(twist)) await settle(world);
+  const givenUp = world.warnings.filter(({ message }) => message.includes('given up'));
+  assert.ok(twist === 'poison' || givenUp.length === 0, `an outage had work given up: ${JSON.stringify(givenUp[0])}`);
+  await checkSettled(world, history, scenario);
+}
+
+function lowerLimits(own, history) {
+  history.excuses = ['too_many_sessions', 'too_many_channels', 'too_many_names'];
+  Object.assign(
+    LIMITS,
+    own.pick([{ sessionsPerGroup: 1 }, { channelsPerSession: 3 }, { channelsPerGroup: 5 }, { nameBytesPerGroup: 800 }]),
+  );
+  return () => Object.assign(LIMITS, USUAL_LIMITS);
+}
+
+function startPoison(world, history) {
+  const { kind, cure } = poison(world);
+  history.poison = kind;
+  history.excuses = kind === 'later' ? [] : ['failed'];
+  return cure;
+}
+
+async function checkAbandoned(world, history, senders) {
+  await world.skip(HOUR_MS);
+  for (const sender of senders.filter(({ isClosed }) => !isClosed)) {
+    await sender.waitFor(() => history.noteIfClosed(sender.session, 'abandoned'));
+    sender.isClosed = true;
+    await sender.send(sender.drawRecords());
+  }
+}
+
+/** Under faults again, and by two people at once. */
+async function replayTwice(world, history, scenario) {
+  const request = { dataset: world.context.config.datasets[0], intoSession: 'next', isOutOfTime: () => false };
+  const replayAll = async () => {
+    while (!(await world.invoke('api', (context) => replay(context, request)))) await world.clock.sleep(1000);
+  };
+  world.faults = { ...scenario.faults, crash: 0, throttle: 0, lateWrite: scenario.faults.lateWrite / 4 };
+  await Promise.all([replayAll(), replayAll()]);
+  await world.clock.sleep(20_000);
+
+  history.isReplayed = true;
 }
 
 /** Throws if anything is lost, doubled or stuck. Returns how many platform calls the stages made. */
@@ -113,7 +153,7 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const scenario = change(drawScenario(dice(seed)));
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
-  const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 4 * HOUR_MS;
+  const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 12 * HOUR_MS;
   const stuck = world.clock.sleep(allowedMs).then(() => assert.fail('it never settled'));
   const spinning = new Promise((_, reject) => {
     world.onCall = (call) => {
@@ -126,11 +166,15 @@ export async function simulate(seed, change = (scenario) => scenario) {
     assert.deepEqual(world.surprises, []);
   } catch (error) {
     const surprises = world.surprises.slice(0, 2).map(({ stack }) => `\nA stage threw: ${stack}`);
-    throw new Error(`Seed ${seed}: ${error.message}${surprises.join('')}\n${JSON.stringify(scenario.config)}`, {
-      cause: error,
-    });
+    throw new Error(
+      `Seed ${seed}: ${error.message}${surprises.join('')}\n${scenario.twist} ${JSON.stringify(scenario.config)}`,
+      {
+        cause: error,
+      },
+    );
   } finally {
     world.clock.stop();
+    Object.assign(LIMITS, USUAL_LIMITS);
   }
   return world.callCount;
 }

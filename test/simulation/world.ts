@@ -13,6 +13,7 @@ import { SWEEP_INTERVAL_MS, sweep } from '../../lib/pipeline/sweep/stage.js';
 import { Cache } from '../../lib/platform/cache.js';
 import { MemoryItems } from '../../lib/platform/memory-items.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
+import { Database } from './database.js';
 import { InjectedFault, Invocation } from './invocation.js';
 import { dice, Scheduler } from './scheduler.js';
 import { MemoryInbox, MemoryObjects } from './services.js';
@@ -36,6 +37,7 @@ export class World {
   callCount = 0;
   running = 0;
   queued = new Set();
+  database = new Database();
 
   constructor(
     input = {},
@@ -126,12 +128,12 @@ export class World {
       const key = `${stage} ${event.detail.dataset} ${event.detail.group}`;
       const run = () => {
         this.queued.delete(key);
-        const work = (context) =>
+        const work = (context, invocation) =>
           runStage(
             { ...context, wakesForEachEvent: true },
             stage,
             groupAt(datasetNamed(context.config, event.detail.dataset), event.detail.group),
-            this.postgres,
+            this.postgres ?? (async () => this.database.urlFor(invocation)),
           );
         if (!this.stalled.has(stage)) this.invoke(stage, work);
       };

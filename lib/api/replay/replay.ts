@@ -6,7 +6,10 @@ import { BatchBuilder } from '../../formats/records/batch-builder.js';
 import { RecordFields } from '../../formats/records/record-fields.js';
 import type { Section } from '../../formats/segment/layout.js';
 import { sumOf } from '../../model/collections.js';
+import type { Run } from '../../model/columns/rows.js';
 import { fieldsByRow } from '../../model/columns/rows.js';
+import { runsOfFrames } from '../../model/columns/runs.js';
+import type { Group } from '../../model/config/lookup.js';
 import { groupAt, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { isBadInput } from '../../model/errors.js';
@@ -16,12 +19,13 @@ import { msOf, parsePrecision } from '../../model/time/instants.js';
 import { IN_PARALLEL, listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { setAsideFrom } from '../../query/rejects.js';
-import { claim } from '../../store/cuts/claims.js';
+import { claim, isClaimed } from '../../store/cuts/claims.js';
 import { digestOf, PREFIXES } from '../../store/keys.js';
 import { unpark } from '../../store/ledgers/parked.js';
 import { holdsRefusals, refusalsOf } from '../../store/rejects/refusals.js';
 import type { SetAside } from '../../store/rejects/rejects.js';
 import { reasonOf } from '../../store/rejects/rejects.js';
+import { readSetAsideObject } from '../../store/rejects/unreadable.js';
 import { findSessionState } from '../../store/sessions/sessions.js';
 import { readBody } from '../ingest.js';
 import type { ReplayStep } from './failures.js';
@@ -109,7 +113,7 @@ class Replay {
     return this.request.reasons?.includes(reason) ?? true;
   }
 
-  private stepsOfSection({ position }: SetAside, section: Section, index: number): ReplayStep[] {
+  private stepsOfSection({ position, group }: SetAside, section: Section, index: number): ReplayStep[] {
     const { dataset, fromSession } = this.request;
     if (!this.wants(reasonOf(section.label))) return [];
     const key = `reject/${dataset.name}/${position}/${index}`;
@@ -117,6 +121,8 @@ class Replay {
     if (!holdsRefusals(section))
       return isWanted(section.sources[0].session) ? [() => this.resendRows(section, `${key}/0`)] : [];
     return refusalsOf(section).map((refusal, row) => async () => {
+      if (refusal.reason === FAILED)
+        return fromSession === undefined ? this.resendObject(group, refusal, `${key}/${row}`) : undefined;
       const batches = refusal.reason === REFUSED_ROW ? undefined : this.reread(refusal, msOf(section.times[row]));
       const sessions = batches?.flatMap(({ frames }) =>
         frames.flatMap(({ sources }) => sources.map(({ session }) => session)),
@@ -127,10 +133,24 @@ class Replay {
     });
   }
 
+  /** What the object had refused stays in its copy. No cut has seen its batches, so a resend of one may be stored already. */
+  private async resendObject(group: Group, refusal: Refusal, key: string): Promise<void> {
+    const found = await readSetAsideObject(this.context, group, refusal);
+    if (!found) this.resender.counts.stillBad++;
+    for (const [index, { producer, key: ownKey, frames }] of (found ?? []).entries()) {
+      if (ownKey && (await isClaimed(this.context, ownKey, group))) continue;
+      const runs = runsOfFrames(frames.filter((frame) => frame.times.length > 0 && !holdsRefusals(frame)));
+      const batches = batchesOfRuns(group.dataset.name, runs);
+      await this.resender.resendAll(batches.length === 1 ? [{ ...batches[0], producer }] : batches, `${key}/${index}`);
+    }
+  }
+
   private async resendRows(section: Section, key: string): Promise<void> {
     const { dataset, intoSession } = this.request;
     const [{ session }] = section.sources;
-    const batches = batchesOfRows(dataset.name, section, session);
+    const batchesFor = (name: string): Batch[] =>
+      batchesOfRuns(dataset.name, [{ ...section, source: { ...section.sources[0], session: name } }]);
+    const batches = batchesFor(session);
     // Whatever they were set aside for, a closed session cannot take them now.
     const isMoved =
       intoSession !== undefined && (await this.isClosed(section)) && !(await this.resender.isResent(batches, key));
@@ -138,7 +158,7 @@ class Replay {
       this.resender.counts.stillBad += section.times.length;
     else
       await this.resender.resendIfWanted(
-        isMoved ? batchesOfRows(dataset.name, section, await this.successorOf(session, intoSession)) : batches,
+        isMoved ? batchesFor(await this.successorOf(session, intoSession)) : batches,
         key,
       );
   }
@@ -190,14 +210,16 @@ class Replay {
   }
 }
 
-function batchesOfRows(dataset: string, section: Section, session: string): Batch[] {
+function batchesOfRuns(dataset: string, runs: readonly Run[]): Batch[] {
   const builder = new BatchBuilder();
   const record = new RecordFields();
-  const target = { dataset, source: { ...section.sources[0], session } };
-  fieldsByRow(section).forEach((fields, row) => {
-    record.clear();
-    for (const [name, value] of fields) record.add(name, value);
-    builder.add(target, section.times[row], record);
-  });
+  for (const run of runs) {
+    const target = { dataset, source: run.source };
+    fieldsByRow(run).forEach((fields, row) => {
+      record.clear();
+      for (const [name, value] of fields) record.add(name, value);
+      builder.add(target, run.times[row], record);
+    });
+  }
   return builder.takeAll();
 }

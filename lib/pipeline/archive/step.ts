@@ -21,7 +21,7 @@ import type { FailedDay, Ledger } from '../../store/ledgers/ledger.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { PartMeta } from '../../store/raw/parts.js';
 import { partsOfDay } from '../../store/raw/parts.js';
-import { setObjectAside } from '../../store/rejects/rejects.js';
+import { setObjectAside } from '../../store/rejects/unreadable.js';
 import type { Failure } from '../../store/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/trials.js';
 import { additionsOf } from './additions.js';
@@ -106,7 +106,7 @@ async function readOrSetAside(context: Context, group: Group, cut: number, failu
   const samples = sumOf(lost, ({ columns }) => sumOf(columns, ({ field, count }) => (field === '' ? 0 : count)));
   return {
     meta,
-    sections: [await setObjectAside(context, group, cutKey('windows', group, cut), cause, meta.timeMs)],
+    sections: [await setObjectAside(context, group, { key: cutKey('windows', group, cut) }, cause, meta.timeMs)],
     unreadSamples: samples,
   };
 }

@@ -12,7 +12,7 @@ import type { Context } from '../../platform/platform.js';
 import type { UncutBlock } from '../../store/cuts/due.js';
 import { digestOf } from '../../store/keys.js';
 import { readBlock } from '../../store/logs/blocks.js';
-import { setObjectAside } from '../../store/rejects/rejects.js';
+import { setObjectAside } from '../../store/rejects/unreadable.js';
 import type { Failure } from '../../store/trials.js';
 import type { Arrival } from './decide.js';
 import type { CutPlan } from './plan.js';
@@ -54,7 +54,10 @@ export async function readBlocks(
 ): Promise<{ arrivals: Arrival[]; unread: UnreadBlock[] }> {
   const unread: UnreadBlock[] = [];
   const passOver = async (block: UncutBlock, cause: string): Promise<Arrival[]> => {
-    unread.push({ block, note: await setObjectAside(context, group, block.key, cause, plan.timeMs) });
+    unread.push({
+      block,
+      note: await setObjectAside(context, group, { key: block.key, afterMs: block.afterMs }, cause, plan.timeMs),
+    });
     return [];
   };
   const read = (block: UncutBlock): Promise<Arrival[]> => {

@@ -16,8 +16,8 @@ function partitionOf(key: BatchKey): string {
   return PARTITIONS.claims(digestOf(key.text, 32));
 }
 
-export async function isClaimed({ items }: Context, key: BatchKey): Promise<boolean> {
-  return (await queryAll(items, partitionOf(key), { limit: 1 })).length > 0;
+export async function isClaimed({ items }: Context, key: BatchKey, by?: Group): Promise<boolean> {
+  return (await queryAll(items, partitionOf(key), { from: by?.id, to: by?.id, limit: 1 })).length > 0;
 }
 
 /** Whether the key is this claimant's. A cut that is made again finds its own claim. */

@@ -3,7 +3,7 @@
 import type { Group } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
+import { groupOf, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
 import { findShelvedSources, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
 import type { SessionState, SourceState } from './state.js';
@@ -25,7 +25,9 @@ export async function recall(
   sources: readonly Source[],
   names: readonly string[] = [],
 ): Promise<Recalled> {
-  const unknown = new Set([...names, ...sources.map(({ session }) => session)]);
+  // The first group hears every command, whichever group its sessions are in.
+  const own = names.filter((name) => groupOf(name, group.dataset.groups) === group.index);
+  const unknown = new Set([...own, ...sources.map(({ session }) => session)]);
   for (const name of ['', ...known.map((session) => session.name)]) unknown.delete(name);
   const found = await shelvedAmong(context, group.dataset, [...unknown]);
   const returning = await readShelvedSessions(
@@ -41,8 +43,8 @@ export async function recall(
   const missing = new Map(
     sources.filter(({ session }) => withShelf.has(session)).map((source) => [sourceKey(source), source]),
   );
-  for (const { name, sources: own } of missing.size > 0 ? withShelf.values() : [])
-    for (const source of own) missing.delete(sourceKey({ ...source, session: name }));
+  for (const { name, sources: present } of missing.size > 0 ? withShelf.values() : [])
+    for (const source of present) missing.delete(sourceKey({ ...source, session: name }));
   for (const { session: name, ...source } of await findShelvedSources(context, group, [...missing.values()])) {
     const session = required(withShelf.get(name), "a shelved source's session");
     session.sources.push({ ...source, shelvedCut: undefined });

@@ -7,7 +7,6 @@ import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
-import { frameOfRefusals } from './refusals.js';
 
 export const SET_ASIDE_MESSAGES = {
   late: 'its time is not after the last window of its session, and the dataset has late: drop',
@@ -97,22 +96,4 @@ export async function* rejectsBefore({ objects }: Context, group: Group, timeMs:
     if (segment && segment.meta.timeMs >= timeMs) return;
     yield key;
   }
-}
-
-/** Keeps an object that cannot be read, and returns the section that says so among the rejects. */
-export async function setObjectAside(
-  { objects }: Context,
-  group: Group,
-  key: string,
-  cause: string,
-  timeMs: number,
-): Promise<Section> {
-  const copy = `${PREFIXES.unreadable}${key}`;
-  const found = await objects.get(key);
-  if (found) await objects.put(copy, found.bytes);
-  const message = `${key} could not be read (${cause}), and ${found ? `is kept as ${copy}` : 'is not there'}`;
-  return {
-    ...frameOfRefusals([{ dataset: group.dataset.name, reason: 'failed', message, payload: '' }], timeMs),
-    label: 'failed',
-  };
 }

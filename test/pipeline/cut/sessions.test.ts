@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../lib/model/limits.js';
 import { SIZES } from '../../../lib/model/sizes.js';
 import { collect } from '../../../lib/platform/operations.js';
-import { findSession } from '../../../lib/store/sessions/sessions.js';
+import { findSessionState } from '../../../lib/store/sessions/sessions.js';
 import { steadyCalls } from '../../simulation/steady-cost.js';
 import { at, steps, streamAt, T0 } from '../../support/examples.js';
 import { pipeline } from '../../support/pipeline.js';
@@ -169,14 +169,15 @@ test('beyond the limits of a group and a session, records are set aside with the
   ]);
 });
 
-test('ends of ever new sources cannot grow a session without bound, and those of known ones still count', async () => {
+test('sources that have ended leave the state, and the end of the last one still closes the session', async () => {
   const rig = pipeline({ rollups: { levels: '1h' } });
   const endOf = (index) => ({ session: 's', stream: 'a', tags: { k: String(index) }, end: true });
   await rig.store([{ session: 's', stream: 'real', time: T0, v: 1 }]);
-  await rig.store(steps(0, LIMITS.channelsPerSession + 10).map(endOf));
+  await rig.store(steps(0, 2000).map(endOf));
+  await rig.client.flush();
   const { context } = rig.world;
-  const stateOf = () => rig.world.clock.until(findSession(context, context.config.datasets[0], 's'));
-  expect(await stateOf()).toMatchObject({ state: 'open', sources: { length: LIMITS.channelsPerSession } });
+  const stateOf = () => rig.world.clock.until(findSessionState(context, context.config.datasets[0], 's'));
+  expect(await stateOf()).toMatchObject({ state: 'open', sources: [{ stream: 'real' }] });
   await rig.store(ends('real'));
   expect((await stateOf()).state).toBe('closed');
 });
