@@ -44,7 +44,7 @@ describe('every route in /openapi.json', async () => {
     const missing = operations.filter(
       ([, path]) => !manual.includes(path.replace(/^\/v1\/datasets\/\{dataset\}|^\/rta\/v2/, '')),
     );
-    expect([operations.length, missing]).toEqual([31, []]);
+    expect([operations.length, missing]).toEqual([32, []]);
   });
 
   test.each(operations)(

@@ -26,6 +26,7 @@ export const EXPLAIN_ROUTE: Route = route({
   async handle(call) {
     const { query } = call;
     const dataset = datasetOf(call);
+    const { table } = query;
     const { start, end } = rangeOf(call, dataset);
     const question = {
       dataset,
@@ -34,7 +35,7 @@ export const EXPLAIN_ROUTE: Route = route({
       filter: filterOf(call, query.session),
       period: query.per,
       groupBy: query.groupBy,
-      table: query.list === 'table' ? tableNamed(dataset, query.table ?? '') : undefined,
+      table: query.list === 'table' ? tableNamed(dataset, table ?? '') : undefined,
     };
     return json(await explain(call.context, question));
   },
