@@ -55,7 +55,11 @@ export interface Sent {
 }
 
 /** The last line says what is there now. A dry run has no receipts, and no such line. */
-export function describeOutcome(sent: Sent, given: readonly Receipt[] | undefined): { text: string; hasLoss: boolean } {
+export function describeOutcome(
+  sent: Sent,
+  given: readonly Receipt[] | undefined,
+  failedMeanwhile = 0,
+): { text: string; hasLoss: boolean } {
   const receipts = given ?? [];
   const late = sumOf(receipts, (receipt) => receipt.lateRecords);
   const repeated = sumOf(receipts, (receipt) => receipt.repeatedRecords);
@@ -68,9 +72,11 @@ export function describeOutcome(sent: Sent, given: readonly Receipt[] | undefine
     ...setAside.map(
       ([reason, count]) => `Set aside as ${reason}: ${counted(count, 'row')}. millrace rejects lists them.`,
     ),
-    given && lastLineOf(sent, receipts, repeated, setAsideRows),
+    failedMeanwhile > 0
+      ? `Not all may be stored: a stage failed on ${counted(failedMeanwhile, 'record')} meanwhile, of these or others. millrace rejects --reason failed lists them.`
+      : given && lastLineOf(sent, receipts, repeated, setAsideRows),
   ];
-  return { text: lines.filter(Boolean).join('\n'), hasLoss: sent.refused + setAsideRows > 0 };
+  return { text: lines.filter(Boolean).join('\n'), hasLoss: sent.refused + setAsideRows + failedMeanwhile > 0 };
 }
 
 function lastLineOf(sent: Sent, receipts: readonly Receipt[], repeated: number, setAsideRows: number): string {

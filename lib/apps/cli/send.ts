@@ -10,7 +10,7 @@ import type { FileOptions, FileReader } from '../../formats/files/options.js';
 import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { TextFile } from '../../formats/files/text-file.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
-import { getOrAdd, inBatches } from '../../model/collections.js';
+import { getOrAdd, inBatches, sumOf } from '../../model/collections.js';
 import { about, InputError, NotFoundError, quote } from '../../model/errors.js';
 import type { Receipt } from '../../model/replies.js';
 import { parseTime } from '../../model/time/instants.js';
@@ -62,6 +62,8 @@ class Sending {
   private readonly fileOptions: FileOptions;
   private readonly sessions = new Map<string, Set<string>>();
   private readonly sent = { rows: 0, samples: 0, refused: 0, overwrites: new OverwriteCounter() };
+  /** By dataset, from before its first batch. */
+  private readonly failedBefore = new Map<string, number>();
   private sequence = 0;
   private inFlight: Promise<void> = Promise.resolve();
 
@@ -92,7 +94,9 @@ class Sending {
     } finally {
       await Promise.allSettled([this.inFlight]);
     }
-    const { text, hasLoss } = describeOutcome(this.sent, this.options.dryRun ? undefined : await this.settle());
+    const receipts = this.options.dryRun ? undefined : await this.settle();
+    const failed = await pMap(this.failedBefore, async ([dataset, before]) => (await this.failedIn(dataset)) - before);
+    const { text, hasLoss } = describeOutcome(this.sent, receipts, sumOf(failed, Number));
     if (text) note(text);
     if (hasLoss) process.exitCode = 1;
   }
@@ -162,6 +166,8 @@ class Sending {
       ...batch,
       producer: { id: this.producerId, sequence: this.sequence++, countsSamples: true },
     });
+    for (const { label } of batch.frames)
+      if (!this.failedBefore.has(label)) this.failedBefore.set(label, await this.failedIn(label));
     await this.inFlight;
     this.inFlight = deliver(
       httpTransport(client),
@@ -169,6 +175,11 @@ class Sending {
       client.connection.options,
     );
     this.inFlight.catch(() => undefined);
+  }
+
+  /** What a stage gave up may be too damaged to show whose it was, so it is in no receipt. */
+  private async failedIn(dataset: string): Promise<number> {
+    return (await this.connected.clientOf(dataset).status()).setAside.failed ?? 0;
   }
 
   /** Waits until all can be read, and returns what became of it in each dataset. */

@@ -88,7 +88,7 @@ test('a damaged part ends a send with its key, and no wait', async () => {
   writeFileSync(path, readFileSync(path).subarray(0, -3));
   expect(await cli('send', 'a.csv')).toMatchObject({
     code: 1,
-    stderr: expect.stringContaining(`millrace: Cannot read raw/${part}`),
+    stderr: expect.stringMatching(`Cannot read raw/${part}[^]*\nNot all may be stored: .* 3 records .*\n$`),
   });
 });
 
