@@ -9,6 +9,8 @@ import type { Ledger } from '../store/ledgers/ledger.js';
 import { describeParked } from '../store/ledgers/parked.js';
 import { levelPrefix } from '../store/rollups/keys.js';
 import { formerLevels } from '../store/rollups/level-files.js';
+import type { MixedField } from '../store/samples/mixed-fields.js';
+import { readMixedFields } from '../store/samples/mixed-fields.js';
 
 export async function adviceOn(context: Context, dataset: Dataset, ledgers: readonly Ledger[]): Promise<string[]> {
   const advice: string[] = [];
@@ -27,5 +29,15 @@ export async function adviceOn(context: Context, dataset: Dataset, ledgers: read
       `${folders} no longer get new data, since rollups.levels leaves out ${former.join(' and ')}. millrace rebuild removes the files that can be worked out again.`,
     );
   }
+  if (dataset.samples) {
+    const { fields, hasMore } = await readMixedFields(context, dataset);
+    advice.push(...fields.map(describeMixed));
+    if (hasMore) advice.push('More fields have values of several kinds, and a column for each in samples/.');
+  }
   return advice;
+}
+
+function describeMixed({ stream, field, columns }: MixedField): string {
+  const places = columns.map(({ kind, name }) => `its ${kind} values in the column ${JSON.stringify(name)}`);
+  return `Field ${JSON.stringify(field)} of stream ${JSON.stringify(stream)} has values of several kinds. samples/ has ${places.join(', and ')}.`;
 }

@@ -1,4 +1,4 @@
-// Checks by programs from outside npm: the reference LZ4, cfn-lint, pandas, and a real file system that fills up.
+// Checks by programs from outside npm: the reference LZ4, cfn-lint, pandas, polars, and a real file system that fills up.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import lz4 from 'lz4js';
@@ -108,20 +108,38 @@ test.each([
   });
 });
 
+const blocksOf = (language, mark) =>
+  [...readFileSync('docs/parquet.md', 'utf8').matchAll(new RegExp(`\`\`\`${language}\n(${mark}.*?)\`\`\``, 'gs'))].map(
+    ([, code]) => code,
+  );
+
 test("the manual's DuckDB and pandas queries run", async () => {
   const folder = tempFolder({ 'millrace.yaml': readFileSync('examples/observatory/millrace.yaml') });
   await cliIn(folder).ok('send', nightFile(), '--data', '.millrace/observatory');
-  const blocksOf = (language, mark) =>
-    [
-      ...readFileSync('docs/parquet.md', 'utf8').matchAll(new RegExp(`\`\`\`${language}\n(${mark}.*?)\`\`\``, 'gs')),
-    ].map(([, code]) => code);
-  const [queries, scripts] = [blocksOf('sql', '-- DuckDB'), blocksOf('python', '')];
+  const [queries, scripts] = [blocksOf('sql', '-- DuckDB'), blocksOf('python', 'import')];
   expect([queries.length, scripts.length]).toEqual([3, 1]);
   for (const query of queries)
     expect((await sql(query.replaceAll("'.millrace", `'${folder}/.millrace`))).length).toBeGreaterThan(0);
   expect((await mustRun(join(TOOLS, 'python'), ['-c', scripts[0]], { cwd: folder })).stdout).toMatch(
     /air_temp[\s\S]*2026-01-16[\s\S]*windSpeed/,
   );
+});
+
+test("the manual's recipes give a field that came on the second day, and the numbers of one that was text", async () => {
+  const folder = tempFolder({
+    first: 'pump a=1,v="unavailable" 1772359200',
+    second: 'pump a=2,b=7,v=9 1772445600\npump v=100 1772445601',
+  });
+  for (const file of ['first', 'second']) await cliIn(folder).ok('send', file);
+  const [query] = blocksOf('sql', '-- The numbers');
+  expect(await sql(query.replace("'.millrace", `'${folder}/.millrace`))).toEqual([{ greatest: 100 }]);
+
+  const recipes = blocksOf('python', 'from glob');
+  expect(recipes.map((recipe) => /import (\w+) as/.exec(recipe)[1])).toEqual(['pandas', 'polars']);
+  for (const recipe of recipes) {
+    const script = `${recipe}print(len(samples), samples["a"].sum(), samples["b"].sum(), samples["v__number"].max())`;
+    expect((await mustRun(join(TOOLS, 'python'), ['-c', script], { cwd: folder })).stdout).toBe('3 3.0 7.0 100.0\n');
+  }
 });
 
 test('a full disk gives an error, and all that was acknowledged is there once it has room', async ({ skip }) => {

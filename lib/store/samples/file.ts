@@ -12,7 +12,9 @@ import { type Source, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
 import type { FileNotes, StoredParquet } from '../stored-parquet.js';
 import { decoding } from '../stored-segment.js';
-import { columnsOfStream, identityOf, type SampleColumn } from './schema.js';
+import { noteMixedFields } from './mixed-fields.js';
+import { columnsOfFile, identityOf } from './schema.js';
+import type { SampleColumn } from './stored-schema.js';
 
 export interface SamplesNotes extends FileNotes {
   readonly stream: string;
@@ -117,7 +119,8 @@ export async function writeSamples(
   { key, stream, frame }: { key: string; stream: string; frame: Frame },
   etag: string | null,
 ): Promise<void> {
-  const columns = await columnsOfStream(context, dataset, stream, frame.columns);
+  const { columns, mixed } = await columnsOfFile(context, dataset, stream, frame.columns);
+  if (mixed.length > 0) await noteMixedFields(context, dataset, mixed);
   await context.objects.put(key, encodeSamples(frame, { writeId: context.newId(), stream, columns }), {
     ifMatch: etag,
   });

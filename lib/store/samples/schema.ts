@@ -1,17 +1,21 @@
 // Each stream's column names. They are kept, so that a name has one type in all files, however its field changes.
-import { encodeSegment } from '../../formats/segment/write.js';
-import type { Column, Kind } from '../../model/columns/rows.js';
+
+import { groupBy } from '../../model/collections.js';
+import type { Column } from '../../model/columns/rows.js';
 import type { Dataset } from '../../model/config/types.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { StoredSegment } from '../stored-segment.js';
 import { schemaKey } from './keys.js';
+import type { MixedField } from './mixed-fields.js';
+import { encodeSchema, LISTED_COLUMNS, type SampleColumn, StoredSchema } from './stored-schema.js';
 
-export interface SampleColumn {
-  readonly field: string;
-  readonly kind: Kind;
-  readonly name: string;
-}
+/**
+ * A column of nulls takes about 125 bytes, and spares those who read files by position a failure. So a file has all of
+ * its stream's columns while those that it lacks number at most this many more than those that it has.
+ */
+const MOST_SPARE = 256;
+/** Past that it has the oldest, this many more than twice its own: a stream's steady fields came before those that flooded it. */
+const OLDEST_SPARE = 16;
 
 /** The columns of every file, and its partition keys. */
 const RESERVED = ['event_time', 'event_ns', 'session', 'tags', 'dataset', 'stream', 'date'];
@@ -20,29 +24,65 @@ export function identityOf({ field, kind }: Pick<Column, 'field' | 'kind'>): str
   return `${kind} ${field}`;
 }
 
-/** All of the stream's columns, with those of `needed` among them. */
-export function columnsOfStream(
+/** The columns of a file that holds `needed`, in the stream's order, and those of its fields that have several. */
+export async function columnsOfFile(
   context: Context,
   dataset: Dataset,
   stream: string,
   needed: readonly Column[],
-): Promise<readonly SampleColumn[]> {
+): Promise<{ columns: SampleColumn[]; mixed: MixedField[] }> {
+  const { known, count } = await untilUncontested(() => lookUp(context, dataset, stream, needed));
+  const own = new Set(needed.map(identityOf));
+  const oldest = fitsWhole(count, needed) ? count : Math.min(OLDEST_SPARE + 2 * needed.length, LISTED_COLUMNS);
+  const columns = known.filter((column, index) => index < oldest || own.has(identityOf(column)));
+  const byField = groupBy(known, ({ field }) => field);
+  const mixed = [...new Set(needed.map(({ field }) => field))].flatMap((field) => {
+    const kinds = byField.get(field) ?? [];
+    return kinds.length > 1 ? [{ stream, field, columns: kinds.map(({ kind, name }) => ({ kind, name })) }] : [];
+  });
+  return { columns, mixed };
+}
+
+function fitsWhole(count: number, needed: readonly Column[]): boolean {
+  return count - needed.length <= needed.length + MOST_SPARE;
+}
+
+/** Names the columns that are new. `known` has all of the stream's `count` if the file is to, and else at least its fields'. */
+async function lookUp(
+  { objects }: Context,
+  dataset: Dataset,
+  stream: string,
+  needed: readonly Column[],
+): Promise<{ known: readonly SampleColumn[]; count: number }> {
   const key = schemaKey(dataset, stream);
-  return untilUncontested(async () => {
-    const stored = await StoredSegment.open<{ columns: SampleColumn[] }>(context.objects, key);
-    const columns = [...(stored?.meta.columns ?? [])];
-    const known = new Set(columns.map(identityOf));
-    // Query engines ignore case.
-    const taken = new Set([...RESERVED, ...columns.map(({ name }) => name.toLowerCase())]);
-    for (const { field, kind } of needed.filter((column) => !known.has(identityOf(column)))) {
-      let name = field;
-      for (let attempt = 1; taken.has(name.toLowerCase()); attempt++)
-        name = `${field}__${kind}${attempt > 1 ? attempt : ''}`;
-      taken.add(name.toLowerCase());
-      columns.push({ field, kind, name });
-    }
-    if (columns.length > known.size)
-      await context.objects.put(key, encodeSegment({ stream, columns }, []), { ifMatch: stored?.etag ?? null });
-    return columns;
+  const stored = await StoredSchema.open(objects, key);
+  if (stored && !stored.needsRewriting && !fitsWhole(stored.count, needed)) {
+    const known = await stored.read(needed.map(({ field }) => field));
+    if (lackedBy(known, needed).length === 0) return { known, count: stored.count };
+  }
+  const columns = (await stored?.read()) ?? [];
+  const added = namesFor(lackedBy(columns, needed), columns);
+  const known = [...columns, ...added];
+  if (added.length > 0 || stored?.needsRewriting)
+    await objects.put(key, encodeSchema(stream, known), { ifMatch: stored?.etag ?? null });
+  return { known, count: known.length };
+}
+
+function lackedBy(columns: readonly SampleColumn[], needed: readonly Column[]): Column[] {
+  const known = new Set(columns.map(identityOf));
+  return needed.filter((column) => !known.has(identityOf(column)));
+}
+
+function namesFor(unnamed: readonly Column[], named: readonly SampleColumn[]): SampleColumn[] {
+  // Query engines ignore case.
+  const taken = new Set([...RESERVED, ...named.map(({ name }) => name.toLowerCase())]);
+  const lastAttempts = new Map<string, number>();
+  return unnamed.map(({ field, kind }) => {
+    const stem = `${field}__${kind}`;
+    let [name, attempt] = [field, lastAttempts.get(stem.toLowerCase()) ?? 0];
+    while (taken.has(name.toLowerCase())) name = ++attempt > 1 ? stem + attempt : stem;
+    lastAttempts.set(stem.toLowerCase(), attempt);
+    taken.add(name.toLowerCase());
+    return { field, kind, name };
   });
 }
