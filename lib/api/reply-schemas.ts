@@ -67,6 +67,9 @@ export const DatasetInfo = sameAs<reply.DatasetInfo>()(
     duplicates: z.enum(['replace', 'keep']),
     levels: z.array(z.enum(LEVELS)),
     tables: z.array(text),
+    lineProtocol: z
+      .object({ precision: z.enum(['h', 'm', 's', 'ms', 'us', 'ns']).optional(), datasetTag: z.boolean() })
+      .optional(),
   }),
 );
 export const DatasetPage = z.object({ datasets: z.array(DatasetInfo), next });

@@ -2,7 +2,7 @@
 // The compiler holds each to its schema in api/reply-schemas.ts, so change the two together.
 
 import type { Value } from './columns/rows.js';
-import type { Description } from './config/types.js';
+import type { Description, LineProtocolSettings } from './config/types.js';
 import type { Tags } from './source.js';
 import type { Statistic } from './statistics/cells.js';
 import type { Level } from './time/calendar.js';
@@ -13,6 +13,8 @@ export interface DatasetInfo {
   readonly duplicates: 'replace' | 'keep';
   readonly levels: readonly Level[];
   readonly tables: readonly string[];
+  /** Absent from a server of format 1. */
+  readonly lineProtocol?: LineProtocolSettings;
 }
 
 export interface SessionInfo {

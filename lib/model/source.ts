@@ -5,6 +5,9 @@ import { LIMITS, overLimit } from './limits.js';
 /** What a record's dataset, session and stream are when it does not say. */
 export const DEFAULT_NAME = 'default';
 
+/** The form of a dataset's or a table's name. */
+export const IDENTIFIER = /^[a-z][a-z0-9_]{0,62}$/;
+
 export const NO_TAGS = '{}';
 
 export type Tags = Record<string, string>;

@@ -39,8 +39,9 @@ export const DATASET_ROUTES: readonly Route[] = [
     summary: 'List datasets',
     replies: { 200: { description: 'Each with its zone, levels and tables', json: schemas.DatasetPage } },
     async handle({ context }) {
-      const datasets = context.config.datasets.map(({ name, timezone, duplicates, levels, tables }): DatasetInfo => {
-        return { name, timezone, duplicates, levels, tables: tables.map((table) => table.name) };
+      const datasets = context.config.datasets.map((dataset): DatasetInfo => {
+        const { name, timezone, duplicates, levels, tables, lineProtocol } = dataset;
+        return { name, timezone, duplicates, levels, tables: tables.map((table) => table.name), lineProtocol };
       });
       return json({ datasets, next: null });
     },

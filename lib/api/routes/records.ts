@@ -18,7 +18,10 @@ import { type Call, type Route, route, WRITE } from '../route.js';
 const DEFAULTS = {
   session: parsed((name) => checkName(name, 'session'), 'For records that name none'),
   stream: parsed((name) => checkName(name, 'stream'), 'For JSON records that name none'),
-  precision: parsed(parsePrecision, 'The unit of Unix times: s, ms, us or ns. Without it, told by size'),
+  precision: parsed(
+    parsePrecision,
+    'The unit of Unix times: s, ms, us or ns. Without it, lineProtocol.precision, or told by size',
+  ),
 };
 const INFLUX_CODES: Readonly<Record<number, string>> = {
   400: 'invalid',

@@ -79,7 +79,9 @@ class Sending {
       options.start === undefined
         ? undefined
         : about('--start', () => parseTime(options.start as string, options.timezone ?? zoneOf(dataset)));
-    this.fileOptions = { ...options, dataset, zoneOf, start };
+    const lineProtocolOf: FileOptions['lineProtocolOf'] = (name) =>
+      connected.datasets.find((known) => known.name === name)?.lineProtocol;
+    this.fileOptions = { ...options, dataset, zoneOf, lineProtocolOf, start };
   }
 
   async run(names: readonly string[], paths: readonly string[]): Promise<void> {
@@ -110,7 +112,7 @@ class Sending {
   private async sendFile({ name, file, reader }: OpenedFile): Promise<void> {
     const { dataset, zoneOf } = this.fileOptions;
     const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites);
-    const identity = this.identityOf(file);
+    const identity = this.identityOf(file, reader);
     let batchCount = 0;
     const sendAll = async (batches: readonly Batch[]): Promise<void> => {
       for (const batch of this.options.dryRun ? [] : batches) {
@@ -133,7 +135,7 @@ class Sending {
   }
 
   /** The same content, read the same way into the same place. */
-  private identityOf(file: TextFile): string {
+  private identityOf(file: TextFile, { settings }: FileReader): string {
     const { dataset, session, stream, tags, time, timezone, precision, start, missing, dates, decimal } =
       this.fileOptions;
     return digestOf(
@@ -150,6 +152,7 @@ class Sending {
         missing,
         dates,
         decimal,
+        ...(settings ? [settings] : []),
       ]),
       32,
     );

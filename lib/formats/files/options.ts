@@ -10,6 +10,7 @@ export const FILE_FORMATS = ['csv', 'json', 'lp'] as const;
 export interface FileOptions {
   readonly dataset: string;
   readonly zoneOf: RecordDefaults['zoneOf'];
+  readonly lineProtocolOf?: RecordDefaults['lineProtocolOf'];
   readonly session?: string;
   readonly stream?: string;
   readonly tags?: readonly string[];
@@ -30,6 +31,8 @@ export interface FileReader {
   /** How it is read, in a few words each. */
   readonly layout: string;
   readonly time: string;
+  /** The dataset's settings that change how it is read, unless they are the defaults. */
+  readonly settings?: object;
   /** Awaits `afterPortion` between portions, which is what bounds the memory. */
   read(sink: RecordSink, afterPortion: () => Promise<void>): Promise<void>;
   /** What was odd about it, once it has been read. */

@@ -18,8 +18,9 @@ export function defaultsOf({
   stream = DEFAULT_NAME,
   precision,
   zoneOf,
+  lineProtocolOf,
 }: FileOptions): RecordDefaults {
-  return { dataset, session, stream, precision, zoneOf };
+  return { dataset, session, stream, precision, zoneOf, lineProtocolOf };
 }
 
 /** Stops early if `afterPortion` returns false. */
@@ -44,9 +45,12 @@ export function openLineProtocol(file: TextFile, options: FileOptions): FileRead
     throw new InputError(
       `--${unused} does not apply: it is line protocol, which names its own streams, tags and times`,
     );
+  const settings = options.lineProtocolOf?.(options.dataset);
+  const precision = options.precision ?? settings?.precision;
   return {
+    settings: precision !== options.precision || settings?.datasetTag === false ? settings : undefined,
     layout: `line protocol, ${file.description}`,
-    time: `Unix numbers, ${options.precision ? `in ${options.precision}` : 'their unit told by their size'}`,
+    time: `Unix numbers, ${precision ? `in ${precision}` : 'their unit told by their size'}`,
     read: (sink, afterPortion) => feed(file, new LineProtocolReader(defaultsOf(options), sink), afterPortion),
     warnings: () => [],
   };

@@ -6,5 +6,12 @@ import type { RecordDefaults } from './text-reader.js';
 
 export function recordDefaults(config: Config, given: Partial<RecordDefaults> = {}): RecordDefaults {
   const { dataset = DEFAULT_NAME, session = DEFAULT_NAME, stream = DEFAULT_NAME, precision } = given;
-  return { dataset, session, stream, precision, zoneOf: (name) => Zone.of(datasetNamed(config, name).timezone) };
+  return {
+    dataset,
+    session,
+    stream,
+    precision,
+    zoneOf: (name) => Zone.of(datasetNamed(config, name).timezone),
+    lineProtocolOf: (name) => config.datasets.find((own) => own.name === name)?.lineProtocol,
+  };
 }

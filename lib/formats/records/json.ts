@@ -6,7 +6,7 @@ import { CLOSE_BRACKET, isWhiteSpace, JsonValues, OPEN_BRACE, OPEN_BRACKET, unes
 import { COMMA, isLineEnd, QUOTE } from './scanner.js';
 import { Targets } from './targets.js';
 import { TextReader } from './text-reader.js';
-import { UtcTimes } from './times.js';
+import { UnixTimes, UtcTimes } from './times.js';
 
 /** What a record says beside its address and its fields. */
 export interface Envelope {
@@ -24,6 +24,7 @@ export class JsonReader extends TextReader {
   /** The dataset, session and stream of the record being read, then its tags' names and values. */
   protected readonly address: string[] = [];
   private readonly labels = new ByteCache<string>(unescapeString);
+  private readonly unixTimes = new UnixTimes(this.scanner, this.defaults.precision);
   private readonly utcTimes = new UtcTimes(this.scanner);
   protected readonly targets = new Targets(this.defaults.zoneOf);
   protected isInArray = false;

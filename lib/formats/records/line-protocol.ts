@@ -1,11 +1,14 @@
-import { InputError, quote } from '../../model/errors.js';
-import { checkedSource } from '../../model/source.js';
+import { getOrAdd } from '../../model/collections.js';
+import { InputError, NotFoundError, quote } from '../../model/errors.js';
+import { checkedSource, IDENTIFIER } from '../../model/source.js';
+import type { Precision } from '../../model/time/instants.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
 import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
 import { BACKSLASH, COMMA, isLineEnd, LOWER_I, QUOTE, SPACE, TAB } from './scanner.js';
 import type { Target } from './targets.js';
 import { TextReader } from './text-reader.js';
+import { UnixTimes } from './times.js';
 
 const EQUALS = 0x3d;
 const HASH = 0x23;
@@ -19,9 +22,16 @@ const FIELD_SYNTAX: FieldSyntax = {
   marksIntegers: true,
 };
 
+/** What a line's start settles: where it goes, and by that the unit of its time. */
+interface LineStart {
+  readonly target: Target;
+  readonly times: UnixTimes;
+}
+
 /** Reads InfluxDB line protocol: `measurement,tag=value field=1,other="text" time`. */
 export class LineProtocolReader extends TextReader {
-  private readonly targets = new ByteCache<Target>((text) => this.targetOf(text));
+  private readonly starts = new ByteCache<LineStart>((text) => this.startOf(text));
+  private readonly timesByUnit = new Map<Precision | undefined, UnixTimes>();
   private readonly names = new ByteCache<string>(unescapeName);
   private readonly patterns = new FieldPatterns(FIELD_SYNTAX, this.scanner, this.fields);
 
@@ -36,12 +46,12 @@ export class LineProtocolReader extends TextReader {
 
   protected readRecord(): void {
     const { scanner } = this;
-    const target =
-      this.targets.predict(scanner, SPACE) ?? this.readName(this.targets, SPACE, 'a space and then fields');
+    const { target, times } =
+      this.starts.predict(scanner, SPACE) ?? this.readName(this.starts, SPACE, 'a space and then fields');
     this.skipSpaces();
     if (!this.patterns.read()) this.readFields();
     const isSpaced = this.skipSpaces();
-    const time = isSpaced && !this.atLineEnd() ? this.unixTimes.read() : undefined;
+    const time = isSpaced && !this.atLineEnd() ? times.read() : undefined;
     this.skipSpaces();
     if (!this.atLineEnd())
       scanner.fail(time === undefined ? 'a comma, a time or the end of the line' : 'the end of the line');
@@ -122,9 +132,11 @@ export class LineProtocolReader extends TextReader {
       );
   }
 
-  private targetOf(text: string): Target {
+  private startOf(text: string): LineStart {
+    const { defaults } = this;
     const [measurement, ...pairs] = splitUnescaped(text, ',');
-    let { dataset, session } = this.defaults;
+    let { dataset, session } = defaults;
+    const takesDatasetTag = defaults.lineProtocolOf?.(dataset)?.datasetTag ?? true;
     const tags: [string, string][] = [];
     for (const pair of pairs) {
       const [name, value, ...extra] = splitUnescaped(pair, '=').map(unescapeName);
@@ -132,12 +144,25 @@ export class LineProtocolReader extends TextReader {
         throw new InputError(
           `tag ${quote(pair)} is not name=value: escape spaces, commas and = with a backslash, and do not end a value with one`,
         );
-      if (name === 'dataset') dataset = value;
+      if (name === 'dataset' && takesDatasetTag && IDENTIFIER.test(value)) dataset = value;
       else if (name === 'session') session = value;
       else tags.push([name, value]);
     }
-    this.defaults.zoneOf(dataset);
-    return { dataset, source: checkedSource(session, unescapeName(measurement), tags) };
+    this.checkDataset(dataset);
+    const unit = defaults.precision ?? defaults.lineProtocolOf?.(dataset)?.precision;
+    return {
+      target: { dataset, source: checkedSource(session, unescapeName(measurement), tags) },
+      times: getOrAdd(this.timesByUnit, unit, () => new UnixTimes(this.scanner, unit)),
+    };
+  }
+
+  private checkDataset(dataset: string): void {
+    try {
+      this.defaults.zoneOf(dataset);
+    } catch (error) {
+      if (!(error instanceof NotFoundError) || dataset === this.defaults.dataset) throw error;
+      throw new NotFoundError(`${error.message}. If dataset is an ordinary tag, set lineProtocol.datasetTag: false`);
+    }
   }
 }
 

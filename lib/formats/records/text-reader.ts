@@ -1,3 +1,4 @@
+import type { LineProtocolSettings } from '../../model/config/types.js';
 import { type FormatError, type InputError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Precision } from '../../model/time/instants.js';
@@ -6,7 +7,6 @@ import { viewOf } from '../bytes.js';
 import { RecordFields } from './record-fields.js';
 import { isLineEnd, LINE_FEED, RETURN, Scanner } from './scanner.js';
 import type { Target } from './targets.js';
-import { UnixTimes } from './times.js';
 
 /** What a record means where it does not say. */
 export interface RecordDefaults {
@@ -16,6 +16,7 @@ export interface RecordDefaults {
   readonly precision?: Precision;
   /** Throws for a dataset that does not exist. */
   readonly zoneOf: (dataset: string) => Zone;
+  readonly lineProtocolOf?: (dataset: string) => LineProtocolSettings | undefined;
 }
 
 /** Takes the records that a reader finds. */
@@ -32,7 +33,6 @@ export abstract class TextReader {
   accepted = 0;
   protected readonly scanner = new Scanner();
   protected readonly fields = new RecordFields();
-  protected readonly unixTimes: UnixTimes;
   /** Where the record being read starts. */
   protected start = 0;
   private isLast = true;
@@ -43,9 +43,7 @@ export abstract class TextReader {
   constructor(
     protected readonly defaults: RecordDefaults,
     protected readonly sink: RecordSink,
-  ) {
-    this.unixTimes = new UnixTimes(this.scanner, defaults.precision);
-  }
+  ) {}
 
   /** Reads a whole body. */
   read(bytes: Uint8Array): void {

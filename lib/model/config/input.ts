@@ -94,6 +94,18 @@ export interface DatasetConfig {
    * @default true
    */
   readonly samples?: boolean;
+  readonly lineProtocol?: {
+    /**
+     * The unit of times that come with no precision. InfluxDB takes `ns`.
+     * @default - told by each time's size
+     */
+    readonly precision?: 's' | 'ms' | 'us' | 'ns';
+    /**
+     * A tag named `dataset` names the line's dataset, if its value could be such a name.
+     * @default true
+     */
+    readonly datasetTag?: boolean;
+  };
   readonly tables?: Readonly<Record<string, TableConfig>>;
 }
 

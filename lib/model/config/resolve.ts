@@ -74,6 +74,7 @@ function resolveDataset(name: string, parsed: ParsedDataset): Dataset {
     split: rollups.split,
     retentionMs: retention,
     samples: parsed.samples,
+    lineProtocol: parsed.lineProtocol,
     tables: Object.entries(parsed.tables).map(([table, given]) =>
       resolveTable(`${key}.tables.${table}`, table, given, describe),
     ),

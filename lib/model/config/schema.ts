@@ -1,9 +1,11 @@
 import * as z from 'zod';
 import { InputError, messageOf, quote } from '../errors.js';
 import { LIMITS } from '../limits.js';
+import { IDENTIFIER } from '../source.js';
 import { QUEUED_STAGES } from '../stages.js';
 import { LEVELS, type Level } from '../time/calendar.js';
 import { DAY_MS, MINUTE_MS, parseDurationNs } from '../time/duration.js';
+import { parsePrecision } from '../time/instants.js';
 import { Zone } from '../time/zone.js';
 import { parseExpression } from './expression.js';
 import { OPERATIONS } from './types.js';
@@ -51,9 +53,7 @@ function parseLevels(given: string | string[]): Level[] {
 
 const text = z.union([z.string(), z.number()], 'expected text').transform(String);
 const name = z.string().min(1).max(LIMITS.nameLength);
-const identifier = z
-  .string()
-  .regex(/^[a-z][a-z0-9_]{0,62}$/, 'a name must match [a-z][a-z0-9_]*, within 63 characters');
+const identifier = z.string().regex(IDENTIFIER, 'a name must match [a-z][a-z0-9_]*, within 63 characters');
 const expression = parsed(text, (formula) => parseExpression(formula) && formula);
 const durationNs = parsed(text, (duration) => (duration === '0' ? 0 : parseDurationNs(duration)));
 const durationMs = durationNs.transform((ns) => Math.ceil(ns / 1e6));
@@ -119,6 +119,10 @@ const dataset = section({
     ...(Object.fromEntries(LEVELS.map((level) => [level, retentionMs])) as Record<Level, typeof retentionMs>),
   }),
   samples: z.boolean().default(true),
+  lineProtocol: section({
+    precision: parsed(text, parsePrecision).optional(),
+    datasetTag: z.boolean().default(true),
+  }),
   tables: mapping(identifier, table),
 });
 

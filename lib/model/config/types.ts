@@ -3,6 +3,7 @@
 import type { Duplicates } from '../columns/runs.js';
 import type { QueuedStage, StageSettings } from '../stages.js';
 import type { Level } from '../time/calendar.js';
+import type { Precision } from '../time/instants.js';
 
 export interface Config {
   readonly datasets: readonly Dataset[];
@@ -45,6 +46,7 @@ export interface Dataset {
   readonly split?: boolean;
   readonly retentionMs: Readonly<Partial<Record<Retained, number>>>;
   readonly samples: boolean;
+  readonly lineProtocol: LineProtocolSettings;
   readonly tables: readonly TableDefinition[];
 }
 
@@ -55,6 +57,13 @@ export type Retained = Watermarked | 'rejects';
 export interface Description {
   readonly units?: string;
   readonly description?: string;
+}
+
+export interface LineProtocolSettings {
+  /** For times that come with no precision. Without it, their size tells their unit. */
+  readonly precision?: Precision;
+  /** Whether a tag named `dataset` can name the line's dataset. */
+  readonly datasetTag: boolean;
 }
 
 export interface WindowSettings {
