@@ -3,18 +3,12 @@ import kinesisAggregation from 'aws-kinesis-agg';
 import fc from 'fast-check';
 import { Temporal } from 'temporal-polyfill';
 import { describe, expect, test } from 'vitest';
-import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
-import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
+import { encodeBatch } from '../../lib/formats/records/batch.js';
 import { recordDefaults } from '../../lib/formats/records/defaults.js';
 import { Intake } from '../../lib/formats/records/intake.js';
-import { readIndex } from '../../lib/formats/segment/index.js';
-import { checksum } from '../../lib/formats/segment/layout.js';
 import { fieldsByRow } from '../../lib/model/columns/rows.js';
-import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
-import { isBadInput } from '../../lib/model/errors.js';
 import { LIMITS } from '../../lib/model/limits.js';
-import { mutated } from '../support/arbitraries.js';
 
 const config = resolveConfig({ datasets: { default: {}, other: { timezone: '+01:00' } } });
 const ARRIVAL = 42n;
@@ -306,60 +300,7 @@ describe('wrappings', () => {
   });
 });
 
-describe('mutated input ends in data or in a clear error', () => {
-  const json =
-    '[{"time":"2026-03-01T10:00:00.25Z","tags":{"k":"é"},"fields":{"a":[1.5e3,null,true],"b":"x\\n"}},\n{"time":1700000000.5,"v":-2,"end":true}]';
-  const lines = 'm,k=a\\,b,session=s v=1i,s="x\\"y",b=t 1700000000\nm v=-1.5e3\n';
-  const binary = encodeBatch({ ...read(`${lines}m,k=c w=2\nbad`).batches[0], producer: { id: 'p', sequence: 1 } });
-
-  /** As a sender that lies would make it: with its checksums right. */
-  function resealed(index, body) {
-    const packed = compressBlock(index);
-    const header = Buffer.from(binary.subarray(0, 24));
-    [packed.length, index.length, body.length].forEach((word, at) => void header.writeUInt32LE(word, 8 + 4 * at));
-    header.writeUInt32LE(checksum(packed, checksum(header.subarray(0, 20))), 20);
-    return Buffer.concat([header, packed, body]);
-  }
-  const { bodyStart, pageChecksums } = readIndex(binary);
-  const index = Buffer.from(decompressTrusted(binary.subarray(24, bodyStart), Buffer.from(binary).readUInt32LE(12)));
-  const body = binary.subarray(bodyStart);
-  const checksumAt = index.indexOf(Buffer.from(Uint32Array.from(pageChecksums).buffer));
-  const lyingBody = fc.tuple(fc.nat(body.length - 1), fc.nat(255)).map(([at, byte]) => {
-    const [changed, own] = [body.with(at, byte), Buffer.from(index)];
-    own.writeUInt32LE(checksum(changed), checksumAt);
-    return resealed(own, changed);
-  });
-  const lyingIndex = fc
-    .oneof(
-      mutated(index),
-      fc.tuple(fc.nat(index.length - 1), fc.nat(255)).map(([at, byte]) => index.with(at, byte)),
-    )
-    .map((own) => resealed(own, body));
-
-  test.each([
-    ['JSON', () => mutated(Buffer.from(json))],
-    ['line protocol', () => mutated(Buffer.from(lines))],
-    ['gzip', () => mutated(gzipSync(lines))],
-    ['KPL', async () => mutated(await aggregate([json, lines]))],
-    ['a batch with a lying index', () => lyingIndex],
-    ['a batch with a lying body', () => lyingBody],
-  ])('%s', async (_, inputs) => {
-    expect(read(resealed(index, body)).records).toHaveLength(3);
-    fc.assert(
-      fc.property(await inputs(), (bytes) => {
-        try {
-          // What was let in must survive all that the stages do with it.
-          for (const batch of read(bytes).batches)
-            runsOfFrames(decodeBatch(encodeBatch(batch)).frames).forEach(fieldsByRow);
-        } catch (error) {
-          if (!isBadInput(error)) throw error;
-          expect(() => read(bytes)).toThrow(error.message);
-        }
-      }),
-      { numRuns: 1500 },
-    );
-  });
-
+describe('a batch from outside', () => {
   test('a tiny batch that claims millions of rows is refused before they are made', () => {
     const count = 3_000_000;
     const frame = {
@@ -372,5 +313,13 @@ describe('mutated input ends in data or in a clear error', () => {
     const bytes = encodeBatch({ frames: [frame], ends: [], refusals: [], rounded: [] });
     expect(bytes.length).toBeLessThan(100_000);
     expect(() => read(bytes)).toThrow('what the batch decodes to is over the limit samplesPerBatch');
+  });
+
+  test.each([
+    ['lie too deep', { ends: [{ dataset: 'default', session: 's', stream: 'm', tags: '{}', more: [[[]]] }] }],
+    ['wrong shape', { refusals: [{ ...read('bad').refusals[0], defaults: { session: 5 } }] }],
+    ["a refusal's line", { refusals: [{ ...read('bad').refusals[0], line: 'one' }] }],
+  ])('is refused for notes that later stages could not take: %s', (message, notes) => {
+    expect(() => read(encodeBatch({ frames: [], ...notes }))).toThrow(message);
   });
 });

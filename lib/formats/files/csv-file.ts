@@ -1,4 +1,4 @@
-import { sumOf } from '../../model/collections.js';
+import { compare, sumOf } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { toUtf8 } from '../bytes.js';
@@ -65,6 +65,8 @@ class CsvReader implements FileReader {
   private readonly fields = new RecordFields();
   private readonly targets: Targets;
   private cellReaders: readonly CellReader[] = [];
+  /** The decimal mark for which most cells of all columns speak. */
+  private commonMark: DecimalMark | undefined;
   private readTime: TimeForm['read'] = () => 0n;
 
   constructor(
@@ -82,15 +84,19 @@ class CsvReader implements FileReader {
     const timeName = listOf(roles.time.map((column) => shape.names[column]));
     const times = new TimeSurvey(timeName, options);
     const isMarkedMissing = missingTest(options.missing);
-    const numeric = [...roles.fields, ...roles.time];
+    const numeric = [...roles.fields, ...roles.time].sort(compare);
     let count = 0;
     for await (const rows of this.dataRows()) {
       for (const { cells, line } of rows) {
         if (!cells) continue;
         times.add(this.timeTextOf(cells), line);
-        for (const column of numeric)
-          if (!isMarkedMissing(cells[column])) surveys[column].add(cells[column] ?? '', line);
+        for (const column of numeric) {
+          if (column >= cells.length) break;
+          if (!isMarkedMissing(cells[column])) surveys[column].add(cells[column], line);
+        }
       }
+      const votesFor = (mark: DecimalMark): number => sumOf(surveys, (own) => (own.isText ? 0 : own.votes[mark]));
+      this.commonMark = markByVotes({ point: votesFor('point'), comma: votesFor('comma') });
       count += rows.length;
       if (
         count >= SURVEYED_ROWS &&
@@ -160,13 +166,7 @@ class CsvReader implements FileReader {
 
   /** By the flag, else by the column's own cells, else by the other columns'. */
   private knownMarkOf(column: number): DecimalMark | undefined {
-    const votesFor = (mark: DecimalMark): number =>
-      sumOf(this.surveys, (survey) => (survey.isText ? 0 : survey.votes[mark]));
-    return (
-      this.options.decimal ??
-      this.surveys[column].mark ??
-      markByVotes({ point: votesFor('point'), comma: votesFor('comma') })
-    );
+    return this.options.decimal ?? this.surveys[column].mark ?? this.commonMark;
   }
 
   private markOf(column: number): DecimalMark {
@@ -208,8 +208,8 @@ class CsvReader implements FileReader {
       );
     }
     fields.clear();
-    for (let index = 0; index < roles.fields.length; index++)
-      this.cellReaders[index].read(cells[roles.fields[index]] ?? '', line, fields);
+    for (let index = 0; index < roles.fields.length && roles.fields[index] < cells.length; index++)
+      this.cellReaders[index].read(cells[roles.fields[index]], line, fields);
     sink.add(target, time, fields);
   }
 }

@@ -1,5 +1,5 @@
 // Finding, in the start of a CSV file, its separator, its header, and where its data begins.
-import { upTo } from '../../model/collections.js';
+import { greatest, upTo } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
 import {
   headerScore,
@@ -115,12 +115,12 @@ function findDataStart(rows: readonly Row[], profile: Profile): number {
  * 3. Take the last that is left, which is nearest to the data.
  */
 function findHeader(aboveData: readonly Row[], profile: Profile): Row | undefined {
-  const bestScore = Math.max(0, ...aboveData.map((row) => headerScore(row, profile)));
+  const bestScore = greatest(aboveData.map((row) => headerScore(row, profile))) ?? 0;
   if (bestScore === 0) return undefined;
   const best = aboveData.filter(
     (row) => headerScore(row, profile) === bestScore && (row.cells.length > 1 || profile.length === 1),
   );
-  return best.findLast((row) => !best.some((other) => other.line === row.line - 1));
+  return best.findLast((row, index) => best[index - 1]?.line !== row.line - 1);
 }
 
 /** As NumPy writes it, `# time,value`: the last comment above the data that is wide enough, if it names each column. */
@@ -143,14 +143,16 @@ function unitsBelow(header: Row, all: readonly Row[], profile: Profile): Row[] {
 }
 
 function namesOf(cells: readonly string[], width: number): string[] {
-  const names: string[] = [];
+  const names = new Set<string>();
+  const copies = new Map<string, number>();
   for (const column of upTo(width)) {
     const written = cells[column]?.replace(/\s+/g, ' ') || `column${column + 1}`;
-    let name = written;
-    for (let copy = 2; names.includes(name); copy++) name = `${written}_${copy}`;
-    names.push(name);
+    let [name, copy] = [written, copies.get(written) ?? 1];
+    while (names.has(name)) name = `${written}_${++copy}`;
+    copies.set(written, copy);
+    names.add(name);
   }
-  return names;
+  return [...names];
 }
 
 function linesOf(rows: readonly Row[]): string {

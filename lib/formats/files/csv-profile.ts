@@ -29,6 +29,7 @@ export function isDataRow(row: Row, profile: Profile): boolean {
 export function isSurelyHeader(row: Row, profile: Profile): boolean {
   return (
     profile.some(isTyped) &&
+    profile.findLastIndex(isTyped) < row.cells.length &&
     classesUnder(row, profile, isTyped).every((kind) => kind === 'text') &&
     row.cells.some(isTimeName)
   );
@@ -39,12 +40,7 @@ export function isSurelyHeader(row: Row, profile: Profile): boolean {
  * 1 for each column that it fills, 1 more for text over a typed one, and 1 more for every column if it names the time.
  */
 export function headerScore(row: Row, profile: Profile): number {
-  const filled =
-    profile.length -
-    countOf(
-      classesUnder(row, profile, () => true),
-      'missing',
-    );
+  const filled = classesUnder(row, profile, () => true).filter((kind) => kind !== 'missing').length;
   if (filled < profile.length / 2 || isDataRow(row, profile)) return 0;
   const textOverTyped = countOf(classesUnder(row, profile, isTyped), 'text');
   return filled + textOverTyped + (row.cells.some(isTimeName) ? profile.length : 0);
@@ -65,9 +61,11 @@ function isTime(kind: CellClass): boolean {
   return TIME_CLASSES.includes(kind);
 }
 
-/** The classes of a row's own cells, in the columns whose usual class is wanted. */
+/** The classes of a row's own cells, in the columns whose usual class is wanted. A short row has fewer. */
 function classesUnder({ cells }: Row, profile: Profile, isWanted: (usual: CellClass) => boolean): CellClass[] {
-  return profile.flatMap((usual, column) => (isWanted(usual) ? [classOfCell(cells[column] ?? '')] : []));
+  return cells
+    .slice(0, profile.length)
+    .flatMap((cell, column) => (isWanted(profile[column]) ? [classOfCell(cell)] : []));
 }
 
 function countOf(classes: readonly CellClass[], wanted: CellClass): number {

@@ -12,6 +12,13 @@ export interface CsvRow {
 /** Stands for any number of spaces and tabs. */
 export const SPACES = ' ';
 
+/**
+ * The parser reads on past a bad quote, to the end of what it is given. So after one it is given little, and twice as
+ * much each time. For quotes that are still open it may go over the text this many times more.
+ */
+const FIRST_REACH = 256;
+const FURTHER_PASSES = 16;
+
 export class CsvSplitter {
   private rest = '';
   private line = 1;
@@ -27,10 +34,15 @@ export class CsvSplitter {
     const all = this.rest + text;
     const end = isLast ? all.length : all.lastIndexOf('\n') + 1;
     const rows: CsvRow[] = [];
-    let at = 0;
+    let [at, reach, spare] = [0, end, FURTHER_PASSES * end];
     while (at < end) {
-      at += this.readWellFormed(all.slice(at, end), rows);
-      if (at >= end) break;
+      const stop = all.indexOf('\n', at + reach) + 1 || end;
+      const { length, isOpen } = this.readWellFormed(all.slice(at, stop), rows);
+      at += length;
+      spare -= isOpen ? stop - at : 0;
+      const goesOn = at >= stop || (isOpen && stop < end && spare > 0);
+      reach = goesOn ? 2 * Math.max(reach, stop - at) : FIRST_REACH;
+      if (goesOn) continue;
       // The quote may close in the next portion. If it cannot, only its own line is lost, and not all that follows.
       if (!isLast && all.length - at <= LIMITS.lineBytes) break;
       const raw = all.slice(at, all.indexOf('\n', at) + 1 || end);
@@ -41,26 +53,29 @@ export class CsvSplitter {
     return rows;
   }
 
-  /** Reads rows up to the first with bad quotes, and returns how much of the text they took. */
-  private readWellFormed(text: string, rows: CsvRow[]): number {
-    let at = 0;
+  /** Reads rows up to the first with bad quotes, and returns how much of the text they took. `isOpen`: more text may mend them. */
+  private readWellFormed(text: string, rows: CsvRow[]): { length: number; isOpen: boolean } {
+    let [at, isOpen] = [0, false];
     // The parser drops a byte-order mark at the start, which would shift every position.
     Papa.parse<string[]>(text.replace(/^\uFEFF/, ' '), {
       delimiter: this.separator,
       newline: '\n',
       step: ({ data, errors, meta }, parser) => {
+        isOpen = errors[0]?.code === 'MissingQuotes';
         if (errors.length > 0) return parser.abort();
         const raw = text.slice(at, meta.cursor);
         const isPadded = !this.isExact && raw.includes(' "') && data.some((cell) => /^ +"/.test(cell));
         if (raw !== '') at += this.add(rows, raw, isPadded ? this.readLoosely(raw) : data);
       },
     });
-    return at;
+    return { length: at, isOpen };
   }
 
   /** For quotes with spaces around them, as in `a, "b, c"`. */
   private readLoosely(raw: string): string[] | undefined {
-    const tight = raw.trim().replace(new RegExp(`(^|[${this.separator.replace(/[\\\]^]/, '\\$&')}]) +"`, 'g'), '$1"');
+    // Trying each space of a long stretch as its start would take the square of its length.
+    const start = this.separator === SPACES ? '(?<! ) ' : `[${this.separator.replace(/[\\\]^]/, '\\$&')}]`;
+    const tight = raw.trim().replace(new RegExp(`(^|${start}) +"`, 'g'), '$1"');
     const { data, errors } = Papa.parse<string[]>(tight, { delimiter: this.separator, newline: '\n' });
     return errors.length === 0 && data.length === 1 ? data[0] : undefined;
   }

@@ -140,8 +140,7 @@ class JsonFile implements FileReader {
   }
 
   private timeTextOf({ fields }: LooseRecord): string {
-    const indexOf = (key: string): number =>
-      fields.names.findIndex((name, index) => name === key && index < fields.count);
+    const indexOf = (key: string): number => fields.indexOf(key);
     return joinTimeCells(this.timeKeys.map(indexOf).map((index) => (index < 0 ? '' : textAt(fields, index).trim())));
   }
 

@@ -16,7 +16,7 @@ export interface LooseRecord {
 }
 
 /** The start of an object whose records are in an array, as in `{"count": 2, "data": [{`. */
-const WRAPPER = /^\s*\{(?:[^[\]]|\[[^[\]{}]*\])*?"((?:[^"\\]|\\.)*)"\s*:\s*(?=\[\s*\{)/;
+const WRAPPER = /^\s*\{(?:[^[\]]|\[[^[\]{}]*\])*?(?<!\\)"((?:[^"\\]|\\.)*)"\s*:\s*(?=\[\s*\{)/;
 
 /** The key of the array that holds the records, and where that array starts in UTF-8, if the text is wrapped so. */
 export function findWrapper(head: string): { key: string; offset: number } | undefined {

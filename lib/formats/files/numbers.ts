@@ -4,7 +4,7 @@ export type DecimalMark = 'point' | 'comma';
 
 const MISSING =
   /^(|na|n\/a|n\.a\.?|nan|-nan|<na>|nat|null|\(null\)|\\n|none|nil|missing|undefined|#n\/a|#nv|-+|[–—?.])$/i;
-const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$/;
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?$/;
 const INFINITE = /^([+-]?)(inf|infinity|∞)$/i;
 const GROUPED: Readonly<Record<DecimalMark, RegExp>> = {
   point: /^[+-]?[1-9]\d{0,2}(([, '’])\d{3}(\2\d{3})*|(,\d\d)+,\d{3})(\.\d*)?$/,

@@ -9,7 +9,7 @@ import { checkRange } from '../../model/time/instants.js';
 import { timeBounds } from '../../model/time/words.js';
 import type { Section } from '../segment/layout.js';
 import { decodeSegment } from '../segment/read.js';
-import { fromOutside } from '../segment/trust.js';
+import { fromOutside, type Trust } from '../segment/trust.js';
 import { encodeSegment } from '../segment/write.js';
 
 export interface SourceEnd extends Source {
@@ -60,7 +60,10 @@ export interface Batch extends BatchIdentity {
 }
 
 /** Rows, their three notes and their values take 8 bytes each, and the index and text something more. */
-const DECODED_BYTES = LIMITS.samplesPerBatch * 64;
+export const BYTES_PER_SAMPLE = 64;
+const DECODED_BYTES = LIMITS.samplesPerBatch * BYTES_PER_SAMPLE;
+/** As in `refusals[0].defaults`. Far deeper notes would overflow the stack when they are written again. */
+const NOTES_DEPTH = 4;
 
 /** A producer's next batch has the same tags as its last. */
 const goodTags = new Set<string>();
@@ -74,24 +77,28 @@ export function recordCount(batch: Batch): number {
   return sumOf(batch.frames, (frame) => frame.times.length);
 }
 
-/** Decodes a batch from outside, and checks all that later stages take on trust. */
-export function decodeBatch(bytes: Uint8Array): Batch {
+/** Decodes a batch from outside, and checks all that later stages take on trust. `onSpend` hears what it takes. */
+export function decodeBatch(bytes: Uint8Array, onSpend?: Trust['spend']): Batch {
   let spent = 0;
   const trust = fromOutside((more) => {
     spent += more;
     if (spent > DECODED_BYTES) throw overLimit('samplesPerBatch', 'what the batch decodes to');
+    onSpend?.(more);
   });
   const { meta, sections } = decodeSegment<Partial<Batch> | null>(bytes, trust);
   if (sumOf(sections, (frame) => Math.max(frame.times.length, sampleCount(frame))) > LIMITS.samplesPerBatch) {
     throw overLimit('samplesPerBatch', 'the batch');
   }
-  if (sumOf(sections, textLength) > LIMITS.inflatedBytes / 4)
-    throw overLimit('inflatedBytes', "four times the batch's text");
+  const text = sumOf(sections, textLength);
+  if (text > LIMITS.inflatedBytes / 4) throw overLimit('inflatedBytes', "four times the batch's text");
+  onSpend?.(text);
   try {
     const { ends = [], refusals = [], rounded = [], producer, key } = meta ?? {};
     const batch = { frames: sections, ends, refusals, rounded, producer, key };
+    expect(isWithinDepth(meta, NOTES_DEPTH), 'its notes lie too deep within each other');
     checkNotes(batch);
-    for (const frame of sections) checkFrame(frame, recordCount(batch));
+    const records = recordCount(batch);
+    for (const frame of sections) checkFrame(frame, records);
     return batch;
   } catch (error) {
     throw isBadInput(error) ? error : new FormatError('its notes have the wrong shape');
@@ -106,8 +113,17 @@ function isCount(value: number): boolean {
   return Number.isSafeInteger(value) && value >= 0;
 }
 
-function textLength(frame: Section): number {
-  return sumOf(frame.columns, (column) => (column.kind === 'text' ? sumOf(column.values, (text) => text.length) : 0));
+function isWithinDepth(value: unknown, depth: number): boolean {
+  if (typeof value !== 'object' || value === null) return true;
+  return depth > 0 && Object.values(value).every((member) => isWithinDepth(member, depth - 1));
+}
+
+/** A text is stored once, however often it is used, so each use counts. */
+function textLength({ columns, sources }: Section): number {
+  return (
+    sumOf(columns, (column) => (column.kind === 'text' ? sumOf(column.values, (text) => text.length) : 0)) +
+    sumOf(sources, ({ tags }) => tags.length)
+  );
 }
 
 function checkNotes({ ends, refusals, rounded, producer, key }: Batch): void {
@@ -117,6 +133,10 @@ function checkNotes({ ends, refusals, rounded, producer, key }: Batch): void {
     ...refusals.flatMap((r) => [r.dataset, r.reason, r.message, r.payload]),
   ];
   texts.forEach(checkText);
+  for (const { line = 0, defaults = {} } of refusals) {
+    expect(isCount(line), "a refusal's line is not a whole number");
+    Object.values(defaults).forEach(checkText);
+  }
   expect(
     refusals.every(({ reason }) => /^[a-z_]{1,32}$/.test(reason)),
     'a refusal has no valid reason',

@@ -7,17 +7,19 @@ import { FormatError, InputError, isBadInput, messageOf } from '../../model/erro
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { bytesOf, startsWith, toUtf8 } from '../bytes.js';
 import { isSegment } from '../segment/index.js';
-import { type Batch, decodeBatch, type Refusal, recordCount } from './batch.js';
+import { type Batch, BYTES_PER_SAMPLE, decodeBatch, type Refusal, recordCount } from './batch.js';
 import { BatchBuilder } from './batch-builder.js';
 import { JsonReader } from './json.js';
 import { isWhiteSpace, OPEN_BRACE, OPEN_BRACKET } from './json-values.js';
-import { isAggregate, unpackAggregate } from './kpl.js';
+import { isAggregate, packAggregate, unpackAggregate } from './kpl.js';
 import { LineProtocolReader } from './line-protocol.js';
 import type { RecordFields } from './record-fields.js';
 import type { Target } from './targets.js';
-import type { RecordDefaults, RecordSink } from './text-reader.js';
+import { type RecordDefaults, type RecordSink, tooManyRefusals } from './text-reader.js';
 
 const UTF8_MARK = [0xef, 0xbb, 0xbf];
+/** Damaged gzip does not say how far it had inflated, so it counts as this many times its size. */
+const DAMAGED_INFLATION = 64;
 
 export function isGzip(bytes: Uint8Array): boolean {
   return startsWith(bytes, [0x1f, 0x8b]);
@@ -61,6 +63,7 @@ export class Intake implements RecordSink {
   private arrival = 0n;
   private inflatedBytes = 0;
   private decodedSamples = 0;
+  private refusals = 0;
   private readonly json: JsonReader;
   private readonly lineProtocol: LineProtocolReader;
 
@@ -90,18 +93,21 @@ export class Intake implements RecordSink {
     this.arrival = arrival;
     this.inflatedBytes = 0;
     this.decodedSamples = 0;
+    this.refusals = 0;
     const bytes = this.inflate(body);
     if (!isAggregate(bytes)) {
       this.readPayload(bytes);
       return;
     }
-    for (const payload of unpackAggregate(bytes)) {
+    const payloads = unpackAggregate(bytes);
+    for (const payload of payloads) {
       try {
         this.readPayload(this.inflate(payload));
       } catch (error) {
         if (!isBadInput(error)) throw error;
         this.refuseWhole(error, payload);
       }
+      if (this.refusals >= LIMITS.refusalsPerBody) this.refuseRest(payloads);
     }
   }
 
@@ -130,7 +136,13 @@ export class Intake implements RecordSink {
     this.builder.refuse({ ...this.refusal(error, payload), line, defaults: { dataset, session, stream, precision } });
   }
 
+  private refuseRest(payloads: Iterable<Uint8Array>): void {
+    const rest = packAggregate(payloads);
+    if (!unpackAggregate(rest).next().done) this.refuseWhole(tooManyRefusals(), rest);
+  }
+
   private refusal(error: unknown, payload: Uint8Array): Refusal {
+    this.refusals++;
     const { refusalsDataset, mustFitInbox } = this.options;
     return refusalOf(refusalsDataset, error, payload, mustFitInbox ? LIMITS.refusedBytesKept : undefined);
   }
@@ -138,8 +150,7 @@ export class Intake implements RecordSink {
   private readPayload(bytes: Uint8Array): void {
     if (isSegment(bytes)) {
       if (this.decodedSamples >= LIMITS.samplesPerAggregate) throw overLimit('samplesPerAggregate', 'the aggregate');
-      const batch = decodeBatch(bytes);
-      this.decodedSamples += sumOf(batch.frames, sampleCount);
+      const batch = this.decode(bytes);
       for (const { label } of batch.frames) this.options.defaults.zoneOf(label);
       for (const { dataset } of [...batch.ends, ...batch.refusals]) this.options.defaults.zoneOf(dataset);
       this.batches.push(...this.builder.takeAll(), batch);
@@ -149,8 +160,18 @@ export class Intake implements RecordSink {
     const text = asUtf8(bytes);
     const reader = looksLikeJson(text) || hasJsonLine(text) ? this.json : this.lineProtocol;
     reader.accepted = 0;
-    reader.read(text);
+    reader.read(text, LIMITS.refusalsPerBody - this.refusals);
     this.accepted += reader.accepted;
+  }
+
+  /** A batch counts for its samples or for the memory that it took, whichever is more, even if it is then refused. */
+  private decode(bytes: Uint8Array): Batch {
+    const before = this.decodedSamples;
+    const batch = decodeBatch(bytes, (more) => {
+      this.decodedSamples += more / BYTES_PER_SAMPLE;
+    });
+    this.decodedSamples = Math.max(this.decodedSamples, before + sumOf(batch.frames, sampleCount));
+    return batch;
   }
 
   /** The limit holds for a body's gzip members together. */
@@ -161,6 +182,7 @@ export class Intake implements RecordSink {
       this.inflatedBytes += inflated.length;
       return inflated;
     } catch (error) {
+      this.inflatedBytes += DAMAGED_INFLATION * bytes.length;
       if (!(error instanceof RangeError)) throw new FormatError(`the gzip data is damaged: ${messageOf(error)}`);
       this.inflatedBytes = LIMITS.inflatedBytes;
       throw overLimit('inflatedBytes', 'the inflated body');
@@ -170,7 +192,7 @@ export class Intake implements RecordSink {
 
 /** JSON Lines whose first line is damaged are still JSON Lines. */
 function hasJsonLine(text: Uint8Array): boolean {
-  return /\n\s*\{"[^\n]*\}\s*(\n|$)/.test(Buffer.from(text.subarray(0, 2048)).toString('latin1'));
+  return /\n[^\S\n]*\{"[^\n]*\}[^\S\n]*(\n|$)/.test(Buffer.from(text.subarray(0, 2048)).toString('latin1'));
 }
 
 function asUtf8(bytes: Uint8Array): Uint8Array {

@@ -18,6 +18,13 @@ export interface Envelope {
   readonly strayKey: string | undefined;
 }
 
+/**
+ * The end of a bad record is looked for up to `lineBytes` ahead. Searches that find none may together pass over the
+ * text this many times. After that each goes only a little way, or their work would grow with the square of its size.
+ */
+const VAIN_PASSES = 4;
+const SHORT_SEARCH_BYTES = 1024;
+
 /** Reads JSON records: one to a line, back to back, or in arrays. */
 export class JsonReader extends TextReader {
   protected readonly values = new JsonValues(this.scanner, this.fields);
@@ -28,9 +35,14 @@ export class JsonReader extends TextReader {
   private readonly utcTimes = new UtcTimes(this.scanner);
   protected readonly targets = new Targets(this.defaults.zoneOf);
   protected isInArray = false;
+  private vainBytesLeft = 0;
 
   protected override restart(): void {
     this.isInArray = false;
+  }
+
+  protected override startPortion(): void {
+    this.vainBytesLeft = VAIN_PASSES * this.scanner.bytes.length;
   }
 
   protected skipSeparator(): boolean {
@@ -61,14 +73,14 @@ export class JsonReader extends TextReader {
     const lineEnd = scanner.at;
     if (!this.isInArray && !spansLines && scanner.bytes[start] !== OPEN_BRACE) return;
     scanner.at = start;
+    const reach = this.vainBytesLeft > 0 ? LIMITS.lineBytes : SHORT_SEARCH_BYTES;
     const stop =
-      this.isInArray || spansLines
-        ? Math.min(scanner.bytes.length, Math.max(lineEnd, start + LIMITS.lineBytes))
-        : lineEnd;
+      this.isInArray || spansLines ? Math.min(scanner.bytes.length, Math.max(lineEnd, start + reach)) : lineEnd;
     const isBalanced = this.values.skipLoosely(stop);
     const end = scanner.at;
     const isFollowedByRecord = this.isInArray || [OPEN_BRACE, -1].includes(this.values.next());
     scanner.at = isBalanced && (isFollowedByRecord || end > lineEnd) ? end : lineEnd;
+    this.vainBytesLeft -= Math.max(0, end - scanner.at);
   }
 
   protected readRecord(): void {

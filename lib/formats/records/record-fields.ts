@@ -64,6 +64,12 @@ export class RecordFields {
     this.addNumber(name, value);
   }
 
+  /** `names` goes on past `count`, with those of the widest record so far. */
+  indexOf(name: string): number {
+    for (let index = 0; index < this.count; index++) if (this.names[index] === name) return index;
+    return -1;
+  }
+
   checkNamesDiffer(): void {
     const seen = new Set<string>();
     for (let index = 0; index < this.count; index++) {

@@ -27,6 +27,10 @@ export interface RecordSink {
   refuse(error: InputError | FormatError, line: number, payload: Uint8Array): void;
 }
 
+export function tooManyRefusals(): InputError {
+  return overLimit('refusalsPerBody', 'all from here on is refused, since the number of bad records');
+}
+
 /** What the readers of JSON and of line protocol share: moving from record to record, and past a bad one. */
 export abstract class TextReader {
   /** Records read without fault. */
@@ -39,16 +43,18 @@ export abstract class TextReader {
   private refusalsLeft = Number.POSITIVE_INFINITY;
   private line = 1;
   private lineCountedTo = 0;
+  /** The last line end that was looked for, so that many bad records on one line look for it once. */
+  private lineEnd = -1;
 
   constructor(
     protected readonly defaults: RecordDefaults,
     protected readonly sink: RecordSink,
   ) {}
 
-  /** Reads a whole body. */
-  read(bytes: Uint8Array): void {
+  /** Reads a whole body. Past `mostRefusals`, its rest is refused in one piece. */
+  read(bytes: Uint8Array, mostRefusals: number): void {
     this.line = 1;
-    this.refusalsLeft = LIMITS.refusalsPerBody;
+    this.refusalsLeft = mostRefusals;
     this.restart();
     this.readPortion(bytes, true);
   }
@@ -61,6 +67,8 @@ export abstract class TextReader {
     scanner.at = 0;
     this.isLast = isLast;
     this.lineCountedTo = 0;
+    this.lineEnd = -1;
+    this.startPortion();
     // A record that starts before this is either whole or too long.
     const stop = isLast ? bytes.length : bytes.length - LIMITS.lineBytes - 2;
     while (scanner.at < stop) {
@@ -88,11 +96,15 @@ export abstract class TextReader {
 
   protected restart(): void {}
 
+  protected startPortion(): void {}
+
   protected finish(): void {}
 
   protected skipLine(): void {
     const { scanner } = this;
+    scanner.at = Math.max(scanner.at, this.lineEnd);
     while (scanner.at < scanner.bytes.length && !isLineEnd(scanner.bytes[scanner.at])) scanner.at++;
+    this.lineEnd = scanner.at;
   }
 
   protected checkLength(): void {
@@ -116,7 +128,7 @@ export abstract class TextReader {
       if (isCutOff) throw overLimit('lineBytes', `the record on line ${this.currentLine()}`);
       let cause = scanner.at - this.start > LIMITS.lineBytes ? overLimit('lineBytes', 'the record') : error;
       if (this.refusalsLeft-- === 0) {
-        cause = overLimit('refusalsPerBody', 'all from here on is refused, since the number of bad records');
+        cause = tooManyRefusals();
         scanner.at = scanner.bytes.length;
         this.restart();
       }

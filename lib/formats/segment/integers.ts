@@ -6,6 +6,8 @@ import type { ByteReader, ByteWriter } from '../bytes.js';
 export const INTEGER_BOUND = 2 ** 50;
 
 const BLOCK_TARGET = 256;
+/** A block holds under twice its target, in two bytes at least. */
+export const MOST_INTEGERS_PER_BYTE = BLOCK_TARGET;
 /** The most bits that fit a 32-bit word from any bit of its first byte on. */
 const PLANE_BITS = 24;
 const PLANE_SIZE = 2 ** PLANE_BITS;

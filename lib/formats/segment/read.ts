@@ -3,7 +3,7 @@ import type { Column, RowNotes } from '../../model/columns/rows.js';
 import { FormatError } from '../../model/errors.js';
 import { ByteReader } from '../bytes.js';
 import { type Extent, readIndex, type SectionEntry, type SegmentIndex } from './index.js';
-import { readIntegers } from './integers.js';
+import { MOST_INTEGERS_PER_BYTE, readIntegers } from './integers.js';
 import { checksum, PAGE_BYTES, type Section } from './layout.js';
 import { readDoubles } from './numbers/read.js';
 import { scratch } from './scratch.js';
@@ -60,6 +60,7 @@ export function checkedPages(index: SegmentIndex<unknown>, { offset, length }: E
 export function decodeSection(entry: SectionEntry, pages: readonly Pages[], trust: Trust = STORED): Section {
   const { rowCount } = entry;
   const valueCount = sumOf(entry.columns, (column) => column.count);
+  if (rowCount > MOST_INTEGERS_PER_BYTE * entry.times.length) throw new FormatError('it has more rows than times');
   trust.spend(8 * (rowCount + valueCount));
   const times = readTimes(readerAt(pages, entry.times), rowCount);
   // One allocation for the whole section: a typed array of its own costs more than a short column's decoding.

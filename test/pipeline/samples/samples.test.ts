@@ -109,7 +109,7 @@ describe('after a session with 16,000 field names', () => {
     expect(lastFile(rig).length).toBeLessThan(6000);
     expect(await strictly(rig, 'sum(a) AS a, sum(b) AS b')).toEqual([{ a: 4, b: 2 }]);
     expect(
-      await sql(`SELECT late, F15000__number, f9000 FROM '${bucketFolder(rig.world)}/samples/*/*/*03-03/*'`),
+      await sql(`SELECT late, F15000__number, f9000 FROM '${bucketFolder(rig.world)}/samples/*/*/*03-03/*.parquet'`),
     ).toEqual([{ late: 4, F15000__number: 5, f9000: 6 }]);
   });
 
@@ -128,7 +128,7 @@ describe('after a session with 16,000 field names', () => {
     const bytes = await schemaBytesDuring(rig, () => rig.store([onDay(3, { a: 4, f9000: 'x' })]));
     expect(bytes).toBeGreaterThan(0);
     expect(bytes).toBeLessThan(listed.length / 4);
-    expect(await sql(`SELECT f9000__text FROM '${bucketFolder(rig.world)}/samples/*/*/*03-04/*'`)).toEqual([
+    expect(await sql(`SELECT f9000__text FROM '${bucketFolder(rig.world)}/samples/*/*/*03-04/*.parquet'`)).toEqual([
       { f9000__text: 'x' },
     ]);
     expect((await rig.json('status')).advice).toEqual([expect.stringContaining('"f9000__text"')]);
