@@ -2,11 +2,14 @@
 import { gzipSync } from 'node:zlib';
 import Papa from 'papaparse';
 import { describe, expect, test, vi } from 'vitest';
+import { seededRandom } from '../../examples/random.js';
 import { CsvSplitter } from '../../lib/formats/files/csv-rows.js';
+import { OverwriteCounter } from '../../lib/formats/files/overwrites.js';
 import { encodeBatch } from '../../lib/formats/records/batch.js';
 import { JsonReader } from '../../lib/formats/records/json.js';
 import { unpackAggregate } from '../../lib/formats/records/kpl.js';
 import { LineProtocolReader } from '../../lib/formats/records/line-protocol.js';
+import { RecordFields } from '../../lib/formats/records/record-fields.js';
 import { readIndex } from '../../lib/formats/segment/index.js';
 import { ENCODINGS } from '../../lib/formats/segment/numbers/shared.js';
 import { sumOf, upTo } from '../../lib/model/collections.js';
@@ -117,4 +120,27 @@ test('a batch that claims more rows than its times could hold is refused before 
     index.subarray(rowCountAt + 1),
   ]);
   expect(() => batchesOf(withIndex(lying))).toThrow('more rows than times');
+});
+
+test('overwritten samples are counted exactly, also among thousands of fields of one time', () => {
+  const random = seededRandom(1);
+  const [counter, fields, seen] = [new OverwriteCounter(), new RecordFields(), new Set()];
+  const target = { dataset: 'default', source: { session: 's', stream: 'm', tags: '{}' } };
+  let sent = 0;
+  const add = (time, names) => {
+    fields.clear();
+    for (const name of new Set(names)) {
+      fields.addNumber(`f${name}`, 1);
+      seen.add(`${time} ${name}`);
+    }
+    sent += fields.count;
+    counter.add(target, BigInt(time), fields);
+  };
+  for (const row of upTo(30_000)) add(-1 - (row % 2), [(row >> 1) % 14_000]);
+  for (const _ of upTo(5000))
+    add(
+      Math.floor(random() * 500),
+      upTo(1 + Math.floor(random() * 3)).map(() => Math.floor(random() * 12)),
+    );
+  expect([counter.samples, counter.isExact]).toEqual([sent - seen.size, true]);
 });

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { FileSink } from '../../lib/apps/cli/file-sink.js';
 import { openFile } from '../../lib/formats/files/open.js';
+import { OverwriteCounter } from '../../lib/formats/files/overwrites.js';
 import { TextFile } from '../../lib/formats/files/text-file.js';
 import { isBadInput } from '../../lib/model/errors.js';
 import { batchesOf, DEFAULTS } from './inputs.js';
@@ -58,7 +59,7 @@ async function measureGrowth(words) {
       stream: undefined,
       format,
     });
-    await reader.read(new FileSink('default', []), async () => {});
+    await reader.read(new FileSink('default', [], new OverwriteCounter()), async () => {});
   };
   const readers = [
     ['JSON body', JSON_SHAPES, batchesOf],

@@ -1,11 +1,10 @@
-import { Numbering } from '../../model/collections.js';
 import { hashOf, sourceKey } from '../../model/source.js';
 import type { RecordFields } from '../records/record-fields.js';
 import type { Target } from '../records/targets.js';
+import { type FieldSet, FieldSets } from './field-sets.js';
 
 const SLOTS = 1 << 21;
 const PROBES = 8;
-const MOST_SHAPES = 10_000;
 const MOST_SOURCES = 200_000;
 
 interface SourceNotes {
@@ -26,33 +25,31 @@ export class OverwriteCounter {
   /** False once a row may have met one that was forgotten. */
   isExact = true;
   private readonly keys = new Int32Array(SLOTS * 2);
-  /** Each slot's set of field names, by number from 1. */
-  private readonly slotShapes = new Uint16Array(SLOTS);
-  private readonly shapes = new Numbering<readonly string[]>((names) => JSON.stringify(names));
+  /** Each slot's set of fields, as its list from 1 and its size. */
+  private readonly slotSets = new Int32Array(SLOTS * 2);
+  private readonly sets = new FieldSets();
   private readonly sources = new Map<string, SourceNotes>();
   private readonly targets = new WeakMap<Target, SourceNotes>();
   private readonly time = new BigInt64Array(1);
   private readonly words = new Int32Array(this.time.buffer);
-  private lastShape = -1;
 
   add(target: Target, time: bigint, fields: RecordFields): void {
     if (fields.count === 0) return;
-    const shape = this.shapeOf(fields);
     const source = this.notesOn(target);
     const [first, second] = source.seeds;
     const mayRepeat = time >= source.first && time <= source.last;
     if (time < source.first) source.first = time;
     if (time > source.last) source.last = time;
-    if (mayRepeat && this.shapes.values.length >= MOST_SHAPES) this.isExact = false;
+    if (mayRepeat && this.sets.isFull) this.isExact = false;
     this.time[0] = time;
     const low = mix(this.words[0] ^ first);
     const high = mix(this.words[1] ^ second) ^ low;
     const home = mix(high) & (SLOTS - 1);
     let slot = home;
     let probe = 0;
-    for (; probe < PROBES && this.slotShapes[slot] !== 0; probe++, slot = (home + probe) & (SLOTS - 1)) {
+    for (; probe < PROBES && this.slotSets[2 * slot] !== 0; probe++, slot = (home + probe) & (SLOTS - 1)) {
       if (this.keys[2 * slot] !== low || this.keys[2 * slot + 1] !== high) continue;
-      this.meet(slot, shape);
+      this.meet(slot, fields);
       return;
     }
     // A row is forgotten only at the start of a full stretch, so a later search for it finds no empty slot either.
@@ -60,25 +57,21 @@ export class OverwriteCounter {
     if (probe === PROBES && mayRepeat) this.isExact = false;
     this.keys[2 * slot] = low;
     this.keys[2 * slot + 1] = high;
-    this.slotShapes[slot] = shape + 1;
+    this.keep(slot, this.sets.of(fields));
   }
 
   /** Rows with one time may have different fields, and then lose nothing. */
-  private meet(slot: number, shape: number): void {
-    const [earlier, own] = [this.shapes.values[this.slotShapes[slot] - 1], this.shapes.values[shape]];
-    const all = new Set([...earlier, ...own]);
-    if (all.size < earlier.length + own.length) this.count++;
-    this.samples += earlier.length + own.length - all.size;
-    if (all.size > earlier.length && this.shapes.values.length < MOST_SHAPES)
-      this.slotShapes[slot] = this.shapes.numberOf([...all]) + 1;
+  private meet(slot: number, fields: RecordFields): void {
+    const earlier = { list: this.slotSets[2 * slot] - 1, size: this.slotSets[2 * slot + 1] };
+    const { joined, shared } = this.sets.join(earlier, fields);
+    if (shared > 0) this.count++;
+    this.samples += shared;
+    this.keep(slot, joined);
   }
 
-  private shapeOf({ names, count }: RecordFields): number {
-    const last = this.shapes.values[this.lastShape];
-    const isSame = last?.length === count && last.every((name, index) => name === names[index]);
-    if (!isSame && this.shapes.values.length < MOST_SHAPES)
-      this.lastShape = this.shapes.numberOf(names.slice(0, count));
-    return this.lastShape;
+  private keep(slot: number, { list, size }: FieldSet): void {
+    this.slotSets[2 * slot] = list + 1;
+    this.slotSets[2 * slot + 1] = size;
   }
 
   private notesOn(target: Target): SourceNotes {
