@@ -7,7 +7,7 @@
 
 import type { Group } from '../model/config/lookup.js';
 import { messageOf } from '../model/errors.js';
-import { DAY_MS, MINUTE_MS } from '../model/time/duration.js';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../model/time/duration.js';
 import type { Span } from '../model/time/span.js';
 import { isOutage } from '../platform/outage.js';
 import type { Context } from '../platform/platform.js';
@@ -21,6 +21,7 @@ interface Trial {
   readonly throws: number;
   readonly deaths: number;
   readonly sinceMs: number;
+  readonly lastDeathMs?: number;
   readonly cause?: string;
   /** How often it has been given up, where that failed too. */
   readonly round: number;
@@ -52,7 +53,9 @@ export interface Narrowing<Result> {
 const OVERDUE_AFTER_MS = 2 * MINUTE_MS;
 const MOST_THROWS = 3;
 /** Workers also die by chance, and one that is still at work looks dead. So deaths must be many, and go on for long. */
-const [MOST_DEATHS, LEAST_DYING_MS] = [8, 15 * MINUTE_MS];
+const [MOST_DEATHS, LEAST_DYING_MS] = [10, 15 * MINUTE_MS];
+/** Several workers on one job count as one. */
+const DEATHS_APART_MS = 45 * SECOND_MS;
 const MOST_ROUNDS = 3;
 const LIFETIME_MS = 7 * DAY_MS;
 const LONGEST_CAUSE = 300;
@@ -77,14 +80,16 @@ export async function attemptNarrowly<Result>(
       trial.round > 0
         ? { cause: trial.cause ?? DEATH, isFatal: trial.cause === undefined, round: trial.round }
         : undefined;
-    if (isWatched) await save({ ...trial, deaths: trial.deaths + 1 });
+    const isNewDeath = context.now() >= (trial.lastDeathMs ?? 0) + DEATHS_APART_MS;
+    if (isWatched && isNewDeath) await save({ ...trial, deaths: trial.deaths + 1, lastDeathMs: context.now() });
     let result: Result;
     try {
       result = await work.attempt({ from: whole.from, to: trial.to }, failure);
     } catch (error) {
       const isHopeless = trial.round === MOST_ROUNDS && trial.throws > 0;
       if (isOutage(error) || isHopeless) {
-        if (isWatched) await Promise.allSettled([save(known)]);
+        // While the platform is unwell, earlier deaths prove nothing either.
+        if (isWatched) await Promise.allSettled([save(known && { ...known, deaths: 0 })]);
         throw error;
       }
       known = {

@@ -1,5 +1,5 @@
 // A folder that each format's release wrote. These folders, and what is expected of them, never change.
-import { cpSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/index.js';
@@ -8,13 +8,29 @@ import { sql } from '../support/duckdb.js';
 import { tempFolder } from '../support/files.js';
 import { startServer } from '../support/processes.js';
 
-test('a folder of format 1 opens whole, and takes more', async () => {
-  const folder = tempFolder();
-  cpSync(join(import.meta.dirname, 'format-1/millrace.yaml'), join(folder, 'millrace.yaml'));
-  cpSync(join(import.meta.dirname, 'format-1/data'), join(folder, '.millrace'), { recursive: true });
+async function serveCopyOf(name, configure = (yaml) => yaml) {
+  const folder = tempFolder({
+    'millrace.yaml': configure(readFileSync(join(import.meta.dirname, name, 'millrace.yaml'), 'utf8')),
+  });
+  cpSync(join(import.meta.dirname, name, 'data'), join(folder, '.millrace'), { recursive: true });
   const server = await startServer(folder);
   onTestFinished(() => server.stop());
-  const client = new MillraceClient({ url: server.url });
+  return { folder, server, client: new MillraceClient({ url: server.url }) };
+}
+
+test('a folder that format 1 left with work owed at every stage finishes it unaided', async () => {
+  const { folder, client } = await serveCopyOf('format-1-owed', (yaml) => yaml.replaceAll('5m', '0s'));
+  const sumIn = async (files, column) =>
+    (await sql(`SELECT sum(${column}) AS total FROM '${folder}/.millrace/bucket/${files}/**/*.parquet'`))[0].total;
+  await expect.poll(async () => (await client.status()).stored, { timeout: 60_000 }).toBe(7);
+  expect(await collect(client.aggregates({ per: '1y', groupBy: [] }))).toMatchObject([{ count: 7, sum: 127 }]);
+  await client.flush();
+  for (const level of ['1h', '1d', '1M', '1y']) expect(await sumIn(`agg/agg_${level}`, 'sum'), level).toBe(127);
+  expect([await sumIn('samples', 'rpm'), await sumIn('tables', 'rpm')]).toEqual([127, 127]);
+});
+
+test.each(['format-1', 'format-2'])('a folder of %s opens whole, and takes more', async (name) => {
+  const { folder, server, client } = await serveCopyOf(name);
   const body = '{"session":"new","stream":"engine","time":"2026-03-01T11:45:00Z","rpm":16}';
   await fetch(`${server.url}/v1/datasets/default/records`, { method: 'POST', body });
   await client.flush({ all: true });

@@ -80,7 +80,14 @@ export class Invocation {
     // A plain copy of an object, which passes no options, is not what fails.
     const harm = name === 'objects.get' && value && args[1] && world.isPoisoned?.(this.stage, args[0]);
     if (harm === 'dies') return this.die();
-    if (harm) return { ...value, bytes: value.bytes.map((byte) => byte ^ 1) };
+    // Of a cut only the last byte is spoilt, since a damaged index takes the group's state with it.
+    if (harm)
+      return {
+        ...value,
+        bytes: value.bytes.map((byte, at) =>
+          at < value.bytes.length - 1 && args[0].startsWith('windows/') ? byte : byte ^ 1,
+        ),
+      };
     if (isWrite && dice.chance(faults.lostReply)) {
       if (name === 'inbox.put' || dice.chance(0.5)) throw new InjectedFault('the reply was lost');
       // The SDK tries again by itself, and meets its own first attempt.

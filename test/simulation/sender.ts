@@ -60,7 +60,8 @@ export class Sender {
   /** By a command or by ending every source. What follows must be set aside. */
   async close() {
     const { world, session } = this;
-    if (world.dice.chance(0.5)) {
+    // A reset that lands late would undo the ends.
+    if (this.history.wereReset.has(session) || world.dice.chance(0.5)) {
       let ticket;
       await this.retrying(async (context) => {
         ticket = await sendCommand(context, this.dataset, 'close', [session]);

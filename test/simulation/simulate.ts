@@ -96,6 +96,8 @@ async function play(world, scenario) {
     history.isLengthened = true;
     reconfigure(world, scenario, { retention: { ...scenario.config.datasets.default.retention, raw: undefined } });
   }
+  // A source that is on the shelf is no longer waited for.
+  if (hasTwoHalves && scenario.sizes.silent === 0) for (const sender of senders) sender.isUnruly = true;
   if (hasTwoHalves) await work(0.4, 90_000);
   await settle(world);
 

@@ -30,7 +30,7 @@ vi.mock('pg', () => {
   return { default: { Client, escapeIdentifier: String, escapeLiteral: String } };
 });
 
-const retention = Object.fromEntries(['raw', 'samples', 'windows', '1h'].map((kind) => [kind, '2d']));
+const retention = Object.fromEntries(['raw', 'samples', 'windows', 'rejects', '1h'].map((kind) => [kind, '2d']));
 const CONFIG = {
   ...FULL,
   datasets: { observatory: { ...FULL.datasets.observatory, retention }, default: FULL.datasets.default },
@@ -121,11 +121,11 @@ beforeAll(async () => {
       body,
       headers: key && { 'Idempotency-Key': key },
     });
-  for (const round of upTo(3)) {
+  for (const round of upTo(4)) {
     await post(
       'observatory',
       JSON.stringify([...night().slice(200 * round, 200 * round + 250), { bad: true, time: 'never' }]),
-      `key-${round % 2}`,
+      `key-${round % 3}`,
     );
     await client.flush({ all: true });
     if (round === 0) world.inbox.split(world.inbox.open[0]);
@@ -150,6 +150,21 @@ beforeAll(async () => {
     sleep: (ms) => world.pass(ms),
     print: async () => {},
   });
+  // A block and a cut that cannot be read, and a level that is no longer kept.
+  for (const [stage, prefix] of [
+    ['flush', 'blocks/'],
+    ['archive', 'windows/'],
+  ]) {
+    let bad;
+    await post('default', 'm v=1 1768500000');
+    world.isPoisoned = (own, key) => own === stage && key.startsWith(prefix) && key === (bad ??= key) && 'throws';
+    await world.pass(120_000);
+  }
+  world.isPoisoned = undefined;
+  await world.objects.put(
+    'agg/agg_1s/dataset=observatory/year=2026/month=01/day=16/hour=04/minute=00/group_0000.parquet',
+    new Uint8Array(1),
+  );
   await client.startRebuild();
   const failed = {
     eventID: 'shardId-000000000000:1',

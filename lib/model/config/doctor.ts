@@ -26,6 +26,7 @@ export function doctorDataset(config: Config): Dataset {
     groups: 1,
     maxFutureMs: HOUR_MS,
     window: { periodMs: SECOND_MS, tolerance: { ns: 0 }, streams: [], idleMs: SECOND_MS, late: 'merge' },
+    lineProtocol: { datasetTag: true },
     derive: [],
     describe: [],
     levels,

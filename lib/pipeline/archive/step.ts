@@ -46,8 +46,14 @@ export async function archiveStep(
 ): Promise<Ledger> {
   const { archivedCut, archiving } = ledger;
   const { timeMs: dueMs } = await readCutMeta(context, group, archivedCut + 1);
-  const byDays = async (cuts: readonly ReadCut[]): Promise<Ledger> => {
-    const step = new ArchiveStep(context, group, ledger, cuts, stopAt);
+  if (archiving) {
+    const step = new ArchiveStep(
+      context,
+      group,
+      ledger,
+      await readCuts(context, group, archivedCut + 1, archiving.throughCut),
+      stopAt,
+    );
     return attemptNarrowly(context, group, {
       name: `archive/${archivedCut}`,
       whole: { from: step.days[0] ?? 0, to: ALL_TIME.to },
@@ -59,8 +65,7 @@ export async function archiveStep(
       reachedBy: (next) => next.archiving?.dayMs ?? ALL_TIME.to,
       attempt: ({ to }, failure) => (failure ? step.giveUpFirstDay(failure) : step.appendBefore(to)),
     });
-  };
-  if (archiving) return byDays(await readCuts(context, group, archivedCut + 1, archiving.throughCut));
+  }
   return attemptNarrowly(context, group, {
     name: 'archive',
     whole: { from: archivedCut + 1, to: lastCut + 1 },
@@ -76,7 +81,14 @@ export async function archiveStep(
           await readCuts(context, group, from, to - 1),
           stopAt,
         ).appendBefore(ALL_TIME.to);
-      return byDays([await readOrSetAside(context, group, from, failure)]);
+      // With no day appended, this only enters the one cut in the ledger, and the next step goes through it by days.
+      return new ArchiveStep(
+        context,
+        group,
+        ledger,
+        [await readOrSetAside(context, group, from, failure)],
+        stopAt,
+      ).appendBefore(ALL_TIME.from);
     },
   });
 }

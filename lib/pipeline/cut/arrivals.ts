@@ -60,8 +60,11 @@ export async function readBlocks(
     });
     return [];
   };
+  // An earlier cut has read a block that is partly cut, and lived.
+  const untried = plan.blocks.filter(({ isPartlyCut }) => !isPartlyCut);
+  const suspects = untried.length > 0 ? untried : plan.blocks;
   const read = (block: UncutBlock): Promise<Arrival[]> => {
-    if (failure && failure.round > 2) return passOver(block, failure.cause);
+    if (failure && failure.round > 2 && suspects.includes(block)) return passOver(block, failure.cause);
     return readArrivals(context, group, block, plan.timeMs).catch((error) =>
       failure && !isOutage(error) ? passOver(block, messageOf(error)) : Promise.reject(error),
     );

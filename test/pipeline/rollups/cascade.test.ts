@@ -203,6 +203,34 @@ describe('a changed configuration', () => {
     expect(await rig.rows('1y')).toMatchObject([{ tags: {}, sum: 6 }]);
   });
 
+  test('a level that was added counts as whole once a rebuild has filled it', async () => {
+    const rig = pipeline();
+    await rig.store(twoCars);
+    rig.reconfigure({ rollups: { levels: '1m..1y' } });
+    const readsRaw = async () =>
+      (await rig.callsDuring(() => rig.rows('1m'))).some(
+        ({ name, args }) => name === 'objects.get' && args[0].startsWith('raw/'),
+      );
+    await rig.rebuild({ within: '2023-11-** **:**:**' });
+    expect(await readsRaw()).toBe(true);
+    await rig.rebuild();
+    expect([await readsRaw(), (await rig.rows('1m')).length]).toEqual([false, 4]);
+  });
+
+  test('levels that were left out are named by status, and go in a rebuild unless nothing else has their data', async () => {
+    const rig = pipeline({ retention: { raw: '1y' } }, { now: '2024-01-01T00:00:00Z' });
+    await rig.store(twoCars);
+    await rig.world.skip(400 * DAY_MS);
+    await rig.world.pass(200_000);
+    rig.reconfigure({ rollups: { levels: '1d' }, retention: { raw: '1y' } });
+    expect((await rig.client.status()).advice).toEqual([expect.stringContaining('1h and 1M and 1y')]);
+    await rig.rebuild();
+    expect(new Set(rig.world.objects.keys('agg/').map((key) => key.split('/')[1]))).toEqual(
+      new Set(['agg_1h', 'agg_1d']),
+    );
+    expect(await rig.sums('1y', { groupBy: [] })).toEqual({ '2023-01-01T00:00': 6 });
+  });
+
   test.each([
     ['1h..1y', '1s..1y'],
     ['1h', '1h..1y'],
