@@ -2,6 +2,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { MAX, MIN, merge, STATISTICS, summarise, WIDTH } from '../../../lib/model/statistics/cells.js';
+import { Rollup } from '../../../lib/model/statistics/rollup.js';
+import { absorbRowGroup } from '../../../lib/store/rollups/decode.js';
 import { bucketFolder } from '../../support/bucket.js';
 import { LEVEL_FOLDERS, sql } from '../../support/duckdb.js';
 import { T0 } from '../../support/examples.js';
@@ -93,4 +95,20 @@ test('the mean is within the least and the greatest, however the values are batc
     }
   };
   fc.assert(fc.property(batches, holds), { numRuns: 5000 });
+});
+
+test.each([
+  ['equal values', 3, BIG, BIG],
+  ['two values', 2, 1.5e308, 1.25e308],
+  ['other values, which is not made up', 3, 1.5e308, Infinity],
+])('format 1 stored an infinite mean of %s', (_, count, max, mean) => {
+  const stored = { sum: Infinity, sum_error: 0, avg: Infinity, min: BIG, max };
+  const column = (name) => ({
+    values: name in stored ? Float64Array.of(stored[name]) : BigInt64Array.of(name === 'count' ? BigInt(count) : 0n),
+  });
+  const sources = [{ session: 's', stream: 'm', tags: '{}' }];
+  const rollup = new Rollup();
+  const names = { sources, fields: ['v'], stretches: Int32Array.of(0, 0, 1) };
+  absorbRowGroup(rollup, names, column, {}, ['sum', 'sum_error', 'min', 'max']);
+  expect(STATISTICS.avg(rollup.cells, 0)).toBe(mean);
 });
