@@ -37,14 +37,32 @@ export function summarise(
   timeWords: Int32Array,
   rows: Uint32Array | null,
 ): boolean {
+  let first = from;
+  let last = to - 1;
+  while (first < to && !Number.isFinite(values[first])) first++;
+  if (first >= to) return false;
+  while (!Number.isFinite(values[last])) last--;
+  addUp(into, values, first, last);
+  setSum(into, 0, into[SUM], into[SUM_ERROR]);
+  into[M2] = into[MIN] < into[MAX] ? squaresAround(into[SUM] / into[COUNT], into[COUNT], values, first, last) : 0;
+  into[FIRST] = values[first];
+  into[LAST] = values[last];
+  setTime(into, FIRST_TIME, timeWords, rows ? rows[first] : first);
+  setTime(into, LAST_TIME, timeWords, rows ? rows[last] : last);
+  if (!Number.isFinite(into[SUM_ERROR] + into[M2])) summariseLarge(into, values.subarray(from, to));
+  else if (into[M2] < 0) into[M2] = 0;
+  return true;
+}
+
+// Each loop has a function to itself. In one with the rest, V8 often compiled it before the rest had run, threw that
+// code away, and then stayed three times slower.
+function addUp(into: Float64Array, values: Float64Array, first: number, last: number): void {
   let count = 0;
   let sum = 0;
   let error = 0;
-  let min = Number.POSITIVE_INFINITY;
-  let max = Number.NEGATIVE_INFINITY;
-  let first = -1;
-  let last = -1;
-  for (let index = from; index < to; index++) {
+  let min = values[first];
+  let max = min;
+  for (let index = first; index <= last; index++) {
     const value = values[index];
     if (value - value !== 0) continue;
     const total = sum + value;
@@ -52,31 +70,25 @@ export function summarise(
     sum = total;
     if (value < min) min = value;
     if (value > max) max = value;
-    if (count++ === 0) first = index;
-    last = index;
+    count++;
   }
-  if (count === 0) return false;
-  setSum(into, 0, sum, error);
+  into[COUNT] = count;
+  into[SUM] = sum;
+  into[SUM_ERROR] = error;
+  into[MIN] = min;
+  into[MAX] = max;
+}
 
-  const mean = into[SUM] / count;
+function squaresAround(mean: number, count: number, values: Float64Array, first: number, last: number): number {
   let squares = 0;
   let drift = 0;
-  for (let index = first; min < max && index <= last; index++) {
+  for (let index = first; index <= last; index++) {
     const distance = values[index] - mean;
     if (values[index] - values[index] !== 0) continue;
     squares += distance * distance;
     drift += distance;
   }
-  into[COUNT] = count;
-  into[MIN] = min;
-  into[MAX] = max;
-  into[M2] = Math.max(0, squares - (drift * drift) / count);
-  into[FIRST] = values[first];
-  into[LAST] = values[last];
-  setTime(into, FIRST_TIME, timeWords, rows ? rows[first] : first);
-  setTime(into, LAST_TIME, timeWords, rows ? rows[last] : last);
-  if (!Number.isFinite(into[SUM_ERROR] + into[M2] + drift * drift)) summariseLarge(into, values.subarray(from, to));
-  return true;
+  return squares - (drift * drift) / count;
 }
 
 /** Does the sum and the squares again, on a scale at which they cannot overflow. */
