@@ -33,7 +33,11 @@ test("a file's key leads back to its span, in repeated hours too", () => {
     fc.property(nearClockChange, fc.constantFrom(...LEVELS), ({ zone: timezone, ms }, level) => {
       const group = groupAt({ name: 'd', timezone }, 3);
       const file = bucketAt(group.zone, filePeriodOf(level), ms);
-      expect(parseLevelKey(group.zone, level, levelKey(group, level, file))).toEqual({ group: 3, file });
+      expect(parseLevelKey(group.zone, level, levelKey(group, level, file))).toEqual({
+        group: 3,
+        file,
+        isSibling: false,
+      });
     }),
     { numRuns: 600 },
   );

@@ -241,7 +241,14 @@ test('every alarm names an entry of the runbook', () => {
   const entries = new Set(
     full.all('CloudWatch::Alarm').map(({ Properties }) => /"(.+)"/.exec(Properties.AlarmDescription)[1]),
   );
-  expect([...entries].sort()).toEqual(['Dead letters', 'Iterator age', 'Not reading', 'Overdue work', 'Rejects']);
+  expect([...entries].sort()).toEqual([
+    'Dead letters',
+    'Failed work',
+    'Iterator age',
+    'Not reading',
+    'Overdue work',
+    'Rejects',
+  ]);
   for (const entry of entries) expect(readFileSync('docs/operations.md', 'utf8')).toContain(`### ${entry}\n`);
 });
 
