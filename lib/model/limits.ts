@@ -32,6 +32,10 @@ export const LIMITS = {
   heldSamplesPerGroup: 4_000_000,
   groupsPerDataset: 64,
   intervalDays: 31,
+  /** Few enough to be read twice, for quartiles, within the stage's time. */
+  samplesPerInterval: 200_000_000,
+  /** A file is split only between whole seconds. */
+  tableRowsPerSecond: 2_000_000,
   rowsPerPage: 10_000,
   /** Under Lambda's 6 MB reply, after escaping or base64. */
   replyBytes: 4 * MIB,

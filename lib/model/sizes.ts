@@ -32,6 +32,8 @@ export interface Sizes {
   readonly rollupFile: number;
   /** A rollup file with up to this many rows is rewritten without waiting. */
   readonly smallFile: number;
+  /** A table's file takes no later rows once it has this many cells, and is halved if earlier ones double that. */
+  readonly tableFile: number;
 }
 
 export const SIZES: Sizes = {
@@ -51,4 +53,5 @@ export const SIZES: Sizes = {
   batch: 16_384,
   rollupFile: 1_000_000,
   smallFile: 20_000,
+  tableFile: 2_000_000,
 };

@@ -10,7 +10,7 @@ import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
 import { parkedError, parkedOf } from '../store/ledgers/parked.js';
-import { readTable } from '../store/tables/files.js';
+import { TableFiles } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
 import { compareKeys, type Entry, type Listing, startOf } from './paging.js';
 import type { ExactRange } from './samples.js';
@@ -41,7 +41,7 @@ export function listTableRows(
     const parked = (await readLedgers(context, groupsOf(dataset))).flatMap((ledger) => parkedOf(ledger, 'tables'));
     const needed = parked.find((span) => overlaps(span, spanOf(start, range.end - 1n)));
     if (needed) throw parkedError(needed, zone);
-    for await (const { rows } of readTable(context, dataset, table, spanOf(start, range.end - 1n))) {
+    for await (const { rows } of new TableFiles(context, dataset, table).rowsWithin(spanOf(start, range.end - 1n))) {
       const end = lowerBound(rows.times, range.end);
       for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {
         to = lowerBound(rows.times, rows.times[Math.min(end, from + ROWS_PER_BATCH) - 1] + 1n);

@@ -24,6 +24,7 @@ const {
   summaries,
   schemas,
   intervals,
+  moved,
   agg,
   tables,
   samples,
@@ -61,8 +62,9 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     publishes: true,
   },
   tables: {
-    reads: [raw, intervals, tables],
-    writes: [intervals, tables],
+    reads: [raw, intervals, moved, tables],
+    writes: [intervals, moved, tables],
+    deletes: [moved],
     putsItems: [...OF_STAGES, PARTITIONS.intervals(ANY)],
     publishes: true,
   },
@@ -72,7 +74,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     putsItems: [...OF_STAGES, PARTITIONS.samples(ANY)],
     publishes: true,
   },
-  postgres: { reads: [tables], putsItems: OF_STAGES, publishes: true },
+  postgres: { reads: [moved, tables], putsItems: OF_STAGES, publishes: true },
   sweep: {
     reads: [windows, rejects],
     deletes: [blocks, windows, rejects, raw, summaries, agg, samples],
@@ -83,7 +85,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   api: {
-    reads: [windows, raw, rejects, sessions, summaries, agg, tables, replies, failures, unreadable],
+    reads: [windows, raw, rejects, sessions, summaries, agg, moved, tables, replies, failures, unreadable],
     writes: [replies],
     deletes: [failures],
     putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],

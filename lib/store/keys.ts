@@ -13,6 +13,7 @@ export const PREFIXES = {
   summaries: 'summaries/',
   schemas: 'schemas/',
   intervals: 'intervals/',
+  moved: 'moved/',
   agg: 'agg/',
   tables: 'tables/',
   samples: 'samples/',

@@ -99,23 +99,25 @@ async function checkTables({ database }, client, dataset, samples, records) {
       .flatMap(({ rows }) => rows)
       .map((row) => Object.values({ ...row, timestamp: Date.parse(row.timestamp) }));
   const inputs = samples.filter(({ stream, field }) => stream === 'a' && field === 'x');
-  const minutes = grouped(inputs, ({ ms }) => Math.floor(ms / 60_000)).map((own) => {
+  const { windowMs } = dataset.tables.find(({ name }) => name === 'windowed');
+  const windowed = grouped(inputs, ({ ms }) => Math.floor(ms / windowMs)).map((own) => {
     const values = own.map(({ value }) => value);
-    return [Math.floor(own[0].ms / 60_000) * 60_000, values.length, total(values), Math.max(...values)];
+    return [Math.floor(own[0].ms / windowMs) * windowMs, values.length, total(values), Math.max(...values)];
   });
-  assertSame((await rowsOf('minutes')).map(String), minutes.map(String), 'table minutes');
   const spells = records
     .filter(({ stream }) => stream === 'spell')
     .map(({ fields: { id, start, end } }) => {
       const values = inputs.filter(({ ms }) => ms >= start && ms < end).map(({ value }) => value);
       return [start, id, values.length > 0 ? total(values) : null];
     });
-  assertSame((await rowsOf('spells')).map(String), spells.map(String), 'table spells');
+  const expected = { windowed, spells };
+  for (const [name, rows] of Object.entries(expected))
+    assertSame((await rowsOf(name)).map(String), rows.map(String), `table ${name}`);
   for (const { name } of dataset.tables.filter(({ postgres }) => postgres)) {
     const copied = [...(database.tables.get(name)?.values() ?? [])].map(({ timestamp_ns: _ns, ...row }) =>
       String(Object.values({ ...row, timestamp: Date.parse(row.timestamp) })),
     );
-    assertSame(copied, { minutes, spells }[name].map(String), `${name} in PostgreSQL`);
+    assertSame(copied, expected[name].map(String), `${name} in PostgreSQL`);
   }
 }
 

@@ -73,7 +73,25 @@ export const SAFEGUARDS = [
   ['rollups replace, and never add', 'store/rollups/decode', '!isInAny(gaps, starts[row])', 'true'],
   ['a part is put with If-Match', 'store/raw/last-part', '{ ifMatch: open?.etag ?? null }', '{}'],
   ['a rollup is put with If-Match', 'store/rollups/revise', 'ifMatch: stored?.parquet.etag ?? null', ''],
-  ['a table is put with If-Match', 'store/tables/files', '{ ifMatch: etag }', '{}'],
+  ['a table is put with If-Match', 'store/tables/write', '{ ifMatch: etag }', '{}'],
+  [
+    "a table's split is finished before its file is written again",
+    'store/tables/write',
+    'if (file.rest) await create(files, await files.after(file));',
+    '',
+  ],
+  [
+    "a table's split sets aside the rows that it moves",
+    'store/tables/write',
+    '{ to: file.span.to, moved }',
+    '{ to: file.span.to }',
+  ],
+  [
+    "a table's index of intervals grows with them",
+    'store/tables/announcements',
+    'known && covers(known, needed) ? undefined',
+    'known ? undefined',
+  ],
   ['a debt is cleared only if it was seen', 'store/ledgers/ledger', 'debt.stamp <= revision && ', ''],
   ['the sweep wakes what is overdue', 'pipeline/sweep/stage', 'wakes.length > 0', 'false'],
   [

@@ -59,8 +59,9 @@ export function drawScenario(dice) {
     ? dice.pick([{ raw: '2d' }, { [finest]: '1d' }, { raw: '2d', [finest]: '1d', windows: '1d' }])
     : {};
   const tables = {
-    minutes: {
-      window: '1m',
+    windowed: {
+      // Seconds make rows enough to split its files.
+      window: dice.pick(['1m', '1s']),
       operations: ['count', 'sum', 'max'],
       from: { a: { x: { name: 'x' } } },
       postgres: dice.chance(0.3),
@@ -116,6 +117,7 @@ export function drawScenario(dice) {
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
       silent: dice.pick([0, 0, 1000]),
+      tableFile: dataset.tables === tables ? 4 * size() : 24,
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
     readsParentsFirst: dice.chance(0.5),

@@ -52,6 +52,14 @@ async function age(world) {
   world.stalled.clear();
 }
 
+/** Files that nothing is owed on turn out too large, as those of version 1 can, and new rows have them halved. */
+async function outgrowTables(world, history, scenario) {
+  await world.clock.sleep(QUIET_MS);
+  world.context.sizes = { ...world.context.sizes, tableFile: 24 };
+  await new Sender(world, history, 'latecomer', scenario).sendSome(1);
+  await world.clock.sleep(QUIET_MS);
+}
+
 async function settle(world) {
   const [dataset] = world.context.config.datasets;
   world.faults = {};
@@ -99,6 +107,8 @@ async function play(world, scenario) {
   // A source that is on the shelf is no longer waited for.
   if (hasTwoHalves && scenario.sizes.silent === 0) for (const sender of senders) sender.isUnruly = true;
   if (hasTwoHalves) await work(0.4, 90_000);
+  if (twist === 'none' && world.context.config.datasets[0].tables.length > 0)
+    await outgrowTables(world, history, scenario);
   await settle(world);
 
   if (twist === 'abandon') await checkAbandoned(world, history, senders);

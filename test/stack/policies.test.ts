@@ -93,7 +93,7 @@ function recorder(note) {
 beforeAll(async () => {
   const world = new World(CONFIG, {
     startMs: Date.parse('2026-01-16T05:00:00Z'),
-    sizes: { entry: 1e6, cut: 1e6, key: 1, part: 50, slice: 1e6, samplesFile: 200 },
+    sizes: { entry: 1e6, cut: 1e6, key: 1, part: 50, slice: 1e6, samplesFile: 200, tableFile: 2e6 },
   });
   const platformOf = (stage) =>
     recorder((call) => made.set(stage, (made.get(stage) ?? new Map()).set(JSON.stringify(call), call)));
@@ -165,6 +165,8 @@ beforeAll(async () => {
     'agg/agg_1s/dataset=observatory/year=2026/month=01/day=16/hour=04/minute=00/group_0000.parquet',
     new Uint8Array(1),
   );
+  // So that the rebuild halves the tables' files.
+  world.context.sizes.tableFile = 20;
   await client.startRebuild();
   const failed = {
     eventID: 'shardId-000000000000:1',

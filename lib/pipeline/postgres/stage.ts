@@ -11,7 +11,7 @@ import { Zone } from '../../model/time/zone.js';
 import { throwAsOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
-import { existingFiles, readTable } from '../../store/tables/files.js';
+import { TableFiles } from '../../store/tables/files.js';
 import { type StoredColumn, storedColumnsOf, TIMESTAMP } from '../../store/tables/schema.js';
 import { connectionOf } from './connection.js';
 
@@ -78,8 +78,9 @@ async function endOfFirstFile(
 ): Promise<number> {
   let end = owed.to;
   for (const table of tables) {
-    const first = await existingFiles(context, group.dataset, table, owed).next();
-    if (!first.done) end = Math.min(end, first.value.span.to);
+    const files = new TableFiles(context, group.dataset, table);
+    const first = await files.sheetsWithin(owed).next();
+    if (!first.done) end = Math.min(end, (await files.find(first.value.from)).span.to);
   }
   return end;
 }
@@ -146,7 +147,7 @@ function copySpan(
   owed: Span,
 ): Promise<void> {
   return exclusively(client, table, async () => {
-    for await (const { rows, span } of readTable(context, group.dataset, table, owed)) {
+    for await (const { rows, span } of new TableFiles(context, group.dataset, table).rowsWithin(owed)) {
       const cells = cellsOf(table, rows);
       if (table.intervals) await deleteWithdrawn(client, table, span, cells);
       for (const batch of inBatches(upTo(rows.times.length), ROWS_PER_STATEMENT)) {

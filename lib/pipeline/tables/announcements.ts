@@ -3,7 +3,7 @@
 import { fieldsByRow, type Run } from '../../model/columns/rows.js';
 import { groupsOf } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
-import { InputError, messageOf } from '../../model/errors.js';
+import { InputError, messageOf, required } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { compareSources, decodeTags, tagValue } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
@@ -12,37 +12,35 @@ import { contains, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { dateOf } from '../../store/keys.js';
 import { checkNothingExpired } from '../../store/ledgers/expired.js';
-import type { Interval } from '../../store/tables/announcements.js';
-import { Announcements } from '../../store/tables/announcements.js';
+import type { Announcements, Interval } from '../../store/tables/announcements.js';
+import { spanOfStart } from '../../store/tables/announcements.js';
 import type { TableJob } from './revise.js';
 
 type Announcing = NonNullable<TableDefinition['intervals']>;
 
-/** Copies the announcements within a span of one day from raw data. Returns what that day's intervals have ever covered. */
+/** Copies the announcements within a span of one day from raw data. Returns where they may have made or withdrawn rows. */
 export function recordAnnouncements(
   job: TableJob,
-  announcing: Announcing,
+  announcements: Announcements,
   day: Span,
   span: Span,
-): Promise<Span | undefined> {
+): Promise<{ starts: Span[]; withdrawn: readonly Span[] }> {
   const { context, group, table, reader } = job;
+  const announcing = required(table.intervals, 'intervals');
   const date = dateOf(group.zone, day.from);
-  const announcements = new Announcements(context, group.dataset, table.name);
   return untilUncontested(async () => {
     const { intervals, etag } = await announcements.ofDate(date);
-    const runs = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
-    if (runs.length === 0) return undefined;
+    const { runs } = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
+    if (runs.length === 0) return { starts: [], withdrawn: [] };
     await checkNothingExpired(context, groupsOf(group.dataset), { raw: job.frozenBefore });
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))
       .flatMap((run) => intervalsOfRun(job, announcing, run));
-    const others = intervals.filter(({ announcedAt }) => !contains(span, msOf(announcedAt)));
-    return announcements.replace(date, etag, others, fresh);
+    const kept = intervals.filter(({ announcedAt }) => !contains(span, msOf(announcedAt)));
+    const former = intervals.filter(({ announcedAt }) => contains(span, msOf(announcedAt)));
+    const withdrawn = await announcements.replace(date, etag, { kept, former, fresh });
+    return { starts: fresh.map(spanOfStart), withdrawn };
   });
-}
-
-export function intervalsOver({ context, group, table }: TableJob, span: Span): Promise<Interval[]> {
-  return new Announcements(context, group.dataset, table.name).over(span);
 }
 
 function intervalsOfRun({ context, group, table }: TableJob, announcing: Announcing, run: Run): Interval[] {

@@ -7,8 +7,8 @@ import { sortByTime } from '../../model/columns/runs.js';
 import { parseExpression } from '../../model/config/expression.js';
 import { sqlName, storedTypeOf } from '../../model/config/lookup.js';
 import type { TableColumn, TableDefinition } from '../../model/config/types.js';
-import type { Selection } from '../../model/selection.js';
 import { compareSources, decodeTags, type Source, tagValue } from '../../model/source.js';
+import type { ScanOptions } from '../../store/raw/raw-reader.js';
 import { fitsType } from './inputs.js';
 import { RowValues } from './operations.js';
 
@@ -19,13 +19,15 @@ export interface RowBounds {
 }
 
 /** One field's usable samples, over all sources with the same keys, in time order. */
-interface FieldSamples {
+export interface FieldSamples {
   readonly times: BigInt64Array;
   readonly values: Column['values'];
 }
 
-export function selectionOfTable({ columns }: TableDefinition): Selection {
+/** Replaced samples are left in: one that came too late for its row must replace nothing. */
+export function scanOfTable({ columns }: TableDefinition): ScanOptions {
   return {
+    duplicates: 'keep',
     field: (field, source) => columns.some((column) => column.stream === source.stream && column.field === field),
   };
 }
@@ -36,16 +38,32 @@ export function computeRows(
   runs: readonly Run[],
   boundsOf: (runs: readonly Run[]) => RowBounds,
 ): Rows[] {
-  const inOrder = runs.filter((run) => run.columns.length > 0).sort((a, b) => compareSources(a.source, b.source));
-  return [...groupBy(inOrder, (run) => JSON.stringify(keysOf(table, run.source))).values()].map((alike) => {
+  const inputs = columnsByInput(table);
+  return [...runsByKeys(table, runs).values()].map((alike) => {
     const bounds = boundsOf(alike);
-    const fields = groupBy(table.columns, ({ stream, field, map, type }) => JSON.stringify([stream, field, map, type]));
-    const columns = [...fields.values()].flatMap((sameInput) =>
-      computeColumns(sameInput, samplesOf(sameInput[0], alike), bounds),
-    );
-    const keys = keyColumns(table.by, keysOf(table, alike[0].source), bounds.starts.length);
-    return { times: bounds.starts, columns: [...keys, ...columns.filter((column) => column.values.length > 0)] };
+    const columns = inputs.flatMap((sameInput) => computeColumns(sameInput, samplesOf(sameInput[0], alike), bounds));
+    return withKeys(table, alike[0].source, bounds.starts, columns);
   });
+}
+
+export function runsByKeys(table: TableDefinition, runs: readonly Run[]): Map<string, Run[]> {
+  const inOrder = runs.filter((run) => run.columns.length > 0).sort((a, b) => compareSources(a.source, b.source));
+  return groupBy(inOrder, (run) => JSON.stringify(keysOf(table, run.source)));
+}
+
+/** The columns that are computed from the same values. */
+export function columnsByInput({ columns }: TableDefinition): TableColumn[][] {
+  return [...groupBy(columns, ({ stream, field, map, type }) => JSON.stringify([stream, field, map, type])).values()];
+}
+
+export function withKeys(
+  table: TableDefinition,
+  source: Source,
+  times: BigInt64Array,
+  columns: readonly Column[],
+): Rows {
+  const keys = keyColumns(table.by, keysOf(table, source), times.length);
+  return { times, columns: [...keys, ...columns.filter((column) => column.values.length > 0)] };
 }
 
 export function keyColumns(names: readonly string[], values: readonly string[], rowCount: number): Column[] {
@@ -62,7 +80,7 @@ function keysOf({ by }: TableDefinition, source: Source): string[] {
   return by.map((name) => (name === 'session' ? source.session : (tagValue(decodeTags(source.tags), name) ?? '')));
 }
 
-function samplesOf({ stream, field, map, type }: TableColumn, runs: readonly Run[]): FieldSamples {
+export function samplesOf({ stream, field, map, type }: TableColumn, runs: readonly Run[]): FieldSamples {
   const fits = (column: Column): boolean => column.field === field && fitsType(column, type);
   const perSource = runs
     .filter((run) => run.source.stream === stream)
@@ -108,13 +126,21 @@ function computeColumns(
       results[index].values.push(value);
     });
   }
-  return columns.map((column, index) => {
-    const kind = storedTypeOf(column);
-    const { rows, values: own } = results[index];
-    const typed =
-      kind === 'text'
-        ? (own as string[])
-        : Float64Array.from(own as number[], (value) => (kind === 'boolean' ? Number(value !== 0) : value));
-    return withValues({ field: sqlName(column.name), kind }, Uint32Array.from(rows), typed, starts.length);
-  });
+  return columns.map((column, index) =>
+    storedColumn(column, results[index].rows, results[index].values, starts.length),
+  );
+}
+
+export function storedColumn(
+  column: TableColumn,
+  rows: readonly number[],
+  values: readonly (number | string)[],
+  rowCount: number,
+): Column {
+  const kind = storedTypeOf(column);
+  const typed =
+    kind === 'text'
+      ? (values as string[])
+      : Float64Array.from(values as number[], (value) => (kind === 'boolean' ? Number(value !== 0) : value));
+  return withValues({ field: sqlName(column.name), kind }, Uint32Array.from(rows), typed, rowCount);
 }

@@ -1,9 +1,11 @@
 // Which samples a table uses. What it leaves out is still stored, and the log says why a column stays empty.
 
-import { filterRows } from '../../model/columns/rearrange.js';
+import { lowerBound } from '../../model/collections.js';
+import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
 import type { Column, Run } from '../../model/columns/rows.js';
 import { replaceDuplicates } from '../../model/columns/runs.js';
 import type { TableColumn } from '../../model/config/types.js';
+import { msOf } from '../../model/time/instants.js';
 import type { TableJob } from './revise.js';
 
 export function fitsType({ kind }: Column, type: TableColumn['type']): boolean {
@@ -21,6 +23,12 @@ export function usableRows(job: TableJob, run: Run, rowEndMs: (time: bigint) => 
   if (timely.times.length < times.length)
     job.warnOnce('Samples came later than expires allows, and are in no row', { table: name });
   return job.group.dataset.duplicates === 'replace' ? replaceDuplicates(timely) : timely;
+}
+
+/** The same, for the one row from `start` to `end`. */
+export function usableDuring(job: TableJob, runs: readonly Run[], start: bigint, end: bigint): Run[] {
+  const during = runs.map((run) => sliceRows(run, lowerBound(run.times, start), lowerBound(run.times, end)));
+  return during.map((run) => usableRows(job, run, () => msOf(end)));
 }
 
 export function warnOfOtherTypes({ table, warnOnce }: TableJob, runs: readonly Run[]): void {

@@ -1,19 +1,22 @@
 // Tables with a row per announced interval.
 
-import { lowerBound } from '../../model/collections.js';
-import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
+import { compare } from '../../model/collections.js';
+import { filterRows } from '../../model/columns/rearrange.js';
 import type { Rows, Run } from '../../model/columns/rows.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { required } from '../../model/errors.js';
 import { msOf, spanOf } from '../../model/time/instants.js';
-import { coalesce, contains, covers, hull, overlaps, type Span } from '../../model/time/span.js';
+import { ALL_TIME, coalesce, contains, covers, hull, overlaps, type Span } from '../../model/time/span.js';
 import { collect } from '../../platform/operations.js';
+import type { Slice } from '../../store/raw/raw-reader.js';
 import type { Interval } from '../../store/tables/announcements.js';
-import { spanOfInterval } from '../../store/tables/announcements.js';
-import { existingFiles, keyValuesOf, type TableFile, tableFileAt } from '../../store/tables/files.js';
-import { intervalsOver, recordAnnouncements } from './announcements.js';
-import { computeRows, keyColumns, selectionOfTable } from './compute.js';
-import { usableRows, warnOfOtherTypes } from './inputs.js';
+import { Announcements, idOfRow, spanOfInterval, spanOfStart } from '../../store/tables/announcements.js';
+import { keyValuesOf } from '../../store/tables/rows.js';
+import { rowsPerFile } from '../../store/tables/write.js';
+import { recordAnnouncements } from './announcements.js';
+import { computeRows, keyColumns, scanOfTable } from './compute.js';
+import { usableDuring, warnOfOtherTypes } from './inputs.js';
+import { computeLongRows } from './long-rows.js';
 import { type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
@@ -23,86 +26,107 @@ const MOST_READS = 16;
  * So of an interval and its samples, whichever comes second finds the other.
  */
 export async function updateIntervalTable(job: TableJob, day: Span, owed: Span): Promise<void> {
-  const { group, table } = job;
-  const cover = await recordAnnouncements(job, required(table.intervals, 'intervals'), day, owed);
-  const starts = (await intervalsOver(job, owed)).map(({ start }) => msOf(start));
-  const files = new Map(starts.map((ms) => tableFileAt(group.dataset, table, ms)).map((file) => [file.key, file]));
-  // A corrected announcement may have moved its row out of any file that its day's intervals have been in.
-  for (const file of cover ? await filesWithRowsOrIntervals(job, cover) : []) files.set(file.key, file);
-  for (const file of files.values()) await reviseFile(job, file, (stored) => revise(job, file, stored, owed));
+  const announcements = new Announcements(job.context, job.group.dataset, job.table.name);
+  const { starts, withdrawn } = await recordAnnouncements(job, announcements, day, owed);
+  const wanted = [starts, (await announcements.over(owed)).map(spanOfStart)];
+  for (const span of withdrawn) wanted.push(await collect(job.files.sheetsWithin(span)));
+  let at = ALL_TIME.from;
+  for (const { from, to } of coalesce(wanted.flat())) {
+    for (at = Math.max(at, from); at < to; )
+      at = await reviseFile(job, at, async (stored, span) =>
+        revise(job, await announcements.over(span), stored, span, owed),
+      );
+  }
 }
 
-async function filesWithRowsOrIntervals(job: TableJob, cover: Span): Promise<TableFile[]> {
-  const { context, group, table } = job;
-  const announced = (await intervalsOver(job, cover)).map(({ start }) =>
-    tableFileAt(group.dataset, table, msOf(start)),
-  );
-  return [...announced, ...(await collect(existingFiles(context, group.dataset, table, cover)))];
-}
-
-async function revise(job: TableJob, file: TableFile, stored: Rows, owed: Span): Promise<Revision | undefined> {
-  const announced = (await intervalsOver(job, file.span)).filter(({ start }) => contains(file.span, msOf(start)));
+/** Brings the rows that start within a span up to date, or as many of them as a file takes. */
+async function revise(
+  job: TableJob,
+  announced: readonly Interval[],
+  stored: Rows,
+  span: Span,
+  owed: Span,
+): Promise<Revision> {
+  const own = announced.filter(({ start }) => contains(span, msOf(start)));
   // Of two announcements of one key and start, the later counts.
-  const current = new Map(announced.map((interval) => [idOf(interval.start, interval.key), interval]));
+  const current = new Map(own.map((interval) => [idOfRow(interval.start, interval.key), interval]));
   const [keys] = keyValuesOf(job.table, stored);
-  const storedIds = Array.from(stored.times, (time, row) => idOf(time, keys[row]));
+  const storedIds = Array.from(stored.times, (time, row) => idOfRow(time, keys[row]));
   const known = new Set(storedIds);
-  const touched = [...current].filter(([id, interval]) => {
-    if (!known.has(id)) return true;
+  const touched = [...current.values()].filter((interval) => {
+    if (!known.has(idOfRow(interval.start, interval.key))) return true;
     const isOwed = overlaps(spanOfInterval(interval), owed) || contains(owed, msOf(interval.announcedAt));
     return isOwed && msOf(interval.start) >= job.frozenBefore;
   });
-  const touchedIds = new Set(touched.map(([id]) => id));
-  const withdrawn = stored.times.filter((_, row) => !current.has(storedIds[row]));
-  const changed = [...touched.map(([, { start }]) => start), ...withdrawn].map((time) => spanOf(time, time));
-  if (changed.length === 0) return undefined;
+  const { rows, done, reached = span.to } = await computeIntervals(job, touched);
+  const doneIds = new Set(done.map(({ start, key }) => idOfRow(start, key)));
+  const isWithdrawn = (row: number): boolean => contains(span, msOf(stored.times[row])) && !current.has(storedIds[row]);
+  const changed = [...done.map(({ start }) => start), ...stored.times.filter((_, row) => isWithdrawn(row))];
+  if (changed.length === 0) return { reached };
 
-  const kept = filterRows(stored, (row) => current.has(storedIds[row]) && !touchedIds.has(storedIds[row]));
+  const kept = filterRows(stored, (row) => !isWithdrawn(row) && !doneIds.has(storedIds[row]));
   return {
-    rows: [
-      kept,
-      ...(await computeIntervals(
-        job,
-        touched.map(([, interval]) => interval),
-      )),
-    ],
-    changed: changed.reduce(hull),
+    reached,
+    change: { rows: [kept, ...rows], changed: changed.map((time) => spanOf(time, time)).reduce(hull) },
   };
 }
 
-function idOf(start: bigint, key: string): string {
-  return `${start} ${key}`;
+/** In order of their starts. If their rows would fill a file, it stops at one, and says that it `reached` its start. */
+async function computeIntervals(
+  job: TableJob,
+  intervals: readonly Interval[],
+): Promise<{ rows: Rows[]; done: Interval[]; reached?: number }> {
+  const inOrder = intervals.toSorted((a, b) => compare(a.start, b.start));
+  const inputs = new IntervalInputs(job, inOrder);
+  const mostRows = rowsPerFile(job.files);
+  const rows: Rows[] = [];
+  for (const [index, interval] of inOrder.entries()) {
+    const startMs = msOf(interval.start);
+    if (rows.length >= mostRows && startMs > msOf(inOrder[index - 1].start))
+      return { rows, done: inOrder.slice(0, index), reached: startMs };
+    const runs = startMs < job.frozenBefore ? [] : await inputs.around(interval);
+    const computed = runs
+      ? rowsOfInterval(job, interval, runs)
+      : await computeLongRows(job, interval.start, interval.end);
+    for (const row of withIntervalKey(job.table, interval, computed)) rows.push(row);
+  }
+  return { rows, done: inOrder };
 }
 
-async function computeIntervals(job: TableJob, intervals: readonly Interval[]): Promise<Rows[]> {
-  const rows: Rows[][] = [];
-  for (const span of coalesce(intervals.map(spanOfInterval), MOST_READS)) {
-    const runs = await job.reader.read(span, { ...selectionOfTable(job.table), duplicates: 'keep' });
-    warnOfOtherTypes(job, runs);
-    for (const interval of intervals.filter((candidate) => covers(span, spanOfInterval(candidate)))) {
-      rows.push(rowsOfInterval(job, interval, msOf(interval.start) < job.frozenBefore ? [] : runs));
-    }
+/** Raw samples for intervals that are asked for in order of their starts. One read serves as many as fit in memory. */
+class IntervalInputs {
+  private readonly spans: readonly Span[];
+  private last: Slice | undefined;
+
+  constructor(
+    private readonly job: TableJob,
+    intervals: readonly Interval[],
+  ) {
+    this.spans = coalesce(intervals.map(spanOfInterval), MOST_READS);
   }
-  return rows.flat();
+
+  /** Nothing if the interval alone has too many. */
+  async around(interval: Interval): Promise<readonly Run[] | undefined> {
+    const { context, reader, table } = this.job;
+    const own = spanOfInterval(interval);
+    if (!this.last || !covers(this.last.span, own)) {
+      const { to } = this.spans.find((span) => covers(span, own)) ?? own;
+      this.last = await reader.read({ from: own.from, to }, scanOfTable(table), context.sizes.slice);
+      warnOfOtherTypes(this.job, this.last.runs);
+    }
+    return covers(this.last.span, own) ? this.last.runs : undefined;
+  }
+}
+
+function rowsOfInterval(job: TableJob, { start, end }: Interval, runs: readonly Run[]): Rows[] {
+  const bounds = { starts: BigInt64Array.of(start), ends: BigInt64Array.of(end) };
+  return computeRows(job.table, usableDuring(job, runs, start, end), () => bounds);
 }
 
 /** One row for each key that has samples in it, or a single row of nulls. */
-function rowsOfInterval(job: TableJob, { key, start, end }: Interval, runs: readonly Run[]): Rows[] {
-  const { table } = job;
-  const bounds = { starts: BigInt64Array.of(start), ends: BigInt64Array.of(end) };
-  const during = runs.map((run) => sliceRows(run, lowerBound(run.times, start), lowerBound(run.times, end)));
-  const computed = computeRows(
-    table,
-    during.map((run) => usableRows(job, run, () => msOf(end))),
-    () => bounds,
-  );
-  const rows = computed.length > 0 ? computed : [{ times: bounds.starts, columns: keyColumns(table.by, [], 1) }];
-  return rows.map(({ times, columns }) => ({
-    times,
-    columns: [...keyColumns([keyNameOf(table)], [key], 1), ...columns],
-  }));
-}
-
-function keyNameOf(table: TableDefinition): string {
-  return required(table.intervals, 'intervals').key;
+function withIntervalKey(table: TableDefinition, { key, start }: Interval, computed: readonly Rows[]): Rows[] {
+  const rows =
+    computed.length > 0 ? computed : [{ times: BigInt64Array.of(start), columns: keyColumns(table.by, [], 1) }];
+  const keyColumn = keyColumns([required(table.intervals, 'intervals').key], [key], 1);
+  return rows.map(({ times, columns }) => ({ times, columns: [...keyColumn, ...columns] }));
 }

@@ -1,5 +1,8 @@
 import type { Operation } from '../../model/config/types.js';
-import { MAX, MIN, STATISTICS, SUM, summarise, WIDTH } from '../../model/statistics/cells.js';
+import type { Statistic } from '../../model/statistics/cells.js';
+import { STATISTICS, summarise, WIDTH } from '../../model/statistics/cells.js';
+
+export const QUARTILES: Partial<Record<Operation, number>> = { q1: 1, median: 2, q3: 3 };
 
 const cells = new Float64Array(WIDTH);
 const NO_TIMES = new Int32Array(0);
@@ -14,26 +17,41 @@ export class RowValues {
     const { values } = this;
     if (operation === 'count') return values.length;
     if (operation === 'first' || operation === 'last') return values[operation === 'first' ? 0 : values.length - 1];
-    if (operation === 'q1' || operation === 'median' || operation === 'q3')
-      return this.quartile({ q1: 1, median: 2, q3: 3 }[operation]);
-    summarise(cells, values, 0, values.length, NO_TIMES, null);
-    if (operation === 'mean' || operation === 'stdev')
-      return STATISTICS[operation === 'mean' ? 'avg' : 'stddev'](cells, 0);
-    return cells[{ sum: SUM, min: MIN, max: MAX }[operation]];
-  }
-
-  /** Python's exclusive method, kept within the values' range. */
-  private quartile(which: number): number {
-    this.sorted ??= this.values.toSorted();
+    const which = QUARTILES[operation];
+    if (which === undefined) return statisticOf(cellsOf(values), operation);
+    this.sorted ??= values.toSorted();
     const { sorted } = this;
-    const count = sorted.length;
-    if (count === 1) return sorted[0];
-    const below = Math.min(count - 1, Math.max(1, Math.floor((which * (count + 1)) / 4)));
-    const quarters = which * (count + 1) - below * 4;
-    const [low, high] = [sorted[below - 1], sorted[below]];
-    const between = (scale: number): number =>
-      ((low / scale) * (4 - quarters) + (high / scale) * quarters) * (scale / 4);
-    const value = low === high ? low : Number.isFinite(between(1)) ? between(1) : between(16);
-    return Math.min(sorted[count - 1], Math.max(sorted[0], value));
+    const [low, high] = quartileRanks(which, sorted.length);
+    return quartileOf(which, sorted.length, [sorted[low], sorted[high]], [sorted[0], sorted[sorted.length - 1]]);
   }
+}
+
+/** Without their times. Valid until the next call. */
+export function cellsOf(values: Float64Array): Float64Array {
+  summarise(cells, values, 0, values.length, NO_TIMES, null);
+  return cells;
+}
+
+/** For any operation but the quartiles. */
+export function statisticOf(own: Float64Array, operation: Operation): number | null {
+  return STATISTICS[operation === 'mean' ? 'avg' : operation === 'stdev' ? 'stddev' : (operation as Statistic)](own, 0);
+}
+
+/** The positions, among sorted values, of the two that a quartile lies between. */
+export function quartileRanks(which: number, count: number): [number, number] {
+  const high = Math.min(count - 1, Math.max(1, Math.floor((which * (count + 1)) / 4)));
+  return [Math.max(0, high - 1), high];
+}
+
+/** Python's exclusive method, kept within the values' range. */
+export function quartileOf(
+  which: number,
+  count: number,
+  [low, high]: readonly number[],
+  [min, max]: readonly number[],
+): number {
+  if (low === high) return low;
+  const quarters = which * (count + 1) - quartileRanks(which, count)[1] * 4;
+  const between = (scale: number): number => ((low / scale) * (4 - quarters) + (high / scale) * quarters) * (scale / 4);
+  return Math.min(max, Math.max(min, Number.isFinite(between(1)) ? between(1) : between(16)));
 }

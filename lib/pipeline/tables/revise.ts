@@ -3,20 +3,23 @@ import { type Group, groupsOf } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { formatMs } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
+import { intersect, overlaps } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { checkNothingExpired } from '../../store/ledgers/expired.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { DatasetReader } from '../../store/raw/dataset-reader.js';
-import type { TableFile } from '../../store/tables/files.js';
-import { readTableFile, writeTableFile } from '../../store/tables/files.js';
+import type { TableFiles } from '../../store/tables/files.js';
+import type { Written } from '../../store/tables/write.js';
+import { openToWrite, writeRows } from '../../store/tables/write.js';
 
 /** One table, while one group's debt is worked off. Rows are computed from all groups. */
 export interface TableJob {
   readonly context: Context;
   readonly group: Group;
   readonly table: TableDefinition;
+  readonly files: TableFiles;
   readonly reader: DatasetReader;
   /** Rows that start before this have lost raw data to expiry, and stay as they are. */
   readonly frozenBefore: number;
@@ -25,39 +28,60 @@ export interface TableJob {
 }
 
 export interface Revision {
-  /** All of the file's rows. */
-  readonly rows: readonly Rows[];
-  /** Holds the timestamps of the rows that may have changed. */
-  readonly changed: Span;
+  /** The time up to which rows are now as they should be. It may stop short of the file's end, to bound their number. */
+  readonly reached: number;
+  /** Nothing if all is as it was. */
+  readonly change?: {
+    /** All of the file's rows. */
+    readonly rows: readonly Rows[];
+    /** Holds the timestamps of the rows that may have changed. */
+    readonly changed: Span;
+  };
 }
 
-/** Rewrites one file. `revise` must read its inputs itself: that is, after the file's ETag has been read. */
+/**
+ * Rewrites the file that holds `from`, for its rows within `span`, which starts there. Returns how far it got.
+ * `revise` must read its inputs itself: that is, after the file's ETag has been read.
+ */
 export async function reviseFile(
-  { context, group, table, frozenBefore }: TableJob,
-  file: TableFile,
-  revise: (stored: Rows) => Promise<Revision | undefined>,
-): Promise<void> {
-  const changed = await untilUncontested(async () => {
-    const { rows, etag } = await readTableFile(context, file);
-    const revision = await revise(rows);
+  job: TableJob,
+  from: number,
+  revise: (stored: Rows, span: Span) => Promise<Revision>,
+): Promise<number> {
+  const { context, group, files, frozenBefore } = job;
+  const { reached, change, written } = await untilUncontested(async () => {
+    const { file, rows } = await openToWrite(files, from);
+    const revision = await revise(rows, { from, to: file.span.to });
     await checkNothingExpired(context, groupsOf(group.dataset), { raw: frozenBefore });
-    if (revision) await writeTableFile(context, table, file, revision.rows, etag);
-    return revision?.changed;
+    return { ...revision, written: revision.change ? await writeRows(files, file, rows, revision.change.rows) : [] };
   });
-  if (!changed) return;
+  if (change) await announce(job, change.changed, written);
+  return reached;
+}
+
+async function announce(
+  { context, group, table }: TableJob,
+  changed: Span,
+  written: readonly Written[],
+): Promise<void> {
   if (table.postgres) {
     await updateLedger(context, group, (ledger, stamp) =>
       withDebts(ledger, ['postgres'], [changed], { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
     );
   }
-  const [start, end] = [changed.from, changed.to].map((ms) => formatMs(ms, group.zone));
-  await context.publish([
-    eventOf('TableUpdated', group, {
-      wakes: table.postgres ? ['postgres'] : [],
-      table: table.name,
-      start,
-      end,
-      key: file.key,
-    }),
-  ]);
+  const events = written
+    .filter(({ span }) => overlaps(span, changed))
+    .map(({ key, span }, index, all) => {
+      // A window that starts in the last file may end after it.
+      const own = intersect(changed, index === all.length - 1 ? { from: span.from, to: changed.to } : span);
+      const [start, end] = [own.from, own.to].map((ms) => formatMs(ms, group.zone));
+      return eventOf('TableUpdated', group, {
+        wakes: table.postgres ? ['postgres'] : [],
+        table: table.name,
+        start,
+        end,
+        key,
+      });
+    });
+  await context.publish(events);
 }

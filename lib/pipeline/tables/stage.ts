@@ -1,13 +1,16 @@
 // The tables stage: recomputes the rows that new raw data touches, a day at a time.
 
 import { type Group, groupsOf } from '../../model/config/lookup.js';
+import type { Span } from '../../model/time/span.js';
 import { hull, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
+import { sheetAt, TableFiles } from '../../store/tables/files.js';
 import { updateIntervalTable } from './intervals.js';
+import type { TableJob } from './revise.js';
 import { updateWindowedTable } from './windowed.js';
 
 export function updateTables(context: Context, group: Group): Promise<void> {
@@ -20,15 +23,30 @@ export function updateTables(context: Context, group: Group): Promise<void> {
   return workOffDebts(context, group, 'tables', async (owed) => {
     for await (const { day, parts } of daysWithParts(context, group, owed)) {
       const reached = boundedEnd(parts, intersect(owed, day));
-      const span = intersect({ from: owed.from, to: reached }, parts.reduce(hull, { from: day.to, to: day.from }));
+      const whole = intersect({ from: owed.from, to: reached }, parts.reduce(hull, { from: day.to, to: day.from }));
       const frozenBefore = await expiredBefore(context, groupsOf(group.dataset), 'raw');
+      if (isEmpty(whole) || whole.to <= frozenBefore) return reached;
       const reader = new DatasetReader(context, groupsOf(group.dataset));
-      for (const table of isEmpty(span) || span.to <= frozenBefore ? [] : group.dataset.tables) {
-        const job = { context, group, table, reader, frozenBefore, warnOnce };
-        await (table.intervals ? updateIntervalTable(job, day, span) : updateWindowedTable(job, span));
-      }
-      return reached;
+      const jobs = group.dataset.tables.map((table): TableJob => {
+        const files = new TableFiles(context, group.dataset, table);
+        return { context, group, table, files, reader, frozenBefore, warnOnce };
+      });
+      let span = whole;
+      for (const { files } of jobs) span = { from: span.from, to: await endOfFullFile(files, span) };
+      for (const job of span.to <= frozenBefore ? [] : jobs)
+        await (job.table.intervals ? updateIntervalTable(job, day, span) : updateWindowedTable(job, span));
+      return span.to < whole.to ? span.to : reached;
     }
     return owed.to;
   });
+}
+
+/** Ends a span where a file was first split: a full file is enough for one piece, which starts over if it fails. */
+async function endOfFullFile(files: TableFiles, span: Span): Promise<number> {
+  for (let at = span.from; at < span.to; ) {
+    const { to } = (await files.find(at)).span;
+    if (to < sheetAt(files.dataset, files.table, at).to) return Math.min(to, span.to);
+    at = to;
+  }
+  return span.to;
 }

@@ -1,49 +1,71 @@
 // Tables with a row per tumbling window, or per distinct time.
 
-import { lowerBound } from '../../model/collections.js';
+import { lowerBound, sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
 import { type Rows, type Run, timesOf } from '../../model/columns/rows.js';
 import { distinctTimes } from '../../model/columns/runs.js';
 import { bucketAt } from '../../model/time/calendar.js';
 import { msOf, nsOf, spanOf } from '../../model/time/instants.js';
-import { hull, intersect, type Span } from '../../model/time/span.js';
-import { tableFilesOver } from '../../store/tables/files.js';
-import { computeRows, type RowBounds, selectionOfTable } from './compute.js';
+import { ALL_TIME, hull, type Span } from '../../model/time/span.js';
+import { runsWithin } from '../../store/raw/dataset-reader.js';
+import { rowsPerFile } from '../../store/tables/write.js';
+import { computeRows, type RowBounds, scanOfTable } from './compute.js';
 import { usableRows, warnOfOtherTypes } from './inputs.js';
+import { computeLongRows } from './long-rows.js';
+import type { Revision } from './revise.js';
 import { reviseFile, type TableJob } from './revise.js';
 
 export async function updateWindowedTable(job: TableJob, owed: Span): Promise<void> {
-  const { group, table, reader } = job;
-  const windowAt = (ms: number): Span => bucketAt(group.zone, { ms: table.windowMs ?? 1 }, ms);
-  const firstStartFrom = (ms: number): number => windowAt(ms - 1).to;
-  const starts = { from: Math.max(windowAt(owed.from).from, job.frozenBefore), to: owed.to };
-  const boundsOf = (runs: readonly Run[]): RowBounds =>
-    table.windowMs ? windowBounds(sampleTimes(runs), windowAt) : pointBounds(sampleTimes(runs));
+  for (let at = Math.max(windowAt(job, owed.from).from, job.frozenBefore); at < owed.to; )
+    at = await reviseFile(job, at, (stored, span) =>
+      revise(job, stored, { from: span.from, to: Math.min(span.to, owed.to) }),
+    );
+}
 
-  for (const file of tableFilesOver(group.dataset, table, starts)) {
-    // A row lies in the file of its start, though its window may reach into the next.
-    const own = intersect(starts, file.span);
-    const span = { from: firstStartFrom(own.from), to: firstStartFrom(own.to) };
-    await reviseFile(job, file, async (stored) => {
-      const fresh: Rows[] = [];
-      for await (const { runs } of reader.scan(
-        span,
-        { ...selectionOfTable(table), duplicates: 'keep' },
-        (ms) => windowAt(ms).from,
-      )) {
-        const timely = runs.map((run) => usableRows(job, run, (time) => windowAt(msOf(time)).to));
-        warnOfOtherTypes(job, runs);
-        for (const rows of computeRows(table, timely, boundsOf)) fresh.push(rows);
-      }
-      if (fresh.length === 0) return undefined;
-      const kept = [
-        { from: file.span.from, to: span.from },
-        { from: span.to, to: Math.max(span.to, file.span.to) },
-      ].map((rest) => rowsWithin(stored, rest));
-      const changed = fresh.map(({ times }) => spanOf(times[0], times[times.length - 1])).reduce(hull);
-      return { rows: [...kept, ...fresh], changed: { from: changed.from, to: firstStartFrom(changed.to) } };
-    });
+function windowAt({ group, table }: TableJob, ms: number): Span {
+  return bucketAt(group.zone, { ms: table.windowMs ?? 1 }, ms);
+}
+
+/** Recomputes the rows that start within a span, or as many of them as a file takes. */
+async function revise(job: TableJob, stored: Rows, starts: Span): Promise<Revision> {
+  const firstStartFrom = (ms: number): number => windowAt(job, ms - 1).to;
+  // A row lies in the file of its start, though its window may reach into the next.
+  const span = { from: firstStartFrom(starts.from), to: firstStartFrom(starts.to) };
+  let fresh: Rows[] = [];
+  let at = span.from;
+  while (at < span.to && sumOf(fresh, ({ times }) => times.length) < rowsPerFile(job.files)) {
+    const { rows, to } = await computeSome(job, { from: at, to: span.to });
+    fresh = fresh.concat(rows);
+    at = to;
   }
+  const reached = Math.min(at, starts.to);
+  if (fresh.length === 0) return { reached };
+  const kept = [
+    { from: ALL_TIME.from, to: span.from },
+    { from: at, to: ALL_TIME.to },
+  ].map((rest) => rowsWithin(stored, rest));
+  const changed = fresh.map(({ times }) => spanOf(times[0], times[times.length - 1])).reduce(hull);
+  return {
+    reached,
+    change: { rows: [...kept, ...fresh], changed: { from: changed.from, to: firstStartFrom(changed.to) } },
+  };
+}
+
+/** The rows of as many of a span's windows as fit in memory together, or else of its first. */
+async function computeSome(job: TableJob, span: Span): Promise<{ rows: Rows[]; to: number }> {
+  const { context, table, reader } = job;
+  const read = await reader.read(span, scanOfTable(table), context.sizes.slice);
+  const to = read.span.to === span.to ? span.to : windowAt(job, read.span.to).from;
+  if (to <= span.from) {
+    const window = windowAt(job, span.from);
+    return { rows: await computeLongRows(job, nsOf(window.from), nsOf(window.to)), to: window.to };
+  }
+  const runs = runsWithin(read.runs, { from: span.from, to });
+  const timely = runs.map((run) => usableRows(job, run, (time) => windowAt(job, msOf(time)).to));
+  warnOfOtherTypes(job, runs);
+  const boundsOf = (alike: readonly Run[]): RowBounds =>
+    table.windowMs ? windowBounds(job, sampleTimes(alike)) : pointBounds(sampleTimes(alike));
+  return { rows: computeRows(table, timely, boundsOf), to };
 }
 
 function sampleTimes(runs: readonly Run[]): BigInt64Array {
@@ -56,10 +78,10 @@ function pointBounds(times: BigInt64Array): RowBounds {
   return { starts: times, ends: times.map((time) => time + 1n) };
 }
 
-function windowBounds(times: BigInt64Array, windowAt: (ms: number) => Span): RowBounds {
+function windowBounds(job: TableJob, times: BigInt64Array): RowBounds {
   const windows: Span[] = [];
   for (let row = 0; row < times.length; row = lowerBound(times, nsOf(windows[windows.length - 1].to)))
-    windows.push(windowAt(msOf(times[row])));
+    windows.push(windowAt(job, msOf(times[row])));
   return {
     starts: BigInt64Array.from(windows, ({ from }) => nsOf(from)),
     ends: BigInt64Array.from(windows, ({ to }) => nsOf(to)),

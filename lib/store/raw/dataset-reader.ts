@@ -1,6 +1,7 @@
-import { least } from '../../model/collections.js';
+import { least, sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
 import type { Run } from '../../model/columns/rows.js';
+import { weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
 import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
@@ -15,8 +16,7 @@ export class DatasetReader {
     this.readers = groups.map((group) => new RawReader(context, group, whole));
   }
 
-  /** `floor` rounds the end of a slice down, so that no bucket is split between two. */
-  async *scan(wanted: Span, options: ScanOptions, floor: (ms: number) => number = (ms) => ms): AsyncGenerator<Slice> {
+  async *scan(wanted: Span, options: ScanOptions): AsyncGenerator<Slice> {
     const span = intersect(wanted, ALL_TIME);
     const scans = this.readers.map((reader) => ({ slices: reader.scan(span, options), reached: span.from }));
     let waiting: Run[] = [];
@@ -26,8 +26,7 @@ export class DatasetReader {
       hindmost.reached = next.done ? span.to : next.value.span.to;
       if (!next.done) waiting = waiting.concat(next.value.runs);
 
-      const reached = least(scans.map((scan) => scan.reached)) ?? span.to;
-      const to = reached === span.to ? reached : floor(reached);
+      const to = least(scans.map((scan) => scan.reached)) ?? span.to;
       if (to <= from) continue;
       const runs = mergeRuns(runsWithin(waiting, { from, to }), 'keep');
       waiting = runsWithin(waiting, { from: to, to: span.to });
@@ -36,10 +35,17 @@ export class DatasetReader {
     }
   }
 
-  /** All of a span at once, for spans that cannot be split. */
-  async read(span: Span, options: ScanOptions): Promise<readonly Run[]> {
-    for await (const { runs } of this.scan(span, options, () => span.from)) return runs;
-    return [];
+  /** A span at once, or its start if that has `enough` weight already. */
+  async read(span: Span, options: ScanOptions, enough: number = Number.POSITIVE_INFINITY): Promise<Slice> {
+    let [runs, weight, to]: [Run[], number, number] = [[], 0, span.to];
+    for await (const slice of this.scan(span, options)) {
+      runs = runs.concat(slice.runs);
+      weight += sumOf(slice.runs, weightOf);
+      if (weight < enough) continue;
+      to = slice.span.to;
+      break;
+    }
+    return { span: { from: span.from, to }, runs: mergeRuns(runs, 'keep') };
   }
 }
 

@@ -1,14 +1,15 @@
 // The intervals that a stream has announced, kept by the day of their announcement, which can be any day.
-// An item for each such day says what times its intervals cover, so that late telemetry finds them.
+// For each month that a day's intervals reach, an item says what they cover of it, so that late telemetry finds them.
+// Items are written before the object and only grow, so the object never holds an interval that they do not know.
 
 import pMap from 'p-map';
 import { encodeSegment } from '../../formats/segment/write.js';
-import { compare } from '../../model/collections.js';
+import { compare, groupBy } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import { NO_TAGS } from '../../model/source.js';
 import { spanOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
-import { covers, hull, overlaps } from '../../model/time/span.js';
+import { ALL_TIME, coalesce, covers, hull, intersect, overlaps } from '../../model/time/span.js';
 import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { PARTITIONS } from '../keys.js';
@@ -22,12 +23,24 @@ export interface Interval {
   readonly end: bigint;
 }
 
+/** In a day's own item. Version 1 had only the span, of all that the day's intervals had ever covered. */
+interface DayItem extends Span {
+  /** Holds the starts of the intervals that corrections took back. */
+  readonly withdrawn?: readonly Span[];
+}
+
+const MOST_WITHDRAWN = 16;
+/** A day's item is sorted by its date, and so before both of these. */
+const INDEXED = 'indexed';
+const BY_MONTH = 'month/';
+
 export function spanOfInterval({ start, end }: Interval): Span {
   return spanOf(start, end);
 }
 
 export class Announcements {
   private readonly partition: string;
+  private isIndexed = false;
 
   constructor(
     private readonly context: Context,
@@ -43,34 +56,92 @@ export class Announcements {
   }
 
   /** In order of announcement. */
-  async over(span: Span): Promise<Interval[]> {
-    const days = (await queryAll<Span>(this.context.items, this.partition)).filter(({ value }) =>
-      overlaps(value, span),
-    );
-    const read = await pMap(days, ({ sort }) => this.ofDate(sort), IN_PARALLEL);
+  async over(wanted: Span): Promise<Interval[]> {
+    await this.indexEarlierDays();
+    const span = intersect(wanted, ALL_TIME);
+    const bounds = { from: BY_MONTH + monthOf(span.from), to: `${BY_MONTH}${monthOf(span.to - 1)}/~` };
+    const found = await queryAll<Span>(this.context.items, this.partition, bounds);
+    const dates = new Set(found.filter(({ value }) => overlaps(value, span)).map(({ sort }) => sort.split('/')[2]));
+    const read = await pMap([...dates].sort(), (date) => this.ofDate(date), IN_PARALLEL);
     return read.flatMap(({ intervals }) => intervals).filter((interval) => overlaps(spanOfInterval(interval), span));
   }
 
-  /** Replaces a day's intervals by `kept` and `fresh`. Returns what that day's intervals have ever covered. */
+  /**
+   * Replaces a day's `former` intervals by `fresh` ones, and leaves those `kept`. Returns spans that hold the starts
+   * of all that the day has ever withdrawn, since the worker that withdrew one may have died before it removed the row.
+   */
   async replace(
     date: string,
     etag: string | null,
-    kept: readonly Interval[],
-    fresh: readonly Interval[],
-  ): Promise<Span | undefined> {
+    { kept, former, fresh }: Readonly<Record<'kept' | 'former' | 'fresh', readonly Interval[]>>,
+  ): Promise<readonly Span[]> {
     const { items, objects, newId } = this.context;
-    // The item comes first and only grows, so the object never holds an interval that it does not cover.
-    const cover = await updateItem<Span | null>(items, this.partition, date, null, (known) => {
-      const needed = [...fresh.map(spanOfInterval), ...(known ? [known] : [])];
-      return needed.length === 0 || (known && covers(known, needed.reduce(hull))) ? undefined : needed.reduce(hull);
+    const remaining = new Set(fresh.map(({ start, key }) => idOfRow(start, key)));
+    const starts = former.filter(({ start, key }) => !remaining.has(idOfRow(start, key))).map(spanOfStart);
+    const item = await updateItem<DayItem | null>(items, this.partition, date, null, (known) => {
+      const before = withdrawnIn(known);
+      if (starts.every((start) => before.some((span) => covers(span, start)))) return undefined;
+      const withdrawn = coalesce([...before, ...starts], MOST_WITHDRAWN);
+      return { ...withdrawn.reduce(hull), withdrawn };
     });
-    if (!cover) return undefined;
-    const intervals = [...kept, ...fresh].sort((a, b) => compare(a.announcedAt, b.announcedAt));
-    await objects.put(intervalsKey(this.dataset, this.table, date), encodeIntervals(intervals, newId()), {
-      ifMatch: etag,
-    });
-    return cover;
+    if (etag !== null || fresh.length > 0) {
+      await this.index(date, fresh);
+      const intervals = [...kept, ...fresh].sort((a, b) => compare(a.announcedAt, b.announcedAt));
+      await objects.put(intervalsKey(this.dataset, this.table, date), encodeIntervals(intervals, newId()), {
+        ifMatch: etag,
+      });
+    }
+    return withdrawnIn(item);
   }
+
+  private async index(date: string, intervals: readonly Interval[]): Promise<void> {
+    const byMonth = groupBy(intervals.map(spanOfInterval).flatMap(splitByMonth), ({ from }) => monthOf(from));
+    const widen = ([month, spans]: [string, Span[]]): Promise<unknown> => {
+      const needed = spans.reduce(hull);
+      return updateItem<Span | null>(
+        this.context.items,
+        this.partition,
+        `${BY_MONTH}${month}/${date}`,
+        null,
+        (known) => (known && covers(known, needed) ? undefined : hull(known ?? needed, needed)),
+      );
+    };
+    await pMap(byMonth, widen, IN_PARALLEL);
+  }
+
+  /** Once for each table: version 1 kept no items by month. */
+  private async indexEarlierDays(): Promise<void> {
+    const { items } = this.context;
+    if (!this.isIndexed && !(await items.get(this.partition, INDEXED))) {
+      const days = await queryAll<DayItem>(items, this.partition, { from: '0', to: '9' });
+      await pMap(days, async ({ sort }) => this.index(sort, (await this.ofDate(sort)).intervals), IN_PARALLEL);
+      await items.put(this.partition, INDEXED, true);
+    }
+    this.isIndexed = true;
+  }
+}
+
+export function idOfRow(start: bigint, key: string): string {
+  return `${start} ${key}`;
+}
+
+export function spanOfStart({ start }: Interval): Span {
+  return spanOf(start, start);
+}
+
+function withdrawnIn(item: DayItem | null): readonly Span[] {
+  return item ? (item.withdrawn ?? [item]) : [];
+}
+
+/** In UTC, as 2026-01. */
+function monthOf(ms: number): string {
+  return new Date(ms).toISOString().slice(0, 7);
+}
+
+function splitByMonth({ from, to }: Span): Span[] {
+  const date = new Date(from);
+  const end = Date.UTC(date.getUTCFullYear(), date.getUTCMonth() + 1);
+  return to <= end ? [{ from, to }] : [{ from, to: end }, ...splitByMonth({ from: end, to })];
 }
 
 function encodeIntervals(intervals: readonly Interval[], writeId: string): Uint8Array {

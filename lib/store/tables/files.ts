@@ -1,154 +1,174 @@
-// A table's Parquet files: where each row belongs, and reading and writing them.
-
-import type { ParquetColumn } from '../../formats/parquet/columns.js';
-import { emptyColumn, fromParquetColumn, timestampColumn, toParquetColumn } from '../../formats/parquet/rows.js';
-import { encodeParquet } from '../../formats/parquet/write.js';
-import { compare, upTo } from '../../model/collections.js';
-import { concatRows, moveRows, rowsWithin } from '../../model/columns/rearrange.js';
+// A table's Parquet files: where each row belongs, and reading them.
+//
+// Time is laid out in sheets of a day or less. A sheet starts as one file, and is split by time when that grows large.
+// A file that ends before its sheet says so, and the next is named by that time. Files are never joined or deleted.
+import { rowsWithin } from '../../model/columns/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/columns/rows.js';
-import { keyColumnsOf, sqlName } from '../../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../../model/config/types.js';
+import { FormatError, StoredDataError } from '../../model/errors.js';
 import { dayAt } from '../../model/time/calendar.js';
 import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/time/duration.js';
-import { NS_PER_MS } from '../../model/time/instants.js';
-import { ALL_TIME, intersect, isEmpty, type Span } from '../../model/time/span.js';
+import { ALL_TIME, contains, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
-import { listKeys } from '../../platform/operations.js';
+import { listKeys, untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { ConflictError } from '../../platform/platform.js';
 import { dateOf, dayStartOfKey } from '../keys.js';
-import { openParquet, type StoredParquet } from '../stored-parquet.js';
-import { decoding } from '../stored-segment.js';
+import { RangedParquet } from '../ranged-parquet.js';
+import type { FileNotes } from '../stored-parquet.js';
+import { openParquet } from '../stored-parquet.js';
 import { tableKey, tablePrefix } from './keys.js';
-import { storedColumnsOf, TIMESTAMP, TIMESTAMP_NS } from './schema.js';
+import { decodeTable } from './rows.js';
 
 export interface TableFile {
   readonly key: string;
   readonly span: Span;
+  /** Null until it is first written. */
+  readonly etag: string | null;
+  /** From the write that split this file, until the next: what lies after it, for as long as that has no file. */
+  readonly rest?: Rest;
+  /** Until it is first written, the object that holds the rows that a split moved here. */
+  readonly moved?: string;
 }
 
-/** A day to a file, or less where rows can be so dense that rewriting a day would be slow. */
-export function tableFileAt(dataset: Dataset, table: TableDefinition, ms: number): TableFile {
-  const zone = Zone.of(dataset.timezone);
-  const day = dayAt(zone, ms);
+export interface Rest {
+  readonly to: number;
+  readonly moved?: string;
+}
+
+export interface TableNotes extends FileNotes {
+  /** Where the file's span ends, if before its sheet's. */
+  readonly to?: number;
+  readonly rest?: Rest;
+}
+
+/** A day, or less where the rows of one key can be so dense that rewriting a day would be slow. */
+export function sheetAt(dataset: Dataset, table: TableDefinition, ms: number): Span {
+  const day = dayAt(Zone.of(dataset.timezone), ms);
   const { windowMs = table.intervals ? SECOND_MS : 100 } = table;
   const lengthMs = windowMs >= SECOND_MS ? day.to - day.from : windowMs >= 20 ? HOUR_MS : 5 * MINUTE_MS;
   const from = ms - ((ms - day.from) % lengthMs);
-  const span = intersect({ from, to: from + lengthMs }, day);
-  return { key: tableKey(dataset, zone, table.name, day, span), span };
+  return intersect({ from, to: from + lengthMs }, day);
 }
 
-export function* tableFilesOver(dataset: Dataset, table: TableDefinition, span: Span): Generator<TableFile> {
-  for (let at = span.from; at < span.to; ) {
-    const file = tableFileAt(dataset, table, at);
-    yield file;
-    at = file.span.to;
+export class TableFiles {
+  private readonly zone: Zone;
+  /** Only a hint, which saves looking for this file again, or for the next. */
+  private latest: TableFile | undefined;
+
+  constructor(
+    readonly context: Context,
+    readonly dataset: Dataset,
+    readonly table: TableDefinition,
+  ) {
+    this.zone = Zone.of(dataset.timezone);
   }
-}
 
-/** The stored rows within a span, file by file, in order. */
-export async function* readTable(
-  context: Context,
-  dataset: Dataset,
-  table: TableDefinition,
-  wanted: Span,
-): AsyncGenerator<{ rows: Rows; span: Span }> {
-  const span = intersect(wanted, ALL_TIME);
-  if (isEmpty(span)) return;
-  for await (const file of existingFiles(context, dataset, table, span)) {
-    yield {
-      rows: rowsWithin((await readTableFile(context, file)).rows, span),
-      span: intersect(file.span, span),
-    };
+  /** The stored rows within a span, file by file, in order. */
+  async *rowsWithin(wanted: Span): AsyncGenerator<{ rows: Rows; span: Span }> {
+    for await (const sheet of this.sheetsWithin(wanted)) {
+      for (let at = sheet.from; at < sheet.to; ) {
+        const { file, rows } = await this.read(at);
+        const span = intersect(file.span, sheet);
+        yield { rows: rowsWithin(rows, span), span };
+        at = span.to;
+      }
+    }
   }
-}
 
-export async function* existingFiles(
-  context: Context,
-  dataset: Dataset,
-  table: TableDefinition,
-  span: Span,
-): AsyncGenerator<TableFile> {
-  const first = tableFileAt(dataset, table, span.from);
-  if (span.to <= first.span.to) {
-    yield first;
-    return;
+  /** The stretches of a span that may have files, one for each sheet. */
+  async *sheetsWithin(wanted: Span): AsyncGenerator<Span> {
+    const span = intersect(wanted, ALL_TIME);
+    if (isEmpty(span)) return;
+    if (span.to <= sheetAt(this.dataset, this.table, span.from).to) {
+      yield span;
+      return;
+    }
+    const prefix = tablePrefix(this.dataset, this.table.name);
+    const after = `${prefix}date=${dateOf(this.zone, dayAt(this.zone, span.from).from)}`;
+    for await (const start of this.listStarts(prefix, after)) {
+      if (start >= span.to) return;
+      const sheet = sheetAt(this.dataset, this.table, start);
+      if (sheet.from === start && sheet.to > span.from) yield intersect(sheet, span);
+    }
   }
-  const zone = Zone.of(dataset.timezone);
-  const prefix = tablePrefix(dataset, table.name);
-  for await (const key of listKeys(
-    context.objects,
-    prefix,
-    `${prefix}date=${dateOf(zone, dayAt(zone, span.from).from)}`,
-  )) {
-    const [dayMs, seconds] = [dayStartOfKey(zone, key), /from_(\d+)\.parquet$/.exec(key)?.[1]];
-    if (dayMs === undefined || seconds === undefined) continue;
-    const file = tableFileAt(dataset, table, dayMs + Number(seconds) * SECOND_MS);
-    if (file.span.from >= span.to) return;
-    if (file.span.to > span.from) yield file;
-  }
-}
 
-function decodeTable(stored: StoredParquet<unknown> | undefined): Rows {
-  if (!stored) return NO_ROWS;
-  const { key, file } = stored;
-  return decoding(key, () => {
-    const exact = file.column(TIMESTAMP_NS)?.values as BigInt64Array | undefined;
-    const times =
-      exact ?? ((file.column(TIMESTAMP) as ParquetColumn).values as BigInt64Array).map((ms) => ms * NS_PER_MS);
-    const columns = file.columnNames.flatMap((name) => fromParquetColumn(file.column(name) as ParquetColumn));
-    return { times, columns: columns.filter((column) => column.values.length > 0) };
-  });
-}
-
-/** Columns that the definition no longer has are carried along: raw data may be gone, and they may come back. */
-function encodeTable(table: TableDefinition, rowLists: readonly Rows[], writeId: string): Uint8Array {
-  const { times, columns } = inRowOrder(table, concatRows([NO_ROWS, ...rowLists]));
-  const declared = storedColumnsOf(table);
-  const own = declared.map(({ stored, type }): ParquetColumn => {
-    if (type === 'timestamp') return timestampColumn(stored, times);
-    if (type === 'int64') return { name: stored, type, values: times };
-    const kind = type === 'string' ? 'text' : type === 'double' ? 'number' : type;
-    return toParquetColumn(columns.find(({ field }) => field === stored) ?? emptyColumn(stored, kind));
-  });
-  const former = columns.filter(({ field }) => !declared.some(({ stored }) => stored === field)).map(toParquetColumn);
-  const described = declared.map(({ stored, description, units }) => ({ name: stored, description, units }));
-  return encodeParquet([...own, ...former], times.length, { writeId, columns: described });
-}
-
-/** Each row's key values. */
-export function keyValuesOf(table: TableDefinition, rows: Rows): (readonly string[])[] {
-  return keyColumnsOf(table).map(
-    (name) => (rows.columns.find(({ field }) => field === sqlName(name))?.values ?? []) as string[],
-  );
-}
-
-function inRowOrder(table: TableDefinition, rows: Rows): Rows {
-  const keys = keyValuesOf(table, rows);
-  const byKeys = (a: number, b: number): number =>
-    keys.reduce((order, values) => order || compare(values[a], values[b]), 0);
-  const destinations = new Int32Array(rows.times.length);
-  upTo(rows.times.length)
-    .sort((a, b) => compare(rows.times[a], rows.times[b]) || byKeys(a, b))
-    .forEach((row, at) => {
-      destinations[row] = at;
+  /** The file that has or will have the rows of a time, with all its rows. */
+  read(ms: number): Promise<{ file: TableFile; rows: Rows }> {
+    return untilUncontested(async () => {
+      const { latest } = this;
+      const likely = latest?.span.to === ms ? ms : latest && contains(latest.span, ms) ? latest.span.from : undefined;
+      const hit = likely === undefined ? undefined : await this.readFrom(likely, ms);
+      if (hit) return hit;
+      const file = await this.find(ms);
+      const read =
+        file.etag === null ? { file, rows: await this.movedRows(file) } : await this.readFrom(file.span.from, ms);
+      if (!read) throw new ConflictError(`${file.key} was split while it was read`);
+      return read;
     });
-  return moveRows(rows, destinations, destinations.length);
-}
+  }
 
-export async function readTableFile(
-  { objects }: Context,
-  { key }: TableFile,
-): Promise<{ rows: Rows; etag: string | null }> {
-  const stored = await openParquet(objects, key);
-  return { rows: decodeTable(stored), etag: stored?.etag ?? null };
-}
+  /** The same file, from footers alone. */
+  async find(ms: number): Promise<TableFile> {
+    const sheet = sheetAt(this.dataset, this.table, ms);
+    let file = (await this.startingAt(sheet.from)) ?? { key: this.keyAt(sheet.from), span: sheet, etag: null };
+    if (ms >= file.span.to) file = (await this.lastListed(file, ms)) ?? file;
+    while (ms >= file.span.to) file = await this.after(file);
+    this.latest = file;
+    return file;
+  }
 
-export function writeTableFile(
-  context: Context,
-  table: TableDefinition,
-  { key }: TableFile,
-  rows: readonly Rows[],
-  etag: string | null,
-): Promise<void> {
-  return context.objects.put(key, encodeTable(table, rows, context.newId()), { ifMatch: etag });
+  /** The file that follows one that ends before its sheet. */
+  async after({ key, span, rest }: TableFile): Promise<TableFile> {
+    const next = await this.startingAt(span.to);
+    if (next) return next;
+    if (!rest) throw new StoredDataError(key, new FormatError(`the file after it, ${this.keyAt(span.to)}, is missing`));
+    return { key: this.keyAt(span.to), span: { from: span.to, to: rest.to }, etag: null, moved: rest.moved };
+  }
+
+  async movedRows({ moved }: TableFile): Promise<Rows> {
+    if (moved === undefined) return NO_ROWS;
+    const stored = await openParquet(this.context.objects, moved);
+    if (!stored) throw new ConflictError(`${moved} was put in its place while it was read`);
+    return decodeTable(stored);
+  }
+
+  keyAt(from: number): string {
+    return tableKey(this.dataset, this.zone, this.table.name, dayAt(this.zone, from), from);
+  }
+
+  async startingAt(from: number): Promise<TableFile | undefined> {
+    const stored = await untilUncontested(() => RangedParquet.open<TableNotes>(this.context, this.keyAt(from)));
+    return stored && this.fileOf(from, stored.etag, stored.footer.notes);
+  }
+
+  /** The file that starts at `from`, if there is one and it reaches `ms`. */
+  private async readFrom(from: number, ms: number): Promise<{ file: TableFile; rows: Rows } | undefined> {
+    const stored = await openParquet<TableNotes>(this.context.objects, this.keyAt(from));
+    if (!stored) return undefined;
+    this.latest = this.fileOf(from, stored.etag, stored.file.notes);
+    return ms < this.latest.span.to ? { file: this.latest, rows: decodeTable(stored) } : undefined;
+  }
+
+  private fileOf(from: number, etag: string, notes: TableNotes): TableFile {
+    const { to = sheetAt(this.dataset, this.table, from).to, rest } = notes;
+    return { key: this.keyAt(from), span: { from, to }, etag, rest };
+  }
+
+  /** Saves following a day's files one by one. */
+  private async lastListed({ key }: TableFile, ms: number): Promise<TableFile | undefined> {
+    let last: number | undefined;
+    for await (const start of this.listStarts(key.slice(0, key.lastIndexOf('/') + 1), key)) {
+      if (start > ms) break;
+      last = start;
+    }
+    return last === undefined ? undefined : this.startingAt(last);
+  }
+
+  private async *listStarts(prefix: string, after: string): AsyncGenerator<number> {
+    for await (const key of listKeys(this.context.objects, prefix, after)) {
+      const [dayMs, seconds] = [dayStartOfKey(this.zone, key), /from_(\d+)\.parquet$/.exec(key)?.[1]];
+      if (dayMs !== undefined && seconds !== undefined) yield dayMs + Number(seconds) * SECOND_MS;
+    }
+  }
 }

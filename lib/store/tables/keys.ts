@@ -9,8 +9,13 @@ export function tablePrefix(dataset: Pick<Dataset, 'name'>, table: string): stri
 }
 
 /** Files are named by the seconds from the start of their day, which no clock change makes ambiguous. */
-export function tableKey(dataset: Dataset, zone: Zone, table: string, day: Span, file: Span): string {
-  return `${tablePrefix(dataset, table)}date=${dateOf(zone, day.from)}/from_${padded((file.from - day.from) / 1000, 6)}.parquet`;
+export function tableKey(dataset: Dataset, zone: Zone, table: string, day: Span, fromMs: number): string {
+  return `${tablePrefix(dataset, table)}date=${dateOf(zone, day.from)}/from_${padded((fromMs - day.from) / 1000, 6)}.parquet`;
+}
+
+/** Outside tables/, so that no glob finds these rows. */
+export function movedKey(dataset: Dataset, table: string, id: string): string {
+  return `${PREFIXES.moved}dataset=${dataset.name}/table=${table}/${id}`;
 }
 
 export function intervalsKey(dataset: Dataset, table: string, date: string): string {
