@@ -10,6 +10,7 @@ import type { Context } from '../lib/platform/platform.js';
 import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
 import { eventOf } from '../lib/store/ledgers/events.js';
 import { WORK_BUDGET_MS } from '../lib/store/ledgers/work.js';
+import { checkPairing } from '../lib/store/pairing/check.js';
 
 export const context: Context = lambdaContext();
 
@@ -49,6 +50,7 @@ export function stageHandler(
       // The dataset may have left the configuration since.
       const group = allGroups(context.config).find(({ id }) => id === idOf(body));
       if (!group) return;
+      await checkPairing(context);
       if (invocation.getRemainingTimeInMillis() > 3 * WORK_BUDGET_MS) await run(group);
       else await context.publish([eventOf('WorkOwed', group, { wakes: [setting('stage') as QueuedStage] })]);
     });

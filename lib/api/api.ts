@@ -3,6 +3,7 @@ import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
 import type { Context } from '../platform/platform.js';
+import { checkPairing } from '../store/pairing/check.js';
 import { checkAccess, type Tokens } from './access.js';
 import { failureReply } from './failure.js';
 import { describeApi } from './openapi.js';
@@ -114,6 +115,7 @@ async function answer(
   let response: Response;
   try {
     if (route.needs && tokens) await checkAccess(request, route.needs, tokens);
+    if (route.needs && route.needs !== 'read') await checkPairing(context);
     const url = new URL(request.url);
     const { query = {} } = route;
     const form = route.takesForm ? new URLSearchParams(await request.text()) : undefined;

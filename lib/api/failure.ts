@@ -1,4 +1,4 @@
-import { FormatError, InputError, messageOf, StoredDataError } from '../model/errors.js';
+import { FormatError, InputError, MismatchError, messageOf, StoredDataError } from '../model/errors.js';
 import { ConflictError, type Log, ThrottledError } from '../platform/platform.js';
 import { json } from './replies.js';
 import type { Route } from './route.js';
@@ -27,6 +27,7 @@ function failureOf(error: unknown): Failure {
   if (error instanceof FormatError)
     return { status: 400, code: 'malformed', message: `the body cannot be read: ${message}` };
   if (error instanceof StoredDataError) return { status: 500, code: 'unreadable_data', message };
+  if (error instanceof MismatchError) return { status: 503, code: 'store_mismatch', message };
   if (error instanceof ThrottledError) {
     return {
       status: 429,

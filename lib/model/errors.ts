@@ -43,6 +43,11 @@ export class StoredDataError extends Error {
   }
 }
 
+/** The bucket and the items do not belong together, so nothing may be written. */
+export class MismatchError extends Error {
+  override readonly name: string = 'MismatchError';
+}
+
 /** Runs a parser, and starts its complaint with the name of the flag or parameter that it was reading. */
 export function about<T>(name: string, parse: () => T): T {
   try {

@@ -2,6 +2,7 @@
 
 import { messageOf } from '../model/errors.js';
 import type { Context, InboxRecord } from '../platform/platform.js';
+import { checkPairing } from '../store/pairing/check.js';
 import { cutWhatIsDue } from './cut/stage.js';
 import { enterRecords } from './flush/stage.js';
 
@@ -11,6 +12,7 @@ export async function deliverRecords(
   shardId: string,
   records: readonly InboxRecord[],
 ): Promise<void> {
+  await checkPairing(context);
   for await (const { log, groups, early } of enterRecords(context, shardId, records)) {
     try {
       for (const timer of early) await context.setTimer(timer, timer.dueMs - log.arrivalMs);

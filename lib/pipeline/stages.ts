@@ -3,6 +3,7 @@
 import type { Group } from '../model/config/lookup.js';
 import type { QueuedStage } from '../model/stages.js';
 import type { Context } from '../platform/platform.js';
+import { checkPairing } from '../store/pairing/check.js';
 import { archive } from './archive/stage.js';
 import { rollUp } from './rollups/stage.js';
 import { publishSamples } from './samples/stage.js';
@@ -14,6 +15,7 @@ export async function runStage(
   group: Group,
   postgres: () => Promise<string>,
 ): Promise<void> {
+  await checkPairing(context);
   if (stage === 'archive') return archive(context, group);
   if (stage === 'tables') return updateTables(context, group);
   if (stage === 'samples') return publishSamples(context, group);

@@ -115,6 +115,8 @@ export interface ItemStore {
 export interface Shard {
   readonly id: string;
   readonly isOpen: boolean;
+  /** A closed shard's ending sequence number, which tells it from its namesake in an earlier stream. */
+  readonly end?: string;
   /** A hash key that leads to this shard while it is open. */
   readonly hashKey: string;
   /** The shards that were split or merged to make it. One whose records have expired is no longer listed itself. */
@@ -143,7 +145,7 @@ export interface Inbox {
   /** Returns the record's sequence number, once it is durable. */
   put(record: OutgoingRecord): Promise<string>;
   shards(): Promise<Shard[]>;
-  /** Whether a closed shard has no record after this one. */
+  /** Whether a closed shard has no record after this one. If the number is another stream's: whether it has none at all. */
   isDrained(shardId: string, lastSequence: string | undefined): Promise<boolean>;
 }
 

@@ -41,3 +41,7 @@ function describeMixed({ stream, field, columns }: MixedField): string {
   const places = columns.map(({ kind, name }) => `its ${kind} values in the column ${JSON.stringify(name)}`);
   return `Field ${JSON.stringify(field)} of stream ${JSON.stringify(stream)} has values of several kinds. samples/ has ${places.join(', and ')}.`;
 }
+
+export function adviceOnMismatch(mismatch: string): string {
+  return `${mismatch}. Until then, writes are refused, records wait in the stream, reads may be incomplete, and the counts here are unknown and show as 0.`;
+}

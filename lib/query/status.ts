@@ -10,10 +10,25 @@ import { addCount } from '../store/cuts/state.js';
 import { lagsOf } from '../store/ledgers/lag.js';
 import { replacementsBy } from '../store/ledgers/replacements.js';
 import { readLogs } from '../store/logs/shard-log.js';
+import { mismatchOf } from '../store/pairing/check.js';
 import { readArchived } from '../store/sessions/sessions.js';
-import { adviceOn } from './advice.js';
+import { adviceOn, adviceOnMismatch } from './advice.js';
+
+const NO_COUNTS: Omit<Status, 'dataset' | 'advice'> = {
+  stored: 0,
+  late: 0,
+  duplicate: 0,
+  rounded: 0,
+  setAside: {},
+  heldBack: 0,
+  repeatedBatches: 0,
+  openSessions: 0,
+  lagSeconds: {},
+};
 
 export async function statusOf(context: Context, dataset: Dataset): Promise<Status> {
+  const mismatch = await mismatchOf(context);
+  if (mismatch) return { dataset: dataset.name, ...NO_COUNTS, advice: [adviceOnMismatch(mismatch)] };
   // Upstream first, so that data on its way is seen in one stage or the next.
   const logs = await readLogs(context);
   const heads = await readHeads(context);

@@ -38,6 +38,9 @@ const [ledgers, entered, parts] = [PARTITIONS.ledgers(ANY), PARTITIONS.entered(A
 const trials = PARTITIONS.trials(ANY);
 const OF_STAGES = [ledgers, trials];
 
+/** What every function that writes reads first, to see that the bucket and the table belong together. */
+export const PAIRING_READS: readonly string[] = [PREFIXES.pairing, windows];
+
 export const ACCESS: Readonly<Record<Handler, Access>> = {
   flush: {
     reads: [blocks, windows, sessions],
@@ -76,7 +79,8 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   sweep: {
     reads: [windows, rejects],
     deletes: [blocks, windows, rejects, raw, summaries, agg, samples],
-    putsItems: [ledgers, logs, entered],
+    writes: [PREFIXES.pairing],
+    putsItems: [ledgers, logs, entered, PARTITIONS.pairing],
     deletesItems: [parts],
     publishes: true,
     setsTimers: true,

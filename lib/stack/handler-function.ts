@@ -16,7 +16,7 @@ import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import type { Config } from '../model/config/types.js';
 import { CONFIG_FILE, ENV } from '../platform/aws/environment.js';
-import { ACCESS, type Access, type Handler } from './access.js';
+import { ACCESS, type Access, type Handler, PAIRING_READS } from './access.js';
 import type { MillraceResources } from './props.js';
 import type { Storage } from './storage.js';
 
@@ -121,7 +121,12 @@ function grantAccess(grantee: IGrantable, storage: Storage, access: Access): voi
     const conditions = partitions && { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': partitions } };
     Grant.addToPrincipal({ grantee, actions, resourceArns: [arn], conditions });
   };
-  grantObjects(grantee, storage, 's3:GetObject', access.reads);
+  grantObjects(
+    grantee,
+    storage,
+    's3:GetObject',
+    access.putsItems ? [...new Set([...access.reads, ...PAIRING_READS])] : access.reads,
+  );
   grantObjects(grantee, storage, 's3:PutObject', access.writes);
   grantObjects(grantee, storage, 's3:DeleteObject', access.deletes);
   allow(['dynamodb:GetItem', 'dynamodb:BatchGetItem', 'dynamodb:Query'], table.tableArn);

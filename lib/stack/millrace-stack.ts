@@ -10,11 +10,12 @@ export class MillraceStack extends Stack {
   constructor(scope: Construct, id: string, props: MillraceProps = {}, stackProps: StackProps = {}) {
     super(scope, id, stackProps);
     this.millrace = new Millrace(this, 'Millrace', props);
-    const { restApi, stream, bucket, eventBus, readToken, writeToken, glueDatabaseName } = this.millrace;
+    const { restApi, stream, bucket, table, eventBus, readToken, writeToken, glueDatabaseName } = this.millrace;
     const outputs = {
       ApiUrl: restApi.url,
       StreamName: stream.streamName,
       BucketName: bucket.bucketName,
+      TableName: table.tableName,
       EventBusName: eventBus.eventBusName,
       ReadTokenSecret: readToken?.secretArn,
       WriteTokenSecret: writeToken?.secretArn,

@@ -1,6 +1,7 @@
 import { ArnFormat, Stack } from 'aws-cdk-lib';
 import type { RestApi } from 'aws-cdk-lib/aws-apigateway';
 import type { IAlarm } from 'aws-cdk-lib/aws-cloudwatch';
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { IEventBus } from 'aws-cdk-lib/aws-events';
 import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
@@ -37,6 +38,8 @@ const LEVEL_IDS: Readonly<Record<Level, string>> = {
 export class Millrace extends Construct {
   readonly stream: IStream;
   readonly bucket: IBucket;
+  /** Says what the bucket holds, so the two are kept, adopted and restored together. */
+  readonly table: ITable;
   /** Carries `WindowFlushed` and `TableUpdated`. */
   readonly eventBus: IEventBus;
   readonly restApi: RestApi;
@@ -54,6 +57,7 @@ export class Millrace extends Construct {
     const {
       existingStream,
       bucket,
+      table,
       eventBus,
       encryptionKey,
       postgresSecret,
@@ -65,6 +69,7 @@ export class Millrace extends Construct {
     const resources = {
       existingStream,
       bucket,
+      table,
       eventBus,
       encryptionKey,
       postgresSecret,
@@ -103,6 +108,7 @@ export class Millrace extends Construct {
     this.glueDatabaseName = config.glue ? new Catalog(this, 'Catalog', foundation).databaseName : undefined;
     this.stream = storage.stream;
     this.bucket = storage.bucket;
+    this.table = storage.table;
     this.eventBus = storage.bus;
     this.restApi = api.restApi;
     this.readToken = api.tokens?.read;

@@ -1,3 +1,4 @@
+import type { ITable } from 'aws-cdk-lib/aws-dynamodb';
 import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2';
 import type { IEventBus } from 'aws-cdk-lib/aws-events';
 import type { IStream } from 'aws-cdk-lib/aws-kinesis';
@@ -21,10 +22,15 @@ export interface MillraceResources {
    * @default - a new bucket
    */
   readonly bucket?: IBucket;
+  /**
+   * The table that belongs with `bucket`. It has the string keys `pk` and `sk`, and `expires` as its time to live.
+   * @default - a new table
+   */
+  readonly table?: ITable;
   /** @default - a new bus */
   readonly eventBus?: IEventBus;
   /**
-   * Encrypts the new stream, bucket and table, and the tokens.
+   * Encrypts the new stream, bucket and table, and the tokens. With `adopt`, give the key that the earlier stack had.
    * @default - keys that AWS manages
    */
   readonly encryptionKey?: IKey;

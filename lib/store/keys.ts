@@ -19,6 +19,7 @@ export const PREFIXES = {
   replies: 'replies/',
   /** Copies of the blocks and cuts that were set aside because they could not be read. */
   unreadable: 'unreadable/',
+  pairing: 'pairing/',
   /** Where Lambda itself puts a batch that it has given up. */
   failures: 'aws/lambda/',
 } as const;
@@ -33,6 +34,7 @@ export const PARTITIONS = {
   logs: 'shards',
   entered: under('entered'),
   heads: 'heads',
+  pairing: 'pairing',
   datasets: 'datasets',
   claims: under('key'),
   commands: under('command'),

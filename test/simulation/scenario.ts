@@ -49,6 +49,7 @@ const FAULT_ODDS = {
   coldStart: 0.4,
   backlog: 0.08,
   databaseDown: 0.05,
+  newStream: 0.15,
 };
 
 export function drawScenario(dice) {

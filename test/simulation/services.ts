@@ -46,11 +46,18 @@ export class MemoryObjects {
 export class MemoryInbox {
   discardsFailures = true;
   all = [];
+  name = 'sim';
   // As long as Kinesis's, and so too long for a double.
   sequence = 49_590_338_271_490_256_608_559_692_538_361_571_095_921_575_989_136_588_898n;
 
   constructor(shardCount, arrivalOf, onRecord) {
     Object.assign(this, { arrivalOf, onRecord });
+    this.replace(shardCount, this.name, this.sequence);
+  }
+
+  /** Deletes the stream and makes a new one. */
+  replace(shardCount, name, sequence) {
+    Object.assign(this, { all: [], name, sequence });
     for (let index = 0; index < shardCount; index++)
       this.addShard(Math.floor((index * KEY_SPACE) / shardCount), Math.floor(((index + 1) * KEY_SPACE) / shardCount));
   }
@@ -69,7 +76,8 @@ export class MemoryInbox {
   }
 
   async shards() {
-    return this.all.map(({ id, isOpen, from, parents }) => ({
+    return this.all.map(({ id, isOpen, end, from, parents }) => ({
+      end,
       id,
       isOpen,
       hashKey: String(from),
@@ -78,19 +86,20 @@ export class MemoryInbox {
   }
 
   async isDrained(id, lastSequence) {
-    return this.all.find((shard) => shard.id === id).records.at(-1)?.sequence === lastSequence;
+    const { records, isOpen } = this.all.find((shard) => shard.id === id);
+    return !isOpen && (records.length === 0 || records.at(-1).sequence === lastSequence);
   }
 
   split(shard) {
-    shard.isOpen = false;
+    this.close(shard);
     const middle = Math.floor((shard.from + shard.to) / 2);
     this.addShard(shard.from, middle, [shard]);
     this.addShard(middle, shard.to, [shard]);
   }
 
   merge(left, right) {
-    left.isOpen = false;
-    right.isOpen = false;
+    this.close(left);
+    this.close(right);
     this.addShard(left.from, right.to, [left, right]);
   }
 
@@ -103,9 +112,13 @@ export class MemoryInbox {
     else this.split(shard);
   }
 
+  close(shard) {
+    Object.assign(shard, { isOpen: false, end: String(this.sequence + 1n) });
+  }
+
   addShard(from, to, parents = []) {
     this.all.push({
-      id: `sim.shardId-${String(this.all.length).padStart(12, '0')}`,
+      id: `${this.name}.shardId-${String(this.all.length).padStart(12, '0')}`,
       from,
       to,
       parents,

@@ -4,6 +4,7 @@ import { replay } from '../../lib/api/replay/replay.js';
 import { LIMITS } from '../../lib/model/limits.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { statusOf } from '../../lib/query/status.js';
+import { checkBackups, takeBackups } from './backups.js';
 import { checkAsReader, checkSettled } from './checks.js';
 import { History } from './history.js';
 import { poison } from './poison.js';
@@ -85,6 +86,7 @@ async function play(world, scenario) {
     ]);
   };
 
+  const backups = takeBackups(world);
   const cure =
     twist === 'limits' ? lowerLimits(own, history) : twist === 'poison' ? startPoison(world, history) : undefined;
   const hasTwoHalves = hasRetention || twist === 'pause';
@@ -110,6 +112,7 @@ async function play(world, scenario) {
   const givenUp = world.warnings.filter(({ message }) => message.includes('given up'));
   assert.ok(twist === 'poison' || givenUp.length === 0, `an outage had work given up: ${JSON.stringify(givenUp[0])}`);
   await checkSettled(world, history, scenario);
+  await checkBackups(world, backups);
 }
 
 function lowerLimits(own, history) {

@@ -171,8 +171,21 @@ export class World {
         shard.checkpoint = own.int(Math.max(0, shard.checkpoint - 4), shard.checkpoint);
     }
     shard.isPolled = false;
+    if (own.chance(this.faults.newStream)) clock.after(1000, () => this.replaceStream());
     if (!shard.isOpen)
       for (const other of this.inbox.all) if (other.checkpoint < other.records.length) this.poll(other);
+  }
+
+  /** As destroying and adopting would, once all is read: the logs may still hold what is not cut. */
+  replaceStream() {
+    const { dice: own, inbox, clock } = this;
+    const isQuiet = (shard) =>
+      isReadToEnd(shard) && !shard.isPolled && !(shard.records.at(-1)?.arrivalMs > clock.nowMs - 500);
+    if (this.running > 0 || !inbox.all.every(isQuiet)) return;
+    // Never in step with the old numbers, which rise by 7: two streams do not give out the very same one.
+    const sequence = inbox.sequence + 1n + 7n * BigInt(own.pick([-1000, -1000, -2, 1000]));
+    inbox.replace(own.int(1, 3), own.chance(0.7) ? inbox.name : `${inbox.name}x`, sequence);
+    if (own.chance(0.5)) this.addShardsUnderBacklog(inbox.open[0]);
   }
 
   /** Records pile up, and meanwhile the shard is split or merged, over one or more generations. */

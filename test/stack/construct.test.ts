@@ -92,7 +92,7 @@ test('stages and the stream are settable, and a mistake fails at synth', () => {
 
 test('data is retained, encrypted, private and recoverable', () => {
   expect(['S3::Bucket', 'DynamoDB::Table', 'Kinesis::Stream'].map((type) => plain.all(type)[0].DeletionPolicy)).toEqual(
-    ['Retain', 'Retain', 'Retain'],
+    Array(3).fill('RetainExceptOnCreate'),
   );
   expect(plain.all('S3::Bucket')[0].Properties).toMatchObject({
     BucketEncryption: {},

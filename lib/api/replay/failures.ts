@@ -34,11 +34,7 @@ export async function stepsOfFailure(context: Context, resender: Resender, key: 
       },
     ];
   }
-  const entered = await enteredAmong(
-    context,
-    shardId,
-    records.map(({ sequence }) => sequence),
-  );
+  const entered = await enteredAmong(context, shardId, records);
   const steps = records.map((record, index) => async (): Promise<void> => {
     if (entered[index] || isMarker(record.data)) return;
     // A group takes the numbers far behind a producer's newest for seen, so the key alone must decide.

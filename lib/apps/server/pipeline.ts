@@ -7,9 +7,12 @@ import { SIZES } from '../../model/sizes.js';
 import { SWEEP_INTERVAL_MS, sweep } from '../../pipeline/sweep/stage.js';
 import { Cache } from '../../platform/cache.js';
 import { type Folder, openFolder } from '../../platform/local/folder.js';
+import { LOCAL_SHARD } from '../../platform/local/inbox.js';
 import type { Context, Log, Timer } from '../../platform/platform.js';
 import { checkStoredShapes } from '../../store/dataset-shapes.js';
 import { sendCommand } from '../../store/inbox/commands.js';
+import { readLog } from '../../store/logs/shard-log.js';
+import { mismatchOf } from '../../store/pairing/check.js';
 import { StageRunner } from './runner.js';
 import { StageThread } from './stage-thread.js';
 
@@ -82,6 +85,8 @@ export class LocalPipeline {
       throw error;
     }
     const pipeline = new LocalPipeline(folder, config, options);
+    const { lastSequence } = (await readLog(pipeline.context, LOCAL_SHARD)).log;
+    if (lastSequence) folder.inbox.continueAfter(lastSequence);
     void pipeline.deliver();
     void pipeline.sweep(true);
     return pipeline;
@@ -103,6 +108,7 @@ export class LocalPipeline {
 
   /** Hands on all that is held back, in every dataset. */
   async flushAll(): Promise<void> {
+    if (await mismatchOf(this.context)) return;
     for (const dataset of this.context.config.datasets) await sendCommand(this.context, dataset, 'flushAll');
     await this.drain();
   }

@@ -50,6 +50,11 @@ export interface MillraceConfig {
     readonly port?: number;
     readonly database?: string;
   };
+  /**
+   * The names of what an earlier stack left, to be used in place of new ones. This stack never deletes them.
+   * @default - a new bucket, table and stream
+   */
+  readonly adopt?: { readonly bucket: string; readonly table: string; readonly stream?: string };
 }
 
 export interface DatasetConfig {

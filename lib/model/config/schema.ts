@@ -31,6 +31,11 @@ function mapping<T>(key: z.ZodString, value: z.ZodType<T>): z.ZodType<Record<str
   return z.preprocess((entries) => entries ?? {}, z.record(key, value)).prefault({});
 }
 
+function resourceName(output: string, pattern: RegExp): z.ZodString {
+  const message = `expected a name, as in the earlier stack's output ${output}`;
+  return z.string(message).regex(pattern, message);
+}
+
 function parseLevels(given: string | string[]): Level[] {
   const indexOf = (level: string): number => {
     const index = LEVELS.indexOf(level.trim().replace('1min', '1m') as Level);
@@ -158,6 +163,13 @@ export const configSchema = section({
     port: z.int().min(1).max(65_535).optional(),
     database: z.string().min(1).optional(),
   }),
+  adopt: z
+    .strictObject({
+      bucket: resourceName('BucketName', /^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/),
+      table: resourceName('TableName', /^[\w.-]{3,255}$/),
+      stream: resourceName('StreamName', /^[\w.-]{1,128}$/).optional(),
+    })
+    .optional(),
 });
 
 export type ParsedDataset = z.output<typeof dataset>;

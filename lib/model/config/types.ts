@@ -18,6 +18,7 @@ export interface Config {
   readonly throttle: { readonly rate: number; readonly burst: number };
   readonly glue: boolean;
   readonly retainData: boolean;
+  readonly adopt?: { readonly bucket: string; readonly table: string; readonly stream?: string };
   readonly postgresSecret?: string;
   readonly postgresServer: PostgresServer;
 }

@@ -7,6 +7,7 @@ import { dueTime, setTimer, uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
 import { sendMarker } from '../../store/inbox/markers.js';
 import { type LogView, viewLogs } from '../../store/logs/frontier.js';
+import { checkPairing } from '../../store/pairing/check.js';
 import { makeCut } from './cut.js';
 import { planCut } from './plan.js';
 
@@ -35,6 +36,7 @@ export async function onTimer(context: Context, timer: Timer): Promise<void> {
     ({ dataset, index }) => dataset.name === timer.dataset && index === timer.group,
   );
   if (!group) return;
+  await checkPairing(context);
   const view = await viewLogs(context);
   const head = await readHead(context, group);
   const dueMs = dueTime(context, view.logs, group, head);

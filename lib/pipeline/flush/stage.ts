@@ -4,7 +4,16 @@ import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
 import { readHeads } from '../../store/cuts/head.js';
 import { recordShape } from '../../store/dataset-shapes.js';
 import { blockKey, writeBlock } from '../../store/logs/blocks.js';
-import { isEntered, isLong, readLog, replaceLog, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
+import {
+  hasRecord,
+  isLong,
+  readLog,
+  readyFor,
+  replaceLog,
+  type ShardLog,
+  shiftAt,
+  trimLog,
+} from '../../store/logs/shard-log.js';
 import { BlockBuilder } from './block-builder.js';
 import { readRecords } from './inbox-records.js';
 
@@ -30,7 +39,7 @@ export async function* enterRecords(
 ): AsyncGenerator<Entered> {
   for (let isDone = records.length === 0; !isDone; ) {
     const entered = await untilUncontested(() => enterNext(context, shardId, records));
-    isDone = isEntered(entered.log, records[records.length - 1].sequence);
+    isDone = hasRecord(entered.log, records[records.length - 1]);
     // Also when the log is full, since it is cuts that make room.
     yield entered;
     if (entered.isRefused)
@@ -40,7 +49,7 @@ export async function* enterRecords(
 
 async function enterNext(context: Context, shardId: string, delivered: readonly InboxRecord[]): Promise<Entered> {
   const { log, revision } = await trimmedLog(context, shardId);
-  const firstNew = delivered.findIndex((record) => !isEntered(log, record.sequence));
+  const firstNew = delivered.findIndex((record) => !hasRecord(log, record));
   const records = firstNew < 0 ? [] : delivered.slice(firstNew);
   // A full log refuses only new records: Lambda may leave a shard's children unread until its last batch succeeds.
   const isRefused = records.length > 0 && isFull(log, context.sizes);
@@ -57,14 +66,17 @@ async function enterNext(context: Context, shardId: string, delivered: readonly 
   }
   for (const dataset of builder.datasets) await recordShape(context, dataset);
 
+  const ready = readyFor(log, records[0]);
+  const shift = shiftAt(ready, records[0].arrivalMs);
   const entry = {
-    firstSequence: records[0].sequence,
-    lastSequence: records[count - 1].sequence,
+    firstSequence: String(BigInt(records[0].sequence) + shift),
+    lastSequence: String(BigInt(records[count - 1].sequence) + shift),
     shares: builder.shares,
   };
   const block = builder.build();
   if (block) await writeBlock(context, blockKey(shardId, entry.firstSequence, entry.lastSequence), block);
-  const next = { lastSequence: entry.lastSequence, arrivalMs, entries: block ? [...log.entries, entry] : log.entries };
+  const entries = block ? [...log.entries, entry] : log.entries;
+  const next = { lastSequence: entry.lastSequence, arrivalMs, entries, restarts: ready.restarts };
   await replaceLog(context, shardId, next, revision);
   return { log: next, groups: Object.keys(entry.shares), early };
 }

@@ -15,6 +15,8 @@ import { readLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
+import { checkPairing } from '../../store/pairing/check.js';
+import { renewPairing } from '../../store/pairing/pairing.js';
 import { deleteDoctorsRollups, doctorsIfUsed } from './doctor.js';
 import { expire } from './expiry.js';
 import { reopenIfLengthened } from './reopen.js';
@@ -26,10 +28,13 @@ const TIDY_BUDGET_MS = 30_000;
 
 /** With `everything`, as after a restart, it also wakes what is not due yet: those timers and events are gone. */
 export async function sweep(context: Context, everything = false): Promise<void> {
+  // Afresh, since it deletes.
+  await checkPairing(context, 0);
   const stopAtMs = context.now() + TIDY_BUDGET_MS;
   const logs = await readLogs(context);
   const heads = await readHeads(context);
   const failures: unknown[] = [];
+  const revisions: number[] = [];
   let overdueMs = 0;
   // One damaged dataset must not keep the others waiting.
   for (const dataset of [...context.config.datasets, ...doctorsIfUsed(context, logs, heads)]) {
@@ -41,6 +46,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
       );
       overdueMs = Math.max(overdueMs, ...views.map((view) => view.overdueMs));
       if (isDoctors(dataset)) await deleteDoctorsRollups(context, views[0]);
+      revisions.push(...views.map((view) => view.revision));
       await expire(context, dataset, views, stopAtMs);
       await reopenIfLengthened(context, dataset, views);
     } catch (error) {
@@ -51,6 +57,13 @@ export async function sweep(context: Context, everything = false): Promise<void>
   context.log.metric('OverdueSeconds', Math.round(overdueMs / 1000));
   for (const [shardId, log] of logs) await trimLog(context, shardId, log, heads);
   await deleteSpentBlocks(context);
+  // Until something is stored, any empty bucket goes with any empty table.
+  if (heads.size > 0 || [...logs.values()].some((log) => log.entries.length > 0))
+    await renewPairing(context, [
+      [...logs.values()].map((log) => log.lastSequence),
+      [...heads.values()].map((head) => head.cut),
+      revisions,
+    ]);
   if (failures.length > 0) throw failures[0];
 }
 
@@ -60,8 +73,8 @@ async function wake(
   logs: ReadonlyMap<string, ShardLog>,
   heads: Heads,
   everything: boolean,
-): Promise<GroupView & { overdueMs: number }> {
-  const { ledger } = await readLedger(context, group);
+): Promise<GroupView & { overdueMs: number; revision: number }> {
+  const { ledger, revision } = await readLedger(context, group);
   const nowMs = context.now();
   const head = heads.get(group.id) ?? FIRST_HEAD;
   const [flush, ...later] = await lagsOf(context, group, logs, head, ledger);
@@ -72,5 +85,12 @@ async function wake(
   const wakes = later.filter(isWoken).map(({ stage }) => stage as QueuedStage);
   if (wakes.length > 0) await context.publish([eventOf('WorkOwed', group, { wakes, urgent: isUrgent(ledger) })]);
   const overdueMs = Math.max(...[flush, ...later].map(({ dueMs = nowMs }) => nowMs - dueMs));
-  return { group, head, ledger, overdueMs, isBusy: [flush, later[0]].some(({ sinceMs }) => sinceMs !== undefined) };
+  return {
+    group,
+    head,
+    ledger,
+    revision,
+    overdueMs,
+    isBusy: [flush, later[0]].some(({ sinceMs }) => sinceMs !== undefined),
+  };
 }

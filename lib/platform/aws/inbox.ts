@@ -57,6 +57,7 @@ export class KinesisInbox implements Inbox {
         shards.push({
           id: shardIdOf(this.name, ShardId),
           isOpen: !SequenceNumberRange?.EndingSequenceNumber,
+          end: SequenceNumberRange?.EndingSequenceNumber,
           hashKey: HashKeyRange?.StartingHashKey ?? '0',
           parents: [ParentShardId, AdjacentParentShardId].flatMap((id) => (id ? [shardIdOf(this.name, id)] : [])),
         });
@@ -93,7 +94,13 @@ export class KinesisInbox implements Inbox {
       ? ({ ShardIteratorType: 'AFTER_SEQUENCE_NUMBER', StartingSequenceNumber: lastSequence } as const)
       : ({ ShardIteratorType: 'TRIM_HORIZON' } as const);
     const input = { StreamName: this.name, ShardId: shardId.slice(this.name.length + 1), ...start };
-    return (await this.reader.send(new GetShardIteratorCommand(input))).ShardIterator;
+    try {
+      return (await this.reader.send(new GetShardIteratorCommand(input))).ShardIterator;
+    } catch (error) {
+      // The number is from an earlier stream of the same name.
+      if (lastSequence && isNamed(error, 'InvalidArgumentException')) return this.iteratorAfter(shardId, undefined);
+      throw error;
+    }
   }
 }
 

@@ -8,6 +8,7 @@ import { Journal } from './journal.js';
 export const LOCAL_SHARD = 'shardId-000000000000';
 
 const FILE_BYTES = 16 * 1024 * 1024;
+const OFFSET_DIGITS = 12;
 const FILE_NAME = /^\d{12}\.log$/;
 
 interface InboxFile {
@@ -30,6 +31,12 @@ export class JournaledInbox implements Inbox {
       .filter((name) => FILE_NAME.test(name))
       .map((name) => Number.parseInt(name, 10));
     this.files = (numbers.length > 0 ? numbers.sort((a, b) => a - b) : [1]).map((number) => this.open(number));
+  }
+
+  /** Where the folder is lost or is an older copy, new records must still get higher numbers than this one. */
+  continueAfter(sequence: string): void {
+    if (BigInt(sequenceOf(this.newest, this.newest.journal.size)) > BigInt(sequence)) return;
+    this.files.push(this.open(Number(sequence.slice(0, -OFFSET_DIGITS)) + 1));
   }
 
   async put(record: OutgoingRecord): Promise<string> {
@@ -105,5 +112,5 @@ export class JournaledInbox implements Inbox {
 }
 
 function sequenceOf(file: InboxFile, offset: number): string {
-  return `${file.number}${String(offset).padStart(12, '0')}`;
+  return `${file.number}${String(offset).padStart(OFFSET_DIGITS, '0')}`;
 }

@@ -10,7 +10,7 @@ import type { Context } from '../../platform/platform.js';
 import type { Command } from '../inbox/markers.js';
 import { PREFIXES } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
-import { EMPTY_LOG, isEntered, readLogs } from './shard-log.js';
+import { EMPTY_LOG, isEntered, readLogs, type ShardLog } from './shard-log.js';
 
 export function blockKey(shardId: string, firstSequence: string, lastSequence: string): string {
   return `${PREFIXES.blocks}${shardId}/${firstSequence}-${lastSequence}.seg`;
@@ -52,12 +52,16 @@ export async function readBlock({ objects, config }: Context, key: string, group
   return { deliveries, sections: await segment.read(own) };
 }
 
+export function namedBlocks(logs: ReadonlyMap<string, ShardLog>): Set<string> {
+  return new Set(
+    [...logs].flatMap(([id, log]) => log.entries.map((entry) => blockKey(id, entry.firstSequence, entry.lastSequence))),
+  );
+}
+
 /** Deletes the blocks that no entry names and none can come to name: trimmed ones, and those of failed attempts. */
 export async function deleteSpentBlocks(context: Context): Promise<void> {
   const logs = await readLogs(context);
-  const named = new Set(
-    [...logs].flatMap(([id, log]) => log.entries.map((entry) => blockKey(id, entry.firstSequence, entry.lastSequence))),
-  );
+  const named = namedBlocks(logs);
   for await (const key of listKeys(context.objects, PREFIXES.blocks)) {
     const block = parseBlockKey(key);
     if (block && !named.has(key) && isEntered(logs.get(block.shardId) ?? EMPTY_LOG, block.firstSequence))

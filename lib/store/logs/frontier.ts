@@ -3,7 +3,7 @@ import { least } from '../../model/collections.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context, Shard } from '../../platform/platform.js';
 import { PARTITIONS } from '../keys.js';
-import { EMPTY_LOG, readLogs, type ShardLog } from './shard-log.js';
+import { EMPTY_LOG, readLogs, type ShardLog, shiftAt } from './shard-log.js';
 
 export interface LogView {
   readonly logs: ReadonlyMap<string, ShardLog>;
@@ -46,10 +46,11 @@ function parentsFirst(shards: readonly Shard[]): Set<Shard> {
 }
 
 async function hasDrained(context: Context, shard: Shard, log: ShardLog): Promise<boolean> {
-  if (log.isDrained) return true;
-  if (!(await context.inbox.isDrained(shard.id, log.lastSequence))) return false;
+  if (log.drainedAt === shard.end) return true;
+  const last = log.lastSequence && String(BigInt(log.lastSequence) - shiftAt(log, log.arrivalMs));
+  if (!(await context.inbox.isDrained(shard.id, last))) return false;
   await updateItem(context.items, PARTITIONS.logs, shard.id, EMPTY_LOG, (current) =>
-    current.isDrained ? undefined : { ...current, isDrained: true },
+    current.drainedAt === shard.end ? undefined : { ...current, drainedAt: shard.end },
   );
   return true;
 }

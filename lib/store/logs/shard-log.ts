@@ -1,9 +1,9 @@
 // Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
 import { sumOf } from '../../model/collections.js';
 import type { Sizes } from '../../model/sizes.js';
-import { DAY_MS } from '../../model/time/duration.js';
+import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
-import type { Context } from '../../platform/platform.js';
+import type { Context, InboxRecord } from '../../platform/platform.js';
 import type { Heads } from '../cuts/head.js';
 import { PARTITIONS } from '../keys.js';
 
@@ -24,13 +24,24 @@ export interface LogEntry {
   readonly shares: Readonly<Record<string, Share>>;
 }
 
+/**
+ * A stream that is deleted and made again has the same shard ids, and may have lower sequence numbers. The log goes on,
+ * and adds `shift` to the numbers of the records that arrived after `afterMs`. So its own numbers, and the keys of its
+ * blocks, only ever rise.
+ */
+interface Restart {
+  readonly afterMs: number;
+  readonly shift: string;
+}
+
 export interface ShardLog {
   readonly lastSequence?: string;
   /** The latest arrival entered. The next entry's are all later, so a time says how much of a shard has been cut. */
   readonly arrivalMs: number;
   readonly entries: readonly LogEntry[];
-  /** The shard is closed, and all of it is entered. */
-  readonly isDrained?: boolean;
+  /** The `end` of the shard, once it is closed and all of it is entered. */
+  readonly drainedAt?: string;
+  readonly restarts?: readonly Restart[];
 }
 
 export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
@@ -38,6 +49,8 @@ export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
 export const REPLAYABLE_MS = 90 * DAY_MS;
 
 const SEQUENCE_DIGITS = 129;
+/** Far more than arrival times fall back within a shard. */
+const ARRIVAL_DISORDER_MS = MINUTE_MS;
 
 export function isLong(log: ShardLog, sizes: Sizes): boolean {
   return sumOf(log.entries, (entry) => Object.keys(entry.shares).length) > sizes.longLog;
@@ -45,6 +58,29 @@ export function isLong(log: ShardLog, sizes: Sizes): boolean {
 
 export function isEntered(log: ShardLog, sequence: string): boolean {
   return log.lastSequence !== undefined && BigInt(sequence) <= BigInt(log.lastSequence);
+}
+
+/** A record that is delivered again has the arrival time that it had. So one that is newer than the log is new, whatever its number. */
+export function hasRecord(log: ShardLog, record: InboxRecord): boolean {
+  return record.arrivalMs <= log.arrivalMs && isEntered(log, String(numberIn(log, record)));
+}
+
+/** The log, ready for a record that it does not have: with a restart, if the record's number has been passed. */
+export function readyFor(log: ShardLog, record: InboxRecord): ShardLog {
+  if (!isEntered(log, String(numberIn(log, record)))) return log;
+  const restart = {
+    afterMs: Math.max(log.arrivalMs, record.arrivalMs - ARRIVAL_DISORDER_MS),
+    shift: String(BigInt(log.lastSequence ?? 0) + 1n),
+  };
+  return { ...log, restarts: [...(log.restarts ?? []), restart] };
+}
+
+export function shiftAt(log: ShardLog, arrivalMs: number): bigint {
+  return BigInt(log.restarts?.findLast(({ afterMs }) => afterMs < arrivalMs)?.shift ?? 0);
+}
+
+function numberIn(log: ShardLog, { sequence, arrivalMs }: InboxRecord): bigint {
+  return BigInt(sequence) + shiftAt(log, arrivalMs);
 }
 
 export async function readLogs({ items }: Context): Promise<Map<string, ShardLog>> {
@@ -85,16 +121,17 @@ export async function trimLog(context: Context, shardId: string, log: ShardLog, 
 export async function enteredAmong(
   context: Context,
   shardId: string,
-  sequences: readonly string[],
+  records: readonly InboxRecord[],
 ): Promise<boolean[]> {
   // The log comes first: entries move from it into the receipts, and never back.
   const { log } = await readLog(context, shardId);
-  const from = sequences[0].padStart(SEQUENCE_DIGITS, '0');
+  const sequences = records.map((record) => numberIn(log, record));
+  const from = String(sequences[0]).padStart(SEQUENCE_DIGITS, '0');
   const receipts = await queryAll<string[][]>(context.items, PARTITIONS.entered(shardId), { from, limit: 1000 });
   const ranges = [
     ...log.entries.map((entry) => [entry.firstSequence, entry.lastSequence]),
     ...receipts.flatMap(({ value }) => value),
   ];
   const bounds = ranges.map((range) => range.map(BigInt));
-  return sequences.map(BigInt).map((sequence) => bounds.some(([first, last]) => first <= sequence && sequence <= last));
+  return sequences.map((sequence) => bounds.some(([first, last]) => first <= sequence && sequence <= last));
 }
