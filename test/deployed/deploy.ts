@@ -59,7 +59,6 @@ export default async function deploy({ provide }) {
     );
     provide('deployment', {
       aws,
-      cdk,
       env,
       postgresUrl: postgres.url,
       outputs: await outputsOf(aws, 'Millrace', outputsFile),

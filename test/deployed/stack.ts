@@ -13,13 +13,12 @@ import { collect, listKeys } from '../../lib/platform/operations.js';
 import { tempFolder } from '../support/files.js';
 import { cliIn } from '../support/processes.js';
 
-export const { aws, cdk, env, outputs, postgresUrl } = inject('deployment');
+export const { aws, env, outputs, postgresUrl } = inject('deployment');
 export const kinesis = new Kinesis({ ...aws, requestHandler: new NodeHttpHandler() });
 export const secrets = new SecretsManager(aws);
-export const objects = new S3Objects(
-  outputs.BucketName,
-  new S3({ ...aws, forcePathStyle: true, responseChecksumValidation: 'WHEN_REQUIRED' }),
-);
+export const objectsOf = (bucket) =>
+  new S3Objects(bucket, new S3({ ...aws, forcePathStyle: true, responseChecksumValidation: 'WHEN_REQUIRED' }));
+export const objects = objectsOf(outputs.BucketName);
 
 /** The output names a host that only public DNS resolves. */
 export function localUrlOf(apiUrl) {
@@ -63,13 +62,15 @@ export async function putOnShard(index, records) {
   await kinesis.putRecord({ StreamName: outputs.StreamName, PartitionKey: 'test', ExplicitHashKey, Data });
 }
 
+export const download = (...prefixes) => downloadFrom(objects, ...prefixes);
+
 /** Copies what lies under some prefixes into a folder, for DuckDB. */
-export async function download(...prefixes) {
+export async function downloadFrom(bucket, ...prefixes) {
   const folder = tempFolder();
-  const keys = (await Promise.all(prefixes.map((prefix) => collect(listKeys(objects, prefix))))).flat();
+  const keys = (await Promise.all(prefixes.map((prefix) => collect(listKeys(bucket, prefix))))).flat();
   const copy = async (key) => {
     mkdirSync(dirname(join(folder, key)), { recursive: true });
-    writeFileSync(join(folder, key), (await objects.get(key)).bytes);
+    writeFileSync(join(folder, key), (await bucket.get(key)).bytes);
   };
   await pMap(keys, copy, { concurrency: 8 });
   return folder;
