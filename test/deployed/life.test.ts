@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { MillraceClient } from '../../lib/client/index.js';
 import { collect, listKeys } from '../../lib/platform/operations.js';
-import { storedRollups } from '../support/duckdb.js';
+import { sql } from '../support/duckdb.js';
 import { at } from '../support/examples.js';
 import { filesUnder, ROOT, tempFolder } from '../support/files.js';
 import { eventually, mustRun } from '../support/processes.js';
@@ -57,18 +57,21 @@ async function expectStored(expected) {
   for (const [dataset, values] of Object.entries(expected)) {
     const client = dataset === 'slow' ? stack.slow : stack.quick;
     expect((await collect(client.samples('s'))).map(({ value }) => value)).toEqual(values);
-    const rows = (await storedRollups(files, '1d', dataset)).filter(({ session }) => session === 's');
+    const rows = await sql(`SELECT sum FROM '${files}/agg/agg_1d/dataset=${dataset}/**/*.parquet' WHERE session = 's'`);
     expect(rows.map(({ sum }) => sum)).toEqual([values.reduce((a, b) => a + b)]);
     expect(await client.status()).toMatchObject({ late: 0, setAside: {}, advice: [] });
   }
 }
 
-/** A stage whose rule is off is never woken. */
-async function switchStage(stage, action) {
+/** Takes the queue from a stage's rule, so that nothing wakes it. Returns what puts it back. */
+async function stopStage(stage) {
   const [bus, { EventBusName }] = [new EventBridge(aws), stack];
   const { Rules } = await bus.listRules({ EventBusName });
   const { Name } = Rules.find(({ EventPattern }) => JSON.parse(EventPattern).detail.wakes.includes(stage));
-  await bus[action]({ EventBusName, Name });
+  const rule = { EventBusName, Rule: Name };
+  const { Targets } = await bus.listTargetsByRule(rule);
+  await bus.removeTargets({ ...rule, Ids: Targets.map(({ Id }) => Id) });
+  return () => bus.putTargets({ ...rule, Targets });
 }
 
 test('a stack that the release left with work owed in every stage is updated, opens whole, and goes on', async ({
@@ -81,10 +84,10 @@ test('a stack that the release left with work owed in every stage is updated, op
   await send(0.5, { session: 'done' });
   await send(1);
   await stack.quick.close('done');
-  await switchStage('1d', 'disableRule');
+  const startRollups = await stopStage('1d');
   await send(2);
   await untilOwed(stack.quick, '1d');
-  await switchStage('archive', 'disableRule');
+  const startArchive = await stopStage('archive');
   await send(4);
   await send(8, { dataset: 'slow' });
   await Promise.all([untilOwed(stack.quick, 'archive'), untilOwed(stack.slow, 'flush')]);
@@ -92,7 +95,7 @@ test('a stack that the release left with work owed in every stage is updated, op
 
   stack = await deploy(ROOT, 'Life', CONFIG);
   expect(stack).toMatchObject({ BucketName: before.BucketName, StreamName: before.StreamName, ApiUrl: before.ApiUrl });
-  for (const stage of ['archive', '1d']) await switchStage(stage, 'enableRule');
+  await Promise.all([startArchive(), startRollups()]);
   await send(16);
   await expectStored({ default: [1, 2, 4, 16], slow: [8] });
   expect(await stack.quick.session('done')).toMatchObject({ state: 'closed' });

@@ -122,6 +122,12 @@ test('shards are listed over pages, throttling is told apart, and an empty read 
   expect([await drained({ Records: [{}] }), await drained({ Records: [] })]).toEqual([false, true]);
 });
 
+test("a closed shard is searched from its start if the number is an earlier stream's", async () => {
+  const reader = scripted('InvalidArgumentException', { ShardIterator: 'i' }, { Records: [{}] });
+  expect(await new KinesisInbox('s', undefined, reader).isDrained('s.a', '7')).toBe(false);
+  expect(reader.inputs[1].ShardIteratorType).toBe('TRIM_HORIZON');
+});
+
 test("the search for a closed shard's end goes on where it stopped", async () => {
   const empty = (count) => Array.from({ length: count }, (_, read) => ({ Records: [], NextShardIterator: `i${read}` }));
   const reader = scripted({ ShardIterator: 'i' }, ...empty(53), 'ProvisionedThroughputExceededException', {

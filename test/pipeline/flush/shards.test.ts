@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { upTo } from '../../../lib/model/collections.js';
+import { collect } from '../../../lib/platform/operations.js';
 import { pipeline } from '../../support/pipeline.js';
 
 const RESHARDS = {
@@ -34,5 +35,52 @@ describe.each([true, false])('with parents read first: %s', (readsParentsFirst) 
 
     expect((await samples('s')).map(({ value }) => value)).toEqual(upTo(70));
     expect([await rejects(), world.surprises]).toEqual([[], []]);
+  });
+});
+
+describe('a new stream', () => {
+  const put = (world, v) =>
+    world.inbox.put({ data: Buffer.from(JSON.stringify({ time: world.clock.nowMs, v })), partitionKey: 'k' });
+
+  test.each(['sim', 'other'])(
+    "named %s, with the old numbers, loses neither its records nor the old log's",
+    async (name) => {
+      const { world, client, samples } = pipeline({ duplicates: 'keep' });
+      const { inbox } = world;
+      const { sequence } = inbox;
+      for (const values of [[1, 2], [3, 4], [5]]) {
+        for (const v of values) await put(world, v).then(() => world.pass(5000));
+        // Lambda delivers it all again.
+        inbox.all[0].checkpoint = 0;
+        await world.clock.until(world.poll(inbox.all[0]));
+        inbox.replace(1, name, sequence);
+      }
+      await client.flush({ all: true });
+      expect((await samples()).map(({ value }) => value)).toEqual([1, 2, 3, 4, 5]);
+      expect(world.surprises).toEqual([]);
+    },
+  );
+
+  test('has its failed batch replayed, though the old stream had entered the same number', async () => {
+    const { world, client, samples } = pipeline({ duplicates: 'keep' });
+    const { inbox } = world;
+    const start = inbox.sequence;
+    for (const v of [1, 2]) await put(world, v).then(() => world.pass(100_000));
+    inbox.replace(1, 'sim', start);
+    await put(world, 3).then(() => world.pass(5000));
+    const kinesis = {
+      sequenceNumber: String(start + 14n),
+      approximateArrivalTimestamp: world.clock.nowMs / 1000,
+      data: btoa(JSON.stringify({ time: world.clock.nowMs, v: 4 })),
+    };
+    inbox.sequence += 7n;
+    const Records = [{ eventID: 'shardId-000000000000:1', eventSourceARN: 'arn/sim', kinesis }];
+    await world.objects.put(
+      'aws/lambda/failure',
+      Buffer.from(JSON.stringify({ payload: JSON.stringify({ Records }) })),
+    );
+    await collect(client.replay());
+    await client.flush({ all: true });
+    expect((await samples()).map(({ value }) => value)).toEqual([1, 2, 3, 4]);
   });
 });
