@@ -221,6 +221,7 @@ describe('with a thousand channels in one part', async () => {
     const [{ sort, value }] = (await rig.world.items.query('parts/default/0')).items;
     // The same part, indexed fifty times, stands for fifty times the data.
     for (const copy of upTo(50)) await rig.world.items.put('parts/default/0', `${sort}${copy}`, value);
+    rig.world.context.cache.clear();
     let response;
     const calls = await rig.callsDuring(async () => {
       response = await rig.request(`${SESSION}/data/periodic/-`);

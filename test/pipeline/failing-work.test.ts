@@ -47,8 +47,11 @@ describe.each(['throws', 'dies'])('work that %s', (harm) => {
   test('on a block has it kept unread', async () => {
     const rig = watched();
     let first;
-    rig.world.isPoisoned = (stage, key) =>
-      stage === 'flush' && key.startsWith('blocks/') && key === (first ??= key) && harm;
+    rig.world.isPoisoned = (stage, key) => {
+      if (stage !== 'flush' || !key.startsWith('blocks/')) return false;
+      first ??= key;
+      return key === first && harm;
+    };
     for (const record of [onDay(0, 1), onDay(1, 2)]) await rig.send([record]).then(() => rig.world.pass(3000));
     await waitOut(rig, harm);
     expect(await rig.rejects()).toMatchObject([

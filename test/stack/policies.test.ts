@@ -157,7 +157,11 @@ beforeAll(async () => {
   ]) {
     let bad;
     await post('default', 'm v=1 1768500000');
-    world.isPoisoned = (own, key) => own === stage && key.startsWith(prefix) && key === (bad ??= key) && 'throws';
+    world.isPoisoned = (own, key) => {
+      if (own !== stage || !key.startsWith(prefix)) return false;
+      bad ??= key;
+      return key === bad && 'throws';
+    };
     await world.pass(120_000);
   }
   world.isPoisoned = undefined;

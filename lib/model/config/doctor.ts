@@ -32,7 +32,6 @@ export function doctorDataset(config: Config): Dataset {
     levels,
     retentionMs: Object.fromEntries(['windows', 'raw', 'samples', ...levels].map((kind) => [kind, DAY_MS])),
     samples: stages.includes('samples'),
-    lineProtocol: { datasetTag: true },
     tables: [],
   };
   datasets.set(config, dataset);

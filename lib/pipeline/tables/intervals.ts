@@ -17,7 +17,7 @@ import { recordAnnouncements } from './announcements.js';
 import { computeRows, keyColumns, scanOfTable } from './compute.js';
 import { usableDuring, warnOfOtherTypes } from './inputs.js';
 import { computeLongRows } from './long-rows.js';
-import { type Revision, reviseFile, type TableJob } from './revise.js';
+import { oweToSink, type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
 
@@ -37,6 +37,8 @@ export async function updateIntervalTable(job: TableJob, day: Span, owed: Span):
         revise(job, await announcements.over(span), stored, span, owed),
       );
   }
+  // An attempt that died after writing the file has left no row to show that one was withdrawn.
+  await oweToSink(job, withdrawn);
 }
 
 /** Brings the rows that start within a span up to date, or as many of them as a file takes. */

@@ -59,16 +59,16 @@ export async function reviseFile(
   return reached;
 }
 
-async function announce(
-  { context, group, table }: TableJob,
-  changed: Span,
-  written: readonly Written[],
-): Promise<void> {
-  if (table.postgres) {
-    await updateLedger(context, group, (ledger, stamp) =>
-      withDebts(ledger, ['postgres'], [changed], { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
-    );
-  }
+export async function oweToSink({ context, group, table }: TableJob, spans: readonly Span[]): Promise<void> {
+  if (!table.postgres || spans.length === 0) return;
+  await updateLedger(context, group, (ledger, stamp) =>
+    withDebts(ledger, ['postgres'], spans, { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
+  );
+}
+
+async function announce(job: TableJob, changed: Span, written: readonly Written[]): Promise<void> {
+  const { context, group, table } = job;
+  await oweToSink(job, [changed]);
   const events = written
     .filter(({ span }) => overlaps(span, changed))
     .map(({ key, span }, index, all) => {

@@ -2,9 +2,12 @@
 
 import { afterEach, describe, expect, test } from 'vitest';
 import { upTo } from '../../../lib/model/collections.js';
+import { allGroups } from '../../../lib/model/config/lookup.js';
 import { LIMITS } from '../../../lib/model/limits.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../lib/model/time/duration.js';
 import { collect } from '../../../lib/platform/operations.js';
+import { readCutMeta } from '../../../lib/store/cuts/cuts.js';
+import { readHead } from '../../../lib/store/cuts/head.js';
 import { digestOf } from '../../../lib/store/keys.js';
 import { pipeline } from '../../support/pipeline.js';
 
@@ -76,12 +79,17 @@ test('sessions that end make room for the next, within one cut too', async () =>
 });
 
 test('sessions that are never closed leave the state, stay open, and can go on or be closed', async () => {
-  const rig = hourly();
+  const rig = hourly({ window: { idle: '1d' } });
   await rig.store(upTo(200).map((run) => container(0, NOW, { session: `run-${run}` })));
-  const crowded = lastCutBytes(rig);
+  const carried = async () => {
+    const [group] = allGroups(rig.world.context.config);
+    const { cut } = await readHead(rig.world.context, group);
+    return (await readCutMeta(rig.world.context, group, cut)).state.sessions.length;
+  };
+  expect(await carried()).toBe(200);
   await rig.world.skip(2 * DAY_MS);
   for (const _ of upTo(2)) await rig.client.flush();
-  expect(lastCutBytes(rig)).toBeLessThan(crowded / 10);
+  expect(await carried()).toBe(0);
   await rig.store([container(0, NOW + 5, { session: 'run-7' })]);
   await rig.client.close('run-8');
   expect((await rig.windows('run-7')).map(({ number }) => number)).toEqual([1, 2]);

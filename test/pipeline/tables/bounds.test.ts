@@ -290,4 +290,18 @@ describe('announcements', () => {
     await updateWith(rig, (act) => act());
     expect(await cells(rig)).toEqual([[5, 'x', null]]);
   });
+
+  test('that were withdrawn leave PostgreSQL, though the worker died just after writing the file', async () => {
+    const rig = withTable({ intervals: INTERVALS, postgres: true });
+    const copied = () => [...rig.world.database.tables.get('t').values()].map(({ timestamp }) => Date.parse(timestamp));
+    await rig.store([shot('x', -3 * DAY, 1 - 3 * DAY, 0)]);
+    await rig.world.pass(180_000);
+    expect(copied()).toEqual([T0 - 3 * DAY_MS]);
+    await storeWithoutTables(rig, [shot('x', 5, 6, 0)]);
+    const dying = updateWith(rig, (act, key) => (key.startsWith('tables/') ? act().then(die) : act()));
+    await expect(dying).rejects.toThrow('died');
+    await updateWith(rig, (act) => act());
+    await rig.world.pass(180_000);
+    expect(copied()).toEqual([T0 + 5000]);
+  });
 });
