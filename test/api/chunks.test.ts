@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
 import { sumOf, upTo } from '../../lib/model/collections.js';
 import { SIZES } from '../../lib/model/sizes.js';
+import { Cache } from '../../lib/platform/cache.js';
 import { pipeline } from '../support/pipeline.js';
 import { decodeChunks } from '../support/reference-chunks.js';
 
@@ -221,7 +222,7 @@ describe('with a thousand channels in one part', async () => {
     const [{ sort, value }] = (await rig.world.items.query('parts/default/0')).items;
     // The same part, indexed fifty times, stands for fifty times the data.
     for (const copy of upTo(50)) await rig.world.items.put('parts/default/0', `${sort}${copy}`, value);
-    rig.world.context.cache.clear();
+    rig.world.context.cache = new Cache();
     let response;
     const calls = await rig.callsDuring(async () => {
       response = await rig.request(`${SESSION}/data/periodic/-`);
