@@ -6,6 +6,7 @@ import { Cache } from '../../lib/platform/cache.js';
 import { MemoryItems } from '../../lib/platform/memory-items.js';
 import { readLogs } from '../../lib/store/logs/shard-log.js';
 import { mismatchOf } from '../../lib/store/pairing/check.js';
+import { comparePairings } from '../../lib/store/pairing/pairing.js';
 import { MemoryObjects } from './services.js';
 
 export function backupOf({ objects, items }) {
@@ -45,15 +46,15 @@ export async function checkBackups(world, backups) {
   const cutsIn = ({ bucket }) => bucket.map(([key]) => key).filter((key) => key.startsWith('windows/'));
   const readTo = async (backup) =>
     String([...(await readLogs(opened(backup, backup))).values()].map((log) => log.lastSequence));
-  const assertRefused = async (early, late, what) => {
-    assert.ok(await mismatchOf(opened(late, early)), `an older table passed ${what}`);
-    assert.ok(await mismatchOf(opened(early, late)), `an older bucket passed ${what}`);
+  const assertRefused = async (early, late, check, what) => {
+    assert.ok(await check(opened(late, early)), `an older table passed ${what}`);
+    assert.ok(await check(opened(early, late)), `an older bucket passed ${what}`);
   };
   for (const backup of backups) {
     assert.equal(await mismatchOf(opened(backup, backup)), undefined);
     if ((await readTo(backup)) === (await readTo(final))) continue;
-    await assertRefused(backup, final, 'with its pairing');
+    await assertRefused(backup, final, comparePairings, 'by its pairing');
     if (cutsIn(final).some((key) => !cutsIn(backup).includes(key)))
-      await assertRefused(withoutPairing(backup), withoutPairing(final), 'by its contents');
+      await assertRefused(withoutPairing(backup), withoutPairing(final), mismatchOf, 'by its contents');
   }
 }

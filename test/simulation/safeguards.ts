@@ -63,12 +63,6 @@ export const SAFEGUARDS = [
   ],
   ['a full shard log still skips what it has', 'pipeline/flush/stage', 'records.length > 0 && isFull(', 'isFull('],
   [
-    'a command waits for every closed shard',
-    'pipeline/cut/plan',
-    'coversClosedShards:\n',
-    'coversClosedShards: true ||\n',
-  ],
-  [
     'a record newer than its log is from a new stream',
     'store/logs/shard-log',
     'record.arrivalMs <= log.arrivalMs && ',

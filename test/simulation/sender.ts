@@ -3,6 +3,7 @@ import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { outcomeOf, sendCommand } from '../../lib/store/inbox/commands.js';
+import { groupsOfCommand } from '../../lib/store/inbox/markers.js';
 import { MENDED, RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 
 /** More than arrival times jitter, so that the order of sending is the order of arrival. */
@@ -66,7 +67,9 @@ export class Sender {
       await this.retrying(async (context) => {
         ticket = await sendCommand(context, this.dataset, 'close', [session]);
       });
-      await this.waitFor(async () => (await outcomeOf(world.context, ticket)) === 'done');
+      // As configured now: the ledger would owe for ever the levels that have been removed since.
+      const groups = () => groupsOfCommand(world.context.config.datasets[0], { sessions: [session] });
+      await this.waitFor(async () => (await outcomeOf(world.context, { ...ticket, groups: groups() })) === 'done');
     } else {
       await this.put(
         this.history

@@ -47,6 +47,7 @@ export class MemoryInbox {
   discardsFailures = true;
   all = [];
   name = 'sim';
+  earlier = new Set();
   // As long as Kinesis's, and so too long for a double.
   sequence = 49_590_338_271_490_256_608_559_692_538_361_571_095_921_575_989_136_588_898n;
 
@@ -57,6 +58,7 @@ export class MemoryInbox {
 
   /** Deletes the stream and makes a new one. */
   replace(shardCount, name, sequence) {
+    for (const record of this.all.flatMap(({ records }) => records)) this.earlier.add(record.sequence);
     Object.assign(this, { all: [], name, sequence });
     for (let index = 0; index < shardCount; index++)
       this.addShard(Math.floor((index * KEY_SPACE) / shardCount), Math.floor(((index + 1) * KEY_SPACE) / shardCount));
@@ -86,8 +88,10 @@ export class MemoryInbox {
   }
 
   async isDrained(id, lastSequence) {
-    const { records, isOpen } = this.all.find((shard) => shard.id === id);
-    return !isOpen && (records.length === 0 || records.at(-1).sequence === lastSequence);
+    const { records, isOpen, checkpoint } = this.all.find((shard) => shard.id === id);
+    // Until the shard has been read, a number that an earlier stream gave out can only be that stream's.
+    const isOwn = checkpoint > 0 || !this.earlier.has(lastSequence);
+    return !isOpen && (records.length === 0 || (isOwn && records.at(-1).sequence === lastSequence));
   }
 
   split(shard) {

@@ -182,8 +182,8 @@ export class World {
     const isQuiet = (shard) =>
       isReadToEnd(shard) && !shard.isPolled && !(shard.records.at(-1)?.arrivalMs > clock.nowMs - 500);
     if (this.running > 0 || !inbox.all.every(isQuiet)) return;
-    // Never in step with the old numbers, which rise by 7: two streams do not give out the very same one.
-    const sequence = inbox.sequence + 1n + 7n * BigInt(own.pick([-1000, -1000, -2, 1000]));
+    // Far lower, a little lower, or higher, and out of step with the old numbers, which rise by 7. Or the very same.
+    const sequence = inbox.sequence + BigInt(own.pick([-6999, -13, 7001, -7, -7]));
     inbox.replace(own.int(1, 3), own.chance(0.7) ? inbox.name : `${inbox.name}x`, sequence);
     if (own.chance(0.5)) this.addShardsUnderBacklog(inbox.open[0]);
   }

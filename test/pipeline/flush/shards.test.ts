@@ -38,6 +38,17 @@ describe.each([true, false])('with parents read first: %s', (readsParentsFirst) 
   });
 });
 
+test("a close in a child shard waits for the parent's last record, though that has the later arrival time", async () => {
+  const { world, client, send, samples } = pipeline();
+  const [parent] = world.inbox.open;
+  parent.heldUntilMs = world.clock.nowMs + 5000;
+  await send([{ session: 's', time: world.clock.nowMs, v: 1 }]);
+  parent.records[0].arrivalMs += 7000;
+  world.inbox.split(parent);
+  await client.close('s');
+  expect(await samples('s')).toMatchObject([{ value: 1 }]);
+});
+
 describe('a new stream', () => {
   const put = (world, v) =>
     world.inbox.put({ data: Buffer.from(JSON.stringify({ time: world.clock.nowMs, v })), partitionKey: 'k' });
