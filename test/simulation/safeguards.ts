@@ -69,12 +69,6 @@ export const SAFEGUARDS = [
     '',
   ],
   ["a new stream's numbers are shifted past the log's", 'pipeline/flush/stage', 'readyFor(log, records[0])', 'log'],
-  [
-    "a new stream's shard is not drained because its namesake was",
-    'store/logs/frontier',
-    'log.drainedAt === shard.end',
-    'log.drainedAt',
-  ],
   ['a new stream is asked by its own numbers', 'store/logs/frontier', ' - shiftAt(log, log.arrivalMs)', ''],
   [
     'a pairing is renewed when the store changes',

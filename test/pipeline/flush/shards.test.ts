@@ -72,6 +72,21 @@ describe('a new stream', () => {
     },
   );
 
+  test('has its closed shard waited for, though the old one of that name was drained', async () => {
+    const { world, client, samples } = pipeline();
+    const { inbox } = world;
+    await put(world, 1);
+    inbox.split(inbox.open[0]);
+    await client.flush({ all: true });
+    await world.pass(5000);
+    inbox.replace(1, 'sim', 1000n);
+    inbox.open[0].heldUntilMs = world.clock.nowMs + 10_000;
+    await put(world, 2);
+    inbox.split(inbox.open[0]);
+    await client.flush({ all: true });
+    expect((await samples()).map(({ value }) => value)).toEqual([1, 2]);
+  });
+
   test('has its failed batch replayed, though the old stream had entered the same number', async () => {
     const { world, client, samples } = pipeline({ duplicates: 'keep' });
     const { inbox } = world;
