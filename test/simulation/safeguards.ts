@@ -63,24 +63,12 @@ export const SAFEGUARDS = [
   ],
   ['a full shard log still skips what it has', 'pipeline/flush/stage', 'records.length > 0 && isFull(', 'isFull('],
   [
-    'a command waits for every closed shard',
-    'pipeline/cut/plan',
-    'coversClosedShards:\n',
-    'coversClosedShards: true ||\n',
-  ],
-  [
     'a record newer than its log is from a new stream',
     'store/logs/shard-log',
     'record.arrivalMs <= log.arrivalMs && ',
     '',
   ],
   ["a new stream's numbers are shifted past the log's", 'pipeline/flush/stage', 'readyFor(log, records[0])', 'log'],
-  [
-    "a new stream's shard is not drained because its namesake was",
-    'store/logs/frontier',
-    'log.drainedAt === shard.end',
-    'log.drainedAt',
-  ],
   ['a new stream is asked by its own numbers', 'store/logs/frontier', ' - shiftAt(log, log.arrivalMs)', ''],
   [
     'a pairing is renewed when the store changes',

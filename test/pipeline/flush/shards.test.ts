@@ -38,6 +38,17 @@ describe.each([true, false])('with parents read first: %s', (readsParentsFirst) 
   });
 });
 
+test("a close in a child shard waits for the parent's last record, though that has the later arrival time", async () => {
+  const { world, client, send, samples } = pipeline();
+  const [parent] = world.inbox.open;
+  parent.heldUntilMs = world.clock.nowMs + 5000;
+  await send([{ session: 's', time: world.clock.nowMs, v: 1 }]);
+  parent.records[0].arrivalMs += 7000;
+  world.inbox.split(parent);
+  await client.close('s');
+  expect(await samples('s')).toMatchObject([{ value: 1 }]);
+});
+
 describe('a new stream', () => {
   const put = (world, v) =>
     world.inbox.put({ data: Buffer.from(JSON.stringify({ time: world.clock.nowMs, v })), partitionKey: 'k' });
@@ -60,6 +71,21 @@ describe('a new stream', () => {
       expect(world.surprises).toEqual([]);
     },
   );
+
+  test('has its closed shard waited for, though the old one of that name was drained', async () => {
+    const { world, client, samples } = pipeline();
+    const { inbox } = world;
+    await put(world, 1);
+    inbox.split(inbox.open[0]);
+    await client.flush({ all: true });
+    await world.pass(5000);
+    inbox.replace(1, 'sim', 1000n);
+    inbox.open[0].heldUntilMs = world.clock.nowMs + 10_000;
+    await put(world, 2);
+    inbox.split(inbox.open[0]);
+    await client.flush({ all: true });
+    expect((await samples()).map(({ value }) => value)).toEqual([1, 2]);
+  });
 
   test('has its failed batch replayed, though the old stream had entered the same number', async () => {
     const { world, client, samples } = pipeline({ duplicates: 'keep' });
