@@ -73,7 +73,7 @@ describe('on the simulated stack', () => {
     expect(folders()).toEqual(expect.arrayContaining(['agg', 'raw', 'samples']));
     await world.skip(2 * DAY_MS);
     await world.pass(180_000);
-    expect([folders(), world.objects.keys('windows/').length]).toEqual([['schemas', 'windows'], 1]);
+    expect([folders(), world.objects.keys('windows/').length]).toEqual([['pairing', 'schemas', 'windows'], 1]);
     const events = world.events.length;
     await world.skip(DAY_MS);
     expect([world.events.length, world.surprises]).toEqual([events, []]);
@@ -83,6 +83,9 @@ describe('on the simulated stack', () => {
     const world = new World();
     const calls = [];
     world.onCall = ({ args }) => calls.push(JSON.stringify(args.slice(0, 2)).slice(0, 200));
+    await world.client().flush();
+    // A process's first write checks every group against the bucket, once.
+    calls.length = 0;
     await world.client().flush();
     await world.pass(180_000);
     expect([calls.length > 20, calls.filter((call) => call.includes('doctor'))]).toEqual([true, []]);
