@@ -57,6 +57,8 @@ async function age(world) {
 async function outgrowTables(world, history, scenario) {
   await world.clock.sleep(QUIET_MS);
   world.context.sizes = { ...world.context.sizes, tableFile: 24 };
+  // So that a split is often cut short.
+  world.faults = { ...world.faults, conflict: 0.2 };
   await new Sender(world, history, 'latecomer', scenario).sendSome(1);
   await world.clock.sleep(QUIET_MS);
 }
