@@ -9,6 +9,14 @@ import { rollUp } from './rollups/stage.js';
 import { publishSamples } from './samples/stage.js';
 import { updateTables } from './tables/stage.js';
 
+let postgresStage: Promise<typeof import('./postgres/stage.js')> | undefined;
+
+/** Loaded only when needed, to keep the command line quick to start. */
+export function loadPostgresStage(): Promise<typeof import('./postgres/stage.js')> {
+  postgresStage ??= import('./postgres/stage.js');
+  return postgresStage;
+}
+
 export async function runStage(
   context: Context,
   stage: QueuedStage,
@@ -19,7 +27,6 @@ export async function runStage(
   if (stage === 'archive') return archive(context, group);
   if (stage === 'tables') return updateTables(context, group);
   if (stage === 'samples') return publishSamples(context, group);
-  // Loaded only when needed, to keep the command line quick to start.
-  if (stage === 'postgres') return (await import('./postgres/stage.js')).sinkToPostgres(context, group, postgres);
+  if (stage === 'postgres') return (await loadPostgresStage()).sinkToPostgres(context, group, postgres);
   return rollUp(context, group, stage);
 }

@@ -1,6 +1,10 @@
 // PostgreSQL in memory, behind the real client's interface: the sink's few statements, transactions and its lock.
 import pg from 'pg';
+import { loadPostgresStage } from '../../lib/pipeline/stages.js';
 import { InjectedFault } from './invocation.js';
+
+// Loading takes real time, in which the virtual clock would run on.
+await loadPostgresStage();
 
 const invocations = new Map();
 const REAL = { connect: pg.Client.prototype.connect, query: pg.Client.prototype.query, end: pg.Client.prototype.end };

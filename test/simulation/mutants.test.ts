@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { CATCHERS, hunt } from './mutants.js';
 import { SAFEGUARDS } from './safeguards.js';
-import { trial } from './trial.js';
+import { SOUND_CALLS, trial } from './trial.js';
 
 test.each(SAFEGUARDS)('without "%s", its trial fails', async (...mutant) => {
   const number = CATCHERS[mutant[0]];
-  await trial(number);
+  await trial(number, SOUND_CALLS);
   // A change in the order of calls gives each seed another history.
-  expect(await hunt(mutant, number), 'npm run simulate -- --mutants finds a new seed').toMatchObject({ number });
+  expect(await hunt(mutant, [number]), 'npm run simulate -- --mutants finds a new seed').toMatchObject({ number });
 });

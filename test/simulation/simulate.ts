@@ -175,7 +175,7 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const spinning = new Promise((_, reject) => {
     world.onCall = (call) => {
       scenario.onCall?.(call, world.clock.nowMs);
-      if (world.callCount > MOST_CALLS) reject(new Error('it never stopped making calls'));
+      if (world.callCount > (scenario.mostCalls ?? MOST_CALLS)) reject(new Error('it never stopped making calls'));
     };
   });
   try {

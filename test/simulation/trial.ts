@@ -3,7 +3,10 @@ import assert from 'node:assert/strict';
 import { simulate } from './simulate.js';
 import { steadyCalls } from './steady-cost.js';
 
-export async function trial(number) {
+/** Only seeds that are this short make trials, so a mutant that goes round in circles can be stopped early. */
+export const SOUND_CALLS = 3000;
+
+export async function trial(number, mostCalls = 4 * SOUND_CALLS) {
   if (number === 0) assert.deepEqual(await steadyCalls(5, 1), await steadyCalls(1, 1));
-  else await simulate(number);
+  else await simulate(number, (scenario) => ({ ...scenario, mostCalls }));
 }
