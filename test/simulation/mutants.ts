@@ -47,7 +47,7 @@ export async function hunt([safeguard, file, code, replacement], numbers) {
     plugins: [{ name: 'mutate', setup: mutate }],
   });
   try {
-    const { stdout } = await promisify(execFile)(process.execPath, [outfile]);
+    const { stdout } = await promisify(execFile)(process.execPath, [outfile], { timeout: 150_000 });
     return stdout ? JSON.parse(stdout) : undefined;
   } finally {
     rmSync(outfile);
@@ -93,7 +93,7 @@ export async function findCatchers(words) {
   const chosen = SAFEGUARDS.filter(([safeguard]) => words.every((word) => safeguard.includes(word)));
   const recorded = await soundAmong(new Set(chosen.flatMap(([safeguard]) => CATCHERS[safeguard] ?? [])));
   let missed = await missedAmong(chosen, (safeguard) => recorded.filter((number) => number === CATCHERS[safeguard]));
-  for (let first = 0; first < MOST_SEEDS && missed.length > 0; first += SEEDS_PER_ROUND) {
+  for (let first = -1; first < MOST_SEEDS && missed.length > 0; first += SEEDS_PER_ROUND) {
     const sound = await soundAmong(upTo(SEEDS_PER_ROUND).map((index) => first + index));
     missed = await missedAmong(missed, () => sound);
   }

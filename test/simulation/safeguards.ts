@@ -101,7 +101,12 @@ export const SAFEGUARDS = [
   ['a part records the last cut that it holds', 'pipeline/archive/append', 'cut > (last?.throughCut ?? 0)', 'cut > 0'],
   ['rollups replace, and never add', 'store/rollups/decode', '!isInAny(destination.gaps, starts[row])', 'true'],
   ['a part is put with If-Match', 'store/raw/last-part', '{ ifMatch: open?.etag ?? null }', '{}'],
-  ['a rollup is put with If-Match', 'store/rollups/revise', 'ifMatch: stored?.parquet.etag ?? null', ''],
+  [
+    'a rollup is put with If-Match',
+    'store/rollups/revise',
+    'ifMatch: stored?.parquet.etag ?? null',
+    'ifMatch: undefined',
+  ],
   ['a table is put with If-Match', 'store/tables/write', '{ ifMatch: etag }', '{}'],
   [
     "a table's split is finished before its file is written again",
