@@ -20,6 +20,8 @@ import { computeLongRows } from './long-rows.js';
 import { oweToSink, type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
+/** Intervals that start within a long one are read along with it. */
+const MOST_AT_ONCE = 256;
 
 /**
  * Announcements are recorded before telemetry is read, and telemetry is archived before announcements are looked up.
@@ -82,15 +84,22 @@ async function computeIntervals(
   const inputs = new IntervalInputs(job, inOrder);
   const mostRows = rowsPerFile(job.files);
   const rows: Rows[] = [];
-  for (const [index, interval] of inOrder.entries()) {
+  for (let index = 0; index < inOrder.length; ) {
+    const interval = inOrder[index];
     const startMs = msOf(interval.start);
     if (rows.length >= mostRows && startMs > msOf(inOrder[index - 1].start))
       return { rows, done: inOrder.slice(0, index), reached: startMs };
-    const runs = startMs < job.frozenBefore ? [] : await inputs.around(interval);
-    const computed = runs
-      ? rowsOfInterval(job, interval, runs)
-      : await computeLongRows(job, interval.start, interval.end);
-    for (const row of withIntervalKey(job.table, interval, computed)) rows.push(row);
+    const slice = startMs < job.frozenBefore ? undefined : await inputs.startOf(interval);
+    const isLong = slice !== undefined && !covers(slice.span, spanOfInterval(interval));
+    const batch = isLong
+      ? inOrder.slice(index, index + MOST_AT_ONCE).filter(({ start }) => start <= interval.end)
+      : [interval];
+    const computed = isLong
+      ? await computeLongRows(job, batch, slice)
+      : [rowsOfInterval(job, interval, slice?.runs ?? [])];
+    for (const [at, own] of computed.entries())
+      for (const row of withIntervalKey(job.table, batch[at], own)) rows.push(row);
+    index += batch.length;
   }
   return { rows, done: inOrder };
 }
@@ -107,8 +116,8 @@ class IntervalInputs {
     this.spans = coalesce(intervals.map(spanOfInterval), MOST_READS);
   }
 
-  /** Nothing if the interval alone has too many. */
-  async around(interval: Interval): Promise<readonly Run[] | undefined> {
+  /** Covers the interval, unless that alone has too many. */
+  async startOf(interval: Interval): Promise<Slice> {
     const { context, reader, table } = this.job;
     const own = spanOfInterval(interval);
     if (!this.last || !covers(this.last.span, own)) {
@@ -116,7 +125,7 @@ class IntervalInputs {
       this.last = await reader.read({ from: own.from, to }, scanOfTable(table), context.sizes.slice);
       warnOfOtherTypes(this.job, this.last.runs);
     }
-    return covers(this.last.span, own) ? this.last.runs : undefined;
+    return this.last;
   }
 }
 

@@ -2,14 +2,17 @@
 // their statistics merged. Quartiles may take further passes.
 
 import { sumOf } from '../../model/collections.js';
-import type { Column, Rows } from '../../model/columns/rows.js';
+import type { Column, Rows, Run } from '../../model/columns/rows.js';
 import { sampleCount } from '../../model/columns/rows.js';
 import type { Operation, TableColumn } from '../../model/config/types.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
 import { MAX, MIN, mergeMoments } from '../../model/statistics/cells.js';
 import { msOf, spanOf } from '../../model/time/instants.js';
+import type { Span } from '../../model/time/span.js';
+import { hull, overlaps } from '../../model/time/span.js';
 import { ConflictError } from '../../platform/platform.js';
+import type { Slice } from '../../store/raw/raw-reader.js';
 import { columnsByInput, runsByKeys, samplesOf, scanOfTable, storedColumn, withKeys } from './compute.js';
 import { usableDuring, warnOfOtherTypes } from './inputs.js';
 import { cellsOf, QUARTILES, quartileOf, quartileRanks, statisticOf } from './operations.js';
@@ -81,55 +84,93 @@ class Series {
   }
 }
 
-interface LongRow {
-  readonly source: Source;
-  readonly series: readonly Series[];
+/** A window or an interval, from `start` to just before `end`. */
+export interface Period {
+  readonly start: bigint;
+  readonly end: bigint;
 }
 
-/** One row for each key that has samples from `start` to `end`. Past the limit on those, they have no values. */
-export async function computeLongRows(job: TableJob, start: bigint, end: bigint): Promise<Rows[]> {
-  const rows = new Map<string, LongRow>();
-  for (let passes = 1; ; passes++) {
-    if (!(await readPass(job, rows, start, end))) {
-      const { message } = overLimit('samplesPerInterval', 'A window or an interval');
-      job.warnOnce(`${message}, so its rows have no values`, { table: job.table.name, timeMs: msOf(start) });
-      return [...rows.values()].map(({ source }) => withKeys(job.table, source, BigInt64Array.of(start), []));
-    }
-    for (const series of unfinished(rows)) series.endPass();
-    if (unfinished(rows).length === 0) break;
-    if (passes === MOST_PASSES) throw new ConflictError('The samples of a row kept changing while they were read');
+/** A period's rows, one for each key that has samples in it, while they are read. */
+class LongRows {
+  private readonly rows = new Map<string, { source: Source; series: readonly Series[] }>();
+  private samples = 0;
+  private isOverLimit = false;
+  isDone = false;
+
+  constructor(
+    private readonly job: TableJob,
+    readonly period: Period,
+  ) {}
+
+  get unfinished(): Series[] {
+    return [...this.rows.values()].flatMap(({ series }) => series.filter(({ results }) => !results));
   }
-  return [...rows.values()].map(({ source, series }) => {
-    const columns = series.flatMap(({ columns: own, results }) =>
-      own.flatMap((column, index) => {
-        const value = results?.[index] ?? null;
-        return value === null ? [] : storedColumn(column, [0], [value], 1);
-      }),
-    );
-    return withKeys(job.table, source, BigInt64Array.of(start), columns);
-  });
-}
 
-function unfinished(rows: ReadonlyMap<string, LongRow>): Series[] {
-  return [...rows.values()].flatMap(({ series }) => series.filter(({ results }) => !results));
-}
-
-/** Returns whether the samples were within their limit. */
-async function readPass(job: TableJob, rows: Map<string, LongRow>, start: bigint, end: bigint): Promise<boolean> {
-  const { context, table, reader } = job;
-  const inputs = columnsByInput(table);
-  let samples = 0;
-  for await (const { runs } of reader.scan(spanOf(start, end - 1n), scanOfTable(table))) {
-    samples += sumOf(runs, sampleCount);
-    if (samples > LIMITS.samplesPerInterval) return false;
-    warnOfOtherTypes(job, runs);
-    for (const [id, alike] of runsByKeys(table, usableDuring(job, runs, start, end))) {
-      const row = rows.get(id) ?? { source: alike[0].source, series: inputs.map((columns) => new Series(columns)) };
-      rows.set(id, row);
+  add(runs: readonly Run[]): void {
+    const { table, warnOnce } = this.job;
+    const during = usableDuring(this.job, runs, this.period.start, this.period.end);
+    for (const [id, alike] of runsByKeys(table, during)) {
+      const row = this.rows.get(id) ?? {
+        source: alike[0].source,
+        series: columnsByInput(table).map((columns) => new Series(columns)),
+      };
+      this.rows.set(id, row);
       for (const series of row.series) if (!series.results) series.add(samplesOf(series.columns[0], alike).values);
     }
-    const open = unfinished(rows);
-    for (const series of open) series.thinTo((2 * context.sizes.slice) / open.length);
+    this.samples += sumOf(during, sampleCount);
+    if (this.samples <= LIMITS.samplesPerInterval) return;
+    const { message } = overLimit('samplesPerInterval', 'A window or an interval');
+    warnOnce(`${message}, so its rows have no values`, { table: table.name, timeMs: msOf(this.period.start) });
+    this.isOverLimit = this.isDone = true;
   }
-  return true;
+
+  endPass(): void {
+    if (this.isDone) return;
+    for (const series of this.unfinished) series.endPass();
+    this.samples = 0;
+    this.isDone = this.unfinished.length === 0;
+  }
+
+  finish(): Rows[] {
+    return [...this.rows.values()].map(({ source, series }) => {
+      const columns = (this.isOverLimit ? [] : series).flatMap(({ columns: own, results }) =>
+        own.flatMap((column, index) => {
+          const value = results?.[index] ?? null;
+          return value === null ? [] : storedColumn(column, [0], [value], 1);
+        }),
+      );
+      return withKeys(this.job.table, source, BigInt64Array.of(this.period.start), columns);
+    });
+  }
+}
+
+/** The rows of each of some overlapping periods, which share every pass. `head` is their start, as read already. */
+export async function computeLongRows(job: TableJob, periods: readonly Period[], head: Slice): Promise<Rows[][]> {
+  const all = periods.map((period) => new LongRows(job, period));
+  for (let [open, passes] = [all, 0]; open.length > 0; open = open.filter(({ isDone }) => !isDone)) {
+    if (passes === MOST_PASSES) throw new ConflictError('The samples of a row kept changing while they were read');
+    await readPass(job, open, passes++ === 0 ? head : undefined);
+    for (const rows of open) rows.endPass();
+  }
+  return all.map((rows) => rows.finish());
+}
+
+async function readPass(job: TableJob, all: readonly LongRows[], head: Slice | undefined): Promise<void> {
+  const { context, table, reader } = job;
+  const spanOfRows = ({ period }: LongRows): Span => spanOf(period.start, period.end - 1n);
+  let open = all;
+  const take = ({ span, runs }: Slice): void => {
+    warnOfOtherTypes(job, runs);
+    for (const rows of open) if (overlaps(spanOfRows(rows), span)) rows.add(runs);
+    const series = all.flatMap(({ unfinished }) => unfinished);
+    for (const each of series) each.thinTo((2 * context.sizes.slice) / series.length);
+    open = open.filter((rows) => !rows.isDone && spanOfRows(rows).to > span.to);
+  };
+  const whole = all.map(spanOfRows).reduce(hull);
+  if (head) take(head);
+  if (open.length === 0) return;
+  for await (const slice of reader.scan({ from: head?.span.to ?? whole.from, to: whole.to }, scanOfTable(table))) {
+    take(slice);
+    if (open.length === 0) return;
+  }
 }

@@ -58,7 +58,8 @@ async function computeSome(job: TableJob, span: Span): Promise<{ rows: Rows[]; t
   const to = read.span.to === span.to ? span.to : windowAt(job, read.span.to).from;
   if (to <= span.from) {
     const window = windowAt(job, span.from);
-    return { rows: await computeLongRows(job, nsOf(window.from), nsOf(window.to)), to: window.to };
+    const [rows] = await computeLongRows(job, [{ start: nsOf(window.from), end: nsOf(window.to) }], read);
+    return { rows, to: window.to };
   }
   const runs = runsWithin(read.runs, { from: span.from, to });
   const timely = runs.map((run) => usableRows(job, run, (time) => windowAt(job, msOf(time)).to));

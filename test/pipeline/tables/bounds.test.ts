@@ -211,6 +211,25 @@ describe('rows with more samples than a slice', () => {
     }
   });
 
+  test('of intervals that overlap are read once for all of them', async () => {
+    const reads = [];
+    for (const count of [1, 30]) {
+      const rig = withTable({ intervals: INTERVALS }, TINY);
+      await rig.store(upTo(1000).map((second) => reading(second, 1)));
+      await storeWithoutTables(
+        rig,
+        upTo(count).map((second) => shot(`s${second}`, second, 1000, 9000 + second)),
+      );
+      await rig.world.pass(60_000);
+      rig.world.stalled.clear();
+      const calls = await rig.callsDuring(() => rig.client.flush({ all: true }));
+      reads.push(calls.filter(({ stage, args }) => stage === 'tables' && String(args[0]).startsWith('raw/')).length);
+      expect(await cells(rig)).toEqual(upTo(count).map((second) => [second, `s${second}`, 1000 - second]));
+    }
+    expect(reads[0]).toBeGreaterThan(0);
+    expect(reads[1]).toBeLessThan(2 * reads[0]);
+  });
+
   test('past their limit have no values, and the log says so, while the others go on', async () => {
     lowerLimit('samplesPerInterval', 1000);
     const rig = withTable({ intervals: INTERVALS }, TINY);
