@@ -1,0 +1,59 @@
+// What the declarations of several commands share.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { messageOf } from '../../../model/errors.js';
+import { type Connected, withApi } from '../connect.js';
+import { FORMATS } from '../output.js';
+
+export const list = (text: string, earlier: string[] = []): string[] => [
+  ...earlier,
+  ...text.split(',').filter((item) => item !== ''),
+];
+export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+
+export function checked<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  };
+}
+
+function addTag(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+  return { ...earlier, [name]: [...(Object.hasOwn(earlier, name) ? earlier[name] : []), value] };
+}
+
+export function withFormat(command: Command): Command {
+  return command.addOption(new Option('--format <format>', 'how to print it').choices(FORMATS).default('table'));
+}
+
+export function withRange(command: Command): Command {
+  return command
+    .option('--start <time>', 'the start of the range')
+    .option('--end <time>', 'the end of the range, which is not in it')
+    .option('--within <pattern>', "in their place, a pattern such as '2018-01-** **:**:**'");
+}
+
+export function withFilters(command: Command): Command {
+  return command
+    .option('--stream <name>', 'only this stream (repeatable)', repeated)
+    .option('--field <name>', 'only this field (repeatable)', repeated)
+    .option('--tag <name=value>', 'only sources with this tag (repeatable)', addTag);
+}
+
+/** Runs a command against the API, with its options and its one argument, if it has one. */
+export function calling<Options>(
+  run: (connected: Connected, options: Options, argument: string) => Promise<void>,
+  waitsOnStages = false,
+): (this: Command) => Promise<void> {
+  return function () {
+    return withApi(
+      this.optsWithGlobals(),
+      (connected) => run(connected, this.opts() as Options, this.processedArgs[0]),
+      waitsOnStages,
+    );
+  };
+}
