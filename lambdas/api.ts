@@ -9,10 +9,12 @@ import { CachedSecret } from '../lib/platform/aws/secrets.js';
 import { checkConfig, context } from './runtime.js';
 
 function secretTokens(): Tokens {
-  const secrets = [new CachedSecret(setting('readTokenSecret')), new CachedSecret(setting('writeTokenSecret'))];
+  const secrets = (['readTokenSecret', 'writeTokenSecret', 'adminTokenSecret'] as const).map(
+    (name) => new CachedSecret(setting(name)),
+  );
   return async (maxAgeMs) => {
-    const [read, write] = await Promise.all(secrets.map((secret) => secret.get(maxAgeMs)));
-    return { read, write };
+    const [read, write, admin] = await Promise.all(secrets.map((secret) => secret.get(maxAgeMs)));
+    return { read, write, admin };
   };
 }
 

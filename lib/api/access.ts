@@ -1,6 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { InputError } from '../model/errors.js';
 import type { Role } from './route.js';
+import { TOKEN_ROLES } from './route.js';
 
 /** The present tokens, no older than `maxAgeMs`. */
 export type Tokens = (maxAgeMs: number) => Promise<Partial<Record<Role, string>>>;
@@ -14,8 +15,10 @@ export async function checkAccess(request: Request, needs: Role, tokens: Tokens)
   const given = tokenOf(request.headers.get('Authorization') ?? '');
   if (!given) throw new InputError('send a token, as Authorization: Bearer TOKEN', 'unauthorized');
   const role = roleOf(given, await tokens(USUAL_AGE_MS)) ?? roleOf(given, await tokens(FRESH_AGE_MS));
-  if (!role) throw new InputError('the token is neither the read nor the write token', 'unauthorized');
-  if (needs === 'write' && role === 'read') throw new InputError('this needs the write token', 'forbidden');
+  if (!role)
+    throw new InputError('the token is neither the read nor the write token, nor the admin token', 'unauthorized');
+  if (TOKEN_ROLES.indexOf(role) < TOKEN_ROLES.indexOf(needs))
+    throw new InputError(`this needs the ${needs} token`, 'forbidden');
 }
 
 /** InfluxDB 1's clients can only send a password. */
@@ -31,7 +34,5 @@ function tokenOf(header: string): string | undefined {
 /** Digests have one length, so the comparison takes the same time whatever is sent. */
 function roleOf(given: string, tokens: Partial<Record<Role, string>>): Role | undefined {
   const digest = (token: string): Buffer => createHash('sha256').update(token).digest();
-  return (['write', 'read'] as const).filter((role) =>
-    timingSafeEqual(digest(given), digest(tokens[role]?.trim() ?? '')),
-  )[0];
+  return TOKEN_ROLES.filter((role) => timingSafeEqual(digest(given), digest(tokens[role]?.trim() ?? ''))).at(-1);
 }

@@ -1,4 +1,5 @@
 // The HTTP API as a function from request to response. API Gateway, the local server and the CLI all call it.
+
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
@@ -15,10 +16,13 @@ import { ANSWER_WITHIN_MS, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
+import { DELETE_ROUTE } from './routes/deletes.js';
+import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
+import { rtaBrowsingRoutes } from './routes/rta-browsing.js';
 import { SESSION_ROUTES } from './routes/sessions.js';
 
 export interface ApiOptions {
@@ -32,7 +36,7 @@ export type Api = (request: Request, baseUrl?: string) => Promise<Response>;
 
 const HTML_TYPE = 'text/html; charset=utf-8';
 
-function routesOf({ viewerPage }: ApiOptions): Route[] {
+function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
   const routes: Route[] = [
     {
       method: 'GET',
@@ -63,9 +67,12 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    DETAILS_ROUTE,
+    DELETE_ROUTE,
     ...DATASET_ROUTES,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,
+    ...rtaBrowsingRoutes(tokens !== undefined),
     ...RTA_ROUTES,
   ];
   return routes;
@@ -90,9 +97,10 @@ export function createApi(context: Context, options: ApiOptions): Api {
       answer(context, options, route, c.req.raw, c.req.param(), c.env.baseUrl),
     );
   for (const route of routes) {
+    const methods = routes.flatMap(({ path, method }) => (path === route.path ? method : [])).join(' or ');
     app.all(patternOf(route), (c) =>
       failureReply(
-        new InputError(`this route takes ${route.method}, not ${c.req.method}`, 'method_not_allowed'),
+        new InputError(`this route takes ${methods}, not ${c.req.method}`, 'method_not_allowed'),
         context.log,
       ),
     );

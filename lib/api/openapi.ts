@@ -4,6 +4,7 @@ import { pathSchemasOf } from './path.js';
 import { JSON_TYPE } from './replies.js';
 import * as replySchemas from './reply-schemas.js';
 import type { Reply, Route } from './route.js';
+import { TOKEN_ROLES } from './route.js';
 
 /** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */
 const AS_SENT = { io: 'input', unrepresentable: 'any' } as const;
@@ -51,7 +52,7 @@ function operationOf({ path, needs, summary, query = {}, takesForm, body, replie
     : { '*/*': {} };
   return {
     summary,
-    description: needs && `Needs the ${needs === 'read' ? 'read or the write' : 'write'} token.`,
+    description: needs && `Needs the ${TOKEN_ROLES.slice(TOKEN_ROLES.indexOf(needs)).join(' or the ')} token.`,
     security: needs ? [{ token: [] }] : [],
     parameters: [
       ...pathSchemasOf(path).map(([name, schema]) => ({ ...parameterOf(name, schema), in: 'path', required: true })),

@@ -58,6 +58,17 @@ export const RecordsRefused = RecordsAccepted.extend({
 });
 
 export const OperationDone = z.object({ done: z.literal(true) });
+export const DeleteResult = sameAs<reply.DeleteResult>()(
+  OperationDone.extend({
+    deleted: count.describe('Samples'),
+    atLeast: z.boolean().optional().describe('A dry run had no time to count them all'),
+    derivedLeft: z
+      .array(z.object({ stream: text, field: text }))
+      .optional()
+      .describe('Derived fields that stay, though a field that they were computed from goes'),
+  }),
+);
+export const OperationResult = DeleteResult.partial({ deleted: true });
 export const OperationUnderWay = z.object({ done: z.literal(false), operation: text, location: text });
 
 export const DatasetInfo = sameAs<reply.DatasetInfo>()(
@@ -81,6 +92,7 @@ export const SessionInfo = sameAs<reply.SessionInfo>()(
     start: time.nullable().describe('Of its first sample, or null before it has any'),
     end: time.nullable().describe('Of its last sample'),
     channelCount: count,
+    details: z.record(text, value),
   }),
 );
 export const SessionPage = z.object({ sessions: z.array(SessionInfo), next });
@@ -166,6 +178,7 @@ export const Status = sameAs<reply.Status>()(
     duplicate: count.describe('Replaced by a later sample for the same channel and time'),
     rounded: count,
     setAside: byReason,
+    deleted: count.optional().describe('Absent until a delete has taken any samples'),
     heldBack: count,
     repeatedBatches: count,
     openSessions: count,
@@ -242,15 +255,27 @@ export const RtaSession = z.object({
   startTimestamp: time.optional(),
   endTimestamp: time.optional(),
   timeRange: z.object({ startTime: nanoseconds, endTime: nanoseconds }).optional(),
-  details: z.record(text, text),
+  details: z.record(text, value),
   configBindings: z.array(z.object({ identifier: text, channelOffset: count })).optional(),
 });
+export * from './rta/schemas.js';
 export const RtaSessionPage = z.object({ sessions: z.array(RtaSession) });
 
 const ids = z.array(text);
 export const RtaApplication = z.object({
   tree: z.object({ params: ids, groups: z.array(z.object({ id: text, desc: text, params: ids })) }),
-  parameters: z.array(z.object({ id: text, name: text, desc: text, conv: text, channels: z.array(count), unit: text })),
+  parameters: z.array(
+    z.object({
+      id: text,
+      name: text,
+      desc: text,
+      conv: text,
+      channels: z.array(count),
+      min: z.number().optional(),
+      max: z.number().optional(),
+      unit: text,
+    }),
+  ),
   channels: z.array(z.object({ id: count, source: text, type: text, interval: count })),
   conversions: z.array(z.object({ name: text, unit: text, format: text })),
   events: z.array(z.object({ id: count, desc: text, pri: text })),

@@ -3,7 +3,9 @@ import type { Context } from '../platform/platform.js';
 import type { PathValues } from './path.js';
 import type { QueryOf, QuerySchemas } from './query-string.js';
 
-export type Role = 'read' | 'write';
+/** Each may do all that those before it may. */
+export const TOKEN_ROLES = ['read', 'write', 'admin'] as const;
+export type Role = (typeof TOKEN_ROLES)[number];
 
 /** API Gateway gives up after 29 s. */
 export const ANSWER_WITHIN_MS = 20_000;
@@ -35,7 +37,7 @@ export interface Reply {
 
 /** One route with its own description, from which both the router and `/openapi.json` are made. */
 export interface Route<Query extends QuerySchemas = QuerySchemas> {
-  readonly method: 'GET' | 'POST';
+  readonly method: 'GET' | 'POST' | 'PATCH' | 'DELETE';
   /** Each {name} in it has its schema in path.ts. */
   readonly path: string;
   /** Absent if anyone may call it. */

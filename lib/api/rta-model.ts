@@ -1,4 +1,4 @@
-// Sessions and channel configurations in the shapes of the RTA protocol.
+// Channel configurations in the shape of the RTA protocol.
 
 import type * as z from 'zod';
 import { toJson } from '../formats/json-output.js';
@@ -6,39 +6,11 @@ import { groupBy } from '../model/collections.js';
 import { descriptionOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { decodeTags, NO_TAGS } from '../model/source.js';
-import { formatMs, formatTime } from '../model/time/instants.js';
-import { Zone } from '../model/time/zone.js';
+import type { ChannelRanges } from '../query/channel-ranges.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { digestOf } from '../store/keys.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
-import type { SessionSummary } from '../store/sessions/shelf.js';
 import type * as schemas from './reply-schemas.js';
-
-type RtaSession = z.output<typeof schemas.RtaSession>;
-
-export function rtaSummaryOf(dataset: Dataset, { name, state, range, startedMs }: SessionSummary): RtaSession {
-  const zone = Zone.of(dataset.timezone);
-  const [startTime, endTime] = range?.map(BigInt) ?? [];
-  const times = range && {
-    startTimestamp: formatTime(startTime, zone),
-    endTimestamp: formatTime(endTime, zone),
-    timeRange: { startTime, endTime },
-  };
-  const timestamp = times?.startTimestamp ?? formatMs(startedMs, zone);
-  return {
-    identity: `${dataset.name}.${name}`,
-    state,
-    timestamp,
-    identifier: name,
-    ...times,
-    details: { dataset: dataset.name, timezone: dataset.timezone },
-  };
-}
-
-export function rtaSessionOf(dataset: Dataset, session: SessionState): RtaSession {
-  const { identifier } = configurationOf(dataset, session, session.channelCount);
-  return { ...rtaSummaryOf(dataset, session), configBindings: [{ identifier, channelOffset: 0 }] };
-}
 
 export function parseConfigIdentifier(
   identifier: string,
@@ -57,10 +29,13 @@ export function configurationOf(
   dataset: Dataset,
   session: SessionState,
   channelCount: number,
+  ranges: ChannelRanges = () => undefined,
 ): { identifier: string; json: string } {
   const byStream = groupBy(channelsOf(session).slice(0, channelCount), ({ source }) => source.stream);
   const json = toJson(
-    Object.fromEntries([...byStream].map(([stream, channels]) => [stream, applicationOf(dataset, stream, channels)])),
+    Object.fromEntries(
+      [...byStream].map(([stream, channels]) => [stream, applicationOf(dataset, stream, channels, ranges)]),
+    ),
   );
   return {
     identifier: [dataset.name, Buffer.from(session.name).toString('base64url'), channelCount, digestOf(json)].join('.'),
@@ -73,6 +48,7 @@ function applicationOf(
   dataset: Dataset,
   stream: string,
   channels: readonly Channel[],
+  ranges: ChannelRanges,
 ): z.output<typeof schemas.RtaApplication> {
   const describe = ({
     id,
@@ -87,10 +63,20 @@ function applicationOf(
     id: string;
     desc: string;
     unit: string;
+    range: ReturnType<ChannelRanges>;
   } => {
     const { description = field, units = '' } = descriptionOf(dataset, stream, field);
     const name = source.tags === NO_TAGS ? field : `${field} ${source.tags}`;
-    return { channel: id, kinds, tags: source.tags, name, id: `${name}:${stream}`, desc: description, unit: units };
+    return {
+      channel: id,
+      kinds,
+      tags: source.tags,
+      name,
+      id: `${name}:${stream}`,
+      desc: description,
+      unit: units,
+      range: ranges(source, field),
+    };
   };
   const described = channels.map(describe);
   const numeric = described.filter(({ kinds }) => kinds & ~KIND_BITS.text);
@@ -110,12 +96,13 @@ function applicationOf(
     });
   return {
     tree: { params: idsOf(NO_TAGS), groups },
-    parameters: numeric.map(({ id, name, desc, unit, channel }) => ({
+    parameters: numeric.map(({ id, name, desc, unit, channel, range }) => ({
       id,
       name,
       desc,
       conv: conversionOf(unit),
       channels: [channel],
+      ...range,
       unit,
     })),
     channels: numeric.map(({ channel }) => ({ id: channel, source: 'timestamped', type: 'f64', interval: 0 })),

@@ -1,4 +1,5 @@
 import type { SampleChunk } from '../formats/chunks/decode.js';
+import { InputError, quote } from '../model/errors.js';
 import type * as reply from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
 import type { Statistic } from '../model/statistics/cells.js';
@@ -43,6 +44,27 @@ export interface ExplainQuery extends Omit<AggregateQuery, 'stats' | 'fill'> {
   readonly table?: string;
 }
 
+/** A range chooses the sessions that overlap it. */
+export interface SessionQuery extends RangeQuery {
+  /** Part of the name or of a detail's value, in any case. */
+  readonly search?: string;
+  readonly detail?: Readonly<Record<string, reply.DetailValue | readonly string[]>>;
+  readonly state?: reply.SessionInfo['state'] | readonly reply.SessionInfo['state'][];
+  /** `name`, `start`, `end` or `details.NAME`, then `:asc` or `:desc`. */
+  readonly sort?: string;
+}
+
+export interface DeleteQuery extends SampleQuery {
+  readonly session?: OneOrMore;
+  /** Needed where there is no filter. */
+  readonly all?: boolean;
+  /** Needed to delete part of a closed session. */
+  readonly force?: boolean;
+  readonly dryRun?: boolean;
+  /** A call with the same key is the same delete. By default each call has its own, which its retries share. */
+  readonly idempotencyKey?: string;
+}
+
 export interface AggregatePage {
   readonly per: string;
   readonly timezone: string;
@@ -74,8 +96,28 @@ export class MillraceClient {
     return (await this.connection.json<{ datasets: reply.DatasetInfo[] }>('GET', '/v1/datasets')).datasets;
   }
 
-  sessions(): AsyncGenerator<reply.SessionInfo> {
-    return this.items('sessions', '/sessions');
+  sessions({ detail = {}, ...query }: SessionQuery = {}): AsyncGenerator<reply.SessionInfo> {
+    const details = Object.entries(detail).map(([name, values]) => [`detail.${name}`, values]);
+    return this.items('sessions', '/sessions', { ...query, ...Object.fromEntries(details) });
+  }
+
+  /** Sets a session's details, or with null removes them. Those that are not named stay. */
+  label(session: string, details: reply.DetailChanges): Promise<reply.SessionInfo> {
+    const { path, query } = sessionRoute(session);
+    for (const [name, value] of Object.entries(details))
+      if (typeof value === 'number' && !Number.isFinite(value))
+        throw new InputError(`detail ${quote(name)} is not a finite number`);
+    return this.connection.json('PATCH', this.base + path, query, {
+      body: new TextEncoder().encode(JSON.stringify({ details })),
+    });
+  }
+
+  /** Resolves when the samples are gone from raw data, every level and every table. Needs the admin token. */
+  async delete({ idempotencyKey = crypto.randomUUID(), ...query }: DeleteQuery): Promise<reply.DeleteResult> {
+    // An empty list would vanish from the URL, and so match everything.
+    for (const [name, value] of [...Object.entries(query), ...Object.entries(query.tags ?? {})])
+      if (Array.isArray(value) && value.length === 0) throw new InputError(`${name}: the list is empty`);
+    return this.untilDone(this.connection.json('DELETE', `${this.base}/samples`, flattened(query), { idempotencyKey }));
   }
 
   session(name: string): Promise<reply.SessionDetail> {
@@ -148,6 +190,11 @@ export class MillraceClient {
     return this.command(`${path}/close`, query);
   }
 
+  /** Several at once, passing over those that do not exist. */
+  closeAll(query: { readonly session: readonly string[]; readonly abandoned?: boolean }): Promise<void> {
+    return this.command('/close', query);
+  }
+
   reset(session: string): Promise<void> {
     const { path, query } = sessionRoute(session);
     return this.command(`${path}/reset`, query);
@@ -169,10 +216,16 @@ export class MillraceClient {
   }
 
   private async command(path: string, query: Query): Promise<void> {
-    type Progress = { done: boolean; operation: string };
-    let progress = await this.connection.json<Progress>('POST', this.base + path, query);
+    await this.untilDone(this.connection.json('POST', this.base + path, query));
+  }
+
+  private async untilDone<Done extends { done: true }>(
+    first: Promise<Done | { done: false; operation: string }>,
+  ): Promise<Done> {
+    let progress = await first;
     while (!progress.done)
-      progress = await this.connection.json<Progress>('GET', `${this.base}/operations/${progress.operation}`);
+      progress = await this.connection.json('GET', `${this.base}/operations/${progress.operation}`);
+    return progress;
   }
 
   private async *pages<Page extends object>(path: string, query: Query, method = 'GET'): AsyncGenerator<Page> {

@@ -14,6 +14,12 @@ type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 export type QueryValue = string | number | bigint | boolean | Date | readonly string[] | undefined;
 export type Query = Readonly<Record<string, QueryValue>>;
 
+interface RequestOptions {
+  readonly body?: Uint8Array;
+  readonly accept?: string;
+  readonly idempotencyKey?: string;
+}
+
 /** An error reply, or with status 0 no reply at all. */
 export class MillraceError extends Error {
   override readonly name: string = 'MillraceError';
@@ -43,11 +49,12 @@ export class Connection {
     method: string,
     path: string,
     query: Query = {},
-    { body, accept = 'application/json' }: { body?: Uint8Array; accept?: string } = {},
+    { body, accept = 'application/json', idempotencyKey }: RequestOptions = {},
   ): Promise<Response> {
     const { url, token, fetch: own } = this.options;
     const headers = {
       Accept: accept,
+      ...(idempotencyKey && { 'Idempotency-Key': idempotencyKey }),
       ...(token && { Authorization: `Bearer ${token}` }),
       ...(body && { 'Content-Type': 'application/octet-stream' }),
     };
@@ -68,8 +75,12 @@ export class Connection {
   }
 
   /** For requests that are safe to repeat. */
-  json<T>(method: string, path: string, query?: Query): Promise<T> {
-    return retrying(async () => (await (await this.send(method, path, query)).json()) as T, isTransient, this.options);
+  json<T>(method: string, path: string, query?: Query, options?: RequestOptions): Promise<T> {
+    return retrying(
+      async () => (await (await this.send(method, path, query, options)).json()) as T,
+      isTransient,
+      this.options,
+    );
   }
 }
 

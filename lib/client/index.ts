@@ -7,10 +7,12 @@ export {
   type AggregatePage,
   type AggregateQuery,
   type ClientOptions,
+  type DeleteQuery,
   type ExplainQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,
+  type SessionQuery,
   type TablePage,
 } from './client.js';
 export { MillraceError } from './http.js';

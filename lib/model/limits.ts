@@ -13,6 +13,10 @@ export const LIMITS = {
   tagsPerRecord: 64,
   nameLength: 256,
   tagValueLength: 1024,
+  detailsPerSession: 64,
+  detailLength: 1024,
+  /** Each of its conditions is tried on every session. */
+  sessionQueryLength: 32 * KIB,
   /** Fits a Kinesis record of 1 MiB, with its key and the segment's own overhead. */
   batchBytes: 960 * KIB,
   /** Bounds what one batch may decode to, whatever its header claims. */

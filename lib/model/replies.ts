@@ -17,6 +17,21 @@ export interface DatasetInfo {
   readonly lineProtocol?: LineProtocolSettings;
 }
 
+export type DetailValue = string | number | boolean;
+export type Details = Readonly<Record<string, DetailValue>>;
+/** Null removes a detail. */
+export type DetailChanges = Readonly<Record<string, DetailValue | null>>;
+
+export interface DeleteResult {
+  readonly done: true;
+  /** Samples. */
+  readonly deleted: number;
+  /** A dry run had no time to count them all. */
+  readonly atLeast?: boolean;
+  /** Derived fields that stay, though a field that they were computed from goes. */
+  readonly derivedLeft?: readonly { readonly stream: string; readonly field: string }[];
+}
+
 export interface SessionInfo {
   readonly session: string;
   readonly state: 'open' | 'closed' | 'abandoned';
@@ -24,6 +39,7 @@ export interface SessionInfo {
   readonly start: string | null;
   readonly end: string | null;
   readonly channelCount: number;
+  readonly details: Details;
 }
 
 export interface ChannelInfo extends Description {
@@ -65,6 +81,8 @@ export interface Status {
   /** Replaced by a later sample for the same channel and time. */
   readonly duplicate: number;
   readonly rounded: number;
+  /** Absent until a delete has taken any. */
+  readonly deleted?: number;
   /** Records, by reason. */
   readonly setAside: Readonly<Record<string, number>>;
   readonly heldBack: number;

@@ -24,6 +24,8 @@ export interface Sizes {
   readonly catalogue: number;
   /** More silent sessions than this, or more silent channels in one session, go on the shelf. */
   readonly silent: number;
+  /** With more sessions than this on the shelf, a search keeps their listing and does not read every item. */
+  readonly listing: number;
   /** Rows in a rollup file's row group: about what reading one channel costs. */
   readonly rowGroup: number;
   /** Channels in a rollup file's batch: about what changing one source costs. */
@@ -49,6 +51,7 @@ export const SIZES: Sizes = {
   days: 64,
   catalogue: 500,
   silent: 1000,
+  listing: 1000,
   rowGroup: 4096,
   batch: 16_384,
   rollupFile: 1_000_000,

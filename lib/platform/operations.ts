@@ -58,13 +58,32 @@ export function updateItem<T>(
   sort: string,
   initial: T,
   change: (value: T, revision: number) => T | undefined,
+  expiresAtMs?: number,
 ): Promise<T> {
   return untilUncontested(async () => {
     const { value = initial, revision = 0 } = (await store.get<T>(partition, sort)) ?? {};
     const changed = change(value, revision);
-    if (changed !== undefined) await store.put(partition, sort, changed, { ifRevision: revision });
+    if (changed !== undefined) await store.put(partition, sort, changed, { ifRevision: revision, expiresAtMs });
     return changed ?? value;
   });
+}
+
+/** Returns what the item holds then: `value`, or that of whoever came first. */
+export async function createItem<T>(
+  store: ItemStore,
+  partition: string,
+  sort: string,
+  value: T,
+  expiresAtMs?: number,
+): Promise<T> {
+  try {
+    await store.put(partition, sort, value, { ifRevision: 0, expiresAtMs });
+    return value;
+  } catch (error) {
+    const first = error instanceof ConflictError && (await store.get<T>(partition, sort));
+    if (!first) throw error;
+    return first.value;
+  }
 }
 
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {

@@ -65,7 +65,8 @@ export interface ObjectStore {
   get(key: string, options?: GetOptions): Promise<StoredObject | undefined>;
   /** A list of bytes is stored as one, which can spare a copy of a large file. */
   put(key: string, bytes: Uint8Array | readonly Uint8Array[], options?: PutOptions): Promise<void>;
-  delete(key: string): Promise<void>;
+  /** With `ifMatch`, an object that is absent or has another ETag is a conflict. */
+  delete(key: string, options?: { readonly ifMatch?: string }): Promise<void>;
   /** One page of keys, in order. A page may be short, or even empty, and still have `next`. */
   list(prefix: string, options?: ListOptions): Promise<Page<string>>;
   /** A short-lived URL. Only where replies are limited in size. */

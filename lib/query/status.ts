@@ -48,14 +48,17 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
   });
   const failed = groups.flatMap(({ ledger }) => ledger.failed ?? []);
   const duplicate = sumOf(groups, ({ ledger }) => ledger.replaced);
+  const deleted = sumOf(groups, ({ ledger }) => ledger.deleted ?? 0);
   return {
     dataset: dataset.name,
     stored:
       sumOf(groups, ({ state }) => state.counts.accepted - state.heldSamples) -
       duplicate -
+      deleted -
       sumOf(failed, ({ samples }) => samples),
     late: sumOf(groups, ({ state }) => state.counts.late),
     duplicate,
+    deleted: deleted || undefined,
     rounded: sumOf(groups, ({ state }) => state.counts.rounded),
     setAside: totalsOf([
       ...groups.map(({ state }) => state.counts.setAside),

@@ -5,6 +5,7 @@ import { groupBy, lowerBound, sumOf } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Run, type Value, weightOf } from '../model/columns/rows.js';
 import type { Group } from '../model/config/lookup.js';
+import { leftBy } from '../model/deletion.js';
 import { required } from '../model/errors.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
 import { decodeTags, sourceKey } from '../model/source.js';
@@ -15,6 +16,7 @@ import { catalogueOf, openCut } from '../store/cuts/cuts.js';
 import { readHead } from '../store/cuts/head.js';
 import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
+import { deletionsByCut } from '../store/deletions/log.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { type Entry, type Listing, numbersOf } from './paging.js';
 import { axisOf } from './window-axis.js';
@@ -38,6 +40,7 @@ export function listWindows(context: Context, query: WindowQuery): Listing<Windo
       const resumeCut = group.index === Number(startGroup) ? Number(startCut) : 0;
       const firstCut = Math.max(1, query.firstCut, resumeCut, await expiredBefore(context, [group], 'windows'));
       const lastCut = Math.min(query.lastCut, (await readHead(context, group)).cut);
+      const deletionsOf = deletionsByCut(context, group);
       for (let cut = firstCut; cut <= lastCut; cut++) {
         const isResumed = cut === resumeCut;
         if (!isResumed) yield [{ at: `${group.index}/${cut}/-1/0` }];
@@ -47,6 +50,7 @@ export function listWindows(context: Context, query: WindowQuery): Listing<Windo
           cut,
           query.session,
           isResumed ? Number(startWindow) : 0,
+          deletionsOf,
         )) {
           const from = isResumed && index === Number(startWindow) ? startTime : BigInt(header.first);
           yield entriesOf(header, runs, from, group.zone, `${group.index}/${cut}/${index}`);
@@ -62,6 +66,7 @@ async function* windowsOfCut(
   cut: number,
   session: string | undefined,
   firstIndex: number,
+  deletionsOf: ReturnType<typeof deletionsByCut>,
 ): AsyncGenerator<{ index: number; header: NamedHeader; runs: Run[] }> {
   const segment = await openCut(context, group, cut);
   // The cut that holds the state outlives its retention.
@@ -70,12 +75,14 @@ async function* windowsOfCut(
   const sections = await segment.read(
     segment.index.sections.filter(({ label, sources }) => label === ROLES.window && isWanted(sources[0].session)),
   );
-  const bySession = groupBy(sections.map(runOf), (run) => run.source.session);
   const { meta } = segment;
+  const deletions = sections.length > 0 ? await deletionsOf({ cut, timeMs: meta.timeMs }) : [];
+  const left = sections.map((section) => leftBy(deletions, runOf(section))).filter(({ times }) => times.length > 0);
+  const bySession = groupBy(left, (run) => run.source.session);
   const catalogue = await catalogueOf(context, group, meta);
   const sessions = new Map(meta.state.sessions.map((own) => [own.name, own]));
   for (const [index, header] of meta.windows.entries()) {
-    if (index < firstIndex || !isWanted(header.session)) continue;
+    if (index < firstIndex || !bySession.has(header.session)) continue;
     const { sources } = catalogue.unpack(required(sessions.get(header.session), "a window's session"));
     const named = header.sources.map((source) => (typeof source === 'number' ? namesOf(sources[source]) : source));
     yield { index, header: { ...header, sources: named }, runs: bySession.get(header.session) ?? [] };

@@ -31,12 +31,13 @@ const {
   replies,
   failures,
   unreadable,
+  listings,
 } = PREFIXES;
 const ANY = '*';
 const { logs, heads, datasets } = PARTITIONS;
 const [ledgers, entered, parts] = [PARTITIONS.ledgers(ANY), PARTITIONS.entered(ANY), PARTITIONS.parts(ANY)];
 
-const trials = PARTITIONS.trials(ANY);
+const [trials, deletions, details] = [PARTITIONS.trials(ANY), PARTITIONS.deletions(ANY), PARTITIONS.details(ANY)];
 const OF_STAGES = [ledgers, trials];
 
 /** What every function that writes reads first, to see that the bucket and the table belong together. */
@@ -46,15 +47,25 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   flush: {
     reads: [blocks, windows, sessions],
     writes: [blocks, windows, unreadable],
-    putsItems: [trials, logs, entered, heads, datasets, PARTITIONS.claims(ANY), PARTITIONS.commands(ANY)],
+    putsItems: [trials, logs, entered, heads, datasets, deletions, PARTITIONS.claims(ANY), PARTITIONS.commands(ANY)],
     publishes: true,
     setsTimers: true,
     writesInbox: true,
   },
   archive: {
-    reads: [windows, raw],
+    reads: [windows, raw, agg, tables, moved, intervals],
     writes: [raw, rejects, sessions, unreadable],
-    putsItems: [...OF_STAGES, parts, PARTITIONS.sources(ANY), PARTITIONS.sessions(ANY), PARTITIONS.replacements(ANY)],
+    deletes: [raw, summaries],
+    putsItems: [
+      ...OF_STAGES,
+      parts,
+      deletions,
+      details,
+      PARTITIONS.traces(ANY),
+      PARTITIONS.sources(ANY),
+      PARTITIONS.sessions(ANY),
+      PARTITIONS.replacements(ANY),
+    ],
     publishes: true,
   },
   rollups: {
@@ -67,13 +78,14 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   tables: {
     reads: [raw, intervals, moved, tables],
     writes: [intervals, moved, tables],
-    deletes: [moved],
+    deletes: [intervals, moved, tables],
     putsItems: [...OF_STAGES, PARTITIONS.intervals(ANY)],
     publishes: true,
   },
   samples: {
     reads: [raw, schemas, samples],
     writes: [schemas, samples],
+    deletes: [samples],
     putsItems: [...OF_STAGES, PARTITIONS.samples(ANY)],
     publishes: true,
   },
@@ -89,10 +101,24 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   api: {
-    reads: [windows, raw, rejects, sessions, summaries, agg, moved, tables, replies, failures, unreadable],
-    writes: [replies],
+    reads: [
+      windows,
+      raw,
+      rejects,
+      sessions,
+      summaries,
+      agg,
+      moved,
+      tables,
+      intervals,
+      listings,
+      replies,
+      failures,
+      unreadable,
+    ],
+    writes: [replies, listings],
     deletes: [failures],
-    putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],
+    putsItems: [ledgers, datasets, details, PARTITIONS.claims(ANY), PARTITIONS.orders(ANY), PARTITIONS.labelled(ANY)],
     publishes: true,
     writesInbox: true,
   },

@@ -12,7 +12,7 @@ const THROTTLED = 'the API is at its limit, throttle.rate: send it again';
 export class HttpApi extends Construct {
   readonly restApi: RestApi;
   readonly function: LambdaFunction;
-  readonly tokens?: { readonly read: Secret; readonly write: Secret };
+  readonly tokens?: { readonly read: Secret; readonly write: Secret; readonly admin: Secret };
 
   constructor(scope: Construct, id: string, foundation: Foundation) {
     super(scope, id);
@@ -25,7 +25,11 @@ export class HttpApi extends Construct {
       });
     const tokens =
       config.auth === 'token'
-        ? { read: token('ReadToken', "Millrace's read token"), write: token('WriteToken', "Millrace's write token") }
+        ? {
+            read: token('ReadToken', "Millrace's read token"),
+            write: token('WriteToken', "Millrace's write token"),
+            admin: token('AdminToken', "Millrace's admin token, which may also delete"),
+          }
         : undefined;
     this.tokens = tokens;
     this.function = new HandlerFunction(this, 'Handler', foundation, {
@@ -36,6 +40,7 @@ export class HttpApi extends Construct {
       environment: tokens && {
         [ENV.readTokenSecret]: tokens.read.secretArn,
         [ENV.writeTokenSecret]: tokens.write.secretArn,
+        [ENV.adminTokenSecret]: tokens.admin.secretArn,
       },
     }).function;
     for (const secret of Object.values(tokens ?? {})) secret.grantRead(this.function);

@@ -10,7 +10,8 @@ export class MillraceStack extends Stack {
   constructor(scope: Construct, id: string, props: MillraceProps = {}, stackProps: StackProps = {}) {
     super(scope, id, stackProps);
     this.millrace = new Millrace(this, 'Millrace', props);
-    const { restApi, stream, bucket, table, eventBus, readToken, writeToken, glueDatabaseName } = this.millrace;
+    const { restApi, stream, bucket, table, eventBus, readToken, writeToken, adminToken, glueDatabaseName } =
+      this.millrace;
     const outputs = {
       ApiUrl: restApi.url,
       StreamName: stream.streamName,
@@ -19,6 +20,7 @@ export class MillraceStack extends Stack {
       EventBusName: eventBus.eventBusName,
       ReadTokenSecret: readToken?.secretArn,
       WriteTokenSecret: writeToken?.secretArn,
+      AdminTokenSecret: adminToken?.secretArn,
       GlueDatabase: glueDatabaseName,
     };
     for (const [name, value] of Object.entries(outputs)) if (value) new CfnOutput(this, name, { value });

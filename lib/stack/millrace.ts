@@ -43,9 +43,10 @@ export class Millrace extends Construct {
   /** Carries `WindowFlushed` and `TableUpdated`. */
   readonly eventBus: IEventBus;
   readonly restApi: RestApi;
-  /** Both are absent with `auth: 'iam'`. */
+  /** All three are absent with `auth: 'iam'`. */
   readonly readToken?: ISecret;
   readonly writeToken?: ISecret;
+  readonly adminToken?: ISecret;
   /** Absent with `glue: false`. */
   readonly glueDatabaseName?: string;
   /** By stage: `flush`, `archive`, each level, `tables`, `samples`, `postgres`, `sweep` and `api`, as far as they are used. */
@@ -113,14 +114,21 @@ export class Millrace extends Construct {
     this.restApi = api.restApi;
     this.readToken = api.tokens?.read;
     this.writeToken = api.tokens?.write;
+    this.adminToken = api.tokens?.admin;
     this.functions = functions;
     acknowledgeFindings(this);
   }
 
-  /** Lets a producer write to the stream, and call the API with the write token or by IAM. */
+  /** Lets a producer write to the stream, and call the API with the write token or by IAM. It cannot delete. */
   grantProducer(grantee: IGrantable): void {
     this.stream.grantWrite(grantee);
-    this.grantApi(grantee, this.writeToken, ['*', '/*']);
+    const methods = ['GET', 'HEAD', 'OPTIONS', 'POST', 'PUT', 'PATCH'];
+    this.grantApi(grantee, this.writeToken, ...methods.map((method): [string, string] => [method, '/*']));
+  }
+
+  /** Lets someone call every route of the API, with the admin token or by IAM, and so delete samples. */
+  grantAdmin(grantee: IGrantable): void {
+    this.grantApi(grantee, this.adminToken, ['*', '/*']);
   }
 
   /** Lets an analyst read the Parquet files and their Glue tables, and read through the API. */

@@ -10,6 +10,7 @@ export const PREFIXES = {
   raw: 'raw/',
   rejects: 'rejects/',
   sessions: 'sessions/',
+  listings: 'listings/',
   summaries: 'summaries/',
   schemas: 'schemas/',
   intervals: 'intervals/',
@@ -47,6 +48,11 @@ export const PARTITIONS = {
   trials: under('trials'),
   intervals: under('intervals'),
   samples: under('samples'),
+  orders: under('orders'),
+  deletions: under('deletions'),
+  traces: under('traces'),
+  details: under('details'),
+  labelled: under('labelled'),
 } as const;
 
 export function padded(number: number, width: number): string {

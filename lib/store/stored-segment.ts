@@ -2,6 +2,7 @@ import pMap from 'p-map';
 import { type Extent, indexEnd, readIndex, type SectionEntry, type SegmentIndex } from '../formats/segment/index.js';
 import type { Section } from '../formats/segment/layout.js';
 import { checkedPages, decodeSection, pagesFor } from '../formats/segment/read.js';
+import { encodeSegment } from '../formats/segment/write.js';
 import { FormatError, StoredDataError } from '../model/errors.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import { ConflictError, type ObjectStore, type StoredObject } from '../platform/platform.js';
@@ -55,6 +56,12 @@ export class StoredSegment<Meta> {
     const segment = await StoredSegment.open<Meta>(objects, key, leadingBytes);
     if (!segment) throw new StoredDataError(key, new FormatError('it is missing'));
     return segment;
+  }
+
+  /** Stands in for an object that has no sections left, and so has been deleted. */
+  static empty<Meta extends object>(objects: ObjectStore, key: string, meta: Meta): StoredSegment<Meta> {
+    const bytes = encodeSegment(meta, []);
+    return new StoredSegment(objects, key, { bytes, etag: '', size: bytes.length }, readIndex<Meta>(bytes));
   }
 
   /** The same, read through another view of the bucket: what is cached outlives the request that opened it. */

@@ -7,7 +7,7 @@ import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { collect } from '../../lib/platform/operations.js';
 import { expiredBefore } from '../../lib/store/ledgers/expired.js';
 import { assertSame } from './compare.js';
-import { checkRollupFiles, parquetSamples } from './file-checks.js';
+import { checkNoEmptyFiles, checkRollupFiles, parquetSamples } from './file-checks.js';
 import { grouped, rollupRows, storedSamples, total } from './model.js';
 import { checkRejects } from './reject-checks.js';
 
@@ -27,8 +27,10 @@ function assertNoneTwice(samples, where) {
   assert.equal(new Set(values).size, values.length, `a sample is in ${where} twice`);
 }
 
-async function checkedWindows(client, session, { wereReset }) {
+async function checkedWindows(client, session, { wereReset, hasDeletions }) {
   const windows = await collect(client.windows({ session }));
+  // A window that is left empty is not listed, and a session that begins anew counts from 1.
+  if (hasDeletions) return windows;
   windows.slice(1).forEach(({ first, number }, index) => {
     assert.ok(
       (wereReset.has(session) || Date.parse(first) > Date.parse(windows[index].last)) &&
@@ -55,6 +57,7 @@ export async function checkAsReader(world, history, session) {
   const { stored } = await client.status();
   const level = world.dice.pick(dataset.levels);
   const counted = total((await collect(client.aggregates({ per: level }))).map(({ count }) => count));
+  if (history.hasDeletions) return;
   assert.ok(counted >= stored, `${level} has ${counted} of the ${stored} samples that are stored`);
   assert.ok(counted <= storedSamples(history.records, dataset.duplicates).length, `${level} counts a sample twice`);
 }
@@ -88,7 +91,16 @@ async function checkSession(client, history, session, expected, records, areWind
       times.filter((_, at) => !missing[at]).map((time) => `${stream} ${tags.unit} ${Date.parse(time)}`),
     ),
   );
-  for (const { stream, unit, ms } of areWindowsKept ? records.filter(({ isPunctual }) => isPunctual) : []) {
+  const sent = new Set(records.flatMap(({ fields }) => Object.values(fields)));
+  const inWindows = windows.flatMap(({ sources }) => sources.flatMap(({ fields }) => Object.values(fields).flat()));
+  if (history.hasDeletions)
+    assert.ok(
+      inWindows.every((value) => value === null || sent.has(value)),
+      'a window shows a deleted sample',
+    );
+  for (const { stream, unit, ms } of areWindowsKept
+    ? records.filter(({ isPunctual }) => isPunctual && !history.hasDeletions)
+    : []) {
     assert.ok(shown.includes(`${stream} ${unit} ${ms}`), `a punctual sample of ${session} is in no window`);
   }
 }
@@ -119,6 +131,17 @@ async function checkTables({ database }, client, dataset, samples, records) {
     );
     assertSame(copied, expected[name].map(String), `${name} in PostgreSQL`);
   }
+}
+
+/** A delete leaves no session without a sample, and none with a range that is not its samples'. */
+async function checkEmptied(world, sessions, samples, hasRetention) {
+  await checkNoEmptyFiles(world);
+  if (hasRetention) return;
+  assertSame(
+    sessions.map(({ session, start, end }) => `${session} ${Date.parse(start)} ${Date.parse(end)}`),
+    grouped(samples, ({ session }) => session).map((own) => `${own[0].session} ${own[0].ms} ${own.at(-1).ms}`),
+    'sessions and their ranges',
+  );
 }
 
 export async function checkSettled(world, history, scenario) {
@@ -176,7 +199,15 @@ export async function checkSettled(world, history, scenario) {
   if (dataset.samples) assertSame((await parquetSamples(world)).map(lineOf), samples.map(lineOf), 'samples/');
   if (dataset.tables.length > 0) await checkTables(world, client, dataset, samples, records);
   const { stored, duplicate, openSessions, advice } = await client.status();
-  const open = (await collect(client.sessions())).filter(({ state }) => state === 'open');
+  const sessions = await collect(client.sessions());
+  assert.deepEqual(await collect(client.sessions({ sort: 'name' })), sessions, 'a search lists other sessions');
+  const open = sessions.filter(({ state }) => state === 'open');
+  if (history.hasDeletions) {
+    await checkEmptied(world, sessions, samples, history.hasRetention);
+    assert.equal(openSessions, open.length, 'the count of open sessions');
+    if (!history.hasRetention) assert.equal(stored, samples.length, 'the count of samples');
+    return;
+  }
   assert.ok(!advice.some((text) => text.includes('parked')), `work is still parked: ${advice}`);
   assert.deepEqual(
     { stored, duplicate, openSessions },

@@ -1,7 +1,7 @@
 // The Parquet files, as another reader finds them.
 import assert from 'node:assert/strict';
 import { gunzipSync } from 'node:zlib';
-import { parquetReadObjects } from 'hyparquet';
+import { parquetMetadata, parquetReadObjects } from 'hyparquet';
 
 /** Each file's key and rows, as a glob would find them at this moment. */
 function parquetFiles(objects, prefix, columns) {
@@ -25,13 +25,26 @@ export async function checkRollupFiles({ objects }, history, dataset) {
   );
   const found = new Map(rows);
   assert.equal(found.size, rows.length, 'a row is in agg/ twice');
-  if (Object.values(dataset.retentionMs).filter(Boolean).length > 1 || history.isLengthened || history.hasOtherLevels)
+  if (
+    Object.values(dataset.retentionMs).filter(Boolean).length > 1 ||
+    history.isLengthened ||
+    history.hasOtherLevels ||
+    history.hasDeletions
+  )
     return;
   for (const [name, { key, count }] of history.published) {
     assert.equal(found.get(name)?.key, key, `row ${name} left its file`);
     assert.ok(found.get(name).count >= count, `row ${name} went back`);
   }
   history.published = found;
+}
+
+/** But for a sealed rollup file, which leads to its siblings. */
+export async function checkNoEmptyFiles({ objects }) {
+  for (const key of [...objects.keys('agg/'), ...objects.keys('samples/')]) {
+    const { num_rows, key_value_metadata } = parquetMetadata(objects.stored.get(key).bytes.buffer);
+    assert.ok(num_rows > 0n || JSON.stringify(key_value_metadata).includes('isSealed'), `${key} is empty`);
+  }
 }
 
 export async function parquetSamples({ objects }) {

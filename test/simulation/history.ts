@@ -13,10 +13,19 @@ export class History {
   usedTimes = new Set();
   /** The reasons for which any record may be set aside for the time being. */
   excuses = [];
+  /** Each delete's own check, which ends once it has answered. */
+  deletes = [];
+  /** The records as they were before each delete. */
+  former = [];
   value = 0;
 
-  constructor(world) {
-    this.world = world;
+  constructor(world, hasRetention) {
+    Object.assign(this, { world, hasRetention });
+  }
+
+  replaceRecords(records) {
+    this.former.push(...this.records);
+    this.records = records;
   }
 
   nextValue() {
@@ -32,7 +41,7 @@ export class History {
   }
 
   sourcesOf(session) {
-    const own = this.records.filter((record) => record.session === session);
+    const own = [...this.records, ...this.former].filter((record) => record.session === session);
     return grouped(own, ({ stream, unit }) => `${stream} ${unit}`).map(([first]) => first);
   }
 
@@ -41,7 +50,7 @@ export class History {
     const { context } = this.world;
     if ((await findSession(context, context.config.datasets[0], session))?.state !== state) return false;
     const samples = JSON.stringify(await samplesOf(this.world.client(), session));
-    if (!context.config.datasets[0].retentionMs.raw)
+    if (!context.config.datasets[0].retentionMs.raw && !this.hasDeletions)
       assert.equal(samples, this.closed.get(session) ?? samples, `closed session ${session} changed`);
     this.closed.set(session, samples);
     return true;

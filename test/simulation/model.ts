@@ -90,3 +90,22 @@ export function rollupRows(samples, level, timeZone) {
     };
   });
 }
+
+/** The records without the samples that a delete with this filter takes. A tag that is absent counts as empty. */
+export function withoutDeleted(records, { session, stream, field, unit, start, end }) {
+  const matches = (wanted, value) => wanted === undefined || wanted === value;
+  return records.flatMap((record) => {
+    const isWithin = !(record.ms < start) && !(record.ms >= end);
+    if (
+      !(
+        isWithin &&
+        matches(session, record.session) &&
+        matches(stream, record.stream) &&
+        matches(unit, record.unit ?? '')
+      )
+    )
+      return record;
+    const fields = Object.entries(record.fields).filter(([name]) => !matches(field, name));
+    return fields.length > 0 ? { ...record, fields: Object.fromEntries(fields) } : [];
+  });
+}

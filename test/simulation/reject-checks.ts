@@ -4,7 +4,7 @@ import { collect } from '../../lib/platform/operations.js';
 import { assertSame } from './compare.js';
 import { buffered, storedSamples, total } from './model.js';
 
-const idOf = ({ fields }) => String(fields.x ?? fields.id);
+const idOf = ({ fields }) => String(fields.x ?? fields.y ?? fields.id);
 
 /** Returns the records that must be stored, having checked the reason of each that was set aside. */
 export async function checkRejects(client, history, dataset) {
@@ -15,9 +15,9 @@ export async function checkRejects(client, history, dataset) {
     history.malformed,
     'malformed records',
   );
-  assert.equal(
-    total(Object.values((await client.status()).setAside)),
-    rejects.length,
+  const counted = total(Object.values((await client.status()).setAside));
+  assert.ok(
+    counted === rejects.length || (history.hasDeletions && counted > rejects.length),
     'the count of records set aside',
   );
 

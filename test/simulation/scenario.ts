@@ -96,6 +96,8 @@ export function drawScenario(dice) {
   const hasRetention = Object.keys(retention).length > 0;
   const twist = dice.pick(hasRetention ? ['none', 'lengthen'] : TWISTS);
   Object.assign(dataset, settingsFor(twist, dice, dataset));
+  const deletes = ['none', 'pause', 'levels'].includes(twist) && dice.chance(0.35);
+  if (deletes) dataset.window.late = 'merge';
   return {
     config: {
       stream: { shards: dice.int(1, 3), batchingWindow: dice.pick(['0s', '1s', '5s']) },
@@ -118,6 +120,7 @@ export function drawScenario(dice) {
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
       silent: dice.pick([0, 0, 1000]),
+      listing: dice.pick([0, 1000]),
       tableFile: dataset.tables === tables ? 4 * size() : 24,
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
@@ -127,6 +130,7 @@ export function drawScenario(dice) {
     batches: dice.int(2, 5),
     hasRetention,
     twist,
+    deletes,
     hasTags: dice.chance(0.5),
     resets: dice.chance(0.15),
     rebuilds: dice.chance(0.15),

@@ -4,6 +4,7 @@ import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { outcomeOf, sendCommand } from '../../lib/store/inbox/commands.js';
 import { groupsOfCommand } from '../../lib/store/inbox/markers.js';
+import { deleteSome } from './deleter.js';
 import { MENDED, RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 
 /** More than arrival times jitter, so that the order of sending is the order of arrival. */
@@ -39,6 +40,7 @@ export class Sender {
       if (dice.chance(0.1))
         await this.retrying((context) => sendCommand(context, this.dataset, 'flush', [this.session]));
       if (this.scenario.resets && dice.chance(0.4)) await this.reset();
+      if (this.scenario.deletes && dice.chance(0.3)) await this.delete();
       if (this.scenario.twist === 'poison' && dice.chance(0.4)) await this.sendPoison();
     }
   }
@@ -50,6 +52,25 @@ export class Sender {
       await this.retrying((context) => sendCommand(context, this.dataset, action, [this.session]));
     // All has been handed on early, so there is no telling any more which sample is punctual.
     this.isUnruly = true;
+  }
+
+  /** It goes on sending as soon as the delete has its place, and that keeps the session in being. */
+  async delete() {
+    const { world, history, session } = this;
+    await deleteSome(world, history, session, world.dice.chance(0.3));
+    this.isUnruly = true;
+    const record = this.record({ stream: 'b' }, world.clock.nowMs);
+    history.records.push(record);
+    await this.put(lineOf(record));
+  }
+
+  /** If it leaves nothing, the name is free again. */
+  async deleteClosed() {
+    const { world, history, session } = this;
+    await deleteSome(world, history, session, true);
+    if (history.hasRetention || history.records.some((record) => record.session === session && !record.fate)) return;
+    Object.assign(this, { isClosed: false, isUnruly: true });
+    await this.send(this.drawRecords());
   }
 
   async sendPoison() {
@@ -81,6 +102,7 @@ export class Sender {
     await this.waitFor(() => this.history.noteIfClosed(session));
     this.isClosed = true;
     await this.send(this.drawRecords());
+    if (this.scenario.deletes && world.dice.chance(0.6)) await this.deleteClosed();
   }
 
   async waitFor(isDone) {

@@ -29,7 +29,8 @@ export class MemoryObjects {
     this.stored.set(key, { bytes: bytes.slice(), etag: createHash('md5').update(bytes).digest('hex') });
   }
 
-  async delete(key) {
+  async delete(key, { ifMatch } = {}) {
+    if (ifMatch !== undefined && ifMatch !== this.stored.get(key)?.etag) throw new ConflictError(key);
     this.stored.delete(key);
   }
 

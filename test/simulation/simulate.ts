@@ -1,11 +1,14 @@
 // One seed: a workload under faults, then no faults, and then everything must equal the model.
 import assert from 'node:assert/strict';
 import { replay } from '../../lib/api/replay/replay.js';
+import { groupsOf } from '../../lib/model/config/lookup.js';
 import { LIMITS } from '../../lib/model/limits.js';
-import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { statusOf } from '../../lib/query/status.js';
+import { readLedgers } from '../../lib/store/ledgers/ledger.js';
 import { checkBackups, takeBackups } from './backups.js';
 import { checkAsReader, checkSettled } from './checks.js';
+import { deleteSome } from './deleter.js';
 import { History } from './history.js';
 import { poison } from './poison.js';
 import { checkSetAsideForNow } from './reject-checks.js';
@@ -72,7 +75,10 @@ async function settle(world) {
   for (;;) {
     const { lagSeconds, heldBack } = await statusOf(world.context, dataset);
     const isRead = world.inbox.all.every(({ checkpoint, records }) => checkpoint === records.length);
-    if (isRead && world.running === 0 && heldBack === 0 && Object.values(lagSeconds).every((lag) => lag === 0)) return;
+    const isPurging = (await readLedgers(world.context, groupsOf(dataset))).some(({ purged }) => purged);
+    if (isPurging) await world.skip(10 * MINUTE_MS);
+    else if (isRead && world.running === 0 && heldBack === 0 && Object.values(lagSeconds).every((lag) => lag === 0))
+      return;
     await world.clock.sleep(50_000);
   }
 }
@@ -80,7 +86,7 @@ async function settle(world) {
 async function play(world, scenario) {
   const { twist, hasRetention } = scenario;
   const { dice: own, clock } = world;
-  const history = new History(world);
+  const history = new History(world, hasRetention);
   const names = Array.from({ length: scenario.sessions }, (_, index) => `run-${index}`);
   const senders = names.map((name) => new Sender(world, history, name, scenario));
   const work = async (closeOdds, longestWaitMs = 0) => {
@@ -110,10 +116,13 @@ async function play(world, scenario) {
   }
   // A source that is on the shelf is no longer waited for.
   if (hasTwoHalves && scenario.sizes.silent === 0) for (const sender of senders) sender.isUnruly = true;
+  if (hasTwoHalves && scenario.deletes && own.chance(0.6)) await deleteSome(world, history, undefined, true);
   if (hasTwoHalves) await work(0.4, 90_000);
+  if (scenario.deletes && own.chance(0.4)) await deleteSome(world, history, undefined, true);
   if (twist === 'none' && world.context.config.datasets[0].tables.length > 0)
     await outgrowTables(world, history, scenario);
   await settle(world);
+  await Promise.all(history.deletes);
 
   if (twist === 'abandon') await checkAbandoned(world, history, senders);
   if (history.hasOtherLevels && own.chance(0.5)) await world.client().startRebuild();

@@ -116,6 +116,8 @@ class Replay {
   private stepsOfSection({ position, group }: SetAside, section: Section, index: number): ReplayStep[] {
     const { dataset, fromSession } = this.request;
     if (!this.wants(reasonOf(section.label))) return [];
+    // It keeps its step, which a cursor may count on.
+    if (section.times.length === 0) return [async () => undefined];
     const key = `reject/${dataset.name}/${position}/${index}`;
     const isWanted = (session: string | undefined): boolean => fromSession === undefined || session === fromSession;
     if (!holdsRefusals(section))

@@ -1,53 +1,19 @@
-import { groupsOf } from '../../model/config/lookup.js';
-import { InputError, NotFoundError } from '../../model/errors.js';
+import { InputError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
-import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../../store/inbox/commands.js';
-import type { Command } from '../../store/inbox/markers.js';
-import { datasetOf, SESSION_FILTER, SESSION_NAME, sessionNameOf } from '../parameters.js';
+import { awaitOperation, sendAndAwait } from '../operations.js';
+import { SESSION_FILTER, SESSION_NAME, sessionNameOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
-import { flag } from '../query-string.js';
-import { json } from '../replies.js';
+import { flag, repeated } from '../query-string.js';
 import * as schemas from '../reply-schemas.js';
-import { type Call, READ, type Route, route, WRITE } from '../route.js';
+import { READ, type Route, route, WRITE } from '../route.js';
 
 const REPLIES = {
   200: { description: 'All that was cut can be read in every level and table', json: schemas.OperationDone },
   202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
 };
 
-async function sendAndAwait(
-  call: Call,
-  action: Command['action'],
-  sessions: readonly string[] | undefined,
-): Promise<Response> {
-  const sentMs = call.context.now();
-  const ticket = await sendCommand(
-    call.context,
-    datasetOf(call),
-    action,
-    sessions?.map((name) => checkName(name, 'session')),
-  );
-  // The name holds all that a later request needs, so nothing is stored for it.
-  const groups = ticket.groups.reduce((bits, { index }) => bits | (1n << BigInt(index)), 0n);
-  return awaitOutcome(call, ticket, `${sentMs}.${groups}.${ticket.id}`);
-}
-
-async function awaitOutcome(call: Call, ticket: Ticket, name: string): Promise<Response> {
-  const { context } = call;
-  for (const startMs = context.now(); !call.isOutOfTime(); ) {
-    const outcome = await outcomeOf(context, ticket);
-    if (outcome === 'done') return json({ done: true });
-    if (outcome === 'unknown_session') throw new NotFoundError(`dataset ${call.path.dataset} has no such session`);
-    if (outcome === 'samples_pending')
-      throw new InputError(
-        'the session has samples that are uncut or held back: flush it with all=true first',
-        'conflict',
-      );
-    await context.sleep(Math.min(500, 2 + (context.now() - startMs) / 50));
-  }
-  const location = `${call.baseUrl}/v1/datasets/${call.path.dataset}/operations/${name}`;
-  return json({ done: false, operation: name, location }, 202, { Location: location });
-}
+const checked = (names: readonly string[] | undefined): string[] | undefined =>
+  names?.map((name) => checkName(name, 'session'));
 
 export const COMMAND_ROUTES: readonly Route[] = [
   route({
@@ -56,7 +22,7 @@ export const COMMAND_ROUTES: readonly Route[] = [
     summary: 'Cut now',
     query: { all: flag('Hands on all that is held back'), ...SESSION_FILTER },
     replies: REPLIES,
-    handle: (call) => sendAndAwait(call, call.query.all ? 'flushAll' : 'flush', call.query.session),
+    handle: (call) => sendAndAwait(call, call.query.all ? 'flushAll' : 'flush', checked(call.query.session)),
   }),
   route({
     ...WRITE,
@@ -64,7 +30,19 @@ export const COMMAND_ROUTES: readonly Route[] = [
     summary: 'Hand on all that the session holds, and close it for good',
     query: SESSION_NAME,
     replies: REPLIES,
-    handle: (call) => sendAndAwait(call, 'close', [sessionNameOf(call)]),
+    handle: (call) => sendAndAwait(call, 'close', checked([sessionNameOf(call)])),
+  }),
+  route({
+    ...WRITE,
+    path: `${DATASET_PATH}/close`,
+    summary: 'Close several sessions at once. Those that do not exist are passed over',
+    query: { session: repeated('A session to close. Required'), abandoned: flag('Their state is then abandoned') },
+    replies: REPLIES,
+    handle(call) {
+      const { session, abandoned } = call.query;
+      if (!session) throw new InputError('session: name at least one');
+      return sendAndAwait(call, abandoned ? 'abandon' : 'closeAll', checked(session));
+    },
   }),
   route({
     ...WRITE,
@@ -72,19 +50,16 @@ export const COMMAND_ROUTES: readonly Route[] = [
     summary: "Forget the session's last window and its sources' progress, so that old times count as new",
     query: SESSION_NAME,
     replies: { ...REPLIES, 409: { description: 'Samples are uncut or held back' } },
-    handle: (call) => sendAndAwait(call, 'reset', [sessionNameOf(call)]),
+    handle: (call) => sendAndAwait(call, 'reset', checked([sessionNameOf(call)])),
   }),
   route({
     ...READ,
     path: `${DATASET_PATH}/operations/{operation}`,
-    summary: 'Wait for a flush, close or reset that answered 202',
-    replies: REPLIES,
-    async handle(call) {
-      const [, sentMs, bits, id] = /^(\d+)\.(\d{1,20})\.([\w-]{1,64})$/.exec(call.path.operation) ?? [];
-      if (!id || Number(sentMs) < call.context.now() - RESULT_LIFETIME_MS)
-        throw new NotFoundError('there is no such operation; they are kept for a day');
-      const groups = groupsOf(datasetOf(call)).filter(({ index }) => (BigInt(bits) >> BigInt(index)) & 1n);
-      return awaitOutcome(call, { id, groups }, call.path.operation);
+    summary: 'Wait for a flush, close, reset or delete that answered 202',
+    replies: {
+      ...REPLIES,
+      200: { description: 'It is done. A delete also has its count', json: schemas.OperationResult },
     },
+    handle: awaitOperation,
   }),
 ];

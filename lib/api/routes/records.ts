@@ -1,13 +1,12 @@
-import { concatBytes } from '../../formats/bytes.js';
 import type { Refusal } from '../../formats/records/batch.js';
 import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, messageOf } from '../../model/errors.js';
-import { LIMITS, overLimit } from '../../model/limits.js';
+import { LIMITS } from '../../model/limits.js';
 import { checkName } from '../../model/source.js';
 import { parsePrecision } from '../../model/time/instants.js';
 import { digestOf } from '../../store/keys.js';
-import { readBody, sendBatches, withKeys } from '../ingest.js';
+import { bodyOf, readBody, sendBatches, withKeys } from '../ingest.js';
 import { datasetOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { parsed, text } from '../query-string.js';
@@ -32,20 +31,6 @@ const INFLUX_CODES: Readonly<Record<number, string>> = {
   429: 'too many requests',
   503: 'unavailable',
 };
-
-async function bodyOf(request: Request): Promise<Uint8Array> {
-  const stated = request.headers.get('Content-Length');
-  if (Number(stated) > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
-  if (stated !== null) return new Uint8Array(await request.arrayBuffer());
-  const blocks: Uint8Array[] = [];
-  let length = 0;
-  for await (const block of request.body ?? []) {
-    length += block.length;
-    if (length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
-    blocks.push(block);
-  }
-  return concatBytes(blocks);
-}
 
 async function ingest(
   { context, query, request }: Call<typeof DEFAULTS>,

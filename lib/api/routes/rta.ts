@@ -1,74 +1,28 @@
-import pMap from 'p-map';
 import { toUtf8 } from '../../formats/bytes.js';
 import { CHUNKS_CONTENT_TYPE } from '../../formats/chunks/chunker.js';
 import type { ChunkKind } from '../../formats/chunks/results.js';
-import { compare } from '../../model/collections.js';
 import { datasetNamed, groupOfSession } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { InputError, NotFoundError, quote } from '../../model/errors.js';
+import { InputError, NotFoundError, quote, required } from '../../model/errors.js';
 import { nsOf, spanOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect } from '../../model/time/span.js';
-import { IN_PARALLEL, untilUncontested } from '../../platform/operations.js';
+import { untilUncontested } from '../../platform/operations.js';
+import { channelRangesOf } from '../../query/channel-ranges.js';
 import { encodeChunks, tracksOf } from '../../query/chunks.js';
 import type { SessionState } from '../../store/cuts/state.js';
 import { digestOf } from '../../store/keys.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
-import { findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
-import type { SessionSummary } from '../../store/sessions/shelf.js';
-import { integer, oneOf, parsed } from '../query-string.js';
+import { findSession, requireSession } from '../../store/sessions/sessions.js';
+import { parsed } from '../query-string.js';
 import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, READ, type Route, route } from '../route.js';
-import { configurationOf, parseConfigIdentifier, rtaSessionOf } from '../rta-model.js';
+import { rtaSessionsOf } from '../rta/sessions.js';
+import { configurationOf, parseConfigIdentifier } from '../rta-model.js';
 
 const SESSION_PATH = '/rta/v2/sessions/{identity}';
 const CONFIG_TYPE = 'application/vnd.mat.config+json';
 const IMMUTABLE = 'private, max-age=31536000, immutable';
-const MOST_PAGE_SIZE = 1000;
-
-interface Listed {
-  readonly dataset: Dataset;
-  readonly summary: SessionSummary;
-}
-
-const startOf = ({ summary }: Listed): bigint => (summary.range ? BigInt(summary.range[0]) : nsOf(summary.startedMs));
-const SORT_KEYS = {
-  timestamp: startOf,
-  startTimestamp: startOf,
-  endTimestamp: (listed) => (listed.summary.range ? BigInt(listed.summary.range[1]) : startOf(listed)),
-  identity: ({ dataset, summary }) => `${dataset.name}.${summary.name}`,
-  identifier: ({ summary }) => summary.name,
-  state: ({ summary }) => summary.state,
-} satisfies Record<string, (listed: Listed) => bigint | string>;
-
-function parseSort(text: string): (a: Listed, b: Listed) => number {
-  const [property, direction = 'asc'] = text.split(':');
-  const keyOf: (listed: Listed) => bigint | string =
-    SORT_KEYS[oneOf(property, Object.keys(SORT_KEYS) as (keyof typeof SORT_KEYS)[])];
-  const sign = oneOf(direction, ['asc', 'desc']) === 'asc' ? 1 : -1;
-  return (a, b) => sign * compare(keyOf(a), keyOf(b));
-}
-
-const LIST_QUERY = {
-  pageIndex: integer(0, 2 ** 31, 'Counts from 0').default(0),
-  pageSize: integer(1, Number.MAX_SAFE_INTEGER, `More than ${MOST_PAGE_SIZE} counts as that`).default(50),
-  sort: parsed(parseSort, `One of ${Object.keys(SORT_KEYS).join(', ')}, then :asc or :desc`),
-};
-
-async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Promise<Response> {
-  const size = Math.min(MOST_PAGE_SIZE, query.pageSize);
-  const from = size * query.pageIndex;
-  const order = query.sort ?? parseSort('timestamp:desc');
-  const listOf = async (dataset: Dataset): Promise<Listed[]> =>
-    (await listSessions(context, dataset)).map((summary) => ({ dataset, summary }));
-  const page = (await pMap(context.config.datasets, listOf, IN_PARALLEL))
-    .flat()
-    .sort(order)
-    .slice(from, from + size);
-  const detailOf = async ({ dataset, summary }: Listed): Promise<object> =>
-    rtaSessionOf(dataset, await requireSession(context, dataset, summary.name));
-  return json({ sessions: await pMap(page, detailOf, IN_PARALLEL) });
-}
 
 async function sessionOf({ context, path: { identity } }: Call): Promise<{ dataset: Dataset; session: SessionState }> {
   const dot = identity.indexOf('.');
@@ -82,7 +36,14 @@ async function answerConfig(call: Call): Promise<Response> {
   const named = parseConfigIdentifier(identifier);
   const dataset = named && datasetNamed(call.context.config, named.dataset);
   const session = dataset && (await findSession(call.context, dataset, named.session));
-  const config = session && configurationOf(dataset, session, named.channelCount);
+  let config = session && configurationOf(dataset, session, named.channelCount);
+  if (session && config?.identifier !== identifier)
+    config = configurationOf(
+      dataset,
+      session,
+      named.channelCount,
+      await channelRangesOf(call.context, dataset, [session]),
+    );
   if (config?.identifier !== identifier)
     throw new NotFoundError('there is no such configuration: take the identifier from the session again');
   return whole(
@@ -121,7 +82,16 @@ async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promi
 
   const ids = tracks.map((track) => track.map(({ id }) => id));
   const name = digestOf(
-    JSON.stringify([dataset.name, session.name, session.startedMs, kind, ids, `${start} ${end}`, readable]),
+    JSON.stringify([
+      dataset.name,
+      session.name,
+      session.startedMs,
+      kind,
+      ids,
+      `${start} ${end}`,
+      readable,
+      ...(session.purgedCut ? [session.purgedCut] : []),
+    ]),
     32,
   );
   const cache = { ETag: `"${name}"`, 'Cache-Control': IMMUTABLE };
@@ -135,14 +105,6 @@ async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promi
 }
 
 const RTA = { ...READ, ignoresOtherParameters: true } as const;
-const LIST = {
-  ...RTA,
-  path: '/rta/v2/sessions',
-  summary: 'List the sessions of all datasets',
-  query: LIST_QUERY,
-  replies: { 200: { description: 'Newest first, unless sorted', json: schemas.RtaSessionPage } },
-  handle: answerSessions,
-};
 
 function dataRoute(kind: ChunkKind, path: string): Route {
   return route({
@@ -161,8 +123,6 @@ function dataRoute(kind: ChunkKind, path: string): Route {
 }
 
 export const RTA_ROUTES: readonly Route[] = [
-  route(LIST),
-  route({ ...LIST, method: 'POST', takesForm: true, body: 'The parameters as a form, in place of the query' }),
   route({
     ...RTA,
     path: SESSION_PATH,
@@ -170,7 +130,7 @@ export const RTA_ROUTES: readonly Route[] = [
     replies: { 200: { description: 'The session', json: schemas.RtaSession } },
     async handle(call) {
       const { dataset, session } = await sessionOf(call);
-      return json(rtaSessionOf(dataset, session));
+      return json(required((await rtaSessionsOf(call.context, dataset, [session.name]))[0], 'the session'));
     },
   }),
   route({

@@ -10,13 +10,14 @@ import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { sessionNamed } from '../../query/names.js';
-import type { Listing } from '../../query/paging.js';
 import { listSamples } from '../../query/samples.js';
+import { findSessions, parseSessionOrder } from '../../query/session-search.js';
 import { listWindows, type WindowQuery } from '../../query/windows.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
-import { channelsOf, findSessionState, listSessions } from '../../store/sessions/sessions.js';
-import type { SessionSummary } from '../../store/sessions/shelf.js';
+import { readDetails } from '../../store/sessions/details.js';
+import type { ListedSession } from '../../store/sessions/listing.js';
+import { channelsOf, findSessionState } from '../../store/sessions/sessions.js';
 import {
   datasetOf,
   FILTER,
@@ -29,26 +30,41 @@ import {
   sessionNameOf,
 } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
-import { integer, integerUpTo, text } from '../query-string.js';
+import { enumOf, integer, integerUpTo, list, parsed, repeated, text } from '../query-string.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, SEE_OTHER, wantsCsv, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, READ, type Route, route } from '../route.js';
 
 const SESSIONS_PER_PAGE = 2000;
 
-function infoOf({ timezone }: Dataset, { name, state, range, channelCount }: SessionSummary): SessionInfo {
+export function infoOf({ timezone }: Dataset, { summary, details }: ListedSession): SessionInfo {
+  const { name, state, range, channelCount } = summary;
   const [start = null, end = null] = range?.map((time) => formatTime(BigInt(time), Zone.of(timezone))) ?? [];
-  return { session: name, state, start, end, channelCount };
+  return { session: name, state, start, end, channelCount, details };
 }
 
-async function answerSessions(call: Call<typeof PAGE>): Promise<Response> {
+const SEARCH_QUERY = {
+  search: text("Part of the name or of a detail's value, in any case"),
+  'detail.NAME': repeated('Only sessions whose detail NAME has this value'),
+  state: list(enumOf(['open', 'closed', 'abandoned']), 'Only sessions in this state'),
+  ...RANGE,
+  sort: parsed(parseSessionOrder, 'name, start, end or details.NAME, then :asc or :desc. Without it, name'),
+  ...PAGE,
+};
+
+async function answerSessions(call: Call<typeof SEARCH_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
-  const listing: Listing<SessionInfo> = async function* (from) {
-    const sessions = await listSessions(call.context, dataset, from, SESSIONS_PER_PAGE + 1);
-    yield sessions.map((session) => ({ at: session.name, item: infoOf(dataset, session) }));
-  };
+  const { search, state, sort, start, end, within } = call.query;
+  const range = start || end || within ? rangeOf(call, dataset) : undefined;
+  const listing = findSessions(call.context, dataset, {
+    text: search,
+    details: call.query['detail.NAME'],
+    states: state?.length ? state : undefined,
+    range,
+    order: sort,
+  });
   const { items, next } = await pageOf(call, listing, undefined, SESSIONS_PER_PAGE);
-  return json({ sessions: items, next });
+  return json({ sessions: items.map((session) => infoOf(dataset, session)), next });
 }
 
 async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
@@ -58,7 +74,8 @@ async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response>
     const types = (Object.keys(KIND_BITS) as Kind[]).filter((kind) => kinds & KIND_BITS[kind]);
     return { id, stream, tags: decodeTags(tags), field, types, ...descriptionOf(dataset, stream, field) };
   });
-  const detail: SessionDetail = { ...infoOf(dataset, session), channels };
+  const [details] = await readDetails(call.context, dataset, [session]);
+  const detail: SessionDetail = { ...infoOf(dataset, { summary: session, details }), channels };
   return whole(call, toUtf8(toJson(detail)), { 'Content-Type': JSON_TYPE }, call.context.newId());
 }
 
@@ -105,9 +122,9 @@ export const SESSION_ROUTES: readonly Route[] = [
   route({
     ...READ,
     path: `${DATASET_PATH}/sessions`,
-    summary: 'List sessions, by name',
-    query: PAGE,
-    replies: { 200: { description: 'Each with its state and time range', json: schemas.SessionPage } },
+    summary: 'List, search and sort sessions. A range chooses those that overlap it',
+    query: SEARCH_QUERY,
+    replies: { 200: { description: 'Each with its state, time range and details', json: schemas.SessionPage } },
     handle: answerSessions,
   }),
   route({

@@ -110,7 +110,11 @@ function remote(url: string, iam = false): ConnectionOptions {
   if (!/^https?:\/\/\S+$/.test(url))
     throw new InputError(`--url: ${quote(url)} is not a URL that starts with http:// or https://`);
   const { env } = process;
-  if (!iam) return { url, token: env.MILLRACE_TOKEN || env.MILLRACE_WRITE_TOKEN || env.MILLRACE_READ_TOKEN };
+  if (!iam)
+    return {
+      url,
+      token: env.MILLRACE_TOKEN || env.MILLRACE_ADMIN_TOKEN || env.MILLRACE_WRITE_TOKEN || env.MILLRACE_READ_TOKEN,
+    };
   const {
     AWS_ACCESS_KEY_ID: accessKeyId,
     AWS_SECRET_ACCESS_KEY: secretAccessKey,

@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { parseDurationNs } from '../../model/time/duration.js';
 import { addActions } from './commands/actions.js';
+import { addKeeping } from './commands/keeping.js';
 import { checked } from './commands/options.js';
 import { addReaders } from './commands/readers.js';
 import { addSend } from './commands/send.js';
@@ -47,6 +48,7 @@ export function createProgram(version: string): Command {
   addSend(program);
   addReaders(program);
   addActions(program);
+  addKeeping(program);
   addDoctor(program);
   return program;
 }

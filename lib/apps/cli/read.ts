@@ -1,5 +1,12 @@
 // The commands that only read.
-import type { AggregateQuery, ExplainQuery, MillraceClient, RangeQuery, SampleQuery } from '../../client/client.js';
+import type {
+  AggregateQuery,
+  ExplainQuery,
+  MillraceClient,
+  RangeQuery,
+  SampleQuery,
+  SessionQuery,
+} from '../../client/client.js';
 import { toJson } from '../../formats/json-output.js';
 import { cellsOfSample, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
 import { quote } from '../../model/errors.js';
@@ -72,11 +79,18 @@ export async function query({ client }: Connected, options: Filtered<AggregateQu
   }
 }
 
-export async function sessions({ client }: Connected, { format }: Formatted, name?: string): Promise<void> {
+export async function sessions(
+  { client }: Connected,
+  { format, ...search }: Formatted & SessionQuery,
+  name?: string,
+): Promise<void> {
   if (name === undefined) {
-    const columns = ['session', 'state', 'start', 'end', 'channelCount'];
-    if ((await printListing(format, { key: 'sessions', columns, rows: client.sessions() })) === 0)
-      await sayWhyEmpty(client, { list: 'sessions' }, 'A session begins with its first record.');
+    const isSearch = Object.keys(search).some((option) => option !== 'sort');
+    // Scripts may read the CSV by position, so its columns stay as they are.
+    const columns = ['session', 'state', 'start', 'end', 'channelCount', ...(format === 'csv' ? [] : ['details'])];
+    if ((await printListing(format, { key: 'sessions', columns, rows: client.sessions(search) })) > 0) return;
+    if (isSearch) note('None matches all of those filters.');
+    else await sayWhyEmpty(client, { list: 'sessions' }, 'A session begins with its first record.');
     return;
   }
   const { channels, ...head } = await client.session(name);

@@ -37,16 +37,16 @@ export async function serve(options: ServeOptions): Promise<void> {
 }
 
 async function listenOn({ context }: LocalPipeline, port: number | undefined): Promise<LocalServer> {
-  const { MILLRACE_READ_TOKEN: read, MILLRACE_WRITE_TOKEN: write } = process.env;
-  const tokens: Tokens | undefined = read || write ? async () => ({ read, write }) : undefined;
+  const { MILLRACE_READ_TOKEN: read, MILLRACE_WRITE_TOKEN: write, MILLRACE_ADMIN_TOKEN: admin } = process.env;
+  const tokens: Tokens | undefined = read || write || admin ? async () => ({ read, write, admin }) : undefined;
   const api = createApi(context, {
     tokens,
     viewerPage: () => readFileSync(new URL('viewer.html', import.meta.url), 'utf8'),
   });
   try {
-    return await listen(context, api, port ?? DEFAULT_PORT);
+    return await listen(context, api, port ?? DEFAULT_PORT, tokens !== undefined);
   } catch (error) {
-    if (port === undefined && error instanceof InputError) return listen(context, api, 0);
+    if (port === undefined && error instanceof InputError) return listen(context, api, 0, tokens !== undefined);
     throw error;
   }
 }

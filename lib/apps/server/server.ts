@@ -17,9 +17,9 @@ export interface LocalServer {
 }
 
 /** Serves the API on 127.0.0.1. Port 0 takes any that is free. */
-export async function listen(context: Context, api: Api, port: number): Promise<LocalServer> {
+export async function listen(context: Context, api: Api, port: number, hasTokens = false): Promise<LocalServer> {
   const answer = (request: Request): Promise<Response> | Response => {
-    const problem = strangerIn(request, context.config.corsOrigins);
+    const problem = strangerIn(request, context.config.corsOrigins, hasTokens);
     return problem ? failureReply(new InputError(problem, 'forbidden'), context.log) : api(request);
   };
   const server = createServer(
@@ -44,11 +44,13 @@ export async function listen(context: Context, api: Api, port: number): Promise<
 }
 
 /** A page on another site can make a browser call loopback: directly, which shows in Origin, or by rebinding its own name. */
-function strangerIn({ headers }: Request, allowed: readonly string[]): string | undefined {
+function strangerIn({ headers, method }: Request, allowed: readonly string[], hasTokens: boolean): string | undefined {
   const host = headers.get('Host') ?? '';
   if (!LOOPBACK_HOST.test(host)) return 'this server answers only to 127.0.0.1 and localhost';
   const origin = headers.get('Origin');
-  if (origin === null || origin === `http://${host}` || allowed.includes(origin) || allowed.includes('*'))
-    return undefined;
+  if (origin === null || origin === `http://${host}`) return undefined;
+  if (method === 'DELETE' && !hasTokens)
+    return "other sites' pages may delete only with a token: set MILLRACE_ADMIN_TOKEN";
+  if (allowed.includes(origin) || allowed.includes('*')) return undefined;
   return "this server does not answer other sites' pages: list the origin under cors.origins to allow it";
 }

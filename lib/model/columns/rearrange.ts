@@ -91,6 +91,28 @@ export function filterRows<T extends Rows>(rows: T, keep: (row: number) => boole
   return kept === destinations.length ? rows : moveRows(rows, destinations, kept);
 }
 
+/** Only the samples to keep, and the rows that then have one. `keep` is asked once for each column. */
+export function filterSamples<T extends Rows>(rows: T, keep: (field: string) => (row: number) => boolean): T {
+  const hasValue = new Uint8Array(rows.times.length);
+  const columns = rows.columns.flatMap((column) => {
+    const keeps = keep(column.field);
+    const [indexes, own] = [new Uint32Array(column.values.length), new Uint32Array(column.values.length)];
+    let kept = 0;
+    for (let index = 0; index < indexes.length; index++) {
+      const row = rowOf(column, index);
+      if (!keeps(row)) continue;
+      hasValue[row] = 1;
+      indexes[kept] = index;
+      own[kept++] = row;
+    }
+    if (kept === 0) return [];
+    return kept === indexes.length
+      ? column
+      : pickValues(column, indexes.subarray(0, kept), own.subarray(0, kept), hasValue.length);
+  });
+  return filterRows({ ...rows, columns, stored: undefined }, (row) => hasValue[row] === 1);
+}
+
 /** The column with only the values at the given indexes, which belong to `rows`. */
 export function pickValues(column: Column, indexes: Uint32Array, rows: Uint32Array, rowCount: number): Column {
   if (column.kind === 'text')

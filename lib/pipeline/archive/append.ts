@@ -56,6 +56,7 @@ export async function appendToDay(
       weight,
       throughCut,
       isFull: weight >= context.sizes.part,
+      purgedCut: last?.purgedCut,
       overwrites: overwritten.length > 0 ? overwritten.reduce(hull) : undefined,
       replaced: counts.filter(([cut, count]) => cut > archivedCut && count > 0),
     };

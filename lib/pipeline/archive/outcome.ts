@@ -8,6 +8,7 @@ import type { StoredCutMeta, StoredSession } from '../../store/cuts/catalogue.js
 import { withChannels } from '../../store/cuts/cuts.js';
 import { isSetAside } from '../../store/cuts/state.js';
 import { writeRejects } from '../../store/rejects/rejects.js';
+import { forgetDetails } from '../../store/sessions/details.js';
 import { shelve } from '../../store/sessions/shelf.js';
 
 export function closedIn(meta: StoredCutMeta): StoredSession[] {
@@ -28,9 +29,11 @@ export async function publishOutcome(
   const isMarked = ({ shelvedCut }: { readonly shelvedCut?: number }): boolean => shelvedCut === cut;
   const leaving = [...closedIn(meta), ...meta.state.sessions.filter(isMarked)];
   const thinning = meta.state.sessions.filter(({ sources }) => sources.some(isMarked));
-  if (leaving.length + thinning.length === 0) return;
+  const removed = meta.state.removed?.filter((session) => session.cut === cut) ?? [];
+  if (leaving.length + thinning.length + removed.length === 0) return;
   const sources = (await withChannels(context, group, meta, thinning)).flatMap(({ name, sources: own }) =>
     own.filter(isMarked).map((source) => ({ ...source, session: name })),
   );
-  await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources });
+  await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources, removed });
+  await forgetDetails(context, group.dataset, removed);
 }

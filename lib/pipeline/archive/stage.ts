@@ -9,15 +9,20 @@ import { eventOf } from '../../store/ledgers/events.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
 import { WORK_BUDGET_MS } from '../../store/ledgers/work.js';
+import { purgeStep } from './purge.js';
 import { archiveStep } from './step.js';
 
 export async function archive(context: Context, group: Group): Promise<void> {
   const stopAt = context.now() + WORK_BUDGET_MS;
   const [{ cut: lastCut }, first] = await Promise.all([readHead(context, group), readLedger(context, group)]);
   let { ledger } = first;
-  while (ledger.archivedCut < lastCut) {
-    ledger = await archiveStep(context, group, ledger, lastCut, stopAt);
-    const isOutOfTime = ledger.archivedCut < lastCut && context.now() >= stopAt;
+  const isBehind = (): boolean => ledger.archivedCut < lastCut || ledger.purge !== undefined;
+  while (isBehind()) {
+    ledger = await (ledger.purge
+      ? purgeStep(context, group, ledger, ledger.purge)
+      : archiveStep(context, group, ledger, lastCut, stopAt));
+    const isOutOfTime = isBehind() && context.now() >= stopAt;
+    if (ledger.purge && !isOutOfTime) continue;
     const owing = (isUrgent(ledger) ? derivedStagesOf : stagesAfterRaw)(group.dataset).filter(
       (stage) => debtsOf(ledger, stage).length > 0 && !isPutOff(ledger, stage, context.now()),
     );

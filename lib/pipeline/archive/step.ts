@@ -18,7 +18,7 @@ import { openCut, readCut, readCutMeta } from '../../store/cuts/cuts.js';
 import { ROLES } from '../../store/cuts/state.js';
 import { cutKey } from '../../store/keys.js';
 import type { FailedDay, Ledger } from '../../store/ledgers/ledger.js';
-import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import { NEW_PURGE, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { PartMeta } from '../../store/raw/parts.js';
 import { partsOfDay } from '../../store/raw/parts.js';
 import { setObjectAside } from '../../store/rejects/unreadable.js';
@@ -99,6 +99,7 @@ async function readCuts(context: Context, group: Group, first: number, last: num
   for (let cut = first; cut <= last && cuts.length < STEP_CUTS && weight < context.sizes.part; cut++) {
     const { meta, sections } = await readCut(context, group, cut, (label) => label !== ROLES.held);
     cuts.push({ meta, sections });
+    if (meta.deletion) break;
     weight += sumOf(sections, weightOf) + sumOf(meta.state.sessions, ({ sources }) => 8 * sources.length);
   }
   return cuts;
@@ -197,7 +198,8 @@ class ArchiveStep {
           setAside.flatMap((each) => (each.cut === cut.meta.head.cut ? [each.section] : [])),
         );
     const spans = [...this.additions.values()].flat().map(({ run }) => spanOfRun(run));
-    const awaited = cuts.findLast(({ meta }) => meta.results.length > 0 || closedIn(meta).length > 0)?.meta.head.cut;
+    const awaited = cuts.findLast(({ meta }) => meta.results.length + closedIn(meta).length > 0 || meta.deletion)?.meta
+      .head.cut;
     const unread = cuts.flatMap(({ unreadSamples }) => unreadSamples ?? []);
     const records = unread.length + sumOf(setAside, ({ section }) => section.times.length);
     const samples = sumOf(unread, Number) + sumOf(setAside, ({ section }) => sampleCount(section));
@@ -209,6 +211,7 @@ class ArchiveStep {
         ...counted,
         archivedCut: throughCut,
         archiving: undefined,
+        purge: cuts.at(-1)?.meta.deletion && NEW_PURGE,
         urgentThroughCut: awaited ?? ledger.urgentThroughCut,
         failed:
           records > 0

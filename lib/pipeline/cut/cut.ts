@@ -10,8 +10,9 @@ import { ConflictError } from '../../platform/platform.js';
 import type { StoredCutMeta } from '../../store/cuts/catalogue.js';
 import { catalogueOf, createCut, readCut } from '../../store/cuts/cuts.js';
 import { advanceHead, type Head, readHead } from '../../store/cuts/head.js';
-import { recall } from '../../store/cuts/recall.js';
 import { addCount, ROLES } from '../../store/cuts/state.js';
+import { logDeletion } from '../../store/deletions/log.js';
+import { recordExecution } from '../../store/deletions/orders.js';
 import { recordResults } from '../../store/inbox/commands.js';
 import { cutKey } from '../../store/keys.js';
 import { eventOf } from '../../store/ledgers/events.js';
@@ -20,9 +21,11 @@ import type { Failure } from '../../store/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/trials.js';
 import { readBlocks } from './arrivals.js';
 import { decideCut } from './decide.js';
+import { findDueDeletion } from './deletions.js';
 import type { CutPlan } from './plan.js';
 import { endingAt, pastBlocks } from './plan.js';
 import { findRepeats } from './repeats.js';
+import { startingState } from './starting-state.js';
 
 const WINDOWS_PER_EVENT = 50;
 
@@ -37,6 +40,11 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
     throw error;
   }
   await recordResults(context, group, meta.head.cut, meta.results);
+  if (meta.deletion) {
+    const execution = { cut: meta.head.cut, timeMs: meta.timeMs };
+    await logDeletion(context, group, { ...execution, scope: meta.deletion.scope });
+    await recordExecution(context, group, meta.deletion.id, execution);
+  }
   const current = await advanceHead(context, group, meta.head);
   const windows = meta.windows.slice(0, WINDOWS_PER_EVENT).map(({ session, number, first, last }) => {
     return {
@@ -50,7 +58,7 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
   await context.publish([
     eventOf('WindowFlushed', group, {
       wakes: ['archive'],
-      urgent: meta.results.length > 0,
+      urgent: meta.results.length > 0 || meta.deletion !== undefined,
       cut,
       key: cutKey('windows', group, cut),
       path: `/v1/datasets/${group.dataset.name}/windows?group=${group.index}&cut=${cut}`,
@@ -74,25 +82,20 @@ async function writeCut(
     readBlocks(context, group, plan, failure),
     readLedger(context, group),
   ]);
+  const deletion = await findDueDeletion(context, group, head.cut + 1, previous.meta.state.commands, arrivals);
+  if (deletion && deletion.arrivalMs < plan.timeMs)
+    return writeCut(context, group, head, endingAt(plan, head, deletion.arrivalMs), failure);
   const repeats = await findRepeats(context, group, arrivals);
   const catalogue = await catalogueOf(context, group, previous.meta);
-  const { state } = previous.meta;
-  // A command that waits for its other copies acts in a later cut, and its session may leave the state meanwhile.
-  const commands = [...state.commands, ...arrivals.map(({ delivery }) => delivery)].flatMap(
-    ({ command }) => command?.sessions ?? [],
-  );
-  const sources = arrivals.flatMap(({ delivery, frames }) =>
-    [delivery.ends ?? [], ...frames.map((frame) => frame.sources)].flat(),
-  );
-  const { sessions, returned, closed } = await recall(
-    context,
-    group,
-    state.sessions.map((session) => catalogue.unpack(session)),
-    sources,
-    commands,
-  );
-  const counts = { ...state.counts, shelvedSessions: (state.counts.shelvedSessions ?? 0) - returned };
-  if (unread.length > 0) addCount(counts.setAside, 'failed', unread.length);
+  const held = previous.sections.map(runOf);
+  const { state, closed } = await startingState(context, group, {
+    previous: previous.meta,
+    catalogue,
+    held,
+    arrivals,
+    ledger,
+  });
+  if (unread.length > 0) addCount(state.counts.setAside, 'failed', unread.length);
   const cut = decideCut({
     group,
     plan:
@@ -102,8 +105,9 @@ async function writeCut(
             unread.map(({ block }) => block),
           )
         : plan,
-    previous: { ...previous.meta, state: { ...state, sessions, counts } },
-    held: previous.sections.map(runOf),
+    previous: { ...previous.meta, state },
+    held,
+    deletion,
     arrivals,
     repeats,
     ledger,

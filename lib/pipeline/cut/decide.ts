@@ -1,10 +1,12 @@
 // A cut's decisions, as a pure function of the last cut and of what has arrived since.
+
 import { type Section, sectionOf } from '../../formats/segment/layout.js';
 import { greatest, groupBy, least, sumOf } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
 import { type Frame, lastTime, type Run, sampleCount } from '../../model/columns/rows.js';
 import { runsOfFrames } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
+import { Deletion, takenBy } from '../../model/deletion.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
 import { DEFAULT_NAME, groupOf, NO_TAGS, sourceKey } from '../../model/source.js';
@@ -15,6 +17,7 @@ import type { TimeBounds } from '../../store/cuts/admission.js';
 import { refusalForTime, timeBoundsOf } from '../../store/cuts/admission.js';
 import type { Moment } from '../../store/cuts/room.js';
 import { Room } from '../../store/cuts/room.js';
+import type { UnsettledDeletion } from '../../store/cuts/state.js';
 import { type CutMeta, newSession, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
 import { type CommandResult, type Outcome, RESULT_LIFETIME_MS } from '../../store/inbox/commands.js';
 import type { Command } from '../../store/inbox/markers.js';
@@ -22,6 +25,8 @@ import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { holdsRefusals } from '../../store/rejects/refusals.js';
 import type { SetAsideReason } from '../../store/rejects/rejects.js';
+import type { DueDeletion } from './deletions.js';
+import { settlingDueAt } from './deletions.js';
 import type { CutPlan } from './plan.js';
 import { type CutScope, SessionCut } from './session.js';
 import { dropShelvedSources, isOnShelf, markForShelf } from './shelving.js';
@@ -44,7 +49,10 @@ export interface CutInput {
   readonly previous: CutMeta;
   readonly held: readonly Run[];
   readonly arrivals: readonly Arrival[];
-  readonly repeats: ReadonlySet<Arrival>;
+  /** With the deletions whose samples each brings back. */
+  readonly repeats: ReadonlyMap<Arrival, readonly Deletion[]>;
+  /** The cut ends where this stands. */
+  readonly deletion?: DueDeletion;
   readonly ledger: Ledger;
   /** The closed sessions that this cut meets, among those that have left the state. */
   readonly closedEarlier: ReadonlySet<string>;
@@ -86,7 +94,14 @@ class Cutter {
       this.moment,
     );
     const tally = new Tally(state);
-    this.scope = { group, cut: head.cut + 1, timeMs: this.timeMs, tally, room };
+    this.scope = {
+      group,
+      cut: head.cut + 1,
+      timeMs: this.timeMs,
+      tally,
+      room,
+      unsettled: state.unsettled?.map(({ cut }) => cut) ?? [],
+    };
     if (failure?.takesHeld) {
       for (const run of input.held) tally.putAside(run, `failed:${failure.cause}`);
       tally.counts.accepted -= sumOf(input.held, sampleCount);
@@ -103,9 +118,17 @@ class Cutter {
 
   decide(): Cut {
     this.takeIn();
-    const complete = this.input.plan.coversClosedShards ? this.waiting.filter(isComplete) : [];
+    const { plan, deletion } = this.input;
+    // If a deletion is due, it is the first. The others wait for a cut of their own, and if none is, they are void.
+    const acts = ({ command }: WaitingCommand): boolean =>
+      command.action === 'delete' ? command.id === (deletion?.command ?? command.id) : plan.coversClosedShards;
+    const complete = this.waiting.filter((waiting) => isComplete(waiting) && acts(waiting));
     this.waiting = this.waiting.filter((waiting) => !complete.includes(waiting));
-    const commands = complete.map(({ command }) => command);
+    const commands = complete.map(({ command }) => command).filter(({ action }) => action !== 'delete');
+    if (deletion) {
+      const taking = new Deletion(deletion.scope);
+      for (const session of this.sessions.values()) session.giveUp(taking);
+    }
     const results = commands.map((command) => ({ id: command.id, outcome: this.outcomeOf(command) }));
     const { archivedCut } = this.input.ledger;
     // Windows name their sources by position, so none may go once they are made.
@@ -128,11 +151,11 @@ class Cutter {
     const frames: Frame[] = [];
     const admitted: Delivery[] = [];
     for (const arrival of this.input.arrivals) {
-      const { delivery, frames: own } = arrival;
-      const number = tally.admit(
-        delivery,
-        this.input.repeats.has(arrival) ? sumOf(own, ({ times }) => times.length) : undefined,
-      );
+      const { delivery } = arrival;
+      const undone = this.input.repeats.get(arrival);
+      const own = undone ? broughtBack(arrival.frames, undone) : arrival.frames;
+      const repeated = sumOf(arrival.frames, ({ times }) => times.length) - sumOf(own, ({ times }) => times.length);
+      const number = tally.admit(delivery, repeated, undone !== undefined && own.length === 0);
       if (number === undefined) continue;
       admitted.push(delivery);
       for (const frame of own) {
@@ -211,7 +234,10 @@ class Cutter {
   private noteCopy(command: Command, arrivalMs: number): void {
     const waiting = this.waiting.find((other) => other.command.id === command.id);
     if (!waiting) this.waiting.push({ command, arrivalMs, copiesIn: [command.copy] });
-    else if (!waiting.copiesIn.includes(command.copy)) waiting.copiesIn.push(command.copy);
+    else if (!waiting.copiesIn.includes(command.copy)) {
+      waiting.copiesIn.push(command.copy);
+      waiting.arrivalMs = arrivalMs;
+    }
   }
 
   private outcomeOf({ action, sessions: [name] = [] }: Command): Outcome {
@@ -242,7 +268,7 @@ class Cutter {
     }
   }
 
-  private wakeTime(sessions: readonly SessionCut[]): number | undefined {
+  private wakeTime(sessions: readonly SessionCut[], unsettled: readonly UnsettledDeletion[]): number | undefined {
     const { window, abandonAfterMs } = this.input.group.dataset;
     const deadlines = sessions.flatMap(({ state, pending }) => [
       ...(state.uncutSinceMs === undefined ? [] : [state.uncutSinceMs + window.periodMs]),
@@ -251,11 +277,15 @@ class Cutter {
         ? [state.lastArrivalMs + abandonAfterMs]
         : []),
     ]);
-    return least(this.waiting.some(isComplete) ? [...deadlines, this.timeMs + SECOND_MS] : deadlines);
+    const retries = [
+      this.waiting.some(isComplete) ? this.timeMs + SECOND_MS : undefined,
+      settlingDueAt(unsettled, this.timeMs),
+    ];
+    return least([...deadlines, ...retries.filter((ms) => ms !== undefined)]);
   }
 
   private result(results: readonly CommandResult[]): Cut {
-    const { previous, plan, group, ledger } = this.input;
+    const { previous, plan, group, ledger, deletion } = this.input;
     const { archivedCut, reopened } = ledger;
     const { tally, cut } = this.scope;
     const sessions = [...this.sessions.values()].filter(({ state }) => !isOnShelf(state, archivedCut));
@@ -270,11 +300,12 @@ class Cutter {
     const heldSamples = sumOf(sessions, (session) => session.pendingSamples);
     const weight = sumOf(sessions, (session) => session.pendingWeight);
     const heldWeight = weight > heldSamples ? weight : undefined;
+    const unsettled = [...(previous.state.unsettled ?? []), ...(deletion ? [{ cut, timeMs: this.timeMs }] : [])];
     const meta: CutMeta = {
       head: {
         cut,
         cursors: plan.cursors,
-        wakeAtMs: this.wakeTime(sessions),
+        wakeAtMs: this.wakeTime(sessions, unsettled),
         heldSamples,
         heldWeight,
         horizonMs,
@@ -286,10 +317,13 @@ class Cutter {
         producers: tally.producersAt(this.timeMs),
         commands: newestThatFit(this.waiting),
         counts: tally.counts,
+        unsettled: unsettled.length > 0 ? unsettled : undefined,
+        removed: previous.state.removed,
         heldSamples,
       },
       windows: sessions.flatMap((session) => session.window?.header ?? []),
       results,
+      deletion: deletion && { id: deletion.id, scope: deletion.scope },
       settledBeforeMs: held.some((run) => msOf(run.times[0]) < (horizonMs ?? 0)) ? undefined : horizonMs,
     };
     const sections = [
@@ -300,6 +334,14 @@ class Cutter {
     ];
     return { meta, sections, setAsideRecords: tally.setAsideRecords };
   }
+}
+
+/** Of a batch that was stored before, the samples that have been deleted since. */
+function broughtBack(frames: readonly Frame[], deletions: readonly Deletion[]): Frame[] {
+  if (deletions.length === 0) return [];
+  return frames
+    .flatMap((frame) => (holdsRefusals(frame) ? [] : takenBy(deletions, frame)))
+    .filter(({ times }) => times.length > 0);
 }
 
 function isComplete({ command, copiesIn }: WaitingCommand): boolean {

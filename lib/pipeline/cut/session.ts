@@ -1,4 +1,5 @@
 // One session during one cut: it takes in what arrived, and hands on what the window rule allows.
+
 import { getOrAdd, greatest, least, lowerBound, sumOf, upTo } from '../../model/collections.js';
 import { withDerivedFields } from '../../model/columns/derive.js';
 import { sliceRows } from '../../model/columns/rearrange.js';
@@ -6,6 +7,8 @@ import type { Column } from '../../model/columns/rows.js';
 import { lastTime, type Run, sampleCount, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
+import type { Deletion } from '../../model/deletion.js';
+import { leftBy, takenBy } from '../../model/deletion.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
 import { lateRowsOf } from '../../store/cuts/admission.js';
 import type { Room } from '../../store/cuts/room.js';
@@ -22,6 +25,8 @@ export interface CutScope {
   readonly tally: Tally;
   readonly timeMs: number;
   readonly room: Room;
+  /** The cuts of the earlier deletions that are unsettled. */
+  readonly unsettled: readonly number[];
 }
 
 export class SessionCut {
@@ -77,6 +82,14 @@ export class SessionCut {
     // Duplicates stay for now: the archive resolves and counts them.
     if (fresh.length > 0) this.pending = mergeRuns([...this.pending, ...fresh], 'keep');
     this.noteHandedOn(this.late);
+  }
+
+  /** Hands on what a deletion takes of the pending samples, in no window, for the archive to count and purge. */
+  giveUp(deletion: Deletion): void {
+    const taken = this.pending.map((run) => takenBy([deletion], run)).filter(({ times }) => times.length > 0);
+    this.pending = this.pending.map((run) => leftBy([deletion], run)).filter(({ times }) => times.length > 0);
+    for (const run of taken) this.late.push(run);
+    this.noteHandedOn(taken);
   }
 
   end(source: Source, arrivalMs: number): void {
@@ -195,8 +208,15 @@ export class SessionCut {
   }
 
   private noteHandedOn(runs: readonly Run[]): void {
-    const times = [...runs.flatMap((run) => [run.times[0], lastTime(run)]), ...(this.state.range ?? []).map(BigInt)];
-    if (runs.length > 0) this.state.range = [String(least(times)), String(greatest(times))];
+    if (runs.length === 0) return;
+    const { state, scope } = this;
+    const own = runs.flatMap((run) => [run.times[0], lastTime(run)]);
+    const widened = (range: readonly string[] = []): [string, string] => {
+      const times = [...own, ...range.map(BigInt)];
+      return [String(least(times)), String(greatest(times))];
+    };
+    state.range = widened(state.range);
+    for (const cut of scope.unsettled) state.since = { ...state.since, [cut]: widened(state.since?.[cut]) };
   }
 
   /** Arrival times are stored only where a table's `expires` needs them. */

@@ -31,10 +31,11 @@ export class Tally {
     this.producers = new Map(state.producers.map((producer) => [producer.id, producer]));
   }
 
-  /** Returns the delivery's number, or nothing if it is a resend. `repeatedRecords` is given if its key shows that. */
+  /** Returns the delivery's number, or nothing if it is a resend. Its key may show that some or all of it is a repeat. */
   admit(
     { producer: sender, arrivalMs, rounded = 0 }: Delivery,
-    repeatedRecords: number | undefined,
+    repeatedRecords: number,
+    isRepeat: boolean,
   ): number | undefined {
     const producer =
       sender &&
@@ -56,9 +57,9 @@ export class Tally {
       producer.taken = coalesce(spans).map(({ from, to }) => [from, to - 1]);
       producer.lastArrivalMs = arrivalMs;
       if (sender.countsSamples) producer.acceptedSamples ??= 0;
-      producer.repeatedRecords += repeatedRecords ?? 0;
+      producer.repeatedRecords += repeatedRecords;
     }
-    if (isResend || repeatedRecords !== undefined) {
+    if (isResend || isRepeat) {
       this.counts.repeatedBatches++;
       return undefined;
     }

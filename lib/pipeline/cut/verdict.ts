@@ -30,7 +30,8 @@ export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasio
   const isDue = occasion.isPeriodUp || isAsked('flush') || isAsked('flushAll');
   const isIdle = pending.length > 0 && state.lastNewMs + window.idleMs <= timeMs;
 
-  if (isAsked('close')) return { handsOn: 'all', ends: 'closed' };
+  if (isAsked('close') || isAsked('closeAll')) return { handsOn: 'all', ends: 'closed' };
+  if (isAsked('abandon')) return { handsOn: 'all', ends: 'abandoned' };
   if ((isDue || isIdle) && haveAllEnded(window, state.sources) && !state.shelved?.unended)
     return { handsOn: 'all', ends: 'closed' };
   if (state.lastArrivalMs + abandonAfterMs <= timeMs) return { handsOn: 'all', ends: 'abandoned' };

@@ -50,6 +50,8 @@ export function readRecords(
         if (marker.command) datasetNamed(config, marker.command.dataset);
         takeBatches();
         arrived.push({ marker, arrivalMs });
+        // A cut ends with a delete, and goes by whole milliseconds.
+        if (marker.command?.action === 'delete') break;
       } else intake.read(record.data, nsOf(record.arrivalMs));
     } catch (error) {
       if (!isBadInput(error)) throw error;

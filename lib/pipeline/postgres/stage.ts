@@ -1,7 +1,8 @@
 // The PostgreSQL sink: copies rows from a table's Parquet files. It has its own debts, so an outage delays nothing else.
+
 import pg from 'pg';
 import { inBatches, upTo } from '../../model/collections.js';
-import { fieldsByRow, type Rows } from '../../model/columns/rows.js';
+import { fieldsByRow, NO_ROWS, type Rows } from '../../model/columns/rows.js';
 import { commentOf, type Group } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { required, StoredDataError } from '../../model/errors.js';
@@ -10,6 +11,7 @@ import type { Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { throwAsOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
+import { isPurged } from '../../store/ledgers/purged.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { TableFiles } from '../../store/tables/files.js';
 import { type StoredColumn, storedColumnsOf, TIMESTAMP } from '../../store/tables/schema.js';
@@ -35,13 +37,17 @@ export async function sinkToPostgres(context: Context, group: Group, connection:
   const tables = group.dataset.tables.filter((table) => table.postgres);
   let client: pg.Client | undefined;
   try {
-    await workOffDebts(context, group, 'postgres', async (owed) => {
+    await workOffDebts(context, group, 'postgres', async (owed, ledger) => {
       client ??= await connection()
         .then((secret) => connect(connectionOf(secret, context.config.postgresServer), tables))
         .catch(throwAsOutage);
       const reached = await endOfFirstFile(context, group, tables, owed);
-      for (const table of tables)
-        await copySpan(context, client, group, table, { from: owed.from, to: reached }).catch(blame);
+      const span = { from: owed.from, to: reached };
+      for (const table of tables) {
+        // A row lies at its window's start, which may be before the samples that were purged.
+        const hasPurge = isPurged(ledger, { from: span.from, to: span.to + (table.windowMs ?? 0) });
+        await copySpan(context, client, group, table, span, hasPurge).catch(blame);
+      }
       return reached;
     });
   } finally {
@@ -145,8 +151,11 @@ function copySpan(
   group: Group,
   table: TableDefinition,
   owed: Span,
+  hasPurge: boolean,
 ): Promise<void> {
   return exclusively(client, table, async () => {
+    // Whole files may be gone, and with them all trace of their rows.
+    if (hasPurge) await deleteWithdrawn(client, table, owed, cellsOf(table, NO_ROWS));
     for await (const { rows, span } of new TableFiles(context, group.dataset, table).rowsWithin(owed)) {
       const cells = cellsOf(table, rows);
       if (table.intervals) await deleteWithdrawn(client, table, span, cells);

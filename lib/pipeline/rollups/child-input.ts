@@ -3,14 +3,14 @@
 import type { Group } from '../../model/config/lookup.js';
 import type { Regrouping } from '../../model/statistics/rollup.js';
 import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS } from '../../model/time/calendar.js';
+import { bucketAt, bucketsOver, PERIODS } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { RollupFile } from '../../store/rollups/file.js';
 import { openInBatches } from '../../store/rollups/format-1.js';
-import { levelKey } from '../../store/rollups/keys.js';
+import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import { openSiblings } from '../../store/rollups/revise.js';
 import type { RosterEntry } from '../../store/rollups/roster.js';
@@ -27,6 +27,7 @@ export function childInput(context: Context, group: Group, level: Level, child: 
       }
       return { spans, reached: span.to };
     },
+    unitsWithin: (span) => [...bucketsOver(group.zone, filePeriodOf(child), span)],
     async open(span) {
       const firstKey = levelKey(group, child, span);
       const files = await openSiblings(context, firstKey, group.zone.name);

@@ -11,6 +11,8 @@ export interface Piece {
 
 export interface LevelInput {
   nextPiece(span: Span): Promise<Piece>;
+  /** The spans of all units that a stretch of one file can have, whether they have input or not. */
+  unitsWithin(span: Span): Span[];
   /** Reads afresh, once the piece's targets have been opened. Nothing means that the unit has no input to go by. */
   open(span: Span): Promise<Unit | undefined>;
 }

@@ -15,6 +15,8 @@ import { intersect } from '../../model/time/span.js';
 import { collect } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../../store/keys.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import { isPurged } from '../../store/ledgers/purged.js';
 import { daysWithParts, firstDaysWithData, partsAfterCut } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { channelsByHash, DayHours } from '../../store/rollups/day-hours.js';
@@ -25,16 +27,17 @@ import { UNITS_PER_PIECE } from './inputs.js';
 
 const DAYS_PER_PIECE = 16;
 
-/** `archivedCut` must have been read before any part: all parts then hold every cut up to it. */
-export function rawInput(context: Context, group: Group, level: Level, archivedCut: number): LevelInput {
+/** The ledger must have been read before any part: all parts then hold every cut up to its `archivedCut`. */
+export function rawInput(context: Context, group: Group, level: Level, ledger: Ledger): LevelInput {
   return level === '1s' || level === '1m'
     ? fineInput(context, group, level)
-    : dailyInput(context, group, level, archivedCut);
+    : dailyInput(context, group, level, ledger);
 }
 
 /** Hours and longer come from each day's hours, for the sources that cuts have added to since the file last looked. */
-function dailyInput(context: Context, group: Group, level: Level, archivedCut: number): LevelInput {
+function dailyInput(context: Context, group: Group, level: Level, ledger: Ledger): LevelInput {
   const { zone, dataset } = group;
+  const { archivedCut, purged } = ledger;
   const unitPeriod = PERIODS[level === '1h' ? '1d' : level];
   // Rows that were grouped otherwise have to be replaced, whatever the cuts did.
   const basis = dataset.groupBy ? `raw${digestOf(JSON.stringify(dataset.groupBy), 8)}:` : 'raw:';
@@ -46,6 +49,8 @@ function dailyInput(context: Context, group: Group, level: Level, archivedCut: n
       ];
       return { spans, reached: Math.max(reached, ...spans.map((unit) => unit.to)) };
     },
+    // A day keeps its entries in the index, whatever is deleted of it.
+    unitsWithin: () => [],
     async open(span) {
       const days =
         unitPeriod === PERIODS['1d']
@@ -60,12 +65,10 @@ function dailyInput(context: Context, group: Group, level: Level, archivedCut: n
         span,
         revision: basis + archivedCut,
         async changeSince(seen) {
-          const isWhole = !seen?.startsWith(basis);
+          const seenCut = seen?.startsWith(basis) ? Number(seen.slice(basis.length)) : undefined;
+          const isWhole = seenCut === undefined || (isPurged(ledger, span) && seenCut <= (purged?.lastCut ?? 0));
           return {
-            sources: await channelsByHash(
-              sectionsAfter(isWhole ? 0 : Number(seen?.slice(basis.length))),
-              dataset.groupBy,
-            ),
+            sources: await channelsByHash(sectionsAfter(isWhole ? 0 : seenCut), dataset.groupBy),
             isWhole,
           };
         },
@@ -110,6 +113,7 @@ function fineInput(context: Context, group: Group, level: Level): LevelInput {
       }
       return { spans: [], reached: span.to };
     },
+    unitsWithin: (span) => [widen(zone, PERIODS[level], span)],
     async open(span) {
       const parts = (await collect(daysWithParts(context, group, span))).flatMap((day) => day.parts);
       return {

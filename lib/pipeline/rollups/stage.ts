@@ -4,19 +4,25 @@ import pMap from 'p-map';
 import { greatest, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { bucketAt, type Level } from '../../model/time/calendar.js';
-import { ALL_TIME, overlaps, type Span } from '../../model/time/span.js';
+import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { maySplit } from '../../store/dataset-shapes.js';
+import { frozenDeletions, frozenSpanOf, wholeFilesFrom } from '../../store/deletions/frozen.js';
 import { debtsOf, REBUILD } from '../../store/ledgers/debts.js';
 import { checkNothingExpired, keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
+import { isPurged } from '../../store/ledgers/purged.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
+import { levelFiles } from '../../store/rollups/level-files.js';
+import type { Unit } from '../../store/rollups/revise.js';
 import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { childInput } from './child-input.js';
 import { removeFormerLevels } from './former-levels.js';
-import type { LevelInput } from './inputs.js';
+import { removeFrozenBuckets } from './frozen.js';
+import type { LevelInput, Piece } from './inputs.js';
+import { UNITS_PER_PIECE } from './inputs.js';
 import { rawInput } from './raw-input.js';
 
 const FILES_AT_ONCE = { concurrency: 3 } as const;
@@ -24,12 +30,21 @@ const FILES_AT_ONCE = { concurrency: 3 } as const;
 export function rollUp(context: Context, group: Group, level: Level): Promise<void> {
   return workOffDebts(context, group, level, async (span, ledger) => {
     const isRebuild = debtsOf(ledger, level).some((debt) => debt.cut === REBUILD && overlaps(debt, span));
-    if (isRebuild && level === group.dataset.levels[0] && !(await removeFormerLevels(context, group, span, ledger)))
+    const hasPurge = isPurged(ledger, span);
+    if (
+      (isRebuild || hasPurge) &&
+      level === group.dataset.levels[0] &&
+      !(await removeFormerLevels(context, group, span, ledger))
+    )
       return span.from;
     const expiredBefore = keptFrom([ledger], level);
     if (span.from < expiredBefore) return expiredBefore;
+    const frozen = frozenSpanOf(group, ledger, level);
+    const deletions = span.from < frozen.to ? await frozenDeletions(context, group, ledger, span) : [];
+    if (deletions.length > 0) return removeFrozenBuckets(context, group, level, deletions, span, frozen);
     const { input, usableFrom, usableTo } = inputAt(context, group, level, ledger, span.from);
-    const { spans, reached } = await input.nextPiece({ from: span.from, to: Math.min(span.to, usableTo) });
+    const found = await input.nextPiece({ from: span.from, to: Math.min(span.to, usableTo) });
+    const { spans, reached } = hasPurge ? await withStoredUnits(context, group, level, input, span, found) : found;
     const fileOf = (unit: Span): Span => bucketAt(group.zone, filePeriodOf(level), unit.from);
     const byFile = groupBy(
       spans.filter((unit) => unit.from >= usableFrom),
@@ -44,6 +59,30 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
   });
 }
 
+/** After a purge, a file may have rows for units that no longer have any input. */
+async function withStoredUnits(
+  context: Context,
+  group: Group,
+  level: Level,
+  input: LevelInput,
+  owed: Span,
+  piece: Piece,
+): Promise<Piece> {
+  const span = { from: owed.from, to: Math.min(owed.to, piece.reached) };
+  const units = new Map(piece.spans.map((unit) => [unit.from, unit]));
+  let files = 0;
+  for await (const { file } of levelFiles(context, group.dataset, level, [group], span)) {
+    for (const unit of input.unitsWithin(intersect(file, span))) if (!units.has(unit.from)) units.set(unit.from, unit);
+    if (++files === UNITS_PER_PIECE && file.to < span.to)
+      return { spans: [...units.values()].filter((unit) => unit.from < file.to), reached: file.to };
+  }
+  return { spans: [...units.values()], reached: piece.reached };
+}
+
+function emptyUnit(span: Span): Unit {
+  return { span, changeSince: async () => ({ sources: new Map(), isWhole: true }), addRows: async () => undefined };
+}
+
 async function reviseFiles(
   context: Context,
   group: Group,
@@ -54,7 +93,9 @@ async function reviseFiles(
 ): Promise<number | undefined> {
   const { dataset, zone } = group;
   const files = await openSiblings(context, firstKey, zone.name);
-  const units = (await pMap(spans, (span) => input.open(span), IN_PARALLEL)).filter((unit) => unit !== undefined);
+  const open = async (span: Span): Promise<Unit | undefined> =>
+    (await input.open(span)) ?? (isPurged(ledger, span) ? emptyUnit(span) : undefined);
+  const units = (await pMap(spans, open, IN_PARALLEL)).filter((unit) => unit !== undefined);
   const marks = Object.fromEntries(
     (['raw', ...dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]),
   );
@@ -76,22 +117,15 @@ function inputAt(
 ): { input: LevelInput; usableFrom: number; usableTo: number } {
   const { levels } = group.dataset;
   const child: Level | undefined = levels[levels.indexOf(level) - 1];
-  let childFrom = ALL_TIME.to;
-  if (child) {
-    const wholeFrom = Math.max(
-      ledger.expiredBefore[child] ?? ALL_TIME.from,
-      ledger.partialBefore[child] ?? ALL_TIME.from,
-    );
-    childFrom = wholeFrom === ALL_TIME.from ? wholeFrom : bucketAt(group.zone, filePeriodOf(child), wholeFrom - 1).to;
-    if (ms >= childFrom)
-      return {
-        input: childInput(context, group, level, child),
-        usableFrom: Number.NEGATIVE_INFINITY,
-        usableTo: ALL_TIME.to,
-      };
-  }
+  const childFrom = child ? wholeFilesFrom(group, ledger, child) : ALL_TIME.to;
+  if (child && ms >= childFrom)
+    return {
+      input: childInput(context, group, level, child),
+      usableFrom: Number.NEGATIVE_INFINITY,
+      usableTo: ALL_TIME.to,
+    };
   return {
-    input: rawInput(context, group, level, ledger.archivedCut),
+    input: rawInput(context, group, level, ledger),
     usableFrom: ledger.expiredBefore.raw ?? Number.NEGATIVE_INFINITY,
     usableTo: childFrom,
   };

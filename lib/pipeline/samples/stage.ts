@@ -6,12 +6,16 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, intersect } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
+import { frozenDeletions } from '../../store/deletions/frozen.js';
+import { notedStreams } from '../../store/deletions/traces.js';
+import { isPurged } from '../../store/ledgers/purged.js';
 import type { Progress } from '../../store/ledgers/work.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import type { Part } from '../../store/raw/parts.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { DayLayout } from '../../store/samples/layout.js';
+import { removeFrozenSamples } from './frozen.js';
 import { updateStreamDay } from './stream-day.js';
 
 const DAYS_PER_PIECE = 8;
@@ -21,6 +25,9 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
   await workOffDebts(context, group, 'samples', async (owed, ledger, after) => {
     const rawFrom = ledger.expiredBefore.raw ?? ALL_TIME.from;
     const expiredBefore = Math.max(ledger.expiredBefore.samples ?? ALL_TIME.from, rawFrom);
+    const deletions = await frozenDeletions(context, group, ledger, owed);
+    if (deletions.length > 0)
+      return removeFrozenSamples(context, group, deletions, { ...owed, to: Math.min(owed.to, rawFrom) }, after);
     if (owed.from < expiredBefore) return expiredBefore;
     const jobs: (() => Promise<void>)[] = [];
     let progress: Progress = { reached: owed.to };
@@ -30,7 +37,10 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
       // A span that is begun stays as it is, or its later streams would be left out.
       const span = after === undefined ? { from: wanted.from, to: boundedEnd(parts, wanted) } : wanted;
       const reader = new RawReader(context, group, true);
-      const streams = (await streamsIn(reader, parts, span)).filter((stream) => after === undefined || stream > after);
+      const purged = isPurged(ledger, span) ? await notedStreams(context, group, day.from) : [];
+      const streams = (await streamsIn(reader, parts, span, purged)).filter(
+        (stream) => after === undefined || stream > after,
+      );
       const hasRoom = jobs.length + streams.length <= context.sizes.streams;
       if (days > 0 && (!hasRoom || days === DAYS_PER_PIECE)) {
         progress = { reached: span.from };
@@ -52,8 +62,13 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
 }
 
 /** In order of name. */
-async function streamsIn(reader: RawReader, parts: readonly Part[], span: Span): Promise<string[]> {
-  const streams = new Set<string>();
+async function streamsIn(
+  reader: RawReader,
+  parts: readonly Part[],
+  span: Span,
+  purged: readonly string[],
+): Promise<string[]> {
+  const streams = new Set(purged);
   for await (const sections of reader.sectionsIn(parts, span))
     for (const { sources } of sections) streams.add(sources[0].stream);
   return [...streams].sort(compare);

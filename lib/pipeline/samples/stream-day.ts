@@ -73,8 +73,7 @@ async function updateFile(job: StreamDay, start: number, owed: Span): Promise<nu
   const rest = { from: end, to: file.to };
   if (!isEmpty(rest)) await layout.split(file, end);
   const frame = isEmpty(rest) ? gathered.frame : without(gathered.frame, rest);
-  if (stored || frame.times.length > 0)
-    await writeSamples(context, reader.group.dataset, { key, stream, frame }, stored?.etag ?? null);
+  await writeSamples(context, reader.group.dataset, { key, stream, frame }, stored?.etag ?? null);
 
   // The put has shown that the file held only what was read. If none of that lay in the later half, that half lacks
   // only what is still owed, and need not be written whole.

@@ -1,4 +1,5 @@
 // Retention. One sweep moves a watermark and the next deletes behind it, so work in flight finishes on what it began with.
+
 import { least } from '../../model/collections.js';
 import { isDoctors } from '../../model/config/doctor.js';
 import type { Group } from '../../model/config/lookup.js';
@@ -7,13 +8,13 @@ import { ALL_TIME } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { baseOfCut, readCutMeta } from '../../store/cuts/cuts.js';
-import { cutKey, dayStartOfKey, groupPrefix, PREFIXES, padded } from '../../store/keys.js';
+import { cutKey, dayStartOfKey, groupPrefix, PREFIXES } from '../../store/keys.js';
 import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
 import { daysWithParts, partKey, unindexPart } from '../../store/raw/parts.js';
 import { rejectsBefore } from '../../store/rejects/rejects.js';
 import { summaryKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import { samplesPrefix } from '../../store/samples/keys.js';
+import { isOfGroup, samplesPrefix } from '../../store/samples/keys.js';
 import { recordLoss } from './reopen.js';
 import type { GroupView } from './view.js';
 import { nextWatermarks, owedFrom } from './watermarks.js';
@@ -128,8 +129,7 @@ async function* expiredKeys(
     yield* expiredRawKeys(context, group, mark);
   } else if (kind === 'samples') {
     for await (const key of listKeys(context.objects, samplesPrefix(group.dataset))) {
-      if (key.includes(`/group_${padded(group.index, 4)}_`) && (dayStartOfKey(group.zone, key) ?? mark) < mark)
-        yield key;
+      if (isOfGroup(key, group) && (dayStartOfKey(group.zone, key) ?? mark) < mark) yield key;
     }
   } else {
     for await (const { key } of levelFiles(context, group.dataset, kind, [group], expired, true)) yield key;

@@ -1,4 +1,5 @@
 // Once a minute: wakes whatever is overdue, tidies the logs, and applies retention. So a lost event only delays.
+
 import pMap from 'p-map';
 import { isDoctors } from '../../model/config/doctor.js';
 import { type Group, groupsOf } from '../../model/config/lookup.js';
@@ -19,6 +20,7 @@ import { checkPairing } from '../../store/pairing/check.js';
 import { renewPairing } from '../../store/pairing/pairing.js';
 import { deleteDoctorsRollups, doctorsIfUsed } from './doctor.js';
 import { expire } from './expiry.js';
+import { followUpPurge } from './purged.js';
 import { reopenIfLengthened } from './reopen.js';
 import type { GroupView } from './view.js';
 
@@ -47,6 +49,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
       overdueMs = Math.max(overdueMs, ...views.map((view) => view.overdueMs));
       if (isDoctors(dataset)) await deleteDoctorsRollups(context, views[0]);
       revisions.push(...views.map((view) => view.revision));
+      for (const view of views) await followUpPurge(context, view, stopAtMs);
       await expire(context, dataset, views, stopAtMs);
       await reopenIfLengthened(context, dataset, views);
     } catch (error) {

@@ -17,6 +17,8 @@ import { filePeriodOf } from '../../store/rollups/keys.js';
 
 /** The start of the oldest span that any stage but the sink, which reads only tables, still owes. */
 export function owedFrom(ledger: Ledger, stages?: readonly DerivedStage[]): number {
+  // A purge goes by the watermarks that it began with, and enters its debts only at its end.
+  if (ledger.purge) return ALL_TIME.from;
   const debts = [...ledger.debts, ...(ledger.parked ?? [])].filter(
     ({ stage }) => stages?.includes(stage) ?? stage !== 'postgres',
   );

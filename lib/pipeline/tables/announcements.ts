@@ -31,7 +31,7 @@ export function recordAnnouncements(
   return untilUncontested(async () => {
     const { intervals, etag } = await announcements.ofDate(date);
     const { runs } = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
-    if (runs.length === 0) return { starts: [], withdrawn: [] };
+    if (runs.length === 0 && !job.hasPurge) return { starts: [], withdrawn: [] };
     await checkNothingExpired(context, groupsOf(group.dataset), { raw: job.frozenBefore });
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))

@@ -23,6 +23,8 @@ export interface TableJob {
   readonly reader: DatasetReader;
   /** Rows that start before this have lost raw data to expiry, and stay as they are. */
   readonly frozenBefore: number;
+  /** Samples have been deleted, so a stored row may have no input left. */
+  readonly hasPurge: boolean;
   /** Logs each distinct warning once in an invocation. */
   readonly warnOnce: Context['log']['warn'];
 }

@@ -4,11 +4,14 @@ import { type Group, groupsOf } from '../../model/config/lookup.js';
 import type { Span } from '../../model/time/span.js';
 import { hull, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import { expiredBefore } from '../../store/ledgers/expired.js';
+import { frozenDeletions } from '../../store/deletions/frozen.js';
+import { expiredBefore, keptFrom } from '../../store/ledgers/expired.js';
+import { isPurged } from '../../store/ledgers/purged.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { sheetAt, TableFiles } from '../../store/tables/files.js';
+import { removeFrozenRows } from './frozen.js';
 import { updateIntervalTable } from './intervals.js';
 import type { TableJob } from './revise.js';
 import { updateWindowedTable } from './windowed.js';
@@ -20,17 +23,27 @@ export function updateTables(context: Context, group: Group): Promise<void> {
     if (!warned.has(id)) context.log.warn(...warning);
     warned.add(id);
   };
-  return workOffDebts(context, group, 'tables', async (owed) => {
+  const jobsOf = (frozenBefore: number, hasPurge: boolean): TableJob[] => {
+    const reader = new DatasetReader(context, groupsOf(group.dataset));
+    return group.dataset.tables.map((table) => {
+      const files = new TableFiles(context, group.dataset, table);
+      return { context, group, table, files, reader, frozenBefore, hasPurge, warnOnce };
+    });
+  };
+  return workOffDebts(context, group, 'tables', async (owed, ledger) => {
+    const hasPurge = isPurged(ledger, owed);
+    const deletions = await frozenDeletions(context, group, ledger, owed);
+    if (deletions.length > 0) {
+      const jobs = jobsOf(await expiredBefore(context, groupsOf(group.dataset), 'raw'), hasPurge);
+      return removeFrozenRows(jobs, deletions, { from: owed.from, to: Math.min(owed.to, keptFrom([ledger], 'raw')) });
+    }
     for await (const { day, parts } of daysWithParts(context, group, owed)) {
       const reached = boundedEnd(parts, intersect(owed, day));
-      const whole = intersect({ from: owed.from, to: reached }, parts.reduce(hull, { from: day.to, to: day.from }));
+      const withRows = hasPurge ? day : parts.reduce(hull, { from: day.to, to: day.from });
+      const whole = intersect({ from: owed.from, to: reached }, withRows);
       const frozenBefore = await expiredBefore(context, groupsOf(group.dataset), 'raw');
       if (isEmpty(whole) || whole.to <= frozenBefore) return reached;
-      const reader = new DatasetReader(context, groupsOf(group.dataset));
-      const jobs = group.dataset.tables.map((table): TableJob => {
-        const files = new TableFiles(context, group.dataset, table);
-        return { context, group, table, files, reader, frozenBefore, warnOnce };
-      });
+      const jobs = jobsOf(frozenBefore, hasPurge);
       let span = whole;
       for (const { files } of jobs) span = { from: span.from, to: await endOfFullFile(files, span) };
       for (const job of span.to <= frozenBefore ? [] : jobs)

@@ -2,7 +2,7 @@
 
 import { lowerBound, sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
-import { type Rows, type Run, timesOf } from '../../model/columns/rows.js';
+import { NO_ROWS, type Rows, type Run, timesOf } from '../../model/columns/rows.js';
 import { distinctTimes } from '../../model/columns/runs.js';
 import { bucketAt } from '../../model/time/calendar.js';
 import { msOf, nsOf, spanOf } from '../../model/time/instants.js';
@@ -13,13 +13,15 @@ import { computeRows, type RowBounds, scanOfTable } from './compute.js';
 import { usableRows, warnOfOtherTypes } from './inputs.js';
 import { computeLongRows } from './long-rows.js';
 import type { Revision } from './revise.js';
-import { reviseFile, type TableJob } from './revise.js';
+import { oweToSink, reviseFile, type TableJob } from './revise.js';
 
 export async function updateWindowedTable(job: TableJob, owed: Span): Promise<void> {
   for (let at = Math.max(windowAt(job, owed.from).from, job.frozenBefore); at < owed.to; )
     at = await reviseFile(job, at, (stored, span) =>
       revise(job, stored, { from: span.from, to: Math.min(span.to, owed.to) }),
     );
+  // An attempt that died after writing the file has left no row to show that one was deleted.
+  if (job.hasPurge) await oweToSink(job, [{ from: windowAt(job, owed.from).from, to: owed.to }]);
 }
 
 function windowAt({ group, table }: TableJob, ms: number): Span {
@@ -39,12 +41,14 @@ async function revise(job: TableJob, stored: Rows, starts: Span): Promise<Revisi
     at = to;
   }
   const reached = Math.min(at, starts.to);
-  if (fresh.length === 0) return { reached };
+  const former = job.hasPurge ? rowsWithin(stored, { from: span.from, to: at }) : NO_ROWS;
+  const touched = [...fresh, former].filter(({ times }) => times.length > 0);
+  if (touched.length === 0) return { reached };
   const kept = [
     { from: ALL_TIME.from, to: span.from },
     { from: at, to: ALL_TIME.to },
   ].map((rest) => rowsWithin(stored, rest));
-  const changed = fresh.map(({ times }) => spanOf(times[0], times[times.length - 1])).reduce(hull);
+  const changed = touched.map(({ times }) => spanOf(times[0], times[times.length - 1])).reduce(hull);
   return {
     reached,
     change: { rows: [...kept, ...fresh], changed: { from: changed.from, to: firstStartFrom(changed.to) } },

@@ -12,6 +12,7 @@ export const ENV = {
   deployment: 'MILLRACE_DEPLOYMENT',
   readTokenSecret: 'MILLRACE_READ_TOKEN_SECRET',
   writeTokenSecret: 'MILLRACE_WRITE_TOKEN_SECRET',
+  adminTokenSecret: 'MILLRACE_ADMIN_TOKEN_SECRET',
   postgresSecret: 'MILLRACE_POSTGRES_SECRET',
   /** In a CDK app the host is often a reference, which only the environment resolves. */
   postgresServer: 'MILLRACE_POSTGRES_SERVER',

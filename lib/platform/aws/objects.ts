@@ -70,8 +70,16 @@ export class S3Objects implements ObjectStore {
     }
   }
 
-  async delete(key: string): Promise<void> {
-    await this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key: key }));
+  async delete(key: string, { ifMatch }: { readonly ifMatch?: string } = {}): Promise<void> {
+    try {
+      await this.client.send(new DeleteObjectCommand({ Bucket: this.bucket, Key: key, IfMatch: ifMatch }));
+    } catch (error) {
+      if (ifMatch === undefined || !isNamed(error, 'NotImplemented')) throw asConflict(error, key);
+      // LocalStack has no conditional delete, so there the check and the delete are two steps.
+      if (!(await this.get(key, { range: { offset: 0, length: 1 }, ifMatch })))
+        throw new ConflictError(`${key} has changed`);
+      await this.delete(key);
+    }
   }
 
   async list(prefix: string, { after, page, limit }: ListOptions = {}): Promise<Page<string>> {

@@ -76,14 +76,18 @@ export class FolderObjects implements ObjectStore {
     await Promise.all(changed.map(syncFolder));
   }
 
-  async delete(key: string): Promise<void> {
+  async delete(key: string, { ifMatch }: { readonly ifMatch?: string } = {}): Promise<void> {
     const path = this.pathOf(key);
+    if (ifMatch !== undefined && ifMatch !== etagAt(path)) throw new ConflictError(`${key} has changed`);
     rmSync(path, { force: true });
+    let folder = dirname(path);
     try {
-      for (let folder = dirname(path); folder.length > this.root.length; folder = dirname(folder)) rmdirSync(folder);
+      for (; folder.length > this.root.length; folder = dirname(folder)) rmdirSync(folder);
     } catch (error) {
       if (!hasCode(error, 'ENOTEMPTY', 'ENOENT', 'EEXIST')) throw error;
     }
+    // Such a delete stands for a write, and must outlast a power cut as that would.
+    if (ifMatch !== undefined) await syncFolder(folder);
   }
 
   async list(

@@ -1,10 +1,12 @@
 // Which batch first came with each idempotency key.
+
 import type { BatchIdentity } from '../../formats/records/batch.js';
 import type { Group } from '../../model/config/lookup.js';
+import type { Deletion } from '../../model/deletion.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { queryAll } from '../../platform/operations.js';
+import { createItem, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
+import { deletionsSince } from '../deletions/log.js';
 import { digestOf, PARTITIONS } from '../keys.js';
 
 export type BatchKey = NonNullable<BatchIdentity['key']>;
@@ -22,14 +24,47 @@ export async function isClaimed({ items }: Context, key: BatchKey, by?: Group): 
 
 /** Whether the key is this claimant's. A cut that is made again finds its own claim. */
 export async function claim(context: Context, group: Group, key: BatchKey, claimant: string): Promise<boolean> {
-  try {
-    const expiresAtMs = key.lasting ? undefined : context.now() + KEY_LIFETIME_MS;
-    await context.items.put(partitionOf(key), group.id, claimant, { ifRevision: 0, expiresAtMs });
-    return true;
-  } catch (error) {
-    if (!(error instanceof ConflictError)) throw error;
-    const owner = await context.items.get<string>(partitionOf(key), group.id);
-    if (!owner) throw error;
-    return owner.value === claimant;
-  }
+  const expiresAtMs = key.lasting ? undefined : context.now() + KEY_LIFETIME_MS;
+  return (await createItem(context.items, partitionOf(key), group.id, claimant, expiresAtMs)) === claimant;
+}
+
+interface FileClaim {
+  readonly claimant: string;
+  readonly arrivalMs: number;
+  /** When the claimant before this one arrived. */
+  readonly formerMs?: number;
+}
+
+/** `millrace send` gives its batches such keys. A file that is sent again is meant to be there. */
+export function isOfFile({ text, lasting }: BatchKey): boolean {
+  return lasting === true && text.startsWith('file/');
+}
+
+/**
+ * Nothing if the batch is the first with its key. For a repeat, the deletions since the batch was last stored: it takes
+ * the claim over, so that what they took is brought back only once.
+ */
+export async function claimForFile(
+  context: Context,
+  group: Group,
+  key: BatchKey,
+  claimant: string,
+  arrivalMs: number,
+): Promise<Deletion[] | undefined> {
+  const deletionsAfter = async (sinceMs: number): Promise<Deletion[]> =>
+    (await deletionsSince(context, group, sinceMs)).flatMap(({ timeMs, deletion }) =>
+      timeMs < arrivalMs ? deletion : [],
+    );
+  const { items } = context;
+  const own: FileClaim = { claimant, arrivalMs };
+  const stored = await createItem<FileClaim | string>(items, partitionOf(key), group.id, own);
+  // Format 1 has only the claimant, and no deletion is older.
+  const known: FileClaim = typeof stored === 'string' ? { claimant: stored, arrivalMs: 0 } : stored;
+  if (known.claimant === claimant) return known.formerMs === undefined ? undefined : deletionsAfter(known.formerMs);
+  const deletions = await deletionsAfter(known.arrivalMs);
+  if (deletions.length === 0) return [];
+  const owner = await updateItem(items, partitionOf(key), group.id, stored, (current) =>
+    JSON.stringify(current) === JSON.stringify(stored) ? { ...own, formerMs: known.arrivalMs } : undefined,
+  );
+  return typeof owner !== 'string' && owner.claimant === claimant ? deletions : [];
 }

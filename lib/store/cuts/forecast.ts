@@ -14,7 +14,7 @@ import { readCutMeta, withChannels } from './cuts.js';
 import { readHead } from './head.js';
 import { recall } from './recall.js';
 import { Room, withinRoom } from './room.js';
-import type { ChannelState, SessionState } from './state.js';
+import type { ChannelState, GroupState, SessionState } from './state.js';
 import { newSession } from './state.js';
 
 export class Forecast {
@@ -26,6 +26,7 @@ export class Forecast {
     private readonly group: Group,
     private readonly bounds: TimeBounds,
     private sessions: SessionState[],
+    private readonly removed: GroupState['removed'],
     newest: bigint,
   ) {
     this.room = new Room(() => this.sessions, { timeMs: context.now(), newest, ending: new Set() });
@@ -41,6 +42,7 @@ export class Forecast {
       group,
       timeBoundsOf(group.dataset, head, ledger),
       sessions,
+      meta.state.removed,
       least([newest, nsOf(context.now())]) as bigint,
     );
   }
@@ -67,7 +69,7 @@ export class Forecast {
   private async sessionFor(source: Source): Promise<SessionState | undefined> {
     const name = source.session;
     if (this.closed.has(name)) return undefined;
-    const { sessions, closed } = await recall(this.context, this.group, this.sessions, [source]);
+    const { sessions, closed } = await recall(this.context, this.group, this.sessions, [source], [], this.removed);
     this.sessions = sessions;
     const known = sessions.find((session) => session.name === name);
     if (closed.has(name) || (known && known.state !== 'open')) this.closed.add(name);

@@ -5,8 +5,8 @@ import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { groupOf, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
-import { findShelvedSources, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
-import type { SessionState, SourceState } from './state.js';
+import { findShelvedSources, isOwnSource, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
+import type { RemovedSession, SessionState, SourceState } from './state.js';
 
 export interface Recalled {
   /** The state's sessions, and the open ones that came back, each with the sources that came back. */
@@ -17,18 +17,22 @@ export interface Recalled {
   readonly closed: ReadonlySet<string>;
 }
 
-/** `known` is the caller's own, and is changed in place. `names` are further sessions, such as those of commands. */
+/**
+ * `known` is the caller's own, and is changed in place. `names` are further sessions, such as those of commands.
+ * What the shelf still has of the `removed` is void.
+ */
 export async function recall(
   context: Context,
   group: Group,
   known: readonly SessionState[],
   sources: readonly Source[],
   names: readonly string[] = [],
+  removed: readonly RemovedSession[] = [],
 ): Promise<Recalled> {
   // The first group hears every command, whichever group its sessions are in.
   const own = names.filter((name) => groupOf(name, group.dataset.groups) === group.index);
   const unknown = new Set([...own, ...sources.map(({ session }) => session)]);
-  for (const name of ['', ...known.map((session) => session.name)]) unknown.delete(name);
+  for (const name of ['', ...[...known, ...removed].map((session) => session.name)]) unknown.delete(name);
   const found = await shelvedAmong(context, group.dataset, [...unknown]);
   const returning = await readShelvedSessions(
     context,
@@ -47,6 +51,7 @@ export async function recall(
     for (const source of present) missing.delete(sourceKey({ ...source, session: name }));
   for (const { session: name, ...source } of await findShelvedSources(context, group, [...missing.values()])) {
     const session = required(withShelf.get(name), "a shelved source's session");
+    if (!isOwnSource(session, source)) continue;
     session.sources.push({ ...source, shelvedCut: undefined });
     session.shelvedCut = undefined;
     if (isUnended(source) && session.shelved?.unended) session.shelved.unended--;

@@ -1,6 +1,8 @@
 // What a cut leaves for the next one, and for readers. It is all in the metadata of the cut's one object.
 // Times are decimal strings of nanoseconds.
+
 import type { Kind } from '../../model/columns/rows.js';
+import type { DeletionScope } from '../../model/deletion.js';
 import type { CommandResult } from '../inbox/commands.js';
 import type { Command } from '../inbox/markers.js';
 import { FIRST_HEAD, type Head } from './head.js';
@@ -43,6 +45,10 @@ export interface SessionState {
   last?: string;
   /** The first and the last time that it has handed on. */
   range?: [string, string];
+  /** The same, of what it has handed on since each unsettled deletion's cut. */
+  since?: Readonly<Record<number, readonly [string, string]>>;
+  /** The cut of the last deletion that took any of its samples. */
+  purgedCut?: number;
   lastArrivalMs: number;
   /** When a sample last arrived that was not late. */
   lastNewMs: number;
@@ -77,11 +83,35 @@ export interface ProducerState {
 
 export interface WaitingCommand {
   readonly command: Command;
-  readonly arrivalMs: number;
+  /** Of its latest copy. */
+  arrivalMs: number;
   readonly copiesIn: number[];
 }
 
+export interface CutDeletion {
+  /** Its order's. */
+  readonly id: string;
+  readonly scope: DeletionScope;
+}
+
+/** A deletion whose sessions are not yet brought up to date. */
+export interface UnsettledDeletion {
+  readonly cut: number;
+  readonly timeMs: number;
+  /** The last of the purge's notes that is applied. */
+  readonly after?: string;
+}
+
+/** A session of which a deletion left nothing. It is remembered until the archive has taken it off the shelf. */
+export interface RemovedSession {
+  readonly name: string;
+  readonly cut: number;
+  readonly hasShelvedSources?: boolean;
+}
+
 export interface GroupState {
+  readonly unsettled?: readonly UnsettledDeletion[];
+  readonly removed?: readonly RemovedSession[];
   readonly sessions: readonly SessionState[];
   readonly producers: readonly ProducerState[];
   readonly commands: readonly WaitingCommand[];
@@ -115,6 +145,8 @@ export interface CutMeta {
   readonly state: GroupState;
   readonly windows: readonly WindowHeader[];
   readonly results: readonly CommandResult[];
+  /** It takes its samples from this cut and all before. */
+  readonly deletion?: CutDeletion;
   /** No later cut hands on a sample older than this. Absent while one that is past retention is still held back. */
   readonly settledBeforeMs?: number;
 }

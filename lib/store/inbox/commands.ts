@@ -29,10 +29,11 @@ export async function sendCommand(
   dataset: Dataset,
   action: Command['action'],
   sessions?: readonly string[],
+  order?: string,
 ): Promise<Ticket> {
   const id = context.newId();
   const shards = (await context.inbox.shards()).filter((shard) => shard.isOpen);
-  const command = { id, action, dataset: dataset.name, sessions, copies: shards.length };
+  const command = { id, action, dataset: dataset.name, sessions, order, copies: shards.length };
   await pMap(shards, (shard, copy) => sendMarker(context, shard, { command: { ...command, copy } }), IN_PARALLEL);
   // A second round takes the frontier past the last copy, which spares waiting for a timer.
   if (shards.length > 1) await pMap(shards, (shard) => sendMarker(context, shard, {}), IN_PARALLEL);
@@ -54,12 +55,16 @@ export async function recordResults(
 }
 
 /** Nothing until the command has acted in every group, and all that it cut can be read. */
-export async function outcomeOf(context: Context, { id, groups }: Ticket): Promise<Outcome | undefined> {
+export async function outcomeOf(
+  context: Context,
+  { id, groups }: Ticket,
+  isThrough = hasSettled,
+): Promise<Outcome | undefined> {
   for (const group of groups) {
     const result = (await context.items.get<{ cut: number; outcome: Outcome }>(PARTITIONS.commands(id), group.id))
       ?.value;
     if (result?.outcome !== 'done') return result?.outcome;
-    if (!hasSettled((await readLedger(context, group)).ledger, result.cut)) return undefined;
+    if (!isThrough((await readLedger(context, group)).ledger, result.cut)) return undefined;
   }
   return 'done';
 }

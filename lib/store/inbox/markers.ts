@@ -9,7 +9,7 @@ import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
 import { type Context, type OutgoingRecord, type Shard, ThrottledError, type Timer } from '../../platform/platform.js';
 
 const MAGIC = [0x89, 0x4d, 0x52, 0x4b];
-const ACTIONS = ['flush', 'flushAll', 'close', 'reset'] as const;
+const ACTIONS = ['flush', 'flushAll', 'close', 'closeAll', 'abandon', 'reset', 'delete'] as const;
 const THROTTLED_ATTEMPTS = 6;
 
 export interface Command {
@@ -18,6 +18,8 @@ export interface Command {
   readonly dataset: string;
   /** Without them, a flush is for every session. */
   readonly sessions?: readonly string[];
+  /** For a delete, the name of its order. */
+  readonly order?: string;
   /** One copy goes through each open shard, behind all that the shard had acknowledged. It acts once all are in. */
   readonly copy: number;
   readonly copies: number;
@@ -68,11 +70,12 @@ export async function putPatiently(context: Context, record: OutgoingRecord): Pr
   }
 }
 
-function isCommand({ id, action, dataset, sessions = [], copy, copies }: Command): boolean {
-  const hasNames = Array.isArray(sessions) && [id, dataset, ...sessions].every((name) => typeof name === 'string');
+function isCommand({ id, action, dataset, sessions = [], order = id, copy, copies }: Command): boolean {
+  const hasNames =
+    Array.isArray(sessions) && [id, order, dataset, ...sessions].every((name) => typeof name === 'string');
   return (
     hasNames &&
-    /^[\w-]{1,64}$/.test(id) &&
+    [id, order].every((name) => /^[\w-]{1,64}$/.test(name)) &&
     ACTIONS.includes(action) &&
     Number.isInteger(copy) &&
     copy >= 0 &&

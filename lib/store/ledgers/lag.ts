@@ -27,8 +27,8 @@ export async function lagsOf(
   head: Head,
   ledger: Ledger,
 ): Promise<Lag[]> {
-  const unarchivedMs =
-    ledger.archivedCut < head.cut ? (await readCutMeta(context, group, ledger.archivedCut + 1)).timeMs : undefined;
+  const nextCut = ledger.purge ? ledger.archivedCut : ledger.archivedCut + 1;
+  const unarchivedMs = nextCut <= head.cut ? (await readCutMeta(context, group, nextCut)).timeMs : undefined;
   const derived = derivedStagesOf(group.dataset).map((stage) => {
     const sinceMs = least(debtsOf(ledger, stage).map((debt) => debt.sinceMs));
     const dueMs = sinceMs && Math.max(sinceMs + context.config.stages[stage].delayMs, putOffUntil(ledger, stage) ?? 0);

@@ -49,6 +49,48 @@ export interface Parked extends Span, Pick<Failure, 'cause' | 'isFatal'> {
   readonly stage: DerivedStage;
 }
 
+/** How far the archive is with the deletion of the last archived cut. */
+export interface Purge {
+  /** Counts the steps that are done. */
+  readonly step: number;
+  readonly phase: 'start' | 'frozen' | 'listing' | 'raw' | 'sessions' | 'done';
+  /** Where its samples can lie. */
+  readonly reach: readonly Span[];
+  /** All before this time, or this part of the day that starts then, is counted. */
+  readonly fromMs: number;
+  readonly fromPart: number;
+  /** Parts that are counted, and not yet purged. */
+  readonly counted?: readonly (readonly [dayMs: number, number: number])[];
+  /** The last day in which it found samples. */
+  readonly hitDayMs?: number;
+  /** The last session that is done. */
+  readonly after?: string;
+  readonly deleted: number;
+  /** Where it has found samples. */
+  readonly spans: readonly Span[];
+  readonly refusal?: string;
+  readonly failure?: string;
+}
+
+export const NEW_PURGE: Purge = {
+  step: 0,
+  phase: 'start',
+  reach: [],
+  fromMs: ALL_TIME.from,
+  fromPart: 0,
+  deleted: 0,
+  spans: [],
+};
+
+/** Where the stages have yet to allow for lately purged samples. See purged.ts. */
+export interface Purged {
+  readonly spans: readonly Span[];
+  /** The time of the first of those deletions, and the cut of the last. */
+  readonly firstMs: number;
+  readonly lastCut: number;
+  readonly repeatAtMs?: number;
+}
+
 export interface Ledger extends Debts {
   readonly archivedCut: number;
   /** Samples that a later one for the same channel and time has replaced. */
@@ -58,6 +100,10 @@ export interface Ledger extends Debts {
   /** What the archive has set aside, of all that cuts had accepted. */
   readonly failed?: { readonly records: number; readonly samples: number };
   readonly parked?: readonly Parked[];
+  readonly purge?: Purge;
+  readonly purged?: Purged;
+  /** Samples that deletions have taken. */
+  readonly deleted?: number;
   /** The rebuild under way, which makes the levels that it fills whole. */
   readonly rebuilding?: Span;
   /** Raw data has really been deleted up to here. Absent where format 1 moved the watermark, and did not say. */

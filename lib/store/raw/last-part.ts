@@ -5,11 +5,13 @@ import { sectionOf } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { FormatError, StoredDataError } from '../../model/errors.js';
 import { compareSources, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
+import { ConflictError } from '../../platform/platform.js';
 import { StoredSegment } from '../stored-segment.js';
 import type { Part, PartMeta } from './parts.js';
-import { indexPart, partKey, partsOfDay } from './parts.js';
+import { entryOf, indexPart, partKey, partsOfDay } from './parts.js';
 
 interface LastPart {
   readonly part?: Part;
@@ -26,16 +28,21 @@ interface LastPart {
 export async function findLastPart(context: Context, group: Group, dayMs: number): Promise<LastPart> {
   let part: Part | undefined = (await partsOfDay(context, group, dayMs, { lastOnly: true }))[0];
   for (;;) {
-    const segment: StoredSegment<PartMeta> | undefined =
-      part && !part.isFull
-        ? await StoredSegment.require<PartMeta>(context.objects, partKey(group, dayMs, part.number))
-        : await StoredSegment.open<PartMeta>(context.objects, partKey(group, dayMs, part ? part.number + 1 : 0));
+    const key = partKey(group, dayMs, part ? part.number + Number(part.isFull) : 0);
+    const segment: StoredSegment<PartMeta> | undefined = await StoredSegment.open<PartMeta>(context.objects, key);
+    if (!segment && part && !part.isFull) await explainMissing(context, group, part);
     if (!segment) return { part };
     const isBehind = segment.meta.throughCut !== part?.throughCut;
     part = { ...segment.meta, indexBytes: segment.index.bodyStart };
     if (isBehind) await indexPart(context, group, part);
     if (!part.isFull) return { part, open: segment };
   }
+}
+
+async function explainMissing(context: Context, group: Group, part: Part): Promise<never> {
+  const key = partKey(group, part.dayMs, part.number);
+  if ((await entryOf(context, group, part))?.isRemoved) throw new ConflictError(`${key} was purged while it was read`);
+  throw new StoredDataError(key, new FormatError('it is missing'));
 }
 
 /**

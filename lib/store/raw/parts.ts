@@ -16,6 +16,8 @@ export interface PartMeta extends Span {
   /** The day's parts up to this one hold exactly the cuts up to this one. */
   readonly throughCut: number;
   readonly isFull: boolean;
+  /** The cut of the last deletion that changed it. In a day's last part: that changed any of the day's. */
+  readonly purgedCut?: number;
   /** Where it replaces samples of earlier parts. */
   readonly overwrites?: Span;
   /** Samples replaced, by cut, for the cuts that the ledger may not have counted yet. */
@@ -32,6 +34,8 @@ export interface SenderCount {
 /** In the index, which may be one step behind the last part. */
 export interface Part extends PartMeta {
   readonly indexBytes: number;
+  /** A deletion left nothing of it. It reads as empty, and its entry stays so that its number is not used again. */
+  readonly isRemoved?: boolean;
 }
 
 export interface DayOfParts {
@@ -54,12 +58,23 @@ function sortOf(group: Group, dayMs: number, number: number): string {
 export async function indexPart({ items }: Context, group: Group, part: Part): Promise<void> {
   const sort = sortOf(group, part.dayMs, part.number);
   await updateItem<Part | null>(items, partitionOf(group), sort, null, (known) =>
-    known && known.throughCut >= part.throughCut ? undefined : part,
+    !known || isNewer(part, known) ? part : undefined,
   );
 }
 
-export async function isIndexed({ items }: Context, group: Group, part: Part): Promise<boolean> {
-  return (await items.get(partitionOf(group), sortOf(group, part.dayMs, part.number))) !== undefined;
+function isNewer(part: Part, known: Part): boolean {
+  const purges = (part.purgedCut ?? 0) - (known.purgedCut ?? 0);
+  return known.isRemoved ? purges > 0 && part.isRemoved === true : (purges || part.throughCut - known.throughCut) > 0;
+}
+
+/** Names what a part holds. */
+export function versionOf({ dayMs, number, throughCut, purgedCut }: PartMeta): string {
+  return `${dayMs}/${number}/${throughCut}/${purgedCut ?? 0}`;
+}
+
+/** Its entry as it is now. */
+export async function entryOf({ items }: Context, group: Group, part: Part): Promise<Part | undefined> {
+  return (await items.get<Part>(partitionOf(group), sortOf(group, part.dayMs, part.number)))?.value;
 }
 
 export function unindexPart({ items }: Context, group: Group, part: Part): Promise<void> {
@@ -157,11 +172,15 @@ export async function partsAfterCut({ items }: Context, group: Group, dayMs: num
 
 /** From a group's first raw sample to its last, if it has any. */
 export async function spanOfRaw(context: Context, group: Group): Promise<Span | undefined> {
-  const ends = await Promise.all(
-    [false, true].map((descending) => queryAll<Part>(context.items, partitionOf(group), { descending, limit: 1 })),
-  );
-  const parts: Span[] = (
-    await Promise.all(ends.flat().map(({ value }) => partsOfDay(context, group, value.dayMs)))
-  ).flat();
+  const partsAtEnd = async (descending: boolean): Promise<Part[]> => {
+    for (let page: string | undefined, limit = 1; ; limit = ITEMS_PER_QUERY) {
+      const found: Page<Item<Part>> = await context.items.query<Part>(partitionOf(group), { descending, limit, page });
+      const end = found.items.find(({ value }) => !value.isRemoved);
+      if (end) return (await partsOfDay(context, group, end.value.dayMs)).filter(({ isRemoved }) => !isRemoved);
+      if (found.next === undefined) return [];
+      page = found.next;
+    }
+  };
+  const parts: Span[] = (await Promise.all([false, true].map(partsAtEnd))).flat();
   return parts.length > 0 ? parts.reduce(hull, parts[0]) : undefined;
 }

@@ -1,4 +1,5 @@
 // Reading raw samples: parts are merged, later ones winning, in slices of time that each fit in memory.
+
 import { pMapIterable } from 'p-map';
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { withColumns } from '../../formats/segment/index.js';
@@ -15,7 +16,7 @@ import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
 import { StoredSegment } from '../stored-segment.js';
-import { daysWithParts, isIndexed, lastCutOf, type Part, type PartMeta, partKey } from './parts.js';
+import { daysWithParts, entryOf, lastCutOf, type Part, type PartMeta, partKey, versionOf } from './parts.js';
 
 export interface ScanOptions extends Selection {
   /** Rounds the end of a slice up, so that no bucket is split between two. */
@@ -122,9 +123,10 @@ export class RawReader {
 
   private async fetch(part: Part, key: string): Promise<StoredSegment<PartMeta>> {
     const { objects, cache } = this.context;
+    if (part.isRemoved) return StoredSegment.empty<PartMeta>(objects, key, part);
     // The columns are fetched under the index's ETag, so an index that is out of date is found out.
     const known = this.whole ? undefined : cache.get<StoredSegment<PartMeta>>(key);
-    if (known?.meta.throughCut === part.throughCut) return known.through(objects);
+    if (known && versionOf(known.meta) === versionOf(part)) return known.through(objects);
     const segment = await StoredSegment.open<PartMeta>(objects, key, this.whole ? undefined : part.indexBytes);
     if (segment && !this.whole)
       cache.set(
@@ -133,8 +135,9 @@ export class RawReader {
         INDEX_EXPANSION * segment.index.bodyStart + SECTION_BYTES * segment.index.sections.length,
       );
     if (segment) return segment;
-    if (await isIndexed(this.context, this.group, part))
-      throw new StoredDataError(key, new FormatError('it is missing'));
+    const entry = await entryOf(this.context, this.group, part);
+    if (entry?.isRemoved) return this.fetch(entry, key);
+    if (entry) throw new StoredDataError(key, new FormatError('it is missing'));
     throw new ConflictError(`${key} expired while it was read`);
   }
 
@@ -171,10 +174,6 @@ export class RawReader {
       }
     });
   }
-}
-
-function versionOf({ dayMs, number, throughCut }: Part): string {
-  return `${dayMs}/${number}/${throughCut}`;
 }
 
 /** Where the parts that end first have a slice's worth between them. */

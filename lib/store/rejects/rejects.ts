@@ -1,12 +1,16 @@
 // What each cut set aside, as one segment whose sections are labelled with their reasons.
+
 import { REFUSED_ROW } from '../../formats/records/batch.js';
 import type { Section } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import type { Group } from '../../model/config/lookup.js';
+import { leftBy } from '../../model/deletion.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { deletionsByCut } from '../deletions/log.js';
 import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
+import { holdsRefusals } from './refusals.js';
 
 export const SET_ASIDE_MESSAGES = {
   late: 'its time is not after the last window of its session, and the dataset has late: drop',
@@ -68,8 +72,10 @@ export function writeRejects(
   return objects.put(cutKey('rejects', group, cut), encodeSegment({ timeMs } satisfies RejectsMeta, sections));
 }
 
-/** What each cut of a group set aside, oldest first, from `firstCut` on. */
-export async function* readRejects({ objects }: Context, group: Group, firstCut: number): AsyncGenerator<SetAside> {
+/** What each cut of a group set aside, oldest first, from `firstCut` on. A section that was deleted keeps its place, empty. */
+export async function* readRejects(context: Context, group: Group, firstCut: number): AsyncGenerator<SetAside> {
+  const { objects } = context;
+  const deletionsOf = deletionsByCut(context, group);
   for await (const key of listKeys(
     objects,
     groupPrefix(PREFIXES.rejects, group),
@@ -79,12 +85,15 @@ export async function* readRejects({ objects }: Context, group: Group, firstCut:
     // It has expired since it was listed.
     if (!segment) continue;
     const cut = cutOfKey(key);
+    const deletions = await deletionsOf({ cut, timeMs: segment.meta.timeMs });
     yield {
       group,
       cut,
       position: `${group.index}/${cut}`,
       timeMs: segment.meta.timeMs,
-      sections: await segment.read(),
+      sections: (await segment.read()).map((section) =>
+        holdsRefusals(section) ? section : leftBy(deletions, section),
+      ),
     };
   }
 }

@@ -31,6 +31,7 @@ export class DayHours {
     private readonly context: Context,
     private readonly reader: RawReader,
     private readonly day: Span,
+    private readonly key: string,
     private readonly summary: RollupFile | undefined,
     /** Those that follow the summary's. */
     private readonly parts: readonly Part[],
@@ -40,8 +41,9 @@ export class DayHours {
   static async open(context: Context, reader: RawReader, day: Span): Promise<DayHours> {
     const { group } = reader;
     const [last] = await partsOfDay(context, group, day.from, { lastOnly: true });
-    if (!last) return new DayHours(context, reader, day, undefined, []);
-    const summary = last.number > 0 ? await RollupFile.open(context, summaryKey(group, day.from)) : undefined;
+    const key = summaryKey(group, day.from, last?.purgedCut);
+    if (!last) return new DayHours(context, reader, day, key, undefined, []);
+    const summary = last.number > 0 ? await RollupFile.open(context, key) : undefined;
     const first = summary?.notes.partCount ?? 0;
     const listed = last.number === first ? [last] : await partsOfDay(context, group, day.from, { first });
     // A query is no snapshot: an entry that is not full may be out of date, whatever follows it.
@@ -49,7 +51,7 @@ export class DayHours {
     if (parts.length === 0) throw new ConflictError('A day expired while it was read');
     // What the last part says that it overwrites must match what is read of it.
     if (summary) parts.push(await reader.pin(parts.pop() as Part));
-    return new DayHours(context, reader, day, summary, parts);
+    return new DayHours(context, reader, day, key, summary, parts);
   }
 
   /** Like `open`, having first brought the summary up to date. The last part is always left out of it. */
@@ -57,8 +59,10 @@ export class DayHours {
     for (;;) {
       const hours = await DayHours.open(context, reader, day);
       const finished = hours.parts.slice(0, -1).slice(0, MOST_PARTS_PER_SUMMARY);
-      if (finished.length < LEAST_PARTS_PER_SUMMARY) return hours;
-      await new DayHours(context, reader, day, hours.summary, finished).save();
+      const isWorthIt =
+        hours.parts.slice(0, -1).filter(({ isRemoved }) => !isRemoved).length >= LEAST_PARTS_PER_SUMMARY;
+      if (!isWorthIt) return hours;
+      await new DayHours(context, reader, day, hours.key, hours.summary, finished).save();
     }
   }
 
@@ -96,7 +100,7 @@ export class DayHours {
 
   private async save(): Promise<void> {
     const { context, reader, day, summary, parts } = this;
-    const [firstKey, timezone] = [summaryKey(reader.group, day.from), reader.group.zone.name];
+    const [firstKey, timezone] = [this.key, reader.group.zone.name];
     const files = await openSiblings(context, firstKey, timezone);
     if (files[0]?.parquet.etag !== summary?.parquet.etag) return;
     const unit: Unit = {

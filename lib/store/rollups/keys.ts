@@ -20,8 +20,10 @@ export const LEVEL_FILES: Readonly<Record<Level, { folder: string; file: Level; 
   '1y': { folder: 'agg_1y', file: '1y', parts: DATE_PARTS.slice(0, 1) },
 };
 
-export function summaryKey(group: Group, dayMs: number): string {
-  return `${groupPrefix(PREFIXES.summaries, group)}${dateOf(group.zone, dayMs)}.summary`;
+/** `purgedCut` is that of the day's last part. */
+export function summaryKey(group: Group, dayMs: number, purgedCut?: number): string {
+  const version = purgedCut === undefined ? '' : `_${padded(purgedCut, 12)}`;
+  return `${groupPrefix(PREFIXES.summaries, group)}${dateOf(group.zone, dayMs)}${version}.summary`;
 }
 
 export function filePeriodOf(level: Level): Period {

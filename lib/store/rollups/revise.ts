@@ -113,7 +113,14 @@ class FileRevision {
     const batches = await this.reviseBatches(touched, waiting);
     this.isSealed ||= waiting.length > 0;
     const rowCount = rowsOf(batches);
-    if (!stored && rowCount === 0 && target.partCount === undefined) return undefined;
+    const key = siblingKey(target.firstKey, this.sibling);
+    // A sealed file stays even without a row, since it leads to its siblings.
+    if (rowCount === 0 && target.partCount === undefined && !(stored && this.isSealed)) {
+      if (!stored) return undefined;
+      await target.beforePut?.();
+      await context.objects.delete(key, { ifMatch: stored.parquet.etag });
+      return 0;
+    }
     const seen = changes.flatMap(({ unit }) => (unit.revision === undefined ? [] : [[idOf(unit), unit.revision]]));
     const bytes = assembleRollupFile(batches, {
       writeId: stored?.notes.writeId ?? digestOf(context.newId(), 10),
@@ -123,7 +130,7 @@ class FileRevision {
       partCount: target.partCount,
     });
     await target.beforePut?.();
-    await context.objects.put(siblingKey(target.firstKey, this.sibling), bytes, {
+    await context.objects.put(key, bytes, {
       ifMatch: stored?.parquet.etag ?? null,
     });
     this.written = batches;

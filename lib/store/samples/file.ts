@@ -113,12 +113,14 @@ function sourcesOfRows(
   return { sources, sourceIndexes };
 }
 
+/** A file that is left without a row is removed. */
 export async function writeSamples(
   context: Context,
   dataset: Dataset,
   { key, stream, frame }: { key: string; stream: string; frame: Frame },
   etag: string | null,
 ): Promise<void> {
+  if (frame.times.length === 0) return etag === null ? undefined : context.objects.delete(key, { ifMatch: etag });
   const { columns, mixed } = await columnsOfFile(context, dataset, stream, frame.columns);
   if (mixed.length > 0) await noteMixedFields(context, dataset, mixed);
   await context.objects.put(key, encodeSamples(frame, { writeId: context.newId(), stream, columns }), {

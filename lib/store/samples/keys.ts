@@ -16,6 +16,10 @@ export function samplesKey(group: Group, stream: string, dayMs: number, fileMs: 
   return `${samplesPrefix(group.dataset)}stream=${streamFolder(stream)}/date=${dateOf(group.zone, dayMs)}/${file}`;
 }
 
+export function isOfGroup(key: string, { index }: Group): boolean {
+  return key.includes(`/group_${padded(index, 4)}_`);
+}
+
 export function schemaKey(dataset: Dataset, stream: string): string {
   return `${PREFIXES.schemas}dataset=${dataset.name}/${digestOf(stream, 32)}.seg`;
 }

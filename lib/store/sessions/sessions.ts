@@ -33,7 +33,7 @@ export async function readArchived(context: Context, group: Group): Promise<{ le
 export async function findSession(context: Context, dataset: Dataset, name: string): Promise<SessionState | undefined> {
   const session = await findSessionState(context, dataset, name);
   if (!session?.shelved) return session;
-  const shelved = await shelvedSourcesOf(context, groupOfSession(dataset, name), name);
+  const shelved = await shelvedSourcesOf(context, groupOfSession(dataset, name), session);
   const sources = new Map(
     [...shelved, ...session.sources].map((source) => [sourceKey({ ...source, session: name }), source]),
   );
@@ -53,6 +53,18 @@ export async function findSessionState(
   if (current) return (await withChannels(context, group, archived, [current]))[0];
   if (name === '' || name.length > LIMITS.nameLength) return undefined;
   return (await readShelvedSessions(context, group, await shelvedAmong(context, dataset, [name])))[0];
+}
+
+/** Those of a group's sessions that exist, without their channels. */
+export async function findSummaries(
+  context: Context,
+  group: Group,
+  names: readonly string[],
+): Promise<SessionSummary[]> {
+  if (names.length === 0) return [];
+  const wanted = new Set(names);
+  const current = (await readArchived(context, group)).state.sessions.filter(({ name }) => wanted.delete(name));
+  return [...current.map(summaryOf), ...(await shelvedAmong(context, group.dataset, [...wanted]))];
 }
 
 export async function requireSession(context: Context, dataset: Dataset, name: string): Promise<SessionState> {

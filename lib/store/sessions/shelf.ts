@@ -10,9 +10,10 @@ import type { Dataset } from '../../model/config/types.js';
 import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
+import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
-import type { Context, Item } from '../../platform/platform.js';
-import type { SessionState, SourceState } from '../cuts/state.js';
+import type { Context, Item, ItemStore, Page } from '../../platform/platform.js';
+import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
 import { cutKey, digestOf, PARTITIONS } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 
@@ -28,6 +29,15 @@ export interface SessionSummary {
   readonly range?: readonly [string, string];
 }
 
+/** Takes a removed session's place for a while, so that a late worker cannot put it back. */
+interface Vacancy {
+  readonly state?: undefined;
+  readonly lastCut: number;
+  readonly shelvedCut?: undefined;
+}
+
+type SessionItem = SessionSummary | Vacancy;
+
 export interface ShelvedSource extends SourceState {
   readonly session: string;
 }
@@ -36,27 +46,52 @@ export interface ShelvedSource extends SourceState {
 export interface Shelved {
   readonly sessions: readonly SessionState[];
   readonly sources?: readonly ShelvedSource[];
+  /** Taken off the shelf. A namesake may be among `sessions`. */
+  readonly removed?: readonly RemovedSession[];
 }
 
+const VACANCY_MS = 2 * DAY_MS;
 const MANY_AT_ONCE = { concurrency: 32 } as const;
 
 /** The object comes first, since each item points to it. An item only moves on to a later cut, whoever writes late. */
 export async function shelve(
-  { objects, items }: Context,
+  { objects, items, now }: Context,
   group: Group,
   cut: number,
-  { sessions, sources = [] }: Shelved,
+  { sessions, sources = [], removed = [] }: Shelved,
 ): Promise<void> {
   const { name: dataset } = group.dataset;
-  await objects.put(cutKey('sessions', group, cut), encodeSegment({ sessions, sources } satisfies Shelved, []));
-  const enterSession = (session: SessionState): Promise<unknown> =>
-    updateItem<SessionSummary | null>(items, PARTITIONS.sessions(dataset), session.name, null, (known) =>
-      known && cutOf(known) >= cut ? undefined : summaryOf(session),
+  await objects.put(
+    cutKey('sessions', group, cut),
+    encodeSegment({ sessions, sources, removed } satisfies Shelved, []),
+  );
+  const enter = (name: string, item: SessionItem, expiresAtMs?: number): Promise<unknown> =>
+    updateItem<SessionItem | null>(
+      items,
+      PARTITIONS.sessions(dataset),
+      name,
+      null,
+      (known) => (known && cutOf(known) >= cut ? undefined : item),
+      expiresAtMs,
     );
+  const remove = async ({ name, hasShelvedSources }: RemovedSession): Promise<void> => {
+    const expiresAtMs = now() + VACANCY_MS;
+    for (const { sort } of hasShelvedSources ? await sourceItemsOf(items, group, name) : [])
+      await updateItem(
+        items,
+        PARTITIONS.sources(dataset),
+        sort,
+        cut,
+        (known) => (known < cut ? known : undefined),
+        expiresAtMs,
+      );
+    if (!sessions.some((session) => session.name === name)) await enter(name, { lastCut: cut }, expiresAtMs);
+  };
   const enterSource = (source: ShelvedSource): Promise<unknown> =>
     updateItem(items, PARTITIONS.sources(dataset), sortOf(source), 0, (known) => (known >= cut ? undefined : cut));
   await pMap(sources, enterSource, MANY_AT_ONCE);
-  await pMap(sessions, enterSession, MANY_AT_ONCE);
+  await pMap(sessions, (session) => enter(session.name, summaryOf(session)), MANY_AT_ONCE);
+  await pMap(removed, remove, MANY_AT_ONCE);
 }
 
 export function summaryOf({
@@ -78,7 +113,11 @@ export async function shelvedAmong(
   names: readonly string[],
 ): Promise<SessionSummary[]> {
   if (names.length === 0) return [];
-  return (await items.getMany<SessionSummary>(PARTITIONS.sessions(dataset.name), names)).map(({ value }) => value);
+  return summariesIn(await items.getMany<SessionItem>(PARTITIONS.sessions(dataset.name), names));
+}
+
+function summariesIn(found: readonly Item<SessionItem>[]): SessionSummary[] {
+  return found.flatMap(({ value }) => (value.state ? value : []));
 }
 
 /** In order of name from `from` on, or with `descending` from there backwards. */
@@ -89,8 +128,17 @@ export async function listShelvedSessions(
   limit?: number,
   descending = false,
 ): Promise<SessionSummary[]> {
-  const options = descending ? { to: from, limit, descending } : { from, limit };
-  return (await queryAll<SessionSummary>(items, PARTITIONS.sessions(dataset.name), options)).map((item) => item.value);
+  const bounds = descending ? { to: from, descending } : { from };
+  let [summaries, page]: [SessionSummary[], string | undefined] = [[], undefined];
+  do {
+    const found: Page<Item<SessionItem>> = await items.query(PARTITIONS.sessions(dataset.name), {
+      ...bounds,
+      limit,
+      page,
+    });
+    [summaries, page] = [summaries.concat(summariesIn(found.items)), found.next];
+  } while (page !== undefined && summaries.length < (limit ?? Number.POSITIVE_INFINITY));
+  return summaries.slice(0, limit);
 }
 
 export async function readShelvedSessions(
@@ -121,13 +169,23 @@ export async function findShelvedSources(
   );
 }
 
-export async function shelvedSourcesOf(context: Context, group: Group, session: string): Promise<ShelvedSource[]> {
+export async function shelvedSourcesOf(
+  context: Context,
+  group: Group,
+  session: SessionState,
+): Promise<ShelvedSource[]> {
+  const sources = await readSources(context, group, await sourceItemsOf(context.items, group, session.name));
+  return sources.filter((source) => isOwnSource(session, source));
+}
+
+/** And not that of a namesake which was removed. */
+export function isOwnSource({ firstCut }: SessionState, { shelvedCut = firstCut }: SourceState): boolean {
+  return shelvedCut >= firstCut;
+}
+
+function sourceItemsOf(items: ItemStore, group: Group, session: string): Promise<Item<number>[]> {
   const from = `${digestOf(session, 24)}/`;
-  return readSources(
-    context,
-    group,
-    await queryAll<number>(context.items, PARTITIONS.sources(group.dataset.name), { from, to: `${from}~` }),
-  );
+  return queryAll<number>(items, PARTITIONS.sources(group.dataset.name), { from, to: `${from}~` });
 }
 
 async function readSources(context: Context, group: Group, found: readonly Item<number>[]): Promise<ShelvedSource[]> {
@@ -144,11 +202,11 @@ async function readSources(context: Context, group: Group, found: readonly Item<
   ).flat();
 }
 
-async function readShelved({ objects }: Context, group: Group, cut: number): Promise<Shelved> {
+export async function readShelved({ objects }: Context, group: Group, cut: number): Promise<Shelved> {
   return (await StoredSegment.require<Shelved>(objects, cutKey('sessions', group, cut))).meta;
 }
 
-function cutOf({ shelvedCut, lastCut }: SessionSummary): number {
+function cutOf({ shelvedCut, lastCut }: SessionItem): number {
   return shelvedCut ?? lastCut;
 }
 

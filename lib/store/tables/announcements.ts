@@ -87,9 +87,9 @@ export class Announcements {
     if (etag !== null || fresh.length > 0) {
       await this.index(date, fresh);
       const intervals = [...kept, ...fresh].sort((a, b) => compare(a.announcedAt, b.announcedAt));
-      await objects.put(intervalsKey(this.dataset, this.table, date), encodeIntervals(intervals, newId()), {
-        ifMatch: etag,
-      });
+      const key = intervalsKey(this.dataset, this.table, date);
+      if (etag !== null && intervals.length === 0) await objects.delete(key, { ifMatch: etag });
+      else await objects.put(key, encodeIntervals(intervals, newId()), { ifMatch: etag });
     }
     return withdrawnIn(item);
   }

@@ -1,7 +1,7 @@
 // A table's Parquet files: where each row belongs, and reading them.
 //
 // Time is laid out in sheets of a day or less. A sheet starts as one file, and is split by time when that grows large.
-// A file that ends before its sheet says so, and the next is named by that time. Files are never joined or deleted.
+// A file that ends before its sheet says so, and the next is named by that time. Files are never joined.
 import { rowsWithin } from '../../model/columns/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/columns/rows.js';
 import type { Dataset, TableDefinition } from '../../model/config/types.js';

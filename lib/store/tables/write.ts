@@ -12,6 +12,7 @@ import type { Rows } from '../../model/columns/rows.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { SECOND_MS } from '../../model/time/duration.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
+import { covers } from '../../model/time/span.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { TableFile, TableFiles, TableNotes } from './files.js';
 import { sheetAt } from './files.js';
@@ -111,8 +112,16 @@ async function create(files: TableFiles, file: TableFile): Promise<void> {
   if (file.moved !== undefined) await files.context.objects.delete(file.moved);
 }
 
-function put({ context, dataset, table }: TableFiles, { key, span, etag, rest }: TableFile, rows: Rows): Promise<void> {
-  const to = span.to < sheetAt(dataset, table, span.from).to ? span.to : undefined;
+/** A file that is left without a row is removed, unless it is a link in the chain of a sheet that was split. */
+async function put(
+  { context, dataset, table }: TableFiles,
+  { key, span, etag, rest }: TableFile,
+  rows: Rows,
+): Promise<void> {
+  const sheet = sheetAt(dataset, table, span.from);
+  if (rows.times.length === 0 && etag !== null && covers(span, sheet))
+    return context.objects.delete(key, { ifMatch: etag });
+  const to = span.to < sheet.to ? span.to : undefined;
   const notes: TableNotes = { writeId: context.newId(), to, rest };
   return context.objects.put(key, encodeTable(table, rows, notes), { ifMatch: etag });
 }

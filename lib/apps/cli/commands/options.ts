@@ -20,7 +20,7 @@ export function checked<T>(parse: (text: string) => T): (text: string) => T {
   };
 }
 
-function addTag(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+export function addValue(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
   return { ...earlier, [name]: [...(Object.hasOwn(earlier, name) ? earlier[name] : []), value] };
@@ -41,7 +41,7 @@ export function withFilters(command: Command): Command {
   return command
     .option('--stream <name>', 'only this stream (repeatable)', repeated)
     .option('--field <name>', 'only this field (repeatable)', repeated)
-    .option('--tag <name=value>', 'only sources with this tag (repeatable)', addTag);
+    .option('--tag <name=value>', 'only sources with this tag (repeatable)', addValue);
 }
 
 /** Runs a command against the API, with its options and its one argument, if it has one. */

@@ -1,7 +1,6 @@
 import { type Command, Option } from 'commander';
 import * as read from '../read.js';
-
-import { calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
+import { addValue, calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
 
 export function addReaders(program: Command): void {
   withFormat(withFilters(withRange(program.command('query').description('print aggregates'))))
@@ -12,8 +11,15 @@ export function addReaders(program: Command): void {
     .addOption(new Option('--fill <how>', 'what empty buckets become').choices(['none', 'null', 'previous']))
     .action(calling(read.query));
   withFormat(
-    program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
-  ).action(calling(read.sessions));
+    withRange(
+      program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
+    ),
+  )
+    .option('--search <text>', "part of the name or of a detail's value, in any case")
+    .option('--detail <name=value>', 'only sessions with this detail (repeatable)', addValue)
+    .option('--state <states>', 'open, closed or abandoned', list)
+    .option('--sort <order>', 'name, start, end or details.NAME, then :asc or :desc')
+    .action(calling(read.sessions));
   withFormat(
     withFilters(
       withRange(program.command('samples').description("print a session's raw samples").argument('[session]')),

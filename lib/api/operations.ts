@@ -1,0 +1,90 @@
+// Waiting for what the pipeline does in its own time. A request that runs out of time answers 202, with a name to ask by.
+
+import { groupsOf } from '../model/config/lookup.js';
+import { InputError, NotFoundError } from '../model/errors.js';
+import { derivedLeftBy, outcomeOfOrder } from '../query/deletion.js';
+import type { Order } from '../store/deletions/orders.js';
+import { findOrder } from '../store/deletions/orders.js';
+import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../store/inbox/commands.js';
+import type { Command } from '../store/inbox/markers.js';
+import type { Ledger } from '../store/ledgers/ledger.js';
+import { datasetOf } from './parameters.js';
+import { json } from './replies.js';
+import type { Call } from './route.js';
+import { ANSWER_WITHIN_MS } from './route.js';
+
+/** Asks until there is an answer, or no time left. */
+export async function poll<T>(
+  { context, isOutOfTime }: Pick<Call, 'context' | 'isOutOfTime'>,
+  ask: () => Promise<T | undefined>,
+): Promise<T | undefined> {
+  for (const startMs = context.now(); !isOutOfTime(); ) {
+    const answer = await ask();
+    if (answer !== undefined) return answer;
+    await context.sleep(Math.min(500, 2 + (context.now() - startMs) / 50));
+  }
+  return undefined;
+}
+
+/** Has what was acknowledged so far archived, if that takes no more than most of the request's time. */
+export async function catchUp(call: Call, sessions: readonly string[] | undefined): Promise<boolean> {
+  const { context } = call;
+  const endMs = context.now() + ANSWER_WITHIN_MS * 0.75;
+  const ticket = await sendCommand(context, datasetOf(call), 'flush', sessions);
+  return (
+    (await poll({ context, isOutOfTime: () => context.now() >= endMs }, () =>
+      outcomeOf(context, ticket, isArchived),
+    )) !== undefined
+  );
+}
+
+function isArchived({ archivedCut, purge }: Ledger, cut: number): boolean {
+  return archivedCut >= cut && !purge;
+}
+
+export async function sendAndAwait(
+  call: Call,
+  action: Command['action'],
+  sessions: readonly string[] | undefined,
+): Promise<Response> {
+  const sentMs = call.context.now();
+  const ticket = await sendCommand(call.context, datasetOf(call), action, sessions);
+  // The name holds all that a later request needs, so nothing is stored for it.
+  const groups = ticket.groups.reduce((bits, { index }) => bits | (1n << BigInt(index)), 0n);
+  return awaitCommand(call, ticket, `${sentMs}.${groups}.${ticket.id}`);
+}
+
+async function awaitCommand(call: Call, ticket: Ticket, name: string): Promise<Response> {
+  const outcome = await poll(call, () => outcomeOf(call.context, ticket));
+  if (outcome === 'unknown_session') throw new NotFoundError(`dataset ${call.path.dataset} has no such session`);
+  if (outcome === 'samples_pending')
+    throw new InputError(
+      'the session has samples that are uncut or held back: flush it with all=true first',
+      'conflict',
+    );
+  return outcome === 'done' ? json({ done: true }) : underWay(call, name);
+}
+
+export async function awaitOrder(call: Call, order: Order, orderName: string): Promise<Response> {
+  const dataset = datasetOf(call);
+  const deleted = await poll(call, () => outcomeOfOrder(call.context, dataset, order));
+  if (deleted === undefined) return underWay(call, `delete.${orderName}`);
+  return json({ done: true, deleted, derivedLeft: derivedLeftBy(dataset, order.scope) });
+}
+
+function underWay({ baseUrl, path }: Call, name: string): Response {
+  const location = `${baseUrl}/v1/datasets/${path.dataset}/operations/${name}`;
+  return json({ done: false, operation: name, location }, 202, { Location: location });
+}
+
+export async function awaitOperation(call: Call): Promise<Response> {
+  const { context, path } = call;
+  const [, orderName] = /^delete\.(\w{1,64})$/.exec(path.operation) ?? [];
+  const order = orderName && (await findOrder(context, datasetOf(call), orderName));
+  if (order) return awaitOrder(call, order, orderName);
+  const [, sentMs, bits, id] = /^(\d+)\.(\d{1,20})\.([\w-]{1,64})$/.exec(path.operation) ?? [];
+  if (!id || Number(sentMs) < context.now() - RESULT_LIFETIME_MS)
+    throw new NotFoundError('there is no such operation; they are kept for a day');
+  const groups = groupsOf(datasetOf(call)).filter(({ index }) => (BigInt(bits) >> BigInt(index)) & 1n);
+  return awaitCommand(call, { id, groups }, path.operation);
+}

@@ -1,0 +1,62 @@
+// A session's properties as RTA clients name them in queries and sorts.
+
+import type { Dataset } from '../../model/config/types.js';
+import type { Details } from '../../model/replies.js';
+import { nsOf } from '../../model/time/instants.js';
+import type { SortValue } from '../../query/session-search.js';
+import { compareSortValues, detailOf, firstInOrder, splitDirection } from '../../query/session-search.js';
+import type { ListedSession } from '../../store/sessions/listing.js';
+
+export interface BrowsedSession extends ListedSession {
+  readonly dataset: Dataset;
+}
+
+type Property = (session: BrowsedSession) => SortValue;
+
+const start: Property = ({ summary }) => summary.range && BigInt(summary.range[0]);
+const end: Property = ({ summary }) => summary.range && BigInt(summary.range[1]);
+const timestamp: Property = (session) => start(session) ?? nsOf(session.summary.startedMs);
+
+export const PROPERTIES: Readonly<Record<string, Property>> = {
+  identity: ({ dataset, summary }) => `${dataset.name}.${summary.name}`,
+  identifier: ({ summary }) => summary.name,
+  state: ({ summary }) => summary.state,
+  timestamp,
+  startTimestamp: start,
+  endTimestamp: end,
+  'timeRange.startTime': start,
+  'timeRange.endTime': end,
+  'details.dataset': ({ dataset }) => dataset.name,
+  'details.timezone': ({ dataset }) => dataset.timezone,
+};
+
+export function rtaDetailsOf({ name, timezone }: Dataset, details: Details): Details {
+  return { ...details, dataset: name, timezone };
+}
+
+/** A property that there is not is absent from every session. */
+export function propertyNamed(name: string): Property {
+  if (Object.hasOwn(PROPERTIES, name)) return PROPERTIES[name];
+  return name.startsWith('details.') ? (session) => detailOf(session, name.slice('details.'.length)) : () => undefined;
+}
+
+/** The first `count`, by each sort in turn, and then newest first. */
+export function sortedBy(
+  sessions: readonly BrowsedSession[],
+  sorts: readonly string[],
+  count: number,
+): BrowsedSession[] {
+  const orders = [...sorts, 'timestamp:desc', 'details.dataset', 'identifier'].map(splitDirection);
+  // A session without samples is sorted by when it began.
+  const properties = orders.map(({ property }): Property => {
+    const read = propertyNamed(property);
+    return property.endsWith('Timestamp') ? (session) => read(session) ?? timestamp(session) : read;
+  });
+  const keyed = sessions.map((session) => ({ session, values: properties.map((read) => read(session)) }));
+  return firstInOrder(keyed, count, (a, b) =>
+    orders.reduce(
+      (order, { isDescending }, index) => order || compareSortValues(a.values[index], b.values[index], isDescending),
+      0,
+    ),
+  ).map(({ session }) => session);
+}

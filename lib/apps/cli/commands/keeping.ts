@@ -1,0 +1,45 @@
+// The commands with which a store is kept in order over the years.
+import { type Command, InvalidArgumentError } from 'commander';
+import type { DetailChanges, DetailValue } from '../../../model/replies.js';
+import { withApi } from '../connect.js';
+import { deleteSamples } from '../delete.js';
+import { printListing } from '../output.js';
+import { calling, repeated, withFilters, withFormat, withRange } from './options.js';
+
+/** A value is a number or a boolean only where that reads back as it was written, so 007 and 1.10 stay text. */
+function detailValueOf(text: string): DetailValue | null {
+  if (text === '' || text === 'null') return null;
+  if (text === 'true' || text === 'false') return text === 'true';
+  if (Number.isFinite(Number(text)) && String(Number(text)) === text) return Number(text);
+  return /^"(.*)"$/s.exec(text)?.[1] ?? text;
+}
+
+export function addDetail(text: string, earlier: DetailChanges = {}): DetailChanges {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+  return { ...earlier, [name]: detailValueOf(value) };
+}
+
+export function addKeeping(program: Command): void {
+  withFilters(
+    withRange(
+      program.command('delete').description('delete samples for good, from raw data and all that was made of it'),
+    ),
+  )
+    .option('--session <name>', 'only this session (repeatable)', repeated)
+    .option('--all', 'needed where there is no filter')
+    .option('--force', 'needed to delete part of a closed session')
+    .option('--dry-run', 'only count them')
+    .option('--yes', 'do not ask; needed where there is no terminal')
+    .action(calling(deleteSamples, true));
+  withFormat(program.command('label').description("set a session's details, and print them all"))
+    .argument('<session>')
+    .argument('<details...>', 'NAME=VALUE; NAME= removes one', addDetail)
+    .action((session: string, changes: DetailChanges, { format }, command: Command) =>
+      withApi(command.optsWithGlobals(), async ({ client }) => {
+        const { details } = await client.label(session, changes);
+        const rows = Object.entries(details).map(([name, value]) => ({ name, value }));
+        await printListing(format, { key: 'details', columns: ['name', 'value'], rows });
+      }),
+    );
+}

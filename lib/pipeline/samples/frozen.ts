@@ -1,0 +1,46 @@
+// Removing a deletion's samples from files whose raw data has expired.
+
+import { sampleCount } from '../../model/columns/rows.js';
+import type { Group } from '../../model/config/lookup.js';
+import { leftBy } from '../../model/deletion.js';
+import { dayAt } from '../../model/time/calendar.js';
+import type { Span } from '../../model/time/span.js';
+import { overlaps } from '../../model/time/span.js';
+import { listKeys } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import type { FrozenDeletion } from '../../store/deletions/frozen.js';
+import { dayStartOfKey } from '../../store/keys.js';
+import type { Progress } from '../../store/ledgers/work.js';
+import type { SamplesNotes } from '../../store/samples/file.js';
+import { decodeSamples, writeSamples } from '../../store/samples/file.js';
+import { isOfGroup, samplesPrefix } from '../../store/samples/keys.js';
+import { openParquet } from '../../store/stored-parquet.js';
+
+const FILES_PER_PIECE = 16;
+
+/** Nothing says any more which streams a day had, so it goes through the keys, and `after` is the last that is done. */
+export async function removeFrozenSamples(
+  context: Context,
+  group: Group,
+  deletions: readonly FrozenDeletion[],
+  owed: Span,
+  after: string | undefined,
+): Promise<Progress> {
+  let files = 0;
+  for await (const key of listKeys(context.objects, samplesPrefix(group.dataset), after)) {
+    const dayMs = dayStartOfKey(group.zone, key);
+    const day = dayMs !== undefined && isOfGroup(key, group) ? dayAt(group.zone, dayMs) : undefined;
+    const own = day && overlaps(day, owed) ? deletions.filter(({ span }) => overlaps(span, day)) : [];
+    const stored = own.length > 0 ? await openParquet<SamplesNotes>(context.objects, key) : undefined;
+    if (!stored) continue;
+    const before = decodeSamples(stored);
+    const frame = leftBy(
+      own.map(({ deletion }) => deletion),
+      before,
+    );
+    if (sampleCount(frame) < sampleCount(before))
+      await writeSamples(context, group.dataset, { key, stream: stored.file.notes.stream, frame }, stored.etag);
+    if (++files === FILES_PER_PIECE) return { reached: owed.to, after: key };
+  }
+  return { reached: owed.to };
+}

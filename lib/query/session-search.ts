@@ -1,0 +1,151 @@
+// Finding sessions by name, time and details, and putting them in order.
+
+import { compare, compareUtf8 } from '../model/collections.js';
+import type { Dataset } from '../model/config/types.js';
+import { InputError, quote } from '../model/errors.js';
+import type { DetailValue } from '../model/replies.js';
+import type { Context } from '../platform/platform.js';
+import { readDetails } from '../store/sessions/details.js';
+import type { ListedSession } from '../store/sessions/listing.js';
+import { allSessions } from '../store/sessions/listing.js';
+import { listSessions } from '../store/sessions/sessions.js';
+import type { SessionSummary } from '../store/sessions/shelf.js';
+import type { Listing } from './paging.js';
+import { badCursor } from './paging.js';
+import type { ExactRange } from './samples.js';
+
+/** A time is a `bigint`. Nothing stands for a detail or a time that the session lacks. */
+export type SortValue = DetailValue | bigint | undefined;
+
+export interface SessionOrder {
+  readonly keyOf: (session: ListedSession) => SortValue;
+  readonly isDescending: boolean;
+}
+
+export interface SessionSearch {
+  readonly text?: string;
+  readonly details: ReadonlyMap<string, readonly string[]>;
+  readonly states?: readonly SessionSummary['state'][];
+  /** Sessions that have samples' times on both sides of, or within, this range. */
+  readonly range?: ExactRange;
+  readonly order?: SessionOrder;
+}
+
+const SORT_VALUES: Readonly<Record<string, SessionOrder['keyOf']>> = {
+  name: ({ summary }) => summary.name,
+  start: ({ summary }) => summary.range && BigInt(summary.range[0]),
+  end: ({ summary }) => summary.range && BigInt(summary.range[1]),
+};
+const BY_NAME: SessionOrder = { keyOf: SORT_VALUES.name, isDescending: false };
+const TYPES = ['bigint', 'number', 'string', 'boolean'];
+
+const foldedTexts = new WeakMap<object, string>();
+
+export function detailOf({ details }: Pick<ListedSession, 'details'>, name: string): DetailValue | undefined {
+  return Object.hasOwn(details, name) ? details[name] : undefined;
+}
+
+/** A detail's name may hold a colon itself. */
+export function splitDirection(text: string): { property: string; isDescending: boolean } {
+  const [, property, direction] = /^(.*?)(?::(asc|desc))?$/s.exec(text) as RegExpExecArray;
+  return { property, isDescending: direction === 'desc' };
+}
+
+export function parseSessionOrder(text: string): SessionOrder {
+  const { property, isDescending } = splitDirection(text);
+  if (Object.hasOwn(SORT_VALUES, property)) return { keyOf: SORT_VALUES[property], isDescending };
+  const [, name] = /^details\.(.+)$/s.exec(property) ?? [];
+  if (name === undefined)
+    throw new InputError(`${quote(text)} is not name, start, end or details.NAME, then :asc or :desc`);
+  return { keyOf: (session) => detailOf(session, name), isDescending };
+}
+
+/** Numbers come before text, and text before booleans. What is absent comes last, in either direction. */
+export function compareSortValues(a: SortValue, b: SortValue, isDescending: boolean): number {
+  if (a === undefined || b === undefined) return Number(a === undefined) - Number(b === undefined);
+  const order =
+    typeof a !== typeof b
+      ? TYPES.indexOf(typeof a) - TYPES.indexOf(typeof b)
+      : typeof a === 'string'
+        ? compareUtf8(a, b as string)
+        : compare(a as number, b as number);
+  return isDescending ? -order : order;
+}
+
+/** The first `count` in order, without sorting them all. */
+export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T, b: T) => number): T[] {
+  let [best, worst]: [T[], T | undefined] = [[], undefined];
+  for (const item of items) {
+    if ((worst !== undefined && order(item, worst) >= 0) || best.push(item) < 2 * count + 1000) continue;
+    best = best.sort(order).slice(0, count);
+    worst = best.at(-1);
+  }
+  return best.sort(order).slice(0, count);
+}
+
+/** Upper case has no forms that depend on a letter's place in the word. */
+export function folded(text: string): string {
+  return text.normalize('NFKC').toLowerCase().toUpperCase();
+}
+
+function matcherOf({ text, details, states, range }: SessionSearch): (session: ListedSession) => boolean {
+  const wanted = text === undefined ? undefined : folded(text);
+  const hasText = (owner: object, textOf: () => string): boolean => {
+    if (!foldedTexts.has(owner)) foldedTexts.set(owner, folded(textOf()));
+    return (foldedTexts.get(owner) as string).includes(wanted as string);
+  };
+  const isSame = (value: DetailValue | undefined, given: string): boolean =>
+    typeof value === 'number' ? given !== '' && Number(given) === value : String(value ?? '') === given;
+  const wantedDetails = [...details];
+  return (session) => {
+    const { summary, details: own } = session;
+    if (states?.includes(summary.state) === false) return false;
+    if (range && !(summary.range && BigInt(summary.range[0]) < range.end && BigInt(summary.range[1]) >= range.start))
+      return false;
+    if (!wantedDetails.every(([name, values]) => values.some((given) => isSame(detailOf(session, name), given))))
+      return false;
+    return (
+      wanted === undefined || hasText(summary, () => summary.name) || hasText(own, () => Object.values(own).join('\0'))
+    );
+  };
+}
+
+/** A plain list by name reads only its own page. */
+export function findSessions(context: Context, dataset: Dataset, search: SessionSearch): Listing<ListedSession> {
+  const { text, details, states, range, order = BY_NAME } = search;
+  const isPlain = [text, states, range, search.order].every((given) => given === undefined) && details.size === 0;
+  return async function* (position, { most }) {
+    if (isPlain) {
+      const summaries = await listSessions(context, dataset, position, most);
+      const own = await readDetails(context, dataset, summaries);
+      yield summaries.map((summary, index) => ({ at: summary.name, item: { summary, details: own[index] } }));
+      return;
+    }
+    const inOrder = (a: Place, b: Place): number =>
+      compareSortValues(a.value, b.value, order.isDescending) || compareUtf8(a.name, b.name);
+    const start = position === undefined ? undefined : placeOf(position);
+    const found = (await allSessions(context, dataset))
+      .filter(matcherOf(search))
+      .map((item) => ({ value: order.keyOf(item), name: item.summary.name, item }))
+      .filter((place) => !start || inOrder(place, start) >= 0);
+    yield firstInOrder(found, most, inOrder).map((place) => ({ at: positionOf(place), item: place.item }));
+  };
+}
+
+interface Place {
+  readonly value: SortValue;
+  readonly name: string;
+}
+
+function positionOf({ value, name }: Place): string {
+  return JSON.stringify(typeof value === 'bigint' ? { name, time: String(value) } : { name, value });
+}
+
+function placeOf(position: string): Place {
+  try {
+    const { name, value, time } = JSON.parse(position);
+    return { name: String(name), value: time === undefined ? value : BigInt(time) };
+  } catch {
+    throw badCursor();
+  }
+}

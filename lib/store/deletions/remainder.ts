@@ -1,0 +1,80 @@
+// Where a deletion's samples can lie, and what it leaves of a session.
+
+import pMap from 'p-map';
+import type { SectionEntry } from '../../formats/segment/index.js';
+import { greatest, least } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Deletion } from '../../model/deletion.js';
+import { groupOf } from '../../model/source.js';
+import { nsOf, spanOf } from '../../model/time/instants.js';
+import type { Span } from '../../model/time/span.js';
+import { coalesce, intersect, isEmpty } from '../../model/time/span.js';
+import { collect, IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { daysWithParts } from '../raw/parts.js';
+import { RawReader } from '../raw/raw-reader.js';
+import { findSummaries } from '../sessions/sessions.js';
+import type { SessionSummary } from '../sessions/shelf.js';
+import type { Remainder } from './traces.js';
+
+export function sessionsNamedIn({ scope }: Deletion, { dataset, index }: Group): string[] | undefined {
+  return scope.sessions?.filter((name) => groupOf(name, dataset.groups) === index);
+}
+
+export function spanOfSession({ range }: Pick<SessionSummary, 'range'>): Span | undefined {
+  return range && spanOf(BigInt(range[0]), BigInt(range[1]));
+}
+
+/** Its range, narrowed to those of its sessions as far as they are archived. In order. */
+export async function reachOf(context: Context, group: Group, deletion: Deletion): Promise<Span[]> {
+  const names = sessionsNamedIn(deletion, group);
+  const spans =
+    names && (await findSummaries(context, group, names)).flatMap((session) => spanOfSession(session) ?? []);
+  return coalesce(
+    (spans ?? [deletion.span]).map((span) => intersect(span, deletion.span)).filter((span) => !isEmpty(span)),
+  );
+}
+
+/** Whether its names and its range alone show that it takes the whole session. */
+export function takesWhole(deletion: Deletion, { range }: SessionSummary): boolean {
+  return deletion.takesEveryChannel && (range?.every((time) => deletion.holds(BigInt(time))) ?? true);
+}
+
+/** After the purge. Of the parts it reads only indexes, and only until it has found each end. */
+export async function remaindersOf(
+  context: Context,
+  group: Group,
+  deletion: Deletion,
+  sessions: readonly SessionSummary[],
+  rawFrom: number,
+): Promise<Remainder[]> {
+  const reader = new RawReader(context, group);
+  const findEnd = async (name: string, span: Span, end: 'first' | 'last'): Promise<bigint | undefined> => {
+    const isOwn = ({ sources, columns }: SectionEntry): boolean =>
+      sources[0].session === name && columns.some(({ field }) => field !== '');
+    const days = daysWithParts(context, group, span);
+    for await (const { parts } of end === 'first' ? days : (await collect(days)).reverse()) {
+      const times = (await collect(reader.sectionsIn(parts, span)))
+        .flat()
+        .flatMap((entry) => (isOwn(entry) ? entry[end] : []));
+      if (times.length > 0) return end === 'first' ? least(times) : greatest(times);
+    }
+    return undefined;
+  };
+
+  const remainderOf = async (session: SessionSummary): Promise<Remainder> => {
+    const { name, range } = session;
+    if (!range || takesWhole(deletion, session)) return { name };
+    const [first, last] = range.map(BigInt);
+    const span = spanOf(first, last);
+    // Where raw data has expired, only the range tells what may be left.
+    const frozen = [first, least([last, nsOf(rawFrom) - 1n]) as bigint];
+    if (deletion.takesEveryChannel && deletion.holds(frozen[0])) frozen[0] = deletion.end;
+    if (deletion.takesEveryChannel && deletion.holds(frozen[1])) frozen[1] = deletion.start - 1n;
+    const [frozenFirst, frozenLast] = frozen[0] <= frozen[1] ? frozen : [];
+    const from = frozenFirst ?? (await findEnd(name, span, 'first'));
+    if (from === undefined) return { name };
+    return { name, range: [String(from), String((await findEnd(name, span, 'last')) ?? frozenLast ?? from)] };
+  };
+  return pMap(sessions, remainderOf, IN_PARALLEL);
+}
