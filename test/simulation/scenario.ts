@@ -89,8 +89,13 @@ export function drawScenario(dice) {
     samples: dice.chance(0.35),
     tables: dice.chance(0.35) ? tables : {},
   };
+  // Most faults show in a short history, and many short ones meet more of them than a few long ones would.
+  const isLong = dice.chance(0.15);
   const faults = Object.fromEntries(
-    Object.entries(FAULT_ODDS).map(([name, odds]) => [name, dice.chance(0.6) ? odds * dice.next() * 2 : 0]),
+    Object.entries(FAULT_ODDS).map(([name, odds]) => [
+      name,
+      dice.chance(isLong ? 0.6 : 0.45) ? odds * dice.next() * 2 : 0,
+    ]),
   );
   const size = () => dice.pick([6, 20, 1000]);
   const hasRetention = Object.keys(retention).length > 0;
@@ -126,8 +131,8 @@ export function drawScenario(dice) {
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
     readsParentsFirst: dice.chance(0.5),
     tables,
-    sessions: dice.int(1, 3),
-    batches: dice.int(2, 5),
+    sessions: dice.int(1, isLong ? 3 : 2),
+    batches: isLong ? dice.int(3, 5) : dice.int(1, 2),
     hasRetention,
     twist,
     deletes,

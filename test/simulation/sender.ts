@@ -40,7 +40,7 @@ export class Sender {
       if (dice.chance(0.1))
         await this.retrying((context) => sendCommand(context, this.dataset, 'flush', [this.session]));
       if (this.scenario.resets && dice.chance(0.4)) await this.reset();
-      if (this.scenario.deletes && dice.chance(0.3)) await this.delete();
+      if (this.scenario.deletes && dice.chance(0.8 / batches / this.scenario.sessions)) await this.delete();
       if (this.scenario.twist === 'poison' && dice.chance(0.4)) await this.sendPoison();
     }
   }

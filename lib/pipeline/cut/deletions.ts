@@ -23,7 +23,7 @@ import { notedRemainders, SESSIONS_AT_ONCE } from '../../store/deletions/traces.
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Arrival } from './decide.js';
 
-const SOONEST_LOOK_MS = 100;
+const SOONEST_LOOK_MS = 250;
 
 export interface DueDeletion extends CutDeletion {
   /** The marker's id. */
@@ -108,6 +108,6 @@ export function settle(
 /** When to look again whether the archive is through. The waits grow, so a long purge costs few cuts. */
 export function settlingDueAt([first]: readonly UnsettledDeletion[], timeMs: number): number | undefined {
   if (!first) return undefined;
-  const waitMs = first.after === undefined ? Math.min(MINUTE_MS, Math.ceil((timeMs - first.timeMs) / 2)) : 0;
+  const waitMs = first.after === undefined ? Math.min(MINUTE_MS, timeMs - first.timeMs) : 0;
   return timeMs + Math.max(SOONEST_LOOK_MS, waitMs);
 }

@@ -52,6 +52,8 @@ export async function workOffDebts(
     );
     if (done.to < task.to) tasks.unshift({ from: done.to, to: task.to, revision: task.revision });
     if (done.after !== undefined) tasks.unshift(done);
+    // Another worker may be ahead of this one.
+    while (tasks.length > 0 && !debtsOf(ledger, stage).some((debt) => overlaps(debt, tasks[0]))) tasks.shift();
   } while (tasks.length > 0 && context.now() < stopAt);
 
   const wakes = [
@@ -106,7 +108,15 @@ async function nextPiece(
         };
       // A bookmark holds for its own span only.
       const after = span.to === task.to ? task.after : undefined;
-      const result = await attemptPiece(context, group, (current) => work(span, current, after), ledger);
+      // Whoever won a race may have done all of it.
+      const isOwed = (current: Ledger): boolean =>
+        current === ledger || debtsOf(current, stage).some((debt) => debt.stamp <= revision && overlaps(debt, span));
+      const result = await attemptPiece(
+        context,
+        group,
+        async (current) => (isOwed(current) ? work(span, current, after) : span.to),
+        ledger,
+      );
       const progress: Progress = typeof result === 'number' ? { reached: result } : result;
       return {
         done: { from, to: Math.min(span.to, progress.reached), revision, after: progress.after },
