@@ -19,6 +19,7 @@ import { DATASET_ROUTES } from './routes/datasets.js';
 import { DELETE_ROUTE } from './routes/deletes.js';
 import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
+import { EXPORT_ROUTE } from './routes/export.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
@@ -69,6 +70,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     ...SESSION_ROUTES,
     DETAILS_ROUTE,
     DELETE_ROUTE,
+    EXPORT_ROUTE,
     ...DATASET_ROUTES,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,

@@ -1,9 +1,11 @@
 import type { SampleChunk } from '../formats/chunks/decode.js';
-import { InputError, quote } from '../model/errors.js';
+import { InputError, quote, required } from '../model/errors.js';
 import type * as reply from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
 import type { Statistic } from '../model/statistics/cells.js';
 import { type ChunkQuery, readChunks } from './chunks.js';
+import type { ExportProgress } from './export.js';
+import { exportLines } from './export.js';
 import { Connection, type ConnectionOptions, type Query } from './http.js';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -54,8 +56,11 @@ export interface SessionQuery extends RangeQuery {
   readonly sort?: string;
 }
 
-export interface DeleteQuery extends SampleQuery {
+export interface ExportQuery extends SampleQuery {
   readonly session?: OneOrMore;
+}
+
+export interface DeleteQuery extends ExportQuery {
   /** Needed where there is no filter. */
   readonly all?: boolean;
   /** Needed to delete part of a closed session. */
@@ -118,6 +123,19 @@ export class MillraceClient {
     for (const [name, value] of [...Object.entries(query), ...Object.entries(query.tags ?? {})])
       if (Array.isArray(value) && value.length === 0) throw new InputError(`${name}: the list is empty`);
     return this.untilDone(this.connection.json('DELETE', `${this.base}/samples`, flattened(query), { idempotencyKey }));
+  }
+
+  /** All that matches, as text that `millrace send` reads back whole. Each piece is whole lines. */
+  async *export(query: ExportQuery = {}, onProgress?: (progress: ExportProgress) => void): AsyncGenerator<string> {
+    const sessions: reply.SessionInfo[] = [];
+    // A name that there is not is a mistake, and must not pass for an empty export.
+    if (query.session === undefined) for await (const session of this.sessions()) sessions.push(session);
+    else for (const name of [query.session].flat()) sessions.push(await this.session(name));
+    const dataset = required(
+      (await this.datasets()).find(({ name }) => name === this.dataset),
+      'the dataset',
+    );
+    yield* exportLines(this.connection, `${this.base}/export`, flattened(query), dataset, sessions, onProgress);
   }
 
   session(name: string): Promise<reply.SessionDetail> {

@@ -9,12 +9,14 @@ export {
   type ClientOptions,
   type DeleteQuery,
   type ExplainQuery,
+  type ExportQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,
   type SessionQuery,
   type TablePage,
 } from './client.js';
+export type { ExportProgress } from './export.js';
 export { MillraceError } from './http.js';
 export { Producer, type ProducerOptions } from './producer.js';
 export type { FieldValue, SourceName, TelemetryColumns, TelemetryRecord } from './records.js';

@@ -48,7 +48,7 @@ export function listSamples(context: Context, dataset: Dataset, filter: Filter, 
   };
 }
 
-function between(run: Run, start: bigint, end: bigint): Run {
+export function between(run: Run, start: bigint, end: bigint): Run {
   const from = lowerBound(run.times, start);
   return sliceRows(run, from, Math.max(from, lowerBound(run.times, end)));
 }

@@ -11,8 +11,10 @@ import type { Group } from '../../model/config/lookup.js';
 import { Deletion } from '../../model/deletion.js';
 import { required } from '../../model/errors.js';
 import { groupOf } from '../../model/source.js';
+import { formatTime, msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, coalesce, hull, intersect, isEmpty, overlaps } from '../../model/time/span.js';
+import { ALL_TIME, coalesce, contains, hull, intersect, isEmpty, overlaps } from '../../model/time/span.js';
+import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
 import { readCutMeta } from '../../store/cuts/cuts.js';
 import { refusalOfDeletion } from '../../store/deletions/feasibility.js';
@@ -36,6 +38,7 @@ import { purgePart, surveyPart } from './purge-parts.js';
 const STEP_SIZE = 16;
 const SESSIONS_PER_STEP = 2000;
 const MOST_SPANS = 24;
+const BOUNDED: Span = { from: ALL_TIME.from + 1, to: ALL_TIME.to };
 
 /** A step that keeps failing is narrowed to one file. That is passed over, and the delete's answer says so. */
 export async function purgeStep(context: Context, group: Group, ledger: Ledger, purge: Purge): Promise<Ledger> {
@@ -200,18 +203,9 @@ class Purging {
   private async finish(purge: Purge): Promise<Ledger> {
     const { context, group, deletion, cut, timeMs, rawFrom } = this;
     const { deleted, refusal, failure, spans } = purge;
-    await logResult(context, group, {
-      cut,
-      timeMs,
-      scope: deletion.scope,
-      result: { deleted, rawFrom, refusal, failure },
-    });
-    context.log.warn('Samples were deleted', {
-      group: group.id,
-      cut,
-      filters: JSON.stringify(deletion.scope),
-      deleted,
-    });
+    const result = { deleted, rawFrom, refusal, failure };
+    if (await logResult(context, group, { cut, timeMs, scope: deletion.scope, result }))
+      context.log.warn('Samples were deleted', { group: group.id, filters: describe(deletion, group.zone), deleted });
     return this.commit(purge, (ledger, stamp) => {
       const done = { ...ledger, purge: undefined, deleted: (ledger.deleted ?? 0) + deleted };
       return withPurged(done, group.dataset, spans, timeMs, { cut, sinceMs: context.now(), stamp });
@@ -227,4 +221,10 @@ class Purging {
       ledger.archivedCut === this.cut && ledger.purge?.step === step ? change(ledger, stamp) : undefined,
     );
   }
+}
+
+function describe({ scope, start, end }: Deletion, zone: Zone): string {
+  const timeOf = (time: bigint): string | undefined =>
+    contains(BOUNDED, msOf(time)) ? formatTime(time, zone) : undefined;
+  return JSON.stringify({ ...scope, start: timeOf(start), end: timeOf(end) });
 }

@@ -23,7 +23,7 @@ import { notedRemainders, SESSIONS_AT_ONCE } from '../../store/deletions/traces.
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Arrival } from './decide.js';
 
-const SOONEST_LOOK_MS = 250;
+const [SOONEST_LOOK_MS, LATEST_LOOK_MS] = [250, MINUTE_MS];
 
 export interface DueDeletion extends CutDeletion {
   /** The marker's id. */
@@ -72,8 +72,9 @@ export async function nextSettlement(
   { archivedCut, purge }: Ledger,
 ): Promise<Settlement> {
   const [first, ...later] = unsettled;
-  if (!first || archivedCut < first.cut || (archivedCut === first.cut && purge))
-    return { cut: 0, remainders: [], unsettled };
+  if (!first) return { cut: 0, remainders: [], unsettled };
+  if (archivedCut < first.cut || (archivedCut === first.cut && purge))
+    return { cut: 0, remainders: [], unsettled: [{ ...first, looks: (first.looks ?? 0) + 1 }, ...later] };
   const noted = await notedRemainders(context, group, first.cut, first.after);
   const rest = noted.length < SESSIONS_AT_ONCE ? [] : [{ ...first, after: noted[noted.length - 1].sort }];
   return { cut: first.cut, remainders: noted.map(({ value }) => value), unsettled: [...rest, ...later] };
@@ -108,6 +109,6 @@ export function settle(
 /** When to look again whether the archive is through. The waits grow, so a long purge costs few cuts. */
 export function settlingDueAt([first]: readonly UnsettledDeletion[], timeMs: number): number | undefined {
   if (!first) return undefined;
-  const waitMs = first.after === undefined ? Math.min(MINUTE_MS, timeMs - first.timeMs) : 0;
-  return timeMs + Math.max(SOONEST_LOOK_MS, waitMs);
+  const waitMs = Math.min(LATEST_LOOK_MS, timeMs - first.timeMs, SOONEST_LOOK_MS * 2 ** (first.looks ?? 0));
+  return timeMs + Math.max(SOONEST_LOOK_MS, first.after === undefined ? waitMs : 0);
 }

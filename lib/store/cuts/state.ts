@@ -98,6 +98,8 @@ export interface CutDeletion {
 export interface UnsettledDeletion {
   readonly cut: number;
   readonly timeMs: number;
+  /** How many cuts have found the archive still at it. */
+  readonly looks?: number;
   /** The last of the purge's notes that is applied. */
   readonly after?: string;
 }

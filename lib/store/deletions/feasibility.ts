@@ -134,8 +134,12 @@ class FrozenRows {
     return !(await levelFiles(context, group.dataset, level, [group], span, true).next()).done;
   }
 
-  private async tableHas(table: TableDefinition, span: Span): Promise<boolean> {
-    for await (const { rows } of new TableFiles(this.context, this.group.dataset, table).rowsWithin(span))
+  /** A row lies at the start of its window or interval, which may be before the span. */
+  private async tableHas(table: TableDefinition, wanted: Span): Promise<boolean> {
+    const { context, group } = this;
+    if (table.intervals) return (await new Announcements(context, group.dataset, table.name).over(wanted)).length > 0;
+    const span = { from: bucketAt(group.zone, { ms: table.windowMs ?? 1 }, wanted.from).from, to: wanted.to };
+    for await (const { rows } of new TableFiles(context, group.dataset, table).rowsWithin(span))
       if (rows.times.length > 0) return true;
     return false;
   }

@@ -33,10 +33,20 @@ export async function logDeletion({ items }: Context, group: Group, deletion: Lo
   await createItem(items, PARTITIONS.deletions(group.id), sortOf(deletion), deletion);
 }
 
-export async function logResult({ items }: Context, group: Group, deletion: Required<LoggedDeletion>): Promise<void> {
-  await updateItem<LoggedDeletion | null>(items, PARTITIONS.deletions(group.id), sortOf(deletion), null, (known) =>
-    known?.result ? undefined : deletion,
+/** Returns whether it was the first to. */
+export async function logResult(
+  { items }: Context,
+  group: Group,
+  deletion: Required<LoggedDeletion>,
+): Promise<boolean> {
+  const stored = await updateItem<LoggedDeletion>(
+    items,
+    PARTITIONS.deletions(group.id),
+    sortOf(deletion),
+    { ...deletion, result: undefined },
+    (known) => (known.result ? undefined : deletion),
   );
+  return stored === deletion;
 }
 
 export async function findResult({ items }: Context, group: Group, at: Execution): Promise<DeletionResult | undefined> {

@@ -1,8 +1,10 @@
 // The commands with which a store is kept in order over the years.
+
 import { type Command, InvalidArgumentError } from 'commander';
 import type { DetailChanges, DetailValue } from '../../../model/replies.js';
 import { withApi } from '../connect.js';
 import { deleteSamples } from '../delete.js';
+import { exportSamples } from '../export.js';
 import { printListing } from '../output.js';
 import { calling, repeated, withFilters, withFormat, withRange } from './options.js';
 
@@ -32,6 +34,13 @@ export function addKeeping(program: Command): void {
     .option('--dry-run', 'only count them')
     .option('--yes', 'do not ask; needed where there is no terminal')
     .action(calling(deleteSamples, true));
+  withFilters(
+    withRange(
+      program.command('export').description('print raw samples and sessions, in a form that send reads back whole'),
+    ),
+  )
+    .option('--session <name>', 'only this session (repeatable)', repeated)
+    .action(calling(exportSamples));
   withFormat(program.command('label').description("set a session's details, and print them all"))
     .argument('<session>')
     .argument('<details...>', 'NAME=VALUE; NAME= removes one', addDetail)
