@@ -73,6 +73,10 @@ export class StoredSegment<Meta> {
     return this.start.etag;
   }
 
+  get heldBytes(): number {
+    return this.start.bytes.length;
+  }
+
   get meta(): Meta {
     return this.index.meta;
   }

@@ -54,7 +54,9 @@ export async function checkBackups(world, backups) {
     assert.equal(await mismatchOf(opened(backup, backup)), undefined);
     if ((await readTo(backup)) === (await readTo(final))) continue;
     await assertRefused(backup, final, comparePairings, 'by its pairing');
-    if (cutsIn(final).some((key) => !cutsIn(backup).includes(key)))
+    // With one cut more, the bucket is no further ahead than a crash can leave it.
+    const later = cutsIn(final).filter((key) => !cutsIn(backup).includes(key));
+    if (later.length > world.context.config.datasets[0].groups)
       await assertRefused(withoutPairing(backup), withoutPairing(final), mismatchOf, 'by its contents');
   }
 }

@@ -46,6 +46,8 @@ export async function openPipeline(
     log: { warn, metric: () => undefined },
     postgresUrl: process.env.MILLRACE_POSTGRES_URL,
     onFailure,
+    // A command shares a laptop with its user, and reads its file in the same process.
+    savesMemory: onFailure !== undefined,
   };
   return pRetry(() => LocalPipeline.open(options.data, config, settings), {
     retries: Number.POSITIVE_INFINITY,

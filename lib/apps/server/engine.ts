@@ -1,4 +1,8 @@
-import { setFlagsFromString } from 'node:v8';
+import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+const COLLECT_AFTER_BYTES = 20 * 1024 * 1024;
+const LOOK_EVERY_MS = 20;
 
 /** Suits V8 to a server whose own threads keep the cores busy. Call it before they start. */
 export function tuneEngine(): void {
@@ -9,4 +13,22 @@ export function tuneEngine(): void {
   if (Number.parseInt(process.versions.v8, 10) > 11) return;
   // Node 20 has no middle tier, and compiling lukewarm code on each thread took a quarter of a burst's CPU time.
   setFlagsFromString('--interrupt-budget=300000');
+}
+
+/**
+ * Frees dead typed arrays once this thread has gathered some. V8 would wait for 64 MB on each
+ * thread, and the allocator seldom gives such a peak back. The heap itself is small, so a collection takes little time.
+ */
+export function collectArraysEarly(): void {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc') as (options?: { type: 'minor' }) => void;
+  let keptBytes = 0;
+  const look = (): void => {
+    if (getHeapStatistics().external_memory < keptBytes + COLLECT_AFTER_BYTES) return;
+    collect();
+    // The arrays are freed in the background, and the next collection waits for that.
+    collect({ type: 'minor' });
+    keptBytes = getHeapStatistics().external_memory;
+  };
+  setInterval(look, LOOK_EVERY_MS).unref();
 }

@@ -1,4 +1,5 @@
 // The whole pipeline in one process, on one folder.
+
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../../model/config/types.js';
@@ -13,12 +14,15 @@ import { checkStoredShapes } from '../../store/dataset-shapes.js';
 import { sendCommand } from '../../store/inbox/commands.js';
 import { readLog } from '../../store/logs/shard-log.js';
 import { mismatchOf } from '../../store/pairing/check.js';
+import { collectArraysEarly } from './engine.js';
 import { StageRunner } from './runner.js';
 import { StageThread } from './stage-thread.js';
 
 export interface PipelineOptions {
   readonly log: Log;
   readonly postgresUrl?: string;
+  /** At some cost in speed. */
+  readonly savesMemory?: boolean;
   /** Hears of each failure that the pipeline will retry by itself. */
   readonly onFailure?: (stage: string, error: unknown) => void;
 }
@@ -65,11 +69,16 @@ export class LocalPipeline {
       sleep: (ms) => sleep(ms),
       newId: randomUUID,
     };
-    this.cutThread = new StageThread(this.context, { name: 'flush', root: folder.root });
+    this.cutThread = new StageThread(this.context, {
+      name: 'flush',
+      root: folder.root,
+      savesMemory: options.savesMemory,
+    });
     this.laterThread = new StageThread(this.context, {
       name: 'later',
       root: folder.root,
       postgresUrl: options.postgresUrl,
+      savesMemory: options.savesMemory,
     });
     folder.inbox.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
@@ -84,6 +93,7 @@ export class LocalPipeline {
       await folder.close();
       throw error;
     }
+    if (options.savesMemory) collectArraysEarly();
     const pipeline = new LocalPipeline(folder, config, options);
     const { lastSequence } = (await readLog(pipeline.context, LOCAL_SHARD)).log;
     if (lastSequence) folder.inbox.continueAfter(lastSequence);

@@ -11,6 +11,7 @@ export interface StageWorkerData {
   readonly root: string;
   readonly config: Config;
   readonly postgresUrl?: string;
+  readonly savesMemory?: boolean;
 }
 
 interface Started {

@@ -15,9 +15,11 @@ import { LOCAL_SHARD } from '../../platform/local/inbox.js';
 import { withOutagesMarked } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
+import { collectArraysEarly } from './engine.js';
 import type { StageWorkerData } from './stage-thread.js';
 
-const { name, root, config, postgresUrl } = workerData as StageWorkerData;
+const { name, root, config, postgresUrl, savesMemory } = workerData as StageWorkerData;
+if (savesMemory) collectArraysEarly();
 
 async function postgres(): Promise<string> {
   if (!postgresUrl) throw new InputError('a table has a PostgreSQL sink: set MILLRACE_POSTGRES_URL');

@@ -66,7 +66,8 @@ function silentSources(
   { state, pending }: SessionCut,
   { dataset: { window }, moment, mostSilent }: Shelving,
 ): SourceState[] {
-  if (state.channelCount + state.sources.length <= mostSilent) return [];
+  // Ends that the rule has yet to see may close the session, which they cannot from the shelf.
+  if (state.channelCount + state.sources.length <= mostSilent || state.uncutSinceMs !== undefined) return [];
   const waiting = new Set(pending.map(({ source }) => sourceKey(source)));
   const staying = state.sources.filter(({ shelvedCut }) => shelvedCut === undefined);
   // A stream that is waited for keeps a source, or it would count as never heard.

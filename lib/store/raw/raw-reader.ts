@@ -32,13 +32,14 @@ export interface Slice {
 }
 
 const PARTS_AT_ONCE = 16;
-const MOST_OPEN_PARTS = 24;
+const [MOST_OPEN_PARTS, MOST_OPEN_BYTES] = [24, 32 * 1024 * 1024];
 /** About what an index takes in memory: for each of its packed bytes, and for each section. */
 const [INDEX_EXPANSION, SECTION_BYTES] = [4, 500];
 
 /** Keeps the parts that it last opened, for as long as the index does not show a newer version. */
 export class RawReader {
   private readonly opened = new Map<string, Promise<StoredSegment<PartMeta>>>();
+  private readonly heldBytes = new Map<string, number>();
   private pinned: StoredSegment<PartMeta> | undefined;
 
   /** `whole` fetches each part in one request, which suits a reader of all its columns. */
@@ -89,7 +90,24 @@ export class RawReader {
     this.opened.delete(versionOf(part));
     this.opened.set(versionOf(part), segment);
     for (const oldest of this.opened.keys()) if (this.opened.size > MOST_OPEN_PARTS) this.opened.delete(oldest);
-    return segment;
+    if (!this.whole) return segment;
+    return segment.then((opened) => {
+      this.heldBytes.set(versionOf(part), opened.heldBytes);
+      this.dropOldest();
+      return opened;
+    });
+  }
+
+  /** Parts of values that do not compress take many megabytes each. */
+  private dropOldest(): void {
+    for (const version of this.heldBytes.keys()) if (!this.opened.has(version)) this.heldBytes.delete(version);
+    let bytes = sumOf(this.heldBytes.values(), Number);
+    for (const oldest of this.opened.keys()) {
+      if (bytes <= MOST_OPEN_BYTES) return;
+      if (!this.heldBytes.has(oldest)) continue;
+      bytes -= this.heldBytes.get(oldest) ?? 0;
+      for (const map of [this.opened, this.heldBytes]) map.delete(oldest);
+    }
   }
 
   /** About how many of the chosen samples these parts have within a span, from their indexes alone. Stops at `enough`. */
