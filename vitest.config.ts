@@ -14,7 +14,9 @@ const env = {
   TZ: 'Pacific/Marquesas',
 };
 const slow = ['test/deployed/**', 'test/services/**', 'test/package/**'];
-const common = { env, testTimeout: 180_000, hookTimeout: 600_000, setupFiles: ['test/support/setup.ts'] };
+// The simulation's bundle is loaded as it is, or it would be as slow as its modules.
+const server = { deps: { external: [/\/\.cache\//] } };
+const common = { env, server, testTimeout: 180_000, hookTimeout: 600_000, setupFiles: ['test/support/setup.ts'] };
 
 export default defineConfig({
   test: {

@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
-import { simulate } from './simulate.js';
+import { loadBundle } from './bundle.js';
+
+const { simulate } = await loadBundle();
 
 const small = (faults) => (scenario) => {
   const [dataset] = Object.values(scenario.config.datasets);

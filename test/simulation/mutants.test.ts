@@ -1,16 +1,13 @@
 import { expect, test } from 'vitest';
-import { CATCHERS, hunt } from './mutants.js';
+import { loadJudge, readCatchers } from './mutants.js';
 import { SAFEGUARDS } from './safeguards.js';
-import { SOUND_CALLS, trial } from './trial.js';
 
-const isRecorded = ([safeguard]) => safeguard in CATCHERS;
+const [judge, catchers] = [await loadJudge(), readCatchers()];
 
-for (const [safeguard] of SAFEGUARDS.filter((mutant) => !isRecorded(mutant)))
-  test.todo(`find a seed that fails without "${safeguard}"`);
-
-test.each(SAFEGUARDS.filter(isRecorded))('without "%s", its trial fails', async (...mutant) => {
-  const number = CATCHERS[mutant[0]];
-  await trial(number, SOUND_CALLS);
-  // A change in the order of calls gives each seed another history.
-  expect(await hunt(mutant, [number]), 'npm run simulate -- --mutants finds a new seed').toMatchObject({ number });
-});
+test.each(SAFEGUARDS.map(([safeguard]) => safeguard))(
+  'its trial fails without "%s", and only then',
+  async (safeguard) => {
+    // A change in the order of calls gives each seed another history.
+    expect(await judge(safeguard, catchers[safeguard]), 'npm run simulate -- --mutants finds a new seed').toBeDefined();
+  },
+);

@@ -1,6 +1,6 @@
 // npm run simulate -- [COUNT] [--from SEED] | --seed SEED | --mutants [WORDS]
 import { parseArgs } from 'node:util';
-import { simulate } from './simulate.js';
+import { loadBundle } from './bundle.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -8,8 +8,10 @@ const { values, positionals } = parseArgs({
 });
 
 if (values.mutants) {
-  await (await import('./mutants.js')).findCatchers(positionals);
+  await (await import('./mutants.js')).findCatchers(positionals, Number(values.from ?? 1));
 } else {
+  // One seed runs from the source, so that its failure names files and lines.
+  const { simulate } = await (values.seed ? import('./simulate.js') : loadBundle());
   const first = Number(values.seed ?? values.from ?? 1);
   const count = values.seed ? 1 : Number(positionals[0] ?? 1000);
   const started = performance.now();

@@ -1,7 +1,9 @@
 import { expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
 import { digestOf } from '../../lib/store/keys.js';
-import { simulate } from './simulate.js';
+import { loadBundle } from './bundle.js';
+
+const { simulate } = await loadBundle();
 
 test.each(upTo(10).map((tenth) => [tenth * 20 + 1, tenth * 20 + 20]))(
   'seeds %i to %i lose and double nothing',

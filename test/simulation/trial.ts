@@ -4,10 +4,7 @@ import { rowsAfterLateDebt } from './late-debt.js';
 import { simulate } from './simulate.js';
 import { steadyCalls } from './steady-cost.js';
 
-/** Only seeds that are this short make trials, so a mutant that goes round in circles can be stopped early. */
-export const SOUND_CALLS = 3000;
-
-export async function trial(number, mostCalls = 4 * SOUND_CALLS) {
+export async function trial(number, mostCalls) {
   if (number === -1) assert.equal(await rowsAfterLateDebt(), 2);
   else if (number === 0) assert.deepEqual(await steadyCalls(5, 1), await steadyCalls(1, 1));
   else await simulate(number, (scenario) => ({ ...scenario, mostCalls }));
