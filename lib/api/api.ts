@@ -1,4 +1,5 @@
 // The HTTP API as a function from request to response. API Gateway, the local server and the CLI all call it.
+
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
@@ -16,6 +17,7 @@ import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
+import { LATEST_ROUTE } from './routes/latest.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
@@ -64,6 +66,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
     ...DATASET_ROUTES,
+    LATEST_ROUTE,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,
     ...RTA_ROUTES,

@@ -13,6 +13,7 @@ const STATUS_OF_CODE: Readonly<Record<string, number>> = {
   invalid_configuration: 500,
   limit_exceeded: 413,
   not_deployed: 503,
+  not_ready: 503,
 };
 
 interface Failure {

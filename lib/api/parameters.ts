@@ -1,10 +1,12 @@
 // The parameters that several routes share, each with the function that reads it.
+
 import { datasetNamed } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { about, InputError, NotFoundError, quote } from '../model/errors.js';
 import type { Filter } from '../model/selection.js';
-import { nsOf, parseTime } from '../model/time/instants.js';
+import { nsOf } from '../model/time/instants.js';
 import { parsePattern } from '../model/time/pattern.js';
+import { parseQueryTime } from '../model/time/relative.js';
 import { ALL_TIME } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { ExactRange } from '../query/samples.js';
@@ -36,9 +38,11 @@ export function sessionNameOf({ path, query }: Call<typeof SESSION_NAME>): strin
   return query.name ?? path.session;
 }
 
-/** A local time means nothing without the dataset's zone, so the value is a function of that. */
-function inZone<T>(parse: (text: string, zone: Zone) => T): (text: string) => (zone: Zone) => T {
-  return (given) => (zone) => parse(withPlusRestored(given), zone);
+type Placed<T> = (zone: Zone, nowMs: number) => T;
+
+/** A local time means nothing without a zone, nor `now` without the clock, so the value is a function of those. */
+function inZone<T>(parse: (text: string, zone: Zone, nowMs: number) => T): (text: string) => Placed<T> {
+  return (given) => (zone, nowMs) => parse(withPlusRestored(given), zone, nowMs);
 }
 
 /** An offset's `+` that was not escaped in the URL arrives as a space. */
@@ -47,14 +51,14 @@ function withPlusRestored(given: string): string {
 }
 
 export const RANGE = {
-  start: parsed(inZone(parseTime), 'The start of the range: ISO 8601 or a Unix number'),
-  end: parsed(inZone(parseTime), 'The end of the range, which is not in it'),
+  start: parsed(inZone(parseQueryTime), 'The start of the range: ISO 8601, a Unix number, now, now-24h or now+1d'),
+  end: parsed(inZone(parseQueryTime), 'The end of the range, which is not in it'),
   within: parsed(inZone(parsePattern), 'In place of start and end, a pattern such as 2018-01-** **:**:** +05:30'),
 };
 
-export function rangeOf({ query }: Call<typeof RANGE>, { timezone }: Dataset): ExactRange {
-  const zone = Zone.of(timezone);
-  const read = <T>(name: string, given?: (zone: Zone) => T): T | undefined => about(name, () => given?.(zone));
+export function rangeOf({ query, context }: Call<typeof RANGE>, { timezone }: Pick<Dataset, 'timezone'>): ExactRange {
+  const [zone, nowMs] = [Zone.of(timezone), context.now()];
+  const read = <T>(name: string, given?: Placed<T>): T | undefined => about(name, () => given?.(zone, nowMs));
   const start = read('start', query.start);
   const end = read('end', query.end);
   const within = read('within', query.within);

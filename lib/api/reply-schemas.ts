@@ -1,8 +1,10 @@
 // The JSON replies, as /openapi.json describes them, each under the name that it is exported by.
 // They are not inferred into model/replies.ts, because the client and its published types must do without zod.
+
 import * as z from 'zod';
 import type * as reply from '../model/replies.js';
-import { STATISTICS, type Statistic } from '../model/statistics/cells.js';
+import type { NamedStatistic } from '../model/statistics/names.js';
+import { NAMED_STATISTICS, PERCENTILE } from '../model/statistics/names.js';
 import { LEVELS } from '../model/time/calendar.js';
 
 /** Without `readonly` and intersections, which mean nothing in JSON. */
@@ -37,9 +39,9 @@ export const StatisticValue = z.union([
   z.null(),
 ]);
 
-function eachStatistic<Schema extends z.ZodType>(schema: Schema): Record<Statistic, z.ZodOptional<Schema>> {
+function eachStatistic<Schema extends z.ZodType>(schema: Schema): Record<NamedStatistic, z.ZodOptional<Schema>> {
   const optional = schema.optional();
-  const entries = Object.keys(STATISTICS).map((name) => [name, optional]);
+  const entries = NAMED_STATISTICS.map((name) => [name, optional]);
   return Object.fromEntries(entries);
 }
 
@@ -108,7 +110,15 @@ export const SampleRow = sameAs<reply.SampleRow>()(
     text: z.literal(true).optional().describe('The value spells NaN or an infinity, and really is text'),
   }),
 );
-export const SamplePage = z.object({ rows: z.array(SampleRow), next });
+export const WideColumn = sameAs<reply.WideColumn>()(SampleRow.pick({ stream: true, tags: true, field: true }));
+const wideRows = z.array(z.array(value.nullable()).describe('A time, and a value or null for each column'));
+export const SamplePage = z.union([
+  z.object({ rows: z.array(SampleRow), next }),
+  z.object({ columns: z.array(WideColumn), timezone: text, rows: wideRows, next }).describe('With layout=wide'),
+]);
+
+export const LatestRow = sameAs<reply.LatestRow>()(SampleRow.extend({ session: text }));
+export const LatestPage = z.object({ rows: z.array(LatestRow), next });
 
 export const WindowSource = sameAs<reply.WindowSource>()(
   z.object({
@@ -132,7 +142,10 @@ export const WindowPiece = sameAs<reply.WindowPiece>()(
 export const WindowPage = z.object({ windows: z.array(WindowPiece), next });
 
 const labels = { session: text.nullable().describe('Null where sessions are merged'), stream: text, tags, field: text };
-export const AggregateRow = sameAs<reply.AggregateRow>()(
+const channels = count.describe('With combine: how many were combined');
+const percentiles = (schema: object): z.GlobalMeta => ({ patternProperties: { [PERCENTILE.source]: schema } });
+const percentile = { type: ['number', 'null'] };
+export const AggregateRow = sameAs<reply.NamedAggregateRow>()(
   z.object({
     start: time,
     end: time,
@@ -140,11 +153,17 @@ export const AggregateRow = sameAs<reply.AggregateRow>()(
     ...eachStatistic(StatisticValue),
     open: z.boolean().describe("True until the bucket's end has come"),
     filled: z.literal(true).optional(),
+    channels: channels.optional(),
   }),
-);
-export const AggregateSeries = sameAs<reply.AggregateSeries>()(
-  z.object({ ...labels, start: z.array(time), ...eachStatistic(z.array(StatisticValue)) }),
-);
+).meta(percentiles(percentile));
+export const AggregateSeries = sameAs<reply.NamedAggregateSeries>()(
+  z.object({
+    ...labels,
+    start: z.array(time),
+    channels: z.array(channels).optional(),
+    ...eachStatistic(z.array(StatisticValue)),
+  }),
+).meta(percentiles({ type: 'array', items: percentile }));
 const aggregateHead = { per: text, timezone: text, next };
 export const AggregatePage = z.union([
   z.object({ ...aggregateHead, rows: z.array(AggregateRow) }),

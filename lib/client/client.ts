@@ -1,7 +1,7 @@
 import type { SampleChunk } from '../formats/chunks/decode.js';
 import type * as reply from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
-import type { Statistic } from '../model/statistics/cells.js';
+import type { Combination, Fill, Interpolation, StatisticName } from '../model/statistics/names.js';
 import { type ChunkQuery, readChunks } from './chunks.js';
 import { Connection, type ConnectionOptions, type Query } from './http.js';
 
@@ -13,7 +13,7 @@ export interface ClientOptions extends ConnectionOptions {
 type OneOrMore = string | readonly string[];
 
 export interface RangeQuery {
-  /** Any form of time that a record may have. */
+  /** Any form of time that a record may have, or `now`, `now-24h` or `now+1d`. */
   readonly start?: string | Date;
   readonly end?: string | Date;
   /** In their place, a pattern such as `2018-01-** **:**:**`. */
@@ -32,11 +32,36 @@ export interface AggregateQuery extends SampleQuery {
   readonly session?: OneOrMore;
   /** The tags, and `session`, to keep apart. Empty merges all. */
   readonly groupBy?: readonly string[];
-  readonly stats?: readonly Statistic[];
-  readonly fill?: 'none' | 'null' | 'previous';
+  readonly stats?: readonly StatisticName[];
+  readonly fill?: Fill;
+  /** With `fill: 'previous'`: how long after its sample a value is carried, also from before the range. */
+  readonly lookback?: string;
+  /** With `groupBy`: each statistic is worked out for each channel, and those are combined so. */
+  readonly combine?: Combination;
+  /** Booleans count as 0 and 1. */
+  readonly booleans?: boolean;
+  /** @default 'previous' */
+  readonly interpolation?: Interpolation;
+  /** In place of `rollups.maxGap`. */
+  readonly maxGap?: string;
+  /** The zone in which buckets are cut, in place of the dataset's. */
+  readonly timezone?: string;
+  /** Days, and longer periods, start at this time on the local clock, as in `8h`. */
+  readonly offset?: string;
 }
 
-export interface ExplainQuery extends Omit<AggregateQuery, 'stats' | 'fill'> {
+export type LatestQuery = Pick<AggregateQuery, 'session' | 'stream' | 'field' | 'tags'>;
+
+export interface WideQuery extends SampleQuery {
+  /** Only this stream's times. */
+  readonly on?: string;
+  /** A channel's last earlier sample fills its cell, if it is at most this old. */
+  readonly lookback?: string;
+}
+
+export interface ExplainQuery
+  extends SampleQuery,
+    Pick<AggregateQuery, 'per' | 'session' | 'groupBy' | 'timezone' | 'offset'> {
   /** @default 'aggregates' */
   readonly list?: 'aggregates' | 'samples' | 'table' | 'sessions' | 'windows' | 'rejects';
   /** Its name, where the list is a table. */
@@ -83,9 +108,23 @@ export class MillraceClient {
     return this.connection.json('GET', this.base + path, query);
   }
 
-  samples(session: string, filter: SampleQuery = {}): AsyncGenerator<reply.SampleRow> {
+  /** With `layout: 'wide'`, the rows of `widePages`, which also names their columns. */
+  samples(session: string, filter: WideQuery & { readonly layout: 'wide' }): AsyncGenerator<reply.WideRow>;
+  samples(session: string, filter?: SampleQuery & { readonly layout?: 'long' }): AsyncGenerator<reply.SampleRow>;
+  samples(session: string, filter: SampleQuery = {}): AsyncGenerator<reply.SampleRow | reply.WideRow> {
     const { path, query } = sessionRoute(session);
     return this.items('rows', `${path}/samples`, { ...query, ...flattened(filter) });
+  }
+
+  /** A row for each time, and a column for each channel. All pages have the same columns. */
+  widePages(session: string, filter: WideQuery = {}): AsyncGenerator<reply.WidePage> {
+    const { path, query } = sessionRoute(session);
+    return this.pages(`${path}/samples`, { ...query, ...flattened(filter), layout: 'wide' });
+  }
+
+  /** Each channel's newest sample. Without `session`, of the open sessions. */
+  latest(query: LatestQuery = {}): AsyncGenerator<reply.LatestRow> {
+    return this.items('rows', '/latest', flattened(query));
   }
 
   /** Raw samples as typed arrays. A download that breaks is resumed, and nothing comes twice. */

@@ -1,17 +1,19 @@
 export type { SampleChunk } from '../formats/chunks/decode.js';
 export { InputError } from '../model/errors.js';
 export type * from '../model/replies.js';
-export type { Statistic } from '../model/statistics/cells.js';
+export type { StatisticName as Statistic } from '../model/statistics/names.js';
 export type { ChunkQuery } from './chunks.js';
 export {
   type AggregatePage,
   type AggregateQuery,
   type ClientOptions,
   type ExplainQuery,
+  type LatestQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,
   type TablePage,
+  type WideQuery,
 } from './client.js';
 export { MillraceError } from './http.js';
 export { Producer, type ProducerOptions } from './producer.js';

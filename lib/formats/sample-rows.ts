@@ -1,9 +1,10 @@
 // One sample to a row, in JSON and CSV, written so that no value can be taken for one of another type.
 import type { Value } from '../model/columns/rows.js';
-import type { SampleRow } from '../model/replies.js';
+import type { LatestRow, SampleRow } from '../model/replies.js';
 import { QuotedText } from './csv-output.js';
 
 export const SAMPLE_COLUMNS = ['time', 'stream', 'tags', 'field', 'value'] as const;
+export const LATEST_COLUMNS = ['time', 'session', 'stream', 'tags', 'field', 'value'] as const;
 
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
 /** Text that looks as if an apostrophe had been put before it. */
@@ -14,14 +15,24 @@ export function spellsNotFinite(value: Value): boolean {
   return value === 'NaN' || value === 'Infinity' || value === '-Infinity';
 }
 
-/** Text that spells a number or a boolean is quoted, and text that looks defused gets one more apostrophe. */
 export function cellsOfSample({ time, stream, tags, field, value, text }: SampleRow): object {
-  const guarded = (own: string): string => (LOOKS_DEFUSED.test(own) ? `'${own}` : own);
+  return { time, stream: guarded(stream), tags, field: guarded(field), value: cellOfValue(value, text) };
+}
+
+export function cellsOfLatest(row: LatestRow): object {
+  return { ...cellsOfSample(row), session: guarded(row.session) };
+}
+
+/** Text that spells a number or a boolean is quoted, and text that looks defused gets one more apostrophe. */
+export function cellOfValue(value: Value, text?: true): Value | QuotedText {
   const isText = typeof value === 'string' && (text || !spellsNotFinite(value));
   // A negative number is told from its text by the apostrophe already.
   const isMistakable = isText && (text || /^(true|false)$/.test(value) || (NUMBER.test(value) && value[0] !== '-'));
-  const cell = isMistakable ? new QuotedText(value) : isText ? guarded(value) : value;
-  return { time, stream: guarded(stream), tags, field: guarded(field), value: cell };
+  return isMistakable ? new QuotedText(value) : isText ? guarded(value) : value;
+}
+
+function guarded(text: string): string {
+  return LOOKS_DEFUSED.test(text) ? `'${text}` : text;
 }
 
 export function textOfCell(cell: string): string {

@@ -4,7 +4,7 @@
 import type { Value } from './columns/rows.js';
 import type { Description, LineProtocolSettings } from './config/types.js';
 import type { Tags } from './source.js';
-import type { Statistic } from './statistics/cells.js';
+import type { NamedStatistic, Percentile } from './statistics/names.js';
 import type { Level } from './time/calendar.js';
 
 export interface DatasetInfo {
@@ -39,7 +39,11 @@ export interface SessionDetail extends SessionInfo {
 }
 
 /** A statistic that overflowed comes as the text `Infinity`, since JSON has no such number. */
-export type AggregateRow = {
+export type AggregateRow = NamedAggregateRow & { readonly [Name in Percentile]?: number | null };
+export type AggregateSeries = NamedAggregateSeries & { readonly [Name in Percentile]?: (number | null)[] };
+
+/** Without the percentiles, which can have any name such as `p99.9`. */
+export type NamedAggregateRow = {
   readonly start: string;
   readonly end: string;
   /** Null where sessions are merged. */
@@ -49,12 +53,15 @@ export type AggregateRow = {
   readonly field: string;
   readonly open: boolean;
   readonly filled?: true;
-} & { readonly [Name in Statistic]?: number | null };
+  /** With `combine`: how many were combined. */
+  readonly channels?: number;
+} & { readonly [Name in NamedStatistic]?: number | null };
 
-export type AggregateSeries = Pick<AggregateRow, 'session' | 'stream' | 'tags' | 'field'> & {
+export type NamedAggregateSeries = Pick<NamedAggregateRow, 'session' | 'stream' | 'tags' | 'field'> & {
   readonly start: string[];
+  readonly channels?: number[];
 } & {
-  readonly [Name in Statistic]?: (number | null)[];
+  readonly [Name in NamedStatistic]?: (number | null)[];
 };
 
 export interface Status {
@@ -128,6 +135,21 @@ export interface SampleRow {
   readonly value: Value;
   /** Only where the value spells one of those three, and really is text. */
   readonly text?: true;
+}
+
+export interface LatestRow extends SampleRow {
+  readonly session: string;
+}
+
+export type WideColumn = Pick<SampleRow, 'stream' | 'tags' | 'field'>;
+/** A time, and a value or null for each column. */
+export type WideRow = [string, ...(Value | null)[]];
+
+export interface WidePage {
+  readonly columns: readonly WideColumn[];
+  readonly timezone: string;
+  readonly rows: readonly WideRow[];
+  readonly next: string | null;
 }
 
 export interface WindowSource {

@@ -4,7 +4,7 @@ import type { Level } from './time/calendar.js';
 import { LEVELS } from './time/calendar.js';
 
 /** The stages that work off debts in a group's ledger, upstream first. */
-export const DERIVED_STAGES = [...LEVELS, 'tables', 'samples', 'postgres'] as const;
+export const DERIVED_STAGES = [...LEVELS, 'tables', 'samples', 'latest', 'postgres'] as const;
 
 export type DerivedStage = (typeof DERIVED_STAGES)[number];
 
@@ -32,6 +32,7 @@ export const DEFAULT_STAGE_SETTINGS: Readonly<Record<QueuedStage, StageSettings>
   '1y': { delayMs: 10_000, concurrency: 10, memoryMb: 1024 },
   tables: { delayMs: 15_000, concurrency: 20, memoryMb: 1769 },
   samples: { delayMs: 5000, concurrency: 20, memoryMb: 1769 },
+  latest: { delayMs: 5000, concurrency: 20, memoryMb: 1024 },
   postgres: { delayMs: 5000, concurrency: 2, memoryMb: 1024 },
 };
 

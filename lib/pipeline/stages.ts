@@ -5,6 +5,7 @@ import type { QueuedStage } from '../model/stages.js';
 import type { Context } from '../platform/platform.js';
 import { checkPairing } from '../store/pairing/check.js';
 import { archive } from './archive/stage.js';
+import { indexLatest } from './latest/stage.js';
 import { rollUp } from './rollups/stage.js';
 import { publishSamples } from './samples/stage.js';
 import { updateTables } from './tables/stage.js';
@@ -27,6 +28,7 @@ export async function runStage(
   if (stage === 'archive') return archive(context, group);
   if (stage === 'tables') return updateTables(context, group);
   if (stage === 'samples') return publishSamples(context, group);
+  if (stage === 'latest') return indexLatest(context, group);
   if (stage === 'postgres') return (await loadPostgresStage()).sinkToPostgres(context, group, postgres);
   return rollUp(context, group, stage);
 }

@@ -4,24 +4,41 @@ import { groupsHolding } from '../model/config/lookup.js';
 import { InputError, quote, StoredDataError } from '../model/errors.js';
 import { isLevel } from '../model/stages.js';
 import { Rollup } from '../model/statistics/rollup.js';
-import { bucketAt, type Level, PERIODS, tiles } from '../model/time/calendar.js';
-import { overlaps } from '../model/time/span.js';
+import { bucketAt, firstStartFrom, type Level, PERIODS, tiles, widen } from '../model/time/calendar.js';
+import type { Span } from '../model/time/span.js';
+import { intersect, overlaps } from '../model/time/span.js';
 import type { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { keptFrom } from '../store/ledgers/expired.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
 import { parkedError } from '../store/ledgers/parked.js';
+import type { RawNeed } from './expired-raw.js';
+import { expiredRawError, hasRawExpired } from './expired-raw.js';
+import { spanOfData } from './extent.js';
 import { freshStretches } from './fresh.js';
 import type { BucketQuery, Stretch } from './sources.js';
 import { stretchesOf } from './sources.js';
-import type { Step } from './steps.js';
+import type { Step, StepOptions } from './steps.js';
 import { stepsOf } from './steps.js';
+import type { ZonedQuery } from './tiling.js';
+import { foreignStretches, isOwnCalendar, zoneOf } from './tiling.js';
 
-/** Whole buckets. No later batch has one that starts before `reached`. */
+/** All buckets that start from `from` up to `reached`, whole. */
 export interface BucketBatch {
   readonly rollup: Rollup;
+  readonly from: number;
   readonly reached: number;
+}
+
+/** How buckets are read, where that differs from the usual. */
+export interface Reading extends StepOptions {
+  /** Those that may serve, coarsest first. */
+  readonly levels: readonly Level[];
+  /** With this, buckets that have expired are refused, and not left out. */
+  readonly need?: RawNeed;
+  /** Whether what so many steps have gathered is worth a batch. */
+  readonly isEnough?: (rollup: Rollup, steps: number) => boolean;
 }
 
 /** A key that the query needs and that the stored levels have merged away. */
@@ -31,46 +48,82 @@ function mergedKeyOf({ dataset, filter, groupBy = [] }: BucketQuery): string | u
 }
 
 /** The kept levels that tile the period, coarsest first. */
-function levelsFor(query: BucketQuery): Level[] {
+export function levelsFor(query: BucketQuery): Level[] {
   if (mergedKeyOf(query) !== undefined) return [];
   return query.dataset.levels.filter((level) => tiles(PERIODS[level], query.period)).reverse();
 }
 
-export async function* readBuckets(context: Context, query: BucketQuery): AsyncGenerator<BucketBatch> {
+export async function* readBuckets(
+  context: Context,
+  query: ZonedQuery,
+  reading: Reading = { levels: levelsFor(query) },
+): AsyncGenerator<BucketBatch> {
   const { dataset, period } = query;
   const groups = groupsHolding(dataset, query.filter.sessions);
   if (groups.length === 0) return;
   const [{ zone }] = groups;
   const ledgers = await readLedgers(context, groups);
   const mergedKey = mergedKeyOf(query);
-  if (mergedKey !== undefined && query.span.from < keptFrom(ledgers, 'raw')) {
+  if (mergedKey !== undefined && !reading.need && query.span.from < keptFrom(ledgers, 'raw')) {
     throw new InputError(
       `rollups.groupBy does not keep ${quote(mergedKey)}, and raw data has expired for part of the range: give a later start`,
     );
   }
-  for (const whole of stretchesOf(ledgers, zone, levelsFor(query), period, query.span)) {
-    let rollup = new Rollup();
-    let done = whole.span.from;
+  for (const whole of await stretchesFor(context, ledgers, query, reading)) {
+    let rollup = new Rollup(reading.rule);
+    let [done, steps] = [whole.span.from, 0];
     for (const stretch of freshStretches(ledgers, dataset, zone, whole)) {
       for await (const { fromMs, addTo } of mindingParked(
         ledgers,
         zone,
         stretch,
-        stepsOf(context, query, groups, stretch),
+        stepsOf(context, query, groups, stretch, reading),
       )) {
-        const reached = bucketAt(zone, period, Math.max(fromMs, stretch.span.from)).from;
-        if (reached > done) {
+        const reached = bucketAt(zoneOf(query), period, Math.max(fromMs, stretch.span.from)).from;
+        if (reached > done && (reading.isEnough?.(rollup, steps) ?? true)) {
           const [finished, rest] = rollup.splitAt(reached);
-          yield { rollup: finished, reached };
-          [rollup, done] = [rest, reached];
+          yield { rollup: finished, from: done, reached };
+          [rollup, done, steps] = [rest, reached, 0];
         }
+        steps++;
         await addTo(rollup);
         query.trim?.(rollup);
       }
     }
-    yield { rollup, reached: whole.span.to };
+    yield { rollup, from: done, reached: whole.span.to };
   }
 }
+
+async function stretchesFor(
+  context: Context,
+  ledgers: readonly Ledger[],
+  query: ZonedQuery,
+  { levels, need }: Reading,
+): Promise<Stretch[]> {
+  const { dataset, period, span } = query;
+  const zone = zoneOf(query);
+  let [wanted, unmet]: [Span, RawNeed | undefined] = [span, undefined];
+  let stretches: Stretch[];
+  if (isOwnCalendar(query)) stretches = stretchesOf(ledgers, zone, levels, period, span);
+  else {
+    // Another calendar is held to the levels' day by day, so only as far as there is data.
+    wanted = intersect(span, widen(zone, period, await spanOfData(context, dataset, ledgers, undefined)));
+    stretches = [
+      ...foreignStretches(ledgers, query, levels, wanted, () => {
+        unmet = UNTILED;
+      }),
+    ];
+  }
+  const first = firstStartFrom(zone, period, wanted.from);
+  if (need && first < wanted.to && first < (stretches[0]?.span.from ?? wanted.to)) unmet = need;
+  if (unmet && (await hasRawExpired(context, query, ledgers))) throw expiredRawError(ledgers, query, unmet);
+  return stretches;
+}
+
+const UNTILED: RawNeed = {
+  reason: 'no level tiles the buckets of this timezone or offset',
+  cure: 'buckets that begin where those of a level do',
+};
 
 /** A parked span is worked out from finer data like any that is owed, unless that fails too, or would end this process. */
 async function* mindingParked(

@@ -28,6 +28,7 @@ export interface Question {
   readonly span: Span;
   readonly filter: Filter;
   readonly period?: Period;
+  readonly zone?: Zone;
   readonly groupBy?: readonly string[];
   readonly table?: TableDefinition;
 }
@@ -136,7 +137,7 @@ function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filt
     .slice(0, MOST_NAMES)
     .map(
       (name) =>
-        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it.`,
+        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it, distinctCount counts its texts, and booleans=true its booleans.`,
     );
 }
 
@@ -153,10 +154,9 @@ function tableNotes(survey: Survey, { columns, intervals }: TableDefinition): st
 
 async function rangeNotes(
   context: Context,
-  { dataset, list, span, filter, period }: Question,
+  { dataset, list, span, filter, period, zone = Zone.of(dataset.timezone) }: Question,
   sessions: readonly SessionState[] | undefined,
 ): Promise<string[]> {
-  const zone = Zone.of(dataset.timezone);
   const groups = groupsHolding(dataset, filter.sessions);
   const notes: string[] = [];
   const keptFromMs = await expiredBefore(context, groups, 'raw');

@@ -7,6 +7,7 @@ import { selectionOf } from '../model/selection.js';
 import { keepKeys } from '../model/source.js';
 import { isLevel } from '../model/stages.js';
 import type { Statistic } from '../model/statistics/cells.js';
+import type { PairRule } from '../model/statistics/pairs.js';
 import type { Regrouping } from '../model/statistics/rollup.js';
 import { Rollup } from '../model/statistics/rollup.js';
 import type { Level } from '../model/time/calendar.js';
@@ -25,6 +26,8 @@ import { absorbFiles, fetchRows } from '../store/rollups/file.js';
 import type { LevelFile } from '../store/rollups/level-files.js';
 import { levelFiles } from '../store/rollups/level-files.js';
 import type { BucketQuery, Stretch } from './sources.js';
+import type { ZonedQuery } from './tiling.js';
+import { zoneOf } from './tiling.js';
 
 const SPREAD: StatisticColumn[] = ['sum', 'sum_error', 'min', 'max', 'm2'];
 
@@ -48,13 +51,21 @@ export interface Step {
   readonly addTo: (rollup: Rollup) => unknown;
 }
 
+export interface StepOptions {
+  /** That of the rollup which the steps will add to. */
+  readonly rule?: PairRule;
+  /** In place of the usual steps through raw data. */
+  readonly rawSteps?: (groups: readonly Group[], span: Span) => AsyncIterable<Step>;
+}
+
 const DAYS_PER_LOOK = 16;
 
 export function stepsOf(
   context: Context,
-  query: BucketQuery,
+  query: ZonedQuery,
   groups: readonly Group[],
   { source, span }: Stretch,
+  { rule, rawSteps }: StepOptions = {},
 ): AsyncIterable<Step> {
   const { dataset, period, filter } = query;
   const keys = query.groupBy ?? dataset.groupBy;
@@ -62,12 +73,13 @@ export function stepsOf(
   const regrouping: Regrouping = {
     source: (own) => (isWanted(own) ? keepKeys(own, keys) : undefined),
     field: (field) => filter.fields?.includes(field) ?? true,
-    start: (ms) => (contains(span, ms) ? bucketAt(groups[0].zone, period, ms).from : undefined),
+    start: (ms) => (contains(span, ms) ? bucketAt(zoneOf(query), period, ms).from : undefined),
     trim: query.trim,
   };
-  if (isLevel(source)) return stepsOfLevel(context, query, source, groups, span, regrouping);
+  if (isLevel(source)) return stepsOfLevel(context, query, source, groups, span, regrouping, rule);
   const isWholeHours = source === 'owed' && tiles(PERIODS['1h'], PERIODS[dataset.levels[0]]);
-  return (isWholeHours ? stepsOfHours : stepsOfRaw)(context, query, groups, span, regrouping);
+  if (isWholeHours) return stepsOfHours(context, query, groups, span, regrouping, rule);
+  return rawSteps?.(groups, span) ?? stepsOfRaw(context, query, groups, span, regrouping);
 }
 
 function stepsOfLevel(
@@ -77,11 +89,12 @@ function stepsOfLevel(
   groups: readonly Group[],
   span: Span,
   regrouping: Regrouping,
+  rule: PairRule | undefined,
 ): AsyncIterable<Step> {
   const { dataset, stats, filter } = query;
   const statistics = [...new Set(stats.flatMap((statistic) => COLUMNS_OF[statistic]))];
   const fetch = async ({ key, file }: LevelFile): Promise<Step> => {
-    const fetched = await fetchRows(context, key, { filter, span, statistics, unnamed: unusedNames(query) });
+    const fetched = await fetchRows(context, key, { filter, span, statistics, unnamed: unusedNames(query), rule });
     return { fromMs: file.from, addTo: (rollup) => absorbFiles(rollup, fetched, regrouping) };
   };
   // A page of all channels needs only the first file, and those fetched ahead would be wasted.
@@ -106,10 +119,11 @@ async function* stepsOfHours(
   groups: readonly Group[],
   span: Span,
   regrouping: Regrouping,
+  rule: PairRule | undefined,
 ): AsyncGenerator<Step> {
   const hoursOf = (group: Group, day: Span): Promise<Rollup> =>
     untilUncontested(async () => {
-      const perChannel = new Rollup();
+      const perChannel = new Rollup(rule);
       await (await DayHours.open(context, new RawReader(context, group), day)).addTo(
         perChannel,
         span,
@@ -140,16 +154,16 @@ async function* stepsOfHours(
 
 async function* stepsOfRaw(
   context: Context,
-  { period, filter }: BucketQuery,
+  query: ZonedQuery,
   groups: readonly Group[],
   span: Span,
   regrouping: Regrouping,
 ): AsyncGenerator<Step> {
   // A bucket may begin before a span that is owed, so the scan alone keeps to the span.
   const { start: _start, ...ofSeries } = regrouping;
-  for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
+  for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(query.filter))) {
     const perChannel = new Rollup();
-    for (const run of slice.runs) perChannel.addRun(run, (ms) => bucketAt(groups[0].zone, period, ms));
+    for (const run of slice.runs) perChannel.addRun(run, (ms) => bucketAt(zoneOf(query), query.period, ms));
     yield { fromMs: slice.span.from, addTo: (rollup) => rollup.absorb(perChannel, ofSeries) };
   }
 }

@@ -1,7 +1,8 @@
 // What each Lambda may touch. A test holds every call that they make to the policies made from this.
 import { PARTITIONS, PREFIXES } from '../store/keys.js';
 
-export type Handler = 'flush' | 'archive' | 'rollups' | 'tables' | 'samples' | 'postgres' | 'sweep' | 'api' | 'guard';
+export type Handler =
+  'flush' | 'archive' | 'rollups' | 'tables' | 'samples' | 'latest' | 'postgres' | 'sweep' | 'api' | 'guard';
 
 export interface Access {
   readonly reads: readonly string[];
@@ -28,6 +29,7 @@ const {
   agg,
   tables,
   samples,
+  latest,
   replies,
   failures,
   unreadable,
@@ -77,6 +79,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     putsItems: [...OF_STAGES, PARTITIONS.samples(ANY)],
     publishes: true,
   },
+  latest: { reads: [raw, latest], writes: [latest], putsItems: OF_STAGES, publishes: true },
   postgres: { reads: [moved, tables], putsItems: OF_STAGES, publishes: true },
   sweep: {
     reads: [windows, rejects],
@@ -89,7 +92,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   api: {
-    reads: [windows, raw, rejects, sessions, summaries, agg, moved, tables, replies, failures, unreadable],
+    reads: [windows, raw, rejects, sessions, summaries, agg, moved, tables, latest, replies, failures, unreadable],
     writes: [replies],
     deletes: [failures],
     putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],

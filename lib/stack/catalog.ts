@@ -1,13 +1,14 @@
 // Glue tables over the Parquet files. Partitions are projected, so no crawler has to run.
+
 import { Stack } from 'aws-cdk-lib';
 import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Construct } from 'constructs';
 import type { ParquetType } from '../formats/parquet/columns.js';
 import { commentOf } from '../model/config/lookup.js';
-import type { Dataset, TableDefinition } from '../model/config/types.js';
+import type { Dataset, Kept, TableDefinition } from '../model/config/types.js';
 import { LEVELS, type Level } from '../model/time/calendar.js';
 import { PREFIXES } from '../store/keys.js';
-import { ROLLUP_COLUMNS } from '../store/rollups/columns.js';
+import { rollupSchemaOf } from '../store/rollups/columns.js';
 import { LEVEL_FILES } from '../store/rollups/keys.js';
 import { tablePrefix } from '../store/tables/keys.js';
 import { storedColumnsOf } from '../store/tables/schema.js';
@@ -68,11 +69,12 @@ export class Catalog extends Construct {
 function tableOfLevel(level: Level, datasets: readonly Dataset[]): GlueTable[] {
   const { folder, parts } = LEVEL_FILES[level];
   const dataset = { type: 'enum', values: datasets.map(({ name }) => name).join(',') };
+  const keeps = (what: Kept): boolean => datasets.some(({ keep }) => keep?.includes(what));
   const table = {
     // Glue folds names to lower case, which would make months look like minutes.
     name: level === '1M' ? 'agg_1month' : folder,
     prefix: `${PREFIXES.agg}${folder}/`,
-    columns: Object.entries(ROLLUP_COLUMNS).map(([name, [type, comment]]) => ({ name, type, comment })),
+    columns: rollupSchemaOf({ increase: keeps('increase'), integral: keeps('integral') }),
     partitions: { dataset, ...Object.fromEntries(parts.map((part) => [part, DATE_PROJECTIONS[part]])) },
   };
   return datasets.length > 0 ? [table] : [];

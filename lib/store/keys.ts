@@ -17,6 +17,7 @@ export const PREFIXES = {
   agg: 'agg/',
   tables: 'tables/',
   samples: 'samples/',
+  latest: 'latest/',
   replies: 'replies/',
   /** Copies of the blocks and cuts that were set aside because they could not be read. */
   unreadable: 'unreadable/',

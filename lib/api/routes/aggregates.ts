@@ -1,38 +1,39 @@
-import * as z from 'zod';
 import { compare, getOrAdd } from '../../model/collections.js';
 import { LIMITS } from '../../model/limits.js';
 import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
-import { DEFAULT_STATISTICS, STATISTICS, type Statistic } from '../../model/statistics/cells.js';
+import type { StatisticName } from '../../model/statistics/names.js';
+import { withoutAlias } from '../../model/statistics/names.js';
 import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
-import {
-  type Aggregate,
-  autoPeriod,
-  keptPeriod,
-  listAggregates,
-  type SeriesLabel,
-  statisticOf,
-} from '../../query/aggregates.js';
-import type { BucketQuery } from '../../query/sources.js';
+import { type Aggregate, autoPeriod, keptPeriod, listAggregates, type SeriesLabel } from '../../query/aggregates.js';
+import { type StatisticQuery, type StatisticRow, statisticOf } from '../../query/statistics/rows.js';
+import { zoneOf } from '../../query/tiling.js';
 import { readCursor } from '../cursors.js';
 import { datasetOf, FILTER, filterOf, PAGE, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
-import { choice, enumOf, list, parsed } from '../query-string.js';
+import { choice, parsed } from '../query-string.js';
 import { CSV_TYPE, csv, json, pageOf, SEE_OTHER, wantsCsv } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, READ, type Route, route } from '../route.js';
+import {
+  CALENDAR,
+  fillingOf,
+  STATISTIC_PARAMETERS,
+  statisticNamesOf,
+  statisticsOf,
+  withOffset,
+} from './statistic-parameters.js';
 
 const QUERY = {
   per: parsed(
     (given) => (given === 'auto' ? undefined : parsePeriod(given)),
     '1s, 1m, 1h, 1d, 1w, 1M or 1y; seconds to years; a multiple such as 15m; or auto, the default',
   ),
+  ...CALENDAR,
   ...RANGE,
   ...SESSION_FILTER,
   ...FILTER,
-  groupBy: list(z.string(), 'The tags, and session, to keep apart. Empty merges all'),
-  stats: list(enumOf(Object.keys(STATISTICS) as Statistic[]), `By default ${DEFAULT_STATISTICS.join(', ')}`),
-  fill: choice(['none', 'null', 'previous'], 'What empty buckets become').default('none'),
+  ...STATISTIC_PARAMETERS,
   format: choice(['json', 'csv', 'series'], 'series gives one object of arrays for each channel'),
   ...PAGE,
 };
@@ -43,26 +44,32 @@ const TIME_BYTES = 32;
 const KEY_BYTES = 14;
 const BYTES_PER_CHARACTER = 3;
 
-async function queryOf(call: Call<typeof QUERY>): Promise<BucketQuery> {
+async function queryOf(call: Call<typeof QUERY>): Promise<StatisticQuery> {
   const { query, context } = call;
   const dataset = datasetOf(call);
-  const { start, end } = rangeOf(call, dataset);
+  const { timezone: zone, offset } = query;
+  const { start, end } = rangeOf(call, { timezone: zone?.name ?? dataset.timezone });
   const span = { from: msOf(start - 1n) + 1, to: msOf(end - 1n) + 1 };
   const filter = filterOf(call, query.session);
-  const { groupBy, stats } = query;
+  const statistics = statisticsOf(call);
   const per = keptPeriod((await readCursor(call))?.chosen ?? {}, query.per);
-  return {
-    dataset,
-    span,
-    filter,
-    groupBy,
-    stats: stats?.length ? [...new Set(stats)] : DEFAULT_STATISTICS,
-    period: per ?? (await autoPeriod(context, dataset, span, filter.sessions)),
-  };
+  const period = per ?? (await autoPeriod(context, dataset, span, filter.sessions, offset ? '1d' : '1s'));
+  return { dataset, span, filter, zone, period: withOffset(period, offset), ...statistics };
 }
 
-function rowOf(aggregate: Aggregate, stats: readonly Statistic[]): AggregateRow {
-  const { bucket, series, isFilled } = aggregate;
+/** A row's members after its labels, each with its value. */
+type Members = readonly (readonly [name: string, of: (row: StatisticRow) => number | null])[];
+
+function membersOf(names: readonly StatisticName[], { combine }: StatisticQuery): Members {
+  const members = names.map((name): Members[number] => {
+    const statistic = withoutAlias(name);
+    return [name, (row) => statisticOf(row, statistic)];
+  });
+  return combine ? [...members, ['channels', ({ figures }) => figures?.channels ?? 0]] : members;
+}
+
+function rowOf(aggregate: Aggregate, members: Members): AggregateRow {
+  const { bucket, series } = aggregate;
   const row: Record<string, unknown> = {
     start: bucket.start,
     end: bucket.end,
@@ -71,20 +78,20 @@ function rowOf(aggregate: Aggregate, stats: readonly Statistic[]): AggregateRow 
     tags: series.tags,
     field: series.field,
   };
-  for (const statistic of stats) row[statistic] = statisticOf(aggregate, statistic);
+  for (const [name, of] of members) row[name] = of(aggregate.row);
   row.open = bucket.open;
-  if (isFilled) row.filled = true;
+  if (aggregate.row.isFilled) row.filled = true;
   return row as AggregateRow;
 }
 
-function seriesOf(aggregates: readonly Aggregate[], stats: readonly Statistic[]): AggregateSeries[] {
+function seriesOf(aggregates: readonly Aggregate[], members: Members): AggregateSeries[] {
   const byKey = new Map<string, Aggregate[]>();
   for (const aggregate of aggregates) getOrAdd(byKey, aggregate.series.key, () => []).push(aggregate);
   return [...byKey]
     .sort(([a], [b]) => compare(a, b))
     .map(([, own]) => {
       const { key: _key, ...labels } = own[0].series;
-      const values = stats.map((statistic) => [statistic, own.map((aggregate) => statisticOf(aggregate, statistic))]);
+      const values = members.map(([name, of]) => [name, own.map(({ row }) => of(row))]);
       return { ...labels, start: own.map(({ bucket }) => bucket.start), ...Object.fromEntries(values) };
     });
 }
@@ -95,15 +102,21 @@ function labelBytesOf({ key }: SeriesLabel): number {
 
 async function answer(call: Call<typeof QUERY>): Promise<Response> {
   const isCsv = wantsCsv(call, call.query.format);
+  const filling = fillingOf(call);
   const query = await queryOf(call);
-  const { stats } = query;
-  const listing = listAggregates(call.context, query, call.query.fill);
+  const names = statisticNamesOf(call);
+  // In JSON, what was asked for by its other name has both.
+  const stats = membersOf(isCsv ? names : [...new Set([...names, ...query.stats])], query);
+  const listing = listAggregates(call.context, query, filling);
   if (isCsv)
-    return csv(call, listing, ['start', 'end', 'session', 'stream', 'tags', 'field', ...stats, 'open'], (item) =>
-      rowOf(item, stats),
+    return csv(
+      call,
+      listing,
+      ['start', 'end', 'session', 'stream', 'tags', 'field', ...stats.map(([name]) => name), 'open'],
+      (item) => rowOf(item, stats),
     );
 
-  const head = { per: formatPeriod(query.period), timezone: query.dataset.timezone };
+  const head = { per: formatPeriod(query.period), timezone: zoneOf(query).name };
   if (call.query.format !== 'series') {
     const rowBytes = 2 * (TIME_BYTES + KEY_BYTES) + (stats.length + 1) * (NUMBER_BYTES + KEY_BYTES);
     const { items, next } = await pageOf(call, listing, ({ series }) => rowBytes + labelBytesOf(series));

@@ -8,6 +8,7 @@ import { choice, list, parsed, text } from '../query-string.js';
 import { json } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { READ, type Route, route } from '../route.js';
+import { CALENDAR, withOffset } from './statistic-parameters.js';
 
 export const EXPLAIN_ROUTE: Route = route({
   ...READ,
@@ -17,6 +18,7 @@ export const EXPLAIN_ROUTE: Route = route({
     list: choice(LISTS, 'Which list').default('aggregates'),
     table: text("The table's name, for list=table"),
     per: parsed((given) => (given === 'auto' ? undefined : parsePeriod(given)), 'As for aggregates'),
+    ...CALENDAR,
     ...RANGE,
     ...SESSION_FILTER,
     ...FILTER,
@@ -27,13 +29,14 @@ export const EXPLAIN_ROUTE: Route = route({
     const { query } = call;
     const dataset = datasetOf(call);
     const { table } = query;
-    const { start, end } = rangeOf(call, dataset);
+    const { start, end } = rangeOf(call, { timezone: query.timezone?.name ?? dataset.timezone });
     const question = {
       dataset,
       list: query.list,
       span: spanOf(start, end - 1n),
       filter: filterOf(call, query.session),
-      period: query.per,
+      period: query.per && withOffset(query.per, query.offset),
+      zone: query.timezone,
       groupBy: query.groupBy,
       table: query.list === 'table' ? tableNamed(dataset, table ?? '') : undefined,
     };

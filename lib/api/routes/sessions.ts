@@ -33,6 +33,7 @@ import { integer, integerUpTo, text } from '../query-string.js';
 import { CSV_TYPE, csv, JSON_TYPE, json, pageOf, SEE_OTHER, wantsCsv, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, READ, type Route, route } from '../route.js';
+import { answerWide, isWide, LAYOUT } from './wide.js';
 
 const SESSIONS_PER_PAGE = 2000;
 
@@ -62,13 +63,15 @@ async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response>
   return whole(call, toUtf8(toJson(detail)), { 'Content-Type': JSON_TYPE }, call.context.newId());
 }
 
-const SAMPLE_QUERY = { ...RANGE, ...FILTER, ...FORMAT, ...PAGE, ...SESSION_NAME };
+const SAMPLE_QUERY = { ...RANGE, ...FILTER, ...LAYOUT, ...FORMAT, ...PAGE, ...SESSION_NAME };
 
 async function answerSamples(call: Call<typeof SAMPLE_QUERY>): Promise<Response> {
   const dataset = datasetOf(call);
   const [range, isCsv] = [rangeOf(call, dataset), wantsCsv(call, call.query.format)];
-  const { name } = await sessionNamed(call.context, dataset, sessionNameOf(call));
-  const listing = listSamples(call.context, dataset, filterOf(call, [name]), range);
+  const session = await sessionNamed(call.context, dataset, sessionNameOf(call));
+  const filter = filterOf(call, [session.name]);
+  if (isWide(call)) return answerWide(call, { dataset, session, filter, range }, isCsv);
+  const listing = listSamples(call.context, dataset, filter, range);
   if (isCsv) return csv(call, listing, SAMPLE_COLUMNS, cellsOfSample);
   const { items, next } = await pageOf(call, listing);
   return json({ rows: items, next });
@@ -124,7 +127,7 @@ export const SESSION_ROUTES: readonly Route[] = [
     summary: "A session's raw samples",
     query: SAMPLE_QUERY,
     replies: {
-      200: { description: 'One row per sample, in time order', json: schemas.SamplePage, type: CSV_TYPE },
+      200: { description: 'One row per sample, or per time, in time order', json: schemas.SamplePage, type: CSV_TYPE },
       ...SEE_OTHER,
     },
     handle: answerSamples,

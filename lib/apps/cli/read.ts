@@ -1,13 +1,23 @@
 // The commands that only read.
-import type { AggregateQuery, ExplainQuery, MillraceClient, RangeQuery, SampleQuery } from '../../client/client.js';
+
+import type {
+  AggregateQuery,
+  ExplainQuery,
+  LatestQuery,
+  MillraceClient,
+  RangeQuery,
+  SampleQuery,
+  WideQuery,
+} from '../../client/client.js';
 import { toJson } from '../../formats/json-output.js';
-import { cellsOfSample, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
+import { cellsOfLatest, cellsOfSample, LATEST_COLUMNS, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
+import { cellsOfWide, wideNamesOf } from '../../formats/wide-rows.js';
 import { quote } from '../../model/errors.js';
-import type { Explanation } from '../../model/replies.js';
+import type { Explanation, WidePage, WideRow } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { DEFAULT_STATISTICS, type Statistic } from '../../model/statistics/cells.js';
 import type { Connected } from './connect.js';
-import { type Format, note, print, printListing, rounded } from './output.js';
+import { type Format, type Listing, note, print, printListing, rounded } from './output.js';
 
 interface Formatted {
   readonly format: Format;
@@ -46,19 +56,22 @@ async function sayWhyEmpty(client: MillraceClient, question: ExplainQuery, other
 }
 
 export async function query({ client }: Connected, options: Filtered<AggregateQuery>): Promise<void> {
-  const { per, start, end, within, session, stream, field, tag, groupBy, fill, format } = options;
+  const { per, timezone, offset, start, end, within, session, stream, field, tag, groupBy, format } = options;
+  const { fill, lookback, combine, booleans, interpolation, maxGap } = options;
   const stats = options.stats ?? (format === 'table' ? TABLE_STATISTICS : DEFAULT_STATISTICS);
-  const question = { per, start, end, within, session, stream, field, tags: tag, groupBy };
+  const question = { per, timezone, offset, start, end, within, session, stream, field, tags: tag, groupBy };
   const unseen = new Set(groupBy?.filter((key) => key !== 'session'));
   const { first, rows } = await rowsOfPages(
-    client.aggregatePages({ ...question, fill, stats }),
+    client.aggregatePages({ ...question, stats, fill, lookback, combine, booleans, interpolation, maxGap }),
     format === 'table',
     (page) => {
       for (const key of unseen) if (page.rows.some(({ tags }) => Object.hasOwn(tags, key))) unseen.delete(key);
     },
   );
   const labels = ['session', 'stream', 'tags', 'field'];
-  const columns = format === 'table' ? ['start', ...labels, ...stats] : ['start', 'end', ...labels, ...stats, 'open'];
+  const figures = combine ? [...stats, 'channels'] : stats;
+  const columns =
+    format === 'table' ? ['start', ...labels, ...figures] : ['start', 'end', ...labels, ...figures, 'open'];
   const head = { per: first.per, timezone: first.timezone };
   if ((await printListing(format, { key: 'rows', head, columns, rows })) === 0)
     return sayWhyEmpty(
@@ -70,6 +83,20 @@ export async function query({ client }: Connected, options: Filtered<AggregateQu
     const [hint] = (await explanationOf(client, { ...question, groupBy: [key] })).groupBy;
     note(hint ?? `No source in this answer has the tag ${quote(key)}, so it keeps nothing apart.`);
   }
+}
+
+export async function latest({ client }: Connected, options: Filtered<LatestQuery>): Promise<void> {
+  const { session, stream, field, tag, format } = options;
+  const filter = { session, stream, field, tags: tag };
+  const rows = client.latest(filter);
+  if ((await printListing(format, { key: 'rows', columns: LATEST_COLUMNS, cellsOf: cellsOfLatest, rows })) === 0)
+    await sayWhyEmpty(
+      client,
+      { list: 'samples', ...filter },
+      session
+        ? 'The chosen channels have no sample.'
+        : 'No open session has such a channel. --session also reads a closed one.',
+    );
 }
 
 export async function sessions({ client }: Connected, { format }: Formatted, name?: string): Promise<void> {
@@ -91,18 +118,35 @@ export async function sessions({ client }: Connected, { format }: Formatted, nam
 
 export async function samples(
   { client }: Connected,
-  options: Filtered<SampleQuery> & { readonly session?: string },
+  options: Filtered<WideQuery> & { readonly session?: string; readonly layout?: 'long' | 'wide' },
   name?: string,
 ): Promise<void> {
-  const { start, end, within, stream, field, tag, format } = options;
+  const { start, end, within, stream, field, tag, layout, on, lookback, format } = options;
   const [session, filter] = [name ?? options.session ?? DEFAULT_NAME, { start, end, within, stream, field, tags: tag }];
-  const rows = client.samples(session, filter);
-  if ((await printListing(format, { key: 'rows', columns: SAMPLE_COLUMNS, cellsOf: cellsOfSample, rows })) === 0)
+  const aligned = { ...filter, on, lookback };
+  const listing =
+    layout === 'wide'
+      ? await wideListing(client.widePages(session, aligned), format)
+      : { key: 'rows', columns: SAMPLE_COLUMNS, cellsOf: cellsOfSample, rows: client.samples(session, aligned) };
+  if ((await printListing(format, listing)) === 0)
     await sayWhyEmpty(
       client,
       { list: 'samples', session, ...filter },
       'The chosen channels have no sample in the range.',
     );
+}
+
+async function wideListing(pages: AsyncGenerator<WidePage>, format: Format): Promise<Listing> {
+  const { first, rows } = await rowsOfPages(pages, false);
+  const { columns, timezone } = first;
+  const names = wideNamesOf(columns);
+  async function* named(): AsyncGenerator<object> {
+    for await (const row of rows as AsyncIterable<WideRow>)
+      yield format === 'csv'
+        ? cellsOfWide(names, row, timezone)
+        : Object.fromEntries(names.map((name, index) => [name, row[index]]));
+  }
+  return { key: 'rows', head: { columns, timezone }, columns: names, rows: format === 'json' ? rows : named() };
 }
 
 export async function table(

@@ -33,6 +33,7 @@ export function doctorDataset(config: Config): Dataset {
     retentionMs: Object.fromEntries(['windows', 'raw', 'samples', ...levels].map((kind) => [kind, DAY_MS])),
     samples: stages.includes('samples'),
     tables: [],
+    isBuiltIn: true,
   };
   datasets.set(config, dataset);
   return dataset;

@@ -1,7 +1,9 @@
 // The shape of millrace.yaml, for those who write it in TypeScript. docs/configuration.md explains each key.
 
 import type { QueuedStage } from '../stages.js';
-import type { Description, Operation, Retained } from './types.js';
+import type { Description, Kept, Operation as OwnOperation, Retained } from './types.js';
+
+type Operation = OwnOperation | 'avg' | 'stddev';
 
 /** A number and a unit, such as `500ms`, `10s`, `5m`, `1h` or `7d`. */
 export type DurationText = string;
@@ -91,6 +93,16 @@ export interface DatasetConfig {
      * @default - true, except in a dataset that was first written in format 1
      */
     readonly split?: boolean;
+    /**
+     * Also store what these statistics need, at every level. `integral` serves `timeAvg` and `coverage` too.
+     * @default - neither: they are worked out from raw samples
+     */
+    readonly keep?: readonly Kept[];
+    /**
+     * Samples further apart are not joined by `integral`, `timeAvg` and `coverage`.
+     * @default - no limit
+     */
+    readonly maxGap?: DurationText;
   };
   /** @default - windows for 7 days, all else for ever */
   readonly retention?: Readonly<Partial<Record<Retained, DurationText>>>;

@@ -1,6 +1,7 @@
 import { upTo } from '../collections.js';
 import { NotFoundError, quote } from '../errors.js';
 import { DEFAULT_NAME, groupOf } from '../source.js';
+import type { PairRule } from '../statistics/pairs.js';
 import { Zone } from '../time/zone.js';
 import { DOCTOR_DATASET, doctorDataset } from './doctor.js';
 import type { Config, Dataset, Description, TableColumn, TableDefinition } from './types.js';
@@ -48,6 +49,12 @@ export function groupsHolding(dataset: Dataset, sessions: readonly string[] | un
   return groupsOf(dataset).filter(
     ({ index }) => sessions?.some((session) => groupOf(session, dataset.groups) === index) ?? true,
   );
+}
+
+/** What the levels store of pairs, if anything. */
+export function keptPairsOf({ keep = [], maxGapMs }: Dataset): PairRule | undefined {
+  const [increase, integral] = [keep.includes('increase'), keep.includes('integral')];
+  return increase || integral ? { increase, integral, maxGapMs: integral ? maxGapMs : undefined } : undefined;
 }
 
 export function descriptionOf(dataset: Pick<Dataset, 'describe'>, stream: string, field: string): Description {

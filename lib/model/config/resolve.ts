@@ -50,6 +50,9 @@ function resolveDataset(name: string, parsed: ParsedDataset): Dataset {
   const unkept = LEVELS.find((level) => retention[level] !== undefined && !rollups.levels.includes(level));
   if (unkept) throw new ConfigError(`${key}.retention.${unkept}`, 'that level is not in rollups.levels');
 
+  if (rollups.keep?.length && rollups.groupBy)
+    throw new ConfigError(`${key}.rollups.keep`, "it needs each channel's own rows, which rollups.groupBy merges away");
+
   const describe = perField(parsed.describe).map(({ stream, field, value }) => ({ stream, field, ...value }));
   return {
     name,
@@ -72,6 +75,8 @@ function resolveDataset(name: string, parsed: ParsedDataset): Dataset {
     levels: rollups.levels,
     groupBy: rollups.groupBy,
     split: rollups.split,
+    keep: rollups.keep,
+    maxGapMs: rollups.maxGap,
     retentionMs: retention,
     samples: parsed.samples,
     lineProtocol: parsed.lineProtocol,

@@ -9,6 +9,7 @@ export function stagesAfterRaw(dataset: Dataset): DerivedStage[] {
   const stages: DerivedStage[] = [dataset.levels[0]];
   if (dataset.tables.length > 0) stages.push('tables');
   if (dataset.samples) stages.push('samples');
+  if (!dataset.isBuiltIn) stages.push('latest');
   return stages;
 }
 

@@ -8,7 +8,7 @@ import { DAY_MS, MINUTE_MS, parseDurationNs } from '../time/duration.js';
 import { parsePrecision } from '../time/instants.js';
 import { Zone } from '../time/zone.js';
 import { parseExpression } from './expression.js';
-import { OPERATIONS } from './types.js';
+import { KEPT, OPERATIONS } from './types.js';
 
 /** Runs one of the model's own parsers, and reports its complaint under the key being read. */
 function parsed<I, O>(input: z.ZodType<I>, parse: (value: I) => O): z.ZodType<O> {
@@ -65,7 +65,11 @@ const durationMs = durationNs.transform((ns) => Math.ceil(ns / 1e6));
 const positiveMs = durationMs.refine((ms) => ms > 0, 'must be more than 0');
 const delayMs = durationMs.refine((ms) => ms % 1000 === 0 && ms <= 5 * MINUTE_MS, 'must be whole seconds, at most 5m');
 const retentionMs = z.preprocess((value) => (value === 'forever' ? '1000y' : value), positiveMs).optional();
-const operations = z.array(z.enum(OPERATIONS)).min(1);
+const operation = z.preprocess(
+  (given) => (given === 'avg' ? 'mean' : given === 'stddev' ? 'stdev' : given),
+  z.enum(OPERATIONS),
+);
+const operations = z.array(operation).min(1);
 const description = { units: text.optional(), description: text.optional() };
 
 const tableField = section({
@@ -115,6 +119,8 @@ const dataset = section({
     levels: parsed(z.union([z.string(), z.array(z.string()).min(1)]), parseLevels).prefault('1h..1y'),
     groupBy: z.array(name).optional(),
     split: z.boolean().optional(),
+    keep: z.array(z.enum(KEPT, 'expected increase, or integral, which also serves timeAvg and coverage')).optional(),
+    maxGap: positiveMs.optional(),
   }),
   retention: section({
     windows: retentionMs.prefault('7d'),

@@ -45,11 +45,19 @@ export interface Dataset {
   readonly groupBy?: readonly string[];
   /** Unless it is set, this goes by the format in which the dataset was first written. */
   readonly split?: boolean;
+  /** The statistics of pairs that the levels store. */
+  readonly keep?: readonly Kept[];
+  readonly maxGapMs?: number;
+  /** Millrace's own, which no query for the latest samples can name. */
+  readonly isBuiltIn?: boolean;
   readonly retentionMs: Readonly<Partial<Record<Retained, number>>>;
   readonly samples: boolean;
   readonly lineProtocol: LineProtocolSettings;
   readonly tables: readonly TableDefinition[];
 }
+
+export const KEPT = ['increase', 'integral'] as const;
+export type Kept = (typeof KEPT)[number];
 
 /** What expires behind a watermark, since stages may be at work on it. */
 export type Watermarked = 'windows' | 'raw' | 'samples' | Level;

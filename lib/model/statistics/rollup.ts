@@ -4,6 +4,7 @@ import type { Source } from '../source.js';
 import { compareSources, sourceKey } from '../source.js';
 import { msOf, nsOf } from '../time/instants.js';
 import type { Span } from '../time/span.js';
+import { hull } from '../time/span.js';
 import { wordsOf } from '../time/words.js';
 import {
   compareTimes,
@@ -17,6 +18,7 @@ import {
   summarise,
   WIDTH,
 } from './cells.js';
+import { isKnown, maxGapNsOf, mergePairs, PAIRED_WIDTH, type PairRule, summarisePairs } from './pairs.js';
 
 /** A channel, or several merged by `groupBy`. */
 export interface Series {
@@ -24,7 +26,7 @@ export interface Series {
   readonly field: string;
 }
 
-/** A rollup's rows in some order. Each row's statistics are at `row * WIDTH` in `cells`. */
+/** A rollup's rows in some order. Each row's statistics are at `row * width` in `cells`. */
 export interface OrderedRows {
   readonly count: number;
   readonly starts: Float64Array;
@@ -59,12 +61,13 @@ export interface Bucket {
 
 const [SERIES, BUCKET] = [0, 1];
 const NO_GAPS: readonly Span[] = [];
-const single = new Float64Array(WIDTH);
+const single = new Float64Array(PAIRED_WIDTH);
 
 /** Statistics by series and bucket, in one typed array. */
 export class Rollup {
   readonly series: Series[] = [];
-  cells: Float64Array = new Float64Array(64 * WIDTH);
+  readonly width: number;
+  cells: Float64Array;
   rowCount = 0;
   /** Each row's series id and bucket number. */
   private places: Int32Array = new Int32Array(64 * 2);
@@ -72,6 +75,12 @@ export class Rollup {
   private readonly buckets = new Map<number, Bucket>();
   /** Where sources merge: the ones that each row's `first` and `last` came from. */
   private readonly endSources: Source[] = [];
+
+  /** With a rule, each series is one channel, and its rows also have the cells of their inner pairs. */
+  constructor(readonly rule?: PairRule) {
+    this.width = rule ? PAIRED_WIDTH : WIDTH;
+    this.cells = new Float64Array(64 * this.width);
+  }
 
   /** Gives the id of each of a source's fields. */
   idsOf(source: Source): (field: string) => number {
@@ -111,7 +120,10 @@ export class Rollup {
     const row = bucket.rows[seriesId];
     if (row === undefined) this.append(seriesId, bucket, cells, at, origin);
     else if (origin) this.mergeFrom(origin, row, cells, at);
-    else merge(this.cells, row * WIDTH, cells, at);
+    else {
+      if (this.rule) mergePairs(this.cells, row * this.width, cells, at, maxGapNsOf(this.rule));
+      merge(this.cells, row * this.width, cells, at);
+    }
   }
 
   /** Only finite numbers count. */
@@ -126,15 +138,11 @@ export class Rollup {
       to = lowerBound(run.times, nsOf(span.to));
       for (let index = 0; index < columns.length; index++) {
         const { values, rows } = columns[index];
-        const hasNumbers = summarise(
-          single,
-          values as Float64Array,
-          rows ? lowerBound(rows, from) : from,
-          rows ? lowerBound(rows, to) : to,
-          words,
-          rows,
-        );
-        if (hasNumbers) this.add(ids[index], bucket, single, 0);
+        const first = rows ? lowerBound(rows, from) : from;
+        const end = rows ? lowerBound(rows, to) : to;
+        if (!summarise(single, values as Float64Array, first, end, words, rows)) continue;
+        if (this.rule) summarisePairs(single, values as Float64Array, first, end, words, rows, maxGapNsOf(this.rule));
+        this.add(ids[index], bucket, single, 0);
       }
     }
   }
@@ -149,19 +157,22 @@ export class Rollup {
     const buckets = [...other.buckets.keys()]
       .map(move)
       .map((start) => (start === undefined ? undefined : this.bucketAt(start)));
-    for (let row = 0; row < other.rowCount; row++) {
+    // Pairs can only be joined in time order.
+    const order = this.rule && other.sortRows(undefined, BUCKET, other.sortedBuckets());
+    for (let index = 0; index < other.rowCount; index++) {
+      const row = order ? order[index] : index;
       const id = other.places[2 * row];
       const bucket = buckets[other.places[2 * row + 1]];
-      if (bucket && ids[id] >= 0) this.add(ids[id], bucket, other.cells, row * WIDTH, origins[id]);
+      if (bucket && ids[id] >= 0) this.add(ids[id], bucket, other.cells, row * other.width, origins[id]);
     }
     return this;
   }
 
   /** The rows of buckets that start before `ms`, and the others. */
   splitAt(ms: number): [Rollup, Rollup] {
-    if ([...this.buckets.keys()].every((start) => start < ms)) return [this, new Rollup()];
+    if ([...this.buckets.keys()].every((start) => start < ms)) return [this, new Rollup(this.rule)];
     const side = (isBefore: boolean): Rollup =>
-      new Rollup().absorb(this, { start: (start) => (start < ms === isBefore ? start : undefined) });
+      new Rollup(this.rule).absorb(this, { start: (start) => (start < ms === isBefore ? start : undefined) });
     return [side(true), side(false)];
   }
 
@@ -179,9 +190,28 @@ export class Rollup {
       const start = starts[places[2 * row + BUCKET]];
       if (!isKept(start, series[id])) continue;
       if (newIds[id] < 0) newIds[id] = this.idsOf(series[id].source)(series[id].field);
-      this.append(newIds[id], this.bucketAt(start), cells, row * WIDTH, ends[2 * row]);
+      this.append(newIds[id], this.bucketAt(start), cells, row * this.width, ends[2 * row]);
       if (ends[2 * row + 1]) this.endSources[2 * this.rowCount - 1] = ends[2 * row + 1];
     }
+  }
+
+  seriesWithRows(): Series[] {
+    const hasRows = new Uint8Array(this.series.length);
+    for (let row = 0; row < this.rowCount; row++) hasRows[this.places[2 * row + SERIES]] = 1;
+    return this.series.filter((_, id) => hasRows[id]);
+  }
+
+  /** From the first to the last start of the rows whose pairs are unknown, if there are any. */
+  unknownStarts(): Span | undefined {
+    const { rule, cells, places, width } = this;
+    const starts = [...this.buckets.keys()];
+    let found: Span | undefined;
+    for (let row = 0; rule && row < this.rowCount; row++) {
+      if (isKnown(rule, cells, row * width)) continue;
+      const start = starts[places[2 * row + BUCKET]];
+      found = hull(found ?? { from: start, to: start }, { from: start, to: start + 1 });
+    }
+    return found;
   }
 
   /** The ids of all series, by session, stream, tags and field, unless `order` is given. */
@@ -203,17 +233,18 @@ export class Rollup {
   }
 
   private append(seriesId: number, bucket: Bucket, cells: Float64Array, at: number, origin?: Source): void {
+    const { width } = this;
     const row = this.rowCount++;
     if (2 * row === this.places.length) {
       // Copying is what a small one costs, and spare room is what a large one does.
       const capacity = Math.ceil(row * (row < 100_000 ? 4 : 1.5));
-      const [grownCells, grownPlaces] = [new Float64Array(capacity * WIDTH), new Int32Array(capacity * 2)];
+      const [grownCells, grownPlaces] = [new Float64Array(capacity * width), new Int32Array(capacity * 2)];
       grownCells.set(this.cells);
       grownPlaces.set(this.places);
       [this.cells, this.places] = [grownCells, grownPlaces];
     }
     const own = this.cells;
-    for (let cell = 0; cell < WIDTH; cell++) own[row * WIDTH + cell] = cells[at + cell];
+    for (let cell = 0; cell < width; cell++) own[row * width + cell] = cells[at + cell];
     this.places[2 * row + SERIES] = seriesId;
     this.places[2 * row + BUCKET] = bucket.number;
     bucket.rows[seriesId] = row;
@@ -222,7 +253,7 @@ export class Rollup {
 
   private mergeFrom(origin: Source, row: number, cells: Float64Array, at: number): void {
     const { cells: own, endSources } = this;
-    const ownAt = row * WIDTH;
+    const ownAt = row * this.width;
     mergeMoments(own, ownAt, cells, at);
     if (
       (compareTimes(cells, at + FIRST_TIME, own, ownAt + FIRST_TIME) ||
@@ -272,6 +303,6 @@ export class Rollup {
   }
 }
 
-function compareSeries(a: Series, b: Series): number {
+export function compareSeries(a: Series, b: Series): number {
   return compareSources(a.source, b.source) || compare(a.field, b.field);
 }

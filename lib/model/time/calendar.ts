@@ -5,7 +5,10 @@ import { ALL_TIME } from './span.js';
 import type { Zone } from './zone.js';
 
 /** The length of a bucket: a fixed amount of wall-clock time, or a number of months. */
-export type Period = { readonly ms: number } | { readonly months: number };
+export type Period = ({ readonly ms: number } | { readonly months: number }) & {
+  /** How much later on the local clock the buckets start, as for days from 06:00. */
+  readonly offsetMs?: number;
+};
 
 export const LEVELS = ['1s', '1m', '1h', '1d', '1M', '1y'] as const;
 export type Level = (typeof LEVELS)[number];
@@ -64,13 +67,14 @@ export function tiles(tile: Period, whole: Period): boolean {
 
 /** The bucket that holds an instant. */
 export function bucketAt(zone: Zone, period: Period, ms: number): Span {
-  if ('ms' in period && period.ms <= HOUR_MS) return shortBucketAt(zone, period.ms, ms);
-  let index = wallIndex(period, zone.wallAt(ms));
+  const { offsetMs = 0 } = period;
+  if ('ms' in period && period.ms <= HOUR_MS) return shortBucketAt(zone, period.ms, offsetMs, ms);
+  let index = wallIndex(period, zone.wallAt(ms) - offsetMs);
   // Clocks that go back across a boundary show times of a bucket that has already ended.
-  while (zone.firstInstantFrom(wallStart(period, index + 1)) <= ms) index++;
+  while (zone.firstInstantFrom(wallStart(period, index + 1) + offsetMs) <= ms) index++;
   return {
-    from: zone.firstInstantFrom(wallStart(period, index)),
-    to: zone.firstInstantFrom(wallStart(period, index + 1)),
+    from: zone.firstInstantFrom(wallStart(period, index) + offsetMs),
+    to: zone.firstInstantFrom(wallStart(period, index + 1) + offsetMs),
   };
 }
 
@@ -98,8 +102,8 @@ export function widen(zone: Zone, period: Period, span: Span): Span {
 }
 
 /** Buckets of an hour or less also end where the offset changes, so that a repeated hour is two of them. */
-function shortBucketAt(zone: Zone, lengthMs: number, ms: number): Span {
-  const offset = zone.offsetAt(ms);
+function shortBucketAt(zone: Zone, lengthMs: number, laterMs: number, ms: number): Span {
+  const offset = zone.offsetAt(ms) - laterMs;
   const from = Math.floor((ms + offset) / lengthMs) * lengthMs - offset;
   return {
     from: zone.changeBetween(from, ms) ?? from,

@@ -64,14 +64,14 @@ export function childInput(context: Context, group: Group, level: Level, child: 
         },
         async addRows(into, hashes) {
           for (const index of files.keys())
-            (await fromLatest(index, (file) => file.fetch({ hashes })))(into, regrouping(hashes));
+            (await fromLatest(index, (file) => file.fetch({ hashes, rule: into.rule })))(into, regrouping(hashes));
         },
       };
     },
   };
 }
 
-async function changedAfter(file: RollupFile, serial: number): Promise<RosterEntry[]> {
+export async function changedAfter(file: RollupFile, serial: number): Promise<RosterEntry[]> {
   const rosters = await file.rostersOf(file.batches?.filter(({ changedAt }) => changedAt > serial) ?? []);
   return rosters.flatMap((entries) => entries.filter(({ changedAt }) => changedAt > serial));
 }

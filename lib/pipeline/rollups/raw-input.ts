@@ -140,7 +140,7 @@ async function addRegrouped(
   compute: (rollup: Rollup) => Promise<void>,
 ): Promise<void> {
   if (!groupBy && !start) return compute(into);
-  const perChannel = new Rollup();
+  const perChannel = new Rollup(into.rule);
   await compute(perChannel);
   into.absorb(perChannel, { source: (source) => keepKeys(source, groupBy), start });
 }

@@ -3,7 +3,8 @@
 import pMap from 'p-map';
 import { greatest, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { bucketAt, type Level } from '../../model/time/calendar.js';
+import { keptPairsOf } from '../../model/config/lookup.js';
+import { bucketAt, type Level, PERIODS } from '../../model/time/calendar.js';
 import { ALL_TIME, overlaps, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
@@ -17,6 +18,7 @@ import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { childInput } from './child-input.js';
 import { removeFormerLevels } from './former-levels.js';
 import type { LevelInput } from './inputs.js';
+import { linkFiles } from './links.js';
 import { rawInput } from './raw-input.js';
 
 const FILES_AT_ONCE = { concurrency: 3 } as const;
@@ -35,11 +37,11 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
       spans.filter((unit) => unit.from >= usableFrom),
       (unit) => fileOf(unit).from,
     );
-    const revise = (own: Span[]): Promise<number | undefined> =>
-      reviseFiles(context, group, levelKey(group, level, fileOf(own[0])), input, own, ledger);
+    const revise = (own: Span[]): Promise<number | undefined> => reviseFiles(context, group, level, input, own, ledger);
     const fileRows = greatest(
       (await pMap(byFile.values(), revise, FILES_AT_ONCE)).filter((count) => count !== undefined),
     );
+    await linkFiles(context, group, level, [...byFile.keys()]);
     return { reached, fileRows };
   });
 }
@@ -47,12 +49,17 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
 async function reviseFiles(
   context: Context,
   group: Group,
-  firstKey: string,
+  level: Level,
   input: LevelInput,
   spans: readonly Span[],
   ledger: Ledger,
 ): Promise<number | undefined> {
   const { dataset, zone } = group;
+  const calendar = {
+    bucketAt: (ms: number): Span => bucketAt(zone, PERIODS[level], ms),
+    fileAt: (ms: number): Span => bucketAt(zone, filePeriodOf(level), ms),
+  };
+  const firstKey = levelKey(group, level, calendar.fileAt(spans[0].from));
   const files = await openSiblings(context, firstKey, zone.name);
   const units = (await pMap(spans, (span) => input.open(span), IN_PARALLEL)).filter((unit) => unit !== undefined);
   const marks = Object.fromEntries(
@@ -61,7 +68,15 @@ async function reviseFiles(
   const beforePut = (): Promise<void> => checkNothingExpired(context, [group], marks);
   return reviseRollup(
     context,
-    { firstKey, timezone: zone.name, files, maySplit: await maySplit(context, dataset), beforePut },
+    {
+      firstKey,
+      timezone: zone.name,
+      files,
+      maySplit: await maySplit(context, dataset),
+      beforePut,
+      rule: keptPairsOf(dataset),
+      calendar,
+    },
     units,
   );
 }

@@ -67,6 +67,8 @@ export interface Ledger extends Debts {
   readonly bookmarks?: Readonly<Partial<Record<DerivedStage, Bookmark>>>;
   /** The rows of the largest rollup file that was written, once one has passed half of the size that splits. */
   readonly largestFile?: number;
+  /** The index of latest samples has, or is owed, all that is archived. */
+  readonly hasLatest?: boolean;
   /** The levels that the debts were entered for. */
   readonly levels?: readonly Level[];
   /** Before these times, a level that was added later may have gaps, so the level above does not rely on it. */
@@ -221,6 +223,12 @@ function merged(debts: readonly Debt[], spans: readonly Span[]): Debt[] {
 function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: number): Ledger {
   const { levels } = dataset;
   const stages = derivedStagesOf(dataset);
+  if (!ledger.hasLatest) {
+    // What was stored before there was an index is owed to it, and is overdue, so that the next sweep wakes the stage.
+    const history = ledger.archivedCut > 0 && stages.includes('latest') ? [ALL_TIME] : [];
+    const entry = { cut: ledger.archivedCut, sinceMs: nowMs - MINUTE_MS, stamp };
+    return adaptToConfig(withDebts({ ...ledger, hasLatest: true }, ['latest'], history, entry), dataset, nowMs, stamp);
+  }
   if (
     String(ledger.levels) === String(levels) &&
     [...ledger.debts, ...(ledger.parked ?? [])].every(({ stage }) => stages.includes(stage))

@@ -16,6 +16,8 @@ import { debtsOf, isAwaited } from './debts.js';
 
 /** There is a file for each stream, so this stage always waits. */
 const SAMPLES_PACE_MS = 3 * MINUTE_MS;
+/** A query for the latest samples reads what this stage owes from the newest raw parts, which costs it little. */
+const LATEST_PACE_MS = 5 * MINUTE_MS;
 const SAMPLES_BACKFILL_MS = 7 * DAY_MS;
 const PACE_MS_PER_ROW = 1;
 /** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
@@ -31,7 +33,7 @@ export function paceOf({ config, sizes }: Context, level: Level, rowCount: numbe
 
 /** The time before which a stage leaves its debts alone, if it waits at all. A pace counts from the data's archiving. */
 export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefined {
-  const paceMs = stage === 'samples' ? SAMPLES_PACE_MS : ledger.paceMs?.[stage];
+  const paceMs = stage === 'samples' ? SAMPLES_PACE_MS : stage === 'latest' ? LATEST_PACE_MS : ledger.paceMs?.[stage];
   const debts = debtsOf(ledger, stage);
   if (!paceMs || debts.some((debt) => isAwaited(ledger, debt))) return undefined;
   // A backfill's files are written once in any case, so waiting would save nothing.

@@ -82,7 +82,13 @@ export async function partsOfDay(
 }
 
 /** The days that a span touches and that have data, each with all its parts. Empty days cost nothing. */
-export async function* daysWithParts({ items }: Context, group: Group, wanted: Span): AsyncGenerator<DayOfParts> {
+export async function* daysWithParts(
+  { items }: Context,
+  group: Group,
+  wanted: Span,
+  descending = false,
+  firstPage = ITEMS_PER_QUERY,
+): AsyncGenerator<DayOfParts> {
   const span = intersect(wanted, ALL_TIME);
   if (isEmpty(span)) return;
   const [from, last] = [span.from, span.to - 1].map((ms) => dateOf(group.zone, dayAt(group.zone, ms).from));
@@ -92,7 +98,8 @@ export async function* daysWithParts({ items }: Context, group: Group, wanted: S
     const found = await items.query<Part>(partitionOf(group), {
       from,
       to: last + AFTER_ALL_NUMBERS,
-      limit: ITEMS_PER_QUERY,
+      descending,
+      limit: page === undefined ? firstPage : ITEMS_PER_QUERY,
       page,
     });
     for (const { value } of found.items) {
@@ -100,7 +107,8 @@ export async function* daysWithParts({ items }: Context, group: Group, wanted: S
         yield { day: dayAt(group.zone, parts[0].dayMs), parts };
         parts = [];
       }
-      parts.push(value);
+      if (descending) parts.unshift(value);
+      else parts.push(value);
     }
     page = found.next;
   } while (page !== undefined);

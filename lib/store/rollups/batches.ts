@@ -5,9 +5,10 @@ import { assembleParquet } from '../../formats/parquet/footer.js';
 import { groupBy } from '../../model/collections.js';
 import type { Rollup } from '../../model/statistics/rollup.js';
 import type { Context } from '../../platform/platform.js';
-import { ROLLUP_SCHEMA } from './columns.js';
+import { rollupSchemaOf } from './columns.js';
 import { encodeRollup } from './encode.js';
 import type { RollupFile, RollupNotes } from './file.js';
+import type { Linking } from './pair-columns.js';
 import type { BatchSummary, RollupBatch, RosterEntry } from './roster.js';
 import { encodeBatchList, encodeRoster, sourceHash, summaryOfRoster } from './roster.js';
 
@@ -37,6 +38,7 @@ export function writeBatch(
   timezone: string,
   entries: readonly RosterEntry[],
   rollup: Rollup,
+  linking?: Linking,
 ): WrittenBatch {
   const channels = new Map<number, number>();
   for (const [source, series] of groupBy(rollup.series, ({ source }) => source)) {
@@ -47,7 +49,7 @@ export function writeBatch(
   return {
     summary: summaryOfRoster(counted),
     roster: encodeRoster(counted),
-    rowGroups: encodeRollup(rollup, timezone, sizes.rowGroup),
+    rowGroups: encodeRollup(rollup, timezone, sizes.rowGroup, linking),
   };
 }
 
@@ -71,7 +73,7 @@ export async function copyBatches(
 export function assembleRollupFile(batches: readonly WrittenBatch[], notes: RollupNotes): Uint8Array[] {
   const rowGroups = batches.flatMap((batch) => batch.rowGroups);
   return assembleParquet(
-    ROLLUP_SCHEMA,
+    rollupSchemaOf(notes.pairs),
     rowGroups,
     { ...notes, batches: encodeBatchList(batches) },
     batches.map(({ roster }) => roster),

@@ -1,4 +1,5 @@
 import type { ParquetType } from '../../formats/parquet/columns.js';
+import type { PairRule } from '../../model/statistics/pairs.js';
 
 /** The columns of every rollup file, in order. The Glue tables are declared from this. */
 export const ROLLUP_COLUMNS = {
@@ -22,8 +23,38 @@ export const ROLLUP_COLUMNS = {
   last_ns: ['int64', 'The time of last, in nanoseconds since 1970'],
 } as const satisfies Record<string, readonly [ParquetType, string]>;
 
-export type RollupColumn = keyof typeof ROLLUP_COLUMNS;
+const INCREASE_COLUMNS = {
+  increase: ['double', "The counter's increase, with the step from the sample before the bucket"],
+  inner_increase: ['double', 'The same from first to last, for merging rows'],
+} as const;
 
-export const ROLLUP_SCHEMA: readonly { name: RollupColumn; type: ParquetType }[] = Object.entries(ROLLUP_COLUMNS).map(
-  ([name, [type]]) => ({ name: name as RollupColumn, type }),
-);
+const INTEGRAL_COLUMNS = {
+  integral: ['double', 'Value times seconds over the whole bucket, each value held until the next'],
+  time_avg: ['double', 'integral over the seconds covered; null if there are none'],
+  coverage: ['double', 'The share of the bucket that is covered'],
+  inner_integral: ['double', 'integral from first to last, for merging rows'],
+  inner_linear: ['double', 'The same with lines between the samples'],
+  inner_covered_ns: ['double', 'The nanoseconds covered from first to last'],
+} as const;
+
+const LINK_COLUMNS = {
+  value_before: ['double', "In a channel's first row of a file: its last value before that"],
+  before_ns: ['int64', 'The time of value_before'],
+  after_ns: ['int64', "In a channel's last row of a file: the time of its next sample"],
+} as const;
+
+export type PairColumn = keyof (typeof INCREASE_COLUMNS & typeof INTEGRAL_COLUMNS & typeof LINK_COLUMNS);
+export type RollupColumn = keyof typeof ROLLUP_COLUMNS | PairColumn;
+
+/** With those that `rollups.keep` adds. */
+export function rollupSchemaOf(
+  kept: Pick<PairRule, 'increase' | 'integral'> | undefined,
+): { name: RollupColumn; type: ParquetType; comment: string }[] {
+  const columns: Record<string, readonly [ParquetType, string]> = {
+    ...ROLLUP_COLUMNS,
+    ...(kept?.increase && INCREASE_COLUMNS),
+    ...(kept?.integral && INTEGRAL_COLUMNS),
+    ...((kept?.increase || kept?.integral) && LINK_COLUMNS),
+  };
+  return Object.entries(columns).map(([name, [type, comment]]) => ({ name: name as RollupColumn, type, comment }));
+}

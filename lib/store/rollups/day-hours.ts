@@ -3,9 +3,10 @@
 
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { sumOf } from '../../model/collections.js';
+import { keptPairsOf } from '../../model/config/lookup.js';
 import type { Selection } from '../../model/selection.js';
 import { keepKeys } from '../../model/source.js';
-import type { Rollup } from '../../model/statistics/rollup.js';
+import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { coalesce, contains, intersect, isEmpty, subtract } from '../../model/time/span.js';
@@ -64,15 +65,45 @@ export class DayHours {
 
   /** Adds the whole hours within `wanted` of the chosen channels, of which `into` must have none yet. */
   async addTo(into: Rollup, wanted: Span, selection: Selection, choice: RowChoice = {}): Promise<void> {
-    const { context, reader, day, summary, parts } = this;
-    const { zone } = reader.group;
-    const span = intersect(wanted, day);
-    const addParts = async (from: readonly Part[], spans: readonly Span[]): Promise<void> => {
-      for (const each of spans)
-        for await (const { runs } of reader.scanParts(from, each, selection))
-          for (const run of runs) into.addRun(run, (ms) => bucketAt(zone, PERIODS['1h'], ms));
-    };
-    if (!summary) return addParts(parts, [span]);
+    const span = intersect(wanted, this.day);
+    if (!this.summary || !into.rule) return this.addHours(into, span, selection, choice);
+    // Pairs are unknown where later parts have samples between the summary's, or that was made by another rule.
+    const hours = new Rollup(into.rule);
+    await this.addHours(hours, span, selection, choice);
+    const unknown = hours.unknownStarts();
+    into.absorb(hours, { start: (ms) => (unknown && contains(unknown, ms) ? undefined : ms) });
+    if (unknown)
+      await this.addParts(
+        into,
+        await this.allParts(),
+        [widen(this.reader.group.zone, PERIODS['1h'], unknown)],
+        selection,
+      );
+  }
+
+  private async addParts(
+    into: Rollup,
+    parts: readonly Part[],
+    spans: readonly Span[],
+    selection: Selection,
+  ): Promise<void> {
+    const { reader } = this;
+    for (const span of spans)
+      for await (const { runs } of reader.scanParts(parts, span, selection))
+        for (const run of runs) into.addRun(run, (ms) => bucketAt(reader.group.zone, PERIODS['1h'], ms));
+  }
+
+  /** With those that the summary covers. */
+  private async allParts(): Promise<Part[]> {
+    const { context, reader, day, parts } = this;
+    const listed = await partsOfDay(context, reader.group, day.from);
+    return [...listed.filter(({ number }) => number < parts[0].number), ...parts];
+  }
+
+  private async addHours(into: Rollup, span: Span, selection: Selection, choice: RowChoice): Promise<void> {
+    const { summary, parts } = this;
+    const { zone } = this.reader.group;
+    if (!summary) return this.addParts(into, parts, [span], selection);
 
     // Where later parts replace samples, the summary is wrong, and those hours are computed from all parts.
     const stale = coalesce(
@@ -81,17 +112,13 @@ export class DayHours {
         .filter((each) => !isEmpty(each)),
     );
     const sound = stale.reduce((rest, hole) => rest.flatMap((each) => subtract(each, hole)), [span]);
-    (await summary.fetch({ ...choice, span }))(into, {
+    (await summary.fetch({ ...choice, span, rule: into.rule }))(into, {
       source: (source) => (selection.source?.(source) === false ? undefined : source),
       field: (field) => choice.filter?.fields?.includes(field) ?? true,
       start: (ms) => (sound.some((each) => contains(each, ms)) ? ms : undefined),
     });
-    await addParts(parts, sound);
-    if (stale.length === 0) return;
-    const earlier = (await partsOfDay(context, reader.group, day.from)).filter(
-      ({ number }) => number < parts[0].number,
-    );
-    await addParts([...earlier, ...parts], stale);
+    await this.addParts(into, parts, sound, selection);
+    if (stale.length > 0) await this.addParts(into, await this.allParts(), stale, selection);
   }
 
   private async save(): Promise<void> {
@@ -107,7 +134,14 @@ export class DayHours {
     };
     await reviseRollup(
       context,
-      { firstKey, timezone, files, maySplit: false, partCount: parts[parts.length - 1].number + 1 },
+      {
+        firstKey,
+        timezone,
+        files,
+        maySplit: false,
+        partCount: parts[parts.length - 1].number + 1,
+        rule: keptPairsOf(reader.group.dataset),
+      },
       [unit],
     );
   }

@@ -1,11 +1,13 @@
 // One row group of a rollup file, into a rollup. It assumes no order, so it reads format 1's as well.
 
 import type { ParquetColumn } from '../../formats/parquet/columns.js';
+import { sliceColumn } from '../../formats/parquet/columns.js';
 import { fromInt64 } from '../../formats/parquet/int64.js';
 import type { CodedTexts } from '../../formats/parquet/pages.js';
 import type { Source } from '../../model/source.js';
 import { NO_TAGS } from '../../model/source.js';
 import * as cell from '../../model/statistics/cells.js';
+import { COVERED_NS, HELD, INCREASE, LINEAR, type PairRule } from '../../model/statistics/pairs.js';
 import type { Bucket, Destination, Regrouping, Rollup } from '../../model/statistics/rollup.js';
 import type { Span } from '../../model/time/span.js';
 import { contains } from '../../model/time/span.js';
@@ -33,7 +35,23 @@ const DOUBLE_CELLS = {
 
 const TIME_CELLS = { first_ns: cell.FIRST_TIME, last_ns: cell.LAST_TIME } as const;
 
-export type StatisticColumn = keyof typeof DOUBLE_CELLS | keyof typeof TIME_CELLS;
+const PAIR_CELLS = {
+  inner_increase: INCREASE,
+  inner_integral: HELD,
+  inner_linear: LINEAR,
+  inner_covered_ns: COVERED_NS,
+} as const;
+
+export type StatisticColumn = keyof typeof DOUBLE_CELLS | keyof typeof TIME_CELLS | keyof typeof PAIR_CELLS;
+
+/** The columns of a file with the rule `stored` that mean what `wanted` does. */
+export function innerColumnsOf(stored: PairRule | undefined, wanted: PairRule | undefined): StatisticColumn[] {
+  const hasIntegral = stored?.integral && wanted?.integral && stored.maxGapMs === wanted.maxGapMs;
+  return [
+    ...(stored?.increase && wanted?.increase ? (['inner_increase'] as const) : []),
+    ...(hasIntegral ? (['inner_integral', 'inner_linear', 'inner_covered_ns'] as const) : []),
+  ];
+}
 
 export const NAME_COLUMNS: readonly RollupColumn[] = ['session', 'stream', 'tags', 'field'];
 
@@ -104,7 +122,10 @@ export function decodeNames(
   return { sources, fields: field.dictionary, stretches: stretches.slice(0, length) };
 }
 
-/** Statistics whose columns are not among `statistics` are left at 0. Nothing more is decoded if no row is wanted. */
+/**
+ * Statistics whose columns are not among `statistics` are left at 0, and those of pairs unknown.
+ * Nothing more is decoded if no row is wanted.
+ */
 export function absorbRowGroup(
   into: Rollup,
   { sources, fields, stretches }: RowNames,
@@ -127,7 +148,8 @@ export function absorbRowGroup(
   const firstRowOf = (at: number): number => (at === 0 ? 0 : stretches[at - 1]);
   const [from, to] = [firstRowOf(wanted[0]), stretches[wanted[wanted.length - 1] + 2]];
   const starts = fromInt64((column('bucket_start').values as BigInt64Array).subarray(from, to));
-  const cells = cellsOf(column, from, to, statistics);
+  const { width } = into;
+  const cells = cellsOf(column, from, to, statistics, width);
   const buckets = new BucketFinder(into, move);
   const hasEnds = statistics.includes('first_ns') || statistics.includes('last_ns');
   for (const at of wanted) {
@@ -137,7 +159,7 @@ export function absorbRowGroup(
     const end = stretches[at + 2] - from;
     for (let row = firstRowOf(at) - from; row < end; row++) {
       const bucket = buckets.of(starts[row]);
-      if (bucket && !isInAny(destination.gaps, starts[row])) into.add(id, bucket, cells, row * cell.WIDTH, origin);
+      if (bucket && !isInAny(destination.gaps, starts[row])) into.add(id, bucket, cells, row * width, origin);
     }
   }
 }
@@ -148,36 +170,55 @@ function isInAny(spans: readonly Span[], ms: number): boolean {
 }
 
 /** Valid until the next call. */
-function cellsOf(column: ColumnReader, from: number, to: number, statistics: readonly StatisticColumn[]): Float64Array {
-  const length = (to - from) * cell.WIDTH;
+function cellsOf(
+  column: ColumnReader,
+  from: number,
+  to: number,
+  statistics: readonly StatisticColumn[],
+  width: number,
+): Float64Array {
+  const length = (to - from) * width;
   const cells = length <= shared.length ? shared.fill(0, 0, length) : new Float64Array(length);
   if (length <= MOST_SHARED_CELLS) shared = cells;
-  scatterCell(cells, cell.COUNT, fromInt64((column('count').values as BigInt64Array).subarray(from, to)));
+  for (let at = 0; width > cell.WIDTH && at < length; at += width)
+    cells[at + INCREASE] = cells[at + COVERED_NS] = Number.NaN;
+  scatterCell(cells, width, cell.COUNT, fromInt64((column('count').values as BigInt64Array).subarray(from, to)));
   const overflowed: StatisticColumn[] = [];
   for (const name of statistics) {
     if (name === 'first_ns' || name === 'last_ns')
-      scatterTimes(cells, TIME_CELLS[name], (column(name).values as BigInt64Array).subarray(from, to));
-    else if (!scatterCell(cells, DOUBLE_CELLS[name], (column(name).values as Float64Array).subarray(from, to)))
+      scatterTimes(cells, width, TIME_CELLS[name], (column(name).values as BigInt64Array).subarray(from, to));
+    else if (isPairColumn(name)) scatterSparse(cells, width, PAIR_CELLS[name], sliceColumn(column(name), from, to));
+    else if (!scatterCell(cells, width, DOUBLE_CELLS[name], (column(name).values as Float64Array).subarray(from, to)))
       overflowed.push(name);
   }
-  if (overflowed.includes('sum')) restoreMeans(cells, (column('avg').values as Float64Array).subarray(from, to));
-  if (overflowed.includes('m2')) restoreDeviations(cells, column('stddev'), from, to);
+  if (overflowed.includes('sum')) restoreMeans(cells, width, (column('avg').values as Float64Array).subarray(from, to));
+  if (overflowed.includes('m2')) restoreDeviations(cells, width, column('stddev'), from, to);
   return cells;
 }
 
+function isPairColumn(name: StatisticColumn): name is keyof typeof PAIR_CELLS {
+  return name in PAIR_CELLS;
+}
+
+function scatterSparse(cells: Float64Array, width: number, at: number, { rows, values }: ParquetColumn): void {
+  const doubles = values as Float64Array;
+  for (let index = 0; index < doubles.length; index++)
+    cells[(rows ? rows[index] : index) * width + at] = doubles[index];
+}
+
 /** Returns whether all are finite. */
-function scatterCell(cells: Float64Array, at: number, values: Float64Array): boolean {
+function scatterCell(cells: Float64Array, width: number, at: number, values: Float64Array): boolean {
   let zero = 0;
   for (let row = 0; row < values.length; row++) {
-    cells[row * cell.WIDTH + at] = values[row];
+    cells[row * width + at] = values[row];
     zero += values[row] * 0;
   }
   return zero === 0;
 }
 
 /** In format 1 the mean overflowed with the sum. Of two values, or of equal ones, it can be told from their bounds. */
-function restoreMeans(cells: Float64Array, means: Float64Array): void {
-  for (let row = 0, at = 0; row < means.length; row++, at += cell.WIDTH) {
+function restoreMeans(cells: Float64Array, width: number, means: Float64Array): void {
+  for (let row = 0, at = 0; row < means.length; row++, at += width) {
     if (Number.isFinite(cells[at + cell.SUM])) continue;
     const [min, max] = [cells[at + cell.MIN], cells[at + cell.MAX]];
     const areBoundsRead = min !== 0 || max !== 0;
@@ -186,19 +227,25 @@ function restoreMeans(cells: Float64Array, means: Float64Array): void {
   }
 }
 
-function restoreDeviations(cells: Float64Array, { rows, values }: ParquetColumn, from: number, to: number): void {
+function restoreDeviations(
+  cells: Float64Array,
+  width: number,
+  { rows, values }: ParquetColumn,
+  from: number,
+  to: number,
+): void {
   (values as Float64Array).forEach((ofSample, index) => {
     const row = rows ? rows[index] : index;
-    const at = (row - from) * cell.WIDTH;
+    const at = (row - from) * width;
     if (row < from || row >= to || Number.isFinite(cells[at + cell.M2])) return;
     const count = cells[at + cell.COUNT];
     cell.setDeviation(cells, at, ofSample * Math.sqrt((count - 1) / count));
   });
 }
 
-function scatterTimes(cells: Float64Array, at: number, times: BigInt64Array): void {
+function scatterTimes(cells: Float64Array, width: number, at: number, times: BigInt64Array): void {
   const words = wordsOf(times);
-  for (let row = 0; row < times.length; row++) cell.setTime(cells, row * cell.WIDTH + at, words, row);
+  for (let row = 0; row < times.length; row++) cell.setTime(cells, row * width + at, words, row);
 }
 
 interface Found {

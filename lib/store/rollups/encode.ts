@@ -9,44 +9,46 @@ import { encodeRowGroup } from '../../formats/parquet/write.js';
 import { compare, Numbering } from '../../model/collections.js';
 import { compareSources } from '../../model/source.js';
 import * as cell from '../../model/statistics/cells.js';
-import { WIDTH } from '../../model/statistics/cells.js';
 import type { OrderedRows, Rollup, Series } from '../../model/statistics/rollup.js';
 import { wordsOf } from '../../model/time/words.js';
 import type { RollupColumn } from './columns.js';
-import { ROLLUP_SCHEMA } from './columns.js';
+import { rollupSchemaOf } from './columns.js';
+import type { Linking } from './pair-columns.js';
+import { pairColumnsOf } from './pair-columns.js';
 
-function gatherCell(cells: Float64Array, rows: Int32Array, at: number): Float64Array {
-  const values = new Float64Array(rows.length);
-  for (let index = 0; index < rows.length; index++) values[index] = cells[rows[index] * WIDTH + at];
+/** `places` are where the rows start in `cells`. */
+function gatherCell(cells: Float64Array, places: Int32Array, at: number): Float64Array {
+  const values = new Float64Array(places.length);
+  for (let index = 0; index < places.length; index++) values[index] = cells[places[index] + at];
   return values;
 }
 
-function gatherTimes(cells: Float64Array, rows: Int32Array, at: number): BigInt64Array {
-  const times = new BigInt64Array(rows.length);
+function gatherTimes(cells: Float64Array, places: Int32Array, at: number): BigInt64Array {
+  const times = new BigInt64Array(places.length);
   const words = wordsOf(times);
-  for (let index = 0; index < rows.length; index++) {
-    words[2 * index + 1] = cells[rows[index] * WIDTH + at];
-    words[2 * index] = cells[rows[index] * WIDTH + at + 1];
+  for (let index = 0; index < places.length; index++) {
+    words[2 * index + 1] = cells[places[index] + at];
+    words[2 * index] = cells[places[index] + at + 1];
   }
   return times;
 }
 
-function averages(cells: Float64Array, rows: Int32Array): Float64Array {
-  const values = new Float64Array(rows.length);
-  for (let index = 0; index < rows.length; index++) values[index] = cell.meanOf(cells, rows[index] * WIDTH);
+function averages(cells: Float64Array, places: Int32Array): Float64Array {
+  const values = new Float64Array(places.length);
+  for (let index = 0; index < places.length; index++) values[index] = cell.meanOf(cells, places[index]);
   return values;
 }
 
-function deviations(cells: Float64Array, rows: Int32Array): Pick<ParquetColumn, 'rows' | 'values'> {
-  const present = new Uint32Array(rows.length);
-  const values = new Float64Array(rows.length);
+function deviations(cells: Float64Array, places: Int32Array): Pick<ParquetColumn, 'rows' | 'values'> {
+  const present = new Uint32Array(places.length);
+  const values = new Float64Array(places.length);
   let count = 0;
-  for (let index = 0; index < rows.length; index++) {
-    if (cells[rows[index] * WIDTH + cell.COUNT] < 2) continue;
+  for (let index = 0; index < places.length; index++) {
+    if (cells[places[index] + cell.COUNT] < 2) continue;
     present[count] = index;
-    values[count++] = cell.deviationOf(cells, rows[index] * WIDTH, 1);
+    values[count++] = cell.deviationOf(cells, places[index], 1);
   }
-  return { rows: count === rows.length ? null : present.subarray(0, count), values: values.subarray(0, count) };
+  return { rows: count === places.length ? null : present.subarray(0, count), values: values.subarray(0, count) };
 }
 
 /** What cells keep in place of a sum or squares that overflow, a file has in `avg` and `stddev`. */
@@ -59,7 +61,12 @@ function showOverflows(sums: Float64Array, errors: Float64Array, m2: Float64Arra
 
 const BOUNDED: readonly RollupColumn[] = ['session', 'stream', 'field'];
 
-export function encodeRollup(rollup: Rollup, timezone: string, rowsPerGroup: number): EncodedRowGroup[] {
+export function encodeRollup(
+  rollup: Rollup,
+  timezone: string,
+  rowsPerGroup: number,
+  linking?: Linking,
+): EncodedRowGroup[] {
   const { count, starts, seriesIds, rows } = rollup.bySeries(rollup.sortedSeries(compareByField));
   const bounds = count === 0 ? [] : rowGroupBounds(rollup.series, seriesIds, rowsPerGroup);
   return bounds.slice(1).map((to, index) => {
@@ -70,7 +77,7 @@ export function encodeRollup(rollup: Rollup, timezone: string, rowsPerGroup: num
       seriesIds: seriesIds.subarray(from, to),
       rows: rows.subarray(from, to),
     };
-    return encodeRowGroup(columnsOf(rollup, own, timezone), own.count, BOUNDED);
+    return encodeRowGroup(columnsOf(rollup, own, timezone, linking), own.count, BOUNDED);
   });
 }
 
@@ -101,15 +108,19 @@ function rowGroupBounds(series: readonly Series[], seriesIds: Int32Array, mostRo
 }
 
 function columnsOf(
-  { cells, series }: Rollup,
-  { count, starts, seriesIds, rows }: OrderedRows,
+  rollup: Rollup,
+  ordered: OrderedRows,
   timezone: string,
+  linking: Linking | undefined,
 ): ParquetColumn[] {
-  const gather = (at: number): Float64Array => gatherCell(cells, rows, at);
+  const { cells, series, rule, width } = rollup;
+  const { count, starts, seriesIds } = ordered;
+  const places = ordered.rows.map((row) => row * width);
+  const gather = (at: number): Float64Array => gatherCell(cells, places, at);
   const texts = (of: (series: Series) => string): CodedTexts => textsOfSeries(series, seriesIds, of);
   const [sums, errors, m2] = [gather(cell.SUM), gather(cell.SUM_ERROR), gather(cell.M2)];
   showOverflows(sums, errors, m2);
-  const contents: Record<RollupColumn, Pick<ParquetColumn, 'rows' | 'values'>> = {
+  const contents: Partial<Record<RollupColumn, Pick<ParquetColumn, 'rows' | 'values'>>> = {
     bucket_start: { values: toInt64(starts) },
     timezone: { values: { dictionary: [timezone], codes: new Int32Array(count) } },
     session: withEmptyAsNull(texts(({ source }) => source.session)),
@@ -118,18 +129,19 @@ function columnsOf(
     field: { values: texts(({ field }) => field) },
     count: { values: toInt64(gather(cell.COUNT)) },
     sum: { values: sums },
-    avg: { values: averages(cells, rows) },
+    avg: { values: averages(cells, places) },
     min: { values: gather(cell.MIN) },
     max: { values: gather(cell.MAX) },
-    stddev: deviations(cells, rows),
+    stddev: deviations(cells, places),
     first: { values: gather(cell.FIRST) },
     last: { values: gather(cell.LAST) },
     m2: { values: m2 },
     sum_error: { values: errors },
-    first_ns: { values: gatherTimes(cells, rows, cell.FIRST_TIME) },
-    last_ns: { values: gatherTimes(cells, rows, cell.LAST_TIME) },
+    first_ns: { values: gatherTimes(cells, places, cell.FIRST_TIME) },
+    last_ns: { values: gatherTimes(cells, places, cell.LAST_TIME) },
+    ...(rule && pairColumnsOf(rollup, ordered, rule, linking)),
   };
-  return ROLLUP_SCHEMA.map((column) => ({ ...column, ...contents[column.name] }) as ParquetColumn);
+  return rollupSchemaOf(rule).map(({ name, type }) => ({ name, type, ...contents[name] }) as ParquetColumn);
 }
 
 /** A series' rows are together, so its text is looked up once. */

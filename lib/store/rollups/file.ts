@@ -3,6 +3,7 @@
 import { compareUtf8, sumOf, upTo } from '../../model/collections.js';
 import type { Filter } from '../../model/selection.js';
 import { selectionOf } from '../../model/selection.js';
+import type { PairRule } from '../../model/statistics/pairs.js';
 import type { Regrouping, Rollup } from '../../model/statistics/rollup.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, overlaps } from '../../model/time/span.js';
@@ -13,7 +14,15 @@ import { RangedParquet } from '../ranged-parquet.js';
 import { decoding } from '../stored-segment.js';
 import type { RollupColumn } from './columns.js';
 import type { RowNames, StatisticColumn } from './decode.js';
-import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS, standInsFor } from './decode.js';
+import {
+  ALL_STATISTICS,
+  absorbRowGroup,
+  columnsFor,
+  decodeNames,
+  innerColumnsOf,
+  NAME_COLUMNS,
+  standInsFor,
+} from './decode.js';
 import { siblingKey } from './keys.js';
 import type { RollupBatch, RosterEntry } from './roster.js';
 import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionsOf } from './roster.js';
@@ -31,6 +40,17 @@ export interface RollupNotes {
   readonly isSealed?: boolean;
   /** In a day's summary: how many of the day's parts it covers. */
   readonly partCount?: number;
+  /** What its rows have of pairs, and by which rule. */
+  readonly pairs?: PairRule;
+  readonly loose?: LooseEnds;
+}
+
+/** Links that have yet to be made. They are noted by the write that loosened them, so that a crash cannot lose them. */
+export interface LooseEnds {
+  /** They are those of the sources that have changed from this serial on. */
+  readonly since: number;
+  /** The starts of the files that are linked to channels which this one no longer has. */
+  readonly stranded: readonly number[];
 }
 
 /** Which rows may be wanted. It only narrows what is fetched: the regrouping decides. */
@@ -40,6 +60,8 @@ export interface RowChoice {
   /** Only these sources, by their hashes. */
   readonly hashes?: ReadonlySet<number>;
   readonly statistics?: readonly StatisticColumn[];
+  /** That of the rollup which the rows will go into. */
+  readonly rule?: PairRule;
   /** Of `session` and `tags`, those that the regrouping has no use for. They are not read. */
   readonly unnamed?: readonly RollupColumn[];
 }
@@ -111,11 +133,14 @@ export class RollupFile {
 
   async fetchRowGroups(
     rowGroups: readonly number[],
-    { filter, statistics: wanted = ALL_STATISTICS, unnamed = [] }: RowChoice = {},
+    { filter, statistics: wanted = ALL_STATISTICS, unnamed = [], rule }: RowChoice = {},
   ): Promise<FetchedRows> {
     // Format 1 has nothing else from which to tell the mean of a sum that overflowed.
     const needsBounds = !this.batches && wanted.includes('sum');
-    const statistics = needsBounds ? [...new Set([...wanted, 'min', 'max'] as const)] : wanted;
+    const statistics = [
+      ...(needsBounds ? new Set([...wanted, 'min', 'max'] as const) : wanted),
+      ...innerColumnsOf(this.notes.pairs, rule),
+    ];
     const names = NAME_COLUMNS.filter((name) => !unnamed.includes(name));
     const { rowGroups: layouts } = this.parquet.footer;
     const remembers =
@@ -138,7 +163,7 @@ export class RollupFile {
   }
 
   /** Nothing means all of the file. */
-  private async batchesFor({ filter, hashes }: RowChoice): Promise<RollupBatch[] | undefined> {
+  async batchesFor({ filter, hashes }: RowChoice): Promise<RollupBatch[] | undefined> {
     const sessions = hashes ? sessionsOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
     const batches = sessions && this.batches?.filter((batch) => holdsAny(batch, sessions));
     if (!batches || !hashes || batches.length === 1) return batches;

@@ -6,7 +6,10 @@
 // 3. So whoever writes a sibling has seen the final roster of every file before it.
 
 import pMap from 'p-map';
+import { ChannelMap } from '../../model/channel-map.js';
 import { greatest, sumOf } from '../../model/collections.js';
+import type { PairRule } from '../../model/statistics/pairs.js';
+import { isSameRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { SECOND_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
@@ -16,9 +19,12 @@ import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../keys.js';
 import type { WrittenBatch } from './batches.js';
 import { assembleRollupFile, copyBatches, takeForBatch, writeBatch } from './batches.js';
-import type { RollupFile } from './file.js';
+import type { Edges } from './edges.js';
+import { compareEdges, readEdges } from './edges.js';
+import type { LooseEnds, RollupFile, RollupNotes } from './file.js';
 import { openInBatches } from './format-1.js';
 import { siblingKey } from './keys.js';
+import type { Linking } from './pair-columns.js';
 import type { RollupBatch, RosterEntry } from './roster.js';
 import { decodeRoster, holdsAny, sessionsOf, sourceHash } from './roster.js';
 
@@ -49,6 +55,10 @@ export interface RollupTarget {
   readonly beforePut?: () => Promise<void>;
   /** With this, the file is written even if no row changes. */
   readonly partCount?: number;
+  /** What the rows are to have of pairs. */
+  readonly rule?: PairRule;
+  /** Of a level's files, and not of a summary. */
+  readonly calendar?: { readonly bucketAt: (ms: number) => Span; readonly fileAt: (ms: number) => Span };
 }
 
 type UnitChange = SourceChange & { readonly unit: Unit };
@@ -72,7 +82,7 @@ export async function reviseRollup(
   const earlier: FileRevision[] = [];
   const written: (number | undefined)[] = [];
   do {
-    const seen = target.files[earlier.length]?.notes.seen;
+    const seen = seenBy(target.files[earlier.length], target.rule);
     const changes = await pMap(
       units,
       async (unit) => ({ ...(await unit.changeSince(seen?.[idOf(unit)])), unit }),
@@ -90,6 +100,9 @@ class FileRevision {
   private readonly stored: RollupFile | undefined;
   private readonly serial: number;
   private written: readonly WrittenBatch[] | undefined;
+  /** It was stored with other columns, or another meaning of them, so no batch can be copied. */
+  private readonly isReshaped: boolean;
+  private loose: LooseEnds | undefined;
 
   constructor(
     private readonly context: Context,
@@ -100,6 +113,8 @@ class FileRevision {
     this.stored = target.files[sibling];
     this.serial = (this.stored?.notes.serial ?? 0) + 1;
     this.isSealed = this.stored?.notes.isSealed ?? false;
+    this.isReshaped = this.stored !== undefined && !isSameRule(this.stored.notes.pairs, target.rule);
+    this.loose = target.rule && this.stored?.notes.loose;
   }
 
   /** `earlier` are the span's files before this one. Returns its rows, unless it needed no write. */
@@ -110,7 +125,7 @@ class FileRevision {
     const waiting = this.isSealed ? [] : await this.newcomers([...earlier, this], sessions);
     if (touched.size + waiting.length === 0 && target.partCount === undefined) return undefined;
 
-    const batches = await this.reviseBatches(touched, waiting);
+    const batches = await this.reviseBatches(this.isReshaped ? new Set(this.storedBatches) : touched, waiting);
     this.isSealed ||= waiting.length > 0;
     const rowCount = rowsOf(batches);
     if (!stored && rowCount === 0 && target.partCount === undefined) return undefined;
@@ -118,9 +133,11 @@ class FileRevision {
     const bytes = assembleRollupFile(batches, {
       writeId: stored?.notes.writeId ?? digestOf(context.newId(), 10),
       serial: this.serial,
-      seen: { ...stored?.notes.seen, ...Object.fromEntries(seen) },
+      seen: { ...seenBy(stored, target.rule), ...Object.fromEntries(seen) },
       isSealed: this.isSealed || undefined,
       partCount: target.partCount,
+      pairs: target.rule,
+      loose: this.loose,
     });
     await target.beforePut?.();
     await context.objects.put(siblingKey(target.firstKey, this.sibling), bytes, {
@@ -207,13 +224,29 @@ class FileRevision {
     const gaps = new Map(
       members.map((hash) => [hash, replaced.flatMap(({ unit, hashes }) => (hashes.has(hash) ? [unit.span] : []))]),
     );
-    const rollup = new Rollup();
+    const rollup = new Rollup(this.target.rule);
     await this.addKeptRows(rollup, rowGroups, gaps);
     for (const { unit, hashes } of replaced) await unit.addRows(rollup, hashes);
     const revised = entries.map((entry) =>
       gaps.get(entry.hash)?.length ? { ...entry, changedAt: this.serial } : entry,
     );
-    return writeBatch(this.context, this.target.timezone, revised, rollup);
+    return writeBatch(this.context, this.target.timezone, revised, rollup, await this.linkingOf(rowGroups, rollup));
+  }
+
+  /** The batch keeps the links that it had. Where they may no longer hold, the file notes that. */
+  private async linkingOf(rowGroups: readonly number[], rollup: Rollup): Promise<Linking | undefined> {
+    const { rule, calendar } = this.target;
+    if (!rule || !calendar) return undefined;
+    const links = this.stored ? await readEdges(this.stored, rowGroups) : new ChannelMap<Edges>();
+    const { areLoose, strandedMs } = compareEdges(links, rollup);
+    if (areLoose || this.isReshaped) {
+      const stranded = [...(this.loose?.stranded ?? []), ...strandedMs.map((ms) => calendar.fileAt(ms).from)];
+      this.loose = {
+        since: this.isReshaped ? 0 : (this.loose?.since ?? this.serial),
+        stranded: [...new Set(stranded)],
+      };
+    }
+    return { bucketAt: calendar.bucketAt, links };
   }
 
   /** `gaps` has the spans in which each source's rows are replaced. */
@@ -225,8 +258,15 @@ class FileRevision {
     if (!this.stored || rowGroups.length === 0) return;
     const whole = this.spansOf(rowGroups).reduce(hull);
     if ([...gaps.values()].every((spans) => spans.some((span) => covers(span, whole)))) return;
-    (await this.stored.fetchRowGroups(rowGroups))(into, { gapsOf: (source) => gaps.get(sourceHash(source)) ?? [] });
+    (await this.stored.fetchRowGroups(rowGroups, { rule: into.rule }))(into, {
+      gapsOf: (source) => gaps.get(sourceHash(source)) ?? [],
+    });
   }
+}
+
+/** Under another rule for pairs, no unit of a file is up to date. */
+function seenBy(file: RollupFile | undefined, rule: PairRule | undefined): RollupNotes['seen'] {
+  return isSameRule(file?.notes.pairs, rule) ? file?.notes.seen : undefined;
 }
 
 /** Seconds since 1970, in few characters. */

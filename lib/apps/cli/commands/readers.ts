@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { COMBINATIONS, FILLS, INTERPOLATIONS, NAMED_STATISTICS } from '../../../model/statistics/names.js';
 import * as read from '../read.js';
 
 import { calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
@@ -8,9 +9,21 @@ export function addReaders(program: Command): void {
     .option('--per <period>', '1s, 1m, 1h, 1d, 1w, 1M, 1y, a multiple such as 15m, or auto (the default)')
     .option('--session <name>', 'only this session (repeatable)', repeated)
     .option('--group-by <keys>', "the tags, and session, to keep apart; '' merges all", list)
-    .option('--stats <names>', 'such as count,avg,max', list)
-    .addOption(new Option('--fill <how>', 'what empty buckets become').choices(['none', 'null', 'previous']))
+    .option('--stats <names>', `of ${NAMED_STATISTICS.join(', ')}, and percentiles such as p99.9`, list)
+    .addOption(
+      new Option('--combine <how>', "with --group-by: combine each channel's own statistics").choices(COMBINATIONS),
+    )
+    .addOption(new Option('--booleans [true|false]', 'count booleans as 0 and 1'))
+    .addOption(new Option('--interpolation <how>', 'between samples, for integral and timeAvg').choices(INTERPOLATIONS))
+    .option('--max-gap <duration>', 'in place of rollups.maxGap')
+    .addOption(new Option('--fill <how>', 'what empty buckets become').choices(FILLS))
+    .option('--lookback <duration>', 'with --fill previous: how long after its sample a value is carried')
+    .option('--timezone <zone>', "cut buckets in this zone, and not the dataset's")
+    .option('--offset <time>', 'start days at this time on the local clock, as in 6h')
     .action(calling(read.query));
+  withFormat(withFilters(program.command('latest').description("print each channel's newest sample")))
+    .option('--session <name>', 'only this session, open or closed (repeatable; default: all that are open)', repeated)
+    .action(calling(read.latest));
   withFormat(
     program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
   ).action(calling(read.sessions));
@@ -20,6 +33,9 @@ export function addReaders(program: Command): void {
     ),
   )
     .option('--session <name>', 'in place of the argument')
+    .addOption(new Option('--layout <layout>', 'a row for each sample, or for each time').choices(['long', 'wide']))
+    .option('--on <stream>', "with --layout wide: only this stream's times")
+    .option('--lookback <duration>', 'with --layout wide: fill a cell from an earlier sample that is at most this old')
     .action(calling(read.samples));
   withFormat(
     withRange(program.command('table').description('print a transformed table, or list them').argument('[name]')),

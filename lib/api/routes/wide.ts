@@ -1,0 +1,60 @@
+// `layout=wide` of a session's samples.
+
+import { cellsOfWide, wideNamesOf } from '../../formats/wide-rows.js';
+import { InputError } from '../../model/errors.js';
+import type { WideRow } from '../../model/replies.js';
+import { decodeTags } from '../../model/source.js';
+import { formatTime } from '../../model/time/instants.js';
+import { parseReachNs } from '../../model/time/relative.js';
+import { Zone } from '../../model/time/zone.js';
+import type { Listing } from '../../query/paging.js';
+import type { WideRow as Row, WideQuery } from '../../query/wide.js';
+import { listWide, wideColumnsOf } from '../../query/wide.js';
+import { readCursor } from '../cursors.js';
+import type { PAGE } from '../parameters.js';
+import { choice, parsed, text } from '../query-string.js';
+import { csv, json, jsonBytesOf, pageOf } from '../replies.js';
+import type { Call } from '../route.js';
+
+export const LAYOUT = {
+  layout: choice(['long', 'wide'], 'long, the default, has a row for each sample, and wide one for each time'),
+  on: text("With layout=wide: only this stream's times"),
+  lookback: parsed(
+    parseReachNs,
+    "With layout=wide: a channel's last earlier sample fills its cell, if it is at most this old",
+  ),
+};
+
+export function isWide({ query }: Call<typeof LAYOUT>): boolean {
+  const misplaced = (['on', 'lookback'] as const).find((name) => query[name] !== undefined);
+  if (misplaced && query.layout !== 'wide')
+    throw new InputError(`${misplaced}: it lines channels up side by side, so it needs layout=wide`);
+  return query.layout === 'wide';
+}
+
+export async function answerWide(
+  call: Call<typeof LAYOUT & typeof PAGE>,
+  asked: Omit<WideQuery, 'on' | 'lookbackNs'>,
+  isCsv: boolean,
+): Promise<Response> {
+  const query = { ...asked, on: call.query.on, lookbackNs: call.query.lookback };
+  const zone = Zone.of(query.dataset.timezone);
+  // All pages have the columns of the first, whatever channels come meanwhile.
+  const channelCount = Number((await readCursor(call))?.chosen.channelCount ?? query.session.channelCount);
+  const channels = wideColumnsOf(query, channelCount);
+  const rows = listWide(call.context, query, channels);
+  const listing: Listing<Row> = (from, scope) => {
+    scope.chosen.channelCount = channelCount;
+    return rows(from, scope);
+  };
+  const columns = channels.map(({ source: { stream, tags }, field }) => ({ stream, tags: decodeTags(tags), field }));
+  const rowOf = ({ ns, values }: Row): WideRow => [formatTime(ns, zone), ...values];
+  if (isCsv) {
+    const names = wideNamesOf(columns);
+    return csv(call, listing, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
+  }
+  const { items, next } = await pageOf(call, listing, ({ values }) => TIME_BYTES + jsonBytesOf(values));
+  return json({ columns, timezone: zone.name, rows: items.map(rowOf), next });
+}
+
+const TIME_BYTES = 40;

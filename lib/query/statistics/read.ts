@@ -1,0 +1,54 @@
+// Any statistics by bucket. What merges from cells alone goes straight from the levels; the rest goes channel by channel.
+
+import { isOfCells, isOfIntegral, isOfSamples } from '../../model/statistics/names.js';
+import type { PairRule } from '../../model/statistics/pairs.js';
+import type { Context } from '../../platform/platform.js';
+import { readBuckets } from '../buckets.js';
+import { readChannels } from './channels.js';
+import { combineRows } from './combine.js';
+import { joinBuckets } from './join.js';
+import { BucketMerger } from './merger.js';
+import { SamplePools } from './pools.js';
+import type { RowBatch, StatisticQuery } from './rows.js';
+import { rowsOfRollup } from './rows.js';
+import { Tracks } from './tracks.js';
+
+export async function* readStatistics(context: Context, query: StatisticQuery): AsyncGenerator<RowBatch> {
+  const { stats, combine, groupBy, dataset } = query;
+  if (combine) {
+    for await (const { rows, reached } of readEachChannel(context, query))
+      yield { rows: combineRows(rows, query, combine), reached };
+  } else if (stats.every(isOfCells) && !query.booleans) {
+    for await (const { rollup, reached } of readBuckets(context, { ...query, stats }))
+      yield { rows: rowsOfRollup(rollup), reached };
+  } else yield* readMerged(context, query, groupBy ?? dataset.groupBy);
+}
+
+/** Whatever the query or the dataset would merge. */
+export function readEachChannel(context: Context, query: StatisticQuery): AsyncGenerator<RowBatch> {
+  return readMerged(context, query, undefined);
+}
+
+async function* readMerged(
+  context: Context,
+  query: StatisticQuery,
+  keys: readonly string[] | undefined,
+): AsyncGenerator<RowBatch> {
+  const rule = pairRuleOf(query);
+  const pools = query.stats.some(isOfSamples) ? new SamplePools(query.stats, keys) : undefined;
+  const tracks = new Tracks(context, query, rule);
+  for await (const batch of readChannels(context, query, rule, pools)) {
+    const ends = await tracks.around(batch);
+    yield* joinBuckets(
+      query,
+      batch,
+      ends,
+      new BucketMerger(query, batch.rollup, keys, pools?.takeBefore(batch.reached)),
+    );
+  }
+}
+
+function pairRuleOf({ stats, dataset, maxGapMs = dataset.maxGapMs }: StatisticQuery): PairRule | undefined {
+  const [increase, integral] = [stats.includes('increase'), stats.some(isOfIntegral)];
+  return increase || integral ? { increase, integral, maxGapMs: integral ? maxGapMs : undefined } : undefined;
+}

@@ -1,0 +1,69 @@
+// Follows each channel from one batch of buckets to the next, so that pairs cross batches and the ends of the range.
+
+import type { OfChannel } from '../../model/channel-map.js';
+import { ChannelMap } from '../../model/channel-map.js';
+import { required } from '../../model/errors.js';
+import type { PairRule, Point } from '../../model/statistics/pairs.js';
+import { pointAt } from '../../model/statistics/pairs.js';
+import type { Span } from '../../model/time/span.js';
+import type { Context } from '../../platform/platform.js';
+import type { Sample } from '../../store/neighbours/samples.js';
+import type { BucketBatch } from '../buckets.js';
+import type { Look } from './neighbours.js';
+import { neighboursOf } from './neighbours.js';
+import type { StatisticQuery } from './rows.js';
+
+export interface Track extends OfChannel {
+  /** Its last sample so far. Whoever goes through the buckets moves it on. */
+  last?: Point;
+  /** Its first sample after the batch, if a pair can reach that. */
+  next?: Point;
+}
+
+export class Tracks {
+  private tracks = new ChannelMap<Track>();
+  /** The span of the batches that have followed one another without a break. */
+  private followed: Span | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly query: StatisticQuery,
+    private readonly rule: PairRule | undefined,
+  ) {}
+
+  /** By the rollup's series ids. A channel with a pair that spans the whole batch is added to its series. */
+  async around({ rollup, from, reached }: BucketBatch): Promise<Track[]> {
+    const { rule } = this;
+    if (!rule) return [];
+    const isFirst = this.followed?.to !== from;
+    if (isFirst) this.tracks = new ChannelMap();
+    this.followed = { from: isFirst ? from : (this.followed as Span).from, to: reached };
+    const { tracks } = this;
+    const present = rollup.seriesWithRows();
+
+    // The first look ahead is for all channels, which finds those that are silent in the range but not for good.
+    const ahead = rule.integral
+      ? await this.look({ side: 'after', atMs: reached, reachMs: rule.maxGapMs, wanted: isFirst ? undefined : present })
+      : new ChannelMap<Sample>();
+    const unknown = new ChannelMap([...present, ...ahead].filter(({ source, field }) => !tracks.get(source, field)));
+    const reachMs = rule.increase ? undefined : rule.maxGapMs;
+    const behind = await this.look({ side: 'before', atMs: this.followed.from, reachMs, wanted: [...unknown] });
+    for (const { source, field } of unknown) tracks.set({ source, field, last: pointOf(behind.get(source, field)) });
+    for (const { source, field } of [...present, ...ahead])
+      required(tracks.get(source, field), 'a track').next = pointOf(ahead.get(source, field));
+
+    for (const { source, field, last, next } of tracks) if (last && next) rollup.idsOf(source)(field);
+    return rollup.series.map(({ source, field }) => tracks.get(source, field) ?? { source, field });
+  }
+
+  private look(look: Omit<Look, 'kinds'>): Promise<ChannelMap<Sample>> {
+    return neighboursOf(this.context, this.query, {
+      ...look,
+      kinds: this.query.booleans ? ['number', 'boolean'] : ['number'],
+    });
+  }
+}
+
+function pointOf(sample: Sample | undefined): Point | undefined {
+  return sample && pointAt(sample.ns, Number(sample.value));
+}

@@ -1,0 +1,168 @@
+// A session's samples side by side: a column for each channel, and a row for each time.
+
+import type { OfChannel } from '../model/channel-map.js';
+import { ChannelMap } from '../model/channel-map.js';
+import { lowerBound } from '../model/collections.js';
+import type { Column, Run, Value } from '../model/columns/rows.js';
+import { rowOf, timesOf, valueAt } from '../model/columns/rows.js';
+import { distinctTimes } from '../model/columns/runs.js';
+import type { Group } from '../model/config/lookup.js';
+import { groupOfSession } from '../model/config/lookup.js';
+import type { Dataset } from '../model/config/types.js';
+import { InputError, quote, required } from '../model/errors.js';
+import type { Filter, Selection } from '../model/selection.js';
+import { selectionOf } from '../model/selection.js';
+import { compareSeries } from '../model/statistics/rollup.js';
+import { HOUR_MS } from '../model/time/duration.js';
+import { msOf, nsOf } from '../model/time/instants.js';
+import type { Span } from '../model/time/span.js';
+import type { Context } from '../platform/platform.js';
+import type { SessionState } from '../store/cuts/state.js';
+import { readNewest } from '../store/latest/newest.js';
+import { expiredBefore } from '../store/ledgers/expired.js';
+import type { Sample } from '../store/neighbours/samples.js';
+import { findNeighbours } from '../store/neighbours/search.js';
+import { RawReader } from '../store/raw/raw-reader.js';
+import { channelsOf } from '../store/sessions/sessions.js';
+import { suggestion } from './names.js';
+import { type Entry, type Listing, startOf } from './paging.js';
+import type { ExactRange } from './samples.js';
+
+export interface WideQuery {
+  readonly dataset: Dataset;
+  readonly session: SessionState;
+  readonly filter: Filter;
+  readonly range: ExactRange;
+  /** Only the times of this stream make rows. */
+  readonly on?: string;
+  /** How old a channel's last earlier sample may be, and still fill its cell. */
+  readonly lookbackNs?: number;
+}
+
+export interface WideRow {
+  readonly ns: bigint;
+  readonly values: (Value | null)[];
+}
+
+const CELLS_PER_BATCH = 16_384;
+
+/** By stream, tags and field. With `channelCount`, only those that the session had when it had so many. */
+export function wideColumnsOf({ session, filter }: WideQuery, channelCount = session.channelCount): OfChannel[] {
+  const selection = selectionOf(filter);
+  return channelsOf(session)
+    .filter(({ id, source, field }) => id < channelCount && selection.source(source) && selection.field(field, source))
+    .sort(compareSeries);
+}
+
+/** Where a channel has kept several samples at one time, its cell has the last. */
+export function listWide(context: Context, query: WideQuery, columns: readonly OfChannel[]): Listing<WideRow> {
+  const { dataset, session, range, lookbackNs } = query;
+  const group = groupOfSession(dataset, session.name);
+  const cells = new ChannelMap(columns.map(({ source, field }, index) => ({ source, field, index })));
+  const timed = new ChannelMap(timedChannelsOf(query, columns));
+  const selection: Selection = {
+    source: (source) => cells.hasSource(source) || timed.hasSource(source),
+    field: (field, source) => Boolean(cells.get(source, field) ?? timed.get(source, field)),
+  };
+  return async function* (position) {
+    const start = startOf(position, range.start);
+    const keptMs = await expiredBefore(context, [group], 'raw');
+    const span = { from: Math.max(msOf(start), keptMs), to: msOf(range.end) + 1 };
+    const held: Held[] = columns.map(() => ({ value: null }));
+    for (const { source, field, ns, value } of await samplesBefore(context, query, group, columns, {
+      from: keptMs,
+      to: span.from,
+    }))
+      held[required(cells.get(source, field), 'a column').index] = { ns, value };
+
+    for await (const slice of new RawReader(context, group).scan(span, { ...selection, duplicates: 'replace' })) {
+      const chosenTimes = slice.runs.flatMap((run) => {
+        const own = run.columns.filter(({ field }) => timed.get(run.source, field));
+        return own.some(({ rows }) => !rows) ? [run] : own.map((column) => ({ times: timesOf(run, column) }));
+      });
+      const all = chosenTimes.length > 0 ? distinctTimes(chosenTimes) : new BigInt64Array(0);
+      const times = all.subarray(lowerBound(all, start), lowerBound(all, range.end));
+      const feeds = slice.runs.flatMap((run) =>
+        run.columns.flatMap((column) => {
+          const cell = cells.get(run.source, column.field);
+          return cell ? [new Feed(run, column, held[cell.index])] : [];
+        }),
+      );
+      const rowAt = (ns: bigint): Entry<WideRow> => {
+        for (const feed of feeds) feed.advanceTo(ns);
+        const values = held.map((own) => (own.ns !== undefined && ns - own.ns <= (lookbackNs ?? 0) ? own.value : null));
+        return { at: String(ns), item: { ns, values } };
+      };
+      const rowsPerBatch = Math.ceil(CELLS_PER_BATCH / (columns.length + 1));
+      for (let index = 0; index < times.length; index += rowsPerBatch)
+        yield Array.from(times.subarray(index, index + rowsPerBatch), rowAt);
+      for (const feed of feeds) feed.advanceTo(nsOf(slice.span.to));
+      if (nsOf(slice.span.to) < range.end) yield [{ at: String(nsOf(slice.span.to)) }];
+    }
+  };
+}
+
+/** The channels whose samples make rows. A stream that has no column still gives its times. */
+function timedChannelsOf({ session, on }: WideQuery, columns: readonly OfChannel[]): readonly OfChannel[] {
+  if (on === undefined) return columns;
+  const isOn = ({ source }: OfChannel): boolean => source.stream === on;
+  const timed = (columns.some(isOn) ? columns : channelsOf(session)).filter(isOn);
+  if (timed.length > 0) return timed;
+  const hint = suggestion(
+    on,
+    session.sources.map(({ stream }) => stream),
+  );
+  throw new InputError(`on: session ${quote(session.name)} has no stream ${quote(on)}${hint && `.${hint}`}`);
+}
+
+/** Each channel's last sample before the end of `kept`, within the lookback. */
+async function samplesBefore(
+  context: Context,
+  { session, filter, lookbackNs }: WideQuery,
+  group: Group,
+  columns: readonly OfChannel[],
+  kept: Span,
+): Promise<Sample[]> {
+  const limitMs = Math.max(kept.to - Math.ceil((lookbackNs ?? 0) / 1e6), msOf(BigInt(session.range?.[0] ?? 0)));
+  if (limitMs >= kept.to) return [];
+  // The index has the channels that have fallen silent, for which a search would be longest.
+  const newest = kept.to - limitMs > HOUR_MS ? await readNewest(context, group, filter) : [];
+  const silent = new ChannelMap(newest.filter(({ ns }) => ns < nsOf(kept.to)));
+  const wanted = columns.filter(({ source, field }) => !silent.get(source, field));
+  const found = await findNeighbours(context, [group], {
+    side: 'before',
+    tiles: [{ source: 'raw', span: kept }],
+    limitMs,
+    filter,
+    wanted,
+  });
+  return columns.flatMap(({ source, field }) => silent.get(source, field) ?? found.get(source, field) ?? []);
+}
+
+/** A channel's last sample so far. */
+interface Held {
+  ns?: bigint;
+  value: Value | null;
+}
+
+/** Passes one column's samples to their cell as the rows' time moves on. */
+class Feed {
+  private index = 0;
+
+  constructor(
+    private readonly run: Run,
+    private readonly column: Column,
+    private readonly held: Held,
+  ) {}
+
+  advanceTo(ns: bigint): void {
+    const { column, held } = this;
+    const { times } = this.run;
+    const from = this.index;
+    while (this.index < column.values.length && times[rowOf(column, this.index)] <= ns) this.index++;
+    if (this.index === from) return;
+    // A field of several kinds has a feed for each.
+    const own = times[rowOf(column, this.index - 1)];
+    if (held.ns === undefined || own >= held.ns) [held.ns, held.value] = [own, valueAt(column, this.index - 1)];
+  }
+}

@@ -1,0 +1,86 @@
+// The index of each channel's newest sample. A group has one file for its open sessions, however long they have been
+// silent. Closed sessions move out to a file each, so that they add nothing to its writes.
+
+import { withColumns } from '../../formats/segment/index.js';
+import { runOf, type Section } from '../../formats/segment/layout.js';
+import { encodeSegment } from '../../formats/segment/write.js';
+import { ChannelMap } from '../../model/channel-map.js';
+import { compare, groupBy, lowerBound } from '../../model/collections.js';
+import { type Column, withValues } from '../../model/columns/rows.js';
+import type { Group } from '../../model/config/lookup.js';
+import type { Selection } from '../../model/selection.js';
+import { sourceKey } from '../../model/source.js';
+import { untilUncontested } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { digestOf, groupPrefix, PREFIXES } from '../keys.js';
+import { nearestIn, type Sample } from '../neighbours/samples.js';
+import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
+
+export interface LatestMeta {
+  /** When closed sessions last moved out, and what that left. */
+  readonly tidied?: { readonly atMs: number; readonly channels: number };
+  /** It has yet to take, from the levels, some of what had expired before there was an index. */
+  readonly isSeeding?: boolean;
+}
+
+export interface LatestFile {
+  readonly key: string;
+  /** Null if it does not exist. */
+  readonly etag: string | null;
+  readonly meta: LatestMeta;
+  readonly samples: ChannelMap<Sample>;
+}
+
+export function openSessionsKey(group: Group): string {
+  return `${groupPrefix(PREFIXES.latest, group)}open.seg`;
+}
+
+export function closedSessionKey(group: Group, session: string): string {
+  return `${groupPrefix(PREFIXES.latest, group)}closed/${digestOf(session, 32)}.seg`;
+}
+
+/** With a selection, only those samples are fetched, and the file must not be written back. */
+export function readLatestFile(
+  { objects }: Context,
+  key: string,
+  selection?: Required<Selection>,
+): Promise<LatestFile> {
+  return untilUncontested(async () => {
+    const segment = await StoredSegment.open<LatestMeta>(objects, key, selection && USUAL_INDEX_BYTES);
+    if (!segment) return { key, etag: null, meta: {}, samples: new ChannelMap() };
+    const chosen = segment.index.sections.flatMap((entry) => {
+      const [source] = entry.sources;
+      if (!selection) return [entry];
+      const columns = selection.source(source)
+        ? entry.columns.filter(({ field }) => selection.field(field, source))
+        : [];
+      return columns.length > 0 ? [withColumns(entry, columns)] : [];
+    });
+    const samples = (await segment.read(chosen)).flatMap((section) => nearestIn(runOf(section), 'before'));
+    return { key, etag: segment.etag, meta: segment.meta, samples: new ChannelMap(samples) };
+  });
+}
+
+/** Throws `ConflictError` if the file has been written since it was read. */
+export function writeLatestFile({ objects, newId }: Context, { key, etag, meta, samples }: LatestFile): Promise<void> {
+  const sections = [...groupBy(samples, ({ source }) => sourceKey(source)).values()].map(sectionOfSource);
+  return objects.put(key, encodeSegment({ ...meta, writeId: newId() }, sections), { ifMatch: etag });
+}
+
+/** Among equal times the one that is offered wins, since it may have replaced the other. Returns whether it was taken. */
+export function offer(samples: ChannelMap<Sample>, sample: Sample): boolean {
+  const known = samples.get(sample.source, sample.field);
+  if (known && known.ns > sample.ns) return false;
+  samples.set(sample);
+  return true;
+}
+
+function sectionOfSource(samples: readonly Sample[]): Section {
+  const times = [...new Set(samples.map(({ ns }) => ns))].sort(compare);
+  const columns = samples.map(({ field, ns, value }): Column => {
+    const kind = typeof value === 'string' ? 'text' : typeof value === 'number' ? 'number' : 'boolean';
+    const values = typeof value === 'string' ? [value] : Float64Array.of(Number(value));
+    return withValues({ field, kind }, Uint32Array.of(lowerBound(times, ns)), values, times.length);
+  });
+  return { label: '', sources: [samples[0].source], times: BigInt64Array.from(times), columns };
+}

@@ -1,0 +1,81 @@
+// The newest samples: from the index, and from the raw data that it has yet to take in.
+
+import pMap from 'p-map';
+import type { ChannelMap } from '../../model/channel-map.js';
+import type { Group } from '../../model/config/lookup.js';
+import { InputError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import { type Filter, type Selection, selectionOf } from '../../model/selection.js';
+import { groupOf } from '../../model/source.js';
+import { nsOf } from '../../model/time/instants.js';
+import { coalesce, type Span } from '../../model/time/span.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { debtsOf, REBUILD } from '../ledgers/debts.js';
+import { readLedger } from '../ledgers/ledger.js';
+import { parkedOf } from '../ledgers/parked.js';
+import { rawReaches } from '../neighbours/reaches.js';
+import { nearestIn, type Sample } from '../neighbours/samples.js';
+import { RawReader } from '../raw/raw-reader.js';
+import type { SessionSummary } from '../sessions/shelf.js';
+import { summariesAt } from '../sessions/summaries.js';
+import type { LatestFile } from './file.js';
+import { closedSessionKey, offer, openSessionsKey, readLatestFile } from './file.js';
+
+/**
+ * Adds what raw data has within a span. It goes backwards, and decodes no channel of which it has a newer sample.
+ * Returns whether it took any. `onParts` hears how many parts each step is about to open.
+ */
+export async function takeNewest(
+  context: Context,
+  group: Group,
+  span: Span,
+  into: ChannelMap<Sample>,
+  { source, field: isWanted }: Selection = {},
+  onParts?: (count: number) => void,
+): Promise<boolean> {
+  const reader = new RawReader(context, group);
+  let hasTaken = false;
+  for await (const reach of rawReaches(context, group, span, 'before')) {
+    onParts?.(reach.parts.length);
+    const endNs = nsOf(reach.span.to);
+    const field: Selection['field'] = (name, own) =>
+      isWanted?.(name, own) !== false && (into.get(own, name)?.ns ?? endNs - 1n) < endNs;
+    for await (const { runs } of reader.scanParts(reach.parts, reach.span, { source, field }))
+      for (const sample of runs.flatMap((run) => nearestIn(run, 'before'))) if (offer(into, sample)) hasTaken = true;
+  }
+  return hasTaken;
+}
+
+/** Each chosen channel's newest sample, in the sessions that the filter names or else in all that are open. */
+export async function readNewest(context: Context, group: Group, filter: Filter): Promise<Sample[]> {
+  const selection = selectionOf(filter);
+  // In this order: whatever has left the ledger is in the file, and whatever has left the file is in its session's.
+  const { ledger } = await readLedger(context, group);
+  const { samples } = await readLatestFile(context, openSessionsKey(group), selection);
+  const named = filter.sessions?.filter((name) => groupOf(name, group.dataset.groups) === group.index);
+  const states = named && (await summariesAt(context, group, ledger.archivedCut, named));
+  const closed = [...(states?.values() ?? [])].filter(({ state }) => state !== 'open');
+  const read = ({ name }: SessionSummary): Promise<LatestFile> =>
+    readLatestFile(context, closedSessionKey(group, name), selection);
+  for (const file of await pMap(closed, read, IN_PARALLEL))
+    for (const sample of file.samples)
+      if (samples.get(sample.source, sample.field)?.ns !== sample.ns) offer(samples, sample);
+
+  // A rebuild finds nothing new.
+  const owed = [...debtsOf(ledger, 'latest').filter(({ cut }) => cut !== REBUILD), ...parkedOf(ledger, 'latest')];
+  let partCount = 0;
+  const count = (more: number): void => {
+    partCount += more;
+    if (partCount > LIMITS.partsPerReply)
+      throw new InputError('the index of latest samples is still being built: try again in a few minutes', 'not_ready');
+  };
+  for (const span of coalesce(owed).reverse()) await takeNewest(context, group, span, samples, selection, count);
+  if (named) return [...samples];
+  const sessions = await summariesAt(context, group, ledger.archivedCut, sessionsIn(samples));
+  return [...samples].filter(({ source }) => sessions.get(source.session)?.state === 'open');
+}
+
+export function sessionsIn(samples: Iterable<Sample>): string[] {
+  return [...new Set(Array.from(samples, ({ source }) => source.session))];
+}

@@ -1,0 +1,75 @@
+// Going through stored data outwards from a point in time, in steps that start small, since most searches end soon.
+
+import type { Group } from '../../model/config/lookup.js';
+import { bucketAt, type Level, typicalMs } from '../../model/time/calendar.js';
+import { intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
+import { collect } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { daysWithParts, type Part } from '../raw/parts.js';
+import { filePeriodOf } from '../rollups/keys.js';
+import { type LevelFile, levelFiles } from '../rollups/level-files.js';
+import type { Side } from './samples.js';
+
+/** A span, and all the raw parts that overlap it. */
+export interface RawReach {
+  readonly span: Span;
+  readonly parts: readonly Part[];
+}
+
+const MOST_PARTS_PER_REACH = 64;
+const FIRST_PAGE = 4;
+const NEARBY_FILES = 32;
+
+/** Adjoining spans that cover all raw data of `span`, nearest first. */
+export async function* rawReaches(context: Context, group: Group, span: Span, side: Side): AsyncGenerator<RawReach> {
+  const isBefore = side === 'before';
+  let [rest, most] = [span, 1];
+  let held: Part[] = [];
+  /** `held` has all parts of `rest` as far as `edge`. */
+  function* reachesTo(edge: number): Generator<RawReach> {
+    const nearEnds = held.map((part) => (isBefore ? part.to : part.from)).sort((a, b) => (isBefore ? b - a : a - b));
+    for (let taken = 0; taken < nearEnds.length; most = Math.min(2 * most, MOST_PARTS_PER_REACH)) {
+      taken += most;
+      const own = intersect(rest, nearSide(rest, nearEnds[taken] ?? edge, side));
+      if (isEmpty(own)) continue;
+      yield { span: own, parts: held.filter((part) => overlaps(part, own)) };
+      rest = farSide(rest, own, side);
+    }
+    held = [];
+  }
+  for await (const { day, parts } of daysWithParts(context, group, span, isBefore, FIRST_PAGE)) {
+    held = held.concat(parts.filter((part) => overlaps(part, span)));
+    if (held.length >= most) yield* reachesTo(isBefore ? day.from : day.to);
+  }
+  yield* reachesTo(isBefore ? span.from : span.to);
+}
+
+/** A level's files that may overlap `span`, nearest first. */
+export async function* nearestFiles(
+  context: Context,
+  group: Group,
+  level: Level,
+  span: Span,
+  side: Side,
+): AsyncGenerator<LevelFile> {
+  const period = filePeriodOf(level);
+  const near = side === 'before' ? span.to - 1 : span.from;
+  let rest = span;
+  for (const files of [0, NEARBY_FILES, undefined]) {
+    const far = files === undefined ? undefined : near + (side === 'before' ? -files : files) * typicalMs(period);
+    const edge = far === undefined ? span : bucketAt(group.zone, period, Math.round(far));
+    const own = intersect(rest, nearSide(rest, side === 'before' ? edge.from : edge.to, side));
+    if (isEmpty(own)) continue;
+    const found = await collect(levelFiles(context, group.dataset, level, [group], own));
+    yield* side === 'before' ? found.reverse() : found;
+    rest = farSide(rest, own, side);
+  }
+}
+
+function nearSide(span: Span, edge: number, side: Side): Span {
+  return side === 'before' ? { from: edge, to: span.to } : { from: span.from, to: edge };
+}
+
+function farSide(span: Span, near: Span, side: Side): Span {
+  return side === 'before' ? { from: span.from, to: near.from } : { from: near.to, to: span.to };
+}
