@@ -16,7 +16,7 @@ const MAY_IMPORT = {
   stack: ['model', 'formats', 'platform', 'store'],
   apps: ['model', 'formats', 'platform', 'store', 'pipeline', 'query', 'api', 'client'],
 };
-const STAGES = ['archive', 'cut', 'flush', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
+const STAGES = ['archive', 'cut', 'flush', 'latest', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
 
 const filesIn = (folder) =>
   readdirSync(folder, { recursive: true })

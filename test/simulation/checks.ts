@@ -10,6 +10,7 @@ import { assertSame } from './compare.js';
 import { checkRollupFiles, parquetSamples } from './file-checks.js';
 import { grouped, rollupRows, storedSamples, total } from './model.js';
 import { checkRejects } from './reject-checks.js';
+import { checkStatistics } from './statistic-checks.js';
 
 const lineOf = ({ session, stream, unit, field, ms, value }) => `${ms} ${session} ${stream} ${unit} ${field} ${value}`;
 
@@ -173,6 +174,7 @@ export async function checkSettled(world, history, scenario) {
     );
   }
   await checkRollupFiles(world, history, dataset);
+  await checkStatistics(world, history, samples);
   if (dataset.samples) assertSame((await parquetSamples(world)).map(lineOf), samples.map(lineOf), 'samples/');
   if (dataset.tables.length > 0) await checkTables(world, client, dataset, samples, records);
   const { stored, duplicate, openSessions, advice } = await client.status();

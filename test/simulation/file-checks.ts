@@ -4,7 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { parquetReadObjects } from 'hyparquet';
 
 /** Each file's key and rows, as a glob would find them at this moment. */
-function parquetFiles(objects, prefix, columns) {
+export function parquetFiles(objects, prefix, columns) {
   const compressors = { GZIP: (bytes) => new Uint8Array(gunzipSync(bytes)) };
   const read = async (key) => [
     key,

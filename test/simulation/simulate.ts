@@ -12,6 +12,7 @@ import { checkSetAsideForNow } from './reject-checks.js';
 import { drawScenario, MENDED } from './scenario.js';
 import { dice } from './scheduler.js';
 import { Sender } from './sender.js';
+import { withKeptPairs } from './statistic-checks.js';
 import { World } from './world.js';
 
 /** Longer than any late write or stalled worker takes to land. */
@@ -33,7 +34,8 @@ async function disturb(world, history, scenario, sessions, isOver) {
     if (scenario.rebuilds && own.chance(0.4)) await world.client().startRebuild();
     if (scenario.twist === 'levels' && !history.hasOtherLevels && own.chance(0.5)) {
       history.hasOtherLevels = true;
-      reconfigure(world, scenario, { rollups: { levels: scenario.otherLevels } });
+      const { rollups } = scenario.config.datasets.default;
+      reconfigure(world, scenario, { rollups: { ...rollups, levels: scenario.otherLevels } });
     }
     if (own.chance(0.5)) await checkAsReader(world, history, own.pick(sessions));
   }
@@ -167,7 +169,7 @@ async function replayTwice(world, history, scenario) {
 
 /** Throws if anything is lost, doubled or stuck. Returns how many platform calls the stages made. */
 export async function simulate(seed, change = (scenario) => scenario) {
-  const scenario = change(drawScenario(dice(seed)));
+  const scenario = change(withKeptPairs(drawScenario(dice(seed)), seed));
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
   const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 12 * HOUR_MS;

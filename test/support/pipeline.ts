@@ -8,7 +8,7 @@ export function pipeline(dataset = {}, { now = '2026-06-01T00:00:00Z', config, .
   const configOf = (own) => ({
     stream: { batchingWindow: '0s' },
     stages: Object.fromEntries(
-      ['1s', '1m', '1h', '1d', '1M', '1y', 'tables', 'samples'].map((stage) => [stage, { delay: '0s' }]),
+      ['1s', '1m', '1h', '1d', '1M', '1y', 'tables', 'samples', 'latest'].map((stage) => [stage, { delay: '0s' }]),
     ),
     ...config,
     datasets: {
