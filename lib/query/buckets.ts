@@ -41,6 +41,11 @@ export interface Reading extends StepOptions {
   readonly isEnough?: (rollup: Rollup, steps: number) => boolean;
 }
 
+const UNTILED: RawNeed = {
+  reason: 'no level tiles the buckets of this timezone or offset',
+  cure: 'buckets that begin where those of a level do',
+};
+
 /** A key that the query needs and that the stored levels have merged away. */
 function mergedKeyOf({ dataset, filter, groupBy = [] }: BucketQuery): string | undefined {
   const needed = [...groupBy, ...(filter.sessions ? ['session'] : []), ...(filter.tags?.keys() ?? [])];
@@ -119,11 +124,6 @@ async function stretchesFor(
   if (unmet && (await hasRawExpired(context, query, ledgers))) throw expiredRawError(ledgers, query, unmet);
   return stretches;
 }
-
-const UNTILED: RawNeed = {
-  reason: 'no level tiles the buckets of this timezone or offset',
-  cure: 'buckets that begin where those of a level do',
-};
 
 /** A parked span is worked out from finer data like any that is owed, unless that fails too, or would end this process. */
 async function* mindingParked(

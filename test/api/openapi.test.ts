@@ -117,8 +117,13 @@ test('parameters are described with their types, bounds, choices and defaults', 
     dataset: { type: 'string' },
     start: { type: 'string' },
     'tag.NAME': { type: 'array', items: { type: 'string' } },
-    stats: { type: 'array', items: { enum: expect.arrayContaining(['avg', 'stddevPop']) } },
-    fill: { enum: ['none', 'null', 'previous'], default: 'none' },
+    stats: {
+      type: 'array',
+      items: {
+        anyOf: [{ enum: expect.arrayContaining(['avg', 'increase']) }, { pattern: expect.stringContaining('^p') }],
+      },
+    },
+    fill: { enum: ['none', 'null', 'previous', 'linear'], default: 'none' },
     limit: { type: 'integer', minimum: 1 },
   });
   const vague = operations.flatMap(({ parameters }) =>
@@ -144,7 +149,7 @@ test.each([
   ['sessions?limit=1e3', 400, 'limit: give a whole number from 1 to 9007199254740991'],
   ['windows?group=x', 400, 'group: give a whole number from 0 to 0'],
   ['windows?group=1', 400, 'group: give a whole number from 0 to 0'],
-  ['aggregates?fill=', 400, 'fill: "" is not one of none, null, previous'],
+  ['aggregates?fill=', 400, 'fill: "" is not one of none, null, previous, linear'],
   ['sessions?tag.a=b', 400, 'there is no parameter "tag.a"; this route takes cursor, limit'],
   ['sessions/none/samples?limit=0', 404, expect.stringContaining('"none"')],
 ])('%s is refused', async (path, status, message) => {

@@ -105,9 +105,9 @@ test.each(upTo(SEEDS))('statistics, their files and the latest samples equal the
       expect(differenceOf(actual, expected), JSON.stringify({ dataset, query })).toBeUndefined();
     }
     const latest = await collect(rig.client.latest());
-    expect(latest.map((row) => `${channelOf({ ...row, ...row.tags })} ${Date.parse(row.time)} ${row.value}`).sort()).toEqual(
-      latestLines(samples).sort(),
-    );
+    expect(
+      latest.map((row) => `${channelOf({ ...row, ...row.tags })} ${Date.parse(row.time)} ${row.value}`).sort(),
+    ).toEqual(latestLines(samples).sort());
   };
   const send = (batch) => rig.send(batch.map(({ ms, unit, ...rest }) => ({ ...rest, tags: { unit }, time: ms })));
 

@@ -64,7 +64,9 @@ function shareOf(samples, { from, to }, { stats, maxGapMs = Number.POSITIVE_INFI
 function figureOf(name, shares, { from, to }) {
   const own = shares.flatMap((share) => share.own);
   const values = own.map(({ value }) => value).filter((value) => typeof value === 'number');
-  const numeric = shares.filter((share) => share.seconds > 0 || share.own.some(({ value }) => typeof value === 'number'));
+  const numeric = shares.filter(
+    (share) => share.seconds > 0 || share.own.some(({ value }) => typeof value === 'number'),
+  );
   const sumOf = (part) => total(numeric.map((share) => share[part]));
   if (name === 'count') return own.length;
   if (name === 'distinctCount') return new Set(own.map(({ value }) => value)).size;
@@ -118,7 +120,11 @@ export function statisticRows(samples, buckets, query) {
 
 /** A row of the API, named as the model's are. */
 export function asModelRow({ start, session, stream, tags, field, ...figures }) {
-  return { ...figures, start: Date.parse(start), name: channelOf({ session: session ?? undefined, stream, ...tags, field }) };
+  return {
+    ...figures,
+    start: Date.parse(start),
+    name: channelOf({ session: session ?? undefined, stream, ...tags, field }),
+  };
 }
 
 /** The first difference beyond rounding, in the members that the expected rows have. */

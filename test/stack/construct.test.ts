@@ -38,6 +38,7 @@ test('by default: one shard, a Lambda for each level with its own limit and dela
     '1M',
     '1y',
     'samples',
+    'latest',
     'sweep',
     'api',
   ]);

@@ -71,6 +71,7 @@ function recorder(note) {
     '1y': 'RollupYear',
     tables: 'Tables',
     samples: 'Samples',
+    latest: 'Latest',
   };
   const queues = new StageQueues(
     hurried,

@@ -28,14 +28,14 @@ export const EXPLAIN_ROUTE: Route = route({
   async handle(call) {
     const { query } = call;
     const dataset = datasetOf(call);
-    const { table } = query;
+    const { table, offset } = query;
     const { start, end } = rangeOf(call, { timezone: query.timezone?.name ?? dataset.timezone });
     const question = {
       dataset,
       list: query.list,
       span: spanOf(start, end - 1n),
       filter: filterOf(call, query.session),
-      period: query.per && withOffset(query.per, query.offset),
+      period: query.per && withOffset(query.per, offset),
       zone: query.timezone,
       groupBy: query.groupBy,
       table: query.list === 'table' ? tableNamed(dataset, table ?? '') : undefined,

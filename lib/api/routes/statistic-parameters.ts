@@ -1,7 +1,7 @@
 // The parameters of `GET /aggregates` that say what is worked out, and which of their combinations have a meaning.
 
 import * as z from 'zod';
-import { InputError } from '../../model/errors.js';
+import { InputError, quote } from '../../model/errors.js';
 import { DEFAULT_STATISTICS } from '../../model/statistics/cells.js';
 import type { StatisticName } from '../../model/statistics/names.js';
 import {
@@ -11,7 +11,6 @@ import {
   isOfIntegral,
   NAMED_STATISTICS,
   PERCENTILE,
-  parseStatistic,
   withoutAlias,
 } from '../../model/statistics/names.js';
 import type { Period } from '../../model/time/calendar.js';
@@ -34,10 +33,14 @@ export const CALENDAR = {
   offset: parsed(parseTimeOfDay, 'Days, and longer periods, start at this time on the local clock, as in 8h or 06:30'),
 };
 
-const statistic = z
-  .string()
-  .transform((given) => parseStatistic(given))
-  .meta({ pattern: `^(?:${NAMED_STATISTICS.join('|')})$|${PERCENTILE.source}` });
+const notAStatistic = ({ input }: { input?: unknown }): string =>
+  /^p[-\d.]/.test(String(input))
+    ? `${quote(String(input))} is not a percentile: use p0 to p100, with up to six decimals`
+    : `${quote(String(input))} is not one of ${NAMED_STATISTICS.join(', ')}, or a percentile such as p99.9`;
+
+const statistic = z.union([z.enum(NAMED_STATISTICS), z.string().regex(PERCENTILE, { error: notAStatistic })], {
+  error: notAStatistic,
+}) as z.ZodType<StatisticName>;
 
 export const STATISTIC_PARAMETERS = {
   groupBy: list(z.string(), 'The tags, and session, to keep apart. Empty merges all'),

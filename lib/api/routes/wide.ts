@@ -1,7 +1,8 @@
 // `layout=wide` of a session's samples.
 
 import { cellsOfWide, wideNamesOf } from '../../formats/wide-rows.js';
-import { InputError } from '../../model/errors.js';
+import { InputError, LimitError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
 import type { WideRow } from '../../model/replies.js';
 import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
@@ -15,6 +16,8 @@ import type { PAGE } from '../parameters.js';
 import { choice, parsed, text } from '../query-string.js';
 import { csv, json, jsonBytesOf, pageOf } from '../replies.js';
 import type { Call } from '../route.js';
+
+const TIME_BYTES = 40;
 
 export const LAYOUT = {
   layout: choice(['long', 'wide'], 'long, the default, has a row for each sample, and wide one for each time'),
@@ -53,8 +56,13 @@ export async function answerWide(
     const names = wideNamesOf(columns);
     return csv(call, listing, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
   }
-  const { items, next } = await pageOf(call, listing, ({ values }) => TIME_BYTES + jsonBytesOf(values));
+  // The columns count towards the page's size, with its first row.
+  const heads = [jsonBytesOf(columns)];
+  if (heads[0] > LIMITS.replyBytes / 2)
+    throw new LimitError(
+      `the names of ${columns.length} columns take over half of the limit replyBytes: choose fewer channels`,
+    );
+  const bytesOf = ({ values }: Row): number => (heads.pop() ?? 0) + TIME_BYTES + jsonBytesOf(values);
+  const { items, next } = await pageOf(call, listing, bytesOf);
   return json({ columns, timezone: zone.name, rows: items.map(rowOf), next });
 }
-
-const TIME_BYTES = 40;

@@ -1,6 +1,5 @@
 // Every statistic that a query can ask for, and what each is worked out from.
 
-import { InputError, quote } from '../errors.js';
 import { STATISTICS, type Statistic } from './cells.js';
 
 export const INTEGRAL_STATISTICS = ['integral', 'timeAvg', 'coverage'] as const;
@@ -33,15 +32,6 @@ export type Interpolation = (typeof INTERPOLATIONS)[number];
 
 export const FILLS = ['none', 'null', 'previous', 'linear'] as const;
 export type Fill = (typeof FILLS)[number];
-
-export function parseStatistic(text: string): StatisticName {
-  if (isAmong(NAMED_STATISTICS, text) || PERCENTILE.test(text)) return text as StatisticName;
-  throw new InputError(
-    /^p[-\d.]/.test(text)
-      ? `${quote(text)} is not a percentile: use p0 to p100, with up to six decimals`
-      : `${quote(text)} is not one of ${NAMED_STATISTICS.join(', ')}, or a percentile such as p99.9`,
-  );
-}
 
 export function withoutAlias(name: StatisticName): QueryStatistic {
   return Object.hasOwn(ALIASES, name) ? ALIASES[name as Alias] : (name as QueryStatistic);

@@ -21,6 +21,9 @@ import type { StatisticQuery } from './rows.js';
 /** A batch costs a search for its neighbours, so it is worth several pages, and more where rows merge. */
 const [ROWS_PER_BATCH, MERGING_ROWS_PER_BATCH] = [20_000, 250_000];
 const STEPS_PER_BATCH = 512;
+const STORED_OTHERWISE: RawNeed = {
+  reason: 'some rows were stored before rollups.keep or rollups.maxGap had its present value',
+};
 
 export function readChannels(
   context: Context,
@@ -31,7 +34,6 @@ export function readChannels(
   const stats = [...query.stats.filter(isOfCells), ...(rule ? (['first', 'last'] as const) : [])];
   const ofChannels = { ...query, stats, groupBy: undefined, trim: checkRows };
   const scan = new RawScan(context, query, pools);
-  // As the sizes of work shrink in the simulation, so do batches.
   const mostRows = Math.min(context.sizes.slice, query.groupBy ? MERGING_ROWS_PER_BATCH : ROWS_PER_BATCH);
   let scannedBefore = 0;
   const isEnough = ({ rowCount }: Rollup, steps: number): boolean => {
@@ -65,10 +67,6 @@ export function readChannels(
   const need = rawNeedOf(query, rule, levels);
   return read(query.span, need ? [] : levels, need);
 }
-
-const STORED_OTHERWISE: RawNeed = {
-  reason: 'some rows were stored before rollups.keep or rollups.maxGap had its present value',
-};
 
 function rawNeedOf(query: StatisticQuery, rule: PairRule | undefined, levels: readonly Level[]): RawNeed | undefined {
   const { dataset, stats, period } = query;

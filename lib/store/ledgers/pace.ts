@@ -17,7 +17,7 @@ import { debtsOf, isAwaited } from './debts.js';
 /** There is a file for each stream, so this stage always waits. */
 const SAMPLES_PACE_MS = 3 * MINUTE_MS;
 /** A query for the latest samples reads what this stage owes from the newest raw parts, which costs it little. */
-const LATEST_PACE_MS = 5 * MINUTE_MS;
+const LATEST_PACE_MS = 3 * MINUTE_MS;
 const SAMPLES_BACKFILL_MS = 7 * DAY_MS;
 const PACE_MS_PER_ROW = 1;
 /** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */

@@ -118,7 +118,8 @@ export class DayHours {
       start: (ms) => (sound.some((each) => contains(each, ms)) ? ms : undefined),
     });
     await this.addParts(into, parts, sound, selection);
-    if (stale.length > 0) await this.addParts(into, await this.allParts(), stale, selection);
+    if (stale.length === 0) return;
+    await this.addParts(into, await this.allParts(), stale, selection);
   }
 
   private async save(): Promise<void> {
