@@ -16,11 +16,14 @@ import { ANSWER_WITHIN_MS, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
+import { DELETE_ROUTE } from './routes/deletes.js';
+import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { LATEST_ROUTE } from './routes/latest.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
+import { rtaBrowsingRoutes } from './routes/rta-browsing.js';
 import { SESSION_ROUTES } from './routes/sessions.js';
 
 export interface ApiOptions {
@@ -34,7 +37,7 @@ export type Api = (request: Request, baseUrl?: string) => Promise<Response>;
 
 const HTML_TYPE = 'text/html; charset=utf-8';
 
-function routesOf({ viewerPage }: ApiOptions): Route[] {
+function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
   const routes: Route[] = [
     {
       method: 'GET',
@@ -65,10 +68,13 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    DETAILS_ROUTE,
+    DELETE_ROUTE,
     ...DATASET_ROUTES,
     LATEST_ROUTE,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,
+    ...rtaBrowsingRoutes(tokens !== undefined),
     ...RTA_ROUTES,
   ];
   return routes;
@@ -93,9 +99,10 @@ export function createApi(context: Context, options: ApiOptions): Api {
       answer(context, options, route, c.req.raw, c.req.param(), c.env.baseUrl),
     );
   for (const route of routes) {
+    const methods = routes.flatMap(({ path, method }) => (path === route.path ? method : [])).join(' or ');
     app.all(patternOf(route), (c) =>
       failureReply(
-        new InputError(`this route takes ${route.method}, not ${c.req.method}`, 'method_not_allowed'),
+        new InputError(`this route takes ${methods}, not ${c.req.method}`, 'method_not_allowed'),
         context.log,
       ),
     );

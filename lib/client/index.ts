@@ -7,11 +7,13 @@ export {
   type AggregatePage,
   type AggregateQuery,
   type ClientOptions,
+  type DeleteQuery,
   type ExplainQuery,
   type LatestQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,
+  type SessionQuery,
   type TablePage,
   type WideQuery,
 } from './client.js';

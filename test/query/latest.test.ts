@@ -1,11 +1,8 @@
 // Each channel's newest sample, and the index behind it.
 import { expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
-import { groupAt } from '../../lib/model/config/lookup.js';
 import { DAY_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { collect } from '../../lib/platform/operations.js';
-import { repairLatest } from '../../lib/store/latest/repair.js';
-import { daysWithParts, unindexPart } from '../../lib/store/raw/parts.js';
 import { pipeline, valuesAt } from '../support/pipeline.js';
 
 const latestOf = (rig, query) => collect(rig.client.latest(query));
@@ -82,16 +79,30 @@ test('it outlives raw data, and where that expired first the index is built from
   expect(await valuesOf(rig)).toEqual([1, 2]);
 });
 
-test('once samples are removed, a repair goes back to the newest that is left', async () => {
-  const rig = pipeline();
-  await rig.store([...valuesAt([1, '2026-01-01'], [2, '2026-05-01']), { time: '2026-05-01', gone: true }]);
-  const { context } = rig.world;
-  const [group, span] = [
-    groupAt(context.config.datasets[0], 0),
-    { from: Date.UTC(2026, 4, 1), to: Date.UTC(2026, 4, 2) },
-  ];
-  for await (const { parts } of daysWithParts(context, group, span)) await unindexPart(context, group, parts[0]);
-  expect(await valuesOf(rig)).toEqual([true, 2]);
-  await repairLatest(context, group, { span, filter: {}, sessions: ['default'] });
+test('a delete takes a channel back to the newest sample that is left, also in a closed session', async () => {
+  const rig = pipeline({}, { sizes: { silent: 0 } });
+  const records = [...valuesAt([1, '2026-01-01'], [2, '2026-05-01']), { time: '2026-05-01', gone: true }];
+  await rig.store([...records, ...records.map((record) => ({ ...record, session: 'done' }))]);
+  await rig.client.close('done');
+  await rig.world.skip(DAY_MS);
+  await rig.store(records);
+  const closedFiles = () => rig.world.objects.keys('latest/').filter((key) => key.includes('/closed/'));
+  const session = ['default', 'done'];
+  expect([await valuesOf(rig, { session }), closedFiles().length]).toEqual([[true, 2, true, 2], 1]);
+  await rig.client.delete({ start: '2026-05-01', force: true });
+  expect(await valuesOf(rig, { session })).toEqual([1, 1]);
+  await rig.client.delete({ session: 'done' });
+  expect([await valuesOf(rig, { session }), closedFiles()]).toEqual([[1], []]);
+});
+
+test('where raw data has expired, a delete takes it back to what the levels have', async () => {
+  const rig = pipeline({ retention: { raw: '10d' } });
+  await rig.store(valuesAt([1, '2026-05-29'], [2, '2026-05-30'], [3, '2026-05-31']));
+  await rig.world.skip(20 * DAY_MS);
+  await rig.store(valuesAt([4, rig.world.clock.nowMs]));
+  await rig.world.skip(DAY_MS);
+  await rig.client.delete({ start: '2026-06-01' });
+  expect(await valuesOf(rig)).toEqual([3]);
+  await rig.client.delete({ start: '2026-05-30' });
   expect(await valuesOf(rig)).toEqual([1]);
 });

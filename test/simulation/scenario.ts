@@ -89,13 +89,20 @@ export function drawScenario(dice) {
     samples: dice.chance(0.35),
     tables: dice.chance(0.35) ? tables : {},
   };
+  // Most faults show in a short history, and many short ones meet more of them than a few long ones would.
+  const isLong = dice.chance(0.15);
   const faults = Object.fromEntries(
-    Object.entries(FAULT_ODDS).map(([name, odds]) => [name, dice.chance(0.6) ? odds * dice.next() * 2 : 0]),
+    Object.entries(FAULT_ODDS).map(([name, odds]) => [
+      name,
+      dice.chance(isLong ? 0.6 : 0.45) ? odds * dice.next() * 2 : 0,
+    ]),
   );
   const size = () => dice.pick([6, 20, 1000]);
   const hasRetention = Object.keys(retention).length > 0;
   const twist = dice.pick(hasRetention ? ['none', 'lengthen'] : TWISTS);
   Object.assign(dataset, settingsFor(twist, dice, dataset));
+  const deletes = ['none', 'pause', 'levels'].includes(twist) && dice.chance(0.35);
+  if (deletes) dataset.window.late = 'merge';
   return {
     config: {
       stream: { shards: dice.int(1, 3), batchingWindow: dice.pick(['0s', '1s', '5s']) },
@@ -118,15 +125,17 @@ export function drawScenario(dice) {
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
       silent: dice.pick([0, 0, 1000]),
+      listing: dice.pick([0, 1000]),
       tableFile: dataset.tables === tables ? 4 * size() : 24,
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },
     readsParentsFirst: dice.chance(0.5),
     tables,
-    sessions: dice.int(1, 3),
-    batches: dice.int(2, 5),
+    sessions: dice.int(1, isLong ? 3 : 2),
+    batches: isLong ? dice.int(3, 5) : dice.int(1, 2),
     hasRetention,
     twist,
+    deletes,
     hasTags: dice.chance(0.5),
     resets: dice.chance(0.15),
     rebuilds: dice.chance(0.15),

@@ -16,7 +16,8 @@ import { workOffDebts } from '../../store/ledgers/work.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import { summariesAt } from '../../store/sessions/summaries.js';
+import { findSummaries } from '../../store/sessions/sessions.js';
+import { repairLatest } from './repair.js';
 
 const PARTS_PER_PIECE = 64;
 const MOVES_PER_PIECE = 2000;
@@ -25,8 +26,9 @@ const MANY_AT_ONCE = { concurrency: 32 } as const;
 export function indexLatest(context: Context, group: Group): Promise<void> {
   return workOffDebts(context, group, 'latest', async (owed, ledger) => {
     const file = await readLatestFile(context, openSessionsKey(group));
+    if (await repairLatest(context, group, ledger, file)) return owed.from;
     const rawFrom = keptFrom([ledger], 'raw');
-    const isSeeding = owed.from < rawFrom && (file.etag === null || file.meta.isSeeding === true);
+    const isSeeding = owed.from < rawFrom && file.meta.isSeeding === true;
     let reached: number;
     if (isSeeding)
       reached = await seed(context, group, ledger, file, { from: owed.from, to: Math.min(owed.to, rawFrom) });
@@ -37,7 +39,7 @@ export function indexLatest(context: Context, group: Group): Promise<void> {
     const tidied = await moveClosedOut(context, group, ledger, file);
     await writeLatestFile(context, {
       ...file,
-      meta: { tidied, isSeeding: (isSeeding && reached < rawFrom) || undefined },
+      meta: { ...file.meta, tidied, isSeeding: (isSeeding && reached < rawFrom) || undefined },
     });
     return reached;
   });
@@ -86,14 +88,13 @@ async function moveClosedOut(
 ): Promise<LatestMeta['tidied']> {
   const isDue = !tidied || samples.size >= 2 * tidied.channels || context.now() >= tidied.atMs + DAY_MS;
   if (samples.size <= context.sizes.silent || !isDue) return tidied;
-  const sessions = await summariesAt(context, group, ledger.archivedCut, sessionsIn(samples));
-  const closed = [...groupBy(samples, ({ source }) => source.session)].filter(
-    ([name]) => (sessions.get(name)?.state ?? 'open') !== 'open',
-  );
+  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
+  const names = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? [] : name)));
+  const closed = [...groupBy(samples, ({ source }) => source.session)].filter(([name]) => names.has(name));
   const move = async ([name, own]: (typeof closed)[number]): Promise<void> => {
     const file = await readLatestFile(context, closedSessionKey(group, name));
     for (const sample of own) offer(file.samples, sample);
-    await writeLatestFile(context, file);
+    await writeLatestFile(context, { ...file, meta: {} });
     for (const sample of own) samples.delete(sample);
   };
   await pMap(closed.slice(0, MOVES_PER_PIECE), move, MANY_AT_ONCE);

@@ -31,6 +31,7 @@ import type { LooseEnds } from '../../store/rollups/file.js';
 import { RollupFile } from '../../store/rollups/file.js';
 import { filePeriodOf, levelKey, siblingKey } from '../../store/rollups/keys.js';
 import type { Link } from '../../store/rollups/pair-columns.js';
+import type { RollupTarget } from '../../store/rollups/revise.js';
 import type { RollupBatch } from '../../store/rollups/roster.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import { changedAfter } from './child-input.js';
@@ -38,15 +39,27 @@ import { changedAfter } from './child-input.js';
 /** Sources by their hashes, for each file by its start. */
 type SourcesByFile = Map<number, Set<number>>;
 
+/** What a write to one of a level's files needs to know of pairs. */
+export function pairTargetOf({ dataset, zone }: Group, level: Level): Pick<RollupTarget, 'rule' | 'calendar'> {
+  return {
+    rule: keptPairsOf(dataset),
+    calendar: {
+      bucketAt: (ms) => bucketAt(zone, PERIODS[level], ms),
+      fileAt: (ms) => bucketAt(zone, filePeriodOf(level), ms),
+    },
+  };
+}
+
 /** Does nothing unless the dataset keeps statistics of pairs. */
 export async function linkFiles(
   context: Context,
   group: Group,
   level: Level,
   starts: readonly number[],
+  mayRemove: (file: Span) => boolean,
 ): Promise<void> {
   const rule = keptPairsOf(group.dataset);
-  if (rule) await new Linker(context, group, level, rule).link(starts);
+  if (rule) await new Linker(context, group, level, rule, mayRemove).link(starts);
 }
 
 class Linker {
@@ -55,6 +68,7 @@ class Linker {
     private readonly group: Group,
     private readonly level: Level,
     private readonly rule: PairRule,
+    private readonly mayRemove: (file: Span) => boolean,
   ) {}
 
   async link(starts: readonly number[]): Promise<void> {
@@ -75,7 +89,11 @@ class Linker {
             etags.has(file.parquet.etag) && due.get(other)?.has(hash) === true;
           for (const [other, hashes] of neighbours)
             if (![...hashes].every((hash) => hasTurn(other, hash))) await this.linkNeighbour(other, hashes);
-          if (batches) await this.write(file, batches, undefined);
+          // A file that has lost its last row may have been kept only for its loose ends.
+          const { footer, key, etag } = file.parquet;
+          if (footer.rowCount === 0 && !file.notes.isSealed && this.mayRemove(this.fileAt(start)))
+            await this.context.objects.delete(key, { ifMatch: etag });
+          else if (batches) await this.write(file, batches, undefined);
         }
       });
   }

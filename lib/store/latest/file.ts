@@ -21,6 +21,16 @@ export interface LatestMeta {
   readonly tidied?: { readonly atMs: number; readonly channels: number };
   /** It has yet to take, from the levels, some of what had expired before there was an index. */
   readonly isSeeding?: boolean;
+  /** How far it has followed deletions, in the first round of their purges and in the second. */
+  readonly repaired?: RepairProgress;
+  readonly rechecked?: RepairProgress;
+}
+
+interface RepairProgress {
+  /** The last deletion that is done. */
+  readonly throughCut: number;
+  /** Of the next one's sessions, the last that is done. */
+  readonly after?: string;
 }
 
 export interface LatestFile {
@@ -47,7 +57,7 @@ export function readLatestFile(
 ): Promise<LatestFile> {
   return untilUncontested(async () => {
     const segment = await StoredSegment.open<LatestMeta>(objects, key, selection && USUAL_INDEX_BYTES);
-    if (!segment) return { key, etag: null, meta: {}, samples: new ChannelMap() };
+    if (!segment) return { key, etag: null, meta: { isSeeding: true }, samples: new ChannelMap() };
     const chosen = segment.index.sections.flatMap((entry) => {
       const [source] = entry.sources;
       if (!selection) return [entry];

@@ -17,8 +17,8 @@ import { parkedOf } from '../ledgers/parked.js';
 import { rawReaches } from '../neighbours/reaches.js';
 import { nearestIn, type Sample } from '../neighbours/samples.js';
 import { RawReader } from '../raw/raw-reader.js';
+import { findSummaries } from '../sessions/sessions.js';
 import type { SessionSummary } from '../sessions/shelf.js';
-import { summariesAt } from '../sessions/summaries.js';
 import type { LatestFile } from './file.js';
 import { closedSessionKey, offer, openSessionsKey, readLatestFile } from './file.js';
 
@@ -54,8 +54,9 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
   const { ledger } = await readLedger(context, group);
   const { samples } = await readLatestFile(context, openSessionsKey(group), selection);
   const named = filter.sessions?.filter((name) => groupOf(name, group.dataset.groups) === group.index);
-  const states = named && (await summariesAt(context, group, ledger.archivedCut, named));
-  const closed = [...(states?.values() ?? [])].filter(({ state }) => state !== 'open');
+  const closed = (await findSummaries(context, group, named ?? [], ledger.archivedCut)).filter(
+    ({ state }) => state !== 'open',
+  );
   const read = ({ name }: SessionSummary): Promise<LatestFile> =>
     readLatestFile(context, closedSessionKey(group, name), selection);
   for (const file of await pMap(closed, read, IN_PARALLEL))
@@ -72,8 +73,9 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
   };
   for (const span of coalesce(owed).reverse()) await takeNewest(context, group, span, samples, selection, count);
   if (named) return [...samples];
-  const sessions = await summariesAt(context, group, ledger.archivedCut, sessionsIn(samples));
-  return [...samples].filter(({ source }) => sessions.get(source.session)?.state === 'open');
+  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
+  const open = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? name : [])));
+  return [...samples].filter(({ source }) => open.has(source.session));
 }
 
 export function sessionsIn(samples: Iterable<Sample>): string[] {

@@ -15,9 +15,11 @@ import type { Level } from '../../model/time/calendar.js';
 import { contains, isEmpty, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { readHead } from '../cuts/head.js';
+import { spanOfSession } from '../deletions/remainder.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { absorbFiles, fetchRows } from '../rollups/file.js';
-import { rangesOfSessions } from '../sessions/summaries.js';
+import { findSummaries } from '../sessions/sessions.js';
 import { nearestFiles, type RawReach, rawReaches } from './reaches.js';
 import { nearestIn, type Sample, type Side } from './samples.js';
 
@@ -53,7 +55,7 @@ class GroupSearch {
   private readonly missing: ChannelMap<OfChannel> | undefined;
   private readonly selection: Required<Selection>;
   private readonly reader: RawReader;
-  private ranges: ReadonlyMap<string, Span> | undefined;
+  private ranges: ReadonlyMap<string, Span | undefined> | undefined;
   private steps = 0;
   private partCount = 0;
 
@@ -102,13 +104,20 @@ class GroupSearch {
     if (this.steps < STEPS_BEFORE_RANGES) return false;
     const sessions = missing ? [...new Set([...missing].map(({ source }) => source.session))] : search.filter.sessions;
     if (!sessions) return false;
-    this.ranges ??= await rangesOfSessions(this.context, this.group, sessions);
+    this.ranges ??= await this.rangesOf(sessions);
     const reaches = (session: string): boolean => {
       const range = this.ranges?.get(session);
       return range !== undefined && (search.side === 'before' ? range.from < span.to : range.to > span.from);
     };
     for (const channel of missing ? [...missing] : []) if (!reaches(channel.source.session)) missing?.delete(channel);
     return !sessions.some(reaches);
+  }
+
+  /** As of the last cut, since parts can be ahead of the ledger. */
+  private async rangesOf(sessions: readonly string[]): Promise<Map<string, Span | undefined>> {
+    const { context, group } = this;
+    const found = await findSummaries(context, group, sessions, (await readHead(context, group)).cut);
+    return new Map(found.map((session) => [session.name, spanOfSession(session)]));
   }
 
   private isWanted(source: Source, field: string): boolean {

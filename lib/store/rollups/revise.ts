@@ -55,6 +55,8 @@ export interface RollupTarget {
   readonly beforePut?: () => Promise<void>;
   /** With this, the file is written even if no row changes. */
   readonly partCount?: number;
+  /** A file that is left empty goes. Only after a purge does the level above look for files that are gone. */
+  readonly mayRemove?: boolean;
   /** What the rows are to have of pairs. */
   readonly rule?: PairRule;
   /** Of a level's files, and not of a summary. */
@@ -128,7 +130,18 @@ class FileRevision {
     const batches = await this.reviseBatches(this.isReshaped ? new Set(this.storedBatches) : touched, waiting);
     this.isSealed ||= waiting.length > 0;
     const rowCount = rowsOf(batches);
-    if (!stored && rowCount === 0 && target.partCount === undefined) return undefined;
+    const key = siblingKey(target.firstKey, this.sibling);
+    // A sealed file stays even without a row, since it leads to its siblings; and a loose one until it is linked.
+    if (
+      rowCount === 0 &&
+      target.partCount === undefined &&
+      !(stored && (this.isSealed || this.loose || !target.mayRemove))
+    ) {
+      if (!stored) return undefined;
+      await target.beforePut?.();
+      await context.objects.delete(key, { ifMatch: stored.parquet.etag });
+      return 0;
+    }
     const seen = changes.flatMap(({ unit }) => (unit.revision === undefined ? [] : [[idOf(unit), unit.revision]]));
     const bytes = assembleRollupFile(batches, {
       writeId: stored?.notes.writeId ?? digestOf(context.newId(), 10),
@@ -140,7 +153,7 @@ class FileRevision {
       loose: this.loose,
     });
     await target.beforePut?.();
-    await context.objects.put(siblingKey(target.firstKey, this.sibling), bytes, {
+    await context.objects.put(key, bytes, {
       ifMatch: stored?.parquet.etag ?? null,
     });
     this.written = batches;

@@ -24,7 +24,7 @@ async function rawReadsOf(rig, action) {
   return (await rig.callsDuring(action)).filter(({ args }) => String(args[0]).startsWith('raw/')).length;
 }
 
-test('a late sample, its correction and its loss change the rows of its neighbours, months away', async () => {
+test('a late sample, its correction, its loss and a delete change the rows of its neighbours, months away', async () => {
   const rig = pipeline({ rollups: { keep } });
   const expectDays = async (increases) => {
     expect([await inFiles(rig, '1d', 'increase'), await answered(rig, '1d', 'increase')]).toEqual([
@@ -43,6 +43,10 @@ test('a late sample, its correction and its loss change the rows of its neighbou
   await expectDays([10, 25, 5]);
   await rig.store(valuesAt(['fault', '2026-03-01T00:00:00Z']));
   await expectDays([10, 30]);
+  await rig.store(valuesAt([25, '2026-03-01T00:00:00Z'], [26, '2026-04-01T00:00:00Z']));
+  await rig.client.delete({ start: '2026-01-10T13:00:00Z', end: '2026-05-01' });
+  await expectDays([0, 40]);
+  expect(rig.world.objects.keys('agg/agg_1d/')).toHaveLength(2);
 });
 
 test("appending to a channel's newest file writes each level once", async () => {

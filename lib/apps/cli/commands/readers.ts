@@ -1,8 +1,7 @@
 import { type Command, Option } from 'commander';
 import { COMBINATIONS, FILLS, INTERPOLATIONS, NAMED_STATISTICS } from '../../../model/statistics/names.js';
 import * as read from '../read.js';
-
-import { calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
+import { addValue, calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
 
 export function addReaders(program: Command): void {
   withFormat(withFilters(withRange(program.command('query').description('print aggregates'))))
@@ -25,8 +24,15 @@ export function addReaders(program: Command): void {
     .option('--session <name>', 'only this session, open or closed (repeatable; default: all that are open)', repeated)
     .action(calling(read.latest));
   withFormat(
-    program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
-  ).action(calling(read.sessions));
+    withRange(
+      program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
+    ),
+  )
+    .option('--search <text>', "part of the name or of a detail's value, in any case")
+    .option('--detail <name=value>', 'only sessions with this detail (repeatable)', addValue)
+    .option('--state <states>', 'open, closed or abandoned', list)
+    .option('--sort <order>', 'name, start, end or details.NAME, then :asc or :desc')
+    .action(calling(read.sessions));
   withFormat(
     withFilters(
       withRange(program.command('samples').description("print a session's raw samples").argument('[session]')),
