@@ -1,4 +1,5 @@
 // The HTTP API as a function from request to response. API Gateway, the local server and the CLI all call it.
+
 import { Hono } from 'hono';
 import { cors } from 'hono/cors';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
@@ -20,6 +21,7 @@ import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
 import { SESSION_ROUTES } from './routes/sessions.js';
+import { UNITS_ROUTE } from './routes/units.js';
 
 export interface ApiOptions {
   /** Without them no token is needed: something in front has checked, or the server is local. */
@@ -63,6 +65,7 @@ function routesOf({ viewerPage }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    UNITS_ROUTE,
     ...DATASET_ROUTES,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,

@@ -3,7 +3,6 @@
 import type * as z from 'zod';
 import { toJson } from '../formats/json-output.js';
 import { groupBy } from '../model/collections.js';
-import { descriptionOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { decodeTags, NO_TAGS } from '../model/source.js';
 import { formatMs, formatTime } from '../model/time/instants.js';
@@ -12,6 +11,7 @@ import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
 import { digestOf } from '../store/keys.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
 import type { SessionSummary } from '../store/sessions/shelf.js';
+import type { SessionUnits } from '../store/sessions/units.js';
 import type * as schemas from './reply-schemas.js';
 
 type RtaSession = z.output<typeof schemas.RtaSession>;
@@ -35,42 +35,49 @@ export function rtaSummaryOf(dataset: Dataset, { name, state, range, startedMs }
   };
 }
 
-export function rtaSessionOf(dataset: Dataset, session: SessionState): RtaSession {
-  const { identifier } = configurationOf(dataset, session, session.channelCount);
+export function rtaSessionOf(dataset: Dataset, session: SessionState, units: SessionUnits): RtaSession {
+  const { identifier } = configurationOf(dataset, session, session.channelCount, units);
   return { ...rtaSummaryOf(dataset, session), configBindings: [{ identifier, channelOffset: 0 }] };
 }
 
 export function parseConfigIdentifier(
   identifier: string,
-): { dataset: string; session: string; channelCount: number } | undefined {
-  const match = /^(\w+)\.([\w-]+)\.(\d+)\.[\da-f]+$/.exec(identifier);
+): { dataset: string; session: string; channelCount: number; unitChanges: number } | undefined {
+  const match = /^(\w+)\.([\w-]+)\.(\d+)(?:-(\d+))?\.[\da-f]+$/.exec(identifier);
   return match
-    ? { dataset: match[1], session: Buffer.from(match[2], 'base64url').toString(), channelCount: Number(match[3]) }
+    ? {
+        dataset: match[1],
+        session: Buffer.from(match[2], 'base64url').toString(),
+        channelCount: Number(match[3]),
+        unitChanges: Number(match[4] ?? 0),
+      }
     : undefined;
 }
 
 /**
- * The configuration of a session's first channels. Channels are only ever added, so an older identifier still
- * leads to its own; and it ends in a digest of the content, so it can never come to name anything else.
+ * The configuration of a session's first channels. Channels and changes of units are only ever added, so an older
+ * identifier still leads to its own; and it ends in a digest of the content, so it can never come to name anything else.
  */
 export function configurationOf(
   dataset: Dataset,
   session: SessionState,
   channelCount: number,
+  units: SessionUnits,
 ): { identifier: string; json: string } {
   const byStream = groupBy(channelsOf(session).slice(0, channelCount), ({ source }) => source.stream);
   const json = toJson(
-    Object.fromEntries([...byStream].map(([stream, channels]) => [stream, applicationOf(dataset, stream, channels)])),
+    Object.fromEntries([...byStream].map(([stream, channels]) => [stream, applicationOf(units, stream, channels)])),
   );
+  const counts = units.changes.length === 0 ? channelCount : `${channelCount}-${units.changes.length}`;
   return {
-    identifier: [dataset.name, Buffer.from(session.name).toString('base64url'), channelCount, digestOf(json)].join('.'),
+    identifier: [dataset.name, Buffer.from(session.name).toString('base64url'), counts, digestOf(json)].join('.'),
     json,
   };
 }
 
 /** A stream is an application, and each of its sources with tags a group. */
 function applicationOf(
-  dataset: Dataset,
+  known: SessionUnits,
   stream: string,
   channels: readonly Channel[],
 ): z.output<typeof schemas.RtaApplication> {
@@ -88,7 +95,7 @@ function applicationOf(
     desc: string;
     unit: string;
   } => {
-    const { description = field, units = '' } = descriptionOf(dataset, stream, field);
+    const { description = field, units = '' } = known.describe(source, field);
     const name = source.tags === NO_TAGS ? field : `${field} ${source.tags}`;
     return { channel: id, kinds, tags: source.tags, name, id: `${name}:${stream}`, desc: description, unit: units };
   };

@@ -92,7 +92,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     reads: [windows, raw, rejects, sessions, summaries, agg, moved, tables, replies, failures, unreadable],
     writes: [replies],
     deletes: [failures],
-    putsItems: [ledgers, datasets, PARTITIONS.claims(ANY)],
+    putsItems: [ledgers, datasets, PARTITIONS.claims(ANY), PARTITIONS.units(ANY)],
     publishes: true,
     writesInbox: true,
   },

@@ -19,6 +19,7 @@ import { FlushStage } from './flush-stage.js';
 import { grantObjects } from './handler-function.js';
 import { HttpApi } from './http-api.js';
 import { Monitoring } from './monitoring.js';
+import { MqttRule } from './mqtt-rule.js';
 import { acknowledgeFindings } from './nag.js';
 import type { MillraceProps } from './props.js';
 import { allowHurrying, StageConsumer } from './stage-consumer.js';
@@ -104,7 +105,13 @@ export class Millrace extends Construct {
         queued.map(({ stage, construct }) => [isLevel(stage) ? LEVEL_IDS[stage] : stage, construct.work]),
       ),
     };
-    this.alarms = new Monitoring(this, 'Monitoring', foundation, { functions, queues, restApi: api.restApi }).alarms;
+    const mqtt = config.mqtt && new MqttRule(this, 'Mqtt', foundation, config.mqtt);
+    this.alarms = new Monitoring(this, 'Monitoring', foundation, {
+      functions,
+      queues,
+      restApi: api.restApi,
+      mqtt,
+    }).alarms;
     this.glueDatabaseName = config.glue ? new Catalog(this, 'Catalog', foundation).databaseName : undefined;
     this.stream = storage.stream;
     this.bucket = storage.bucket;

@@ -17,6 +17,7 @@ import { Construct } from 'constructs';
 import { METRIC_NAMESPACE } from '../platform/aws/environment.js';
 import type { Metric as MetricName } from '../platform/platform.js';
 import { deploymentNameOf, type Foundation } from './handler-function.js';
+import type { MqttRule } from './mqtt-rule.js';
 import type { WorkQueue } from './work-queue.js';
 
 export interface MonitoringProps {
@@ -24,6 +25,7 @@ export interface MonitoringProps {
   readonly functions: Readonly<Record<string, IFunction>>;
   readonly queues: Readonly<Record<string, WorkQueue>>;
   readonly restApi: RestApi;
+  readonly mqtt?: MqttRule;
 }
 
 const period = Duration.minutes(5);
@@ -32,7 +34,12 @@ const period = Duration.minutes(5);
 export class Monitoring extends Construct {
   readonly alarms: Alarm[] = [];
 
-  constructor(scope: Construct, id: string, foundation: Foundation, { functions, queues, restApi }: MonitoringProps) {
+  constructor(
+    scope: Construct,
+    id: string,
+    foundation: Foundation,
+    { functions, queues, restApi, mqtt }: MonitoringProps,
+  ) {
     super(scope, id);
     const { stream } = foundation.storage;
     const own = (metricName: MetricName, statistic: string): Metric =>
@@ -85,6 +92,10 @@ export class Monitoring extends Construct {
       evaluationPeriods: 3,
       treatMissingData: TreatMissingData.BREACHING,
     });
+    if (mqtt) {
+      alarm('MqttFailures', 'MQTT rule', mqtt.failures, 1, { evaluationPeriods: 1 });
+      alarm('MqttParseErrors', 'MQTT rule', mqtt.parseErrors, 1, { evaluationPeriods: 1 });
+    }
     const { alarmTopic } = foundation.resources;
     if (alarmTopic) for (const each of this.alarms) each.addAlarmAction(new SnsAction(alarmTopic));
 

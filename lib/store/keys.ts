@@ -47,6 +47,7 @@ export const PARTITIONS = {
   trials: under('trials'),
   intervals: under('intervals'),
   samples: under('samples'),
+  units: under('units'),
 } as const;
 
 export function padded(number: number, width: number): string {

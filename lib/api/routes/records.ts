@@ -33,7 +33,7 @@ const INFLUX_CODES: Readonly<Record<number, string>> = {
   503: 'unavailable',
 };
 
-async function bodyOf(request: Request): Promise<Uint8Array> {
+export async function bodyOf(request: Request): Promise<Uint8Array> {
   const stated = request.headers.get('Content-Length');
   if (Number(stated) > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
   if (stated !== null) return new Uint8Array(await request.arrayBuffer());

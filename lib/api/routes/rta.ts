@@ -15,6 +15,7 @@ import { digestOf } from '../../store/keys.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
 import { findSession, listSessions, requireSession } from '../../store/sessions/sessions.js';
 import type { SessionSummary } from '../../store/sessions/shelf.js';
+import { readUnits } from '../../store/sessions/units.js';
 import { integer, oneOf, parsed } from '../query-string.js';
 import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
@@ -66,7 +67,11 @@ async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Prom
     .sort(order)
     .slice(from, from + size);
   const detailOf = async ({ dataset, summary }: Listed): Promise<object> =>
-    rtaSessionOf(dataset, await requireSession(context, dataset, summary.name));
+    rtaSessionOf(
+      dataset,
+      await requireSession(context, dataset, summary.name),
+      await readUnits(context, dataset, summary.name),
+    );
   return json({ sessions: await pMap(page, detailOf, IN_PARALLEL) });
 }
 
@@ -82,7 +87,8 @@ async function answerConfig(call: Call): Promise<Response> {
   const named = parseConfigIdentifier(identifier);
   const dataset = named && datasetNamed(call.context.config, named.dataset);
   const session = dataset && (await findSession(call.context, dataset, named.session));
-  const config = session && configurationOf(dataset, session, named.channelCount);
+  const units = session && (await readUnits(call.context, dataset, session.name, named.unitChanges));
+  const config = units && configurationOf(dataset, session, named.channelCount, units);
   if (config?.identifier !== identifier)
     throw new NotFoundError('there is no such configuration: take the identifier from the session again');
   return whole(
@@ -170,7 +176,7 @@ export const RTA_ROUTES: readonly Route[] = [
     replies: { 200: { description: 'The session', json: schemas.RtaSession } },
     async handle(call) {
       const { dataset, session } = await sessionOf(call);
-      return json(rtaSessionOf(dataset, session));
+      return json(rtaSessionOf(dataset, session, await readUnits(call.context, dataset, session.name)));
     },
   }),
   route({

@@ -2,7 +2,7 @@ import { toUtf8 } from '../../formats/bytes.js';
 import { toJson } from '../../formats/json-output.js';
 import { cellsOfSample, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
 import type { Kind } from '../../model/columns/rows.js';
-import { descriptionOf, groupOfSession, groupsOf } from '../../model/config/lookup.js';
+import { groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { about } from '../../model/errors.js';
 import type { SessionDetail, SessionInfo } from '../../model/replies.js';
@@ -17,6 +17,7 @@ import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { channelsOf, findSessionState, listSessions } from '../../store/sessions/sessions.js';
 import type { SessionSummary } from '../../store/sessions/shelf.js';
+import { readUnits } from '../../store/sessions/units.js';
 import {
   datasetOf,
   FILTER,
@@ -54,9 +55,10 @@ async function answerSessions(call: Call<typeof PAGE>): Promise<Response> {
 async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
   const dataset = datasetOf(call);
   const session = await sessionNamed(call.context, dataset, sessionNameOf(call));
+  const units = await readUnits(call.context, dataset, session.name);
   const channels = channelsOf(session).map(({ id, source: { stream, tags }, field, kinds }) => {
     const types = (Object.keys(KIND_BITS) as Kind[]).filter((kind) => kinds & KIND_BITS[kind]);
-    return { id, stream, tags: decodeTags(tags), field, types, ...descriptionOf(dataset, stream, field) };
+    return { id, stream, tags: decodeTags(tags), field, types, ...units.describe({ stream, tags }, field) };
   });
   const detail: SessionDetail = { ...infoOf(dataset, session), channels };
   return whole(call, toUtf8(toJson(detail)), { 'Content-Type': JSON_TYPE }, call.context.newId());

@@ -1,15 +1,18 @@
 // Every command talks to the HTTP API: a deployed one, a running local server's, or one in this very process.
+
 import { existsSync } from 'node:fs';
 import { AwsClient } from 'aws4fetch';
 import pRetry from 'p-retry';
 import { createApi } from '../../api/api.js';
 import { MillraceClient } from '../../client/client.js';
 import type { ConnectionOptions } from '../../client/http.js';
+import type { RecordDefaults } from '../../formats/records/text-reader.js';
 import { readConfigFile } from '../../model/config/load.js';
 import { resolveConfig } from '../../model/config/resolve.js';
 import { InputError, NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
+import { Zone } from '../../model/time/zone.js';
 import { FolderInUseError } from '../../platform/local/lock.js';
 import { LocalPipeline, type PipelineOptions } from '../server/pipeline.js';
 import { note } from './output.js';
@@ -29,6 +32,19 @@ export interface Connected {
 }
 
 const WAIT_FOR_FOLDER_MS = 30_000;
+
+/** What a reader of records needs to know of the datasets. */
+export function datasetSettingsOf({ datasets }: Connected): Pick<RecordDefaults, 'zoneOf' | 'lineProtocolOf'> {
+  const named = (name: string): DatasetInfo | undefined => datasets.find((dataset) => dataset.name === name);
+  return {
+    zoneOf(name) {
+      const known = named(name);
+      if (!known) throw new NotFoundError(`there is no dataset ${quote(name)}`);
+      return Zone.of(known.timezone);
+    },
+    lineProtocolOf: (name) => named(name)?.lineProtocol,
+  };
+}
 
 /** Waits for another command to finish with the folder. Throws `FolderInUseError` if a server has it. */
 export async function openPipeline(

@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { parseDurationNs } from '../../model/time/duration.js';
 import { addActions } from './commands/actions.js';
+import { addBridge } from './commands/bridge.js';
 import { checked } from './commands/options.js';
 import { addReaders } from './commands/readers.js';
 import { addSend } from './commands/send.js';
@@ -45,6 +46,7 @@ export function createProgram(version: string): Command {
     .option('--port <number>', `0 takes any that is free (default: ${DEFAULT_PORT}, if it is free)`, parsePort)
     .action((_options, command: Command) => serve(command.optsWithGlobals()));
   addSend(program);
+  addBridge(program);
   addReaders(program);
   addActions(program);
   addDoctor(program);

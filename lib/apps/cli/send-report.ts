@@ -1,19 +1,26 @@
 // What `millrace send` says about a file, and about what became of it.
+
+import type { Doubt, Remedy } from '../../formats/files/doubts.js';
 import type { FileReader } from '../../formats/files/options.js';
 import type { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { listOf } from '../../formats/files/time-column.js';
 import { sumOf } from '../../model/collections.js';
+import { quote } from '../../model/errors.js';
 import type { Receipt } from '../../model/replies.js';
+import { NO_TAGS } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
-import type { FileSink } from './file-sink.js';
+import type { FileSink, ShownRow } from './file-sink.js';
 import { counted } from './output.js';
+
+const SHOWN_COLUMNS = 200;
 
 export function describeFile(name: string, reader: FileReader, sink: FileSink, zone: Zone, isDryRun: boolean): string {
   const { span, fields, counts } = sink;
   const sessions = [...sink.sessions.values()].flatMap((names) => [...names]);
   const lines: [string, string][] = [
     ['time', reader.time],
+    ['zone', reader.zone ?? ''],
     ['span', span ? `${formatTime(span.first, zone)} to ${formatTime(span.last, zone)}` : ''],
     ['session', listOf(sessions)],
     ['stream', listOf([...sink.streams])],
@@ -30,17 +37,61 @@ export function describeFile(name: string, reader: FileReader, sink: FileSink, z
   return [
     `${name}: ${reader.layout}`,
     ...lines.filter(([, text]) => text !== '').map(([label, text]) => `  ${label.padEnd(9)}${text}`),
+    ...(isDryRun
+      ? [...describeColumns(reader), ...sink.firstRows.map((row) => `  row      ${describeRow(row, zone)}`)]
+      : []),
     ...sink.firstRefusals.map((refusal) => `  refused  ${refusal}`),
     ...(more > 0 ? [`  refused  ${counted(more, 'more row')}${isDryRun ? '' : ': millrace rejects lists them'}`] : []),
-    ...[...reader.warnings(), ...warningsOf(sink)].map((warning) => `  warning  ${warning}`),
+    ...doubtsOf(reader, sink).map(({ text }) => `  warning  ${text}`),
   ].join('\n');
 }
 
-function warningsOf({ counts, fields }: FileSink): string[] {
-  const candidates = fields.text.size > 0 ? ` (${listOf([...fields.text], 6)}?)` : '';
+function describeColumns(reader: FileReader): string[] {
+  const [columns, found] = [reader.columns ?? [], reader.units?.()];
+  const shown = columns.slice(0, SHOWN_COLUMNS).map((column) => ({ ...column, label: listOf([column.name]) }));
+  const width = Math.min(40, Math.max(0, ...shown.map(({ label }) => label.length)));
   return [
-    counts.overwriting > 0 &&
-      `${counted(counts.overwriting, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags; if each one counts, use a dataset with duplicates: keep`,
+    ...shown.map(
+      ({ name, label, role, unit = found?.get(name) }) =>
+        `  column   ${label.padEnd(width)}  ${role}${unit ? `, in ${unit}` : ''}`,
+    ),
+    ...(columns.length > shown.length
+      ? [`  column   and ${(columns.length - shown.length).toLocaleString('en-US')} more`]
+      : []),
+  ];
+}
+
+function describeRow({ source, time, fields, fieldCount }: ShownRow, zone: Zone): string {
+  const values = fields.map(([name, value]) => `${listOf([name])}=${typeof value === 'string' ? quote(value) : value}`);
+  const more = fieldCount > fields.length ? ` and ${fieldCount - fields.length} more` : '';
+  return [formatTime(time, zone), ...(source.tags === NO_TAGS ? [] : [source.tags]), values.join(', ') + more].join(
+    '  ',
+  );
+}
+
+/** All that is odd about a file that has been read. */
+export function doubtsOf(reader: FileReader, sink: FileSink): Doubt[] {
+  const others = warningsOf(sink).map((text) => ({ text, remedies: [] }));
+  return [...reader.warnings(), ...sink.units.warnings(), ...doubtOfOverwrites(reader, sink), ...others];
+}
+
+function doubtOfOverwrites({ columns }: FileReader, { counts, texts }: FileSink): Doubt[] {
+  if (counts.overwriting === 0) return [];
+  const varying = [...texts].flatMap(([name, only]) => (only === null ? [name] : []));
+  const candidates = varying.length > 0 ? ` (${listOf(varying, 6)}?)` : '';
+  const isCoarse = columns && varying.length === 0 && counts.overwriting >= counts.rows / 3;
+  const asStep = isCoarse ? '; if its clock is coarser than its rows, give --start and --step' : '';
+  const tags: Remedy[] = [...varying.slice(0, 6).map((name) => ['tags', name] as const), ['tags']];
+  return [
+    {
+      text: `${counted(counts.overwriting, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags${asStep}; if each one counts, use a dataset with duplicates: keep`,
+      remedies: columns ? [...tags, ...(isCoarse ? [['step'] as const] : [])] : [],
+    },
+  ];
+}
+
+function warningsOf({ counts }: FileSink): string[] {
+  return [
     counts.untimed > 0 && `${counted(counts.untimed, 'record')} without a time took the time of sending`,
     counts.rounded > 0 && `${counted(counts.rounded, 'integer')} had more digits than a double holds, and got rounded`,
   ].filter((warning) => typeof warning === 'string');

@@ -5,32 +5,23 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import pMap from 'p-map';
 import { deliver, httpTransport } from '../../client/transport.js';
-import { openFile } from '../../formats/files/open.js';
-import type { FileOptions, FileReader } from '../../formats/files/options.js';
+import type { FileReader } from '../../formats/files/options.js';
 import { OverwriteCounter } from '../../formats/files/overwrites.js';
-import { TextFile } from '../../formats/files/text-file.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
 import { getOrAdd, inBatches, sumOf } from '../../model/collections.js';
-import { about, InputError, NotFoundError, quote } from '../../model/errors.js';
 import type { Receipt } from '../../model/replies.js';
-import { parseTime } from '../../model/time/instants.js';
-import { Zone } from '../../model/time/zone.js';
-import { digestOf } from '../../store/keys.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
 import { note, showProgress } from './output.js';
+import type { OpenedFile, ReadingOptions } from './send-open.js';
+import { identityOf, lookOver } from './send-open.js';
+import { canAsk, Questions } from './send-questions.js';
 import { describeFile, describeOutcome } from './send-report.js';
 
-export interface SendOptions extends Omit<FileOptions, 'dataset' | 'zoneOf' | 'start'>, GlobalOptions {
-  readonly start?: string;
+export interface SendOptions extends ReadingOptions, GlobalOptions {
   readonly close?: boolean;
+  readonly yes?: boolean;
   readonly dryRun?: boolean;
-}
-
-interface OpenedFile {
-  readonly name: string;
-  readonly file: TextFile;
-  readonly reader: FileReader;
 }
 
 /** Their names go into a URL, which API Gateway limits to 10 KB. */
@@ -59,7 +50,6 @@ async function seekablePathOf(name: string, copy: string): Promise<string> {
 
 class Sending {
   private readonly producerId = randomUUID();
-  private readonly fileOptions: FileOptions;
   private readonly sessions = new Map<string, Set<string>>();
   private readonly sent = { rows: 0, samples: 0, refused: 0, overwrites: new OverwriteCounter() };
   /** By dataset, from before its first batch. */
@@ -70,27 +60,11 @@ class Sending {
   constructor(
     private readonly connected: Connected,
     private readonly options: SendOptions,
-  ) {
-    const zoneOf = (name: string): Zone => {
-      const known = connected.datasets.find((dataset) => dataset.name === name);
-      if (!known) throw new NotFoundError(`there is no dataset ${quote(name)}`);
-      return Zone.of(known.timezone);
-    };
-    const { dataset } = connected.client;
-    const start =
-      options.start === undefined
-        ? undefined
-        : about('--start', () => parseTime(options.start as string, options.timezone ?? zoneOf(dataset)));
-    const lineProtocolOf: FileOptions['lineProtocolOf'] = (name) =>
-      connected.datasets.find((known) => known.name === name)?.lineProtocol;
-    this.fileOptions = { ...options, dataset, zoneOf, lineProtocolOf, start };
-  }
+  ) {}
 
   async run(names: readonly string[], paths: readonly string[]): Promise<void> {
     // Every file is looked over before any is sent, so that a question never comes halfway.
-    const opened: OpenedFile[] = [];
-    for (const [index, name] of names.entries())
-      opened.push(await this.open(name === '-' ? 'standard input' : name, paths[index]));
+    const opened = await this.open(names, paths);
     try {
       for (const each of opened) await this.sendFile(each);
     } finally {
@@ -103,20 +77,24 @@ class Sending {
     if (hasLoss) process.exitCode = 1;
   }
 
-  private async open(name: string, path: string): Promise<OpenedFile> {
-    showProgress(`${name}: looking it over`);
+  private async open(names: readonly string[], paths: readonly string[]): Promise<OpenedFile[]> {
+    const { connected, options } = this;
+    const questions = canAsk() && !options.yes && !options.dryRun && !names.includes('-') ? new Questions() : undefined;
+    const inputs = names.map((name, index) => ({ name: name === '-' ? 'standard input' : name, path: paths[index] }));
     try {
-      const file = await TextFile.open(path, this.options.encoding);
-      return { name, file, reader: await openFile(file, this.fileOptions) };
-    } catch (error) {
-      throw error instanceof InputError ? new InputError(`${name}: ${error.message}. Nothing was sent.`) : error;
+      const opened: OpenedFile[] = [];
+      for (const input of inputs) opened.push(await lookOver(connected, input, options, questions));
+      return opened;
+    } finally {
+      questions?.close();
     }
   }
 
-  private async sendFile({ name, file, reader }: OpenedFile): Promise<void> {
-    const { dataset, zoneOf } = this.fileOptions;
-    const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites);
-    const identity = this.identityOf(file, reader);
+  private async sendFile(opened: OpenedFile): Promise<void> {
+    const { name, file, reader } = opened;
+    const { dataset, zoneOf, setTag } = opened.options;
+    const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites, setTag);
+    const identity = identityOf(opened);
     let batchCount = 0;
     const sendAll = async (batches: readonly Batch[]): Promise<void> => {
       for (const batch of this.options.dryRun ? [] : batches) {
@@ -133,33 +111,10 @@ class Sending {
     await sendAll(sink.builder.takeAll());
     await this.inFlight;
     note(describeFile(name, reader, sink, zoneOf(dataset), this.options.dryRun ?? false));
+    if (!this.options.dryRun) await sink.units.send(unitsOfNumbers(reader, sink), this.connected.clientOf);
     for (const [owner, sessions] of sink.sessions)
       for (const session of sessions) getOrAdd(this.sessions, owner, () => new Set()).add(session);
     for (const name of ['rows', 'samples', 'refused'] as const) this.sent[name] += sink.counts[name];
-  }
-
-  /** The same content, read the same way into the same place. */
-  private identityOf(file: TextFile, { settings }: FileReader): string {
-    const { dataset, session, stream, tags, time, timezone, precision, start, missing, dates, decimal } =
-      this.fileOptions;
-    return digestOf(
-      JSON.stringify([
-        file.digest,
-        dataset,
-        session,
-        stream,
-        tags,
-        time,
-        timezone?.name,
-        precision,
-        start?.toString(),
-        missing,
-        dates,
-        decimal,
-        ...(settings ? [settings] : []),
-      ]),
-      32,
-    );
   }
 
   /** One at a time, which keeps their order; the next is read while this one travels. */
@@ -200,6 +155,10 @@ class Sending {
     await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);
     return pMap(this.sessions.keys(), (dataset) => clientOf(dataset).receipt(this.producerId));
   }
+}
+
+function unitsOfNumbers(reader: FileReader, { fields }: FileSink): Map<string, string> {
+  return new Map([...(reader.units?.() ?? [])].filter(([field]) => fields.number.has(field)));
 }
 
 /** A session all of whose rows were set aside never came to be. */

@@ -14,22 +14,37 @@ export interface ServeOptions extends GlobalOptions {
   readonly port?: number;
 }
 
-/** Serves until it is interrupted, and then hands on all that is held back. */
-export async function serve(options: ServeOptions): Promise<void> {
+export function stopSignal(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => resolve());
+  });
+}
+
+/** Serves until it is interrupted. */
+export function serve(options: ServeOptions): Promise<void> {
+  return serving(options, (_, stopped) => stopped);
+}
+
+/** Serves for as long as `use` takes, and then hands on all that is held back. */
+export async function serving(
+  options: ServeOptions,
+  use: (url: string, stopped: Promise<void>) => Promise<void>,
+): Promise<void> {
   tuneEngine();
   const pipeline = await openPipeline(options);
-  const stopped = new Promise((resolve) => {
-    for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, resolve);
-  });
+  const stopped = stopSignal();
   try {
     await pipeline.startThreads();
     const server = await listenOn(pipeline, options.port);
-    pipeline.folder.lock.announce(server.url);
-    await print(`Millrace is serving ${options.data} at ${server.url}\n`);
-    await stopped;
-    note('Stopping: handing on what is held back.');
-    pipeline.folder.lock.announce(undefined);
-    await server.close();
+    try {
+      pipeline.folder.lock.announce(server.url);
+      await print(`Millrace is serving ${options.data} at ${server.url}\n`);
+      await use(server.url, stopped);
+      note('Stopping: handing on what is held back.');
+    } finally {
+      pipeline.folder.lock.announce(undefined);
+      await server.close();
+    }
     await pipeline.flushAll();
   } finally {
     await pipeline.close();

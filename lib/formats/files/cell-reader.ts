@@ -1,7 +1,10 @@
+import type { Value } from '../../model/columns/rows.js';
 import { quote } from '../../model/errors.js';
 import type { RecordFields } from '../records/record-fields.js';
-import { type ColumnSurvey, type DecimalMark, isMissing, parseBoolean, plainNumber } from './numbers.js';
+import { flagOf } from './doubts.js';
+import { type DecimalMark, isMissing, parseBoolean, plainNumber } from './numbers.js';
 import type { Oddities } from './oddities.js';
+import { SentinelWatch } from './rules/sentinels.js';
 
 /** A number with a unit or a currency beside it, as in 12%, $5 or 3.5 kg. */
 const NUMBER_WITH_UNIT = /^[-+]?(?:[$€£¥'] ?-?[\d.,]+|[\d.,]+ ?(?:[%€$£°]\S{0,2}|(?<= )[\p{L}/²³]{1,5}))$/u;
@@ -12,41 +15,69 @@ export function missingTest(values: readonly string[] = []): (text: string, numb
   return (text, number) => values.includes(text) || (number !== undefined && numbers.includes(number));
 }
 
+/** What the survey has found out about a column. */
+export interface CellForm {
+  readonly isText: boolean;
+  readonly hasNumbers: boolean;
+  readonly mark: DecimalMark;
+  /** Its digits are a time or the like, so there is nothing odd in storing them as text. */
+  readonly isLabel?: boolean;
+}
+
 /** Turns one column's cells into values. */
 export class CellReader {
+  readonly watch: SentinelWatch;
+
   constructor(
     private readonly name: string,
-    private readonly survey: ColumnSurvey,
-    private readonly mark: DecimalMark,
+    private readonly form: CellForm,
     private readonly isMarkedMissing: ReturnType<typeof missingTest>,
     private readonly oddities: Oddities,
-  ) {}
-
-  read(text: string, line: number, fields: RecordFields): void {
-    if (text === '') return;
-    const { name, survey } = this;
-    const digits = survey.isText ? undefined : plainNumber(text, this.mark);
-    const number = digits === undefined ? undefined : Number(digits);
-    if (this.isMarkedMissing(text, number) || (digits === undefined && !survey.isText && isMissing(text))) return;
-    const boolean = digits === undefined && !survey.isText ? parseBoolean(text) : undefined;
-    if (digits !== undefined && digits.length > 15 && /^-?\d+$/.test(digits)) fields.addInteger(name, digits);
-    else if (number !== undefined) fields.addNumber(name, number);
-    else if (boolean !== undefined) fields.addBoolean(name, boolean);
-    else this.readText(text, line, fields);
+  ) {
+    this.watch = new SentinelWatch(name);
   }
 
-  private readText(text: string, line: number, fields: RecordFields): void {
-    const { name, survey, oddities } = this;
+  read(text: string, line: number, fields: RecordFields, field: string): void {
+    if (text === '') return;
+    const { isText, mark } = this.form;
+    const digits = isText ? undefined : plainNumber(text, mark);
+    const number = digits === undefined ? undefined : Number(digits);
+    if (this.isMarkedMissing(text, number) || (digits === undefined && !isText && isMissing(text))) return;
+    const boolean = digits === undefined && !isText ? parseBoolean(text) : undefined;
+    if (number !== undefined) this.watch.add(number, line);
+    if (digits !== undefined && digits.length > 15 && /^-?\d+$/.test(digits)) fields.addInteger(field, digits);
+    else if (number !== undefined) fields.addNumber(field, number);
+    else if (boolean !== undefined) fields.addBoolean(field, boolean);
+    else this.readText(text, line, fields, field);
+  }
+
+  /** From a format that has types. */
+  readTyped(value: Value | bigint | undefined, line: number, fields: RecordFields, field: string): void {
+    if (value === undefined) return;
+    const number = typeof value === 'number' || typeof value === 'bigint' ? Number(value) : undefined;
+    if (this.isMarkedMissing(typeof value === 'string' ? value : '\0', number)) return;
+    if (number !== undefined) this.watch.add(number, line);
+    if (typeof value === 'bigint') fields.addInteger(field, value);
+    else fields.add(field, value);
+    if (typeof value === 'string' && this.form.hasNumbers)
+      noteQuotedNumber(this.oddities, `column ${quote(this.name)}`, value, line);
+  }
+
+  private readText(text: string, line: number, fields: RecordFields, field: string): void {
+    const { name, form, oddities } = this;
     // A spreadsheet's way to keep digits as text.
-    fields.addText(name, /^="(.*)"$/s.exec(text)?.[1] ?? text);
+    fields.addText(field, /^="(.*)"$/s.exec(text)?.[1] ?? text);
     const example = (): string => `${quote(text)} on line ${line}`;
-    if (!survey.isText && survey.numbers > 0) {
+    if (form.isLabel) return;
+    if (!form.isText && form.hasNumbers) {
+      const remedy = ['missing', text.length > 60 || text.includes(',') ? undefined : text] as const;
       oddities.note(
         `text ${name}`,
         (count) =>
-          `column ${quote(name)} has numbers, and text in ${count} of its rows, such as ${example()}: stored as text, and in no statistic. If it means no value, add it to --missing`,
+          `column ${quote(name)} has numbers, and text in ${count} of its rows, such as ${example()}: stored as text, and in no statistic. If it means no value, add ${flagOf(remedy)}`,
+        [remedy],
       );
-    } else if (NUMBER_WITH_UNIT.test(text) || (survey.numbers > 0 && plainNumber(text, this.mark) !== undefined)) {
+    } else if (NUMBER_WITH_UNIT.test(text) || (form.hasNumbers && plainNumber(text, form.mark) !== undefined)) {
       oddities.note(
         `numbers ${name}`,
         (count) =>
@@ -54,4 +85,21 @@ export class CellReader {
       );
     }
   }
+}
+
+/** The format says what is text, so it stays text; but its writer may not have meant it. */
+export function noteQuotedNumber(oddities: Oddities, place: string, text: string, line: number): void {
+  const isNumber = plainNumber(text, 'point') !== undefined;
+  const remedy = isNumber
+    ? (['numbers'] as const)
+    : isMissing(text) && text !== ''
+      ? (['missing', text] as const)
+      : undefined;
+  const advice = remedy ? `. If it ${isNumber ? 'is a number' : 'means no value'}, add ${flagOf(remedy)}` : '';
+  oddities.note(
+    `quoted ${place}`,
+    (count) =>
+      `${place} has text where a number might be in ${count} of the records, such as ${quote(text)} on line ${line}: stored as text, and in no statistic${advice}`,
+    remedy ? [remedy] : [],
+  );
 }

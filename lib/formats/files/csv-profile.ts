@@ -31,7 +31,7 @@ export function isSurelyHeader(row: Row, profile: Profile): boolean {
     profile.some(isTyped) &&
     profile.findLastIndex(isTyped) < row.cells.length &&
     classesUnder(row, profile, isTyped).every((kind) => kind === 'text') &&
-    row.cells.some(isTimeName)
+    namesTime(row)
   );
 }
 
@@ -43,7 +43,14 @@ export function headerScore(row: Row, profile: Profile): number {
   const filled = classesUnder(row, profile, () => true).filter((kind) => kind !== 'missing').length;
   if (filled < profile.length / 2 || isDataRow(row, profile)) return 0;
   const textOverTyped = countOf(classesUnder(row, profile, isTyped), 'text');
-  return filled + textOverTyped + (row.cells.some(isTimeName) ? profile.length : 0);
+  return filled + textOverTyped + (namesTime(row) ? profile.length : 0);
+}
+
+/** In a title, Time is a label with a time beside it, or the value of another label for each column. */
+function namesTime({ cells }: Row): boolean {
+  const names = cells.filter(isTimeName);
+  const isValue = !isTimeName(cells[0]) && names.length > 1 && new Set(cells.slice(1).filter(Boolean)).size === 1;
+  return names.length > 0 && !isValue && !cells.some((cell) => isTime(classOfCell(cell)));
 }
 
 /** It has no number or time in any typed column, and does not start with a digit, as a row with a bad time would. */

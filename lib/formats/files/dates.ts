@@ -22,7 +22,7 @@ const MONTHS = [
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +/i;
 const NUMERIC_DATE = /^(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?!\d)\.?/;
 const EAST_ASIAN_DATE = /^(\d{4})年(\d\d?)月(\d\d?)日/;
-const COMPACT_DATE = /^((?:19|20)\d\d)(\d\d)(\d\d)(?=$|[T _-]|\d\d$|\d{4}$|\d{6}(?:$|[.,Z+-]))/;
+const COMPACT_DATE = /^((?:19|20)\d\d)(\d\d)(\d\d)(?=$|[T _:-]|\d\d$|\d{4}$|\d{6}(?:$|[.,Z+-]))/;
 const DAY_THEN_NAME = /^(\d{4}|\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)(?!\d)/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[-/ ]+(\d\d?)(?:st|nd|rd|th)?,?[-/ ]+(\d{4}|\d\d)(?![\d:])/i;
 /** As C's ctime writes it, with the year last. */

@@ -5,6 +5,8 @@ import { type Envelope, JsonReader } from '../records/json.js';
 import { OPEN_BRACE, OPEN_BRACKET } from '../records/json-values.js';
 import type { RecordFields } from '../records/record-fields.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
+import type { Fact } from './rules/title.js';
+import { factOf } from './rules/title.js';
 
 export interface LooseRecord {
   readonly line: number;
@@ -25,6 +27,12 @@ export function findWrapper(head: string): { key: string; offset: number } | und
   if (!match || /\}\s*\n\{/.test(head.replace(/\}\s*,/g, '')) || /"(time|timestamp|fields)"\s*:/i.test(match[0]))
     return undefined;
   return { key: match[1], offset: Buffer.byteLength(match[0]) };
+}
+
+/** The plain members that come before the records. */
+export function factsInWrapper(head: string, { offset }: { offset: number }): Fact[] {
+  const members = head.slice(0, offset).matchAll(/"([^"\\]{1,80})"\s*:\s*(?:"([^"]{0,200})"|(-?\d[\d.]*))/g);
+  return [...members].map(([, key, text, number]) => factOf(key, (text ?? number).replaceAll('\\/', '/')));
 }
 
 export class LooseJsonReader extends JsonReader {

@@ -1,17 +1,38 @@
 import { InputError } from '../../model/errors.js';
-import { openCsv } from './csv-file.js';
+import { csvTable } from './csv-file.js';
+import { withFieldsChosen } from './field-choice.js';
+import { BinaryFile } from './input-file.js';
+import { openJsonColumns } from './json-columns.js';
 import { openJson } from './json-file.js';
 import type { FileOptions, FileReader } from './options.js';
 import { openLineProtocol } from './record-files.js';
 import { openSamples } from './sample-file.js';
-import type { TextFile } from './text-file.js';
+import { openTable } from './table-reader.js';
+import { TextFile } from './text-file.js';
 
 const HEAD_LENGTH = 200_000;
 const JSON_START = /^(\{|\[\s*([{[\]]|\/\/|$))/;
 const LINE_PROTOCOL = /^(\\.|[^\s",;\\])+(,(\\.|[^\s,=\\])+=(\\.|[^\s,\\])*)* +(\\.|[^\s,=\\])+=\S/;
 
+export async function examineFile(path: string, encoding?: string): Promise<TextFile | BinaryFile> {
+  return (await BinaryFile.open(path)) ?? TextFile.open(path, encoding);
+}
+
 /** Tells a file's format from its content, and settles all that is needed to read it. Throws where that cannot be done. */
-export async function openFile(file: TextFile, options: FileOptions): Promise<FileReader> {
+export async function openFile(file: TextFile | BinaryFile, options: FileOptions): Promise<FileReader> {
+  if (file instanceof BinaryFile && file.kind === 'workbook')
+    return (await import('./workbook/workbook.js')).openWorkbook(file, options);
+  if (options.sheet !== undefined) throw new InputError('--sheet does not apply: it is not a workbook');
+  if (file instanceof BinaryFile)
+    return openTable(await (await import('./parquet/table.js')).parquetTable(file, options), options);
+  const reader = await openText(file, options);
+  const { doubt } = file;
+  if (!doubt) return reader;
+  const own = reader.warnings.bind(reader);
+  return Object.assign(reader, { warnings: () => [doubt, ...own()] });
+}
+
+async function openText(file: TextFile, options: FileOptions): Promise<FileReader> {
   const head = await file.head(HEAD_LENGTH);
   const lines = head
     .split('\n', 200)
@@ -20,10 +41,13 @@ export async function openFile(file: TextFile, options: FileOptions): Promise<Fi
     .slice(0, 20);
   if (head.trim() === '') throw new InputError('it is empty');
   const samples = await openSamples(file, head, options);
-  if (samples) return samples;
+  if (samples) return withFieldsChosen(samples, options);
   const share = (pattern: RegExp): number => lines.filter((line) => pattern.test(line)).length / lines.length;
   const isJson = JSON_START.test(lines[0] ?? '') || share(/^\{".*\},?$/) >= 0.5;
   const format = options.format ?? (isJson ? 'json' : share(LINE_PROTOCOL) >= 0.5 ? 'lp' : 'csv');
-  if (format === 'lp') return openLineProtocol(file, options);
-  return (format === 'json' ? openJson : openCsv)(file, head, options);
+  if (format === 'lp') return withFieldsChosen(openLineProtocol(file, options), options);
+  if (format === 'csv') return openTable(await csvTable(file, head, options), options);
+  if (options.header !== undefined)
+    throw new InputError('--header does not apply: it is JSON, which names its own keys');
+  return openJsonColumns(file, head, options, () => openJson(file, head, options));
 }

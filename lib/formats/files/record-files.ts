@@ -40,7 +40,9 @@ export async function feed(file: TextFile, reader: TextReader, afterPortion: () 
 }
 
 export function openLineProtocol(file: TextFile, options: FileOptions): FileReader {
-  const unused = (['tags', 'time', 'stream', 'start', 'missing'] as const).find((flag) => options[flag] !== undefined);
+  const unused = (['tags', 'time', 'stream', 'start', 'missing', 'header', 'step', 'long'] as const).find(
+    (flag) => options[flag] !== undefined,
+  );
   if (unused)
     throw new InputError(
       `--${unused} does not apply: it is line protocol, which names its own streams, tags and times`,

@@ -32,7 +32,7 @@ const JSON_WRAPPER = /^\s*\{\s*(?:"next"\s*:\s*(?:null|"[^"]*")\s*,\s*)?"rows"\s
 const JSON_ROW = /^[\s[]*\{\s*"time"\s*:\s*"[^"]*"\s*,\s*"stream"\s*:\s*"(?:[^"\\]|\\.)*"\s*,\s*"tags"\s*:\s*\{/;
 const JSON_KEYS = /^time,field,value(,text)?$/;
 /** With one of these, the user has said that the file is to be read as any other. */
-const LAYOUT_FLAGS = ['tags', 'time', 'start', 'dates', 'decimal', 'separator'] as const;
+const LAYOUT_FLAGS = ['tags', 'time', 'start', 'dates', 'decimal', 'separator', 'header', 'step', 'long'] as const;
 
 /** Nothing if the file is of another kind. */
 export async function openSamples(file: TextFile, head: string, options: FileOptions): Promise<FileReader | undefined> {
@@ -88,7 +88,7 @@ function sampleOfRow(cells: CsvRow['cells'], isQuoted: boolean): Sample {
   };
 }
 
-function tagsOfCell(cell: string): string[] {
+export function tagsOfCell(cell: string): string[] {
   try {
     const tags = JSON.parse(cell || '{}');
     const pairs: unknown[] = Object.entries(tags).flat();

@@ -1,4 +1,6 @@
 // A file as text: unzipped, decoded and with one kind of line end, in portions, as often as it is needed.
+
+import { isAscii, isUtf8 as isWholeUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { createReadStream, statSync } from 'node:fs';
 import { pipeline } from 'node:stream';
@@ -8,7 +10,12 @@ import { InputError, messageOf, quote } from '../../model/errors.js';
 import { startsWith, toUtf8 } from '../bytes.js';
 import { csvLine } from '../csv-output.js';
 import { isGzip } from '../records/intake.js';
+import { LINE_FEED, RETURN } from '../records/scanner.js';
 import { SAMPLE_COLUMNS } from '../sample-rows.js';
+import type { Doubt } from './doubts.js';
+import { OpenQuestion } from './doubts.js';
+import type { InputFile } from './input-file.js';
+import { guessEncoding, WESTERN } from './rules/script.js';
 
 const PORTION_BYTES = 256 * 1024;
 const MARKS: readonly (readonly [string, readonly number[]])[] = [
@@ -18,18 +25,29 @@ const MARKS: readonly (readonly [string, readonly number[]])[] = [
   ['UTF-16LE', [0xff, 0xfe]],
   ['UTF-16BE', [0xfe, 0xff]],
 ];
-const NOT_TEXT: readonly (readonly [string, readonly number[]])[] = [
-  ['a ZIP archive or an Excel workbook: unpack it, or save the sheet as CSV', [0x50, 0x4b, 0x03, 0x04]],
-  ['an old Excel workbook: save the sheet as CSV', [0xd0, 0xcf, 0x11, 0xe0]],
-  ['Parquet: convert it to CSV', [0x50, 0x41, 0x52, 0x31]],
+const recipe = (kind: string): string =>
+  `${kind}: convert it to Parquet, with the recipe in Millrace's docs/files.md#${kind.toLowerCase()}`;
+const NOT_TEXT: readonly (readonly [string, string])[] = [
+  ['a gzipped workbook or ZIP archive: unpack it', 'PK\x03\x04'],
+  ['gzipped Parquet: unpack it', 'PAR1\x15'],
+  ['an old Excel workbook, or one with a password: save it as .xlsx without one, or as CSV', '\xd0\xcf\x11\xe0'],
+  [recipe('TDMS'), 'TDSm'],
+  [recipe('MDF4'), 'MDF     '],
+  [recipe('MDF4'), 'UnFinMF '],
+  [recipe('MCAP'), '\x89MCAP'],
 ];
+const SAMPLED_WORDS = 2000;
 
-export class TextFile {
+export class TextFile implements InputFile {
   /** How much of the file the latest pass has read, from 0 to 1. */
   progress = 0;
   encoding = 'UTF-8';
   /** Of its content, so the same whether or not it is gzipped. */
   digest = '';
+  /** A record that is too long ends the reading, wherever it is. */
+  mayFailLate = false;
+  /** About its encoding. */
+  doubt: Doubt | undefined;
   private isGzipped = false;
 
   private constructor(private readonly path: string) {}
@@ -106,6 +124,8 @@ export class TextFile {
     const [strict, lenient] = [new TextDecoder('utf-8', { fatal: true }), new TextDecoder()];
     let marked: string | undefined;
     let [isFirst, isUtf8, hasUtf8Letters] = [true, true, false];
+    const words = new Set<string>();
+    let sinceLineEnd = 0;
     for await (const bytes of this.bytes()) {
       if (isFirst) marked = encodingByStart(bytes);
       isFirst = false;
@@ -116,19 +136,34 @@ export class TextFile {
       } catch {
         isUtf8 = false;
       }
+      if (!isUtf8 && !marked && !given && words.size < SAMPLED_WORDS) addWordsBeyondAscii(bytes, words);
+      sinceLineEnd = bytes.includes(LINE_FEED) || bytes.includes(RETURN) ? 0 : sinceLineEnd + bytes.length;
+      this.mayFailLate ||= sinceLineEnd >= PORTION_BYTES;
     }
     this.digest = hash.digest('hex');
-    this.encoding = given ?? marked ?? (isUtf8 ? 'UTF-8' : 'Windows-1252');
-    if (!given && !isUtf8 && hasUtf8Letters && (marked ?? 'UTF-8') === 'UTF-8') {
-      throw new InputError(
+    this.encoding = given ?? marked ?? 'UTF-8';
+    if (given || isUtf8 || this.encoding !== 'UTF-8') return;
+    const guess = await guessEncoding(Buffer.from([...words].join(' '), 'latin1'));
+    // In East Asian encodings, some pairs of bytes happen to be UTF-8. In a file that is partly UTF-8, whole words are.
+    const hasUtf8Words = [...words].filter((word) => isWholeUtf8(Buffer.from(word, 'latin1'))).length > words.size / 10;
+    if (hasUtf8Letters && (marked || hasUtf8Words || guess.encoding === WESTERN)) {
+      throw new OpenQuestion(
         'only part of it is UTF-8: name its encoding with --encoding, such as utf-8, windows-1252 or shift_jis',
+        [['encoding']],
       );
     }
+    if (!marked) ({ encoding: this.encoding, doubt: this.doubt } = guess);
   }
 }
 
+function addWordsBeyondAscii(bytes: Buffer, words: Set<string>): void {
+  if (isAscii(bytes)) return;
+  for (const word of bytes.toString('latin1').split(/[\0-?]+/))
+    if (words.size < SAMPLED_WORDS && word.length < 200 && /[\x80-\xff]/.test(word)) words.add(word);
+}
+
 function encodingByStart(bytes: Uint8Array): string | undefined {
-  const kind = NOT_TEXT.find(([, magic]) => startsWith(bytes, magic))?.[0];
+  const kind = NOT_TEXT.find(([, magic]) => startsWith(bytes, [...Buffer.from(magic, 'latin1')]))?.[0];
   if (kind) throw new InputError(`it is ${kind}`);
   const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];
   if (marked) return marked;
@@ -141,7 +176,7 @@ function encodingByStart(bytes: Uint8Array): string | undefined {
   );
   if (Math.max(even, odd) < 0.005) return undefined;
   if (Math.max(even, odd) > 0.15 && Math.min(even, odd) < 0.02) return odd > even ? 'UTF-16LE' : 'UTF-16BE';
-  throw new InputError('it is not text: millrace send reads CSV, JSON and line protocol');
+  throw new InputError('it is not text: millrace send reads CSV, JSON, line protocol, .xlsx and Parquet');
 }
 
 function withLineFeeds(text: string): string {

@@ -1,28 +1,31 @@
 // Which columns hold the time.
+
+import { upTo } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { DATE_ORDERS, isClock, parseWritten } from './dates.js';
+import { OpenQuestion } from './doubts.js';
 import { isMissing, plainNumber } from './numbers.js';
+import { wordsOf } from './rules/title.js';
+import { timeUnitOf } from './rules/units.js';
+import { splitZone } from './rules/zone-names.js';
+import type { Column } from './table.js';
 
 export type CellClass = 'datetime' | 'date' | 'clock' | 'number' | 'text' | 'missing';
 
-export interface ColumnSample {
-  readonly name: string;
-  readonly cells: readonly string[];
-}
-
 const TIME_NAME =
-  /^(time ?stamp|date ?time|date and time|event ?time|time|ts|t|date|epoch|unix ?(time)?|elapsed( time)?|zeit(stempel)?|datum|tijd|fecha|horodatage)( (utc|gmt|local|s|sec|ms|us|µs|ns|seconds))?$/;
+  /^(time ?stamp|date ?time|date and time|event ?time|time|ts|t|date|epoch|unix ?(time)?|elapsed( time)?|zeit(stempel)?|datum|tijd|fecha|horodatage|x value)( (utc|gmt|local|s|sec|ms|us|µs|ns|seconds))?$/;
 const TIME_WORD = /\b(time|timestamp|datetime|date|epoch)\b/;
 const START_WORD = /\b(from|start|begin)\b/;
-const DATE_PARTS = ['year', 'month', 'day', 'hour', 'minute', 'second'];
-
-function wordsOf(name: string): string {
-  return name
-    .replace(/([a-z])([A-Z])/g, '$1 $2')
-    .toLowerCase()
-    .replace(/[^\p{L}\d]+/gu, ' ')
-    .trim();
-}
+/** Each part of a date by its full name, and by those that count only right after the part before it. */
+const DATE_PARTS: readonly (readonly [string, RegExp])[] = [
+  ['year', /^(yr|yy|yyyy|jahr)$/],
+  ['month', /^(mo|mon|mm|monat)$/],
+  ['day', /^(dy|dd|da|tag)$/],
+  ['hour', /^(hr|hh|stunde)$/],
+  ['minute', /^(min|mn|mm( 2)?|mi)$/],
+  ['second', /^(sec|ss|sekunde)$/],
+];
+const DAY_OF_YEAR = /^(doy|day of year|julian day|jday)$/;
 
 export function isTimeName(name: string): boolean {
   return TIME_NAME.test(wordsOf(name));
@@ -31,9 +34,11 @@ export function isTimeName(name: string): boolean {
 export function classOfCell(text: string): CellClass {
   if (isMissing(text)) return 'missing';
   if (plainNumber(text, 'point') ?? plainNumber(text, 'comma')) return 'number';
-  const written = DATE_ORDERS.map((order) => parseWritten(text, order)).find(Boolean);
+  if (!/\d/.test(text)) return 'text';
+  const [time] = splitZone(text);
+  const written = DATE_ORDERS.map((order) => parseWritten(time, order)).find(Boolean);
   if (written) return written.hasClock ? 'datetime' : 'date';
-  return isClock(text) ? 'clock' : 'text';
+  return isClock(time) ? 'clock' : 'text';
 }
 
 /** What most of the cells are. A spreadsheet leaves the time out at midnight, so dates count with times. */
@@ -59,19 +64,75 @@ export function columnNamed(names: readonly string[], wanted: string, flag: stri
   return found;
 }
 
+/** As `columnNamed`, and by their aliases too. A name with commas in it has come in pieces, which are joined again. */
+export function columnsNamed(
+  columns: readonly Pick<Column, 'name' | 'aliases'>[],
+  wanted: readonly string[],
+  flag: string,
+): number[] {
+  const names = columns.map(({ name }) => name);
+  const found: number[] = [];
+  for (let at = 0; at < wanted.length; ) {
+    const joined = (end: number): string => wanted.slice(at, end).join(',');
+    const whole = upTo(wanted.length - at).findLast((more) => names.includes(joined(at + more + 1))) ?? 0;
+    const name = joined(at + whole + 1);
+    const isKnown = /^\d+$/.test(name) || names.some((own) => own.toLowerCase() === name.toLowerCase());
+    const aliased = isKnown
+      ? -1
+      : columns.findIndex(({ aliases }) => aliases?.some((own) => own.toLowerCase() === name.toLowerCase()));
+    found.push(aliased < 0 ? names.indexOf(columnNamed(names, name, flag)) : aliased);
+    at += whole + 1;
+  }
+  return found;
+}
+
+/** Digits such as 202403150030, under a name that speaks of time. */
+export function holdsCompactTimes({ name, cells }: Column): boolean {
+  const filled = cells.filter((cell) => cell !== '');
+  const isCompact = (cell: string): boolean =>
+    /^(\d{8}|\d{10}|\d{12}|\d{14})$/.test(cell) && parseWritten(cell, 'ymd') !== undefined;
+  return /\b(time|timestamp|datetime|date|datum)\b/.test(wordsOf(name)) && filled.length > 0 && filled.every(isCompact);
+}
+
+function datePartsOf(columns: readonly { name: string; words: string; kind: CellClass }[]): string[] | undefined {
+  const found: number[] = [];
+  for (const [name, short] of DATE_PARTS) {
+    const next = found.length === 0 ? columns.findIndex(({ words }) => short.test(words)) : found[found.length - 1] + 1;
+    const full = columns.findIndex(({ words, kind }) => words === name && kind === 'number');
+    const column = full < 0 && short.test(columns[next]?.words ?? '-') && columns[next].kind === 'number' ? next : full;
+    if (column < 0) break;
+    found.push(column);
+  }
+  const day = columns.findIndex(({ words, kind }) => DAY_OF_YEAR.test(words) && kind === 'number');
+  if (found.length === 1 && day >= 0) {
+    const hour = columns.findIndex(({ words }) => /^(hour|hr|hhmm|hour minute)$/.test(words));
+    return [found[0], day, hour].filter((column) => column >= 0).map((column) => columns[column].name);
+  }
+  return found.length >= 3 ? found.map((column) => columns[column].name) : undefined;
+}
+
+/** Numbers that never fall, in a unit of time. */
+function countsUp({ cells, ...column }: Column): boolean {
+  const numbers = cells.map((cell) => Number(plainNumber(cell, 'point') ?? plainNumber(cell, 'comma')));
+  const rises =
+    numbers.every((number, row) => row === 0 || number >= numbers[row - 1]) && numbers[0] < (numbers.at(-1) ?? 0);
+  return rises && timeUnitOf(column) !== undefined;
+}
+
 export function listOf(names: readonly string[], most = 12): string {
   const shown = names.slice(0, most).map((name) => (/^[^\p{C},"]+$/u.test(name) ? name : quote(name)));
   return shown.join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
 }
 
 /** Nothing if no column looks like a time. Throws if several do equally. */
-export function findTimeColumns(samples: readonly ColumnSample[]): string[] | undefined {
-  const columns = samples.map(({ name, cells }) => {
+export function findTimeColumns(samples: readonly Column[]): string[] | undefined {
+  const columns = samples.map((sample) => {
+    const { name, cells } = sample;
     const kind = classOfColumn(cells);
     const isUnix =
       kind === 'number' &&
       cells.filter((cell) => /^1\d{9}(\d{3}){0,3}([.,]\d+)?$/.test(cell)).length > cells.length / 2;
-    return { name, kind, isUnix, words: wordsOf(name), isNamed: isTimeName(name) };
+    return { sample, name, kind, isUnix, words: wordsOf(name), isNamed: isTimeName(name) };
   });
   type Candidate = (typeof columns)[number];
   const pick = (fits: (column: Candidate) => boolean): string[] | undefined => {
@@ -79,8 +140,13 @@ export function findTimeColumns(samples: readonly ColumnSample[]): string[] | un
     const best = [all.filter(({ isNamed }) => isNamed), all.filter(({ words }) => START_WORD.test(words)), all].find(
       (some) => some.length > 0,
     );
-    if (best && best.length > 1)
-      throw new InputError(`any of ${listOf(best.map(({ name }) => name))} could be the time: choose with --time`);
+    // Some instruments write the same time before each channel.
+    if (best?.some(({ sample }) => String(sample.cells) !== String(best[0].sample.cells))) {
+      throw new OpenQuestion(
+        `any of ${listOf(best.map(({ name }) => name))} could be the time: choose with --time`,
+        best.slice(0, 9).map(({ name }) => ['time', name]),
+      );
+    }
     return best && [best[0].name];
   };
   const isDate = ({ kind, words }: Candidate): boolean => kind === 'date' || (kind === 'number' && words === 'date');
@@ -90,22 +156,35 @@ export function findTimeColumns(samples: readonly ColumnSample[]): string[] | un
     const clock = columns.some(isDate) ? pick(isTimeOfDay) : undefined;
     return clock && [...(pick(isDate) ?? []), ...clock];
   };
-  const parts = DATE_PARTS.map((part) => columns.find(({ words, kind }) => words === part && kind === 'number')?.name);
-  const leadingParts = parts.slice(0, parts.includes(undefined) ? parts.indexOf(undefined) : undefined) as string[];
   return (
     pick(({ isNamed, kind, isUnix }) => isNamed && (kind === 'datetime' || isUnix)) ??
     dateAndClock() ??
     pick(({ kind }) => kind === 'datetime') ??
     pick(({ isUnix, words }) => isUnix && TIME_WORD.test(words)) ??
-    (leadingParts.length >= 3 ? leadingParts : undefined) ??
+    datePartsOf(columns) ??
     pick(({ isNamed, kind }) => isNamed && kind !== 'missing') ??
     pick(({ kind }) => kind === 'date' || kind === 'clock') ??
-    (columns[0]?.isUnix && /^column1$/.test(columns[0].name) ? [columns[0].name] : undefined)
+    (columns[0]?.isUnix && /^column1$/.test(columns[0].name) ? [columns[0].name] : undefined) ??
+    pick(({ sample }) => holdsCompactTimes(sample)) ??
+    pick(({ sample, kind }) => kind === 'number' && countsUp(sample))
   );
 }
 
+/** What makes one text of the cells of these columns. */
+export function joinerOf(names: readonly string[]): (cells: readonly string[]) => string {
+  if (!DAY_OF_YEAR.test(wordsOf(names[1] ?? ''))) return joinTimeCells;
+  const hasMinutes = /^(hhmm|hour minute)$/.test(wordsOf(names[2] ?? ''));
+  return ([year, day, hour = '0']) => {
+    if (!/^\d{4} \d{1,3} \d{1,4}(\.\d+)?$/.test(`${year} ${day} ${hour}`)) return `${year} ${day} ${hour}`.trim();
+    const minutes = hasMinutes ? Math.floor(Number(hour) / 100) * 60 + (Number(hour) % 100) : Number(hour) * 60;
+    return new Date(Date.UTC(Number(year), 0, Number(day)) + Math.round(minutes * 60) * 1000)
+      .toISOString()
+      .slice(0, 19);
+  };
+}
+
 /** One text from the cells of several time columns: a date and a time of day, or year, month, day and so on. */
-export function joinTimeCells(cells: readonly string[]): string {
+function joinTimeCells(cells: readonly string[]): string {
   if (cells.length === 1) return cells[0];
   if (cells.length === 2) return `${cells[0].replace(/[ T]00:00(:00)?$/, '')} ${cells[1]}`.trim();
   const [year, month, day, ...clock] = cells;

@@ -7,25 +7,47 @@ import {
   instantsOf,
   nsOf,
   type Precision,
-  parsePrecision,
   parseUnix,
   precisionBySize,
   type WallTime,
 } from '../../model/time/instants.js';
-import { Zone } from '../../model/time/zone.js';
+import type { Zone } from '../../model/time/zone.js';
 import type { Target } from '../records/targets.js';
 import { DATE_ORDERS, type DateOrder, ordersBySpelling, parseElapsed, parseWritten } from './dates.js';
+import { OpenQuestion } from './doubts.js';
 import { type DecimalMark, plainNumber } from './numbers.js';
 import type { FileOptions } from './options.js';
 import { RepeatedTimes } from './repeated-times.js';
 
 export interface TimeForm {
   readonly description: string;
-  readonly read: (text: string, target: Target) => bigint;
+  /** Some of its times have no offset. */
+  readonly isLocal?: boolean;
+  /** What its times count from, if they are relative. */
+  readonly start?: bigint;
+  /** Relative times have this unit only for want of another. */
+  readonly guessesUnit?: boolean;
+  /** `zone` is that of a local time, in place of the dataset's. */
+  readonly read: (text: string, target: Target, zone?: Zone) => bigint;
+}
+
+/** What the file says of its times, outside their own cells. */
+export interface TimeHints {
+  readonly order?: DateOrder;
+  readonly unit?: Precision;
+  /** For relative times without --start. `clock` is the first of them, if they are written as a time of day. */
+  readonly startOf?: (clock: bigint | undefined) => Anchor | undefined;
+}
+
+export interface Anchor {
+  readonly start: bigint;
+  readonly origin: string;
 }
 
 /** No Unix time of a measurement is this small: it would be before March 1973. */
 const LEAST_UNIX = 1e8;
+/** A first time above this may be a spreadsheet's day number, so a start in the title does not settle it. */
+const MOST_FIRST_ELAPSED = 20_000;
 const EXCEL_EPOCH_MS = Date.UTC(1899, 11, 30);
 const ORDER_NAMES: Readonly<Record<DateOrder, string>> = { dmy: 'day first', mdy: 'month first', ymd: 'year first' };
 const UNIT_NAMES: Readonly<Record<Precision, string>> = {
@@ -54,49 +76,60 @@ export class TimeSurvey {
   constructor(
     private readonly column: string,
     private readonly options: FileOptions,
+    private readonly hints: TimeHints = {},
   ) {}
 
-  add(text: string, line: number): void {
-    if (text === '') return;
+  /** Returns a number that rises with the time: for a date or Unix seconds, its milliseconds. NaN if it is no time. */
+  add(text: string, line: number): number {
+    if (text === '') return Number.NaN;
     this.first ??= { text, line };
     const number = plainNumber(text, 'point') ?? plainNumber(text, 'comma');
     if (number !== undefined) {
       this.counts.numbers++;
       if (/^\d{8,14}$/.test(text) && parseWritten(text, 'ymd')) this.counts.compactDates++;
       if (Math.abs(Number(number)) < LEAST_UNIX) this.small ??= { text, line };
-    } else if (parseElapsed(text) === undefined) this.addDate(text, line);
-    else this.counts.elapsed++;
+      return Number(number) * (/^1\d{9}$/.test(text) ? 1000 : 1);
+    }
+    const elapsed = parseElapsed(text);
+    if (elapsed === undefined) return this.addDate(text, line);
+    this.counts.elapsed++;
+    return Number(elapsed) / 1e6;
   }
 
   get isSettled(): boolean {
-    return this.options.dates !== undefined || this.ambiguous === undefined || this.bestOrders().length === 1;
+    return (
+      (this.options.dates ?? this.hints.order) !== undefined ||
+      this.ambiguous === undefined ||
+      this.bestOrders().length === 1
+    );
   }
 
   /** Throws if the file leaves something open, naming the flag that settles it. */
   form(mark: DecimalMark): TimeForm {
     const { numbers, compactDates, dates, elapsed } = this.counts;
-    const { start, precision } = this.options;
+    const { precision } = this.options;
     const example = this.first ? `${quote(this.first.text)} on line ${this.first.line}` : 'nothing';
     if (numbers + dates + elapsed === 0) {
-      throw new InputError(
+      throw new OpenQuestion(
         `column ${this.column} has ${example}, which is no time that Millrace knows: choose another with --time, or write it as ISO 8601, with an offset in place of a zone's name`,
+        [['time'], ['header']],
       );
     }
     if (this.options.dates === 'excel')
       return this.wallForm('spreadsheet day numbers', (text) => excelTime(text, mark));
-    const areCompact = compactDates === numbers && numbers > 0 && !precision && start === undefined;
+    const areCompact = compactDates === numbers && numbers > 0 && !precision && this.options.start === undefined;
     if (areCompact || dates > Math.max(numbers, elapsed)) return this.writtenForm(mark);
-    if (start !== undefined)
-      return elapsed > numbers
-        ? clockForm(start)
-        : relativeForm(start, precision ?? unitInName(this.column) ?? 's', mark);
+    const from = this.anchor(mark);
+    if (from) return elapsed > numbers ? clockForm(from) : relativeForm(from, precision ?? this.hints.unit, mark);
     if (elapsed > numbers)
-      throw new InputError(
+      throw new OpenQuestion(
         `column ${this.column} has ${example}, with no date: give the time that it counts from with --start, or a date column with --time DATE,TIME`,
+        [['start'], ['time']],
       );
     if (this.small && !precision) {
-      throw new InputError(
+      throw new OpenQuestion(
         `column ${this.column} has ${quote(this.small.text)} on line ${this.small.line}, too small for a Unix time: give the time that it counts from with --start, or --dates excel for a spreadsheet's day numbers`,
+        [['start'], ['dates', 'excel']],
       );
     }
     const unit =
@@ -105,11 +138,20 @@ export class TimeSurvey {
     return written ?? { description: `Unix ${UNIT_NAMES[unit]}`, read: (text) => unixTime(text, mark, precision) };
   }
 
-  private addDate(text: string, line: number): void {
+  private anchor(mark: DecimalMark): Anchor | undefined {
+    const { start } = this.options;
+    if (start !== undefined) return { start, origin: '--start' };
+    const first = this.first?.text ?? '';
+    if (this.counts.elapsed > this.counts.numbers) return this.hints.startOf?.(parseElapsed(first) ?? 0n);
+    const isElapsed = Math.abs(Number(plainNumber(first, mark))) < MOST_FIRST_ELAPSED;
+    return isElapsed ? this.hints.startOf?.(undefined) : undefined;
+  }
+
+  private addDate(text: string, line: number): number {
     const orders = ordersBySpelling(text);
     const readings = (orders.length > 0 ? orders : (['ymd'] as const)).map((order) => parseWritten(text, order));
     const [time] = readings.filter((reading) => reading !== undefined);
-    if (!time) return;
+    if (!time) return Number.NaN;
     this.counts.dates++;
     if (time.offsetMs === undefined) this.counts.local++;
     if (time.wallMs > this.previousMs) this.counts.rises++;
@@ -117,6 +159,7 @@ export class TimeSurvey {
     this.previousMs = time.wallMs;
     for (const [index, order] of orders.entries()) if (readings[index]) this.readable[order]++;
     if (readings.some((reading) => reading && reading.wallMs !== time.wallMs)) this.ambiguous ??= { text, line };
+    return time.wallMs + time.fractionNs / 1e6;
   }
 
   private bestOrders(): DateOrder[] {
@@ -128,11 +171,13 @@ export class TimeSurvey {
     const { dates, start, precision } = this.options;
     if (start !== undefined)
       throw new InputError(`--start anchors relative times, and column ${this.column} has dates`);
-    const orders = dates && dates !== 'excel' ? [dates] : this.bestOrders();
+    const hinted = this.bestOrders().filter((order) => order === this.hints.order);
+    const orders = dates && dates !== 'excel' ? [dates] : hinted.length > 0 ? hinted : this.bestOrders();
     if (orders.length > 1 && this.ambiguous) {
       const { text, line } = this.ambiguous;
-      throw new InputError(
+      throw new OpenQuestion(
         `${quote(text)} on line ${line} can be read ${orders.map((order) => ORDER_NAMES[order]).join(' or ')}, and no other row settles it: add --dates ${orders.join(' or --dates ')}`,
+        orders.map((order) => ['dates', order]),
       );
     }
     const isOpen = Object.values(this.readable).some((count) => count > 0);
@@ -142,19 +187,18 @@ export class TimeSurvey {
     const isUnix = (text: string): boolean => this.counts.dates > 0 && /^\d{9,}(\.\d+)?$/.test(text);
     return {
       ...form,
-      read: (text, target) => (isUnix(text) ? unixTime(text, mark, precision) : form.read(text, target)),
+      read: (text, target, zone) => (isUnix(text) ? unixTime(text, mark, precision) : form.read(text, target, zone)),
     };
   }
 
   private wallForm(name: string, parse: (text: string) => WallTime | undefined): TimeForm {
-    const { timezone, zoneOf, dataset } = this.options;
+    const { zoneOf } = this.options;
     const repeated = new RepeatedTimes(this.counts.falls > this.counts.rises);
     const isLocal = this.counts.local > 0 || this.counts.dates === 0;
-    // A column that says UTC in its name means it, whatever the dataset's zone.
-    const zone = timezone ?? (/(^|[^a-z])(utc|gmt)($|[^a-z+\d-])/i.test(this.column) ? Zone.of('UTC') : undefined);
     return {
-      description: `${name}, ${isLocal ? `in ${(zone ?? zoneOf(dataset)).name}` : 'with their own offsets'}`,
-      read: (text, target) => {
+      description: isLocal ? name : `${name}, with their own offsets`,
+      isLocal,
+      read: (text, target, zone) => {
         const time = parse(text) ?? notATime(text);
         return repeated.choose(target, time, instantsOf(time, zone ?? zoneOf(target.dataset), text));
       },
@@ -175,18 +219,22 @@ function unixTime(text: string, mark: DecimalMark, precision: Precision | undefi
   return checkRange(countOf(text, mark, precision));
 }
 
-function relativeForm(start: bigint, unit: Precision, mark: DecimalMark): TimeForm {
+function relativeForm({ start, origin }: Anchor, given: Precision | undefined, mark: DecimalMark): TimeForm {
+  const unit = given ?? 's';
   return {
-    description: `${UNIT_NAMES[unit]} from --start`,
+    description: `${UNIT_NAMES[unit]} from ${origin}`,
+    start,
+    guessesUnit: given === undefined,
     read: (text) => checkRange(start + countOf(text, mark, unit)),
   };
 }
 
 /** A clock that falls back by more than half a day has passed midnight. */
-function clockForm(start: bigint): TimeForm {
+function clockForm({ start, origin }: Anchor): TimeForm {
   let [days, previous] = [0n, 0n];
   return {
-    description: 'hours, minutes and seconds from --start',
+    description: `hours, minutes and seconds from ${origin}`,
+    start,
     read(text) {
       const elapsed = parseElapsed(text) ?? notATime(text);
       if (previous - elapsed > nsOf(DAY_MS / 2)) days++;
@@ -200,9 +248,4 @@ function clockForm(start: bigint): TimeForm {
 function excelTime(text: string, mark: DecimalMark): WallTime | undefined {
   const wallMs = EXCEL_EPOCH_MS + Math.round(Number(plainNumber(text, mark)) * DAY_MS);
   return Math.abs(wallMs) < 1e13 ? { wallMs, fractionNs: 0 } : undefined;
-}
-
-function unitInName(column: string): Precision | undefined {
-  const unit = /[^a-z](ms|us|µs|ns|h|min)[)\]]?$/i.exec(column)?.[1].toLowerCase();
-  return unit === undefined ? undefined : parsePrecision(unit === 'min' ? 'm' : unit);
 }

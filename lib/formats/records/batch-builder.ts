@@ -17,6 +17,8 @@ export class BatchBuilder {
   pendingRecords = 0;
   /** At most the size of the batch being built. */
   bytes = 0;
+  /** The same for the batches that are full, until they are taken. */
+  fullBytes = 0;
   private readonly full: Batch[] = [];
   private batch = Symbol();
   private frames: FrameBuilder[] = [];
@@ -65,6 +67,7 @@ export class BatchBuilder {
 
   /** Hands over the batches that are full. */
   takeFull(): Batch[] {
+    this.fullBytes = 0;
     return this.full.splice(0);
   }
 
@@ -96,6 +99,7 @@ export class BatchBuilder {
     this.ends = [];
     this.refusals = [];
     this.rounded = new Map();
+    this.fullBytes += this.bytes;
     this.bytes = 0;
     this.pendingRecords = 0;
   }

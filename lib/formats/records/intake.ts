@@ -1,7 +1,7 @@
 // The one door for bodies and the inbox's records: tells their kind from their bytes, and reads them into batches.
 
 import { gunzipSync } from 'node:zlib';
-import { sumOf } from '../../model/collections.js';
+import { getOrAdd, sumOf } from '../../model/collections.js';
 import { sampleCount } from '../../model/columns/rows.js';
 import { FormatError, InputError, isBadInput, messageOf } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
@@ -13,6 +13,10 @@ import { JsonReader } from './json.js';
 import { isWhiteSpace, OPEN_BRACE, OPEN_BRACKET } from './json-values.js';
 import { isAggregate, packAggregate, unpackAggregate } from './kpl.js';
 import { LineProtocolReader } from './line-protocol.js';
+import type { Message } from './message-envelope.js';
+import { decodeEnvelope } from './message-envelope.js';
+import type { MessageSink } from './messages.js';
+import { MessageReader } from './messages.js';
 import type { RecordFields } from './record-fields.js';
 import type { Target } from './targets.js';
 import { type RecordDefaults, type RecordSink, tooManyRefusals } from './text-reader.js';
@@ -55,7 +59,7 @@ export interface IntakeOptions {
 }
 
 /** Keep one for many bodies: it remembers the names that it has met. */
-export class Intake implements RecordSink {
+export class Intake implements RecordSink, MessageSink {
   /** The records that were read since the last `take`. */
   accepted = 0;
   private readonly builder: BatchBuilder;
@@ -66,6 +70,8 @@ export class Intake implements RecordSink {
   private refusals = 0;
   private readonly json: JsonReader;
   private readonly lineProtocol: LineProtocolReader;
+  /** By dataset. */
+  private readonly messages = new Map<string, MessageReader>();
 
   constructor(private readonly options: IntakeOptions) {
     this.builder = new BatchBuilder(options.mustFitInbox ? LIMITS.batchBytes : Number.POSITIVE_INFINITY);
@@ -86,6 +92,21 @@ export class Intake implements RecordSink {
   /** About how much memory the text records since the last `take` need. */
   get pendingBytes(): number {
     return this.builder.bytes;
+  }
+
+  /** The same, with the batches that are full. */
+  get heldBytes(): number {
+    return this.builder.bytes + this.builder.fullBytes;
+  }
+
+  /** Reads one MQTT message. Whatever is bad about it becomes a refusal. */
+  readMessage(message: Message): void {
+    this.inflatedBytes = 0;
+    this.takeMessage(message);
+  }
+
+  unpack(payload: Uint8Array): Uint8Array {
+    return asUtf8(this.inflate(payload));
   }
 
   /** Reads one body. Bad records become refusals; it throws, and adds nothing, if the body as a whole cannot be read. */
@@ -157,10 +178,28 @@ export class Intake implements RecordSink {
       this.accepted += recordCount(batch) + batch.ends.length;
       return;
     }
+    const message = decodeEnvelope(bytes, this.arrival);
+    if (message) {
+      this.takeMessage(message);
+      return;
+    }
     const text = asUtf8(bytes);
     const reader = looksLikeJson(text) || hasJsonLine(text) ? this.json : this.lineProtocol;
     reader.accepted = 0;
     reader.read(text, LIMITS.refusalsPerBody - this.refusals);
+    this.accepted += reader.accepted;
+  }
+
+  private takeMessage(message: Message): void {
+    const { defaults } = this.options;
+    defaults.zoneOf(message.dataset);
+    const reader = getOrAdd(
+      this.messages,
+      message.dataset,
+      () => new MessageReader({ ...defaults, dataset: message.dataset }, this),
+    );
+    reader.accepted = 0;
+    reader.read(message);
     this.accepted += reader.accepted;
   }
 

@@ -64,6 +64,11 @@ export class RecordFields {
     this.addNumber(name, value);
   }
 
+  valueAt(index: number): Value {
+    const kind = this.kinds[index];
+    return kind === 'text' ? this.texts[index] : kind === 'boolean' ? this.numbers[index] === 1 : this.numbers[index];
+  }
+
   /** `names` goes on past `count`, with those of the widest record so far. */
   indexOf(name: string): number {
     for (let index = 0; index < this.count; index++) if (this.names[index] === name) return index;

@@ -55,6 +55,15 @@ export interface MillraceConfig {
    * @default - a new bucket, table and stream
    */
   readonly adopt?: { readonly bucket: string; readonly table: string; readonly stream?: string };
+  /**
+   * An AWS IoT Core rule that stores the messages of a topic such as `plant/{session}/{stream}`.
+   * @default - none
+   */
+  readonly mqtt?: {
+    readonly topic: string;
+    /** @default - `default`, or the only dataset */
+    readonly dataset?: string;
+  };
 }
 
 export interface DatasetConfig {

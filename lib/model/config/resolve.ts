@@ -1,7 +1,11 @@
 import type * as z from 'zod';
+import { messageOf } from '../errors.js';
+import { DEFAULT_NAME } from '../source.js';
 import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from '../stages.js';
 import { LEVELS } from '../time/calendar.js';
+import { TopicPattern } from '../topic.js';
 import { ConfigError } from './error.js';
+import type { MillraceConfig } from './input.js';
 import { resolveTable } from './resolve-table.js';
 import { configSchema, type ParsedDataset } from './schema.js';
 import type { Config, Dataset } from './types.js';
@@ -10,7 +14,7 @@ import type { Config, Dataset } from './types.js';
 export function resolveConfig(input: unknown): Config {
   const result = configSchema.safeParse(input);
   if (!result.success) throw configErrorOf(result.error.issues[0]);
-  const { datasets, stream, stages, cors, postgres, ...rest } = result.data;
+  const { datasets, stream, stages, cors, postgres, mqtt, ...rest } = result.data;
   if (Object.keys(datasets).length === 0) return resolveConfig({ ...(input as object), datasets: { default: {} } });
 
   const stageSettings = QUEUED_STAGES.map((stage) => {
@@ -24,6 +28,7 @@ export function resolveConfig(input: unknown): Config {
   });
   return {
     ...rest,
+    ...(mqtt && { mqtt: resolveMqtt(mqtt, Object.keys(datasets)) }),
     datasets: Object.entries(datasets).map(([name, dataset]) => resolveDataset(name, dataset)),
     stream: { shards: stream.shards, batchingWindowMs: stream.batchingWindow, retentionMs: stream.retention },
     stages: Object.fromEntries(stageSettings),
@@ -38,6 +43,21 @@ function configErrorOf(issue: z.core.$ZodIssue): ConfigError {
     return new ConfigError([...issue.path, issue.keys[0]].join('.'), 'there is no such key');
   const { message } = issue.code === 'invalid_key' ? issue.issues[0] : issue;
   return new ConfigError(issue.path.join('.'), message);
+}
+
+function resolveMqtt(given: NonNullable<MillraceConfig['mqtt']>, datasets: readonly string[]): Config['mqtt'] {
+  const { topic, dataset = datasets.length === 1 ? datasets[0] : DEFAULT_NAME } = given;
+  if (!datasets.includes(dataset)) throw new ConfigError('mqtt.dataset', `name one of ${datasets.join(', ')}`);
+  try {
+    const { filter } = new TopicPattern(topic);
+    // It stands in the rule's SQL, as text between quotes.
+    if (/['\\]|^\$share\//.test(topic)) throw new Error("an IoT rule's topic cannot have ', \\ or $share");
+    if (Buffer.byteLength(filter) > 256 || filter.split('/').length > 8)
+      throw new Error('IoT Core takes up to 8 levels and 256 bytes');
+  } catch (error) {
+    throw new ConfigError('mqtt.topic', messageOf(error));
+  }
+  return { topic, dataset };
 }
 
 function resolveDataset(name: string, parsed: ParsedDataset): Dataset {

@@ -1,0 +1,49 @@
+import { type Command, Option } from 'commander';
+import { checkName } from '../../../model/source.js';
+import { parseDurationNs } from '../../../model/time/duration.js';
+import { parsePrecision } from '../../../model/time/instants.js';
+import { TopicPattern } from '../../../model/topic.js';
+import { checked } from './options.js';
+
+const SESSION_EXPIRY = '7d';
+/** MQTT's own value for never. */
+const LONGEST_EXPIRY_SECONDS = 0xffff_ffff;
+
+function parseSeconds(text: string): number {
+  return Math.min(LONGEST_EXPIRY_SECONDS, Math.ceil(parseDurationNs(text) / 1e9));
+}
+
+function addTopic(text: string, earlier: readonly TopicPattern[] = []): TopicPattern[] {
+  return [...earlier, checked((own) => new TopicPattern(own))(text)];
+}
+
+export function addBridge(program: Command): void {
+  const nameOf = (role: string): ((text: string) => string) => checked((name) => checkName(name, role));
+  program
+    .command('bridge')
+    .description('subscribe to an MQTT broker, and store what arrives')
+    .argument('<broker>', 'mqtt://HOST:PORT, or mqtts:// for TLS')
+    .requiredOption(
+      '--topic <pattern>',
+      "such as 'plant/{session}/{stream}'; {field} names a value, and any other {name} is a tag (repeatable)",
+      addTopic,
+    )
+    .option('--session <name>', 'where neither topic nor message names one', nameOf('session'))
+    .option('--stream <name>', 'where neither topic nor message names one', nameOf('stream'))
+    .option('--precision <unit>', 'the unit of Unix times: s, ms, us or ns', checked(parsePrecision))
+    .addOption(
+      new Option('--username <name>', 'with its password in MILLRACE_MQTT_PASSWORD').env('MILLRACE_MQTT_USERNAME'),
+    )
+    .option('--ca <file>', "the authority that signed the broker's certificate, as PEM (default: Node's own list)")
+    .option('--cert <file>', "the bridge's own certificate, as PEM")
+    .option('--key <file>', "that certificate's key, as PEM")
+    .option('--client-id <id>', 'names the session at the broker (default: made from the topics and where they go)')
+    .addOption(
+      new Option('--session-expiry <duration>', 'how long the broker keeps messages while the bridge is away')
+        .argParser(checked(parseSeconds))
+        .default(parseSeconds(SESSION_EXPIRY), SESSION_EXPIRY),
+    )
+    .action(async (broker: string, _options, command: Command) =>
+      (await import('../bridge.js')).bridge(broker, command.optsWithGlobals()),
+    );
+}

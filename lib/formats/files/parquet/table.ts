@@ -1,0 +1,100 @@
+import { closeSync, openSync, statSync } from 'node:fs';
+import { type FileMetaData, parquetMetadata, parquetSchema } from 'hyparquet';
+import { InputError, LimitError, messageOf } from '../../../model/errors.js';
+import type { BinaryFile } from '../input-file.js';
+import type { FileOptions } from '../options.js';
+import { NO_TITLE } from '../rules/title.js';
+import { unitInName } from '../rules/units.js';
+import { SAMPLED_ROWS, type Table, type TableRow, typedRow } from '../table.js';
+import { namesOf } from '../table-layout.js';
+import { listOf } from '../time-column.js';
+import { ColumnCursor, readAt } from './column-cursor.js';
+import { type Leaf, leavesOf } from './leaves.js';
+import { notesOf } from './notes.js';
+
+const MOST_FOOTER_BYTES = 64 * 1024 * 1024;
+const CELLS_PER_PORTION = 20_000;
+
+function damaged(error: unknown): InputError {
+  return error instanceof InputError
+    ? error
+    : new InputError(`it is Parquet that is damaged, or that Millrace cannot read: ${messageOf(error)}`);
+}
+
+function readSchema(path: string): { metadata: FileMetaData; all: Leaf[] } {
+  const descriptor = openSync(path, 'r');
+  try {
+    const { size } = statSync(path);
+    const tail = readAt(descriptor, Math.max(0, size - 8), 8);
+    const length = tail.byteLength === 8 && tail.getUint32(4) === 0x50415231 ? tail.getUint32(0, true) + 8 : size + 1;
+    if (length > size) throw new Error('it has no footer, so it may have been cut short');
+    if (length > MOST_FOOTER_BYTES) throw new LimitError('its footer is over 64 MiB: write it with larger row groups');
+    const metadata = parquetMetadata(readAt(descriptor, size - length, length).buffer);
+    return { metadata, all: leavesOf(parquetSchema(metadata)) };
+  } catch (error) {
+    throw damaged(error);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+async function* rowsOf(file: BinaryFile, metadata: FileMetaData, leaves: readonly Leaf[]): AsyncGenerator<TableRow[]> {
+  const descriptor = openSync(file.path, 'r');
+  const portion = Math.ceil(CELLS_PER_PORTION / leaves.length);
+  let line = 0;
+  try {
+    for (const group of metadata.row_groups) {
+      const cursors = leaves.map((leaf) => {
+        const chunk = group.columns[leaf.index].meta_data;
+        if (!chunk) throw new Error(`column ${leaf.name} is encrypted`);
+        return new ColumnCursor(descriptor, leaf, chunk);
+      });
+      for (let left = Number(group.num_rows); left > 0; left -= portion) {
+        const rows = Array.from({ length: Math.min(portion, left) }, () =>
+          typedRow(
+            ++line,
+            cursors.map((cursor) => cursor.next()),
+          ),
+        );
+        file.progress = line / Number(metadata.num_rows);
+        yield rows;
+      }
+    }
+  } catch (error) {
+    throw damaged(error);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+export async function parquetTable(file: BinaryFile, options: FileOptions): Promise<Table> {
+  if (options.header !== undefined)
+    throw new InputError('--header does not apply: it is Parquet, which names its own columns');
+  const { metadata, all } = readSchema(file.path);
+  const leaves = all.filter(({ kind }) => kind !== undefined);
+  if (leaves.length === 0) throw new InputError('it has no column of numbers, booleans, text or times');
+  const unread = [...new Set(all.filter(({ kind }) => kind === undefined).map(({ name }) => name))];
+  const { roles, stream, about } = notesOf(metadata, leaves);
+  const sampled: TableRow[] = [];
+  for await (const rows of rowsOf(file, metadata, leaves))
+    if (sampled.push(...rows.slice(0, SAMPLED_ROWS)) >= SAMPLED_ROWS) break;
+  return {
+    format: ['Parquet'],
+    notes: ['with its rows counted as lines'],
+    columns: namesOf(
+      leaves.map(({ name }) => name),
+      leaves.length,
+    ).map((name, column) => {
+      const { field, unit = unitInName(name) } = about(leaves[column].name);
+      return { name, field, unit, kind: leaves[column].kind, cells: sampled.map(({ cells }) => cells?.[column] ?? '') };
+    }),
+    title: NO_TITLE,
+    roles,
+    stream,
+    doubts:
+      unread.length > 0
+        ? [{ text: `lists, maps and bytes are not stored, which leaves out ${listOf(unread)}`, remedies: [] }]
+        : [],
+    rows: () => rowsOf(file, metadata, leaves),
+  };
+}

@@ -1,0 +1,36 @@
+// Which of a file's first rows are surely data, however long its title or its footer.
+import { groupBy, sumOf } from '../../../model/collections.js';
+import { isTyped, type Row } from '../csv-profile.js';
+import { SAMPLED_ROWS } from '../table.js';
+import { classOfCell } from '../time-column.js';
+
+const MOST_ROWS = 1500;
+const MOST_CELLS = 24;
+
+/** A sample that is past any short title. */
+export function laterRows(rows: readonly Row[]): Row[] {
+  return rows.slice(Math.floor(Math.min(rows.length, 4 * SAMPLED_ROWS) / 2)).slice(0, SAMPLED_ROWS);
+}
+
+/** The later rows, unless many of them are unlike the rows of that shape which holds most numbers and times. */
+export function bodyRows(rows: readonly Row[]): Row[] {
+  const shaped = rows.slice(0, MOST_ROWS).map((row) => {
+    const classes = row.cells.slice(0, MOST_CELLS).map(classOfCell);
+    const first = classes.findIndex(isTyped);
+    const start = `${classes[0] === 'text'} ${first} ${classes[first] === 'number'}`;
+    return { row, start, shape: `${start} ${row.cells.length}`, typed: classes.filter(isTyped).length };
+  });
+  const groups = [...groupBy(shaped, ({ shape }) => shape).values()].map((members) => {
+    // In a title each row starts with a label of its own.
+    const isLabelled =
+      members[0].start.startsWith('true') && new Set(members.map(({ row }) => row.cells[0])).size === members.length;
+    return { members, weight: sumOf(members, ({ typed }) => typed) / (isLabelled ? 8 : 1) };
+  });
+  const [best] = groups.reverse().sort((a, b) => b.weight - a.weight);
+  const later = laterRows(rows);
+  if (!best || best.weight === 0) return later;
+  const alike = new Set(shaped.filter(({ start }) => start === best.members[0].start).map(({ row }) => row));
+  return later.filter((row) => alike.has(row)).length >= 0.9 * later.length
+    ? later
+    : laterRows(best.members.map(({ row }) => row));
+}

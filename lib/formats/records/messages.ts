@@ -1,0 +1,176 @@
+// MQTT messages: JSON, line protocol or a bare value, placed by their topic.
+import { isUtf8 } from 'node:buffer';
+import { getOrAdd } from '../../model/collections.js';
+import { type FormatError, InputError, isBadInput, quote } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import { checkedSource, checkName, DEFAULT_NAME, decodeTags } from '../../model/source.js';
+import { checkRange } from '../../model/time/instants.js';
+import type { TopicRoles } from '../../model/topic.js';
+import { fromUtf8, toUtf8 } from '../bytes.js';
+import { JsonReader } from './json.js';
+import { LineProtocolReader } from './line-protocol.js';
+import { encodeEnvelope, type Message } from './message-envelope.js';
+import { RecordFields } from './record-fields.js';
+import type { Target } from './targets.js';
+import type { RecordDefaults, RecordSink } from './text-reader.js';
+
+export interface MessageSink extends Pick<RecordSink, 'add' | 'end'> {
+  /** `envelope` holds the bad part of the message. */
+  refuseWhole(error: InputError | FormatError, envelope: Uint8Array): void;
+  /** The payload as UTF-8, if it was gzipped or had a byte-order mark. */
+  unpack(payload: Uint8Array): Uint8Array;
+}
+
+/** The name of a bare value whose topic has no {field}. */
+const VALUE = 'value';
+/** Keeps a record's own stream, where the topic names another. */
+const OWN_STREAM_TAG = 'measurement';
+const MOST_CACHED = 20_000;
+/** Each bad line is set aside with its topic, so a long one would take far more than its message. */
+const LONGEST_TOPIC = 2048;
+const SNIFFED_BYTES = 4096;
+const RECORDS = /^\s*(\{|\[\s*[{\]])/;
+const LIST = /^\s*\[\s*(-?\d[^\s,\]]*\s*[,\]]|"|true|false|null)/;
+const LINE_PROTOCOL = /^\s*(#.*\s+)*(\\.|[^\s\\"])(\\.|[^\s\\])* +(\\.|[^\s,=\\])+=/;
+const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
+
+interface Placing {
+  readonly roles: TopicRoles;
+  /** By the target that the payload gave. */
+  readonly targets: WeakMap<Target, Target>;
+}
+
+/** Keep one for many messages of one dataset: it remembers their topics. */
+export class MessageReader implements RecordSink {
+  /** Records read without fault. */
+  accepted = 0;
+  private readonly json: JsonReader;
+  private readonly lineProtocol: LineProtocolReader;
+  private readonly bare = new RecordFields();
+  private readonly renamed = new RecordFields();
+  private readonly unplaced: Target;
+  private readonly placings = new Map<string, Placing>();
+  private targetCount = 0;
+  private current!: { readonly message: Message; readonly placing: Placing };
+
+  constructor(
+    defaults: RecordDefaults,
+    private readonly sink: MessageSink,
+  ) {
+    this.json = new JsonReader(defaults, this);
+    this.lineProtocol = new LineProtocolReader(defaults, this);
+    this.unplaced = { dataset: defaults.dataset, source: checkedSource(defaults.session, defaults.stream, []) };
+  }
+
+  /** Throws for no bad input: that is set aside. */
+  read(message: Message): void {
+    try {
+      if (message.payload.length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the message');
+      this.current = { message, placing: this.placingOf(message) };
+      this.readPayload(this.sink.unpack(message.payload));
+    } catch (error) {
+      if (!isBadInput(error)) throw error;
+      this.setAside(error, message, message.payload);
+    }
+  }
+
+  add(own: Target, time: bigint | undefined, fields: RecordFields): void {
+    const { message, placing } = this.current;
+    const { field } = placing.roles;
+    this.sink.add(
+      this.targetOf(own),
+      time ?? checkRange(message.arrival),
+      field === undefined ? fields : this.under(field, fields),
+    );
+    this.accepted++;
+  }
+
+  end(own: Target): void {
+    this.sink.end(this.targetOf(own));
+    this.accepted++;
+  }
+
+  refuse(error: InputError | FormatError, _line: number, payload: Uint8Array): void {
+    this.setAside(error, this.current.message, payload);
+  }
+
+  private setAside(error: InputError | FormatError, message: Message, part: Uint8Array): void {
+    error.message = `topic ${quote(message.topic)}: ${error.message}`;
+    this.sink.refuseWhole(error, encodeEnvelope({ ...message, payload: part.subarray(0, LIMITS.lineBytes) }));
+  }
+
+  private readPayload(bytes: Uint8Array): void {
+    const start = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1', 0, SNIFFED_BYTES);
+    if (RECORDS.test(start)) this.json.read(bytes, LIMITS.refusalsPerBody);
+    else if (!isUtf8(bytes)) throw new InputError('the message is not JSON, line protocol or text in UTF-8');
+    else if (LIST.test(start)) this.json.read(toUtf8(`{"${VALUE}":${fromUtf8(bytes)}}`), LIMITS.refusalsPerBody);
+    else if (LINE_PROTOCOL.test(start)) this.lineProtocol.read(bytes, LIMITS.refusalsPerBody);
+    // Programs in C often send their text's closing zero too.
+    else this.readBare(fromUtf8(bytes).replace(/\0$/, '').trim());
+  }
+
+  private readBare(text: string): void {
+    // An empty message only clears what the broker had retained.
+    if (text === '' || text === 'null') return;
+    const { bare } = this;
+    const notFinite = NOT_FINITE.exec(text);
+    bare.clear();
+    if (/^-?\d{16,300}$/.test(text)) bare.addInteger(VALUE, text);
+    else if (NUMBER.test(text)) bare.addNumber(VALUE, Number(text));
+    else if (notFinite) bare.addNumber(VALUE, Number(`${notFinite[1]}Infinity`));
+    else if (/^(true|false)$/i.test(text)) bare.addBoolean(VALUE, text.length === 4);
+    else bare.addText(VALUE, unquoted(text));
+    this.add(this.unplaced, undefined, bare);
+  }
+
+  /** The topic's field is the message's value, and its other fields are that one's members. */
+  private under(field: string, fields: RecordFields): RecordFields {
+    const { renamed } = this;
+    renamed.clear();
+    renamed.rounded = fields.rounded;
+    for (let index = 0; index < fields.count; index++) {
+      const name = fields.names[index];
+      const member = name === VALUE || name === field ? '' : `.${name.replace(/^value\./, '')}`;
+      renamed.add(checkName(field + member, 'field'), fields.valueAt(index));
+    }
+    return renamed;
+  }
+
+  private placingOf({ pattern, topic }: Message): Placing {
+    if (this.placings.size + this.targetCount > 2 * MOST_CACHED) {
+      this.placings.clear();
+      this.targetCount = 0;
+    }
+    return getOrAdd(this.placings, `${pattern.text}\0${topic}`, () => {
+      if (topic.length > LONGEST_TOPIC) throw new InputError(`it is longer than ${LONGEST_TOPIC} characters`);
+      const roles = pattern.match(topic);
+      if (!roles) throw new InputError(`it does not fit ${quote(pattern.text)}`);
+      return { roles, targets: new WeakMap() };
+    });
+  }
+
+  /** The topic comes before what the payload says, since a broker grants its rights by topic. */
+  private targetOf(own: Target): Target {
+    const { roles, targets } = this.current.placing;
+    let target = targets.get(own);
+    if (!target) {
+      const { session = own.source.session, stream = own.source.stream } = roles;
+      const isOther = own.source.stream !== stream && own.source.stream !== DEFAULT_NAME;
+      const kept = isOther ? [[OWN_STREAM_TAG, own.source.stream] as const] : [];
+      const tags = new Map([...kept, ...Object.entries(decodeTags(own.source.tags)), ...roles.tags]);
+      target = { dataset: own.dataset, source: checkedSource(session, stream, [...tags]) };
+      targets.set(own, target);
+      this.targetCount++;
+    }
+    return target;
+  }
+}
+
+function unquoted(text: string): string {
+  try {
+    return text.startsWith('"') ? JSON.parse(text) : text;
+  } catch {
+    return text;
+  }
+}
