@@ -10,6 +10,7 @@ export const PREFIXES = {
   raw: 'raw/',
   rejects: 'rejects/',
   sessions: 'sessions/',
+  listings: 'listings/',
   summaries: 'summaries/',
   schemas: 'schemas/',
   intervals: 'intervals/',
@@ -48,6 +49,11 @@ export const PARTITIONS = {
   intervals: under('intervals'),
   samples: under('samples'),
   units: under('units'),
+  orders: under('orders'),
+  deletions: under('deletions'),
+  traces: under('traces'),
+  details: under('details'),
+  labelled: under('labelled'),
 } as const;
 
 export function padded(number: number, width: number): string {

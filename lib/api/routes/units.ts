@@ -5,10 +5,10 @@ import { checkName, encodeTags } from '../../model/source.js';
 import { type ChannelUnits, LONGEST_UNIT, UNITS_BODY_BYTES } from '../../model/units.js';
 import { findSessionState } from '../../store/sessions/sessions.js';
 import { setUnits } from '../../store/sessions/units.js';
+import { bodyOf } from '../ingest.js';
 import { datasetOf, SESSION_NAME, sessionNameOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { type Route, route, WRITE } from '../route.js';
-import { bodyOf } from './records.js';
 
 const textUpTo = (length: number): z.ZodString =>
   z

@@ -2,6 +2,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import { parseDurationNs } from '../../model/time/duration.js';
 import { addActions } from './commands/actions.js';
 import { addBridge } from './commands/bridge.js';
+import { addKeeping } from './commands/keeping.js';
 import { checked } from './commands/options.js';
 import { addReaders } from './commands/readers.js';
 import { addSend } from './commands/send.js';
@@ -49,6 +50,7 @@ export function createProgram(version: string): Command {
   addBridge(program);
   addReaders(program);
   addActions(program);
+  addKeeping(program);
   addDoctor(program);
   return program;
 }

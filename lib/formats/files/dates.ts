@@ -39,7 +39,9 @@ export function isClock(text: string): boolean {
 
 /** Hours, minutes and seconds from some start, in nanoseconds. */
 export function parseElapsed(text: string): bigint | undefined {
-  const match = /^(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?$/.exec(text);
+  // With decimals, two parts are minutes and seconds.
+  const match =
+    /^(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?$/.exec(text) ?? /^()(\d{1,6}):([0-5]\d)[.,](\d+)$/.exec(text);
   if (!match) return undefined;
   const [, hours, minutes, seconds = 0, fraction] = match;
   return (

@@ -1,4 +1,5 @@
 // Finding, in the first rows of a CSV file or a sheet, its header, its units, and where its data begins.
+
 import { greatest, upTo } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
 import {
@@ -14,11 +15,11 @@ import {
 import { looksLikeComment } from './csv-rows.js';
 import type { Doubt } from './doubts.js';
 import { bodyRows } from './rules/body.js';
-import { givesFormats, namesAboveUnits, numbersChannels, rowOfUnits } from './rules/header.js';
+import { couldBeHeader, givesFormats, namesAboveUnits, numbersChannels, rowOfUnits } from './rules/header.js';
 import { type Fact, factOf, titleOf, withoutCommentMark } from './rules/title.js';
 import { saysUnits, unitInLegend, unitInName, unitOfCell } from './rules/units.js';
 import { type Column, SAMPLED_ROWS, type Surroundings, type Table } from './table.js';
-import { classOfCell, classOfColumn } from './time-column.js';
+import { classOfCell, classOfColumn, isTimeName } from './time-column.js';
 
 export interface Layout extends Pick<Table, 'columns' | 'title' | 'notes' | 'doubts'> {
   readonly surroundings: Surroundings;
@@ -86,7 +87,10 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
           ? [`units on line ${units.line}`]
           : []),
     ],
-    doubts: width > named ? [doubtOfUnnamed(columns.slice(named))] : [],
+    doubts: [
+      ...(header && headerLine === undefined ? doubtOfHeader(header, noted, units, profile) : []),
+      ...(width > named ? [doubtOfUnnamed(columns.slice(named))] : []),
+    ],
   };
 }
 
@@ -113,8 +117,7 @@ function likeliestHeader(all: readonly Row[], body: readonly Row[], firstData: R
   // No header has rows with numbers of their own between itself and a later row that names every column.
   const lastTitle = aboveData.findLastIndex(
     (row, index) =>
-      !isUnitRow(row, profile) &&
-      aboveData.slice(index + 1, index + 8).some((later) => namesEveryColumn(later, profile)),
+      !isUnitRow(row, profile) && aboveData.slice(index + 1, index + 8).some((later) => couldBeHeader(later, profile)),
   );
   return (
     findHeader(aboveData.slice(lastTitle + 1), profile) ??
@@ -123,20 +126,10 @@ function likeliestHeader(all: readonly Row[], body: readonly Row[], firstData: R
   );
 }
 
-function namesEveryColumn({ cells }: Row, profile: Profile): boolean {
-  const names = cells.filter((_, column) => profile[column] && profile[column] !== 'missing');
-  const isWhole = names.length === profile.filter((kind) => kind !== 'missing').length;
-  return (
-    isWhole &&
-    cells.length > 1 &&
-    names.every((cell) => classOfCell(cell) === 'text' && !/^\d/.test(cell)) &&
-    !rowOfUnits([], [{ cells, line: 0, raw: '' }], profile)
-  );
-}
-
 /**
  * 1. Keep the rows with the best score. A lone cell over several columns is a title.
- * 2. Of those on adjoining lines keep the first, since units and notes come below a header.
+ * 2. Of those on adjoining lines keep the first, since units and notes come below a header. Over two columns,
+ *    several such lines are rather labels with their values, and the header is the last.
  * 3. Take the last that is left, which is nearest to the data.
  */
 function findHeader(aboveData: readonly Row[], profile: Profile): Row | undefined {
@@ -145,7 +138,9 @@ function findHeader(aboveData: readonly Row[], profile: Profile): Row | undefine
   const best = aboveData.filter(
     (row) => headerScore(row, profile) === bestScore && (row.cells.length > 1 || profile.length === 1),
   );
-  return best.findLast((row, index) => best[index - 1]?.line !== row.line - 1);
+  const lines = best.slice(best.findLastIndex((row, index) => best[index - 1]?.line !== row.line - 1));
+  const isList = profile.length === 2 && lines.length > 2 && couldBeHeader(lines[lines.length - 1], profile);
+  return lines.at(isList ? -1 : 0);
 }
 
 /** As NumPy writes it, `# time,value`: the last comment above the data that is wide enough, if it names each column. */
@@ -190,6 +185,20 @@ function widthWithUnnamed(named: number, sampled: readonly Row[], separator: str
   return isUsual && isSafe
     ? (greatest(wider.map(({ cells }) => cells.findLastIndex((cell) => cell !== '') + 1)) ?? 0)
     : 0;
+}
+
+/** Where nothing speaks for the header but its coming first. */
+function doubtOfHeader(header: Row, under: readonly Row[], units: Row | undefined, profile: Profile): Doubt[] {
+  const isOther = (row: Row): boolean =>
+    row !== units && String(row.cells) !== String(header.cells) && couldBeHeader(row, profile);
+  const other = header.cells.some(isTimeName) ? undefined : under.findLast(isOther);
+  if (!other) return [];
+  return [
+    {
+      text: `its names are taken from line ${header.line}, and line ${other.line} could have them too: if it does, add --header ${other.line}`,
+      remedies: [['header', String(other.line)]],
+    },
+  ];
 }
 
 function doubtOfUnnamed(columns: readonly Column[]): Doubt {

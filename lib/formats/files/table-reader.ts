@@ -11,7 +11,7 @@ import { RowReader } from './row-reader.js';
 import { DataFilter } from './rules/footer.js';
 import { LongFormSurvey } from './rules/long-form.js';
 import { missingInTitle } from './rules/sentinels.js';
-import { unitInLegend } from './rules/units.js';
+import { timeUnitOf, unitInLegend } from './rules/units.js';
 import type { Table, TableRow } from './table.js';
 import { classOfColumn, holdsCompactTimes } from './time-column.js';
 import { Timing } from './timing.js';
@@ -87,7 +87,12 @@ class TableReader implements FileReader {
     this.zone = clock.zone;
     this.columns = table.columns.map(({ name, unit }, column) => {
       const role = column === clock.zoneColumn ? 'zone' : this.roleOf(column);
-      return { name, role, unit: role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit })) ? unit : undefined };
+      return {
+        name,
+        role,
+        unit:
+          role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit })) ? unit : undefined,
+      };
     });
     const declared = missingInTitle(table.title);
     this.layout = [

@@ -149,10 +149,11 @@ export function findTimeColumns(samples: readonly Column[]): string[] | undefine
     }
     return best && [best[0].name];
   };
-  const isDate = ({ kind, words }: Candidate): boolean => kind === 'date' || (kind === 'number' && words === 'date');
+  const isDate = ({ kind, words }: Candidate): boolean =>
+    kind === 'date' || (kind === 'number' && /^(date|yyyymmdd)$/.test(words));
   const dateAndClock = (): string[] | undefined => {
     const isTimeOfDay = ({ kind, words, isUnix }: Candidate): boolean =>
-      kind === 'clock' || (kind === 'number' && words === 'hour' && !isUnix);
+      kind === 'clock' || (kind === 'number' && /^(hour|hh)$/.test(words) && !isUnix);
     const clock = columns.some(isDate) ? pick(isTimeOfDay) : undefined;
     return clock && [...(pick(isDate) ?? []), ...clock];
   };

@@ -40,7 +40,9 @@ export class ColumnCursor {
 
   next(): ReturnType<Leaf['read']> | undefined {
     while (this.at >= this.page.length) this.readPage();
-    const value = this.page[this.at++];
+    let value = this.page[this.at++];
+    // Each struct that may be null wraps its members once.
+    while (Array.isArray(value)) [value] = value;
     return value === null || value === undefined ? undefined : this.leaf.read(value);
   }
 

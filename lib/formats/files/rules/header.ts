@@ -59,6 +59,19 @@ export function rowOfUnits(above: readonly Row[], below: readonly Row[], profile
   return labelled ?? (likeliest && shareOfUnits(likeliest, profile) >= 1 / 3 ? likeliest : undefined);
 }
 
+/** It has a text of its own over each column, and those are not units, kinds or formats. */
+export function couldBeHeader(row: Row, profile: Profile): boolean {
+  const names = cellsOver(
+    row,
+    [...profile.keys()].filter((column) => profile[column] !== 'missing'),
+  );
+  const isName = (cell: string): boolean =>
+    classOfCell(cell) === 'text' && !/^\d/.test(cell) && !KIND_OF_CHANNEL.test(cell);
+  // `Second,Value` has one unit in two, and it is the time's.
+  const beside = { ...row, cells: row.cells.with(0, '') };
+  return row.cells.length > 1 && names.every(isName) && shareOfUnits(beside, profile) < 1 / 3;
+}
+
 /** Under the units, with nothing where the data starts, and with whole numbers that count up. */
 export function numbersChannels({ cells }: Row, profile: Profile): boolean {
   const filled = cells.filter((cell) => cell !== '');

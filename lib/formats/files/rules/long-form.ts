@@ -84,7 +84,7 @@ export class LongFormSurvey {
       values.length === 1
         ? values[0]
         : [...values, ...this.texts.map((other) => this.names[other])].find((own) =>
-            /^(value|state|reading)$/.test(wordsOf(own)),
+            /(^| )(value|state|reading)$/.test(wordsOf(own)),
           );
     const remedies: Remedy[] = [
       ['tags', name],

@@ -8,7 +8,13 @@ export const WESTERN = 'Windows-1252';
 /** Western words have an accent here and there. Other scripts come out as nothing else. */
 const OTHER_SCRIPT = /[\x80-\xff]{4}|(?<![a-z])[\xc0-\xff]{3}(?![a-z])|(?:[\x81-\x9f][\x40-\xfc]){3}/i;
 /** Letters of Central Europe and Turkey come out as signs, or as Icelandic, within a word. */
-const OTHER_LATIN = /[a-z][\xa3\xa5\xaf\xb3\xb9\xbe\xbf\x8d\x8f\x9d\x9f\xec\xf0\xfd\xfe][a-z]/i;
+const OTHER_LATIN = /[a-z\xa3\xb3][\xa3\xa5\xaf\xb3\xb9\xbe\xbf\x8d\x8f\x9d\x9f\xec\xf0\xfd\xfe][a-z]|\x9c\xe6/i;
+/** The commonest characters of each take these pairs of bytes, which tells them apart in a few words. */
+const COMMON_PAIRS: readonly (readonly [string, RegExp])[] = [
+  ['euc-kr', /^(?:[\0-\x7f]|[\xb0-\xc8][\xa1-\xfe])+$/],
+  ['gb18030', /^(?:[\0-\x7f]|[\xa1\xa3\xb0-\xd7][\xa1-\xfe])+$/],
+];
+const SURE_CONFIDENCE = 60;
 const LATIN = /^(ISO-8859-(1|2|9)|windows-125[024]|UTF.*|ASCII)$/i;
 /** Windows writes these supersets. */
 const WIDER: Readonly<Record<string, string>> = {
@@ -26,9 +32,11 @@ export async function guessEncoding(sample: Buffer): Promise<{ encoding: string;
   if (example === undefined) return { encoding: WESTERN };
   const { analyse } = await import('chardet');
   const ranked = analyse(sample).filter(({ name, confidence }) => confidence > 0 && iconv.encodingExists(name));
+  const byPairs = COMMON_PAIRS.filter(([, pairs]) => words.every((word) => pairs.test(word))).map(([name]) => name);
   const fitting = [
+    ...(ranked[0]?.confidence >= SURE_CONFIDENCE ? [] : byPairs),
     ...ranked.map(({ name }) => WIDER[name] ?? name),
-    ...(foreign ? ['windows-1251', 'gb18030'] : ['windows-1250']),
+    ...(foreign ? ['windows-1251', 'cp866', 'gb18030'] : ['windows-1250']),
   ].filter((name) =>
     foreign ? !LATIN.test(name) && isOfOneScript(iconv.decode(sample, name)) : /^windows-125[04]$/.test(name),
   );
@@ -46,11 +54,11 @@ export async function guessEncoding(sample: Buffer): Promise<{ encoding: string;
   };
 }
 
-/** A wrong encoding gives bytes that it lacks, capitals within words, or half-width kana. */
+/** A wrong encoding gives bytes that it lacks, signs or capitals within words, or half-width kana. */
 function isOfOneScript(text: string): boolean {
   const words = text.split(' ');
   const odd = words.filter((word) =>
-    /[\uFFFD\x80-\x9f\uE000-\uF8FF\uFF61-\uFF9F]|(?![a-z])\p{Ll}(?![A-Z])\p{Lu}{2}|^(?![a-z])\p{Ll}(?![A-Z])\p{Lu}/u.test(
+    /[±¶®¥¬¤¦§©‚„†‡‰][\p{sc=Cyrl}\p{sc=Grek}]|[\uFFFD\x80-\x9f\uE000-\uF8FF\uFF61-\uFF9F]|(?![a-z])\p{Ll}(?![A-Z])\p{Lu}{2}|^(?![a-z])\p{Ll}(?![A-Z])\p{Lu}/u.test(
       word,
     ),
   );

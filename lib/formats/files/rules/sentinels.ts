@@ -7,7 +7,7 @@ import type { Title } from './title.js';
 const MISSING_LABEL = /\b(missing|no ?data|fill ?value|null value|nan value|invalid value|bad value|fehlwerte?)\b/;
 const COUNT_LABEL = /\b(count|number|rows|samples|records|points|percent|total)\b/;
 const MISSING_SENTENCE =
-  /\b(?:missing|no[ -]?data)\b[^\d-]{0,80}?(?:\bas|\bby|\bwith|\bis|\bare|[:=]) +"?(-\d[\d.]*\d|9{3}[\d.]*\d)|(-\d[\d.]*\d|9{3}[\d.]*\d)"? +(?:=|indicates|means|denotes|marks) +(?:an? )?(?:missing|no[ -]?data)/i;
+  /\b(?:missing|no[ -]?data)\b[^\d-]{0,140}?(?:\bas|\bby|\bwith|\bis|\bare|[:=]) +"?(-\d[\d.]*\d|9{3}[\d.]*\d)|(-\d[\d.]*\d|9{3}[\d.]*\d)"? +(?:=|indicates|means|denotes|marks) +(?:an? )?(?:missing|no[ -]?data)/i;
 
 const NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99_999, 99_999.9, 999_999, 9_999_999];
 const LIMITS_OF_LOGGERS = [6999, 7999, 8888, 32_767, 2_147_483_647];
@@ -86,7 +86,7 @@ export function doubtOfSentinels(watches: Iterable<SentinelWatch>): Doubt[] {
   const where = `${names.length === 1 ? quote(names[0]) : listOf(names, 6)}, ${count.toLocaleString('en-US')} in all and first on line ${Math.min(...found.slice(0, 1000).map(({ line }) => line))}`;
   return [
     {
-      text: `${values.join(' and ')} in ${where}, may stand for no value, and would count in every statistic: if so, add ${flagOf(remedy)}`,
+      text: `${values.join(' and ')} in ${where}, may stand for no value, and would count in every statistic: if so, add ${flagOf(remedy)}, which holds for all columns`,
       remedies: [remedy],
     },
   ];
