@@ -16,6 +16,7 @@ const PARTS = {
   rig: ['./rig.js', 'agedRig'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
+  bridge: ['./bridge.js', 'bridgeSpeed'],
   flush: ['./stages.js', 'flushSpeed'],
   bundles: ['./stages.js', 'bundleLoads'],
   delays: ['./stages.js', 'delays'],

@@ -68,12 +68,12 @@ export class RowReader {
   private readRow({ cells, values, line }: TableRow, sink: FileRecordSink): void {
     const { fields } = this;
     const { roles, clock, table } = this.plan;
+    const target = this.targets.of(this.addressOf(cells ?? []));
+    // A row that is refused still has its place among rows that are a step apart.
+    const stepped = roles.step && clock.read([], target, line);
     if (!cells) throw new InputError('its quotes do not match');
     const width = table.columns.length;
     const wrongWidth = (): InputError => new InputError(`it has ${cells.length} cells, and the table ${width} columns`);
-    const target = this.targets.of(this.addressOf(cells));
-    // A row that is refused still has its place among rows that are a step apart.
-    const stepped = roles.step && clock.read(cells, target, line);
     if (cells.length > width && cells.slice(width).some((cell) => cell !== '')) throw wrongWidth();
     const time = stepped ?? clock.read(cells, target, line);
     if (cells.length < (table.surroundings?.leastWidth ?? 0)) {

@@ -57,7 +57,7 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
   const named = header?.cells.length ?? profile.length;
   const width = Math.max(named, header ? widthWithUnnamed(named, sampled, separator) : 0);
   const noted = under.map((row) => uncommented(row, profile));
-  const units = header && rowOfUnits(titleRows, noted, profile);
+  const units = header && rowOfUnits(titleRows, noted, profileOf(sampled));
   const columns = columnsOf(header, noted, units, sampled, width, titleRows);
   const facts = header ? factsInHeader(header, noted, columns) : [];
   const isOptional = ({ name }: Column, column: number): boolean =>

@@ -167,6 +167,10 @@ export function findTimeColumns(samples: readonly Column[]): string[] | undefine
     pick(({ kind }) => kind === 'date' || kind === 'clock') ??
     (columns[0]?.isUnix && /^column1$/.test(columns[0].name) ? [columns[0].name] : undefined) ??
     pick(({ sample }) => holdsCompactTimes(sample)) ??
+    pick(
+      ({ sample, kind }) =>
+        kind === 'number' && /^column\d+$/.test(sample.name) && (sample.aliases ?? []).some(isTimeName),
+    ) ??
     pick(({ sample, kind }) => kind === 'number' && countsUp(sample))
   );
 }

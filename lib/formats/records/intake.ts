@@ -136,6 +136,10 @@ export class Intake implements RecordSink, MessageSink {
     this.builder.refuse(this.refusal(error, payload));
   }
 
+  refuseMessage(error: InputError | FormatError, envelope: Uint8Array, dataset: string): void {
+    this.builder.refuse({ ...this.refusal(error, envelope), dataset });
+  }
+
   /** Hands over what was read, in order. */
   take(): Batch[] {
     const batches = [...this.batches, ...this.builder.takeAll()];

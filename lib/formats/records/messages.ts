@@ -16,7 +16,7 @@ import type { RecordDefaults, RecordSink } from './text-reader.js';
 
 export interface MessageSink extends Pick<RecordSink, 'add' | 'end'> {
   /** `envelope` holds the bad part of the message. */
-  refuseWhole(error: InputError | FormatError, envelope: Uint8Array): void;
+  refuseMessage(error: InputError | FormatError, envelope: Uint8Array, dataset: string): void;
   /** The payload as UTF-8, if it was gzipped or had a byte-order mark. */
   unpack(payload: Uint8Array): Uint8Array;
 }
@@ -97,7 +97,11 @@ export class MessageReader implements RecordSink {
 
   private setAside(error: InputError | FormatError, message: Message, part: Uint8Array): void {
     error.message = `topic ${quote(message.topic)}: ${error.message}`;
-    this.sink.refuseWhole(error, encodeEnvelope({ ...message, payload: part.subarray(0, LIMITS.lineBytes) }));
+    this.sink.refuseMessage(
+      error,
+      encodeEnvelope({ ...message, payload: part.subarray(0, LIMITS.lineBytes) }),
+      message.dataset,
+    );
   }
 
   private readPayload(bytes: Uint8Array): void {

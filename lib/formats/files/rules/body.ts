@@ -1,8 +1,9 @@
 // Which of a file's first rows are surely data, however long its title or its footer.
+
 import { groupBy, sumOf } from '../../../model/collections.js';
 import { isTyped, type Row } from '../csv-profile.js';
 import { SAMPLED_ROWS } from '../table.js';
-import { classOfCell } from '../time-column.js';
+import { classOfCell, isTimeName } from '../time-column.js';
 
 const MOST_ROWS = 1500;
 const MOST_CELLS = 24;
@@ -20,11 +21,15 @@ export function bodyRows(rows: readonly Row[]): Row[] {
     const start = `${classes[0] === 'text'} ${first} ${classes[first] === 'number'}`;
     return { row, start, shape: `${start} ${row.cells.length}`, typed: classes.filter(isTyped).length };
   });
+  const isHeader = ({ row, typed }: (typeof shaped)[number]): boolean =>
+    typed === 0 && row.cells.length > 1 && row.cells.some(isTimeName);
+  const headerLine = shaped.findLast(isHeader)?.row.line ?? 0;
   const groups = [...groupBy(shaped, ({ shape }) => shape).values()].map((members) => {
     // In a title each row starts with a label of its own.
     const isLabelled =
       members[0].start.startsWith('true') && new Set(members.map(({ row }) => row.cells[0])).size === members.length;
-    return { members, weight: sumOf(members, ({ typed }) => typed) / (isLabelled ? 8 : 1) };
+    const isOverHeader = isLabelled && members[members.length - 1].row.line < headerLine;
+    return { members, weight: isOverHeader ? 0 : sumOf(members, ({ typed }) => typed) / (isLabelled ? 8 : 1) };
   });
   const [best] = groups.reverse().sort((a, b) => b.weight - a.weight);
   const later = laterRows(rows);

@@ -8,6 +8,9 @@ import { classOfCell, classOfColumn } from '../time-column.js';
 const LONGEST_FOOTER = 500;
 const SUMMARY =
   /^(totals?|sum(me)?|gesamt|av(era)?ge?|mean|mittel(wert)?|min(imum)?|max(imum)?|count|std|rows|records|end)\b/i;
+/** Any other line right below the data may be a damaged row. */
+const REMARK =
+  /^(generated|exported|created|printed|downloaded|erstellt|source|notes?|copyright)\b|^(©|\(c\)|[*=-]{3}|\[.+\]$)|^[^:]{1,40}:( |$)/i;
 
 /** Passes on the rows of data. One that may be part of a footer waits until data follows it, and is refused after all. */
 export class DataFilter {
@@ -86,7 +89,6 @@ export class DataFilter {
     if (!['text', 'missing'].includes(classOfCell(key))) return false;
     const first = cells.find((cell) => cell !== '') ?? '';
     if (classOfCell(first) !== 'text') return false;
-    const hasNumbers = cells.some((cell) => classOfCell(cell) === 'number');
-    return isSetApart || !hasNumbers || SUMMARY.test(first);
+    return isSetApart || SUMMARY.test(first) || REMARK.test(first);
   }
 }

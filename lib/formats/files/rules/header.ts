@@ -14,7 +14,9 @@ function valueColumnsOf(profile: Profile): number[] {
 }
 
 function cellsOver(row: Row, columns: readonly number[]): string[] {
-  return columns.map((column) => (column === 0 ? withoutCommentMark(row.cells[0]) : (row.cells[column] ?? '')));
+  return columns.map((column) =>
+    column === 0 ? withoutCommentMark(row.cells[0]) || row.cells[0] : (row.cells[column] ?? ''),
+  );
 }
 
 /** The share of a row's cells over numbers that are units. */
