@@ -40,7 +40,7 @@ describe('every route in /openapi.json', async () => {
 
   test('is valid OpenAPI, and in the manual', async () => {
     expect(await new Validator().validate(structuredClone(description))).toEqual({ valid: true });
-    const manual = readFileSync('docs/http-api.md', 'utf8') + readFileSync('docs/chunks.md', 'utf8');
+    const manual = ['http-api', 'chunks', 'files'].map((page) => readFileSync(`docs/${page}.md`, 'utf8')).join('');
     const missing = operations.filter(
       ([, path]) => !manual.includes(path.replace(/^\/v1\/datasets\/\{dataset\}|^\/rta\/v2/, '')),
     );

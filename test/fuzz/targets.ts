@@ -94,9 +94,25 @@ function readBlock(block) {
   return true;
 }
 
+const envelopeOf = (payload) =>
+  Buffer.from(
+    JSON.stringify({
+      millraceMqtt: '{site}/{field}',
+      dataset: 'default',
+      topic: 'a/b',
+      arrival: 1e12,
+      payload: Buffer.from(payload).toString('base64'),
+    }),
+  );
+
 export const TARGETS = {
   JSON: [(random) => mutate(Buffer.from(JSON_TEXT), random), readBody],
   'line protocol': [(random) => mutate(Buffer.from(LINES), random), readBody],
+  'an MQTT payload': [
+    (random) => envelopeOf(mutate(Buffer.from(random() < 0.5 ? LINES : '[1.5, "a"]'), random)),
+    readBody,
+  ],
+  'an MQTT envelope': [(random) => mutate(envelopeOf(Buffer.from(JSON_TEXT)), random), readBody],
   gzip: [(random) => mutate(gzipSync(LINES), random, true), readBody],
   KPL: [(random) => sealedAggregate(mutate(KPL_MESSAGE, random, random() < 0.7)), readBody],
   "a batch's index": [(random) => mixed.withIndex(mutate(mixed.index, random, random() < 0.7)), readBody],

@@ -11,6 +11,7 @@ import { upTo } from '../../lib/model/collections.js';
 import { collect } from '../../lib/platform/operations.js';
 import { FULL, synth } from '../stack/synth.js';
 import { sql } from '../support/duckdb.js';
+import { readPath } from '../support/file-reading.js';
 import { tempFolder } from '../support/files.js';
 import { nightFile } from '../support/observatory.js';
 import { pipeline } from '../support/pipeline.js';
@@ -97,7 +98,10 @@ test("liblz4 decodes every chunk's payload into the bytes that the client reads"
 
 test.each([
   ['by default', {}],
-  ['with every stage and IAM', { ...FULL, auth: 'iam', cors: { origins: ['https://a.example'] } }],
+  [
+    'with every stage, MQTT and IAM',
+    { ...FULL, mqtt: { topic: 'a/{session}' }, auth: 'iam', cors: { origins: ['https://a.example'] } },
+  ],
 ])('cfn-lint passes %s', async (_, props) => {
   const folder = tempFolder({ 'template.json': JSON.stringify(synth(props).template.toJSON()) });
   // W3005 is about dependencies that the CDK states twice, which does no harm.
@@ -139,6 +143,23 @@ test("the manual's recipes give a field that came on the second day, and the num
   for (const recipe of recipes) {
     const script = `${recipe}print(len(samples), samples["a"].sum(), samples["b"].sum(), samples["v__number"].max())`;
     expect((await mustRun(join(TOOLS, 'python'), ['-c', script], { cwd: folder })).stdout).toBe('3 3.0 7.0 100.0\n');
+  }
+});
+
+test('the Parquet that pandas and polars write is read', async () => {
+  const folder = tempFolder();
+  const script = `
+import pandas as pd, polars as pl
+times = pd.date_range("2025-07-20 10:00", periods=30_000, freq="1001ns", tz="Europe/Berlin")
+frame = pd.DataFrame({"v": pd.array([1, None, 2] * 10_000, dtype="Int64"), "pump": pd.Categorical(["a"] * 30_000)}, index=times)
+frame.attrs["units"] = {"v": "bar"}
+frame.to_parquet("pandas", data_page_size=4096)
+pl.from_pandas(frame.rename_axis("when").reset_index()).write_parquet("polars")`;
+  await mustRun(join(TOOLS, 'python'), ['-c', script], { cwd: folder });
+  for (const [name, expectedUnits] of Object.entries({ pandas: { v: 'bar' }, polars: {} })) {
+    const { rows, units } = await readPath(join(folder, name), { tags: ['pump'] });
+    expect([rows.length, rows.reduce((sum, { v = 0 }) => sum + v, 0), units]).toEqual([30_000, 30_000, expectedUnits]);
+    expect(rows.at(-1)).toEqual({ at: '2025-07-20T08:00:00.030028999Z', pump: 'a', v: 2 });
   }
 });
 

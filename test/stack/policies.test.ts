@@ -144,6 +144,8 @@ beforeAll(async () => {
   await post('default', encodeBatch({ ...builder.takeAll()[0], producer }));
   await world.client('default').flush({ all: true });
   expect((await world.client('default').receipt('p')).samples.replaced).toBe(1);
+  const units = { channels: [{ stream: 'm', field: 'v', units: 'V' }] };
+  await world.fetch('/v1/datasets/default/sessions/default/units', { method: 'POST', body: JSON.stringify(units) });
   await client.close('station');
   await doctor({ url: 'http://sim', fetch: world.fetch }, 180_000, {
     now: world.context.now,
