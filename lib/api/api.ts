@@ -26,6 +26,7 @@ import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
 import { rtaBrowsingRoutes } from './routes/rta-browsing.js';
 import { SESSION_ROUTES } from './routes/sessions.js';
+import { UNITS_ROUTE } from './routes/units.js';
 
 export interface ApiOptions {
   /** Without them no token is needed: something in front has checked, or the server is local. */
@@ -69,6 +70,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    UNITS_ROUTE,
     DETAILS_ROUTE,
     DELETE_ROUTE,
     EXPORT_ROUTE,

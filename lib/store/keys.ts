@@ -49,6 +49,7 @@ export const PARTITIONS = {
   trials: under('trials'),
   intervals: under('intervals'),
   samples: under('samples'),
+  units: under('units'),
   orders: under('orders'),
   deletions: under('deletions'),
   traces: under('traces'),

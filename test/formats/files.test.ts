@@ -1,39 +1,11 @@
-// Files as people, Windows and spreadsheets write them.
-import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { openFile } from '../../lib/formats/files/open.js';
-import { TextFile } from '../../lib/formats/files/text-file.js';
 import { upTo } from '../../lib/model/collections.js';
 import { InputError } from '../../lib/model/errors.js';
-import { formatTime } from '../../lib/model/time/instants.js';
 import { Zone } from '../../lib/model/time/zone.js';
 import { mutated } from '../support/arbitraries.js';
-import { tempFolder } from '../support/files.js';
-
-const UTC = Zone.of('UTC');
-
-async function read(content, options = {}) {
-  const file = await TextFile.open(join(tempFolder({ file: content }), 'file'), options.encoding);
-  const reader = await openFile(file, { dataset: 'default', zoneOf: () => UTC, ...options });
-  const [rows, refused] = [[], []];
-  const valueAt = ({ kinds, texts, numbers }, index) =>
-    kinds[index] === 'text' ? texts[index] : kinds[index] === 'boolean' ? numbers[index] === 1 : numbers[index];
-  const add = ({ source }, time, record) => {
-    const fields = upTo(record.count).map((index) => [record.names[index], valueAt(record, index)]);
-    rows.push({
-      at: time === undefined ? 'now' : formatTime(time, UTC),
-      ...JSON.parse(source.tags),
-      ...Object.fromEntries(fields),
-    });
-  };
-  await reader.read(
-    { add, end: () => {}, refuse: (error, line) => refused.push(`${line}: ${error.message}`) },
-    async () => {},
-  );
-  return { rows, refused, warnings: reader.warnings() };
-}
+import { read } from '../support/file-reading.js';
 
 const ROWS = [
   { at: '2026-01-05T10:00:00Z', site: 'Zürich €', v: -3.5 },

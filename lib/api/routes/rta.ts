@@ -13,6 +13,7 @@ import type { SessionState } from '../../store/cuts/state.js';
 import { digestOf } from '../../store/keys.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
 import { findSession, requireSession } from '../../store/sessions/sessions.js';
+import { readUnits } from '../../store/sessions/units.js';
 import { parsed } from '../query-string.js';
 import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
@@ -36,12 +37,14 @@ async function answerConfig(call: Call): Promise<Response> {
   const named = parseConfigIdentifier(identifier);
   const dataset = named && datasetNamed(call.context.config, named.dataset);
   const session = dataset && (await findSession(call.context, dataset, named.session));
-  let config = session && configurationOf(dataset, session, named.channelCount);
-  if (session && config?.identifier !== identifier)
+  const units = session && (await readUnits(call.context, dataset, session.name, named.unitChanges));
+  let config = units && configurationOf(dataset, session, named.channelCount, units);
+  if (units && config?.identifier !== identifier)
     config = configurationOf(
       dataset,
       session,
       named.channelCount,
+      units,
       await channelRangesOf(call.context, dataset, [session]),
     );
   if (config?.identifier !== identifier)
