@@ -160,7 +160,17 @@ export class MillraceClient {
       (await this.datasets()).find(({ name }) => name === this.dataset),
       'the dataset',
     );
-    yield* exportLines(this.connection, `${this.base}/export`, flattened(query), dataset, sessions, onProgress);
+    const channelsOf = async (name: string): Promise<readonly reply.ChannelInfo[]> =>
+      (await this.session(name)).channels;
+    yield* exportLines(
+      this.connection,
+      `${this.base}/export`,
+      flattened(query),
+      dataset,
+      sessions,
+      channelsOf,
+      onProgress,
+    );
   }
 
   session(name: string): Promise<reply.SessionDetail> {

@@ -5,7 +5,7 @@ import type { Segment } from '../formats/segment/read.js';
 import { decodeSegment } from '../formats/segment/read.js';
 import { sumOf } from '../model/collections.js';
 import { sampleCount } from '../model/columns/rows.js';
-import type { DatasetInfo, SessionInfo } from '../model/replies.js';
+import type { ChannelInfo, DatasetInfo, SessionInfo } from '../model/replies.js';
 import { formatMs, formatTime, parseTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import type { Connection, Query } from './http.js';
@@ -28,6 +28,7 @@ export async function* exportLines(
   query: Query,
   { name: dataset, timezone, duplicates }: DatasetInfo,
   sessions: readonly SessionInfo[],
+  channelsOf: (session: string) => Promise<readonly ChannelInfo[]>,
   onProgress?: (progress: ExportProgress) => void,
 ): AsyncGenerator<string> {
   const zone = Zone.of(timezone);
@@ -61,7 +62,17 @@ export async function* exportLines(
     for (const info of begun) {
       if (next !== undefined && (info.end === null || parseTime(info.end, zone) >= next)) continue;
       const { session, state, channelCount, details } = info;
-      yield noteLine({ millrace: 'session', session, state, channelCount, details });
+      const units = (await channelsOf(session)).flatMap(({ stream, tags, field, units: own }) =>
+        own ? { stream, tags, field, units: own } : [],
+      );
+      yield noteLine({
+        millrace: 'session',
+        session,
+        state,
+        channelCount,
+        details,
+        units: units.length > 0 ? units : undefined,
+      });
       begun.delete(info);
       progress.sessions++;
     }

@@ -5,12 +5,16 @@ import { sliceRows } from '../model/columns/rearrange.js';
 import type { Run, Value } from '../model/columns/rows.js';
 import { fieldsByRow, sampleCount } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
-import type { SessionInfo } from '../model/replies.js';
+import type { ChannelInfo, SessionInfo } from '../model/replies.js';
 import { formatTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import { formatNumber } from './json-output.js';
 
 export const EXPORT_VERSION = 1;
+
+export interface ExportedSession extends Pick<SessionInfo, 'session' | 'state' | 'channelCount' | 'details'> {
+  readonly units?: readonly Pick<ChannelInfo, 'stream' | 'tags' | 'field' | 'units'>[];
+}
 
 /** A session's line follows the last of its samples. */
 export type ExportNote =
@@ -21,7 +25,7 @@ export type ExportNote =
       readonly timezone: string;
       readonly duplicates: string;
     }
-  | ({ readonly millrace: 'session' } & Pick<SessionInfo, 'session' | 'state' | 'channelCount' | 'details'>)
+  | ({ readonly millrace: 'session' } & ExportedSession)
   | { readonly millrace: 'end'; readonly samples: number };
 
 export interface ExportRecord {

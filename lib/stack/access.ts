@@ -58,6 +58,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     reads: [windows, raw, agg, tables, moved, intervals],
     writes: [raw, rejects, sessions, unreadable],
     deletes: [raw, summaries],
+    deletesItems: [PARTITIONS.units(ANY)],
     putsItems: [
       ...OF_STAGES,
       parts,

@@ -47,7 +47,7 @@ function checkShape(dataset: Dataset, stored: Shape): void {
     if (!(key in stored) || stored[key] === value) continue;
     const [setting, table, column] = key.split('.');
     const problem = !table
-      ? `the dataset holds data stored with ${setting} ${stored[key]}, so this cannot become ${value}. Put it back, or use a new dataset`
+      ? `the dataset holds data stored with ${setting} ${stored[key]}, so this cannot become ${value}. Put it back, and move the data to a new dataset with millrace export | millrace send -`
       : column
         ? `column ${column} is stored with another stream, field, map or operation. Put that back, or give the column a new name and run millrace rebuild`
         : 'the table is stored with another window, intervals or by. Put that back, or give the table a new name and run millrace rebuild';

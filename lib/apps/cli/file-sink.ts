@@ -1,3 +1,4 @@
+import type { ExportedSession } from '../../formats/export-lines.js';
 import type { FileRecordSink } from '../../formats/files/options.js';
 import type { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { REFUSED_ROW } from '../../formats/records/batch.js';
@@ -36,6 +37,7 @@ export class FileSink implements FileRecordSink {
   readonly tags = new Set<string>();
   readonly fields: Record<Kind, Set<string>> = { number: new Set(), boolean: new Set(), text: new Set() };
   readonly firstRefusals: string[] = [];
+  readonly exported: ExportedSession[] = [];
   readonly counts = { rows: 0, samples: 0, refused: 0, untimed: 0, rounded: 0, overwriting: 0 };
   span: { first: bigint; last: bigint } | undefined;
   readonly firstRows: ShownRow[] = [];
@@ -86,6 +88,10 @@ export class FileSink implements FileRecordSink {
 
   noteUnit(own: Target, field: string, unit: string): void {
     this.units.addUnit(this.seen.get(own) ?? own, field, unit);
+  }
+
+  noteSession(session: ExportedSession): void {
+    this.exported.push(session);
   }
 
   refuse(error: Error, line: number, payload: Uint8Array): void {

@@ -119,3 +119,9 @@ async function post({ connection, dataset }: MillraceClient, name: string, body:
   const path = `/v1/datasets/${encodeURIComponent(dataset)}/sessions/-/units`;
   await retrying(() => connection.send('POST', path, { name }, { body }), isTransient, connection.options);
 }
+
+/** A closed session takes none. */
+export async function sendUnits(client: MillraceClient, session: string, channels: readonly object[]): Promise<void> {
+  for (const body of channels.length > 0 ? bodiesOf(channels.map((channel) => JSON.stringify(channel))) : [])
+    await post(client, session, body).catch((error) => (error.status === 409 ? undefined : Promise.reject(error)));
+}

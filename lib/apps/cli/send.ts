@@ -5,11 +5,12 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import pMap from 'p-map';
 import { deliver, httpTransport } from '../../client/transport.js';
+import type { ExportedSession } from '../../formats/export-lines.js';
 import type { FileReader } from '../../formats/files/options.js';
 import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
-import { getOrAdd, inBatches, sumOf } from '../../model/collections.js';
-import type { Receipt } from '../../model/replies.js';
+import { getOrAdd, sumOf } from '../../model/collections.js';
+import type { DetailChanges, Receipt } from '../../model/replies.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
 import { note, showProgress } from './output.js';
@@ -17,16 +18,23 @@ import type { OpenedFile, ReadingOptions } from './send-open.js';
 import { identityOf, lookOver } from './send-open.js';
 import { canAsk, Questions } from './send-questions.js';
 import { describeFile, describeOutcome } from './send-report.js';
+import {
+  areMany,
+  COMMANDS_AT_ONCE,
+  emptySessions,
+  ignoreUnknownSession,
+  inRequests,
+  labelSessions,
+  restoreSessions,
+} from './send-sessions.js';
 
 export interface SendOptions extends ReadingOptions, GlobalOptions {
   readonly close?: boolean;
+  readonly replace?: boolean;
+  readonly detail?: DetailChanges;
   readonly yes?: boolean;
   readonly dryRun?: boolean;
 }
-
-/** Their names go into a URL, which API Gateway limits to 10 KB. */
-const SESSIONS_PER_FLUSH = 40;
-const COMMANDS_AT_ONCE = { concurrency: 32 } as const;
 
 export async function send(names: readonly string[], options: SendOptions): Promise<void> {
   const spool = mkdtempSync(join(tmpdir(), 'millrace-'));
@@ -54,6 +62,8 @@ class Sending {
   private readonly sent = { rows: 0, samples: 0, refused: 0, overwrites: new OverwriteCounter() };
   /** By dataset, from before its first batch. */
   private readonly failedBefore = new Map<string, number>();
+  /** From exports: those whose samples have all been read. */
+  private readonly exported: ExportedSession[] = [];
   private sequence = 0;
   private inFlight: Promise<void> = Promise.resolve();
 
@@ -65,6 +75,7 @@ class Sending {
   async run(names: readonly string[], paths: readonly string[]): Promise<void> {
     // Every file is looked over before any is sent, so that a question never comes halfway.
     const opened = await this.open(names, paths);
+    if (this.options.replace) await emptySessions(this.connected, opened, this.options.dryRun);
     try {
       for (const each of opened) await this.sendFile(each);
     } finally {
@@ -107,7 +118,14 @@ class Sending {
       }
       showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${sink.counts.rows.toLocaleString('en-US')} rows`);
     };
-    await reader.read(sink, () => sendAll(sink.builder.takeFull()));
+    await reader.read(sink, async () => {
+      if (!this.options.dryRun) for (const session of sink.exported.splice(0)) this.exported.push(session);
+      if (!areMany(this.exported)) return sendAll(sink.builder.takeFull());
+      await sendAll(sink.builder.takeAll());
+      await this.inFlight;
+      await restoreSessions(this.connected.client, this.exported.splice(0));
+    });
+    for (const session of sink.exported) this.exported.push(session);
     await sendAll(sink.builder.takeAll());
     await this.inFlight;
     note(describeFile(name, reader, sink, zoneOf(dataset), this.options.dryRun ?? false));
@@ -144,24 +162,23 @@ class Sending {
   private async settle(): Promise<Receipt[]> {
     showProgress('Waiting until it can be read at every level');
     const { client, clientOf } = this.connected;
+    await restoreSessions(client, this.exported);
     const commands = [...this.sessions].flatMap(([dataset, sessions]) => {
       const own = clientOf(dataset);
       if (this.options.close)
         return [...sessions].map((session) => () => own.close(session).catch(ignoreUnknownSession));
-      return inBatches([...sessions], SESSIONS_PER_FLUSH).map((session) => () => own.flush({ all: true, session }));
+      return inRequests(sessions).map((session) => () => own.flush({ all: true, session }));
     });
     // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
     if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));
     await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);
+    const { detail } = this.options;
+    if (detail)
+      for (const [dataset, sessions] of this.sessions) await labelSessions(clientOf(dataset), sessions, detail);
     return pMap(this.sessions.keys(), (dataset) => clientOf(dataset).receipt(this.producerId));
   }
 }
 
 function unitsOfNumbers(reader: FileReader, { fields }: FileSink): Map<string, string> {
   return new Map([...(reader.units?.() ?? [])].filter(([field]) => fields.number.has(field)));
-}
-
-/** A session all of whose rows were set aside never came to be. */
-function ignoreUnknownSession(error: { status?: number }): void {
-  if (error.status !== 404) throw error;
 }

@@ -50,6 +50,7 @@ export function withFieldsChosen(reader: FileReader, options: FileOptions): File
             if (kept.count > 0) sink.add(target, time, kept);
           },
           end: (target) => sink.end(target),
+          noteSession: (session) => sink.noteSession?.(session),
           refuse: (...refusal) => sink.refuse(...refusal),
         },
         afterPortion,

@@ -1,5 +1,6 @@
 import { InputError } from '../../model/errors.js';
 import { csvTable } from './csv-file.js';
+import { openExport } from './export-file.js';
 import { withFieldsChosen } from './field-choice.js';
 import { BinaryFile } from './input-file.js';
 import { openJsonColumns } from './json-columns.js';
@@ -40,7 +41,7 @@ async function openText(file: TextFile, options: FileOptions): Promise<FileReade
     .filter((line) => line !== '' && !/^(#|\/\/)/.test(line))
     .slice(0, 20);
   if (head.trim() === '') throw new InputError('it is empty');
-  const samples = await openSamples(file, head, options);
+  const samples = (await openExport(file, head, options)) ?? (await openSamples(file, head, options));
   if (samples) return withFieldsChosen(samples, options);
   const share = (pattern: RegExp): number => lines.filter((line) => pattern.test(line)).length / lines.length;
   const isJson = JSON_START.test(lines[0] ?? '') || share(/^\{".*\},?$/) >= 0.5;

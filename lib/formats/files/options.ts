@@ -1,5 +1,6 @@
 import type { Precision } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
+import type { ExportedSession } from '../export-lines.js';
 import type { Target } from '../records/targets.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
 import type { DateOrder } from './dates.js';
@@ -49,6 +50,8 @@ export interface ColumnRole {
 export interface FileRecordSink extends RecordSink {
   /** For a unit that comes with each row, and so may differ between sources. */
   noteUnit?(target: Target, field: string, unit: string): void;
+  /** From an export, after the session's last sample. */
+  noteSession?(session: ExportedSession): void;
 }
 
 /** A file that has been looked over, and has nothing ambiguous left in it. */

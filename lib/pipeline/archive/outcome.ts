@@ -1,15 +1,19 @@
 // What a cut leaves that outlives its window: what it set aside, and what it put on the shelf.
 
+import pMap from 'p-map';
 import type { Section } from '../../formats/segment/layout.js';
 import type { Segment } from '../../formats/segment/read.js';
 import type { Group } from '../../model/config/lookup.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { StoredCutMeta, StoredSession } from '../../store/cuts/catalogue.js';
 import { withChannels } from '../../store/cuts/cuts.js';
 import { isSetAside } from '../../store/cuts/state.js';
+import { readLedger } from '../../store/ledgers/ledger.js';
 import { writeRejects } from '../../store/rejects/rejects.js';
 import { forgetDetails } from '../../store/sessions/details.js';
 import { shelve } from '../../store/sessions/shelf.js';
+import { forgetUnits } from '../../store/sessions/units.js';
 
 export function closedIn(meta: StoredCutMeta): StoredSession[] {
   return meta.state.sessions.filter((session) => session.state !== 'open' && session.lastCut === meta.head.cut);
@@ -36,4 +40,7 @@ export async function publishOutcome(
   );
   await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources, removed });
   await forgetDetails(context, group.dataset, removed);
+  // Once the cut is archived the names are free, and the units may be a namesake's.
+  if (removed.length > 0 && (await readLedger(context, group)).ledger.archivedCut < cut)
+    await pMap(removed, ({ name }) => forgetUnits(context, group.dataset, name), IN_PARALLEL);
 }

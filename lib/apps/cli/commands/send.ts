@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { send } from '../send.js';
 import { readingFlags } from '../send-flags.js';
+import { addDetail } from './keeping.js';
 
 export function addSend(program: Command): void {
   const command = program
@@ -12,6 +13,8 @@ export function addSend(program: Command): void {
     );
   for (const option of readingFlags()) command.addOption(option);
   command
+    .option('--replace', "first delete what the files' sessions hold; needs the admin token")
+    .option('--detail <name=value>', 'label the sessions (repeatable)', addDetail)
     .option('--close', 'close the sessions afterwards')
     .option('--yes', 'ask nothing on a terminal, and only warn of what is doubtful')
     .option('--dry-run', 'say how each file is understood, and send nothing')
