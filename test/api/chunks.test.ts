@@ -223,6 +223,7 @@ describe('with a thousand channels in one part', async () => {
     // The same part, indexed fifty times, stands for fifty times the data.
     for (const copy of upTo(50)) await rig.world.items.put('parts/default/0', `${sort}${copy}`, value);
     rig.world.context.cache = new Cache();
+    rig.reconfigure({});
     let response;
     const calls = await rig.callsDuring(async () => {
       response = await rig.request(`${SESSION}/data/periodic/-`);

@@ -21,6 +21,7 @@ const CONFIG = {
     live: { window: { period: '2s', idle: '5s' }, rollups: { levels: '1s..1y' } },
     aligned: { window: { ...window, tolerance: 4 } },
     dropping: { window: { ...window, tolerance: 0, late: 'drop' } },
+    deleting: { window, rollups: { levels: '1h..1d' } },
     events: { duplicates: 'keep', groups: 2 },
     ...parse(readFileSync('examples/observatory/millrace.yaml', 'utf8')).datasets,
   },

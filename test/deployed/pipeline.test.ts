@@ -3,11 +3,11 @@ import { gzipSync } from 'node:zlib';
 import { EventBridge } from '@aws-sdk/client-eventbridge';
 import { SQS } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from 'vitest';
-import { kinesisTransport, Producer } from '../../lib/client/index.js';
+import { kinesisTransport, MillraceClient, Producer } from '../../lib/client/index.js';
 import { collect } from '../../lib/platform/operations.js';
 import { LEVEL_FOLDERS, sql, storedRollups } from '../support/duckdb.js';
 import { at, missingByStream, RAGGED_STREAMS, steps, streamAt, T0 } from '../support/examples.js';
-import { realData } from '../support/files.js';
+import { filesUnder, realData } from '../support/files.js';
 import { expectObservatoryTables, nightFile } from '../support/observatory.js';
 import { eventually } from '../support/processes.js';
 import { decodeChunks } from '../support/reference-chunks.js';
@@ -24,6 +24,8 @@ import {
   postgresUrl,
   putOnShard,
   request,
+  tokenIn,
+  url,
 } from './stack.js';
 
 const slowly = (check) => eventually(check, 400_000, 3000);
@@ -68,12 +70,15 @@ describe.concurrent('with three shards', () => {
     await slowly(async () =>
       expect(await collect(live.aggregates({ per: '1y' }))).toMatchObject([{ count: 3, sum: 7 }]),
     );
-    const bucket = await download(...Object.values(LEVEL_FOLDERS).map((folder) => `agg/${folder}/dataset=live/`));
-    for (const level of Object.keys(LEVEL_FOLDERS)) {
-      expect((await storedRollups(bucket, level, 'live')).map(({ sum }) => sum)).toEqual(
-        level === '1s' ? [1, 2, 4] : [7],
-      );
-    }
+    // A query need not wait for the files.
+    await slowly(async () => {
+      const bucket = await download(...Object.values(LEVEL_FOLDERS).map((folder) => `agg/${folder}/dataset=live/`));
+      for (const level of Object.keys(LEVEL_FOLDERS)) {
+        expect((await storedRollups(bucket, level, 'live')).map(({ sum }) => sum)).toEqual(
+          level === '1s' ? [1, 2, 4] : [7],
+        );
+      }
+    });
     expect((await collect(live.windows({ session: 's' }))).flatMap(({ times }) => times)).toEqual([1, 2, 4].map(at));
     expect((await collect(live.chunks('s'))).flatMap(({ values }) => [...values])).toEqual([1, 2, 4]);
     expect(await collect(live.rejects())).toMatchObject([{ reason: 'malformed', record: 'not a line' }]);
@@ -86,6 +91,19 @@ describe.concurrent('with three shards', () => {
     const { detail } = JSON.parse((await sqs.receiveMessage({ QueueUrl, WaitTimeSeconds: 10 })).Messages[0].Body);
     const [{ session, number, first }] = detail.windows;
     expect((await (await get(detail.path)).json()).windows).toMatchObject([{ session, number, first }]);
+  });
+
+  test('only the admin token deletes, and then the samples, their files and their session are gone', async () => {
+    const client = new MillraceClient({ url, token: await tokenIn(outputs.AdminTokenSecret), dataset: 'deleting' });
+    await putOnShard(0, streamAt('a', [1, 2], { dataset: 'deleting' }));
+    await putOnShard(1, streamAt('b', [4], { dataset: 'deleting', session: 'wrong' }));
+    await client.flush({ all: true });
+    await expect(clientOf('deleting').delete({ all: true })).rejects.toMatchObject({ status: 403 });
+    expect(await client.delete({ start: at(2) })).toEqual({ done: true, deleted: 2 });
+    const bucket = await download('agg/agg_1d/dataset=deleting/', 'samples/dataset=deleting/');
+    expect(await storedRollups(bucket, '1d', 'deleting')).toMatchObject([{ count: 1, sum: 1 }]);
+    expect(filesUnder(`${bucket}/samples`)).toEqual([expect.stringContaining('stream=a')]);
+    expect(await collect(client.sessions())).toMatchObject([{ session: 's', end: at(1) }]);
   });
 
   test('the doctor follows its sample through every level, in a dataset that no list shows', async () => {
@@ -129,8 +147,7 @@ describe.concurrent('with three shards', () => {
   test('a year of real weather, sent twice, equals DuckDB at every level and comes back bit for bit', async (context) => {
     const file = realData(context, WEATHER_FILE);
     await cli.ok('send', file, ...WEATHER_FLAGS);
-    await cli.ok('send', file, ...WEATHER_FLAGS);
-    await cli.ok('close', 'nyc');
+    await cli.ok('send', file, ...WEATHER_FLAGS, '--close');
     await expectWeatherRollups(
       file,
       cli,

@@ -113,7 +113,7 @@ beforeAll(async () => {
   };
   for (const stage of Object.keys(millrace.functions))
     await checkStoredShapes({ config: world.context.config, items: platformOf(stage).items });
-  for (const token of ['ApiReadToken', 'ApiWriteToken']) await platformOf('api').secret(token);
+  for (const token of ['ApiReadToken', 'ApiWriteToken', 'ApiAdminToken']) await platformOf('api').secret(token);
 
   const client = world.client('observatory');
   const post = (dataset, body, key) =>
@@ -197,7 +197,14 @@ beforeAll(async () => {
   ];
   for (const list of lists) await collect(list);
   await Promise.all([client.status(), platformOf('api').objects.put('replies/large', new Uint8Array(0))]);
+  world.context.sizes.listing = 0;
+  await client.label('station', { note: 'x' });
+  await collect(client.sessions({ search: 'x' }));
+  await collect(client.export());
+  await world.client('default').delete({ all: true });
+  await client.delete({ start: '2026-01-16T05:00:00Z', force: true });
   await world.skip(5 * DAY_MS);
+  await client.delete({ all: true });
   await world.clock.until(world.invoke('sweep', sendPulse));
   await world.pass(300_000);
   expect(world.surprises).toEqual([]);
