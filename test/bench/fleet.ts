@@ -1,9 +1,12 @@
 // A fleet on the last evening of its month: queries, sizes, and what new samples cost there.
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../../examples/random.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
+import { KEEPING, KEEPING_CONFIG, statistics } from './fleet-statistics.js';
 import { age, bucketIn, newFolder } from './folders.js';
 import { assertClose, chosen, counted, median, medianMs, printRows, round, scaled } from './measure.js';
 import { ask, postAll } from './requests.js';
@@ -136,11 +139,13 @@ function live(fleet) {
 }
 
 /** Sizes come first, and `live` last, since it adds to the store. */
-const SECTIONS = { sizes, queries, live };
+const SECTIONS = { sizes, queries, statistics, live };
 
 export async function agedFleet({ scale, runs, seconds, keep, only, stores: wanted }) {
   const sections = chosen(SECTIONS, only);
-  const hasPeer = sections.includes('queries') && chosen(STORES, wanted).includes('VictoriaMetrics');
+  const hasPeer =
+    ['queries', 'statistics'].some((name) => sections.includes(name)) &&
+    chosen(STORES, wanted).includes('VictoriaMetrics');
   const stores = hasPeer ? ['Millrace', 'VictoriaMetrics'] : ['Millrace'];
   const month = {
     sources: Math.max(TURN, scaled(1000, scale)),
@@ -152,16 +157,20 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
   const totals = totalsOf(month);
   console.log(`\nfleet: ${counted(month.sources)} devices every 15 minutes, ${counted(totals.samples)} samples`);
 
-  const folders = Object.fromEntries(stores.map((name) => [name, newFolder()]));
+  const loaded = sections.includes('statistics') ? [...stores, KEEPING] : stores;
+  const folders = Object.fromEntries(loaded.map((name) => [name, newFolder()]));
+  if (folders[KEEPING]) writeFileSync(join(folders[KEEPING], 'millrace.yaml'), KEEPING_CONFIG);
   let shiftMs = END_MS - Date.now();
-  const open = (name, use) => withStore(name, folders[name], use, shiftMs);
+  const open = (name, use) => withStore(name === KEEPING ? 'Millrace' : name, folders[name], use, shiftMs);
   const fill = async (store) => {
     await postAll(store.writeUrl, bodiesOf(month));
     await store.makeReadable();
     await assertTotals(store, totals);
   };
-  for (const name of stores)
-    await age(folders[name], `fleet-${month.sources}-${name.toLowerCase()}`, keep, () => open(name, fill));
+  for (const name of loaded)
+    await age(folders[name], `fleet-${month.sources}-${name.toLowerCase().replaceAll(' ', '-')}`, keep, () =>
+      open(name, fill),
+    );
 
   // Later than any load has ended, be it this one or a kept one.
   shiftMs = END_MS + HOUR_MS - Date.now();
