@@ -19,12 +19,14 @@ import { DATASET_ROUTES } from './routes/datasets.js';
 import { DELETE_ROUTE } from './routes/deletes.js';
 import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
+import { EXPORT_ROUTE } from './routes/export.js';
 import { LATEST_ROUTE } from './routes/latest.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
 import { rtaBrowsingRoutes } from './routes/rta-browsing.js';
 import { SESSION_ROUTES } from './routes/sessions.js';
+import { UNITS_ROUTE } from './routes/units.js';
 
 export interface ApiOptions {
   /** Without them no token is needed: something in front has checked, or the server is local. */
@@ -68,8 +70,10 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    UNITS_ROUTE,
     DETAILS_ROUTE,
     DELETE_ROUTE,
+    EXPORT_ROUTE,
     ...DATASET_ROUTES,
     LATEST_ROUTE,
     EXPLAIN_ROUTE,

@@ -9,6 +9,7 @@ export {
   type ClientOptions,
   type DeleteQuery,
   type ExplainQuery,
+  type ExportQuery,
   type LatestQuery,
   MillraceClient,
   type RangeQuery,
@@ -17,6 +18,7 @@ export {
   type TablePage,
   type WideQuery,
 } from './client.js';
+export type { ExportProgress } from './export.js';
 export { MillraceError } from './http.js';
 export { Producer, type ProducerOptions } from './producer.js';
 export type { FieldValue, SourceName, TelemetryColumns, TelemetryRecord } from './records.js';

@@ -10,6 +10,7 @@ import type { Context } from '../../platform/platform.js';
 import { channelRangesOf } from '../../query/channel-ranges.js';
 import { readDetails } from '../../store/sessions/details.js';
 import { findSession } from '../../store/sessions/sessions.js';
+import { readUnits } from '../../store/sessions/units.js';
 import type * as schemas from '../reply-schemas.js';
 import { configurationOf } from '../rta-model.js';
 import { rtaDetailsOf } from './properties.js';
@@ -26,7 +27,8 @@ export async function rtaSessionsOf(
   const sessions = (await pMap(names, (name) => findSession(context, dataset, name), IN_PARALLEL)).filter(
     (session) => session !== undefined,
   );
-  const [details, ranges] = await Promise.all([
+  const [units, details, ranges] = await Promise.all([
+    pMap(sessions, ({ name }) => readUnits(context, dataset, name), IN_PARALLEL),
     readDetails(context, dataset, sessions),
     channelRangesOf(context, dataset, sessions),
   ]);
@@ -38,7 +40,7 @@ export async function rtaSessionsOf(
       endTimestamp: formatTime(endTime, zone),
       timeRange: { startTime, endTime },
     };
-    const { identifier } = configurationOf(dataset, session, channelCount, ranges);
+    const { identifier } = configurationOf(dataset, session, channelCount, units[index], ranges);
     return {
       identity: `${dataset.name}.${name}`,
       state,

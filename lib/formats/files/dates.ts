@@ -22,7 +22,7 @@ const MONTHS = [
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +/i;
 const NUMERIC_DATE = /^(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?!\d)\.?/;
 const EAST_ASIAN_DATE = /^(\d{4})年(\d\d?)月(\d\d?)日/;
-const COMPACT_DATE = /^((?:19|20)\d\d)(\d\d)(\d\d)(?=$|[T _-]|\d\d$|\d{4}$|\d{6}(?:$|[.,Z+-]))/;
+const COMPACT_DATE = /^((?:19|20)\d\d)(\d\d)(\d\d)(?=$|[T _:-]|\d\d$|\d{4}$|\d{6}(?:$|[.,Z+-]))/;
 const DAY_THEN_NAME = /^(\d{4}|\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?([a-z]{3,9})\.?,?[-/ ]?(\d{4}|\d\d)(?!\d)/i;
 const NAME_THEN_DAY = /^([a-z]{3,9})\.?[-/ ]+(\d\d?)(?:st|nd|rd|th)?,?[-/ ]+(\d{4}|\d\d)(?![\d:])/i;
 /** As C's ctime writes it, with the year last. */
@@ -39,7 +39,9 @@ export function isClock(text: string): boolean {
 
 /** Hours, minutes and seconds from some start, in nanoseconds. */
 export function parseElapsed(text: string): bigint | undefined {
-  const match = /^(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?$/.exec(text);
+  // With decimals, two parts are minutes and seconds.
+  const match =
+    /^(\d{1,6}):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?$/.exec(text) ?? /^()(\d{1,6}):([0-5]\d)[.,](\d+)$/.exec(text);
   if (!match) return undefined;
   const [, hours, minutes, seconds = 0, fraction] = match;
   return (
