@@ -190,6 +190,7 @@ beforeAll(async () => {
     client.sessions(),
     client.samples('station'),
     client.chunks('station'),
+    client.latest(),
     client.windows(),
     client.rejects(),
     client.aggregates({ per: '1d' }),
