@@ -70,16 +70,21 @@ export class Rollup {
   cells: Float64Array;
   rowCount = 0;
   /** Each row's series id and bucket number. */
-  private places: Int32Array = new Int32Array(64 * 2);
+  private places: Int32Array;
   private readonly seriesIds = new Map<string, Map<string, number>>();
   private readonly buckets = new Map<number, Bucket>();
   /** Where sources merge: the ones that each row's `first` and `last` came from. */
   private readonly endSources: Source[] = [];
 
   /** With a rule, each series is one channel, and its rows also have the cells of their inner pairs. */
-  constructor(readonly rule?: PairRule) {
+  constructor(
+    readonly rule?: PairRule,
+    expectedRows = 0,
+  ) {
     this.width = rule ? PAIRED_WIDTH : WIDTH;
-    this.cells = new Float64Array(64 * this.width);
+    const capacity = Math.max(64, expectedRows);
+    this.cells = new Float64Array(capacity * this.width);
+    this.places = new Int32Array(capacity * 2);
   }
 
   /** Gives the id of each of a source's fields. */
@@ -170,7 +175,8 @@ export class Rollup {
 
   /** The rows of buckets that start before `ms`, and the others. */
   splitAt(ms: number): [Rollup, Rollup] {
-    if ([...this.buckets.keys()].every((start) => start < ms)) return [this, new Rollup(this.rule)];
+    // A reader that splits as it goes will gather about as many rows again.
+    if ([...this.buckets.keys()].every((start) => start < ms)) return [this, new Rollup(this.rule, this.rowCount)];
     const side = (isBefore: boolean): Rollup =>
       new Rollup(this.rule).absorb(this, { start: (start) => (start < ms === isBefore ? start : undefined) });
     return [side(true), side(false)];

@@ -18,8 +18,8 @@ import type { SamplePools } from './pools.js';
 import { RawScan } from './raw-scan.js';
 import type { StatisticQuery } from './rows.js';
 
-/** A batch costs a search for its neighbours, so it is worth several pages, and more where rows merge. */
-const [ROWS_PER_BATCH, MERGING_ROWS_PER_BATCH] = [20_000, 250_000];
+/** Two pages. With integrals a batch costs a search for the samples after it, and is worth more where its rows merge. */
+const [ROWS_PER_BATCH, MERGING_ROWS_PER_BATCH] = [20_000, 80_000];
 const STEPS_PER_BATCH = 512;
 const STORED_OTHERWISE: RawNeed = {
   reason: 'some rows were stored before rollups.keep or rollups.maxGap had its present value',
@@ -34,7 +34,10 @@ export function readChannels(
   const stats = [...query.stats.filter(isOfCells), ...(rule ? (['first', 'last'] as const) : [])];
   const ofChannels = { ...query, stats, groupBy: undefined, trim: checkRows };
   const scan = new RawScan(context, query, pools);
-  const mostRows = Math.min(context.sizes.slice, query.groupBy ? MERGING_ROWS_PER_BATCH : ROWS_PER_BATCH);
+  const mostRows = Math.min(
+    context.sizes.slice,
+    query.groupBy && rule?.integral ? MERGING_ROWS_PER_BATCH : ROWS_PER_BATCH,
+  );
   let scannedBefore = 0;
   const isEnough = ({ rowCount }: Rollup, steps: number): boolean => {
     if (rowCount < mostRows && steps < STEPS_PER_BATCH && scan.samples < scannedBefore + context.sizes.slice)

@@ -67,6 +67,8 @@ export class BucketMerger {
   /** By the rollup's series ids. */
   private readonly targetOf: readonly Target[];
   private readonly width: number;
+  /** Whether anything but the count is asked of the cells that are not those of pairs. */
+  private readonly mergesCells: boolean;
   /** Last first. */
   private readonly pooledStarts: number[];
   private touched: Target[] = [];
@@ -85,6 +87,7 @@ export class BucketMerger {
       return target;
     };
     this.width = rollup.width;
+    this.mergesCells = query.stats.some((name) => name !== 'count' && isOfCells(name));
     this.targetOf = rollup.series.map(({ source, field }) => enter(keepKeys(source, keys), field));
     for (const own of pools.values()) for (const { source, field } of own) enter(source, field);
     for (const [rank, target] of [...this.targets].sort(compareSeries).entries()) target.rank = rank;
@@ -100,10 +103,11 @@ export class BucketMerger {
   add(seriesId: number, cells: Float64Array, at: number): void {
     const figures = this.figuresOf(this.targetOf[seriesId]);
     const { cells: own, at: ownAt } = figures;
-    const isNewer = figures.channelCount === 0 || compareTimes(cells, at + LAST_TIME, own, ownAt + LAST_TIME) > 0;
-    if (own[ownAt + COUNT] > 0) {
+    if (!this.mergesCells) own[ownAt + COUNT] += cells[at + COUNT];
+    else if (own[ownAt + COUNT] > 0) {
       if (cells[at + COUNT] > 0) merge(own, ownAt, cells, at);
-    } else if (isNewer) for (let cell = 0; cell < WIDTH; cell++) own[ownAt + cell] = cells[at + cell];
+    } else if (figures.channelCount === 0 || compareTimes(cells, at + LAST_TIME, own, ownAt + LAST_TIME) > 0)
+      for (let cell = 0; cell < WIDTH; cell++) own[ownAt + cell] = cells[at + cell];
     for (let cell = WIDTH; cell < this.width; cell++) own[ownAt + cell] += cells[at + cell];
     figures.channelCount++;
     this.added++;
