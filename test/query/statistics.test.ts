@@ -84,7 +84,8 @@ test.each(['random', 'rising', 'few', 'peak'])('selection finds what sorting doe
   const values = Float64Array.from(upTo(9999), (index) => draw[shape](index));
   const sorted = values.toSorted();
   expect(quantilesOf(values, ['p0.01', 'p10', 'median', 'p99.9'])).toEqual([0, 999, 4999, 9989].map((i) => sorted[i]));
-  expect(distinctCountOf(values)).toBe(new Set(sorted).size);
+  const many = Float64Array.from(upTo(300_000), (index) => draw[shape](index) * (index % 7 ? 1 : -0));
+  expect([values, many].map((own) => new Set(own).size)).toEqual([distinctCountOf(values), distinctCountOf(many)]);
 });
 
 describe('fill', async () => {

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/index.js';
 import { collect } from '../../lib/platform/operations.js';
 import { sql } from '../support/duckdb.js';
-import { tempFolder } from '../support/files.js';
+import { filesUnder, tempFolder } from '../support/files.js';
 import { startServer } from '../support/processes.js';
 
 async function serveCopyOf(name, configure = (yaml) => yaml) {
@@ -27,6 +27,25 @@ test('a folder that format 1 left with work owed at every stage finishes it unai
   await client.flush();
   for (const level of ['1h', '1d', '1M', '1y']) expect(await sumIn(`agg/agg_${level}`, 'sum'), level).toBe(127);
   expect([await sumIn('samples', 'rpm'), await sumIn('tables', 'rpm')]).toEqual([127, 127]);
+});
+
+test('a folder of format 1 gets its index of latest samples unaided, and stored increases from a rebuild', async () => {
+  const { folder, client } = await serveCopyOf('format-1', (yaml) =>
+    yaml.replace(/^( +)timezone:/m, '$1rollups: {keep: [increase]}\n$&'),
+  );
+  const latest = () => collect(client.latest({ session: ['done', 'open'], field: ['mode', 'rpm'] }));
+  const newest = [{ value: '東京' }, { session: 'done', value: 2 }, { session: 'open', value: 8 }];
+  const increases = () => collect(client.aggregates({ per: '1y', stats: ['increase'], field: 'rpm' }));
+  expect([await latest(), await increases()]).toMatchObject([newest, [{ increase: 1.9 }, { increase: 4 }]]);
+  await expect
+    .poll(() => filesUnder(`${folder}/.millrace/bucket/latest`).length, { timeout: 60_000 })
+    .toBeGreaterThan(0);
+  await client.startRebuild();
+  await expect.poll(async () => (await client.rebuildProgress()).done, { timeout: 60_000 }).toBe(true);
+  const stored = await sql(
+    `SELECT increase FROM '${folder}/.millrace/bucket/agg/agg_1y/**/*.parquet' ORDER BY session`,
+  );
+  expect([await latest(), stored]).toMatchObject([newest, [{ increase: 1.9 }, { increase: 4 }]]);
 });
 
 test.each(['format-1', 'format-2'])('a folder of %s opens whole, and takes more', async (name) => {

@@ -5,6 +5,9 @@ import { between } from './pairs.js';
 
 /** Sorting so few is quicker than partitioning them. */
 const FEW = 32;
+const MOST_HASHED = 1 << 17;
+/** 2^32 over the golden ratio. */
+const SCATTER = 0x9e3779b9 | 0;
 
 /** The value of rank q × (n + 1), interpolated and kept within the least and the greatest. There is at least one value. */
 export function quantilesOf(values: Float64Array, names: readonly (Percentile | 'median')[]): number[] {
@@ -18,12 +21,44 @@ export function quantilesOf(values: Float64Array, names: readonly (Percentile | 
   );
 }
 
-/** 0 and -0 are one value. */
-export function distinctCountOf(values: Float64Array): number {
-  values.sort();
-  let count = Math.min(1, values.length);
-  for (let index = 1; index < values.length; index++) if (values[index] !== values[index - 1]) count++;
+/** 0 and -0 are one value. Many values are partitioned into blocks that a small table counts, which beats sorting them. */
+export function distinctCountOf(values: Float64Array, depth: number = 2 * Math.log2(values.length)): number {
+  if (values.length <= FEW || depth < 0) return countSorted(values.sort());
+  if (values.length <= MOST_HASHED) return countHashed(values);
+  const split = partition(values, 0, values.length);
+  const [low, high] = [values.subarray(0, split), values.subarray(split)];
+  // Only the pivot can be on both sides.
+  const isShared = extremeOf(low, 1) === extremeOf(high, -1);
+  return distinctCountOf(low, depth - 1) + distinctCountOf(high, depth - 1) - Number(isShared);
+}
+
+function countSorted(sorted: Float64Array): number {
+  let count = Math.min(1, sorted.length);
+  for (let index = 1; index < sorted.length; index++) if (sorted[index] !== sorted[index - 1]) count++;
   return count;
+}
+
+function countHashed(values: Float64Array): number {
+  const bits = 33 - Math.clz32(values.length);
+  const table = new Float64Array(2 ** bits).fill(Number.NaN);
+  const words = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
+  let count = 0;
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    const hash = value === 0 ? 0 : Math.imul(Math.imul(words[2 * index], SCATTER) ^ words[2 * index + 1], SCATTER);
+    let slot = hash >>> (32 - bits);
+    while (table[slot] !== value && !Number.isNaN(table[slot])) slot = (slot + 1) & (table.length - 1);
+    if (table[slot] !== value) count++;
+    table[slot] = value;
+  }
+  return count;
+}
+
+/** The greatest for a sign of 1, and the least for -1. */
+function extremeOf(values: Float64Array, sign: number): number {
+  let best = sign * values[0];
+  for (let index = 1; index < values.length; index++) if (sign * values[index] > best) best = sign * values[index];
+  return sign * best;
 }
 
 /** By whole numbers, so that p99.9 of 999 values falls exactly on the last. */

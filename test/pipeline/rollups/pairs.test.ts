@@ -1,6 +1,7 @@
 // What `rollups.keep` stores, and what becomes of it as data and configuration change.
 import { expect, test } from 'vitest';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
+import { synth } from '../../stack/synth.js';
 import { bucketFolder } from '../../support/bucket.js';
 import { sql } from '../../support/duckdb.js';
 import { pipeline, valuesAt } from '../../support/pipeline.js';
@@ -47,6 +48,20 @@ test('a late sample, its correction, its loss and a delete change the rows of it
   await rig.client.delete({ start: '2026-01-10T13:00:00Z', end: '2026-05-01' });
   await expectDays([0, 40]);
   expect(rig.world.objects.keys('agg/agg_1d/')).toHaveLength(2);
+});
+
+test("the Glue tables declare the files' columns", async () => {
+  const rig = pipeline({ rollups: { keep } });
+  await rig.store(READINGS);
+  const files = `${bucketFolder(rig.world)}/agg/agg_1d/**/*.parquet`;
+  const written = await sql(`DESCRIBE FROM read_parquet('${files}', hive_partitioning = false)`);
+  const { TableInput } = synth({ datasets: { default: { rollups: { keep } } } })
+    .all('Glue::Table')
+    .map(({ Properties }) => Properties)
+    .find((table) => table.TableInput.Name === 'agg_1d');
+  const declared = TableInput.StorageDescriptor.Columns.map(({ Name }) => Name);
+  expect(declared).toEqual(written.map(({ column_name }) => column_name));
+  expect(declared).toEqual(expect.arrayContaining(['increase', 'integral', 'time_avg', 'coverage']));
 });
 
 test("appending to a channel's newest file writes each level once", async () => {
