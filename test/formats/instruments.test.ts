@@ -50,6 +50,26 @@ describe('a zone', () => {
   });
 });
 
+test('a zone that the file gives refuses no row, and a doubt about it names the flag', async () => {
+  const skipped = await read(lines('# timezone: Europe/Berlin', 'time,v', '2025-03-30 01:00,1', '2025-03-30 02:00,2'));
+  expect([timesOf(skipped), skipped.warnings]).toEqual([
+    ['00:00:00', '01:00:00'],
+    [expect.stringContaining('--timezone +01:00')],
+  ]);
+  const unknown = await read(
+    lines('time,tz,v', ...upTo(70).map((row) => `2025-01-01 10:00,${row < 69 ? 'PST' : 'Mars'},1`)),
+  );
+  expect([timesOf(unknown).slice(-2), unknown.warnings]).toEqual([
+    ['18:00:00', '10:00:00'],
+    [expect.stringContaining('"Mars" on line 71')],
+  ]);
+  const both = await read(`lat,timezone,utc_offset_seconds\n1,Europe/Berlin,3600\n\ntime,v\n${TWO_ROWS}`);
+  expect([timesOf(both)[0], both.warnings]).toEqual([
+    '09:00:00',
+    [expect.stringContaining('--timezone Europe/Berlin')],
+  ]);
+});
+
 describe('names and units', () => {
   const DATA = '0.0,1,2\n0.5,3,4\n1.0,5,6\n';
   test.each([

@@ -1,7 +1,8 @@
 // What each column of a CSV file usually holds, and by that whether a row is data, a header or units.
+
 import { groupBy, upTo } from '../../model/collections.js';
 import type { CsvRow } from './csv-rows.js';
-import { type CellClass, classOfCell, classOfColumn, isTimeName } from './time-column.js';
+import { type CellClass, classOfCell, classOfColumn, isAxisName, isTimeName } from './time-column.js';
 
 export type Row = CsvRow & { readonly cells: readonly string[] };
 
@@ -50,7 +51,7 @@ export function headerScore(row: Row, profile: Profile): number {
 function namesTime({ cells }: Row): boolean {
   const names = cells.filter(isTimeName);
   const isValue = !isTimeName(cells[0]) && names.length > 1 && new Set(cells.slice(1).filter(Boolean)).size === 1;
-  return names.length > 0 && !isValue && !cells.some((cell) => isTime(classOfCell(cell)));
+  return (names.length > 0 || isAxisName(cells[0])) && !isValue && !cells.some((cell) => isTime(classOfCell(cell)));
 }
 
 /** It has no number or time in any typed column, and does not start with a digit, as a row with a bad time would. */
@@ -64,7 +65,7 @@ function usualWidth(rows: readonly Row[]): number {
   return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0]?.width ?? 0;
 }
 
-function isTime(kind: CellClass): boolean {
+export function isTime(kind: CellClass): boolean {
   return TIME_CLASSES.includes(kind);
 }
 

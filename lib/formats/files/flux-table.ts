@@ -1,13 +1,15 @@
 // InfluxDB's CSV: one reading to a row, in several tables that each have a header of their own.
+
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Row } from './csv-profile.js';
-import { type CsvRow, isBlank } from './csv-rows.js';
+import { type CsvRow, isBlank, looksLikeComment } from './csv-rows.js';
 import { NO_TITLE } from './rules/title.js';
 import { SAMPLED_ROWS, type Table, type TableRow } from './table.js';
 import { namesOf } from './table-layout.js';
 
 const ABOUT_THE_QUERY = ['column1', 'result', 'table', '_start', '_stop'];
+const MOST_LINES_ABOVE = 20;
 
 function isHeader({ cells = [] }: CsvRow): boolean {
   return cells.includes('_time') && (cells.includes('_measurement') || cells.includes('_field'));
@@ -23,14 +25,14 @@ export async function fluxTable(
   rowsFrom: (line: number) => AsyncGenerator<CsvRow[]>,
   format: readonly string[],
 ): Promise<Table | undefined> {
-  const header = first.find((row) => !row.raw.startsWith('#'));
-  if (!header || !isHeader(header)) return undefined;
+  const header = first.slice(0, MOST_LINES_ABOVE).find(isHeader);
+  if (!header) return undefined;
   const known = new Set<string>();
   const grouped = new Set<string>();
   let groups: readonly string[] | undefined;
   for await (const rows of rowsFrom(1)) {
     for (const row of rows) {
-      if (row.cells?.[0] === '#group') groups = row.cells;
+      if (row.cells?.includes('#group')) groups = row.cells;
       if (!row.cells || !isHeader(row)) continue;
       for (const [column, name] of namesOf(row.cells, row.cells.length).entries()) {
         known.add(name);
@@ -51,7 +53,7 @@ export async function fluxTable(
           const own = namesOf(cells, cells.length);
           [places, width] = [names.map((name) => own.indexOf(name)), cells.length];
         }
-        if (isHeader(row) || isBlank(row) || isAnnotation(row) || row.raw.startsWith('#')) return [];
+        if (isHeader(row) || isBlank(row) || isAnnotation(row) || looksLikeComment(row)) return [];
         return [{ ...row, cells: [...places.map((place) => cells[place] ?? ''), ...cells.slice(width)] }];
       });
     }

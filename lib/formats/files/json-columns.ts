@@ -17,8 +17,9 @@ const MOST_CHARACTERS = 64 * 1024 * 1024;
 const MOST_DEPTH = 6;
 const ROWS_PER_PORTION = 2000;
 const HAS_COLUMNS = /"\s*:\s*\[\s*(?:"|-?\d|null|true|false|\[)|"\s*:\s*\{\s*"\d+"\s*:/;
-/** Texts are matched only to pass over them. */
-const LONG_INTEGER = /"(?:[^"\\]+|\\.)*"|(?<![\w.+-])-?\d{16,}(?![\d.eE])|-?Infinity|NaN/g;
+/** What `JSON.parse` would round or refuse. Texts are matched only to pass over them. */
+const BEYOND_JSON =
+  /"[^"\\]*(?:\\.[^"\\]*)*"|((?<![\w.+-])-?\d{16,}(?![\d.eE])|-?Infinity|NaN)|(?:#|\/\/).*|,(?=\s*[\]}])/g;
 const NUMBER_MARK = '\u0000#';
 
 type Json = Record<string, unknown>;
@@ -38,7 +39,7 @@ export async function openJsonColumns(
   options: FileOptions,
   asRecords: () => Promise<FileReader>,
 ): Promise<FileReader> {
-  const isOneObject = /^\s*\{/.test(head) && !/\}\s*\n\s*\{/.test(head) && HAS_COLUMNS.test(head);
+  const isOneObject = /^\s*((#|\/\/).*\n\s*)*\{/.test(head) && !/\}\s*\n\s*\{/.test(head) && HAS_COLUMNS.test(head);
   const hasManyRecords = /\[\s*\{[^[\]]*\}\s*,\s*\{/.test(head.slice(0, 64 * 1024));
   const text = isOneObject && !hasManyRecords ? await file.head(MOST_CHARACTERS) : '';
   const document = parseExactly(text);
@@ -67,9 +68,9 @@ export async function openJsonColumns(
 
 function parseExactly(text: string): Json | undefined {
   try {
-    return JSON.parse(
-      text.replace(LONG_INTEGER, (match) => (match[0] === '"' ? match : JSON.stringify(NUMBER_MARK + match))),
-    );
+    const mended = (match: string, number?: string): string =>
+      number ? JSON.stringify(NUMBER_MARK + number) : match[0] === '"' ? match : '';
+    return JSON.parse(text.replace(BEYOND_JSON, mended));
   } catch {
     return undefined;
   }

@@ -198,7 +198,7 @@ class JsonFile implements FileReader {
 
   /** Returns whether the records are all in the API's own shape. */
   private async findKeys(): Promise<boolean> {
-    const { time, tags = [], long, step, numbers } = this.options;
+    const { time, tags = [], long, start, step, numbers } = this.options;
     const values = new Map<string, string[]>();
     let [records, areInContractShape] = [0, true];
     let firstProblem: string | undefined;
@@ -238,7 +238,11 @@ class JsonFile implements FileReader {
     // Records in the API's own shape keep its rules: their fields are fields, and without a time they take that of sending.
     const candidates = this.sampled.filter(({ name }) => !areInContractShape || /^(time|timestamp|ts)$/i.test(name));
     const hasPlainTime = values.has('time') && !names.some((name) => /^date$/i.test(name));
-    const found = time ? keysNamed(time, '--time') : hasPlainTime ? ['time'] : findTimeColumns(candidates);
+    const found = time
+      ? keysNamed(time, '--time')
+      : hasPlainTime
+        ? ['time']
+        : findTimeColumns(candidates, start !== undefined);
     if (!found && !areInContractShape)
       throw new OpenQuestion(`no key looks like a time: name it with --time. There are ${listOf(names)}`, [
         ['time'],

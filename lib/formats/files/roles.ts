@@ -1,9 +1,10 @@
 // Which column of a table has which role.
+
 import { InputError } from '../../model/errors.js';
 import { OpenQuestion } from './doubts.js';
 import type { FileOptions } from './options.js';
 import { type Step, stepInTitle } from './rules/start-and-step.js';
-import { saysUnits } from './rules/units.js';
+import { isUnit, saysUnits } from './rules/units.js';
 import type { Table } from './table.js';
 import { classOfColumn, columnsNamed, findTimeColumns, isTimeName, listOf } from './time-column.js';
 
@@ -81,7 +82,8 @@ function timeOf({ columns, title, roles }: Table, options: FileOptions): Pick<Ro
   const given = stepOf(options);
   if (given) return { time: [], step: given };
   const step = stepInTitle(title);
-  const found = options.time ?? (roles?.time === undefined ? findTimeColumns(columns) : [roles.time]);
+  const found =
+    options.time ?? (roles?.time === undefined ? findTimeColumns(columns, options.start !== undefined) : [roles.time]);
   const time = found && columnsNamed(columns, found, '--time');
   // A reading in seconds that happens to rise is less of a sign than a step above the table.
   const isWeak =
@@ -101,6 +103,7 @@ function timeOf({ columns, title, roles }: Table, options: FileOptions): Pick<Ro
 /** A column of units is about the numbers just before it, or else about the only numbers there are. */
 function valueBeside({ columns }: Table, fields: readonly number[], unit: number): number {
   const numbers = fields.filter((column) => classOfColumn(columns[column].cells) === 'number');
-  if (classOfColumn(columns[unit].cells) !== 'text') return -1;
+  // It may as well name a machine.
+  if (columns[unit].cells.filter(isUnit).length <= columns[unit].cells.length / 4) return -1;
   return numbers.includes(unit - 1) ? unit - 1 : numbers.length === 1 ? numbers[0] : -1;
 }

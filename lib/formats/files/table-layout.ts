@@ -6,6 +6,7 @@ import {
   headerScore,
   isDataRow,
   isSurelyHeader,
+  isTime,
   isTyped,
   isUnitRow,
   type Profile,
@@ -19,7 +20,7 @@ import { couldBeHeader, givesFormats, namesAboveUnits, numbersChannels, rowOfUni
 import { type Fact, factOf, titleOf, withoutCommentMark } from './rules/title.js';
 import { saysUnits, unitInLegend, unitInName, unitOfCell } from './rules/units.js';
 import { type Column, SAMPLED_ROWS, type Surroundings, type Table } from './table.js';
-import { classOfCell, classOfColumn, isTimeName } from './time-column.js';
+import { classOfCell, classOfColumn, isAxisName, isTimeName } from './time-column.js';
 
 export interface Layout extends Pick<Table, 'columns' | 'title' | 'notes' | 'doubts'> {
   readonly surroundings: Surroundings;
@@ -98,7 +99,8 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
 function findDataStart(rows: readonly Row[], profile: Profile): number {
   // A title may have dates and numbers of its own, so nothing above a sure header counts, nor a row with a label.
   const sureHeader = rows.slice(0, SAMPLED_ROWS).findIndex((row) => isSurelyHeader(row, profile));
-  const hasLabel = ({ cells }: Row): boolean => profile[0] !== 'text' && classOfCell(cells[0]) === 'text';
+  const hasLabel = ({ cells }: Row): boolean =>
+    profile[0] === 'missing' && !profile.some(isTime) && classOfCell(cells[0]) === 'text';
   const isData = (row: Row): boolean => isDataRow(row, profile) && !hasLabel(row);
   const isDataOrEnd = (index: number): boolean => index >= rows.length || isData(rows[index]);
   const start = rows.findIndex(
@@ -191,7 +193,7 @@ function widthWithUnnamed(named: number, sampled: readonly Row[], separator: str
 function doubtOfHeader(header: Row, under: readonly Row[], units: Row | undefined, profile: Profile): Doubt[] {
   const isOther = (row: Row): boolean =>
     row !== units && String(row.cells) !== String(header.cells) && couldBeHeader(row, profile);
-  const other = header.cells.some(isTimeName) ? undefined : under.findLast(isOther);
+  const other = header.cells.some(isTimeName) || isAxisName(header.cells[0]) ? undefined : under.findLast(isOther);
   if (!other) return [];
   return [
     {

@@ -13,7 +13,7 @@ import type { Column } from './table.js';
 export type CellClass = 'datetime' | 'date' | 'clock' | 'number' | 'text' | 'missing';
 
 const TIME_NAME =
-  /^(time ?stamp|date ?time|date and time|event ?time|time|ts|t|date|epoch|unix ?(time)?|elapsed( time)?|zeit(stempel)?|datum|tijd|fecha|horodatage|x value)( (utc|gmt|local|s|sec|ms|us|µs|ns|seconds))?$/;
+  /^(time ?stamp|date ?time|date and time|event ?time|time|ts|t|date|epoch|unix ?(time)?|elapsed( time)?|zeit(stempel)?|datum|tijd|fecha|horodatage)( (utc|gmt|local|s|sec|ms|us|µs|ns|seconds))?$/;
 const TIME_WORD = /\b(time|timestamp|datetime|date|epoch)\b/;
 const START_WORD = /\b(from|start|begin)\b/;
 /** Each part of a date by its full name, and by those that count only right after the part before it. */
@@ -29,6 +29,11 @@ const DAY_OF_YEAR = /^(doy|day of year|julian day|jday)$/;
 
 export function isTimeName(name: string): boolean {
   return TIME_NAME.test(wordsOf(name));
+}
+
+/** What some instruments call their time, and others a coordinate. */
+export function isAxisName(name: string): boolean {
+  return /^x (value|axis)( \d+)?$/.test(wordsOf(name));
 }
 
 export function classOfCell(text: string): CellClass {
@@ -125,7 +130,7 @@ export function listOf(names: readonly string[], most = 12): string {
 }
 
 /** Nothing if no column looks like a time. Throws if several do equally. */
-export function findTimeColumns(samples: readonly Column[]): string[] | undefined {
+export function findTimeColumns(samples: readonly Column[], hasStart = false): string[] | undefined {
   const columns = samples.map((sample) => {
     const { name, cells } = sample;
     const kind = classOfColumn(cells);
@@ -136,7 +141,12 @@ export function findTimeColumns(samples: readonly Column[]): string[] | undefine
   });
   type Candidate = (typeof columns)[number];
   const pick = (fits: (column: Candidate) => boolean): string[] | undefined => {
-    const all = columns.filter(fits);
+    const fitting = columns.filter(fits);
+    // Beside another time, one with a zone's abbreviation is a copy for people, and one in minutes and seconds a duration.
+    const plain = fitting.filter(
+      ({ sample: { cells } }) => !splitZone(cells[0] ?? '')[1] && !/^\d+:\d\d[.,]/.test(cells[0]),
+    );
+    const all = plain.length > 0 ? plain : fitting;
     const best = [all.filter(({ isNamed }) => isNamed), all.filter(({ words }) => START_WORD.test(words)), all].find(
       (some) => some.length > 0,
     );
@@ -159,6 +169,7 @@ export function findTimeColumns(samples: readonly Column[]): string[] | undefine
   };
   return (
     pick(({ isNamed, kind, isUnix }) => isNamed && (kind === 'datetime' || isUnix)) ??
+    (hasStart ? pick((column) => column.isNamed && column.kind === 'number' && !isDate(column)) : undefined) ??
     dateAndClock() ??
     pick(({ kind }) => kind === 'datetime') ??
     pick(({ isUnix, words }) => isUnix && TIME_WORD.test(words)) ??
@@ -167,6 +178,7 @@ export function findTimeColumns(samples: readonly Column[]): string[] | undefine
     pick(({ kind }) => kind === 'date' || kind === 'clock') ??
     (columns[0]?.isUnix && /^column1$/.test(columns[0].name) ? [columns[0].name] : undefined) ??
     pick(({ sample }) => holdsCompactTimes(sample)) ??
+    (columns[0]?.kind === 'number' && isAxisName(columns[0].name) ? [columns[0].name] : undefined) ??
     pick(
       ({ sample, kind }) =>
         kind === 'number' && /^column\d+$/.test(sample.name) && (sample.aliases ?? []).some(isTimeName),

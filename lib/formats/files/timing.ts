@@ -1,9 +1,10 @@
 // A row's time, from its time columns and from all that the rules find around them.
+
 import { getOrAdd } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { checkRange, instantsOf, msOf, nsOf } from '../../model/time/instants.js';
-import type { Zone } from '../../model/time/zone.js';
+import { Zone } from '../../model/time/zone.js';
 import type { Target } from '../records/targets.js';
 import type { DateOrder } from './dates.js';
 import { flagOf, OpenQuestion } from './doubts.js';
@@ -15,7 +16,7 @@ import { OrderSurvey, Restarts } from './rules/restarts.js';
 import { type Step, startInTitle, type TitleStart } from './rules/start-and-step.js';
 import type { Title } from './rules/title.js';
 import { timeUnitOf } from './rules/units.js';
-import { type NamedZone, splitZone, zoneOfValue } from './rules/zone-names.js';
+import { type NamedZone, splitZone, zoneAt, zoneOfValue } from './rules/zone-names.js';
 import { type FoundZone, hintOfOtherZone, zoneColumnOf, zoneInNames, zoneInTitle } from './rules/zones.js';
 import type { Column } from './table.js';
 import { joinerOf, listOf } from './time-column.js';
@@ -133,14 +134,21 @@ export class Timing {
     const common = isByRow ? undefined : this.describeZone(oddities);
     const found = options.timezone ? undefined : this.fileZone;
     const zones = new Map<string, NamedZone | null>();
-    const zoneNamed = (name: string, line: number): Zone => {
+    const zoneNamed = (name: string, line: number): Zone | undefined => {
       if (zones.size > MOST_ZONES) zones.clear();
       const named = getOrAdd(zones, name, () => zoneOfValue(name) ?? null);
-      if (!named)
-        throw new InputError(`${quote(name)} is no time zone that Millrace knows: --timezone gives one for all rows`);
-      if (!named.isAmbiguous) return named.zone;
+      if (!named) noteUnknown(name, line, oddities);
+      if (!named?.isAmbiguous) return named?.zone;
       if (!options.timezone) noteAmbiguous({ ...named, origin: `${quote(name)} on line ${line}` }, oddities);
       return options.timezone ?? named.zone;
+    };
+    const readIn = (zone: Zone | undefined, text: string, target: Target, line: number): bigint => {
+      try {
+        return form.read(text, target, zone);
+      } catch (error) {
+        if (!zone || zone === options.timezone || !(error instanceof InputError)) throw error;
+        return readSkippedTime(form, zone, text, target, line, oddities);
+      }
     };
     const origin = zoneColumn >= 0 ? `column ${quote(this.columns[zoneColumn].name)}` : 'the name after each time';
     return {
@@ -148,8 +156,8 @@ export class Timing {
       zoneColumn: zoneColumn < 0 ? undefined : zoneColumn,
       read: (cells, target, line) => {
         const [text, name = cells[zoneColumn]] = splitZone(this.textOf(cells));
-        if (name) return form.read(text, target, zoneNamed(name, line));
-        const time = form.read(text, target, options.timezone ?? found?.zone);
+        if (name) return readIn(zoneNamed(name, line) ?? found?.zone, text, target, line);
+        const time = readIn(options.timezone ?? found?.zone, text, target, line);
         if (found?.place) noteSummerTime(found, found.place, msOf(time), line, oddities);
         return time;
       },
@@ -235,6 +243,35 @@ function orderInNames(time: readonly Column[]): DateOrder | undefined {
   const text = time.flatMap(({ name, aliases = [] }) => [name, ...aliases]).join(' ');
   const [, first] = /\b(dd?|tt|mm?|yy)[-/.](?:dd?|mm?)[-/.](?:yy|jj|dd)/i.exec(text) ?? [];
   return first === undefined ? undefined : /^m/i.test(first) ? 'mdy' : /^y/i.test(first) ? 'ymd' : 'dmy';
+}
+
+/** The file has a time that its own zone skipped, so its clock may not keep summer time. Throws for any other fault. */
+function readSkippedTime(
+  form: TimeForm,
+  zone: Zone,
+  text: string,
+  target: Target,
+  line: number,
+  oddities: Oddities,
+): bigint {
+  const standard = zoneAt(zone.offsetAt(msOf(form.read(text, target, Zone.of('UTC'))) - DAY_MS));
+  const remedy = ['timezone', standard.name] as const;
+  oddities.note(
+    'skipped time',
+    () =>
+      `${quote(text)} on line ${line} does not exist in ${zone.name}, and is read at ${standard.name}: if its clock never changes, add ${flagOf(remedy)}`,
+    [remedy],
+  );
+  return form.read(text, target, standard);
+}
+
+function noteUnknown(name: string, line: number, oddities: Oddities): void {
+  oddities.note(
+    'unknown zone',
+    (count) =>
+      `the zone is unknown in ${count} of the rows, such as ${quote(name)} on line ${line}, so they are read as if they had none: --timezone gives one for all rows`,
+    [['timezone']],
+  );
 }
 
 function noteAmbiguous({ zone, origin }: FoundZone, oddities: Oddities): void {

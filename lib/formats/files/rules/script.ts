@@ -34,7 +34,7 @@ export async function guessEncoding(sample: Buffer): Promise<{ encoding: string;
   const ranked = analyse(sample).filter(({ name, confidence }) => confidence > 0 && iconv.encodingExists(name));
   const byPairs = COMMON_PAIRS.filter(([, pairs]) => words.every((word) => pairs.test(word))).map(([name]) => name);
   const fitting = [
-    ...(ranked[0]?.confidence >= SURE_CONFIDENCE ? [] : byPairs),
+    ...(ranked[0]?.confidence >= SURE_CONFIDENCE && isOfOneScript(iconv.decode(sample, ranked[0].name)) ? [] : byPairs),
     ...ranked.map(({ name }) => WIDER[name] ?? name),
     ...(foreign ? ['windows-1251', 'cp866', 'gb18030'] : ['windows-1250']),
   ].filter((name) =>

@@ -29,7 +29,7 @@ export function missingInTitle({ facts, rows }: Title): string[] {
       ({ words, value }) =>
         MISSING_LABEL.test(words) &&
         !COUNT_LABEL.test(words) &&
-        /^(-\d[\d.]*|9{2}[\d.]*|\d(\.\d+)?e\+?\d\d)$/i.test(value),
+        /^(-\d[\d.]*|99[9.]+0*|\d(\.\d+)?e\+?\d\d)$/i.test(value),
     )
     .map(({ value }) => value);
   const told = rows.flatMap(

@@ -50,8 +50,9 @@ export function unitOfCell(cell: string | undefined): string | undefined {
 }
 
 /** As in `Temp (°C)`, `Speed [km/h]`, `Temp, °C` and `U / V`. */
-export function unitInName(name: string): string | undefined {
-  if (name.length > 400) return undefined;
+export function unitInName(written: string): string | undefined {
+  if (written.length > 400) return undefined;
+  const name = written.replace(/ ?（/g, ' (').replaceAll('）', ')');
   const square = /\S ?\[([^\]]+)\]$/.exec(name)?.[1].trim();
   if (square && !/^[\d:, ]+$/.test(square) && (isUnit(square) || / \[/.test(name))) return unitOfCell(square);
   const round = [...name.matchAll(/(.)\(([^()]+)\)/g)].findLast(

@@ -109,7 +109,8 @@ function byWords(text: string): NamedZone | undefined {
 }
 
 function byUtc(text: string): NamedZone | undefined {
-  const isUtc = /(?<![a-z])(utc|gmt|zulu)(?![a-z+\d-])|universal time/i.test(text) || /[a-z](Utc|UTC|GMT)$/.test(text);
+  const isUtc =
+    /(?<![a-z])(utc|gmt|zulu)(?![a-z+\d-]| \d\d?\b)|universal time/i.test(text) || /[a-z](Utc|UTC|GMT)$/.test(text);
   return isUtc && !/offset/i.test(text) ? { zone: Zone.of('UTC') } : undefined;
 }
 

@@ -41,8 +41,11 @@ export function zoneInTitle(title: Title): FoundZone | undefined {
     const found = ZONE_LABEL.test(fact.words) && zoneOfValue(fact.value);
     return found ? [{ ...found, origin: whereIs(fact) }] : [];
   });
-  // A place says more than its offset on one day does.
-  if (labelled.length > 0) return labelled.findLast(({ zone }) => zone.name.includes('/')) ?? labelled.at(-1);
+  // Beside a place, an offset holds for all rows, and the place shows where that is doubtful.
+  const [place, offset] = [true, false].map((wanted) =>
+    labelled.findLast(({ zone }) => zone.name.includes('/') === wanted),
+  );
+  if (offset ?? place) return offset ? { ...offset, place: place?.zone ?? offset.place } : place;
   for (const { cells, line } of title.rows) {
     const text = cells.join(' ').trim();
     const found = text.length < 400 && ABOUT_ALL_TIMES.test(text) && zoneInText(text);
@@ -72,6 +75,8 @@ export function hintOfOtherZone(
   }
   const column = columns.find(({ name, cells }) => saysZone(name) && cells.some((cell) => cell !== ''));
   if (column) return doubt(`column ${quote(column.name)} has zones that Millrace does not know`);
-  const local = time.find(({ name, unit = '' }) => /\b(local|lst|ldt|lt|ortszeit)\b/.test(wordsOf(`${name} ${unit}`)));
+  const local = time.find(({ name, unit = '' }) =>
+    /\b(local|lst|ldt|lt|ortszeit|(utc|gmt) \d+)\b/.test(wordsOf(`${name} ${unit}`)),
+  );
   return local && used.name === 'UTC' ? doubt(`column ${quote(local.name)} says that they are local`) : undefined;
 }
