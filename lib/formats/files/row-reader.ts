@@ -61,6 +61,16 @@ export class RowReader {
     }
   }
 
+  /** For each column, whether its text is never looked at. Writing numbers out would take most of the time. */
+  typedOnly(): boolean[] {
+    const { table, clock } = this.plan;
+    const typed = new Set(this.stored.filter(({ isTyped }) => isTyped).map(({ column }) => column));
+    return table.columns.map(
+      ({ kind }, column) =>
+        kind === 'number' && clock.width !== undefined && typed.has(column) && column !== clock.zoneColumn,
+    );
+  }
+
   doubts(): Doubt[] {
     return doubtOfSentinels(this.stored.map(({ reader }) => reader.watch));
   }

@@ -133,7 +133,7 @@ class TableReader implements FileReader {
   async read(sink: FileRecordSink, afterPortion: () => Promise<void>): Promise<void> {
     const oddities = new Oddities();
     const reader = this.rowReader(oddities);
-    for await (const rows of this.dataRows(oddities)) {
+    for await (const rows of this.dataRows(oddities, reader.typedOnly())) {
       for (const row of rows) reader.read(row, sink);
       await afterPortion();
     }
@@ -164,9 +164,9 @@ class TableReader implements FileReader {
     );
   }
 
-  private async *dataRows(oddities?: Oddities): AsyncGenerator<readonly TableRow[]> {
+  private async *dataRows(oddities?: Oddities, isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly TableRow[]> {
     const { table, timing, roles } = this;
-    if (!table.surroundings) return yield* table.rows();
+    if (!table.surroundings) return yield* table.rows(isTypedOnly);
     const firstNumber = table.columns.findIndex(({ cells }) => classOfColumn(cells) === 'number');
     const filter = new DataFilter(
       table,

@@ -59,8 +59,8 @@ export interface Table {
   readonly surroundings?: Surroundings;
   /** What is odd about it. A pass over the rows may add to them. */
   readonly doubts: readonly Doubt[];
-  /** From the first row of data, in portions, as often as they are needed. */
-  rows(): AsyncGenerator<readonly TableRow[]>;
+  /** From the first row of data, in portions, as often as they are needed. `isTypedOnly`: only `values` of that column is read. */
+  rows(isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly TableRow[]>;
 }
 
 export const SAMPLED_ROWS = 60;
@@ -71,15 +71,20 @@ class TypedRow implements TableRow {
   constructor(
     readonly line: number,
     readonly values: readonly (Value | bigint | undefined)[],
+    isTypedOnly: readonly boolean[],
   ) {
-    this.cells = values.map((value) => (value === undefined ? '' : String(value)));
+    this.cells = values.map((value, column) => (value === undefined || isTypedOnly[column] ? '' : String(value)));
   }
 
   get raw(): string {
-    return this.cells.join(',');
+    return this.values.join(',');
   }
 }
 
-export function typedRow(line: number, values: readonly (Value | bigint | undefined)[]): TableRow {
-  return new TypedRow(line, values);
+export function typedRow(
+  line: number,
+  values: readonly (Value | bigint | undefined)[],
+  isTypedOnly: readonly boolean[] = [],
+): TableRow {
+  return new TypedRow(line, values, isTypedOnly);
 }

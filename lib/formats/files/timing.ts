@@ -27,7 +27,7 @@ export interface Clock {
   readonly zone?: string;
   /** The column that it takes each row's zone from. */
   readonly zoneColumn?: number;
-  /** How many of a row's cells it looks at, if not all. */
+  /** Given if it looks only at the time and the zone: they are within so many of a row's first cells. */
   readonly width?: number;
   /** Rows are to be given in their order. */
   read(cells: readonly string[], target: Target, line: number): bigint;

@@ -38,7 +38,12 @@ function readSchema(path: string): { metadata: FileMetaData; all: Leaf[] } {
   }
 }
 
-async function* rowsOf(file: BinaryFile, metadata: FileMetaData, leaves: readonly Leaf[]): AsyncGenerator<TableRow[]> {
+async function* rowsOf(
+  file: BinaryFile,
+  metadata: FileMetaData,
+  leaves: readonly Leaf[],
+  isTypedOnly?: readonly boolean[],
+): AsyncGenerator<TableRow[]> {
   const descriptor = openSync(file.path, 'r');
   const portion = Math.ceil(CELLS_PER_PORTION / leaves.length);
   let line = 0;
@@ -54,6 +59,7 @@ async function* rowsOf(file: BinaryFile, metadata: FileMetaData, leaves: readonl
           typedRow(
             ++line,
             cursors.map((cursor) => cursor.next()),
+            isTypedOnly,
           ),
         );
         file.progress = line / Number(metadata.num_rows);
@@ -95,6 +101,6 @@ export async function parquetTable(file: BinaryFile, options: FileOptions): Prom
       unread.length > 0
         ? [{ text: `lists, maps and bytes are not stored, which leaves out ${listOf(unread)}`, remedies: [] }]
         : [],
-    rows: () => rowsOf(file, metadata, leaves),
+    rows: (isTypedOnly) => rowsOf(file, metadata, leaves, isTypedOnly),
   };
 }
