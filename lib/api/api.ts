@@ -20,6 +20,7 @@ import { DELETE_ROUTE } from './routes/deletes.js';
 import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { EXPORT_ROUTE } from './routes/export.js';
+import { LATEST_ROUTE } from './routes/latest.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
 import { RTA_ROUTES } from './routes/rta.js';
@@ -74,6 +75,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     DELETE_ROUTE,
     EXPORT_ROUTE,
     ...DATASET_ROUTES,
+    LATEST_ROUTE,
     EXPLAIN_ROUTE,
     ...REPAIR_ROUTES,
     ...rtaBrowsingRoutes(tokens !== undefined),

@@ -1,7 +1,7 @@
 export type { SampleChunk } from '../formats/chunks/decode.js';
 export { InputError } from '../model/errors.js';
 export type * from '../model/replies.js';
-export type { Statistic } from '../model/statistics/cells.js';
+export type { StatisticName as Statistic } from '../model/statistics/names.js';
 export type { ChunkQuery } from './chunks.js';
 export {
   type AggregatePage,
@@ -10,11 +10,13 @@ export {
   type DeleteQuery,
   type ExplainQuery,
   type ExportQuery,
+  type LatestQuery,
   MillraceClient,
   type RangeQuery,
   type SampleQuery,
   type SessionQuery,
   type TablePage,
+  type WideQuery,
 } from './client.js';
 export type { ExportProgress } from './export.js';
 export { MillraceError } from './http.js';

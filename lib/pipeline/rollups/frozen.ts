@@ -13,6 +13,7 @@ import type { Unit } from '../../store/rollups/revise.js';
 import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import { UNITS_PER_PIECE } from './inputs.js';
+import { linkFiles, pairTargetOf } from './links.js';
 
 /** Returns how far it got. `frozen` is where the level's rows are so. */
 export async function removeFrozenBuckets(
@@ -28,8 +29,9 @@ export async function removeFrozenBuckets(
   for await (const { key, file } of levelFiles(context, group.dataset, level, [group], span)) {
     for (const { deletion, span: own } of deletions) {
       const within = intersect(intersect(own, frozen), file);
-      if (!isEmpty(within)) await removeFromFile(context, group, key, { deletion, span: within });
+      if (!isEmpty(within)) await removeFromFile(context, group, level, key, { deletion, span: within });
     }
+    await linkFiles(context, group, level, [file.from], () => true);
     if (++files === UNITS_PER_PIECE) return Math.min(file.to, span.to);
   }
   return span.to;
@@ -37,11 +39,12 @@ export async function removeFrozenBuckets(
 
 async function removeFromFile(
   context: Context,
-  { zone }: Group,
+  group: Group,
+  level: Level,
   firstKey: string,
   { deletion, span }: FrozenDeletion,
 ): Promise<void> {
-  const { filter, selection } = deletion;
+  const [{ zone }, { filter, selection }] = [group, deletion];
   const files = await openSiblings(context, firstKey, zone.name);
   const isTaken = (field: string): boolean => filter.fields?.includes(field) ?? true;
   const start: Regrouping['start'] = (ms) => (contains(span, ms) ? ms : undefined);
@@ -61,7 +64,7 @@ async function removeFromFile(
     }),
     async addRows(into, hashes) {
       for (const file of files) {
-        const addTo = await file.fetch({ hashes, span });
+        const addTo = await file.fetch({ hashes, span, rule: into.rule });
         const among =
           (isChosen: boolean): Regrouping['source'] =>
           (source) =>
@@ -71,5 +74,9 @@ async function removeFromFile(
       }
     },
   };
-  await reviseRollup(context, { firstKey, timezone: zone.name, files, maySplit: false }, [unit]);
+  await reviseRollup(
+    context,
+    { firstKey, timezone: zone.name, files, maySplit: false, mayRemove: true, ...pairTargetOf(group, level) },
+    [unit],
+  );
 }

@@ -23,6 +23,7 @@ import { removeFormerLevels } from './former-levels.js';
 import { removeFrozenBuckets } from './frozen.js';
 import type { LevelInput, Piece } from './inputs.js';
 import { UNITS_PER_PIECE } from './inputs.js';
+import { linkFiles, pairTargetOf } from './links.js';
 import { rawInput } from './raw-input.js';
 
 const FILES_AT_ONCE = { concurrency: 3 } as const;
@@ -50,11 +51,11 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
       spans.filter((unit) => unit.from >= usableFrom),
       (unit) => fileOf(unit).from,
     );
-    const revise = (own: Span[]): Promise<number | undefined> =>
-      reviseFiles(context, group, levelKey(group, level, fileOf(own[0])), input, own, ledger);
+    const revise = (own: Span[]): Promise<number | undefined> => reviseFiles(context, group, level, input, own, ledger);
     const fileRows = greatest(
       (await pMap(byFile.values(), revise, FILES_AT_ONCE)).filter((count) => count !== undefined),
     );
+    await linkFiles(context, group, level, [...byFile.keys()], (file) => isPurged(ledger, file));
     return { reached, fileRows };
   });
 }
@@ -86,12 +87,14 @@ function emptyUnit(span: Span): Unit {
 async function reviseFiles(
   context: Context,
   group: Group,
-  firstKey: string,
+  level: Level,
   input: LevelInput,
   spans: readonly Span[],
   ledger: Ledger,
 ): Promise<number | undefined> {
   const { dataset, zone } = group;
+  const file = bucketAt(zone, filePeriodOf(level), spans[0].from);
+  const firstKey = levelKey(group, level, file);
   const files = await openSiblings(context, firstKey, zone.name);
   const open = async (span: Span): Promise<Unit | undefined> =>
     (await input.open(span)) ?? (isPurged(ledger, span) ? emptyUnit(span) : undefined);
@@ -102,7 +105,15 @@ async function reviseFiles(
   const beforePut = (): Promise<void> => checkNothingExpired(context, [group], marks);
   return reviseRollup(
     context,
-    { firstKey, timezone: zone.name, files, maySplit: await maySplit(context, dataset), beforePut },
+    {
+      firstKey,
+      timezone: zone.name,
+      files,
+      maySplit: await maySplit(context, dataset),
+      beforePut,
+      mayRemove: isPurged(ledger, file),
+      ...pairTargetOf(group, level),
+    },
     units,
   );
 }

@@ -55,15 +55,17 @@ export async function findSessionState(
   return (await readShelvedSessions(context, group, await shelvedAmong(context, dataset, [name])))[0];
 }
 
-/** Those of a group's sessions that exist, without their channels. */
+/** Those of a group's sessions that exist, without their channels. By default, as of the last archived cut. */
 export async function findSummaries(
   context: Context,
   group: Group,
   names: readonly string[],
+  cut?: number,
 ): Promise<SessionSummary[]> {
   if (names.length === 0) return [];
-  const wanted = new Set(names);
-  const current = (await readArchived(context, group)).state.sessions.filter(({ name }) => wanted.delete(name));
+  const wanted = new Set(names.filter((name) => name !== '' && name.length <= LIMITS.nameLength));
+  const { state } = await (cut === undefined ? readArchived(context, group) : readCutMeta(context, group, cut));
+  const current = state.sessions.filter(({ name }) => wanted.delete(name));
   return [...current.map(summaryOf), ...(await shelvedAmong(context, group.dataset, [...wanted]))];
 }
 
