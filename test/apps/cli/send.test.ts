@@ -1,17 +1,20 @@
 // What `millrace send` does around the reading of a file: units, repeats, questions, and refusing before it stores.
 import { createHash } from 'node:crypto';
+import { join } from 'node:path';
+import iconv from 'iconv-lite';
 import { afterAll, expect, test } from 'vitest';
 import { identityOf } from '../../../lib/apps/cli/send-open.js';
 import { MillraceClient } from '../../../lib/client/client.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { collect } from '../../../lib/platform/operations.js';
-import { tempFolder } from '../../support/files.js';
+import { ROOT, tempFolder } from '../../support/files.js';
 import { cliIn, MILLRACE, run, startServer } from '../../support/processes.js';
 
 const folder = tempFolder({
   'millrace.yaml': 'datasets: {default: {samples: false, duplicates: keep, rollups: {levels: 1d..1d}}}',
   pump: 'Pump 4\n"Time, GMT+02:00",p,note\n,bar,\n2025-07-20 10:00,1.5,a\n2025-07-20 11:00,-9999,a\n2025-07-20 12:00,2.5,a\n',
   open: 'time,id,value,unit\n01/02/2025,a,1,kW\n01/02/2025,b,20,°C\n02/02/2025,a,2,kW\n02/02/2025,b,21,°C\n',
+  cyrillic: iconv.encode('time,Влажность\n2025-07-20,1\n', 'windows-1251'),
   endless: `time,v\n${upTo(40_000)
     .map((row) => `${1_753_000_000 + row},${row}\n`)
     .join('')}${'x'.repeat(2e6)}`,
@@ -37,6 +40,15 @@ test.concurrent('--dry-run says how the file is understood', async () => {
     /warning .*--missing -9999/,
   ])
     expect(stderr).toMatch(line);
+});
+
+test.concurrent('the built command finds the libraries that it loads late', async () => {
+  const [sheet, table] = [
+    'formats/workbooks/titled-1904.xlsx',
+    'releases/format-1/data/bucket/tables/dataset=default/table=hourly/date=2026-03-01/from_000000.parquet',
+  ].map((path) => join(ROOT, 'test', path));
+  const { stderr } = await cli.ok('send', sheet, table, 'cyrillic', '--dry-run');
+  expect(stderr).toMatch(/workbook, sheet "Pump".*Parquet.*Влажность=1/s);
 });
 
 test.concurrent('a tag that is set makes another file, and units reach its channels', async () => {

@@ -30,7 +30,8 @@ export async function guessEncoding(sample: Buffer): Promise<{ encoding: string;
   const foreign = words.find((word) => OTHER_SCRIPT.test(word));
   const example = foreign ?? words.find((word) => OTHER_LATIN.test(word));
   if (example === undefined) return { encoding: WESTERN };
-  const { analyse } = await import('chardet');
+  // In a bundle, a CommonJS module that is loaded late has only its default export.
+  const { analyse } = (await import('chardet')).default;
   const ranked = analyse(sample).filter(({ name, confidence }) => confidence > 0 && iconv.encodingExists(name));
   const byPairs = COMMON_PAIRS.filter(([, pairs]) => words.every((word) => pairs.test(word))).map(([name]) => name);
   const fitting = [
