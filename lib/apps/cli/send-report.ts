@@ -20,8 +20,8 @@ export function describeFile(name: string, reader: FileReader, sink: FileSink, z
   const sessions = [...sink.sessions.values()].flatMap((names) => [...names]);
   const lines: [string, string][] = [
     ['time', reader.time],
-    ['zone', reader.zone ?? ''],
     ['span', span ? `${formatTime(span.first, zone)} to ${formatTime(span.last, zone)}` : ''],
+    ['zone', reader.zone ?? ''],
     ['session', listOf(sessions)],
     ['stream', listOf([...sink.streams])],
     ['tags', listOf([...sink.tags]) || 'none'],
