@@ -16,9 +16,9 @@ export const readCatchers = () => JSON.parse(readFileSync(CATCHERS_FILE, 'utf8')
 /** Gives a function that says why a trial fails without a safeguard, if it does so only then. */
 export async function loadJudge() {
   const { trial, mutate } = await loadBundle(SAFEGUARDS);
-  const failureOf = (safeguard, number, mostCalls) => {
+  const failureOf = (safeguard, which, mostCalls) => {
     mutate(safeguard);
-    return trial(number, mostCalls).then(
+    return trial(which, mostCalls).then(
       () => undefined,
       ({ message }) =>
         message
@@ -27,9 +27,9 @@ export async function loadJudge() {
           .slice(0, 70),
     );
   };
-  return async (safeguard, number) => {
-    const failure = await failureOf(safeguard, number, 3 * SOUND_CALLS);
-    return failure !== undefined && (await failureOf(undefined, number, SOUND_CALLS)) === undefined
+  return async (safeguard, which) => {
+    const failure = await failureOf(safeguard, which, 3 * SOUND_CALLS);
+    return failure !== undefined && (await failureOf(undefined, which, SOUND_CALLS)) === undefined
       ? failure
       : undefined;
   };
@@ -50,13 +50,13 @@ export async function findCatchers(words, first) {
   // In turns, so that the hard ones hold up none of the rest.
   while (waiting.size > 0)
     for (const [safeguard, trials] of waiting) {
-      const { value: number, done } = trials.next();
-      const failure = done ? undefined : await judge(safeguard, number);
+      const { value: which, done } = trials.next();
+      const failure = done ? undefined : await judge(safeguard, which);
       if (!done && failure === undefined) continue;
       waiting.delete(safeguard);
       missed += Number(done);
-      console.log(`Without "${safeguard}": ${done ? 'NOT caught' : `caught by ${number}: ${failure}`}`);
-      const catchers = { ...readCatchers(), [safeguard]: number };
+      console.log(`Without "${safeguard}": ${done ? 'NOT caught' : `caught by ${which}: ${failure}`}`);
+      const catchers = { ...readCatchers(), [safeguard]: which };
       writeFileSync(
         CATCHERS_FILE,
         `${JSON.stringify(

@@ -12,10 +12,6 @@ test.each(upTo(10).map((tenth) => [tenth * 20 + 1, tenth * 20 + 20]))(
   },
 );
 
-test('a second close that waits over several cuts still finds its session', async () => {
-  expect(await simulate(11_697)).toBeGreaterThan(0);
-});
-
 /** Every call that the stages make: when, by whom, with what, and what came of it. */
 async function historyOf(seed) {
   const calls = [];

@@ -1,0 +1,124 @@
+// Histories that few seeds bring about, set up by hand. Each throws if a sample is lost or a session is stuck.
+import assert from 'node:assert/strict';
+import { allGroups } from '../../lib/model/config/lookup.js';
+import { DAY_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
+import { archiveStep } from '../../lib/pipeline/archive/step.js';
+import { runStage } from '../../lib/pipeline/stages.js';
+import { collect } from '../../lib/platform/operations.js';
+import { readLedger } from '../../lib/store/ledgers/ledger.js';
+import { World } from './world.js';
+
+function stage(dataset = {}, sizes = {}) {
+  const configOf = (own) => ({
+    datasets: {
+      default: { window: { period: '2s', tolerance: '0s' }, rollups: { levels: '1h' }, samples: false, ...own },
+    },
+  });
+  const world = new World(configOf(dataset), { sizes });
+  const [client, [group]] = [world.client(), allGroups(world.context.config)];
+  return {
+    world,
+    client,
+    group,
+    time: world.clock.nowMs - 1000,
+    reconfigure: (own) => world.reconfigure(configOf(own)),
+    async send(...records) {
+      const body = records.map((record) => JSON.stringify({ stream: 'a', ...record })).join('\n');
+      await world.fetch('/v1/datasets/default/records', { method: 'POST', body });
+      await world.pass(MINUTE_MS);
+    },
+    /** Runs a stage, whose first write of an object lands only after `meanwhile`. */
+    runWithLateWrite(name, meanwhile) {
+      const objects = Object.create(world.objects);
+      let waited;
+      objects.put = async (...args) => {
+        waited ??= meanwhile();
+        await waited;
+        return world.objects.put(...args);
+      };
+      return runStage({ ...world.context, objects }, name, group);
+    },
+    async expectRolledUp(count) {
+      world.stalled.clear();
+      await world.pass(3 * MINUTE_MS);
+      const rows = await collect(client.aggregates({ per: '1h' }));
+      assert.equal(rows.length, count, 'the rows of the hours');
+    },
+  };
+}
+
+/** A span's last sample is archived while a worker is writing that span. */
+async function lateDebt(earlierDebts) {
+  const { world, time, send, runWithLateWrite, expectRolledUp } = stage();
+  world.stalled.add('1h');
+  for (let debt = 0; debt < earlierDebts; debt++) await send({ time, first: debt });
+  await runWithLateWrite('1h', () => send({ time, second: 1 }));
+  await expectRolledUp(2);
+}
+
+async function staleTableWorker() {
+  const tables = { t: { window: '1m', operations: ['count'], from: { a: { x: { name: 'x' } } } } };
+  const { world, client, time, send, runWithLateWrite } = stage({ tables });
+  world.stalled.add('tables');
+  await send({ time, x: 1 });
+  await runWithLateWrite('tables', async () => {
+    world.stalled.clear();
+    await send({ time: time - MINUTE_MS, x: 2 });
+    await world.pass(3 * MINUTE_MS);
+  });
+  await world.pass(3 * MINUTE_MS);
+  assert.equal((await collect(client.tablePages('t'))).flatMap(({ rows }) => rows).length, 2, "the table's rows");
+}
+
+/** A step runs out of time after its first day, and then a new cut adds to that day. */
+async function interruptedArchive() {
+  const { world, group, time, send, expectRolledUp } = stage({}, { days: 1 });
+  world.stalled.add('archive');
+  await send({ time: time - DAY_MS, x: 1 }, { time, x: 1 });
+  const { ledger } = await readLedger(world.context, group);
+  assert.ok((await archiveStep(world.context, group, ledger, 1, 0)).archiving);
+  await send({ time: time - DAY_MS, y: 1 });
+  await expectRolledUp(3);
+}
+
+/** The new stream's first record has the number of the old one's, whose block is not cut yet. */
+async function sameNumbersAgain() {
+  const { world, client, time, send, expectRolledUp } = stage({ window: { period: '1h' } });
+  await send({ time, x: 1 });
+  const { name, sequence } = world.inbox;
+  await send({ time, y: 1 });
+  world.inbox.replace(1, name, sequence);
+  await send({ time, z: 1 });
+  await client.flush({ all: true });
+  await expectRolledUp(3);
+}
+
+async function endBetweenPeriods() {
+  const { world, client, time, send } = stage({ window: { period: '10m' } }, { silent: 0 });
+  await send({ session: 's', time, x: 1 });
+  await client.flush({ all: true });
+  await send({ session: 's', end: true }, { session: 'other', time, x: 1 });
+  await client.flush({ session: 'other' });
+  await world.pass(25 * MINUTE_MS);
+  assert.equal((await client.session('s')).state, 'closed');
+}
+
+async function longerRetention() {
+  const { world, time, send, reconfigure, expectRolledUp } = stage({ retention: { raw: '2d' } });
+  await send({ time, x: 1 });
+  reconfigure({});
+  await world.pass(3 * MINUTE_MS);
+  await send({ time: time - 10 * DAY_MS, x: 1 });
+  await expectRolledUp(2);
+}
+
+export const STAGED = {
+  lateDebt: () => lateDebt(1),
+  // As many as a ledger keeps apart.
+  lateDebtAmongMany: () => lateDebt(48),
+  staleTableWorker,
+  interruptedArchive,
+  sameNumbersAgain,
+  endBetweenPeriods,
+  longerRetention,
+};
