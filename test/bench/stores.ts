@@ -73,6 +73,7 @@ async function victoriaMetrics(folder) {
     ...server,
     writeUrl: `${url}/write`,
     dataFolder: join(folder, 'data'),
+    url,
     buckets,
     // It shows new series only a moment after its flush. That is not counted against it.
     showsWithinMs: 20_000,
