@@ -33,6 +33,7 @@ test('a folder of format 1 gets its index of latest samples unaided, and stored 
   const { folder, client } = await serveCopyOf('format-1', (yaml) =>
     yaml.replace(/^( +)timezone:/m, '$1rollups: {keep: [increase]}\n$&'),
   );
+  await client.flush({ all: true });
   const latest = () => collect(client.latest({ session: ['done', 'open'], field: ['mode', 'rpm'] }));
   const newest = [{ value: '東京' }, { session: 'done', value: 2 }, { session: 'open', value: 8 }];
   const increases = () => collect(client.aggregates({ per: '1y', stats: ['increase'], field: 'rpm' }));

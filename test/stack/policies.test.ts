@@ -198,6 +198,15 @@ beforeAll(async () => {
   ];
   for (const list of lists) await collect(list);
   await Promise.all([client.status(), platformOf('api').objects.put('replies/large', new Uint8Array(0))]);
+  // A closed session that has a file of latest samples to itself, and is deleted.
+  world.context.sizes.silent = 0;
+  await post('default', 'm,session=over v=1 1768500000');
+  await world.client('default').close('over');
+  await post('default', 'm v=1 1768500001');
+  await world.skip(2 * DAY_MS);
+  await post('default', 'm v=1 1768500002');
+  await world.client('default').flush({ all: true });
+  await world.client('default').delete({ session: 'over' });
   await world.skip(5 * DAY_MS);
   await world.clock.until(world.invoke('sweep', sendPulse));
   await world.pass(300_000);
