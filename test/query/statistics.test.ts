@@ -100,7 +100,7 @@ describe('fill', async () => {
     const rows = await rig.rows('1h', { ...hours, start: at('00:00'), fill: 'linear' });
     expect(columnsOf(rows, 'count', 'avg')).toEqual([
       [1, 0, 0, 1, 0],
-      [10, 20, 30, 40].map((v) => expect.closeTo(v, 12)).concat(null),
+      [10, 20, 30, 40, null],
     ]);
   });
 

@@ -182,7 +182,7 @@ export function addCovered(
 
 /** The value a `share` of the way from one to the other. It cannot overflow. */
 export function between(from: number, to: number, share: number): number {
-  return from === to ? from : from * (1 - share) + to * share;
+  return Number.isFinite(to - from) ? from + (to - from) * share : from * (1 - share) + to * share;
 }
 
 /** Nothing if no time is covered. */

@@ -1,7 +1,6 @@
 // Exact statistics of order, over finite values that are all in memory. The values are rearranged.
 
 import type { Percentile } from './names.js';
-import { between } from './pairs.js';
 
 /** Sorting so few is quicker than partitioning them. */
 const FEW = 32;
@@ -16,7 +15,7 @@ export function quantilesOf(values: Float64Array, names: readonly (Percentile | 
   putInPlace(values, 0, values.length, positions, 2 * Math.log2(values.length));
   return places.map(({ low, share }) =>
     share > 0
-      ? Math.min(values[low + 1], Math.max(values[low], between(values[low], values[low + 1], share)))
+      ? Math.min(values[low + 1], Math.max(values[low], values[low] * (1 - share) + values[low + 1] * share))
       : values[low],
   );
 }
