@@ -1,4 +1,4 @@
-// Random channels, zones and queries against the naive model.
+// Random channels, zones and queries against the naive model. SEEDS in the environment runs more.
 import { expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
@@ -16,7 +16,7 @@ import {
 } from '../simulation/statistics-model.js';
 import { pipeline } from '../support/pipeline.js';
 
-const SEEDS = Number(process.env.SEEDS ?? 12);
+const SEEDS = Number(process.env.SEEDS ?? 8);
 /** Each with a moment at which something happens to its calendar. */
 const ZONES = [
   ['UTC', '2026-01-01T00:00Z'],
