@@ -11,8 +11,9 @@ const USUAL_AGE_MS = 60_000;
 /** How soon a new token works: an unknown one causes a fresh read, but not one for every guess. */
 const FRESH_AGE_MS = 2000;
 
-export async function checkAccess(request: Request, needs: Role, tokens: Tokens): Promise<void> {
-  const given = tokenOf(request.headers.get('Authorization') ?? '');
+/** `password` comes first, since some clients send a Basic one of their own whatever they are told. */
+export async function checkAccess(request: Request, needs: Role, tokens: Tokens, password?: string): Promise<void> {
+  const given = password || tokenOf(request.headers.get('Authorization') ?? '');
   if (!given) throw new InputError('send a token, as Authorization: Bearer TOKEN', 'unauthorized');
   const role = roleOf(given, await tokens(USUAL_AGE_MS)) ?? roleOf(given, await tokens(FRESH_AGE_MS));
   if (!role)

@@ -7,12 +7,13 @@ import type { Context } from '../platform/platform.js';
 import { checkPairing } from '../store/pairing/check.js';
 import { checkAccess, type Tokens } from './access.js';
 import { failureReply } from './failure.js';
+import { bodyOf } from './ingest.js';
 import { describeApi } from './openapi.js';
 import { readPath } from './path.js';
 import { checkKnown, readQuery } from './query-string.js';
 import { json } from './replies.js';
 import * as schemas from './reply-schemas.js';
-import { ANSWER_WITHIN_MS, type Route } from './route.js';
+import { ANSWER_WITHIN_MS, type Role, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
@@ -20,6 +21,7 @@ import { DELETE_ROUTE } from './routes/deletes.js';
 import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { EXPORT_ROUTE } from './routes/export.js';
+import { INFLUXQL_ROUTES } from './routes/influxql/routes.js';
 import { LATEST_ROUTE } from './routes/latest.js';
 import { RECORD_ROUTES } from './routes/records.js';
 import { REPAIR_ROUTES } from './routes/repairs.js';
@@ -67,6 +69,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
       handle: async ({ baseUrl }) => json(describeApi(routes, baseUrl)),
     },
     ...RECORD_ROUTES,
+    ...INFLUXQL_ROUTES,
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
@@ -91,7 +94,7 @@ export function createApi(context: Context, options: ApiOptions): Api {
     app.use(
       cors({
         origin: corsOrigins.includes('*') ? '*' : [...corsOrigins],
-        exposeHeaders: ['ETag', 'Location', 'Millrace-Next', 'Retry-After'],
+        exposeHeaders: ['ETag', 'Location', 'Millrace-Level', 'Millrace-Next', 'Retry-After'],
         maxAge: 600,
       }),
     );
@@ -117,6 +120,12 @@ export function createApi(context: Context, options: ApiOptions): Api {
   return async (request, baseUrl) => app.fetch(request, { baseUrl });
 }
 
+async function withForm({ takesForm }: Route, request: Request, search: URLSearchParams): Promise<URLSearchParams> {
+  const form = new URLSearchParams(new TextDecoder().decode(await bodyOf(request)));
+  if (takesForm !== 'too') return form.size > 0 ? form : search;
+  return new URLSearchParams([...form, ...[...search].filter(([name]) => !form.has(name))]);
+}
+
 async function answer(
   context: Context,
   { tokens }: ApiOptions,
@@ -128,12 +137,13 @@ async function answer(
   const deadlineMs = context.now() + ANSWER_WITHIN_MS;
   let response: Response;
   try {
-    if (route.needs && tokens) await checkAccess(request, route.needs, tokens);
-    if (route.needs && route.needs !== 'read') await checkPairing(context);
     const url = new URL(request.url);
+    const password = (route.takesPassword && url.searchParams.get('p')) || undefined;
+    const requireRole = async (role: Role): Promise<void> => tokens && checkAccess(request, role, tokens, password);
+    if (route.needs && tokens) await requireRole(route.needs);
+    if (route.needs && route.needs !== 'read') await checkPairing(context);
     const { query = {} } = route;
-    const form = route.takesForm ? new URLSearchParams(await request.text()) : undefined;
-    const search = form?.size ? form : url.searchParams;
+    const search = route.takesForm ? await withForm(route, request, url.searchParams) : url.searchParams;
     if (!route.ignoresOtherParameters) checkKnown(query, search);
     response = await route.handle({
       context,
@@ -142,6 +152,7 @@ async function answer(
       query: readQuery(query, search),
       baseUrl: baseUrl ?? url.origin,
       isOutOfTime: () => context.now() >= deadlineMs,
+      requireRole,
     });
   } catch (error) {
     response = failureReply(error, context.log, route);

@@ -51,6 +51,27 @@ export const OpenApiDocument = z.looseObject({ openapi: text });
 const error = z.object({ code: text, message: text });
 export const Failure = z.object({ error });
 export const Influx1Failure = z.object({ error: text });
+export const InfluxResults = z.object({
+  results: z.array(
+    z.object({
+      statement_id: count,
+      series: z
+        .array(
+          z.object({
+            name: text.optional(),
+            tags: z.record(text, text).optional(),
+            columns: z.array(text),
+            values: z.array(z.array(z.union([z.number(), text, z.boolean(), z.null()]))).optional(),
+            partial: z.boolean().optional(),
+          }),
+        )
+        .optional(),
+      messages: z.array(z.object({ level: text, text })).optional(),
+      partial: z.boolean().optional(),
+      error: text.optional(),
+    }),
+  ),
+});
 export const Influx2Failure = z.object({ code: text, message: text });
 
 export const RecordsAccepted = z.object({ accepted: count, rejected: count });

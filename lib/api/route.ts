@@ -23,6 +23,8 @@ interface CallWith<Values> {
   /** Where the API's root is for this caller, without a slash at its end. */
   readonly baseUrl: string;
   readonly isOutOfTime: () => boolean;
+  /** For a request that asks more than its route usually does. */
+  readonly requireRole: (role: Role) => Promise<void>;
 }
 
 export interface Reply {
@@ -46,8 +48,10 @@ export interface Route<Query extends QuerySchemas = QuerySchemas> {
   readonly query?: Query;
   /** For other systems' protocols, whose clients send more than is used here. */
   readonly ignoresOtherParameters?: boolean;
-  /** The parameters may come as a form in the body, in place of the query. */
-  readonly takesForm?: boolean;
+  /** The parameters may come as a form in the body, in place of the query, or with `too` beside it. */
+  readonly takesForm?: boolean | 'too';
+  /** The token may come as the parameter `p`, as InfluxDB 1's password does. */
+  readonly takesPassword?: boolean;
   readonly body?: string;
   readonly replies: Readonly<Record<number, Reply>>;
   /** In place of 429, where the protocol's clients would drop their data on that. */

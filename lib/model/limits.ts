@@ -53,6 +53,12 @@ export const LIMITS = {
   chunkReplyBytes: 256 * MIB,
   csvReplyBytes: 128 * MIB,
   partsPerReply: 5000,
+  influxqlLength: 256 * KIB,
+  influxqlStatements: 100,
+  /** Also bounds the depth of a long chain of operators, and so of the stack. */
+  influxqlTerms: 4000,
+  /** Each is an object of about 100 bytes while it is worked on. */
+  influxqlValues: 5_000_000,
 } as const;
 
 export type LimitName = keyof typeof LIMITS;

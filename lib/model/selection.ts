@@ -6,6 +6,8 @@ export interface Filter {
   readonly streams?: readonly string[];
   readonly fields?: readonly string[];
   readonly tags?: ReadonlyMap<string, readonly string[]>;
+  /** For what lists cannot say. It is tried on each source that they allow. */
+  readonly where?: (source: Source) => boolean;
 }
 
 /** A choice of sources, and of fields within them. */
@@ -14,7 +16,7 @@ export interface Selection {
   readonly field?: (field: string, source: Source) => boolean;
 }
 
-export function selectionOf({ sessions, streams, fields, tags }: Filter): Required<Selection> {
+export function selectionOf({ sessions, streams, fields, tags, where }: Filter): Required<Selection> {
   const wantedTags = [...(tags ?? [])];
   const hasTags = (source: Source): boolean => {
     const own = decodeTags(source.tags);
@@ -24,7 +26,8 @@ export function selectionOf({ sessions, streams, fields, tags }: Filter): Requir
     source: (source) =>
       matches(sessions, source.session) &&
       matches(streams, source.stream) &&
-      (wantedTags.length === 0 || hasTags(source)),
+      (wantedTags.length === 0 || hasTags(source)) &&
+      where?.(source) !== false,
     field: (field) => matches(fields, field),
   };
 }

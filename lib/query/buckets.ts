@@ -126,7 +126,7 @@ async function stretchesFor(
 }
 
 /** A parked span is worked out from finer data like any that is owed, unless that fails too, or would end this process. */
-async function* mindingParked(
+export async function* mindingParked(
   ledgers: readonly Ledger[],
   zone: Zone,
   { span }: Stretch,

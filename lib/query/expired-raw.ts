@@ -27,7 +27,7 @@ export function expiredRawError(ledgers: readonly Ledger[], query: ZonedQuery, {
 /** The watermark moves with the clock, also in a dataset that has no data so old. */
 export async function hasRawExpired(
   context: Context,
-  { dataset }: ZonedQuery,
+  { dataset }: Pick<ZonedQuery, 'dataset'>,
   ledgers: readonly Ledger[],
 ): Promise<boolean> {
   if (ledgers.some((ledger) => ledger.expiredBefore.raw !== undefined && ledger.rawLostBefore !== ALL_TIME.from))

@@ -54,6 +54,8 @@ export interface Step {
 export interface StepOptions {
   /** That of the rollup which the steps will add to. */
   readonly rule?: PairRule;
+  /** The bucket of each instant, in place of the query's period and zone. */
+  readonly spanAt?: (ms: number) => Span;
   /** In place of the usual steps through raw data. */
   readonly rawSteps?: (groups: readonly Group[], span: Span) => AsyncIterable<Step>;
 }
@@ -65,21 +67,21 @@ export function stepsOf(
   query: ZonedQuery,
   groups: readonly Group[],
   { source, span }: Stretch,
-  { rule, rawSteps }: StepOptions = {},
+  { rule, rawSteps, spanAt = (ms) => bucketAt(zoneOf(query), query.period, ms) }: StepOptions = {},
 ): AsyncIterable<Step> {
-  const { dataset, period, filter } = query;
+  const { dataset, filter } = query;
   const keys = query.groupBy ?? dataset.groupBy;
   const isWanted = selectionOf(filter).source;
   const regrouping: Regrouping = {
     source: (own) => (isWanted(own) ? keepKeys(own, keys) : undefined),
     field: (field) => filter.fields?.includes(field) ?? true,
-    start: (ms) => (contains(span, ms) ? bucketAt(zoneOf(query), period, ms).from : undefined),
+    start: (ms) => (contains(span, ms) ? spanAt(ms).from : undefined),
     trim: query.trim,
   };
   if (isLevel(source)) return stepsOfLevel(context, query, source, groups, span, regrouping, rule);
   const isWholeHours = source === 'owed' && tiles(PERIODS['1h'], PERIODS[dataset.levels[0]]);
   if (isWholeHours) return stepsOfHours(context, query, groups, span, regrouping, rule);
-  return rawSteps?.(groups, span) ?? stepsOfRaw(context, query, groups, span, regrouping);
+  return rawSteps?.(groups, span) ?? stepsOfRaw(context, query, groups, span, regrouping, spanAt);
 }
 
 function stepsOfLevel(
@@ -104,7 +106,7 @@ function stepsOfLevel(
 
 /** `first` and `last` need all names, since those order the sources. */
 function unusedNames({ filter, groupBy, stats }: BucketQuery): RollupColumn[] {
-  if (!groupBy || stats.includes('first') || stats.includes('last')) return [];
+  if (!groupBy || filter.where || stats.includes('first') || stats.includes('last')) return [];
   const isUsed = {
     session: filter.sessions || groupBy.includes('session'),
     tags: filter.tags?.size || groupBy.some((key) => key !== 'session'),
@@ -158,12 +160,13 @@ async function* stepsOfRaw(
   groups: readonly Group[],
   span: Span,
   regrouping: Regrouping,
+  spanAt: (ms: number) => Span,
 ): AsyncGenerator<Step> {
   // A bucket may begin before a span that is owed, so the scan alone keeps to the span.
   const { start: _start, ...ofSeries } = regrouping;
   for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(query.filter))) {
     const perChannel = new Rollup();
-    for (const run of slice.runs) perChannel.addRun(run, (ms) => bucketAt(zoneOf(query), query.period, ms));
+    for (const run of slice.runs) perChannel.addRun(run, spanAt);
     yield { fromMs: slice.span.from, addTo: (rollup) => rollup.absorb(perChannel, ofSeries) };
   }
 }

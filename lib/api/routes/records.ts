@@ -119,6 +119,7 @@ export const RECORD_ROUTES: readonly Route[] = [
     query: { db: text('The dataset. Required'), ...DEFAULTS },
     // Telegraf's output for InfluxDB 1 drops its batch on every 4xx. InfluxDB 2's clients all wait on a 429.
     throttledStatus: 503,
+    takesPassword: true,
     error: { json: schemas.Influx1Failure, bodyOf: (_, message) => ({ error: message }) },
     handle: (call) => influxWrite(call, 'db', call.query.db),
   }),

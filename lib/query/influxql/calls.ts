@@ -1,0 +1,221 @@
+// Works out a statement's functions: each from the levels if they can answer it, and otherwise from samples.
+
+import type { Call, Expression, Name } from '../../formats/influxql/syntax.js';
+import { groupBy, least } from '../../model/collections.js';
+import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../model/statistics/cells.js';
+import { nsOfInstant } from '../../model/statistics/pairs.js';
+import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
+import { coalesce } from '../../model/time/span.js';
+import { Zone } from '../../model/time/zone.js';
+import type { ExactRange } from '../samples.js';
+import { Buckets } from './buckets.js';
+import { isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
+import type { Input } from './input.js';
+import type { Plan } from './plan.js';
+import type { Lines, Point } from './points.js';
+import { type Few, readLines, reduceSamples } from './sample-lines.js';
+import { type CellRow, readCells, whyNoLevels } from './stored-statistics.js';
+import { ALL_NS, rangeOf, spanAround, within } from './time-range.js';
+import { type Filling, filled, transformed } from './transforms.js';
+
+/** A call taken apart. */
+interface Chain {
+  /** Innermost first. */
+  readonly transforms: readonly Call[];
+  /** Absent where the transforms work on samples. */
+  readonly aggregate?: Call;
+  readonly field: string;
+  /** How many buckets it reads before the range. */
+  readonly lead: number;
+}
+
+/** Series whose extremes lie in more buckets than this are read in spans that hold several. */
+const MOST_READS = 64;
+const UNFILLED = ['distinct', 'integral', 'top', 'bottom'];
+
+/** For each of the plan's calls, in the order of the result. */
+export async function linesOfCalls(input: Input): Promise<Lines[]> {
+  const { plan } = input;
+  const chains = plan.calls.map(chainOf);
+  const known = chains.filter((_, index) => kindOf(plan.calls[index], plan.schema));
+  const results = new Map<Chain, Lines>();
+  for (const [lead, own] of groupBy(known, (chain) => (plan.buckets.interval ? chain.lead : 0))) {
+    const range = withLead(plan, lead);
+    for (const [chain, lines] of await readChains(input, own, range))
+      results.set(chain, finished(input, chain, lines, range));
+  }
+  return chains.map((chain) => results.get(chain) ?? new Map());
+}
+
+export function fillingOf(expression: Expression, { fill, schema }: Plan): Filling {
+  return { fill, kind: kindOf(expression, schema), isInteger: isInteger(expression, schema) };
+}
+
+function chainOf(call: Call): Chain {
+  const transforms: Call[] = [];
+  let inner: Expression = call;
+  for (; inner.type === 'call' && signatureOf(inner).role === 'transform'; inner = inner.args[0])
+    transforms.unshift(inner);
+  const aggregate = inner.type === 'call' ? inner : undefined;
+  while (inner.type === 'call') inner = inner.args[0];
+  const lead = transforms.filter(({ name }) => name !== 'cumulative_sum').length;
+  return { transforms, aggregate, field: (inner as Name).name, lead };
+}
+
+function withLead({ range, buckets, isDescending }: Plan, lead: number): ExactRange {
+  const ns = nsOf(lead * (buckets.interval?.ms ?? 0));
+  return within(ALL_NS, isDescending ? { ...range, end: range.end + ns } : { ...range, start: range.start - ns });
+}
+
+/** A selector that stands alone, with no buckets, bears its sample's time. */
+function keepsTime({ calls, buckets }: Plan, call: Call): boolean {
+  return isTopOrBottom(call) || (calls.length === 1 && !buckets.interval && signatureOf(call).role === 'selector');
+}
+
+async function readChains(input: Input, chains: readonly Chain[], range: ExactRange): Promise<Map<Chain, Lines>> {
+  const { plan } = input;
+  const found = new Map<Chain, Lines>();
+  const merging = chains.filter((chain) => isOfCells(plan, chain));
+  if (merging.length > 0) {
+    const fields = [...new Set(merging.map(({ field }) => field))];
+    const stats = [...new Set(merging.flatMap(({ aggregate }) => signatureOf(aggregate as Call).stats ?? []))];
+    const rows = await readCells(input, { fields, stats, range, buckets: plan.buckets });
+    for (const chain of merging) {
+      const pointOf = pointMakerOf(chain.aggregate as Call, keepsTime(plan, chain.aggregate as Call));
+      found.set(chain, new Map(Array.from(rows.get(chain.field) ?? [], ([group, own]) => [group, own.map(pointOf)])));
+    }
+  }
+  const rest = chains.filter((chain) => !found.has(chain));
+  for (const chain of rest.filter(({ aggregate }) => !aggregate)) {
+    await input.requireRaw(range, `${chain.transforms[0].name}() of a field needs raw samples`);
+    found.set(chain, await readLines(input, { field: chain.field, ranges: [range] }));
+  }
+  for (const [field, own] of groupBy(
+    rest.filter(({ aggregate }) => aggregate),
+    (chain) => chain.field,
+  )) {
+    const lines = await ofSamples(
+      input,
+      own.map(({ aggregate }) => aggregate as Call),
+      field,
+      range,
+    );
+    for (const [index, chain] of own.entries()) found.set(chain, lines[index]);
+  }
+  return found;
+}
+
+/** The levels have numbers alone, no other field of a sample's row, and no times but the first and the last. */
+function isOfCells(plan: Plan, { aggregate, field }: Chain): boolean {
+  if (!aggregate || !signatureOf(aggregate).stats || aggregate.args[0].type !== 'name') return false;
+  if (plan.schema.kindOf(field) !== 'number' || plan.names.length > 0) return false;
+  return !keepsTime(plan, aggregate) || aggregate.name === 'first' || aggregate.name === 'last';
+}
+
+function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => Point {
+  const [statistic, greatest] = (signatureOf(call).stats ?? []).map((name) => STATISTICS[name]);
+  const time = call.name === 'first' ? FIRST_TIME : LAST_TIME;
+  return ({ startMs, cells, at }) => {
+    const value = statistic(cells, at) ?? Number.NaN;
+    return {
+      ns: hasOwnTime ? nsOfInstant({ high: cells[at + time], low: cells[at + time + 1] }) : nsOf(startMs),
+      value: greatest ? Number(greatest(cells, at)) - value : value,
+    };
+  };
+}
+
+async function ofSamples(input: Input, calls: readonly Call[], field: string, range: ExactRange): Promise<Lines[]> {
+  const { plan } = input;
+  const [{ name }] = calls;
+  const isAlone = calls.length === 1 && !plan.buckets.interval;
+  const keeps = (call: Call): boolean => keepsTime(plan, call);
+  if (isAlone && (name === 'min' || name === 'max') && plan.schema.kindOf(field) === 'number' && !whyNoLevels(input))
+    return [await extremes(input, calls[0], field, range)];
+  const few: Few | undefined =
+    isAlone && (name === 'first' || name === 'last') ? { count: 1, fromEnd: name === 'last' } : undefined;
+  // What expires is the oldest, so a last sample that is still there is the right one.
+  if (!few?.fromEnd) await input.requireRaw(range, `${name}() needs raw samples here`);
+  else await warnOfExpiry(input, range);
+  return reduceSamples(input, calls, { field, ranges: [range], few }, keeps);
+}
+
+export async function warnOfExpiry(input: Input, range: ExactRange): Promise<void> {
+  const keptFromMs = await input.expiredBefore(range);
+  if (keptFromMs !== undefined)
+    input.job.warnings.add(`raw data from before ${new Date(keptFromMs).toISOString()} has expired`);
+}
+
+/** The levels show in which day or hour each series has its extreme, and only those are searched for its sample. */
+async function extremes(input: Input, call: Call, field: string, range: ExactRange): Promise<Lines> {
+  const { from, to } = spanAround(range);
+  const zone = Zone.of(input.plan.stored?.dataset.timezone ?? 'UTC');
+  const buckets = new Buckets({ ms: to - from > 3 * DAY_MS ? DAY_MS : HOUR_MS, offsetMs: 0 }, zone);
+  const rows = await readCells(input, { fields: [field], stats: signatureOf(call).stats ?? [], range, buckets });
+  const sign = call.name === 'max' ? 1 : -1;
+  const best = [...(rows.get(field) ?? [])].flatMap(([group, own]) => {
+    const points = own.map(pointMakerOf(call, false));
+    if (points.length === 0) return [];
+    return { group, point: points.reduce((a, b) => (sign * (Number(b.value) - Number(a.value)) > 0 ? b : a)) };
+  });
+  const spans = coalesce(
+    best.map(({ point }) => buckets.at(msOf(point.ns))),
+    MOST_READS,
+  );
+  const ranges = spans.map((span) => within(range, rangeOf(span)));
+  const lines: Lines = new Map();
+  for (const own of ranges) {
+    const [found] = await reduceSamples(input, [call], { field, ranges: [own] }, () => true);
+    for (const { group, point } of best)
+      if (!lines.has(group) && found.get(group)?.[0]?.value === point.value) lines.set(group, found.get(group) ?? []);
+  }
+  for (const { group, point } of best.filter((each) => !lines.has(each.group))) {
+    lines.set(group, [point]);
+    input.job.warnings.add(`the sample of ${call.name}() has expired, so its row bears the start of its day or hour`);
+  }
+  return lines;
+}
+
+function finished({ plan, job }: Input, { aggregate, transforms }: Chain, found: Lines, range: ExactRange): Lines {
+  const { buckets, isDescending } = plan;
+  const lines = [...found].filter(([, points]) => points.length > 0);
+  const fill = aggregate && !UNFILLED.includes(aggregate.name) && fillerOf(plan, aggregate, lines, range);
+  const wholeRangeNs = range.start > ALL_NS.start ? range.start : 0n;
+  const finish = (own: Point[]): Point[] => {
+    job.checkTime();
+    let points = buckets.interval
+      ? own
+      : own.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));
+    if (isDescending) points = points.toSorted((a, b) => (a.ns < b.ns ? 1 : a.ns > b.ns ? -1 : 0));
+    if (fill) points = fill(points);
+    return transforms.reduce((line, call) => transformed(call, line, buckets.interval), points);
+  };
+  return new Map(lines.map(([group, points]) => [group, finish(points)]));
+}
+
+function fillerOf(
+  plan: Plan,
+  aggregate: Call,
+  lines: readonly (readonly [unknown, Point[]])[],
+  range: ExactRange,
+): ((points: Point[]) => Point[]) | undefined {
+  const { buckets, isDescending } = plan;
+  if (!buckets.interval || plan.fill === 'none' || lines.length === 0) return undefined;
+  const filling = fillingOf(
+    aggregate,
+    aggregate.name === 'count' && plan.fill === 'null' ? { ...plan, fill: 0 } : plan,
+  );
+  // A subquery's first bucket may start before the range. With no start, each series begins with its own data.
+  const hasStart = range.start > ALL_NS.start;
+  const firstMs = msOf(least(lines.map(([, [first]]) => first.ns)) ?? 0n);
+  const span = { from: hasStart ? Math.min(firstMs, msOf(range.start)) : firstMs, to: spanAround(range).to };
+  buckets.checkCount(span, lines.length);
+  const starts = Array.from(buckets.starts(span), nsOf);
+  const rangeStartNs = hasStart ? nsOf(buckets.at(msOf(range.start)).from) : ALL_NS.end;
+  const intervalNs = nsOf(buckets.interval.ms);
+  return (points) => {
+    const { ns: firstNs } = points[isDescending ? points.length - 1 : 0];
+    const own = starts.filter((ns) => ns >= firstNs || ns >= rangeStartNs);
+    return filled(points, isDescending ? own.reverse() : own, filling, intervalNs);
+  };
+}

@@ -1,0 +1,61 @@
+// The series of a result: one for each measurement and each set of values of the tags that it groups by.
+
+import type { Paging } from '../../formats/influxql/syntax.js';
+import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
+import { type Source, sourceKey, type Tags, tagValue } from '../../model/source.js';
+import type { Plan } from './plan.js';
+import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
+
+export interface SeriesGroup {
+  readonly name: string;
+  /** One for each key. */
+  readonly values: readonly string[];
+}
+
+/** Gives the same object for the same group. */
+export class Groups {
+  private readonly byValues = new Map<string, SeriesGroup>();
+  private readonly bySource = new Map<string, SeriesGroup>();
+
+  constructor(private readonly plan: Plan) {}
+
+  of(source: Source): SeriesGroup {
+    return getOrAdd(this.bySource, sourceKey(source), () => this.named(source.stream, tagsOf(source)));
+  }
+
+  /** Those that the stored names allow, whether or not they have samples in the range. */
+  possible(fields?: readonly string[]): Set<SeriesGroup> {
+    const { stored, condition, keys } = this.plan;
+    const bySession = [...keys, ...condition.tagKeys].includes(SESSION_TAG);
+    const found = new Set<SeriesGroup>();
+    for (const shape of stored?.shapes ?? [])
+      if (!fields || shape.fields.some(([field]) => fields.includes(field)))
+        for (const tags of tagSetsOf(shape, bySession))
+          if (condition.admits(tags)) found.add(this.named(shape.stream, tags));
+    return found;
+  }
+
+  private named(name: string, tags: Tags): SeriesGroup {
+    const values = this.plan.keys.map((key) => tagValue(tags, key) ?? '');
+    return getOrAdd(this.byValues, JSON.stringify([name, values]), () => ({ name, values }));
+  }
+}
+
+export function compareGroups(a: SeriesGroup, b: SeriesGroup): number {
+  const differing = a.values.findIndex((value, index) => value !== b.values[index]);
+  return compareUtf8(a.name, b.name) || (differing < 0 ? 0 : compareUtf8(a.values[differing], b.values[differing]));
+}
+
+export function isPaged({ limit, offset }: Paging): boolean {
+  return limit !== undefined || offset > 0;
+}
+
+export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
+  return items.slice(offset, limit && offset + limit);
+}
+
+/** SLIMIT and SOFFSET count in each measurement. */
+export function pageOfGroups(groups: Iterable<SeriesGroup>, paging: Paging): Set<SeriesGroup> {
+  const byName = groupBy([...groups].sort(compareGroups), ({ name }) => name);
+  return new Set([...byName.values()].flatMap((own) => page(own, paging)));
+}

@@ -1,0 +1,71 @@
+// What the statements of one request share: their moment, their limits, and a record of what they read.
+
+import { datasetNamed } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { InputError, LimitError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import type { Level } from '../../model/time/calendar.js';
+import type { Context } from '../../platform/platform.js';
+
+export const RETENTION_POLICY = 'autogen';
+
+export interface JobOptions {
+  /** For the statements that name none. */
+  readonly database?: string;
+  readonly policy?: string;
+  readonly isOutOfTime: () => boolean;
+}
+
+export class Job {
+  readonly nowMs: number;
+  readonly levelsRead = new Set<Level | 'raw'>();
+  /** Of the statement that is running. */
+  readonly warnings = new Set<string>();
+  private samples = 0;
+  private cells = 0;
+
+  constructor(
+    readonly context: Context,
+    private readonly options: JobOptions,
+  ) {
+    this.nowMs = Math.floor(context.now());
+  }
+
+  dataset(database?: string, policy?: string): Dataset {
+    const name = database || this.options.database;
+    if (!name) throw new InputError('database name required');
+    if (!this.context.config.datasets.some((each) => each.name === name))
+      throw new InputError(`database not found: ${name}`);
+    const named = policy || this.options.policy || RETENTION_POLICY;
+    if (named !== RETENTION_POLICY) throw new InputError(`retention policy not found: ${named}`);
+    return datasetNamed(this.context.config, name);
+  }
+
+  isOutOfTime(): boolean {
+    return this.options.isOutOfTime();
+  }
+
+  checkTime(): void {
+    if (this.isOutOfTime()) throw new LimitError('the query ran out of time: choose a shorter range or fewer series');
+  }
+
+  countSamples(count: number): void {
+    this.samples += count;
+    checkLimit('samplesPerQuery', this.samples, 'the number of raw samples to read');
+    this.checkTime();
+  }
+
+  /** Of results, subqueries' too. */
+  countCells(count: number): void {
+    this.cells += count;
+    checkLimit('influxqlValues', this.cells, 'the number of values in the results');
+    this.checkTime();
+  }
+}
+
+export function checkLimit(name: keyof typeof LIMITS, count: number, subject: string): void {
+  if (count > LIMITS[name])
+    throw new LimitError(
+      `${overLimit(name, subject).message}: choose a shorter range, fewer series or a longer GROUP BY time`,
+    );
+}

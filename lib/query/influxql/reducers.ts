@@ -1,0 +1,133 @@
+// The functions that need a bucket's samples themselves, by InfluxDB's rules for ranks and ties.
+
+import type { Cell } from '../../formats/influxql/results.js';
+import type { Call } from '../../formats/influxql/syntax.js';
+import { groupBy } from '../../model/collections.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
+import type { Buckets } from './buckets.js';
+import { amountOf } from './functions.js';
+import { byTime, byValue, type Point } from './points.js';
+
+/** Takes one bucket's samples in order of time, and at least one. */
+export type Reducer = (points: readonly Point[]) => Point[];
+
+/** `tagPlaces` are where the tags of `top` or `bottom` are in each point's `beside`. */
+export function reducerOf(call: Call, tagPlaces: readonly number[]): Reducer {
+  const amount = amountOf(call) ?? 0;
+  const best =
+    (order: (a: Point, b: Point) => number): Reducer =>
+    (points) => [points.reduce((a, b) => (order(b, a) < 0 ? b : a))];
+  const valued =
+    (of: (points: readonly Point[]) => Cell): Reducer =>
+    (points) => [{ ns: points[0].ns, value: of(points) }];
+  const greater = (a: Point, b: Point): number => byValue(b, a);
+  switch (call.name) {
+    case 'count':
+      return valued((points) => (call.args[0].type === 'call' ? distinct(points) : points).length);
+    case 'first':
+      return best((a, b) => byTime(a, b) || greater(a, b));
+    case 'last':
+      return best((a, b) => byTime(b, a) || greater(a, b));
+    case 'min':
+      return best(byValue);
+    case 'max':
+      return best(greater);
+    case 'median':
+      return valued(median);
+    case 'mode':
+      return valued(mode);
+    case 'distinct':
+      return distinct;
+    case 'percentile':
+      return (points) => percentile(points, amount);
+    case 'top':
+    case 'bottom':
+      return (points) => {
+        const order = call.name === 'top' ? greater : byValue;
+        const tagsOf = ({ beside = [] }: Point): string => JSON.stringify(tagPlaces.map((place) => beside[place]));
+        const entrants = tagPlaces.length > 0 ? [...groupBy(points, tagsOf).values()].flatMap(best(order)) : points;
+        return entrants
+          .toSorted((a, b) => order(a, b) || byTime(a, b))
+          .slice(0, amount)
+          .sort(byTime);
+      };
+    default:
+      throw new Error(`Expected a reducer for ${call.name}`);
+  }
+}
+
+function sortedValues(points: readonly Point[]): Float64Array {
+  const values = new Float64Array(points.length);
+  for (let index = 0; index < points.length; index++) values[index] = points[index].value as number;
+  return values.sort();
+}
+
+function median(points: readonly Point[]): number {
+  const values = sortedValues(points);
+  const [low, high] = [values[(values.length - 1) >> 1], values[values.length >> 1]];
+  return low + (high - low) / 2;
+}
+
+/** By the nearest rank, with no interpolation. */
+function percentile(points: readonly Point[], percent: number): Point[] {
+  const value = sortedValues(points)[Math.floor((points.length * percent) / 100 + 0.5) - 1];
+  const found = points.find((point) => point.value === value);
+  return found ? [found] : [];
+}
+
+function distinct(points: readonly Point[]): Point[] {
+  const firsts = new Map<Cell, Point>();
+  for (const point of points) if (!firsts.has(point.value)) firsts.set(point.value, point);
+  return [...firsts.values()].sort((a, b) => byTime(a, b) || byValue(a, b));
+}
+
+/** Of values that are as frequent, the least, unless a greater one had come by its last time. Of booleans, true. */
+function mode(points: readonly Point[]): Cell {
+  const tallies = [...groupBy(points, ({ value }) => value).values()].sort(([a], [b]) => byValue(a, b));
+  const winsTie = (challenger: Point[], leader: Point[]): boolean =>
+    challenger[0].value === true || (leader.length > 1 && challenger[0].ns <= leader[leader.length - 1].ns);
+  return tallies.reduce((leader, next) =>
+    next.length > leader.length || (next.length === leader.length && winsTie(next, leader)) ? next : leader,
+  )[0].value;
+}
+
+/**
+ * The area under the lines between samples. It is cut where a bucket with samples ends, and what lies in empty buckets
+ * goes to the next one with a sample. It takes a series piece by piece.
+ */
+export class Integrator {
+  private readonly areas: Point[] = [];
+  private previous: Point | undefined;
+  private area = 0;
+
+  constructor(
+    private readonly buckets: Buckets,
+    private readonly unitNs: number,
+  ) {}
+
+  add(point: Point): void {
+    let { previous } = this;
+    this.previous = point;
+    if (!previous) return;
+    const bucket = this.buckets.at(msOf(previous.ns));
+    const endNs = nsOf(bucket.to);
+    if (point.ns >= endNs) {
+      const share = Number(endNs - previous.ns) / Number(point.ns - previous.ns);
+      const cut = { ns: endNs, value: Number(previous.value) + share * (Number(point.value) - Number(previous.value)) };
+      this.areas.push({ ns: nsOf(bucket.from), value: this.area + this.between(previous, cut) });
+      [this.area, previous] = [0, cut];
+    }
+    this.area += this.between(previous, point);
+  }
+
+  finish(): Point[] {
+    const { previous, buckets, areas } = this;
+    if (!previous) return [];
+    const ns = buckets.interval ? nsOf(buckets.at(msOf(previous.ns)).from) : 0n;
+    return previous.ns === ns ? areas : [...areas, { ns, value: this.area }];
+  }
+
+  private between(a: Point, b: Point): number {
+    return ((Number(a.value) + Number(b.value)) / 2) * (Number(b.ns - a.ns) / this.unitNs);
+  }
+}

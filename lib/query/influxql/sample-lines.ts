@@ -1,0 +1,149 @@
+// Series of raw samples, or of a subquery's rows, and the functions that need them.
+
+import type { Cell } from '../../formats/influxql/results.js';
+import type { Call, Name } from '../../formats/influxql/syntax.js';
+import { getOrAdd, sumOf } from '../../model/collections.js';
+import type { Kind, Run } from '../../model/columns/rows.js';
+import { compareSources } from '../../model/source.js';
+import { msOf, nsOf } from '../../model/time/instants.js';
+import type { ExactRange } from '../samples.js';
+import { readerOf } from './condition.js';
+import type { Getter } from './evaluate.js';
+import { amountOf } from './functions.js';
+import type { SeriesGroup } from './groups.js';
+import type { Input } from './input.js';
+import { checkLimit } from './job.js';
+import type { Plan } from './plan.js';
+import { byTime, type Lines, type Point } from './points.js';
+import { Integrator, type Reducer, reducerOf } from './reducers.js';
+
+const TYPE_OF_KIND: Readonly<Record<Kind, string>> = { number: 'number', boolean: 'boolean', text: 'string' };
+
+/** Only so many from one end of each series are wanted. */
+export interface Few {
+  readonly count: number;
+  readonly fromEnd: boolean;
+}
+
+export interface SampleQuery {
+  /** Whose values the points have. Without it there is a point for each row in which the statement finds a field. */
+  readonly field?: string;
+  readonly ranges: readonly ExactRange[];
+  readonly few?: Few;
+}
+
+/** `onBatch` may take the points that it is done with out of the lines. */
+export async function readLines(
+  input: Input,
+  { field, ranges, few }: SampleQuery,
+  onBatch?: (lines: Lines) => void,
+): Promise<Lines> {
+  const { plan, groups } = input;
+  const besides = plan.names.flatMap(({ name, cast }) => (cast === 'field' ? name : []));
+  const fields = [...new Set(field === undefined ? besides : [field, ...besides])];
+  const lines: Lines = new Map();
+  const hasEnough = (group: SeriesGroup): boolean => (lines.get(group)?.length ?? 0) >= (few?.count ?? 0);
+  const [most, subject] = ['influxqlValues', 'the number of samples to hold'] as const;
+  for (const range of ranges) {
+    for await (const runs of input.batches(fields, range, few && { fromEnd: few.fromEnd, hasEnough })) {
+      const touched = new Set<Point[]>();
+      let held = sumOf(lines.values(), ({ length }) => length);
+      for (const run of runs.toSorted((a, b) => compareSources(a.source, b.source))) {
+        const line = getOrAdd(lines, groups.of(run.source), () => []);
+        held += addPoints(line, run, plan, field, few);
+        checkLimit(most, held * Math.max(1, plan.names.length), subject);
+        touched.add(line);
+      }
+      for (const line of touched) {
+        line.sort(byTime);
+        if (few) keepFew(line, few);
+      }
+      if (input.isStoredAlone) onBatch?.(lines);
+    }
+  }
+  return lines;
+}
+
+function addPoints(line: Point[], run: Run, { names, schema }: Plan, field: string | undefined, few?: Few): number {
+  const read = readerOf(run);
+  const others = names.map((name): Getter<number> => {
+    const get = read(name);
+    return name.cast === 'field' ? get : (row) => get(row) || null;
+  });
+  const own = field === undefined ? undefined : read({ type: 'name', name: field, cast: 'field' });
+  const type = field !== undefined && TYPE_OF_KIND[schema.kindOf(field) ?? 'number'];
+  const fieldGetters = others.filter((_, index) => names[index].cast === 'field');
+  const { length } = run.times;
+  const points: Point[] = [];
+  for (let step = 0; step < length && points.length !== few?.count; step++) {
+    const row = few?.fromEnd ? length - 1 - step : step;
+    const value: Cell = own ? own(row) : null;
+    if (own ? typeof value !== type : fieldGetters.every((get) => get(row) === null)) continue;
+    points.push({ ns: run.times[row], value, beside: others.length > 0 ? others.map((get) => get(row)) : undefined });
+  }
+  for (const point of few?.fromEnd ? points.reverse() : points) line.push(point);
+  return points.length;
+}
+
+/** With all that share the last one's time, since their values may decide between them. */
+function keepFew(line: Point[], { count, fromEnd }: Few): void {
+  if (line.length <= count) return;
+  const { ns } = line[fromEnd ? line.length - count : count - 1];
+  if (fromEnd)
+    line.splice(
+      0,
+      line.findIndex((point) => point.ns === ns),
+    );
+  else line.length = line.findLastIndex((point) => point.ns === ns) + 1;
+}
+
+/** Takes a series bucket by bucket. */
+interface Consumer {
+  readonly take: (points: readonly Point[], startNs: bigint) => void;
+  readonly finish: () => Point[];
+}
+
+/** Several functions of one field, in one pass. A bucket's samples are let go as soon as it is over. */
+export async function reduceSamples(
+  input: Input,
+  calls: readonly Call[],
+  query: SampleQuery,
+  keepsTime: (call: Call) => boolean,
+): Promise<Lines[]> {
+  const { plan } = input;
+  const consumers = new Map<SeriesGroup, Consumer[]>();
+  const drain = (lines: Lines, isFinal: boolean): void => {
+    for (const [group, line] of lines) {
+      const own = getOrAdd(consumers, group, () => calls.map((call) => consumerOf(call, plan, keepsTime(call))));
+      let from = 0;
+      for (let to = 0; from < line.length; from = to) {
+        const bucket = plan.buckets.at(msOf(line[from].ns));
+        const endNs = nsOf(bucket.to);
+        if (!isFinal && line[line.length - 1].ns < endNs) break;
+        while (to < line.length && line[to].ns < endNs) to++;
+        const points = line.slice(from, to);
+        for (const consumer of own) consumer.take(points, nsOf(bucket.from));
+      }
+      line.splice(0, from);
+    }
+  };
+  drain(await readLines(input, query, (lines) => drain(lines, false)), true);
+  return calls.map((_, index) => new Map([...consumers].map(([group, own]) => [group, own[index].finish()])));
+}
+
+function consumerOf(call: Call, { buckets, names }: Plan, keepsTime: boolean): Consumer {
+  if (call.name === 'integral') {
+    const integrator = new Integrator(buckets, amountOf(call) ?? 1e9);
+    const take = (points: readonly Point[]): void => {
+      for (const point of points) integrator.add(point);
+    };
+    return { take, finish: () => integrator.finish() };
+  }
+  const places = (call.args.slice(1, -1) as Name[]).map((tag) => names.findIndex(({ name }) => name === tag.name));
+  const reduce: Reducer = reducerOf(call, places);
+  const results: Point[] = [];
+  const take = (points: readonly Point[], ns: bigint): void => {
+    for (const point of reduce(points)) results.push(keepsTime ? point : { ...point, ns });
+  };
+  return { take, finish: () => results };
+}

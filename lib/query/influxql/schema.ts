@@ -1,0 +1,73 @@
+// A dataset as InfluxQL sees it: a stream is a measurement, a session is a tag, and a field has one type.
+
+import type { Expression, Measurement, Name } from '../../formats/influxql/syntax.js';
+import type { Kind } from '../../model/columns/rows.js';
+import { DEFAULT_NAME, decodeTags, type Source, type Tags } from '../../model/source.js';
+import { KIND_BITS } from '../../store/cuts/state.js';
+import type { Shape } from './catalogue.js';
+
+export const SESSION_TAG = 'session';
+
+/** A field that has had several kinds is of the first. */
+const KINDS: readonly Kind[] = ['number', 'text', 'boolean'];
+
+export class Schema {
+  readonly tagKeys = new Set<string>();
+  /** Fields of a subquery that hold counts, which InfluxDB keeps whole where it fills. */
+  readonly integers = new Set<string>();
+  private readonly kindBits = new Map<string, number>();
+
+  constructor(shapes: readonly Shape[] = []) {
+    for (const { tags, fields, sessions } of shapes) {
+      for (const key in tags) if (tags[key] !== '') this.tagKeys.add(key);
+      if (sessions.size > 1 || !sessions.has(DEFAULT_NAME)) this.tagKeys.add(SESSION_TAG);
+      for (const [field, bits] of fields) this.addField(field, bits);
+    }
+  }
+
+  addField(field: string, bits: number): void {
+    if (bits !== 0) this.kindBits.set(field, (this.kindBits.get(field) ?? 0) | bits);
+  }
+
+  get fields(): string[] {
+    return [...this.kindBits.keys()];
+  }
+
+  kindOf(field: string): Kind | undefined {
+    return KINDS.find((kind) => (this.kindBits.get(field) ?? 0) & KIND_BITS[kind]);
+  }
+
+  /** Says of each name whether it is a tag or a field. A field comes first, and an unknown name is left without. */
+  resolve(expression: Expression): Expression {
+    if (expression.type === 'call') return { ...expression, args: expression.args.map((each) => this.resolve(each)) };
+    if (expression.type === 'binary')
+      return { ...expression, left: this.resolve(expression.left), right: this.resolve(expression.right) };
+    return expression.type === 'name' ? { ...expression, cast: this.castOf(expression) } : expression;
+  }
+
+  private castOf({ name, cast }: Name): Name['cast'] {
+    if (cast === 'tag') return cast;
+    if (this.kindBits.has(name)) return 'field';
+    return this.tagKeys.has(name) ? 'tag' : undefined;
+  }
+}
+
+export function shapesIn(shapes: readonly Shape[], measurements: readonly Measurement[]): Shape[] {
+  return shapes.filter(({ stream }) =>
+    measurements.some(({ name }) => (typeof name === 'string' ? name === stream : name.test(stream))),
+  );
+}
+
+/** A session that has been merged away is ''. */
+export function withSession(tags: Tags, session: string): Tags {
+  return session === DEFAULT_NAME || session === '' ? tags : { ...tags, [SESSION_TAG]: session };
+}
+
+export function tagsOf({ tags, session }: Source): Tags {
+  return withSession(decodeTags(tags), session);
+}
+
+/** Going through all sessions is spared where they do not matter. */
+export function tagSetsOf({ tags, sessions }: Shape, bySession: boolean): Tags[] {
+  return bySession ? Array.from(sessions, (session) => withSession(tags, session)) : [tags];
+}

@@ -1,0 +1,104 @@
+// Runs a SELECT: joins its functions' series by time, and works out each column.
+
+import type { Cell, Result } from '../../formats/influxql/results.js';
+import type { Call, Name, Select } from '../../formats/influxql/syntax.js';
+import { compareUtf8 } from '../../model/collections.js';
+import type { Run } from '../../model/columns/rows.js';
+import type { ExactRange } from '../samples.js';
+import { fillingOf, linesOfCalls, warnOfExpiry } from './calls.js';
+import { compile, type Getter } from './evaluate.js';
+import { compareGroups, page, pageOfGroups } from './groups.js';
+import { Input } from './input.js';
+import type { Job } from './job.js';
+import { type Plan, planSelect } from './plan.js';
+import type { Lines, Point } from './points.js';
+import { readLines } from './sample-lines.js';
+import { runsOf, type Table } from './subquery.js';
+import { within } from './time-range.js';
+import { constantOf } from './transforms.js';
+
+export async function runSelect(job: Job, select: Select): Promise<Result> {
+  const plan = await planSelect(job, select);
+  const columns = [plan.timeName, ...plan.columns.map(({ name }) => name)];
+  const series = (await tablesOf(job, plan)).map(({ name, tags, values }) => ({
+    name,
+    tags: plan.keys.length > 0 ? tags : undefined,
+    columns,
+    values,
+  }));
+  return { series, zone: plan.zone };
+}
+
+async function tablesOf(job: Job, plan: Plan): Promise<Table[]> {
+  /** A subquery is also grouped by the tags of the query around it, and held to its range. */
+  const runSubquery = async (subquery: Plan, range: ExactRange): Promise<Run[]> => {
+    const keys = [...new Set([...subquery.keys, ...plan.keys])].sort(compareUtf8);
+    return runsOf(subquery, await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range) }));
+  };
+  const input = new Input(job, plan, runSubquery);
+  const lines = plan.calls.length > 0 ? await linesOfCalls(input) : [await rawLines(input)];
+  const found = new Set(lines.flatMap((own) => [...own.keys()]));
+  const groups = [...(input.isStoredAlone ? found : pageOfGroups(found, plan.series))].sort(compareGroups);
+  const join = joinerOf(plan);
+  return (plan.isDescending ? groups.reverse() : groups).flatMap((group) => {
+    // As in InfluxDB, LIMIT and OFFSET count each function's own rows.
+    const values = join(lines.map((own) => page(own.get(group) ?? [], plan.rows)));
+    job.countCells(values.length * plan.columns.length);
+    const tags = Object.fromEntries(plan.keys.map((key, index) => [key, group.values[index]]));
+    return values.length > 0 ? { name: group.name, tags, values } : [];
+  });
+}
+
+async function rawLines(input: Input): Promise<Lines> {
+  const { range, rows, isDescending } = input.plan;
+  await warnOfExpiry(input, range);
+  const few = rows.limit === undefined ? undefined : { count: rows.offset + rows.limit, fromEnd: isDescending };
+  const lines = await readLines(input, { ranges: [range], few });
+  if (isDescending) for (const line of lines.values()) line.reverse();
+  return lines;
+}
+
+/** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
+function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => Table['values'] {
+  const { calls, names, columns, fill, isDescending } = plan;
+  const leaves: (Call | Name)[] = [...calls, ...names];
+  const places = new Map(leaves.map((leaf, index) => [leaf, index]));
+  const constants = leaves.map((leaf) =>
+    leaf.type === 'name' && leaf.cast !== 'field' ? null : constantOf(fillingOf(leaf, plan)),
+  );
+  const getters = columns.map(({ expression }) =>
+    compile(expression, (leaf): Getter<readonly Cell[]> => {
+      const place = places.get(leaf) as number;
+      return (cells) => cells[place];
+    }),
+  );
+  return (lines) => {
+    const rows: Table['values'] = [];
+    const positions = lines.map(() => 0);
+    const cells: Cell[] = leaves.map(() => null);
+    const set = (place: number, value: Cell | undefined): void => {
+      cells[place] = value ?? (fill === 'previous' ? cells[place] : constants[place]);
+    };
+    for (;;) {
+      let ns: bigint | undefined;
+      for (let index = 0; index < lines.length; index++) {
+        const next: bigint | undefined = lines[index][positions[index]]?.ns;
+        if (next !== undefined && (ns === undefined || (isDescending ? next > ns : next < ns))) ns = next;
+      }
+      if (ns === undefined) return rows;
+      for (let index = 0; index < lines.length; index++) {
+        const point = lines[index][positions[index]]?.ns === ns ? lines[index][positions[index]++] : undefined;
+        if (calls.length > 0) set(index, point?.value);
+        for (let place = 0; place < names.length; place++) set(calls.length + place, point?.beside?.[place]);
+      }
+      const row: Table['values'][number] = [ns];
+      for (const get of getters) row.push(finite(get(cells)));
+      rows.push(row);
+    }
+  };
+}
+
+/** Text in a column of numbers would change its type in Grafana. */
+function finite(cell: Cell): Cell {
+  return typeof cell !== 'number' ? cell : Number.isFinite(cell) ? cell + 0 : null;
+}

@@ -1,0 +1,91 @@
+// The SHOW statements. They are answered from names alone, so a condition on time narrows nothing.
+
+import { type Cell, type Series, seriesKey } from '../../formats/influxql/results.js';
+import type { Show } from '../../formats/influxql/syntax.js';
+import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
+import type { Kind } from '../../model/columns/rows.js';
+import { InputError } from '../../model/errors.js';
+import type { Tags } from '../../model/source.js';
+import { Zone } from '../../model/time/zone.js';
+import { readShapes, type Shape } from './catalogue.js';
+import { Condition } from './condition.js';
+import { page } from './groups.js';
+import { type Job, RETENTION_POLICY } from './job.js';
+import { Schema, SESSION_TAG, shapesIn, tagSetsOf } from './schema.js';
+import { splitWhere } from './time-range.js';
+
+const FIELD_TYPES: Readonly<Record<Kind, string>> = { number: 'float', text: 'string', boolean: 'boolean' };
+const POLICIES: Series = {
+  columns: ['name', 'duration', 'shardGroupDuration', 'replicaN', 'default'],
+  values: [[RETENTION_POLICY, '0s', '168h0m0s', 1, true]],
+};
+
+export async function runShow(job: Job, show: Show): Promise<Series[]> {
+  const { what, from } = show;
+  if (what === 'DATABASES')
+    return [{ name: 'databases', columns: ['name'], values: job.context.config.datasets.map(({ name }) => [name]) }];
+  if (what === 'USERS') return [{ columns: ['user', 'admin'], values: [] }];
+  if (what === 'GRANTS') throw new InputError('user not found');
+  const dataset = job.dataset(from[0]?.database || show.database, from[0]?.policy);
+  if (what === 'RETENTION POLICIES') return [POLICIES];
+
+  const all = await readShapes(job, dataset);
+  const byStream = groupBy(from.length > 0 ? shapesIn(all, from) : all, ({ stream }) => stream);
+  const streams = sorted(byStream.keys());
+  const shapesOf = (stream: string): Shape[] => byStream.get(stream) ?? [];
+  const tagSets = (stream: string, bySession: boolean): Tags[] => matchingTags(job, show, shapesOf(stream), bySession);
+  const listed = (name: string | undefined, columns: string[], rows: Cell[][]): Series[] => {
+    const values = page(rows, show.rows);
+    job.countCells(values.length * columns.length);
+    return values.length > 0 ? [{ name, columns, values }] : [];
+  };
+  const forEachStream = (columns: string[], rowsOf: (stream: string) => Cell[][]): Series[] =>
+    streams.flatMap((stream) => listed(stream, columns, rowsOf(stream)));
+  const asRows = (names: Iterable<string>): Cell[][] => sorted(names).map((name) => [name]);
+
+  switch (what) {
+    case 'MEASUREMENTS':
+      return listed('measurements', ['name'], asRows(streams.filter((stream) => tagSets(stream, false).length > 0)));
+    case 'SERIES': {
+      const keysOf = (stream: string): Cell[][] => asRows(tagSets(stream, true).map((tags) => seriesKey(stream, tags)));
+      return listed(undefined, ['key'], streams.flatMap(keysOf));
+    }
+    case 'FIELD KEYS':
+      return forEachStream(['fieldKey', 'fieldType'], (stream) => {
+        const schema = new Schema(shapesOf(stream));
+        return sorted(schema.fields).map((field) => [field, FIELD_TYPES[schema.kindOf(field) as Kind]]);
+      });
+    case 'TAG KEYS':
+      return forEachStream(['tagKey'], (stream) =>
+        asRows(show.where ? valuesByKey(tagSets(stream, true)).keys() : new Schema(shapesOf(stream)).tagKeys),
+      );
+    case 'TAG VALUES':
+      return forEachStream(['key', 'value'], (stream) => {
+        const values = valuesByKey(tagSets(stream, show.isKey?.(SESSION_TAG) === true));
+        return sorted(values.keys())
+          .filter((key) => show.isKey?.(key))
+          .flatMap((key) => sorted(values.get(key) ?? []).map((value) => [key, value]));
+      });
+  }
+}
+
+function sorted(names: Iterable<string>): string[] {
+  return [...new Set(names)].sort(compareUtf8);
+}
+
+function matchingTags(job: Job, { where }: Show, shapes: readonly Shape[], bySession: boolean): Tags[] {
+  const { condition: written } = splitWhere(where, { nowMs: job.nowMs, zone: Zone.of('UTC') });
+  const condition = new Condition(written && new Schema(shapes).resolve(written));
+  if (condition.fields.length > 0)
+    throw new InputError(`a condition on the field ${condition.fields[0]} is not supported in SHOW: use tags`);
+  const needsSessions = bySession || condition.tagKeys.includes(SESSION_TAG);
+  return shapes.flatMap((shape) => tagSetsOf(shape, needsSessions).filter(condition.admits));
+}
+
+function valuesByKey(tagSets: readonly Tags[]): Map<string, Set<string>> {
+  const values = new Map<string, Set<string>>();
+  for (const tags of tagSets)
+    for (const [key, value] of Object.entries(tags))
+      if (value !== '') getOrAdd(values, key, () => new Set<string>()).add(value);
+  return values;
+}

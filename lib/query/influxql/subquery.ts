@@ -1,0 +1,46 @@
+// A subquery's result as runs of samples, so that the query around it reads it as it would raw data.
+
+import type { Cell } from '../../formats/influxql/results.js';
+import { groupBy } from '../../model/collections.js';
+import { type Column, type Run, withValues } from '../../model/columns/rows.js';
+import { encodeTags, type Tags } from '../../model/source.js';
+import { kindOf } from './functions.js';
+import type { Plan } from './plan.js';
+
+export interface Table {
+  readonly name: string;
+  readonly tags: Tags;
+  readonly values: [time: bigint, ...cells: Cell[]][];
+}
+
+export function runsOf({ columns, schema, isDescending }: Plan, tables: readonly Table[]): Run[] {
+  const outputs = columns.map(({ name, expression }, index) => ({
+    field: name,
+    place: index + 1,
+    kind: kindOf(expression, schema),
+    isTag: expression.type === 'name' && expression.cast === 'tag',
+  }));
+  const columnsOf = (rows: Table['values']): Column[] =>
+    outputs.flatMap(({ field, place, kind, isTag }) => {
+      if (isTag || !kind) return [];
+      const type = kind === 'text' ? 'string' : kind;
+      const present = [...rows.keys()].filter((row) => typeof rows[row][place] === type);
+      const cells = present.map((row) => rows[row][place]);
+      const values = kind === 'text' ? cells.map(String) : Float64Array.from(cells, Number);
+      return withValues({ field, kind }, Uint32Array.from(present), values, rows.length);
+    });
+  const tagColumns = outputs.filter(({ isTag }) => isTag);
+  return tables.flatMap(({ name, tags, values }) => {
+    const tagsOf = (row: Table['values'][number]): string => {
+      const selected = Object.fromEntries(tagColumns.map(({ field, place }) => [field, String(row[place] ?? '')]));
+      return encodeTags(Object.entries({ ...tags, ...selected }));
+    };
+    const ordered = isDescending ? values.toReversed() : values;
+    const sources = tagColumns.length > 0 ? groupBy(ordered, tagsOf) : new Map([[tagsOf(ordered[0]), ordered]]);
+    return Array.from(sources, ([own, rows]) => ({
+      source: { session: '', stream: name, tags: own },
+      times: BigInt64Array.from(rows, ([ns]) => ns),
+      columns: columnsOf(rows),
+    }));
+  });
+}

@@ -1,0 +1,77 @@
+// What happens along a series: filling its empty buckets, and the functions of consecutive values.
+// Both go in the order of the result, as in InfluxDB, so with ORDER BY time DESC "previous" means later.
+
+import type { Cell } from '../../formats/influxql/results.js';
+import type { Call, Fill } from '../../formats/influxql/syntax.js';
+import type { Kind } from '../../model/columns/rows.js';
+import type { Interval } from './buckets.js';
+import { amountOf } from './functions.js';
+import type { Point } from './points.js';
+
+export interface Filling {
+  readonly fill: Fill;
+  readonly kind: Kind | undefined;
+  readonly isInteger: boolean;
+}
+
+/** The number of `fill(5)` as a value of the column's own type. */
+export function constantOf({ fill, kind, isInteger }: Filling): Cell {
+  if (typeof fill !== 'number' || !kind) return null;
+  return { number: isInteger ? Math.trunc(fill) : fill, text: '', boolean: false }[kind];
+}
+
+/** Each of `points` is at one of `starts`, and both are in the same order. */
+export function filled(
+  points: readonly Point[],
+  starts: readonly bigint[],
+  filling: Filling,
+  intervalNs: bigint,
+): Point[] {
+  const constant = constantOf(filling);
+  let index = 0;
+  return starts.map((ns) => {
+    if (points[index]?.ns === ns) return points[index++];
+    const [previous, next]: (Point | undefined)[] = [points[index - 1], points[index]];
+    if (filling.fill === 'previous') return { ns, value: previous?.value ?? null };
+    if (filling.fill !== 'linear') return { ns, value: constant };
+    if (typeof previous?.value !== 'number' || typeof next?.value !== 'number') return { ns, value: null };
+    // By the number of buckets, which a day of 23 hours does not change.
+    const stepsTo = (to: bigint): number => Math.round(Number(to - previous.ns) / Number(intervalNs));
+    const value = ((next.value - previous.value) / stepsTo(next.ns)) * stepsTo(ns) + previous.value;
+    return { ns, value: filling.isInteger ? Math.trunc(value) : value };
+  });
+}
+
+export function transformed(call: Call, line: readonly Point[], interval: Interval | undefined): Point[] {
+  const { name } = call;
+  const points = line.filter(({ value }) => value !== null);
+  const amount = amountOf(call);
+  if (name === 'elapsed') return ofPairs(points, (a, b) => Number((b.ns - a.ns) / BigInt(amount ?? 1)));
+  if (name === 'cumulative_sum') {
+    let sum = 0;
+    return points.map(({ ns, value }) => {
+      sum += Number(value);
+      return { ns, value: sum };
+    });
+  }
+  if (name === 'moving_average') return movingAverage(points, amount ?? 1);
+  const unitNs = amount ?? (interval ? interval.ms * 1e6 : 1e9);
+  const changes = ofPairs(
+    points.filter(({ ns }, index) => ns !== points[index - 1]?.ns),
+    (a, b) =>
+      (Number(b.value) - Number(a.value)) / (name.endsWith('derivative') ? Math.abs(Number(b.ns - a.ns)) / unitNs : 1),
+  );
+  return name.startsWith('non_negative') ? changes.filter(({ value }) => !(Number(value) < 0)) : changes;
+}
+
+function ofPairs(points: readonly Point[], valueOfPair: (a: Point, b: Point) => number): Point[] {
+  return points.slice(1).map((point, index) => ({ ns: point.ns, value: valueOfPair(points[index], point) }));
+}
+
+function movingAverage(points: readonly Point[], count: number): Point[] {
+  let sum = 0;
+  return points.flatMap(({ ns, value }, index) => {
+    sum = sum - Number(points[index - count]?.value ?? 0) + Number(value);
+    return index + 1 < count ? [] : { ns, value: sum / count };
+  });
+}
