@@ -67,6 +67,8 @@ export class HttpApi extends Construct {
     const { root } = this.restApi;
     root.addMethod('GET', integration);
     root.addResource('health').addMethod('GET', integration);
+    const ping = root.addResource('ping');
+    for (const method of ['GET', 'HEAD']) ping.addMethod(method, integration);
     const routes = root.addResource('{proxy+}');
     routes.addMethod('ANY', integration, {
       authorizationType: tokens ? AuthorizationType.NONE : AuthorizationType.IAM,

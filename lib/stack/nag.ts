@@ -9,7 +9,7 @@ const API_REASONS = {
   APIG2:
     'The function validates each request. The gateway cannot, since bodies are also binary, gzipped or line protocol.',
   APIG3: 'A web ACL is a fixed monthly charge. Attach one to restApi.deploymentStage if you need it.',
-  APIG4: 'The function checks a token on every route but the health check and the viewer page, which hold no data.',
+  APIG4: 'The function checks a token on every route but the health checks and the viewer page, which hold no data.',
   APIG6: 'Execution logs need the same account-wide role. The function logs its own failures.',
   COG4: 'Callers are machines with a token or IAM credentials, not Cognito users.',
   SMG4: 'Rotating a token on a timer would lock out devices. It can be rotated at any time with no deployment.',

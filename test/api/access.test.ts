@@ -52,14 +52,14 @@ describe('every route in /openapi.json', async () => {
     async (method, path, { responses, description: needs = '' }) => {
       const real =
         path.replace(/\{(\w+)\}/g, (_, name) => values[name]) +
-        ({ '/write': '?db=default', '/api/v2/write': '?bucket=default' }[path] ?? '');
+        ({ '/write': '?db=default', '/api/v2/write': '?bucket=default', '/query': '?q=SHOW+DATABASES' }[path] ?? '');
       const statuses = [];
       for (const headers of [{}, bearer('w-secre'), { Authorization: 'Token r-secret' }, bearer('w-secret')])
         statuses.push((await call(method, real, headers)).status);
       const success = statuses.at(-1);
       expect([success < 300, String(success) in responses]).toEqual([true, true]);
-      const isOpen = ['/', '/health'].includes(path);
-      const isWrite = method === 'POST' && !path.startsWith('/rta');
+      const isOpen = ['/', '/health', '/ping'].includes(path);
+      const isWrite = method === 'POST' && !path.startsWith('/rta') && path !== '/query';
       expect(statuses).toEqual([isOpen ? success : 401, isOpen ? success : 401, isWrite ? 403 : success, success]);
       expect(needs).toBe(isOpen ? '' : `Needs the ${isWrite ? 'write' : 'read or the write'} token.`);
       expect(JSON.stringify(rig.world.warnings)).not.toContain('secre');

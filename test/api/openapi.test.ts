@@ -83,6 +83,8 @@ test('every JSON reply is as the document describes it', async () => {
   await call('POST', `${DATASET}/records`, '', '{broken');
   await call('POST', '/write', '?db=default', 'broken');
   await call('POST', '/api/v2/write', '?bucket=none');
+  for (const method of ['GET', 'POST'])
+    await call(method, '/query', '?db=default&q=SELECT * FROM engine GROUP BY side; SELECT x FROM no..m');
   for (const { method, path } of operations.filter(({ method }) => method === 'GET')) {
     await call(method, path);
     await call(method, path, '?unknown=1&start=never');

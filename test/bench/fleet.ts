@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../../examples/random.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
+import { dashboard } from './dashboard.js';
 import { age, bucketIn, newFolder } from './folders.js';
 import { assertClose, chosen, counted, median, medianMs, printRows, round, scaled } from './measure.js';
 import { ask, postAll } from './requests.js';
@@ -136,7 +137,7 @@ function live(fleet) {
 }
 
 /** Sizes come first, and `live` last, since it adds to the store. */
-const SECTIONS = { sizes, queries, live };
+const SECTIONS = { sizes, queries, dashboard: (fleet) => dashboard(fleet, END_MS), live };
 
 export async function agedFleet({ scale, runs, seconds, keep, only, stores: wanted }) {
   const sections = chosen(SECTIONS, only);
@@ -152,7 +153,9 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
   const totals = totalsOf(month);
   console.log(`\nfleet: ${counted(month.sources)} devices every 15 minutes, ${counted(totals.samples)} samples`);
 
-  const folders = Object.fromEntries(stores.map((name) => [name, newFolder()]));
+  const hasInflux = sections.includes('dashboard') && chosen(STORES, wanted).includes('InfluxDB');
+  const loaded = hasInflux ? [...stores, 'InfluxDB'] : stores;
+  const folders = Object.fromEntries(loaded.map((name) => [name, newFolder()]));
   let shiftMs = END_MS - Date.now();
   const open = (name, use) => withStore(name, folders[name], use, shiftMs);
   const fill = async (store) => {
@@ -160,12 +163,12 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
     await store.makeReadable();
     await assertTotals(store, totals);
   };
-  for (const name of stores)
+  for (const name of loaded)
     await age(folders[name], `fleet-${month.sources}-${name.toLowerCase()}`, keep, () => open(name, fill));
 
   // Later than any load has ended, be it this one or a kept one.
   shiftMs = END_MS + HOUR_MS - Date.now();
   const now = () => Date.now() + shiftMs;
-  const fleet = { month, totals, open, now, stores, runs, seconds, bucket: bucketIn(folders.Millrace) };
+  const fleet = { month, totals, open, now, stores, hasInflux, runs, seconds, bucket: bucketIn(folders.Millrace) };
   for (const section of sections) await SECTIONS[section](fleet);
 }

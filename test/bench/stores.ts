@@ -1,9 +1,9 @@
 // Millrace and its peers, each on loopback in a folder of its own, behind the same few questions.
 import assert from 'node:assert/strict';
-import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { MillraceClient } from '../../lib/client/index.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
+import { startInfluxDb } from '../support/influxdb.js';
 import { eventually, freePort, start, startServer } from '../support/processes.js';
 import { bucketIn } from './folders.js';
 import { sum } from './measure.js';
@@ -21,6 +21,7 @@ async function millrace(folder, clockShiftMs) {
   return {
     ...server,
     writeUrl: `${server.url}/write?db=default`,
+    database: 'default',
     dataFolder: bucketIn(folder),
     client: new MillraceClient({ url: server.url }),
     async makeReadable() {
@@ -95,12 +96,8 @@ async function victoriaMetrics(folder) {
 }
 
 async function influxDb(folder) {
-  const url = `http://127.0.0.1:${await freePort()}`;
-  const config = `reporting-enabled = false\nreporting-disabled = true\nbind-address = "127.0.0.1:${await freePort()}"
-    [meta]\ndir = "${folder}/meta"\n[data]\ndir = "${folder}/db/data"\nwal-dir = "${folder}/db/wal"\nquery-log-enabled = false
-    [monitor]\nstore-enabled = false\n[http]\nbind-address = "${url.slice(7)}"\nlog-enabled = false`;
-  writeFileSync(join(folder, 'influxdb.conf'), config);
-  const server = await start('influxd', ['-config', join(folder, 'influxdb.conf')], /Listening on HTTP/);
+  const server = await startInfluxDb(folder);
+  const { url } = server;
   const query = async (q) =>
     (await (await ask(`${url}/query?${new URLSearchParams({ db: 'bench', q })}`, { method: 'POST' })).json()).results[0]
       .series;
@@ -109,6 +106,7 @@ async function influxDb(folder) {
   return {
     ...server,
     writeUrl: `${url}/write?db=bench`,
+    database: 'bench',
     dataFolder: join(folder, 'db'),
     makeReadable: async () => {},
     totals: async () => ({

@@ -1,4 +1,6 @@
 // Seeded mutations of good input. Each gives data that later stages can take, or a clear refusal.
+import { parseStatements } from '../../lib/formats/influxql/statements.js';
+import { WRITTEN } from '../influxql/written.js';
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { seededRandom } from '../../examples/random.js';
@@ -125,6 +127,10 @@ export const TARGETS = {
       return withBody(Buffer.concat([mutate(body.subarray(0, head), random, random() < 0.8), body.subarray(head)]));
     },
     readBody,
+  ],
+  InfluxQL: [
+    (random) => mutate(Buffer.from(WRITTEN[Math.floor(random() * WRITTEN.length)]), random),
+    (input) => parseStatements(Buffer.from(input).toString()).length > 0,
   ],
   LZ4: [(random) => mutate(LZ4_BLOCK, random, random() < 0.7), readBlock],
 };

@@ -174,7 +174,7 @@ test('two in one stack share no name', () => {
   ).toBe(6);
 });
 
-test('with IAM, every route but the health check and the viewer is signed, and there are no tokens', () => {
+test('with IAM, every route but the health checks and the viewer is signed, and there are no tokens', () => {
   let analyst;
   const { all, statementsOf } = synth({ auth: 'iam' }, (millrace, stack) => {
     analyst = new Role(stack, 'Analyst', { assumedBy: new AccountRootPrincipal() });
@@ -184,7 +184,7 @@ test('with IAM, every route but the health check and the viewer is signed, and t
     all('ApiGateway::Method')
       .map(({ Properties }) => `${Properties.HttpMethod} ${Properties.AuthorizationType}`)
       .sort(),
-  ).toEqual(['ANY AWS_IAM', 'GET NONE', 'GET NONE']);
+  ).toEqual(['ANY AWS_IAM', 'GET NONE', 'GET NONE', 'GET NONE', 'HEAD NONE']);
   expect(all('SecretsManager::Secret')).toEqual([]);
   const statements = statementsOf(analyst);
   expect(statements.flatMap(({ Action }) => Action).filter((action) => !/:(Get|List)/.test(action))).toEqual([
@@ -192,7 +192,7 @@ test('with IAM, every route but the health check and the viewer is signed, and t
   ]);
   expect(
     statements.find(({ Action }) => Action === 'execute-api:Invoke').Resource.map((arn) => textOf(arn).split('/*/')[1]),
-  ).toEqual(['GET/*', 'HEAD/*', 'POST/rta/v2/sessions']);
+  ).toEqual(['GET/*', 'HEAD/*', 'POST/rta/v2/sessions', 'POST/query']);
 });
 
 test('a team can bring its own stream, bucket, bus, key and network, and grant a producer', () => {

@@ -43,7 +43,8 @@ export function createProgram(version: string): Command {
     .option('--iam', 'sign requests with the AWS keys in the environment, for auth: iam');
   program
     .command('serve')
-    .description('run the whole pipeline and its API on 127.0.0.1')
+    .description('run the whole pipeline and its API, by default on 127.0.0.1')
+    .option('--host <address>', 'listen there instead, as for a container; only with tokens set')
     .option('--port <number>', `0 takes any that is free (default: ${DEFAULT_PORT}, if it is free)`, parsePort)
     .action((_options, command: Command) => serve(command.optsWithGlobals()));
   addSend(program);

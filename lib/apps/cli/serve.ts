@@ -12,6 +12,7 @@ export const DEFAULT_PORT = 8417;
 
 export interface ServeOptions extends GlobalOptions {
   readonly port?: number;
+  readonly host?: string;
 }
 
 export function stopSignal(): Promise<void> {
@@ -30,15 +31,17 @@ export async function serving(
   options: ServeOptions,
   use: (url: string, stopped: Promise<void>) => Promise<void>,
 ): Promise<void> {
+  checkHost(options.host);
   tuneEngine();
   const pipeline = await openPipeline(options);
   const stopped = stopSignal();
   try {
     await pipeline.startThreads();
-    const server = await listenOn(pipeline, options.port);
+    const server = await listenOn(pipeline, options);
     try {
       pipeline.folder.lock.announce(server.url);
       await print(`Millrace is serving ${options.data} at ${server.url}\n`);
+      if (options.host) note(`It listens on ${options.host}, over plain HTTP: tokens are not encrypted on the way.`);
       await use(server.url, stopped);
       note('Stopping: handing on what is held back.');
     } finally {
@@ -51,17 +54,30 @@ export async function serving(
   }
 }
 
-async function listenOn({ context }: LocalPipeline, port: number | undefined): Promise<LocalServer> {
+function tokensOfEnvironment(): Tokens | undefined {
   const { MILLRACE_READ_TOKEN: read, MILLRACE_WRITE_TOKEN: write, MILLRACE_ADMIN_TOKEN: admin } = process.env;
-  const tokens: Tokens | undefined = read || write || admin ? async () => ({ read, write, admin }) : undefined;
+  return read || write || admin ? async () => ({ read, write, admin }) : undefined;
+}
+
+function checkHost(host: string | undefined): void {
+  // Node would take an empty address for all of them.
+  if (host?.trim() === '') throw new InputError('--host: give an address, such as 0.0.0.0');
+  if (host !== undefined && !tokensOfEnvironment())
+    throw new InputError(
+      '--host lets others reach the data, so it needs tokens: set MILLRACE_READ_TOKEN and MILLRACE_WRITE_TOKEN',
+    );
+}
+
+async function listenOn({ context }: LocalPipeline, { port, host }: ServeOptions): Promise<LocalServer> {
+  const tokens = tokensOfEnvironment();
   const api = createApi(context, {
     tokens,
     viewerPage: () => readFileSync(new URL('viewer.html', import.meta.url), 'utf8'),
   });
   try {
-    return await listen(context, api, port ?? DEFAULT_PORT, tokens !== undefined);
+    return await listen(context, api, port ?? DEFAULT_PORT, tokens !== undefined, host);
   } catch (error) {
-    if (port === undefined && error instanceof InputError) return listen(context, api, 0, tokens !== undefined);
+    if (port === undefined && error instanceof InputError && error.code === 'port_in_use') return listen(context, api, 0, tokens !== undefined, host);
     throw error;
   }
 }

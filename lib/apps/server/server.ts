@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Api } from '../../api/api.js';
 import { failureReply } from '../../api/failure.js';
-import { InputError } from '../../model/errors.js';
+import { InputError, quote } from '../../model/errors.js';
 import { hasCode } from '../../platform/local/files.js';
 import type { Context } from '../../platform/platform.js';
 
@@ -16,10 +16,10 @@ export interface LocalServer {
   close(): Promise<void>;
 }
 
-/** Serves the API on 127.0.0.1. Port 0 takes any that is free. */
-export async function listen(context: Context, api: Api, port: number, hasTokens = false): Promise<LocalServer> {
+/** Serves the API on 127.0.0.1, or with tokens on `host`. Port 0 takes any that is free. */
+export async function listen(context: Context, api: Api, port: number, hasTokens = false, host?: string): Promise<LocalServer> {
   const answer = (request: Request): Promise<Response> | Response => {
-    const problem = strangerIn(request, context.config.corsOrigins, hasTokens);
+    const problem = strangerIn(request, context.config.corsOrigins, hasTokens, hasTokens && host !== undefined);
     return problem ? failureReply(new InputError(problem, 'forbidden'), context.log) : api(request);
   };
   const server = createServer(
@@ -27,14 +27,16 @@ export async function listen(context: Context, api: Api, port: number, hasTokens
     getRequestListener(answer, { overrideGlobalObjects: false }),
   );
   try {
-    await once(server.listen(port, '127.0.0.1'), 'listening');
+    await once(server.listen(port, host ?? '127.0.0.1'), 'listening');
   } catch (error) {
+    if (hasCode(error, 'EADDRNOTAVAIL', 'ENOTFOUND', 'EAI_AGAIN'))
+      throw new InputError(`--host: ${quote(host ?? '')} is not an address of this machine`);
     throw hasCode(error, 'EADDRINUSE')
       ? new InputError(`port ${port} is in use: choose another with --port`, 'port_in_use')
       : error;
   }
   return {
-    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    url: urlOf(server.address() as AddressInfo),
     async close() {
       const timer = setTimeout(() => server.closeAllConnections(), CLOSE_WITHIN_MS);
       await once(server.close(), 'close');
@@ -43,10 +45,16 @@ export async function listen(context: Context, api: Api, port: number, hasTokens
   };
 }
 
+/** Where this machine's own commands reach it. */
+export function urlOf({ address, port }: Pick<AddressInfo, 'address' | 'port'>): string {
+  if (address === '0.0.0.0' || address === '::') return `http://127.0.0.1:${port}`;
+  return `http://${address.includes(':') ? `[${address}]` : address}:${port}`;
+}
+
 /** A page on another site can make a browser call loopback: directly, which shows in Origin, or by rebinding its own name. */
-function strangerIn({ headers, method }: Request, allowed: readonly string[], hasTokens: boolean): string | undefined {
+function strangerIn({ headers, method }: Request, allowed: readonly string[], hasTokens: boolean, takesAnyName: boolean): string | undefined {
   const host = headers.get('Host') ?? '';
-  if (!LOOPBACK_HOST.test(host)) return 'this server answers only to 127.0.0.1 and localhost';
+  if (!takesAnyName && !LOOPBACK_HOST.test(host)) return 'this server answers only to 127.0.0.1 and localhost';
   const origin = headers.get('Origin');
   if (origin === null || origin === `http://${host}`) return undefined;
   if (method === 'DELETE' && !hasTokens)

@@ -1,5 +1,6 @@
 // Works out a statement's functions: each from the levels if they can answer it, and otherwise from samples.
 
+import { isDeepStrictEqual } from 'node:util';
 import type { Call, Expression, Name } from '../../formats/influxql/syntax.js';
 import { groupBy, least } from '../../model/collections.js';
 import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../model/statistics/cells.js';
@@ -42,13 +43,13 @@ export async function linesOfCalls(input: Input): Promise<Lines[]> {
   const results = new Map<Chain, Lines>();
   for (const [lead, own] of groupBy(known, (chain) => (plan.buckets.interval ? chain.lead : 0))) {
     const range = withLead(plan, lead);
-    for (const [chain, lines] of await readChains(input, own, range))
+    for (const [chain, lines] of await readChains(input, own, within(range, plan.bounds ?? ALL_NS)))
       results.set(chain, finished(input, chain, lines, range));
   }
   return chains.map((chain) => results.get(chain) ?? new Map());
 }
 
-export function fillingOf(expression: Expression, { fill, schema }: Plan): Filling {
+function fillingOf(expression: Expression, { fill, schema }: Plan): Filling {
   return { fill, kind: kindOf(expression, schema), isInteger: isInteger(expression, schema) };
 }
 
@@ -70,7 +71,9 @@ function withLead({ range, buckets, isDescending }: Plan, lead: number): ExactRa
 
 /** A selector that stands alone, with no buckets, bears its sample's time. */
 function keepsTime({ calls, buckets }: Plan, call: Call): boolean {
-  return isTopOrBottom(call) || (calls.length === 1 && !buckets.interval && signatureOf(call).role === 'selector');
+  if (isTopOrBottom(call)) return true;
+  const isAlone = calls.every((other) => isDeepStrictEqual(other, call));
+  return isAlone && !buckets.interval && signatureOf(call).role === 'selector';
 }
 
 async function readChains(input: Input, chains: readonly Chain[], range: ExactRange): Promise<Map<Chain, Lines>> {
@@ -110,7 +113,9 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
 function isOfCells(plan: Plan, { aggregate, field }: Chain): boolean {
   if (!aggregate || !signatureOf(aggregate).stats || aggregate.args[0].type !== 'name') return false;
   if (plan.schema.kindOf(field) !== 'number' || plan.names.length > 0) return false;
-  return !keepsTime(plan, aggregate) || aggregate.name === 'first' || aggregate.name === 'last';
+  const isEnd = aggregate.name === 'first' || aggregate.name === 'last';
+  // A subquery may give one series several rows of one time, between which only their values decide.
+  return isEnd ? plan.subqueries.length === 0 : !keepsTime(plan, aggregate);
 }
 
 function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => Point {
@@ -128,8 +133,8 @@ function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => Point 
 async function ofSamples(input: Input, calls: readonly Call[], field: string, range: ExactRange): Promise<Lines[]> {
   const { plan } = input;
   const [{ name }] = calls;
-  const isAlone = calls.length === 1 && !plan.buckets.interval;
   const keeps = (call: Call): boolean => keepsTime(plan, call);
+  const isAlone = calls.length === 1 && !plan.buckets.interval;
   if (isAlone && (name === 'min' || name === 'max') && plan.schema.kindOf(field) === 'number' && !whyNoLevels(input))
     return [await extremes(input, calls[0], field, range)];
   const few: Few | undefined =
@@ -186,11 +191,16 @@ function finished({ plan, job }: Input, { aggregate, transforms }: Chain, found:
     let points = buckets.interval
       ? own
       : own.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));
-    if (isDescending) points = points.toSorted((a, b) => (a.ns < b.ns ? 1 : a.ns > b.ns ? -1 : 0));
+    if (isDescending) points = aggregate ? bucketsReversed(points, buckets) : points.toReversed();
     if (fill) points = fill(points);
     return transforms.reduce((line, call) => transformed(call, line, buckets.interval), points);
   };
   return new Map(lines.map(([group, points]) => [group, finish(points)]));
+}
+
+/** The rows of one bucket, as `top` has several, keep their order. */
+function bucketsReversed(points: readonly Point[], buckets: Buckets): Point[] {
+  return [...groupBy(points, ({ ns }) => buckets.at(msOf(ns)).from).values()].reverse().flat();
 }
 
 function fillerOf(

@@ -77,9 +77,8 @@ function compileBinary<Row>({ operator, left, right }: Binary, read: (leaf: Name
   if (operator === 'OR') return (row) => first(row) === true || second(row) === true;
   if (operator === '=' || operator === '!=') {
     return (row) => {
-      let [a, b] = [first(row), second(row)];
-      // InfluxDB takes a missing boolean for false.
-      if (typeof a === 'boolean' || typeof b === 'boolean') [a, b] = [a ?? false, b ?? false];
+      const a = first(row);
+      const b = second(row);
       return a !== null && typeof a === typeof b && (a === b) === (operator === '=');
     };
   }

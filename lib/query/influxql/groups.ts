@@ -54,8 +54,12 @@ export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
   return items.slice(offset, limit && offset + limit);
 }
 
-/** SLIMIT and SOFFSET count in each measurement. */
-export function pageOfGroups(groups: Iterable<SeriesGroup>, paging: Paging): Set<SeriesGroup> {
-  const byName = groupBy([...groups].sort(compareGroups), ({ name }) => name);
-  return new Set([...byName.values()].flatMap((own) => page(own, paging)));
+/** SLIMIT and SOFFSET count in each measurement, in the order of InfluxDB's index: by the keys that a series has first. */
+export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Plan): Set<SeriesGroup> {
+  const indexed = Array.from(groups, (group) => {
+    const key = [...keys.filter((_, index) => group.values[index]), ...group.values.filter(Boolean)].join('|');
+    return { group, key };
+  }).sort((a, b) => compareUtf8(a.key, b.key));
+  const byName = groupBy(indexed.map(({ group }) => group), ({ name }) => name);
+  return new Set([...byName.values()].flatMap((own) => page(own, series)));
 }

@@ -43,7 +43,7 @@ export class Input {
     this.groups = new Groups(plan);
     const own = plan.condition.filter();
     const streams = [...new Set(plan.stored?.shapes.map(({ stream }) => stream))];
-    const chosen = isPaged(plan.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), plan.series);
+    const chosen = isPaged(plan.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), plan);
     const isChosen = (source: Source): boolean =>
       own.where?.(source) !== false && (!chosen || chosen.has(this.groups.of(source)));
     this.filter = { ...own, streams, where: chosen ? isChosen : own.where };

@@ -23,6 +23,8 @@ export interface Plan extends Pick<Select, 'fill' | 'rows' | 'series'> {
   readonly subqueries: readonly Plan[];
   readonly schema: Schema;
   readonly range: ExactRange;
+  /** For a subquery, the range of the query around it. Not even a derivative reads beyond that. */
+  readonly bounds?: ExactRange;
   readonly condition: Condition;
   /** The tags that it groups by, sorted. */
   readonly keys: readonly string[];

@@ -64,11 +64,12 @@ export async function readLines(
   return lines;
 }
 
-function addPoints(line: Point[], run: Run, { names, schema }: Plan, field: string | undefined, few?: Few): number {
+function addPoints(line: Point[], run: Run, { names, schema, stored }: Plan, field: string | undefined, few?: Few): number {
   const read = readerOf(run);
   const others = names.map((name): Getter<number> => {
     const get = read(name);
-    return name.cast === 'field' ? get : (row) => get(row) || null;
+    // A missing tag is null in the store, and stays '' where a subquery has grouped by it.
+    return name.cast === 'field' || !stored ? get : (row) => get(row) || null;
   });
   const own = field === undefined ? undefined : read({ type: 'name', name: field, cast: 'field' });
   const type = field !== undefined && TYPE_OF_KIND[schema.kindOf(field) ?? 'number'];
@@ -78,7 +79,7 @@ function addPoints(line: Point[], run: Run, { names, schema }: Plan, field: stri
   for (let step = 0; step < length && points.length !== few?.count; step++) {
     const row = few?.fromEnd ? length - 1 - step : step;
     const value: Cell = own ? own(row) : null;
-    if (own ? typeof value !== type : fieldGetters.every((get) => get(row) === null)) continue;
+    if (own ? typeof value !== type : stored && fieldGetters.every((get) => get(row) === null)) continue;
     points.push({ ns: run.times[row], value, beside: others.length > 0 ? others.map((get) => get(row)) : undefined });
   }
   for (const point of few?.fromEnd ? points.reverse() : points) line.push(point);
@@ -131,7 +132,7 @@ export async function reduceSamples(
   return calls.map((_, index) => new Map([...consumers].map(([group, own]) => [group, own[index].finish()])));
 }
 
-function consumerOf(call: Call, { buckets, names }: Plan, keepsTime: boolean): Consumer {
+function consumerOf(call: Call, { buckets, names, isDescending }: Plan, keepsTime: boolean): Consumer {
   if (call.name === 'integral') {
     const integrator = new Integrator(buckets, amountOf(call) ?? 1e9);
     const take = (points: readonly Point[]): void => {
@@ -143,7 +144,8 @@ function consumerOf(call: Call, { buckets, names }: Plan, keepsTime: boolean): C
   const reduce: Reducer = reducerOf(call, places);
   const results: Point[] = [];
   const take = (points: readonly Point[], ns: bigint): void => {
-    for (const point of reduce(points)) results.push(keepsTime ? point : { ...point, ns });
+    const met = isDescending && call.name === 'distinct' ? points.toReversed() : points;
+    for (const point of reduce(met)) results.push(keepsTime ? point : { ...point, ns });
   };
   return { take, finish: () => results };
 }

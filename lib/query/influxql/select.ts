@@ -5,8 +5,9 @@ import type { Call, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
 import type { ExactRange } from '../samples.js';
-import { fillingOf, linesOfCalls, warnOfExpiry } from './calls.js';
+import { linesOfCalls, warnOfExpiry } from './calls.js';
 import { compile, type Getter } from './evaluate.js';
+import { kindOf } from './functions.js';
 import { compareGroups, page, pageOfGroups } from './groups.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
@@ -15,7 +16,6 @@ import type { Lines, Point } from './points.js';
 import { readLines } from './sample-lines.js';
 import { runsOf, type Table } from './subquery.js';
 import { within } from './time-range.js';
-import { constantOf } from './transforms.js';
 
 export async function runSelect(job: Job, select: Select): Promise<Result> {
   const plan = await planSelect(job, select);
@@ -33,12 +33,12 @@ async function tablesOf(job: Job, plan: Plan): Promise<Table[]> {
   /** A subquery is also grouped by the tags of the query around it, and held to its range. */
   const runSubquery = async (subquery: Plan, range: ExactRange): Promise<Run[]> => {
     const keys = [...new Set([...subquery.keys, ...plan.keys])].sort(compareUtf8);
-    return runsOf(subquery, await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range) }));
+    return runsOf(subquery, await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }));
   };
   const input = new Input(job, plan, runSubquery);
   const lines = plan.calls.length > 0 ? await linesOfCalls(input) : [await rawLines(input)];
   const found = new Set(lines.flatMap((own) => [...own.keys()]));
-  const groups = [...(input.isStoredAlone ? found : pageOfGroups(found, plan.series))].sort(compareGroups);
+  const groups = [...(input.isStoredAlone ? found : pageOfGroups(found, plan))].sort(compareGroups);
   const join = joinerOf(plan);
   return (plan.isDescending ? groups.reverse() : groups).flatMap((group) => {
     // As in InfluxDB, LIMIT and OFFSET count each function's own rows.
@@ -63,9 +63,8 @@ function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => Table['
   const { calls, names, columns, fill, isDescending } = plan;
   const leaves: (Call | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
-  const constants = leaves.map((leaf) =>
-    leaf.type === 'name' && leaf.cast !== 'field' ? null : constantOf(fillingOf(leaf, plan)),
-  );
+  const isFillable = (leaf: Call | Name): boolean => leaf.name === 'count' || kindOf(leaf, plan.schema) !== undefined;
+  const constants = leaves.map((leaf) => (typeof fill === 'number' && isFillable(leaf) ? fill : null));
   const getters = columns.map(({ expression }) =>
     compile(expression, (leaf): Getter<readonly Cell[]> => {
       const place = places.get(leaf) as number;

@@ -1,11 +1,11 @@
 // The SHOW statements. They are answered from names alone, so a condition on time narrows nothing.
 
 import { type Cell, type Series, seriesKey } from '../../formats/influxql/results.js';
-import type { Show } from '../../formats/influxql/syntax.js';
+import type { Expression, Show } from '../../formats/influxql/syntax.js';
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import type { Kind } from '../../model/columns/rows.js';
 import { InputError } from '../../model/errors.js';
-import type { Tags } from '../../model/source.js';
+import { type Tags, tagValue } from '../../model/source.js';
 import { Zone } from '../../model/time/zone.js';
 import { readShapes, type Shape } from './catalogue.js';
 import { Condition } from './condition.js';
@@ -26,14 +26,14 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
     return [{ name: 'databases', columns: ['name'], values: job.context.config.datasets.map(({ name }) => [name]) }];
   if (what === 'USERS') return [{ columns: ['user', 'admin'], values: [] }];
   if (what === 'GRANTS') throw new InputError('user not found');
-  const dataset = job.dataset(from[0]?.database || show.database, from[0]?.policy);
+  const dataset = job.dataset(from[0]?.database || show.database, from[0]?.policy || RETENTION_POLICY);
   if (what === 'RETENTION POLICIES') return [POLICIES];
 
   const all = await readShapes(job, dataset);
   const byStream = groupBy(from.length > 0 ? shapesIn(all, from) : all, ({ stream }) => stream);
   const streams = sorted(byStream.keys());
   const shapesOf = (stream: string): Shape[] => byStream.get(stream) ?? [];
-  const tagSets = (stream: string, bySession: boolean): Tags[] => matchingTags(job, show, shapesOf(stream), bySession);
+  const tagSets = (stream: string, bySession: boolean): Tags[] => matchingTags(conditionOf(job, show), shapesOf(stream), bySession);
   const listed = (name: string | undefined, columns: string[], rows: Cell[][]): Series[] => {
     const values = page(rows, show.rows);
     job.countCells(values.length * columns.length);
@@ -45,7 +45,7 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
 
   switch (what) {
     case 'MEASUREMENTS':
-      return listed('measurements', ['name'], asRows(streams.filter((stream) => tagSets(stream, false).length > 0)));
+      return listed('measurements', ['name'], asRows(streams.filter((stream) => isListed(conditionOf(job, show), shapesOf(stream)))));
     case 'SERIES': {
       const keysOf = (stream: string): Cell[][] => asRows(tagSets(stream, true).map((tags) => seriesKey(stream, tags)));
       return listed(undefined, ['key'], streams.flatMap(keysOf));
@@ -73,8 +73,23 @@ function sorted(names: Iterable<string>): string[] {
   return [...new Set(names)].sort(compareUtf8);
 }
 
-function matchingTags(job: Job, { where }: Show, shapes: readonly Shape[], bySession: boolean): Tags[] {
-  const { condition: written } = splitWhere(where, { nowMs: job.nowMs, zone: Zone.of('UTC') });
+function conditionOf({ nowMs }: Job, { where }: Show): Expression | undefined {
+  return splitWhere(where, { nowMs, zone: Zone.of('UTC') }).condition;
+}
+
+/** SHOW MEASUREMENTS tries each comparison on a measurement's values as a whole: `!=` means that it has no such value. */
+function isListed(written: Expression | undefined, shapes: readonly Shape[]): boolean {
+  if (written?.type !== 'binary') return matchingTags(written, shapes, false).length > 0;
+  const { operator, left, right } = written;
+  if (operator === 'AND') return isListed(left, shapes) && isListed(right, shapes);
+  if (operator === 'OR') return isListed(left, shapes) || isListed(right, shapes);
+  const opposite = operator === '!=' ? '=' : operator === '!~' ? '=~' : undefined;
+  const matching = matchingTags({ ...written, operator: opposite ?? operator }, shapes, false);
+  if (left.type !== 'name') return matching.length > 0;
+  return new Schema(shapes).tagKeys.has(left.name) && matching.some((tags) => tagValue(tags, left.name)) === !opposite;
+}
+
+function matchingTags(written: Expression | undefined, shapes: readonly Shape[], bySession: boolean): Tags[] {
   const condition = new Condition(written && new Schema(shapes).resolve(written));
   if (condition.fields.length > 0)
     throw new InputError(`a condition on the field ${condition.fields[0]} is not supported in SHOW: use tags`);

@@ -7,17 +7,16 @@ import type { Job } from './job.js';
 import { runSelect } from './select.js';
 import { runShow } from './show.js';
 
-/** A statement's own fault is its result, and those after it are not run. */
+/** A statement's own fault is its result, and those after it are not run and have none. */
 export async function runStatements(job: Job, statements: readonly Statement[]): Promise<Result[]> {
   const results: Result[] = [];
   for (const statement of statements) {
     try {
-      if (results.at(-1)?.error !== undefined) throw new InputError('not executed');
       job.warnings.clear();
       results.push({ ...(await run(job, statement)), warnings: [...job.warnings] });
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      results.push({ series: [], error: error.message });
+      return [...results, { series: [], error: error.message }];
     }
   }
   return results;

@@ -15,7 +15,7 @@ export interface Filling {
 }
 
 /** The number of `fill(5)` as a value of the column's own type. */
-export function constantOf({ fill, kind, isInteger }: Filling): Cell {
+function constantOf({ fill, kind, isInteger }: Filling): Cell {
   if (typeof fill !== 'number' || !kind) return null;
   return { number: isInteger ? Math.trunc(fill) : fill, text: '', boolean: false }[kind];
 }

@@ -5,6 +5,8 @@ import * as schemas from '../../reply-schemas.js';
 import { type Route, route } from '../../route.js';
 import { PARAMETERS, VERSION_HEADERS } from './protocol.js';
 
+let answering: Promise<typeof import('./answer.js')> | undefined;
+
 const QUERY = {
   path: '/query',
   needs: 'read',
@@ -19,7 +21,10 @@ const QUERY = {
   },
   error: { json: schemas.Influx1Failure, bodyOf: (_, message) => ({ error: message }) },
   // Loaded on first use, so that no other route starts the slower for it.
-  handle: async (call) => (await import('./answer.js')).answerQuery(call),
+  async handle(call) {
+    answering ??= import('./answer.js');
+    return (await answering).answerQuery(call);
+  },
 } satisfies Omit<Route<typeof PARAMETERS>, 'method'>;
 
 export const INFLUXQL_ROUTES: readonly Route[] = [
