@@ -142,7 +142,14 @@ export class Millrace extends Construct {
   grantAnalyst(grantee: IGrantable): void {
     grantObjects(grantee, this, 's3:GetObject', [PREFIXES.agg, PREFIXES.tables, PREFIXES.samples]);
     Grant.addToPrincipal({ grantee, actions: ['s3:GetBucketLocation'], resourceArns: [this.bucket.bucketArn] });
-    this.grantApi(grantee, this.readToken, ['GET', '/*'], ['HEAD', '/*'], ['POST', '/rta/v2/sessions'], ['POST', '/query']);
+    this.grantApi(
+      grantee,
+      this.readToken,
+      ['GET', '/*'],
+      ['HEAD', '/*'],
+      ['POST', '/rta/v2/sessions'],
+      ['POST', '/query'],
+    );
     const database = this.glueDatabaseName;
     if (!database) return;
     Grant.addToPrincipal({

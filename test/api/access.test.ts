@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { describe, expect, test } from 'vitest';
 import { createApi } from '../../lib/api/api.js';
@@ -19,6 +20,7 @@ function guarded(config) {
 const bearer = (token) => ({ Authorization: `Bearer ${token}` });
 
 describe('every route in /openapi.json', async () => {
+  await loadInfluxQl();
   const { rig, call } = guarded();
   await rig.store([{ time: 1_700_000_000, v: 1 }]);
   const description = await (await call('GET', '/openapi.json', bearer('r-secret'))).json();

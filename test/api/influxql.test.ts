@@ -1,5 +1,6 @@
 // What /query does that InfluxDB cannot show: what it reads, whom it answers, and what it refuses.
 import { describe, expect, test } from 'vitest';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { createApi } from '../../lib/api/api.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
@@ -8,7 +9,11 @@ import { pipeline } from '../support/pipeline.js';
 
 const START_MS = Date.parse('2026-03-01T00:00:00Z');
 /** A sample every half hour for 40 days, whose value is its number. */
-const RECORDS = upTo(40 * 48).map((index) => ({ stream: 'm', time: START_MS + (index * HOUR_MS) / 2, fields: { v: index } }));
+const RECORDS = upTo(40 * 48).map((index) => ({
+  stream: 'm',
+  time: START_MS + (index * HOUR_MS) / 2,
+  fields: { v: index },
+}));
 /** From sample 1 to sample 1,899. */
 const RANGE = `time > ${START_MS}ms AND time < ${START_MS + 950 * HOUR_MS - 1}ms`;
 
@@ -21,12 +26,11 @@ async function rigWith(dataset, records) {
     const values = result?.series?.[0].values;
     return { status: response.status, error, ...result, values, level: response.headers.get('Millrace-Level') };
   };
-  // The first query loads code, and meanwhile the virtual clock runs on.
-  await ask('SHOW DATABASES');
   await rig.store(records);
   return { ...rig, ask };
 }
 
+await loadInfluxQl();
 const rig = await rigWith({}, RECORDS);
 const keysOf = (calls, prefix) => calls.map((call) => JSON.stringify(call)).filter((call) => call.includes(prefix));
 
@@ -63,8 +67,11 @@ describe('what is read', () => {
   });
 
   test('a tag that the levels merge away comes from raw samples', async () => {
-    const own = await rigWith({ rollups: { groupBy: ['site'] } }, ['m,site=a,k=x v=1 1772323200', 'm,site=a,k=y v=2 1772323200']);
-    expect(await own.ask("SELECT sum(v) FROM m WHERE site =~ /a/")).toMatchObject({ level: '1y', values: [[0, 3]] });
+    const own = await rigWith({ rollups: { groupBy: ['site'] } }, [
+      'm,site=a,k=x v=1 1772323200',
+      'm,site=a,k=y v=2 1772323200',
+    ]);
+    expect(await own.ask('SELECT sum(v) FROM m WHERE site =~ /a/')).toMatchObject({ level: '1y', values: [[0, 3]] });
     expect(await own.ask("SELECT sum(v) FROM m WHERE k != 'x'")).toMatchObject({ level: 'raw', values: [[0, 2]] });
   });
 

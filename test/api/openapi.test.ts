@@ -1,5 +1,6 @@
 // The published document against the real API. Ajv knows nothing of the zod schemas that the document is made from.
 import { Ajv2020 } from 'ajv/dist/2020.js';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { expect, test } from 'vitest';
 import { pipeline } from '../support/pipeline.js';
 
@@ -21,6 +22,7 @@ await rig.request('sessions/over/close', { method: 'POST' });
 await rig.post([{ session: 'over', time: START + 1, fields: { v: 2 } }, '{broken']);
 await rig.client.flush({ all: true });
 
+await loadInfluxQl();
 const document = await rig.json('/openapi.json');
 const operations = Object.entries(document.paths).flatMap(([path, methods]) =>
   Object.entries(methods).map(([method, operation]) => ({ ...operation, method: method.toUpperCase(), path })),

@@ -7,7 +7,8 @@ import { ask, CONNECTIONS } from './requests.js';
 
 const PANELS = {
   'mean of all by hour': 'SELECT mean("w0") FROM "meter" WHERE $range GROUP BY time(1h) fill(null)',
-  'mean of each site by 6 hours': 'SELECT mean("w1") FROM "meter" WHERE $range GROUP BY time(6h), "site"::tag fill(null)',
+  'mean of each site by 6 hours':
+    'SELECT mean("w1") FROM "meter" WHERE $range GROUP BY time(6h), "site"::tag fill(null)',
   'bounds of all by day': 'SELECT min("w2"), max("w2") FROM "meter" WHERE $range GROUP BY time(1d) fill(null)',
   'one device by hour': `SELECT mean("w0"), mean("w1") FROM "meter" WHERE "session"::tag =~ /^device-7$/ AND $range GROUP BY time(1h) fill(null)`,
   'one device by 30 minutes': `SELECT mean("w3") FROM "meter" WHERE "session"::tag = 'device-7' AND $range GROUP BY time(30m) fill(null)`,
@@ -15,7 +16,8 @@ const PANELS = {
   'deviation of all by day': 'SELECT stddev("n0") FROM "meter" WHERE $range GROUP BY time(1d) fill(null)',
   'last state of each device': 'SELECT last("state") FROM "meter" WHERE $range GROUP BY "session"::tag',
   'count of all': 'SELECT count("n1") FROM "meter" WHERE $range',
-  'top five devices': 'SELECT top("mean", "session", 5) FROM (SELECT mean("w4") FROM "meter" WHERE $range GROUP BY "session")',
+  'top five devices':
+    'SELECT top("mean", "session", 5) FROM (SELECT mean("w4") FROM "meter" WHERE $range GROUP BY "session")',
 };
 
 export async function dashboard({ month, open, runs, hasInflux }, endMs) {

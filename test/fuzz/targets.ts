@@ -1,10 +1,10 @@
 // Seeded mutations of good input. Each gives data that later stages can take, or a clear refusal.
-import { parseStatements } from '../../lib/formats/influxql/statements.js';
-import { WRITTEN } from '../influxql/written.js';
+
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { seededRandom } from '../../examples/random.js';
 import { bytesOf } from '../../lib/formats/bytes.js';
+import { parseStatements } from '../../lib/formats/influxql/statements.js';
 import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
 import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
 import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
@@ -12,6 +12,7 @@ import { upTo } from '../../lib/model/collections.js';
 import { fieldsByRow } from '../../lib/model/columns/rows.js';
 import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { isBadInput } from '../../lib/model/errors.js';
+import { WRITTEN } from '../influxql/written.js';
 import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
 import { aggregateOf, batchesOf, batchOf, sealedAggregate, unsealed } from './inputs.js';
 

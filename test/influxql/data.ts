@@ -35,7 +35,10 @@ export function madeUp() {
     intervals: ['20m', '1h', '90m', '2h', '3h', '6h', '12h', '1d', '2d', '1w', '30d'],
     measurements: [
       { from: ['m', 'm', '"autogen"."m"', '/^(m|k)$/', 'm, k'], numbers: ['x', 'e'], others: ['s', 'ok'] },
-    ].map((each) => ({ ...each, tags: { t: ['a', 'b', 'b.c', ''], site: ['a', 'b'], session: ['run-1', 'run-2', ''] } })),
+    ].map((each) => ({
+      ...each,
+      tags: { t: ['a', 'b', 'b.c', ''], site: ['a', 'b'], session: ['run-1', 'run-2', ''] },
+    })),
   };
 }
 
@@ -45,7 +48,9 @@ export function weather(file) {
     .split('\n')
     .map((line) => line.split(','));
   const lines = rows.map((row) => {
-    const fields = names.slice(5, -1).flatMap((name, index) => (row[index + 5] === 'NA' ? [] : `${name}=${row[index + 5]}`));
+    const fields = names
+      .slice(5, -1)
+      .flatMap((name, index) => (row[index + 5] === 'NA' ? [] : `${name}=${row[index + 5]}`));
     return `weather,origin=${row[0]} ${fields} ${Date.parse(row.at(-1))}000000`;
   });
   const numbers = ['temp', 'pressure', 'wind_gust', 'precip'];

@@ -26,7 +26,9 @@ export function statementAbout(data, seed) {
     ]);
   };
   const condition = (depth) =>
-    depth > 0 && random() < 0.35 ? `(${condition(depth - 1)} ${pick(['AND', 'OR'])} ${condition(depth - 1)})` : comparison();
+    depth > 0 && random() < 0.35
+      ? `(${condition(depth - 1)} ${pick(['AND', 'OR'])} ${condition(depth - 1)})`
+      : comparison();
   const length = data.toMs - data.fromMs;
   const grain = pick([1, 1000, length > 1e9 ? 3_600_000 : 10_000]);
   const start = data.fromMs + length * (random() - 0.1);
@@ -61,7 +63,14 @@ export function statementAbout(data, seed) {
       `elapsed(${of}, 1s)`,
     ]);
   const dressed = (term) =>
-    pick([term(), term(), `${term()} AS "v"`, `${term()} * 2 - 1`, `${term()} / ${term()}`, `${term()}, floor(${term()})`]);
+    pick([
+      term(),
+      term(),
+      `${term()} AS "v"`,
+      `${term()} * 2 - 1`,
+      `${term()} / ${term()}`,
+      `${term()}, floor(${term()})`,
+    ]);
   const ofAny = () => `${pick(['count', 'first', 'last'])}(${any()})`;
   const source = `FROM ${pick(from)} ${where}`;
   const tail = `${order} ${limit} ${slimit} ${zone}`;
@@ -80,13 +89,15 @@ export function statementAbout(data, seed) {
     () => `${pick(['*', `${any()}, "${keys[0]}"`, dressed(number), '/^[ex]/'])} ${source} ${groupBy(apart())} ${tail}`,
     () => `${few} ${source} ${groupBy([...(random() < 0.5 ? [time] : []), ...apart()])} ${order} ${zone}`,
     () => `distinct(${any()}) ${source} ${groupBy([...(random() < 0.5 ? [time] : []), ...someTags()])} ${zone}`,
-    () => `integral(${number()}${maybe(0.5, ', 1h')}) ${source} ${groupBy([...(random() < 0.7 ? [time] : []), ...apart()])} ${zone}`,
+    () =>
+      `integral(${number()}${maybe(0.5, ', 1h')}) ${source} ${groupBy([...(random() < 0.7 ? [time] : []), ...apart()])} ${zone}`,
     () =>
       `${pick(['sum', 'mean', 'max', 'count'])}(v) FROM (SELECT ${pick([inner(), transform(inner())])} AS v ${source} GROUP BY ${time}, *) WHERE ${range} ${groupBy([time, ...someTags()])} ${fill()}`,
     () =>
       `${pick(['*', 'v * 2'])} FROM (SELECT ${aggregate()} AS v FROM ${pick(from)} GROUP BY ${time}, "${keys[0]}") WHERE ${maybe(0.5, 'v > 3 AND ')}${range} ${groupBy(someTags())}`,
     () => `mean(v), max(v) FROM (SELECT ${inner()} AS v ${source} GROUP BY ${time}, *) ${groupBy(someTags())}`,
-    () => `sum(v) FROM (SELECT ${inner()} AS v ${source} GROUP BY ${time}, * ${fill()}) WHERE ${range} GROUP BY ${time}, *`,
+    () =>
+      `sum(v) FROM (SELECT ${inner()} AS v ${source} GROUP BY ${time}, * ${fill()}) WHERE ${range} GROUP BY ${time}, *`,
     () =>
       `${pick(MERGING)}(v) FROM (SELECT ${number()} + 1 AS v ${source}) WHERE ${range} ${groupBy([time, ...someTags()])} ${fill()}`,
   ];

@@ -1,5 +1,6 @@
 // Millrace and InfluxDB with the same data, and the comparison of their replies.
 import assert from 'node:assert/strict';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { compare, groupBy, inBatches } from '../../lib/model/collections.js';
 import { World } from '../simulation/world.js';
 import { startInfluxDb } from '../support/influxdb.js';
@@ -26,8 +27,7 @@ export async function startPair(folder, datasets) {
     );
   const administer = (q) => fetches[1](...post({ q }));
 
-  // The first query loads code, and meanwhile the virtual clock runs on past its deadline.
-  await ask({ q: 'SHOW DATABASES' });
+  await loadInfluxQl();
 
   return {
     ask,
@@ -49,7 +49,13 @@ export async function startPair(folder, datasets) {
     /** `difference` is absent if the two agree. Errors agree if they come in the same place. */
     async compare(parameters) {
       const [ours, theirs] = await ask(parameters);
-      const [a, b] = [ours, theirs].map(({ status, text }) => [status, ...text.trim().split('\n').map((line) => comparable(line, parameters.q))]);
+      const [a, b] = [ours, theirs].map(({ status, text }) => [
+        status,
+        ...text
+          .trim()
+          .split('\n')
+          .map((line) => comparable(line, parameters.q)),
+      ]);
       const found = differenceOf(a, b, '');
       return { difference: found && `${parameters.q}\n  ${found}`, hasRows: theirs.text.includes('"values"') };
     },

@@ -40,7 +40,10 @@ test('generated statements on two months of weather, in which clocks go back', a
   const year = weather(realData(context, WEATHER_FILE));
   const set = { ...year, fromMs: Date.UTC(2013, 9, 1), toMs: Date.UTC(2013, 11, 1) };
   const msOf = (line) => Number(line.slice(-19, -6));
-  await pair.load('weather', year.lines.filter((line) => msOf(line) >= set.fromMs && msOf(line) < set.toMs));
+  await pair.load(
+    'weather',
+    year.lines.filter((line) => msOf(line) >= set.fromMs && msOf(line) < set.toMs),
+  );
   await expectSame(generated('weather', set, 30), 0.4);
 });
 

@@ -77,7 +77,8 @@ async function listenOn({ context }: LocalPipeline, { port, host }: ServeOptions
   try {
     return await listen(context, api, port ?? DEFAULT_PORT, tokens !== undefined, host);
   } catch (error) {
-    if (port === undefined && error instanceof InputError && error.code === 'port_in_use') return listen(context, api, 0, tokens !== undefined, host);
+    if (port === undefined && error instanceof InputError && error.code === 'port_in_use')
+      return listen(context, api, 0, tokens !== undefined, host);
     throw error;
   }
 }

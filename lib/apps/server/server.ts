@@ -17,7 +17,13 @@ export interface LocalServer {
 }
 
 /** Serves the API on 127.0.0.1, or with tokens on `host`. Port 0 takes any that is free. */
-export async function listen(context: Context, api: Api, port: number, hasTokens = false, host?: string): Promise<LocalServer> {
+export async function listen(
+  context: Context,
+  api: Api,
+  port: number,
+  hasTokens = false,
+  host?: string,
+): Promise<LocalServer> {
   const answer = (request: Request): Promise<Response> | Response => {
     const problem = strangerIn(request, context.config.corsOrigins, hasTokens, hasTokens && host !== undefined);
     return problem ? failureReply(new InputError(problem, 'forbidden'), context.log) : api(request);
@@ -52,7 +58,12 @@ export function urlOf({ address, port }: Pick<AddressInfo, 'address' | 'port'>):
 }
 
 /** A page on another site can make a browser call loopback: directly, which shows in Origin, or by rebinding its own name. */
-function strangerIn({ headers, method }: Request, allowed: readonly string[], hasTokens: boolean, takesAnyName: boolean): string | undefined {
+function strangerIn(
+  { headers, method }: Request,
+  allowed: readonly string[],
+  hasTokens: boolean,
+  takesAnyName: boolean,
+): string | undefined {
   const host = headers.get('Host') ?? '';
   if (!takesAnyName && !LOOPBACK_HOST.test(host)) return 'this server answers only to 127.0.0.1 and localhost';
   const origin = headers.get('Origin');

@@ -60,6 +60,9 @@ export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Pl
     const key = [...keys.filter((_, index) => group.values[index]), ...group.values.filter(Boolean)].join('|');
     return { group, key };
   }).sort((a, b) => compareUtf8(a.key, b.key));
-  const byName = groupBy(indexed.map(({ group }) => group), ({ name }) => name);
+  const byName = groupBy(
+    indexed.map(({ group }) => group),
+    ({ name }) => name,
+  );
   return new Set([...byName.values()].flatMap((own) => page(own, series)));
 }

@@ -64,7 +64,13 @@ export async function readLines(
   return lines;
 }
 
-function addPoints(line: Point[], run: Run, { names, schema, stored }: Plan, field: string | undefined, few?: Few): number {
+function addPoints(
+  line: Point[],
+  run: Run,
+  { names, schema, stored }: Plan,
+  field: string | undefined,
+  few?: Few,
+): number {
   const read = readerOf(run);
   const others = names.map((name): Getter<number> => {
     const get = read(name);

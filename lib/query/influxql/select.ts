@@ -33,7 +33,10 @@ async function tablesOf(job: Job, plan: Plan): Promise<Table[]> {
   /** A subquery is also grouped by the tags of the query around it, and held to its range. */
   const runSubquery = async (subquery: Plan, range: ExactRange): Promise<Run[]> => {
     const keys = [...new Set([...subquery.keys, ...plan.keys])].sort(compareUtf8);
-    return runsOf(subquery, await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }));
+    return runsOf(
+      subquery,
+      await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }),
+    );
   };
   const input = new Input(job, plan, runSubquery);
   const lines = plan.calls.length > 0 ? await linesOfCalls(input) : [await rawLines(input)];

@@ -33,7 +33,8 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
   const byStream = groupBy(from.length > 0 ? shapesIn(all, from) : all, ({ stream }) => stream);
   const streams = sorted(byStream.keys());
   const shapesOf = (stream: string): Shape[] => byStream.get(stream) ?? [];
-  const tagSets = (stream: string, bySession: boolean): Tags[] => matchingTags(conditionOf(job, show), shapesOf(stream), bySession);
+  const tagSets = (stream: string, bySession: boolean): Tags[] =>
+    matchingTags(conditionOf(job, show), shapesOf(stream), bySession);
   const listed = (name: string | undefined, columns: string[], rows: Cell[][]): Series[] => {
     const values = page(rows, show.rows);
     job.countCells(values.length * columns.length);
@@ -45,7 +46,11 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
 
   switch (what) {
     case 'MEASUREMENTS':
-      return listed('measurements', ['name'], asRows(streams.filter((stream) => isListed(conditionOf(job, show), shapesOf(stream)))));
+      return listed(
+        'measurements',
+        ['name'],
+        asRows(streams.filter((stream) => isListed(conditionOf(job, show), shapesOf(stream)))),
+      );
     case 'SERIES': {
       const keysOf = (stream: string): Cell[][] => asRows(tagSets(stream, true).map((tags) => seriesKey(stream, tags)));
       return listed(undefined, ['key'], streams.flatMap(keysOf));

@@ -7,6 +7,12 @@ import { PARAMETERS, VERSION_HEADERS } from './protocol.js';
 
 let answering: Promise<typeof import('./answer.js')> | undefined;
 
+/** On first use, so that no other route starts the slower for it. A test on a virtual clock does it beforehand. */
+export function loadInfluxQl(): NonNullable<typeof answering> {
+  answering ??= import('./answer.js');
+  return answering;
+}
+
 const QUERY = {
   path: '/query',
   needs: 'read',
@@ -20,11 +26,7 @@ const QUERY = {
     400: { description: 'The statements cannot be parsed' },
   },
   error: { json: schemas.Influx1Failure, bodyOf: (_, message) => ({ error: message }) },
-  // Loaded on first use, so that no other route starts the slower for it.
-  async handle(call) {
-    answering ??= import('./answer.js');
-    return (await answering).answerQuery(call);
-  },
+  handle: async (call) => (await loadInfluxQl()).answerQuery(call),
 } satisfies Omit<Route<typeof PARAMETERS>, 'method'>;
 
 export const INFLUXQL_ROUTES: readonly Route[] = [
