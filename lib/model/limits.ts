@@ -56,7 +56,7 @@ export const LIMITS = {
   influxqlLength: 256 * KIB,
   influxqlStatements: 100,
   /** Also bounds the depth of a long chain of operators, and so of the stack. */
-  influxqlTerms: 4000,
+  influxqlTerms: 2000,
   /** Each is an object of about 100 bytes while it is worked on. */
   influxqlValues: 5_000_000,
 } as const;

@@ -62,7 +62,7 @@ describe('what is read', () => {
     const own = await rigWith({}, RECORDS.slice(0, 100));
     own.world.stalled.add('1h');
     await own.send(RECORDS.slice(100, 200));
-    await own.client.flush();
+    await own.request('flush', { method: 'POST' });
     expect((await own.ask('SELECT count(v), last(v) FROM m')).values).toEqual([[0, 200, 199]]);
   });
 
@@ -85,10 +85,10 @@ describe('what is read', () => {
     const sessions = async () => (await own.ask('SHOW TAG VALUES WITH KEY = session')).values.map(([, name]) => name);
     expect(await sessions()).toEqual(names);
 
-    const restarted = createApi({ ...own.world.context, cache: new Cache() }, { viewerPage: () => '' });
-    const request = new Request('http://sim/query?db=default&q=SHOW+MEASUREMENTS');
+    own.world.context.cache = new Cache();
+    own.reconfigure({});
     const calls = await own.callsDuring(async () =>
-      expect(await (await own.world.clock.until(restarted(request))).text()).toContain('[["m"],["old"]]'),
+      expect((await own.ask('SHOW MEASUREMENTS')).values).toEqual([['m'], ['old']]),
     );
     expect([keysOf(calls, 'listings/').length > 0, keysOf(calls, 'sessions/dataset').length < 3]).toEqual([true, true]);
 
@@ -125,7 +125,7 @@ test.each([
   ['SELECT v FROM m WHERE time < 5 OR time > 9', 200, 'OR between conditions on time'],
   [`SELECT mean(v) FROM m WHERE ${RANGE} GROUP BY time(1ms)`, 200, 'filledRows'],
   [`SELECT ${'('.repeat(33)}v${')'.repeat(33)} FROM m`, 400, 'nesting'],
-  [`SELECT v${'+1'.repeat(4000)} FROM m`, 400, 'influxqlTerms'],
+  [`SELECT v${'+1'.repeat(2000)} FROM m`, 400, 'influxqlTerms'],
   ['SHOW USERS;'.repeat(101), 400, 'influxqlStatements'],
   [`SHOW USERS${' '.repeat(300_000)}`, 400, 'influxqlLength'],
   ['', 400, 'missing required parameter "q"'],
@@ -134,7 +134,7 @@ test.each([
 });
 
 test('the longest chain of terms, and a pattern that would backtrack for ever, are answered', async () => {
-  expect((await rig.ask(`SELECT v${'+1'.repeat(3990)} FROM m LIMIT 1`)).values).toEqual([[START_MS, 3990]]);
+  expect((await rig.ask(`SELECT v${'+1'.repeat(1990)} FROM m LIMIT 1`)).values).toEqual([[START_MS, 1990]]);
   const own = await rigWith({}, [`m,k=${'a'.repeat(200)}! v=1 1772323200`]);
   expect((await own.ask('SELECT count(v) FROM m WHERE k !~ /^(a+)+$/')).values).toEqual([[0, 1]]);
 });

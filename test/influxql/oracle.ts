@@ -28,13 +28,14 @@ export async function startPair(folder, datasets) {
   const administer = (q) => fetches[1](...post({ q }));
 
   await loadInfluxQl();
+  for (const db of Object.keys(datasets)) await administer(`CREATE DATABASE "${db}"`);
 
   return {
     ask,
     stop: influx.stop,
     async load(db, lines) {
       // In one shard, since InfluxDB's wildcards and SLIMIT go by the shards that a range touches.
-      await administer(`CREATE DATABASE "${db}"; ALTER RETENTION POLICY autogen ON "${db}" SHARD DURATION 2600w`);
+      await administer(`ALTER RETENTION POLICY autogen ON "${db}" SHARD DURATION 2600w`);
       for (const batch of inBatches(lines, 5000)) {
         const body = batch.join('\n');
         const asFloats = body.replace(/(=-?\d+)i\b/g, '$1');
