@@ -7,6 +7,7 @@ import type { Reply, Route } from './route.js';
 import { TOKEN_ROLES } from './route.js';
 
 /** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */
+const EITHER = new Intl.ListFormat('en', { type: 'disjunction' });
 const AS_SENT = { io: 'input', unrepresentable: 'any' } as const;
 
 /** `Failure` has always been published as `Error`, which in the code is JavaScript's own. */
@@ -52,7 +53,7 @@ function operationOf({ path, needs, summary, query = {}, takesForm, body, replie
     : { '*/*': {} };
   return {
     summary,
-    description: needs && `Needs the ${TOKEN_ROLES.slice(TOKEN_ROLES.indexOf(needs)).join(' or the ')} token.`,
+    description: needs && `Needs the ${EITHER.format(TOKEN_ROLES.slice(TOKEN_ROLES.indexOf(needs)))} token.`,
     security: needs ? [{ token: [] }] : [],
     parameters: [
       ...pathSchemasOf(path).map(([name, schema]) => ({ ...parameterOf(name, schema), in: 'path', required: true })),

@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../../examples/random.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
+import { dashboard } from './dashboard.js';
 import { KEEPING, KEEPING_CONFIG, statistics } from './fleet-statistics.js';
 import { age, bucketIn, newFolder } from './folders.js';
 import { assertClose, chosen, counted, median, medianMs, printRows, round, scaled } from './measure.js';
@@ -139,7 +140,7 @@ function live(fleet) {
 }
 
 /** Sizes come first, and `live` last, since it adds to the store. */
-const SECTIONS = { sizes, queries, statistics, live };
+const SECTIONS = { sizes, queries, statistics, dashboard: (fleet) => dashboard(fleet, END_MS), live };
 
 export async function agedFleet({ scale, runs, seconds, keep, only, stores: wanted }) {
   const sections = chosen(SECTIONS, only);
@@ -157,7 +158,8 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
   const totals = totalsOf(month);
   console.log(`\nfleet: ${counted(month.sources)} devices every 15 minutes, ${counted(totals.samples)} samples`);
 
-  const loaded = sections.includes('statistics') ? [...stores, KEEPING] : stores;
+  const hasInflux = sections.includes('dashboard') && chosen(STORES, wanted).includes('InfluxDB');
+  const loaded = [...stores, ...(sections.includes('statistics') ? [KEEPING] : []), ...(hasInflux ? ['InfluxDB'] : [])];
   const folders = Object.fromEntries(loaded.map((name) => [name, newFolder()]));
   if (folders[KEEPING]) writeFileSync(join(folders[KEEPING], 'millrace.yaml'), KEEPING_CONFIG);
   let shiftMs = END_MS - Date.now();
@@ -175,6 +177,6 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
   // Later than any load has ended, be it this one or a kept one.
   shiftMs = END_MS + HOUR_MS - Date.now();
   const now = () => Date.now() + shiftMs;
-  const fleet = { month, totals, open, now, stores, runs, seconds, bucket: bucketIn(folders.Millrace) };
+  const fleet = { month, totals, open, now, stores, hasInflux, runs, seconds, bucket: bucketIn(folders.Millrace) };
   for (const section of sections) await SECTIONS[section](fleet);
 }

@@ -1,8 +1,10 @@
 // Seeded mutations of good input. Each gives data that later stages can take, or a clear refusal.
+
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { seededRandom } from '../../examples/random.js';
 import { bytesOf } from '../../lib/formats/bytes.js';
+import { parseStatements } from '../../lib/formats/influxql/statements.js';
 import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
 import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
 import { decodeBatch, encodeBatch } from '../../lib/formats/records/batch.js';
@@ -10,6 +12,7 @@ import { upTo } from '../../lib/model/collections.js';
 import { fieldsByRow } from '../../lib/model/columns/rows.js';
 import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { isBadInput } from '../../lib/model/errors.js';
+import { WRITTEN } from '../influxql/written.js';
 import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
 import { aggregateOf, batchesOf, batchOf, sealedAggregate, unsealed } from './inputs.js';
 
@@ -125,6 +128,10 @@ export const TARGETS = {
       return withBody(Buffer.concat([mutate(body.subarray(0, head), random, random() < 0.8), body.subarray(head)]));
     },
     readBody,
+  ],
+  InfluxQL: [
+    (random) => mutate(Buffer.from(WRITTEN[Math.floor(random() * WRITTEN.length)]), random),
+    (input) => parseStatements(Buffer.from(input).toString()).length > 0,
   ],
   LZ4: [(random) => mutate(LZ4_BLOCK, random, random() < 0.7), readBlock],
 };

@@ -41,6 +41,19 @@ export function platformContract(platformOf) {
     await expect(objects.put(key, bytes('late'), { ifMatch: latest.etag })).rejects.toThrow(ConflictError);
   });
 
+  test('a conditional delete spares an object that has changed', async () => {
+    const { objects } = await platformOf();
+    const key = `contract/${randomUUID()}`;
+    await objects.put(key, bytes('first'));
+    const { etag } = await objects.get(key);
+    await objects.put(key, bytes('second'));
+    await expect(objects.delete(key, { ifMatch: etag })).rejects.toThrow(ConflictError);
+    const ifMatch = (await objects.get(key)).etag;
+    await objects.delete(key, { ifMatch });
+    expect(await objects.get(key)).toBeUndefined();
+    await expect(objects.delete(key, { ifMatch })).rejects.toThrow(ConflictError);
+  });
+
   test('keys list in byte order, after a given one', async () => {
     const { objects } = await platformOf();
     const prefix = `contract/${randomUUID()}/`;

@@ -207,7 +207,16 @@ beforeAll(async () => {
   await post('default', 'm v=1 1768500002');
   await world.client('default').flush({ all: true });
   await world.client('default').delete({ session: 'over' });
-  world.context.sizes.listing = 0;
+  // A day of several parts, which has a summary, and a table's file that was never split.
+  Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
+  const time = world.clock.nowMs;
+  for (const step of upTo(3)) {
+    await post('default', `m v=1 ${time + step}`);
+    await world.client('default').flush({ all: true });
+  }
+  await post('observatory', JSON.stringify(night().map((record) => ({ ...record, session: 'again', time }))));
+  await client.close('again');
+  await client.delete({ session: 'again' });
   await client.label('station', { note: 'x' });
   await collect(client.sessions({ search: 'x' }));
   await collect(client.export());

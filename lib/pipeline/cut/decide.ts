@@ -25,6 +25,7 @@ import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { holdsRefusals } from '../../store/rejects/refusals.js';
 import type { SetAsideReason } from '../../store/rejects/rejects.js';
+import type { Arrival } from './arrivals.js';
 import type { DueDeletion } from './deletions.js';
 import { settlingDueAt } from './deletions.js';
 import type { CutPlan } from './plan.js';
@@ -33,14 +34,6 @@ import { dropShelvedSources, isOnShelf, markForShelf } from './shelving.js';
 import { ORDINALS_PER_DELIVERY, Tally } from './tally.js';
 import type { Occasion } from './verdict.js';
 import { verdictOn } from './verdict.js';
-
-/** The part of a delivery that falls into this cut. Its ends and command are here only if its last record is. */
-export interface Arrival {
-  readonly delivery: Delivery;
-  readonly frames: readonly Frame[];
-  /** Names it by its block and its place in that. */
-  readonly place: string;
-}
 
 export interface CutInput {
   readonly group: Group;

@@ -7,7 +7,7 @@ import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { BatchKey } from '../../store/cuts/claims.js';
 import { claim, claimForFile, isOfFile } from '../../store/cuts/claims.js';
-import type { Arrival } from './decide.js';
+import type { Arrival } from './arrivals.js';
 
 /**
  * Those whose key an earlier one had, each with the deletions whose samples it brings back.

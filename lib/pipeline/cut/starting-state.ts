@@ -8,7 +8,7 @@ import { recall } from '../../store/cuts/recall.js';
 import type { GroupState, RemovedSession } from '../../store/cuts/state.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { readShelvedSessions, shelvedAmong } from '../../store/sessions/shelf.js';
-import type { Arrival } from './decide.js';
+import type { Arrival } from './arrivals.js';
 import { nextSettlement, settle } from './deletions.js';
 
 export interface StateInputs {
