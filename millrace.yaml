@@ -11,3 +11,6 @@ datasets:
         power: { units: kW, description: AC power }
         temperature: { units: °C, description: Heat sink temperature }
         voltage: { units: V, description: Grid voltage }
+      bench: # Its runs to compare.
+        load: { units: kW, description: Load }
+        temperature: { units: °C, description: Heat sink temperature }

@@ -3,7 +3,9 @@ import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { HEAT_RUN_DETAILS, heatRuns } from '../examples/heat-runs.js';
 import { solarPlant } from '../examples/solar-plant.js';
+import { withApi } from '../lib/apps/cli/connect.js';
 import { note } from '../lib/apps/cli/output.js';
 import { runCommand } from '../lib/apps/cli/run.js';
 import { DAY_MS } from '../lib/model/time/duration.js';
@@ -16,12 +18,17 @@ const flags = Object.entries(shared).flatMap(([name, value]) => [`--${name}`, va
 // The example belongs in the local folder, wherever other commands may be pointed.
 delete process.env.MILLRACE_URL;
 
-if (!existsSync(join(values.data ?? '.millrace', 'bucket', 'windows'))) {
+const { data = '.millrace' } = values;
+if (!existsSync(join(data, 'bucket', 'windows'))) {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-'));
-  const file = join(folder, 'solar-plant.jsonl');
-  writeFileSync(file, solarPlant(Date.now()));
-  note('Loading the example: a small solar plant, with made-up readings.');
+  const file = join(folder, 'example.jsonl');
+  writeFileSync(file, solarPlant(Date.now()) + heatRuns(Date.now()));
+  note('Loading the example: a small solar plant and three runs on a test bench, with made-up readings.');
   await runCommand([...flags, 'send', file]);
+  if (!process.exitCode)
+    await withApi({ data, config: values.config, dataset: values.dataset }, async ({ client }) => {
+      for (const [session, details] of HEAT_RUN_DETAILS) await client.label(session, details);
+    });
   rmSync(folder, { recursive: true });
 }
 note("\nThe example's power by day, in kW:");

@@ -1,170 +1,142 @@
-// The viewer: reads the view from the URL, loads it, and draws it. Every control only changes the URL.
-import type uPlot from 'uplot';
-import { MillraceClient } from '../../client/client.js';
-import { MillraceError } from '../../client/http.js';
-import { messageOf } from '../../model/errors.js';
-import type { SessionDetail, SessionInfo } from '../../model/replies.js';
-import { formatMs } from '../../model/time/instants.js';
-import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
+// The viewer: reads the view from the URL, has its page load it, and draws it. Every control only changes the URL.
+import { InputError, messageOf, quote } from '../../model/errors.js';
 import { Zone } from '../../model/time/zone.js';
-import { drawChart } from './chart.js';
-import { byId, fillSelect } from './dom.js';
-import { download, showChannels, showRejects } from './panels.js';
-import { levelName, loadTrace, type Trace } from './trace.js';
-import { fragmentOf, readView, type View } from './view.js';
+import { Board, levelsOf } from './charts/board.js';
+import { countSetAside, listenToControls, showControls } from './controls.js';
+import { clientOf, forgetReplies, remembered, TOKEN_KEY } from './data/api.js';
+import { byId, fillSelect, refill } from './dom.js';
+import { fleetPage } from './pages/fleet.js';
+import { latestPage } from './pages/latest.js';
+import type { Page, Shown, Visit } from './pages/page.js';
+import { forgetSessionSearch, listenToPickers } from './pages/pickers.js';
+import { plotPage } from './pages/plot.js';
+import { rejectsPage } from './pages/rejects.js';
+import { sessionsPage } from './pages/sessions.js';
+import { tablesPage } from './pages/tables.js';
+import { listenToRangeControls, moveTo, showRange, showRangeChoice } from './range-controls.js';
+import { askForToken, needsToken } from './sign-in.js';
+import { offerToTakeAway } from './take-away/buttons.js';
+import { readView, settle, type View, watchView } from './view.js';
 
+const PAGES = new Map<string, Page>([
+  ['plot', plotPage],
+  ['sessions', sessionsPage],
+  ['fleet', fleetPage],
+  ['latest', latestPage],
+  ['tables', tablesPage],
+  ['rejects', rejectsPage],
+]);
 const FOLLOW_MS = 2000;
-const TOKEN_KEY = 'millrace-token';
-const MOST_LISTED_SESSIONS = 5000;
+/** A view that is slow to load is followed less often, so that the server mostly rests. */
+const REST_PER_LOAD = 10;
 
-interface Shown {
-  readonly view: View & { readonly channels: readonly number[] };
-  readonly session: SessionDetail;
-  readonly span: Span;
-  readonly zone: Zone;
-  readonly traces: readonly Trace[];
-}
-
-let shown: Shown | undefined;
-let plots: uPlot[] = [];
-let latestLoad = 0;
+const board = new Board(byId('charts'), moveTo);
+let loading = new AbortController();
 let followTimer: ReturnType<typeof setTimeout> | undefined;
+let shown: Shown | undefined;
+let shownPlace = '';
 
-function clientOf(dataset?: string): MillraceClient {
-  return new MillraceClient({
-    url: location.origin + location.pathname,
-    token: sessionStorage.getItem(TOKEN_KEY) ?? undefined,
-    dataset,
-    attempts: 3,
-  });
-}
-
-function go(change: View): void {
-  location.hash = fragmentOf({ ...shown?.view, ...readViewAfter(), ...change });
-}
-
-/** What the URL says, where that is ahead of what has been drawn. */
-function readViewAfter(): View {
-  return Object.fromEntries(Object.entries(readView()).filter(([, value]) => value !== undefined));
-}
-
-async function sessionsOf(client: MillraceClient): Promise<SessionInfo[]> {
-  const sessions: SessionInfo[] = [];
-  for await (const session of client.sessions()) if (sessions.push(session) === MOST_LISTED_SESSIONS) break;
-  return sessions;
-}
-
-/** While following, a chosen span keeps its length and ends with the newest sample. */
-function spanOf({ span, follows }: View, { start, end }: SessionInfo): Span {
-  const to = (end ? Date.parse(end) : Date.now()) + 1;
-  if (!span) return { from: Math.min(start ? Date.parse(start) : to, to - 1000), to };
-  return follows ? { from: to - (span.to - span.from), to } : span;
-}
-
-async function load(view: View, isCurrent: () => boolean): Promise<Shown | undefined> {
-  const datasets = await clientOf().datasets();
-  const dataset = datasets.find(({ name }) => name === view.dataset) ?? datasets[0];
-  const client = clientOf(dataset.name);
-  const [sessions] = await Promise.all([sessionsOf(client), showRejects(client)]);
-  const name = view.session ?? sessions[0]?.session;
-  if (!isCurrent()) return undefined;
+async function visitOf(view: View, signal: AbortSignal): Promise<Visit> {
+  const datasets = await remembered(['datasets'], () => clientOf(undefined, signal).datasets());
+  const name = view.dataset ?? datasets[0].name;
   fillSelect(
-    byId('dataset'),
+    'dataset',
     datasets.map((each) => [each.name, each.name]),
-    dataset.name,
-  );
-  fillSelect(
-    byId('session'),
-    sessions.map((each) => [each.session, `${each.session} (${each.state})`]),
     name,
   );
-  if (name === undefined) return undefined;
-
-  const detail = await client.session(name);
-  const session = { ...detail, channels: detail.channels.filter(({ types }) => types.some((type) => type !== 'text')) };
-  const channels = view.channels ?? session.channels.slice(0, 3).map(({ id }) => id);
-  const [span, zone] = [spanOf(view, session), Zone.of(dataset.timezone)];
-  const traces = await Promise.all(
-    session.channels
-      .filter(({ id }) => channels.includes(id))
-      .map((channel) => loadTrace(client, name, channel, span, zone)),
+  const dataset = datasets.find((each) => each.name === name);
+  if (!dataset) throw new InputError(`There is no dataset ${quote(name)}.`);
+  settle({ dataset: name });
+  void countSetAside(name);
+  const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  fillSelect(
+    'zone',
+    [
+      ['', `${dataset.timezone} (dataset)`],
+      ['browser', `${own} (browser)`],
+    ],
+    view.zone,
   );
-  return { view: { ...view, dataset: dataset.name, session: name, channels }, session, span, zone, traces };
+  const zone = Zone.of(view.zone === 'browser' ? own : dataset.timezone);
+  return { view, client: clientOf(name, signal), dataset, zone };
 }
 
-function draw(): void {
-  for (const plot of plots) plot.destroy();
-  plots = [];
-  for (const id of ['charts', 'level', 'range']) byId(id).replaceChildren();
-  byId('title').textContent = shown?.session.session ?? 'No sessions yet';
-  byId('hint').textContent = !shown
-    ? 'Send some data, for example with millrace send.'
-    : shown.traces.length > 0
-      ? 'Drag across a chart to zoom in.'
-      : 'Choose channels on the left.';
-  byId('follow-label').hidden = shown?.session.state !== 'open';
-  showChannels(shown?.session.channels ?? [], shown?.view.channels ?? [], (channels) => go({ channels }));
-  if (!shown) return;
-  const { span, zone, traces, view } = shown;
-  byId<HTMLInputElement>('follow').checked = view.follows ?? false;
-  byId('level').textContent = [...new Set(traces.map(({ per }) => levelName(per)))].join(' and ');
-  byId('range').textContent =
-    `${[span.from, span.to].map((ms) => formatMs(ms, zone).slice(0, 19).replace('T', ' ')).join(' to ')}, ${zone.name}`;
-  plots = traces.map((trace) =>
-    drawChart(byId('charts'), trace, { span, zone, onZoom: (zoomed) => go({ span: zoomed, follows: false }) }),
-  );
+function draw(next?: Shown, visit?: Visit): void {
+  shown = next;
+  const { title = '', figures = [], content = [], hint = '', span, originMs } = next ?? {};
+  byId('title').textContent = title;
+  byId('hint').textContent = hint;
+  byId('level').textContent = levelsOf(figures);
+  byId('keys').hidden = figures.length === 0;
+  showRange(visit && { span, originMs, zone: visit.zone });
+  board.show(figures, visit && span && { span, originMs, zone: visit.zone });
+  refill(byId('content'), content);
+  offerToTakeAway(next, visit, board);
 }
 
-async function refresh(): Promise<void> {
-  const number = ++latestLoad;
-  const isCurrent = (): boolean => number === latestLoad;
-  const view = readView();
+function showProblem(problem: unknown): void {
+  byId('problem').hidden = problem === undefined;
+  byId('problem-text').textContent = problem === undefined ? '' : messageOf(problem);
+  if (!needsToken(problem)) return;
+  const prompt = sessionStorage.getItem(TOKEN_KEY) ? 'That token was not accepted. Read token' : 'Read token';
+  void askForToken(prompt).then((isGiven) => isGiven && reload());
+}
+
+function showLoading(isLoading: boolean): void {
+  byId('main').ariaBusy = String(isLoading);
+  byId('loading').textContent = isLoading ? 'Loading…' : '';
+}
+
+async function refresh(isFollowing = false): Promise<void> {
+  loading.abort();
+  loading = new AbortController();
   clearTimeout(followTimer);
-  document.body.ariaBusy = 'true';
+  const [{ signal }, view, startMs] = [loading, readView(), Date.now()];
+  const page = view.page && PAGES.has(view.page) ? view.page : 'plot';
+  const placeOf = ({ dataset, session }: View): string => JSON.stringify([page, dataset, page === 'plot' && session]);
+  // What is drawn stays while more of the same is loaded, but must not pass for something else.
+  if (placeOf(view) !== shownPlace) draw();
+  showControls(view, page);
+  showRangeChoice(view);
+  showLoading(!isFollowing);
+  let problem: unknown;
   try {
-    const loaded = await load(view, isCurrent);
-    if (!isCurrent()) return;
-    shown = loaded;
-    byId('problem').hidden = true;
-    draw();
+    const visit = await visitOf(view, signal);
+    const next = await PAGES.get(page)?.(visit);
+    if (signal.aborted) return;
+    draw(next, visit);
+    problem = next?.problem;
   } catch (error) {
-    if (!isCurrent()) return;
-    if (error instanceof MillraceError && error.status === 401) askForToken();
-    else Object.assign(byId('problem'), { hidden: false, textContent: messageOf(error) });
+    if (signal.aborted) return;
+    if (!isFollowing) draw();
+    problem = error;
   }
-  document.body.ariaBusy = 'false';
-  if (view.follows && shown?.session.state === 'open') followTimer = setTimeout(refresh, FOLLOW_MS);
+  shownPlace = placeOf(readView());
+  showControls(readView(), page);
+  showProblem(problem);
+  showLoading(false);
+  if ((shown?.isLive || view.last) && !needsToken(problem))
+    followTimer = setTimeout(follow, Math.max(FOLLOW_MS, Math.min(60_000, REST_PER_LOAD * (Date.now() - startMs))));
 }
 
-/** The token stays in this tab, and never goes into the URL. */
-function askForToken(): void {
-  byId('token-prompt').textContent = sessionStorage.getItem(TOKEN_KEY)
-    ? 'That token was not accepted. Read token'
-    : 'Read token';
-  const dialog = byId<HTMLDialogElement>('sign-in');
-  dialog.onclose = () => {
-    sessionStorage.setItem(TOKEN_KEY, byId<HTMLInputElement>('token').value.trim());
-    void refresh();
-  };
-  if (!dialog.open) dialog.showModal();
+function follow(): void {
+  if (document.hidden) followTimer = setTimeout(follow, FOLLOW_MS);
+  else {
+    forgetReplies(['session', 'sessions', 'trace', 'latest', 'fleet']);
+    void refresh(true);
+  }
 }
 
-function zoomOut(): void {
-  if (!shown) return;
-  const { from, to } = shown.span;
-  go({ span: intersect({ from: from - (to - from), to: to + (to - from) }, ALL_TIME) });
+function reload(): void {
+  forgetReplies();
+  forgetSessionSearch();
+  void refresh();
 }
 
-const chosenIn = (id: string): string => byId<HTMLSelectElement>(id).value;
-byId('dataset').onchange = () => location.assign(fragmentOf({ dataset: chosenIn('dataset') }));
-byId('session').onchange = () =>
-  location.assign(fragmentOf({ dataset: chosenIn('dataset'), session: chosenIn('session') }));
-byId('follow').onchange = () => go({ follows: byId<HTMLInputElement>('follow').checked });
-byId('search').oninput = () =>
-  showChannels(shown?.session.channels ?? [], shown?.view.channels ?? [], (channels) => go({ channels }));
-byId('out').onclick = zoomOut;
-byId('all').onclick = () => go({ span: undefined });
-byId('download').onclick = () => download(shown?.traces ?? []);
-window.onhashchange = refresh;
-window.onresize = draw;
+listenToControls();
+listenToRangeControls();
+listenToPickers();
+byId('retry').onclick = reload;
+byId('reload').onclick = reload;
+watchView(() => refresh());
 void refresh();

@@ -1,20 +1,13 @@
 // The commands with which a store is kept in order over the years.
 
 import { type Command, InvalidArgumentError } from 'commander';
-import type { DetailChanges, DetailValue } from '../../../model/replies.js';
+import { detailValueOf } from '../../../model/detail-value.js';
+import type { DetailChanges } from '../../../model/replies.js';
 import { withApi } from '../connect.js';
 import { deleteSamples } from '../delete.js';
 import { exportSamples } from '../export.js';
 import { printListing } from '../output.js';
 import { calling, repeated, withFilters, withFormat, withRange } from './options.js';
-
-/** A value is a number or a boolean only where that reads back as it was written, so 007 and 1.10 stay text. */
-function detailValueOf(text: string): DetailValue | null {
-  if (text === '' || text === 'null') return null;
-  if (text === 'true' || text === 'false') return text === 'true';
-  if (Number.isFinite(Number(text)) && String(Number(text)) === text) return Number(text);
-  return /^"(.*)"$/s.exec(text)?.[1] ?? text;
-}
 
 export function addDetail(text: string, earlier: DetailChanges = {}): DetailChanges {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];

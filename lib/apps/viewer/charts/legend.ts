@@ -1,0 +1,86 @@
+// Under each plot: every line's value at the cursor, and its statistics for the range on screen.
+import { lowerBound } from '../../../model/collections.js';
+import type { Point } from '../data/trace.js';
+import { element, swatch } from '../dom.js';
+import { counted, numberText, withUnits } from '../wording.js';
+import type { Line, TimeAxis } from './figure.js';
+
+const HEADINGS = ['Min', 'Mean', 'Max', 'Std dev', 'Count'];
+/** A point that is further from the cursor than this share of the range is not at it. */
+const REACH = 0.05;
+
+export interface Legend {
+  readonly node: HTMLElement;
+  showValuesAt(ms: number | undefined, axis: TimeAxis): void;
+}
+
+export function lineName({ label, units }: Line): string {
+  return withUnits(label, units);
+}
+
+export function legendOf(all: readonly Line[], name: string): Legend {
+  const lines = all.filter(({ colour }) => colour);
+  const times = lines.map(({ trace, shiftMs }) => trace.points.map(({ ms }) => ms + shiftMs));
+  const values = lines.map(() => element('td', { className: 'at-cursor' }));
+  const rows = lines.map((line, index) => {
+    const heading = element('th', { scope: 'row' }, swatch(line.colour as string), lineName(line));
+    const remark = remarkOn(line);
+    const cells = remark
+      ? [element('td', { colSpan: HEADINGS.length, className: 'quiet' }, remark)]
+      : figuresOf(line).map((text) => element('td', {}, text));
+    return element('tr', {}, heading, values[index], ...cells);
+  });
+  const hasFigures = lines.some((line) => !remarkOn(line));
+  const head = ['At cursor', ...HEADINGS].map((text, index) =>
+    element('th', { scope: 'col', className: index === 0 ? 'at-cursor' : '' }, index === 0 || hasFigures ? text : ''),
+  );
+  const table = element(
+    'table',
+    { className: 'legend' },
+    element('thead', {}, element('tr', {}, element('td'), ...head)),
+    element('tbody', {}, ...rows),
+  );
+  return {
+    node: element('div', { className: 'scrolls', role: 'group', ariaLabel: `Statistics of ${name}` }, table),
+    showValuesAt(ms, { span }) {
+      for (const [index, line] of lines.entries()) {
+        const text = ms === undefined ? '' : valueAt(line, times[index], ms, REACH * (span.to - span.from));
+        Object.assign(values[index], { textContent: text, title: text });
+      }
+    },
+  };
+}
+
+function remarkOn({ trace: { kind, points, summary, isCutShort }, absence }: Line): string | undefined {
+  if (absence) return absence;
+  if (isCutShort) return `only the first ${counted(points.length, 'event')}: zoom in for the rest`;
+  if (kind === 'text' && points.length > 0) return counted(points.length, 'event');
+  return summary ? undefined : 'no samples in this range';
+}
+
+function figuresOf({ trace: { summary } }: Line): string[] {
+  if (!summary) return [];
+  const { min, avg, max, m2, count } = summary;
+  const deviation = count > 1 ? numberText(Math.sqrt(m2 / (count - 1)), 4) : '';
+  return [...[min, avg, max].map((value) => numberText(value)), deviation, count.toLocaleString('en')];
+}
+
+function valueAt(line: Line, times: readonly number[], ms: number, reachMs: number): string {
+  const { points, kind, held } = line.trace;
+  const after = lowerBound(times, ms);
+  const before = times[after] === ms ? after : after - 1;
+  if (kind === 'boolean' && held) {
+    const value = points[before]?.avg ?? held.before;
+    if (value === undefined || ms > held.untilMs + line.shiftMs) return '';
+    return value === 0 || value === 1 ? String(value === 1) : `${Math.round(100 * value)}% true`;
+  }
+  const isInBucket = ms < (points[before]?.endMs ?? Number.NEGATIVE_INFINITY) + line.shiftMs;
+  const nearest = isInBucket || after === times.length || ms - times[before] < times[after] - ms ? before : after;
+  return isInBucket || Math.abs(times[nearest] - ms) <= reachMs ? pointText(points[nearest], line) : '';
+}
+
+function pointText({ avg, min, max, text }: Point, { trace }: Line): string {
+  if (trace.kind === 'text') return text ?? '';
+  const remark = min < max ? `${numberText(min, 4)} to ${numberText(max, 4)}` : text;
+  return numberText(avg) + (remark ? ` (${remark})` : '');
+}

@@ -1,0 +1,109 @@
+// The lists beside the plots, in which sessions and channels are chosen.
+import { groupBy } from '../../../model/collections.js';
+import { messageOf } from '../../../model/errors.js';
+import type { ChannelInfo, SessionInfo } from '../../../model/replies.js';
+import { clientOf, firstSessions } from '../data/api.js';
+import { kindOf } from '../data/trace.js';
+import { byId, element, onceTypingPauses, refill } from '../dom.js';
+import { go, linkTo, readView } from '../view.js';
+import { counted, matcherOf, sourceText } from '../wording.js';
+import { runsOf, setPlotted } from './runs.js';
+
+const MOST_LISTED_SESSIONS = 50;
+const MOST_LISTED_CHANNELS = 300;
+
+let sessions: { readonly items: readonly SessionInfo[]; readonly remark?: string } = { items: [] };
+let searched: string | undefined;
+let channels: readonly ChannelInfo[] = [];
+let searchTexts: readonly string[] = [];
+
+export function listenToPickers(): void {
+  onceTypingPauses(byId('session-search'), searchSessions);
+  byId('search').oninput = () => showChannels(channels);
+  byId('clear').onclick = () => go({ channels: [] });
+}
+
+export function forgetSessionSearch(): void {
+  searched = undefined;
+}
+
+/** Apart from the plots, which need not wait for it. The server searches, so only one page is ever read. */
+export async function searchSessions(): Promise<void> {
+  const { dataset } = readView();
+  const search = byId<HTMLInputElement>('session-search').value.trim() || undefined;
+  const key = JSON.stringify([dataset, search]);
+  showSessions();
+  if (key === searched) return;
+  searched = key;
+  const found = await firstSessions(clientOf(dataset), { search, sort: 'start:desc' }, MOST_LISTED_SESSIONS).then(
+    ({ items, hasMore }) => ({
+      items,
+      remark: hasMore ? 'Search to find older ones.' : items.length === 0 ? 'None found.' : undefined,
+    }),
+    (error) => ({ items: [], remark: messageOf(error) }),
+  );
+  if (key !== searched) return;
+  sessions = found;
+  showSessions();
+}
+
+/** A box that adds the session to the plots. */
+export function sessionBox(name: string, prefix: string): HTMLInputElement {
+  const box = element('input', {
+    type: 'checkbox',
+    id: `${prefix}-${name}`,
+    ariaLabel: `Plot ${name}`,
+    title: 'Tick several to compare them',
+    checked: runsOf(readView()).includes(name),
+    onchange: () => setPlotted(name, box.checked),
+  });
+  return box;
+}
+
+function showSessions(): void {
+  const found = sessions.items.map(({ session }) => session);
+  const names = [...runsOf(readView()).filter((name) => !found.includes(name)), ...found];
+  const rows = names.map((session) =>
+    element(
+      'div',
+      {},
+      sessionBox(session, 'pick'),
+      element('a', { href: linkTo({ session }), id: `open-${session}` }, session),
+    ),
+  );
+  refill(byId('sessions'), [...rows, element('small', {}, sessions.remark ?? '')]);
+}
+
+export function showChannels(all: readonly ChannelInfo[]): void {
+  if (all !== channels)
+    searchTexts = all.map((each) => `${sourceText(each)} ${each.field} ${each.description ?? ''} ${each.units ?? ''}`);
+  channels = all;
+  const chosen = new Set(readView().channels);
+  const search = byId<HTMLInputElement>('search').value;
+  const matches = matcherOf(search);
+  const matching = search ? all.filter((_, index) => matches(searchTexts[index])) : all;
+  const listed = matching.filter(({ id }, index) => index < MOST_LISTED_CHANNELS || chosen.has(id));
+  const groups = [...groupBy(listed, sourceText)].map(([source, own]) =>
+    element('fieldset', {}, element('legend', {}, source), ...own.map((each) => rowOf(each, chosen.has(each.id)))),
+  );
+  const unlisted = matching.length - listed.length;
+  const remark =
+    unlisted > 0
+      ? `Search to find ${counted(unlisted, 'more channel')}.`
+      : search && listed.length === 0
+        ? 'None found.'
+        : '';
+  refill(byId('channels'), [...groups, element('small', {}, remark)]);
+}
+
+function rowOf(channel: ChannelInfo, checked: boolean): HTMLElement {
+  const { id, field, units } = channel;
+  const onchange = (): void => {
+    const others = (readView().channels ?? []).filter((other) => other !== id);
+    go({ channels: box.checked ? [...others, id] : others });
+  };
+  const box = element('input', { type: 'checkbox', id: `channel-${id}`, checked, onchange });
+  const kind = kindOf(channel);
+  const remark = kind !== 'number' ? kind : units && !field.includes(`(${units})`) ? units : '';
+  return element('label', {}, box, element('span', {}, field, ' ', element('small', {}, remark)));
+}

@@ -1,0 +1,53 @@
+// The rows of a configured table.
+import type { TablePage } from '../../../client/client.js';
+import type { TableRow } from '../../../model/replies.js';
+import { fillSelect } from '../dom.js';
+import { rangeFlags } from '../take-away/command.js';
+import { settle } from '../view.js';
+import { clockText, numberText, withUnits } from '../wording.js';
+import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
+import { chosenSpan, type Shown, type Visit } from './page.js';
+
+export async function tablesPage({ view, client, dataset, zone }: Visit): Promise<Shown> {
+  const { table = dataset.tables[0] } = view;
+  fillSelect(
+    'table',
+    dataset.tables.map((name) => [name, name]),
+    table,
+  );
+  if (table === undefined)
+    return { title: 'No tables', hint: 'A table joins fields into rows. Declare one under "tables" in millrace.yaml.' };
+  settle({ table });
+  const [span, wanted] = [chosenSpan(view), rowsWanted(view)];
+  const range = rangeFlags(span);
+  const found: TableRow[] = [];
+  let described: TablePage['columns'] = [];
+  // One more than is shown says whether there are more.
+  const query = { ...range, limit: Math.min(wanted + 1, 10_000) };
+  for await (const page of client.tablePages(table, query)) {
+    described = page.columns;
+    if (found.push(...page.rows) > wanted) break;
+  }
+  const rows = found.slice(0, wanted);
+  const columns = described.map(
+    ({ name, units }): GridColumn<TableRow> => ({
+      name: withUnits(name, units),
+      className: rows.some((row) => typeof row[name] === 'number') ? 'number' : undefined,
+      value: (row) => row[name],
+      cell: ({ [name]: value }) => {
+        if (name === 'timestamp') return clockText(Date.parse(String(value)), zone);
+        return typeof value === 'number' && !Number.isInteger(value) ? numberText(value, 8) : String(value ?? '');
+      },
+    }),
+  );
+  const grid = { name: table, columns, rows, hasMore: found.length > wanted };
+  return {
+    title: table,
+    subject: [table],
+    span,
+    hint: rows.length > 0 ? undefined : (await client.explain({ list: 'table', table, ...range })).whyEmpty.join(' '),
+    content: gridOf(grid),
+    csv: () => csvOfGrid(grid),
+    commands: [{ words: ['table', table], flags: range }],
+  };
+}
