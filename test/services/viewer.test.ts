@@ -1,132 +1,446 @@
-import { execSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { chromium } from 'playwright-core';
 import { afterAll, expect, test } from 'vitest';
+import { heatRuns } from '../../examples/heat-runs.js';
 import { solarPlant } from '../../examples/solar-plant.js';
 import { upTo } from '../../lib/model/collections.js';
+import { launchBrowser, openViewer, until } from '../support/browser.js';
 import { tempFolder } from '../support/files.js';
 import { gateway, handlerOf } from '../support/gateway.js';
-import { startServer } from '../support/processes.js';
+import { MILLRACE, mustRun, startServer } from '../support/processes.js';
 
 const MARKUP = '<img src=x onerror="document.title=1">';
-const config = `${readFileSync('millrace.yaml', 'utf8')}  other: { timezone: "+05:30", window: { period: 1s } }\n`;
-const server = await startServer(tempFolder({ 'millrace.yaml': config }), {
-  MILLRACE_READ_TOKEN: 'r',
-  MILLRACE_WRITE_TOKEN: 'w',
-});
+const AWKWARD = "-x'; echo $(id) ../";
+const T0 = Date.parse('2026-01-01T00:00:00Z');
+const config = `${readFileSync('millrace.yaml', 'utf8')}  other: { timezone: "+05:30", window: { period: 1s } }
+  fleet: { tables: { hourly: { window: 1h, by: [site], from: { meter: { power: { name: power, units: kW } } } } } }
+  empty: {}
+`;
+const [server, browser] = await Promise.all([
+  startServer(tempFolder({ 'millrace.yaml': config }), { MILLRACE_READ_TOKEN: 'r', MILLRACE_WRITE_TOKEN: 'w' }),
+  launchBrowser(),
+]);
+afterAll(() => browser.close().finally(server.stop));
+
 const post = (path, body) =>
   fetch(`${server.url}/v1/datasets/${path}`, { method: 'POST', body, headers: { Authorization: 'Bearer w' } });
-await post('default/records', solarPlant(Date.parse('2026-06-20T18:00Z')));
+const send = (dataset, records) =>
+  post(`${dataset}/records`, records.map((record) => JSON.stringify(record)).join('\n'));
+const at = (seconds) => new Date(T0 + 1000 * seconds).toISOString();
+const yearValue = (row) => Math.sin(row / 500);
+
+const EXAMPLE_END = Date.parse('2026-06-20T18:00Z');
+await post('default/records', solarPlant(EXAMPLE_END) + heatRuns(EXAMPLE_END));
 await post(
   'other/records?session=year',
   upTo(35_040)
-    .map((row) => `m v=${Math.sin(row / 500)} ${1_735_689_600 + row * 900}`)
+    .map((row) => `m v=${yearValue(row)} ${1_735_689_600 + row * 900}`)
     .join('\n'),
 );
-await post(
-  'other/records',
-  `${JSON.stringify({ session: MARKUP, stream: MARKUP, time: 1_700_000_000, fields: { [MARKUP]: 1 } })}\n{${MARKUP}`,
+await post('other/records', `{${MARKUP}`);
+await send('other', [
+  { session: MARKUP, stream: MARKUP, time: at(0), fields: { [MARKUP]: 1, note: MARKUP } },
+  { session: AWKWARD, stream: '=s', time: at(0), fields: { [AWKWARD]: 7, note: '=1+1' } },
+  ...upTo(101).map((second) => ({
+    session: 'a',
+    stream: 'm',
+    tags: { car: '1' },
+    time: at(second),
+    v: second,
+    w: 1,
+    x: 2,
+    y: 3,
+  })),
+  ...upTo(101).map((second) => ({
+    session: 'b',
+    stream: 'm',
+    tags: { car: '2' },
+    time: at(5000 + second),
+    v: 2 * second,
+  })),
+  ...[
+    [0, false, 'armed'],
+    [20, true, 'fired'],
+    [100, false, 'safe'],
+  ].map(([second, open, state]) => ({ session: 'valve', time: at(second), open, state })),
+  // Waits of 1, 2, 4 and so on up to 128 seconds, over and over.
+  ...upTo(81).map((row) => ({ session: 'irregular', time: at(255 * (row >> 3) + 2 ** (row % 8) - 1), v: row % 3 })),
+]);
+// Unit n gives n kW in the first hour, and 10 n in the second.
+await send(
+  'fleet',
+  upTo(12).flatMap((unit) =>
+    [1, 10].map((factor, hour) => ({
+      session: `unit-${unit}`,
+      stream: 'meter',
+      tags: { site: unit < 4 ? 'north' : 'south' },
+      time: at(3600 * hour + unit),
+      power: factor * unit,
+    })),
+  ),
 );
-for (const dataset of ['default', 'other']) await post(`${dataset}/flush?all=true`);
+await Promise.all(['default', 'other', 'fleet'].map((dataset) => post(`${dataset}/flush?all=true`)));
 
-const browser = await chromium.launch({
-  executablePath: process.env.CHROMIUM ?? execSync('command -v chromium').toString().trim(),
-  args: [
-    '--disable-gpu',
-    '--disable-quic',
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--disable-sync',
-  ],
-});
-afterAll(() => browser.close().finally(server.stop));
+const open = (fragment, options) => openViewer(browser, server.url, fragment, { token: 'r', ...options });
 
-async function open(fragment, token = 'r') {
-  const page = await browser.newPage({ viewport: { width: 1280, height: 880 }, timezoneId: 'America/Lima' });
-  const problems = [];
-  page.on('pageerror', (error) => problems.push(error.message));
-  page.on('request', (request) => new URL(request.url()).origin === server.url || problems.push(request.url()));
-  await page.goto(`${server.url}/#${new URLSearchParams(fragment)}`);
-  const signIn = (given) => page.fill('#token', given).then(() => page.press('#token', 'Enter'));
-  await signIn(token);
-  const shows = (selector, text) => expect.poll(() => page.textContent(selector), { timeout: 30_000 }).toContain(text);
-  return { page, problems, shows, signIn };
-}
-
-async function drag(page, from, to) {
-  const { x, y, width } = await page.locator('.u-over').first().boundingBox();
-  await page.mouse.move(x + from * width, y + 50);
+async function drag({ page, pointAt }, from, to) {
+  await pointAt(from);
   await page.mouse.down();
-  await page.mouse.move(x + to * width, y + 50, { steps: 4 });
+  await pointAt(to);
   await page.mouse.up();
 }
 
+async function signIn(page, token) {
+  await page.fill('#token', token);
+  await page.press('#token', 'Enter');
+}
+
+/** The seconds since T0 at which the link's range starts and ends. */
+async function secondsOf({ view }) {
+  const { from, to } = await view();
+  return [from, to].map((time) => Math.round((Date.parse(time) - T0) / 1000));
+}
+
 test('it asks for a token, and draws lines with a band and a gap', async () => {
-  const { page, problems, shows, signIn } = await open({}, 'wrong');
+  const { page, shows, inkAt, view, visit } = await open({}, { token: undefined });
+  await signIn(page, 'wrong');
   await shows('#token-prompt', 'not accepted');
-  await signIn('r');
+  await signIn(page, 'r');
   await shows('#level', '3-hour buckets');
   await shows('figcaption', 'AC power (kW)');
   // The example's logger is off around 8.5 days before its end, and on a day later.
-  const inkAt = (share) =>
-    page
-      .locator('canvas')
-      .first()
-      .evaluate((canvas, own) => {
-        const area = canvas.parentElement.querySelector('.u-over');
-        const { data } = canvas
-          .getContext('2d')
-          .getImageData(area.offsetLeft + own * area.offsetWidth, area.offsetTop, 1, area.offsetHeight + 2);
-        return data.filter((alpha, index) => index % 4 === 3 && alpha > 100).length;
-      }, share);
   expect([await inkAt(36.5 / 45.75), (await inkAt(38.5 / 45.75)) > 0]).toEqual([0, true]);
+  expect(await view()).toEqual({ dataset: 'default', session: 'solar-plant', channels: '0.1.2' });
+
+  await visit('session=trial-1&over=trial-2&offset=-20000&over=trial-3&offset=10000&channels=0.1');
+  await shows('#title', 'trial-1, trial-2 and trial-3');
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
-  expect([problems, page.url()]).toEqual([[], `${server.url}/#`]);
 });
 
 test("it zooms from a year to raw samples, in the dataset's zone, keeps the view in the URL, and downloads it", async () => {
-  const { page, problems, shows } = await open({ dataset: 'other', session: 'year' });
+  const viewer = await open({ dataset: 'other', session: 'year' });
+  const { page, shows, download } = viewer;
   await shows('#level', '12-hour buckets');
   await shows('#range', '2025-01-01 05:30:00 to 2026-01-01 05:15:00, +05:30');
-  await drag(page, 0.3, 0.55);
+  await drag(viewer, 0.3, 0.55);
   await shows('#level', '3-hour buckets');
-  await drag(page, 0.5, 0.55);
+  await drag(viewer, 0.5, 0.55);
   await shows('#level', 'raw samples');
   const range = await page.textContent('#range');
   await page.reload();
   await shows('#range', range);
 
-  const [download] = await Promise.all([page.waitForEvent('download'), page.click('#download')]);
-  const [header, first] = readFileSync(await download.path(), 'utf8')
-    .split('\n')
-    .map((line) => line.split(','));
-  expect([header[0], first[1], Number(first[6])]).toEqual([
-    'time',
-    'raw',
-    Math.sin((Date.parse(first[0]) / 1000 - 1_735_689_600) / 900 / 500),
-  ]);
+  const { name, lines } = await download();
+  const [time, value] = lines[1].split(',');
+  expect([lines[0], Number(value)]).toEqual(['time,m.v', yearValue((Date.parse(time) / 1000 - 1_735_689_600) / 900)]);
+  expect(name).toMatch(/^other_year_v_2025-06-\d\d-\d{6}\.csv$/);
+  const picture = await download('#picture');
+  expect([picture.name, picture.bytes.toString('latin1', 1, 4)]).toEqual([name.replace('csv', 'png'), 'PNG']);
   await page.goBack();
   await shows('#level', '3-hour buckets');
   await page.uncheck('#channel-0');
   await shows('#hint', 'Choose channels');
-  expect(problems).toEqual([]);
 });
 
-test('it follows an open session', async () => {
-  const send = (time) =>
-    post('other/records?session=live', JSON.stringify({ time, v: 1 })).then(() => post('other/flush'));
-  await send('2026-01-01 10:00:00');
-  const { page, shows } = await open({ dataset: 'other', session: 'live' });
+test("a released link opens, its statistics leave out what its buckets have beyond the range, and it takes the browser's zone", async () => {
+  const { page, shows, rows } = await open(
+    'dataset=other&session=year&channels=0&from=2025-02-01T01%3A10%3A00.000Z&to=2025-04-01T01%3A10%3A00.000Z',
+  );
+  await shows('#level', '3-hour buckets');
+  // From 01:15 on day 31 to 01:00 on day 90.
+  const values = upTo(59 * 96).map((row) => yearValue(31 * 96 + 5 + row));
+  const mean = values.reduce((a, b) => a + b) / values.length;
+  const deviation = Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / (values.length - 1));
+  const [[, , ...figures]] = await rows('.legend');
+  expect(figures.map((text) => Number(text.replace(',', '')))).toEqual(
+    [Math.min(...values), mean, Math.max(...values), deviation, values.length].map((each) => expect.closeTo(each, 3)),
+  );
+  await page.selectOption('#zone', 'browser');
+  await shows('#range', '2025-01-31 20:10:00 to 2025-03-31 20:10:00, America/Lima');
+});
+
+test('boxes that are ticked while replies are on their way all stay, and it shows that it is loading', async () => {
+  const { page, shows, loaded, view } = await open({ dataset: 'other', session: 'a', channels: '' });
+  await loaded();
+  let answer;
+  const answered = new Promise((resolve) => {
+    answer = resolve;
+  });
+  await page.route('**/v1/**', (route) => answered.then(() => route.continue()).catch(() => {}));
+  for (const id of upTo(4)) await page.check(`#channel-${id}`);
+  await shows('[role=status]', 'Loading');
+  answer();
+  await loaded();
+  expect([
+    (await view()).channels,
+    await page.locator('figure').count(),
+    await page.textContent('[role=status]'),
+  ]).toEqual(['0.1.2.3', 4, '']);
+  await page.selectOption('#layout', 'one');
+  await until(() => page.locator('figure').count()).toBe(1);
+  expect(await page.locator('.legend tbody th').allTextContents()).toEqual(['v', 'w', 'x', 'y']);
+});
+
+test('a channel that fails says why, spares the others, and can be tried again', async () => {
+  const refuse = (route) => route.fulfill({ status: 503, json: { error: { code: 'busy', message: 'too busy' } } });
+  const { page, shows, rows } = await open(
+    { dataset: 'other', session: 'a', channels: '0.1' },
+    { prepare: (tab) => tab.route(/field=w/, refuse) },
+  );
+  await shows('#problem', 'too busy');
+  expect((await rows('.legend')).map((row) => row.at(-1))).toEqual(['101', 'could not be loaded']);
+  await page.unrouteAll();
+  await page.click('#retry');
+  await until(async () => (await rows('.legend')).map((row) => row.at(-1))).toEqual(['101', '101']);
+  expect(await page.isVisible('#problem')).toBe(false);
+});
+
+test('runs are laid over each other by the time since their start, with a shared cursor and an offset', async () => {
+  const { page, shows, rows, pointAt, download, view, loaded } = await open({
+    dataset: 'other',
+    session: 'a',
+    channels: '0.1',
+  });
+  await page.check('#pick-b');
+  await shows('#range', "0:00 to 1:40.001 since each run's start");
+  await pointAt(0.3);
+  const valuesAtCursor = async () => (await rows('.legend')).map((row) => row[1]);
+  expect(await valuesAtCursor()).toEqual(['30', '60', '1', '']);
+  await shows('.legend', 'not in this run');
+  await page.fill('#offset-0', '8');
+  await page.press('#offset-0', 'Enter');
+  for (const _ of upTo(2)) await page.click('#later-0');
+  await loaded();
+  await pointAt(0.3);
+  expect([await valuesAtCursor(), (await view()).offset]).toEqual([['30', '40', '1', ''], '10000']);
+  const { lines } = await download();
+  expect([lines[0], lines[31]]).toEqual(['seconds,a/m.v{car=1},b/m.v{car=2},a/m.w{car=1}', '30,30,40,1']);
+});
+
+test('booleans are steps that hold from before the range, text is events, and irregular data is a line', async () => {
+  const { shows, rows, pointAt, inkAt, visit, download } = await open({
+    dataset: 'other',
+    session: 'valve',
+    channels: '0.1',
+  });
+  await shows('.legend', '3 events');
+  await pointAt(0.21);
+  expect((await rows('.legend')).map((row) => row[1])).toEqual(['true', 'fired']);
+  expect(await inkAt(0.2)).toBeGreaterThan(30);
+  expect((await download()).lines[2]).toBe('2026-01-01T05:30:20.000000000+05:30,true,fired');
+  await visit({ dataset: 'other', session: 'valve', channels: '0', from: at(40), to: at(60) });
+  await pointAt(0.5);
+  expect([(await rows('.legend'))[0][1], (await inkAt(0.5)) > 0]).toEqual(['true', true]);
+  await visit({ dataset: 'other', session: 'irregular' });
+  expect(await Promise.all([0.08, 0.38, 0.78].map(async (share) => (await inkAt(share)) > 0))).toEqual([
+    true,
+    true,
+    true,
+  ]);
+});
+
+test('keys, the wheel, a drag with Shift and typed times move the range', async () => {
+  const viewer = await open({ dataset: 'other', session: 'a', channels: '0', from: at(20), to: at(60) });
+  const { page, loaded, pointAt, rows } = viewer;
+  const movesTo = (seconds) =>
+    until(() => secondsOf(viewer))
+      .toEqual(seconds)
+      .then(loaded);
+  await loaded();
+  await page.press('#charts', 'ArrowRight');
+  await movesTo([30, 70]);
+  await page.press('#charts', '+');
+  await movesTo([40, 60]);
+  await page.press('#charts', 'Shift+ArrowRight');
+  expect((await rows('.legend'))[0][1]).toBe('50');
+  await pointAt(0.25);
+  await page.mouse.wheel(0, 400 * Math.LN2);
+  await movesTo([35, 75]);
+  await page.keyboard.down('Shift');
+  await drag(viewer, 0.25, 0.75);
+  await page.keyboard.up('Shift');
+  await movesTo([15, 55]);
+  await page.click('#range');
+  await page.fill('#to', '2026-01-01 05:31:30');
+  await page.press('#to', 'Enter');
+  await movesTo([15, 90]);
+});
+
+test('on a phone every page fits, each control has a label, and fingers zoom', async () => {
+  const phone = { viewport: { width: 360, height: 800 }, hasTouch: true, colorScheme: 'dark' };
+  const viewer = await open({ dataset: 'other', session: 'a', channels: '0', from: at(20), to: at(60) }, phone);
+  const { page, loaded, visit } = viewer;
+  await loaded();
+  const { x, y, width } = await page.locator('.u-over').boundingBox();
+  const fingers = await page.context().newCDPSession(page);
+  for (const [type, shares] of [
+    ['touchStart', [0.3, 0.7]],
+    ['touchMove', [0.1, 0.9]],
+    ['touchEnd', []],
+  ]) {
+    const touchPoints = shares.map((share, id) => ({ id, x: x + share * width, y: y + 40 }));
+    await fingers.send('Input.dispatchTouchEvent', { type, touchPoints });
+  }
+  await until(() => secondsOf(viewer)).toEqual([30, 50]);
+
+  for (const name of ['plot', 'sessions', 'fleet', 'latest', 'tables', 'rejects']) {
+    await visit({ dataset: 'fleet', page: name, session: 'unit-1', over: 'unit-2' });
+    const faults = await page.evaluate(() => ({
+      tooWide: document.documentElement.scrollWidth > innerWidth,
+      unlabelled: [...document.querySelectorAll('input, select, button, a')]
+        .filter(
+          (each) =>
+            !each.ariaLabel && !each.labels?.length && !(each.matches('a, button') && /\w/.test(each.textContent)),
+        )
+        .map(({ outerHTML }) => outerHTML),
+      problem: document.getElementById('problem-text').textContent,
+    }));
+    expect(faults, name).toEqual({ tooWide: false, unlabelled: [], problem: '' });
+  }
+});
+
+test('it follows an open session, and a range that ends now', async () => {
+  const sendAt = (time) => send('other', [{ session: 'live', time, v: 1 }]).then(() => post('other/flush'));
+  await sendAt('2026-01-01 10:00:00');
+  const { page, shows, rows } = await open(
+    { dataset: 'other', session: 'live' },
+    { prepare: (tab) => tab.clock.install({ time: Date.parse('2026-01-01T04:40Z') }) },
+  );
   await page.check('#follow');
-  await send('2026-01-01 10:07:00');
-  await shows('#range', 'to 2026-01-01 10:07:00');
+  await sendAt('2026-01-01 10:07:00');
+  const showsInTime = (text) =>
+    until(() => page.clock.fastForward(2000).then(() => page.textContent('#range'))).toContain(text);
+  await showsInTime('to 2026-01-01 10:07:00');
+  await page.selectOption('#last', '1h');
+  await shows('#range', '2026-01-01 09:1');
+  await page.clock.setFixedTime(Date.parse('2026-01-01T05:35Z'));
+  await showsInTime('2026-01-01 10:05:00 to 2026-01-01 11:05:00');
+  expect((await rows('.legend'))[0].at(-1)).toBe('1');
 });
 
-test("users' names and rejects stay text", async () => {
-  const { page, shows } = await open({ dataset: 'other', session: MARKUP });
-  for (const selector of ['#title', '#channels', 'figcaption', '#rejects-rows']) await shows(selector, MARKUP);
-  await shows('#rejects-summary', '1 malformed');
-  expect([await page.locator('img').count(), await page.title()]).toEqual([0, 'Millrace']);
+test('sessions are searched, sorted and labelled, which asks for the write token', async () => {
+  const { page, shows, rows } = await open({ dataset: 'fleet', page: 'sessions' });
+  const names = async () => (await rows('#grid')).map((row) => row[1]);
+  await shows('#title', '12 sessions');
+  await page.fill('#find', 'unit-1');
+  await until(names).toEqual(['unit-11', 'unit-10', 'unit-1']);
+  await page.click('#sort-name');
+  await until(names).toEqual(['unit-1', 'unit-10', 'unit-11']);
+  await page.getByLabel('Edit details of unit-10').click();
+  await page.getByLabel('Name', { exact: true }).fill('firmware');
+  await page.getByLabel('Value', { exact: true }).fill('1.10');
+  await page.keyboard.press('Enter');
+  await shows('#token-prompt', 'write token');
+  await signIn(page, 'w');
+  await shows('#grid', 'firmware');
+  await page.fill('#find', 'firmware=1.10');
+  await until(names).toEqual(['unit-10']);
+  const stored = await fetch(`${server.url}/v1/datasets/fleet/sessions/unit-10`, {
+    headers: { Authorization: 'Bearer r' },
+  });
+  expect((await stored.json()).details).toEqual({ firmware: '1.10' });
+});
+
+test('the fleet is grouped, combined and ranked, and has its latest values and its table', async () => {
+  const { page, rows, download, loaded, visit } = await open(
+    { dataset: 'fleet', page: 'fleet', per: '1h' },
+    { prepare: (tab) => tab.clock.setFixedTime(T0 + 3 * 3_600_000) },
+  );
+  const choose = (id, value) => page.selectOption(id, value).then(loaded);
+  const values = async () => (await download()).lines.map((line) => line.split(',').slice(1).join(' '));
+  await choose('#by', 'site');
+  expect(await values()).toEqual(['site=north site=south', '1.5 7.5', '15 75']);
+  await choose('#combine', 'sum');
+  expect(await values()).toEqual(['site=north site=south', '6 60', '60 600']);
+  await choose('#by', 'session');
+  expect((await rows('.legend')).map(([name]) => name)).toEqual(
+    [11, 10, 9, 8, 7, 6, 5, 4].map((unit) => `unit-${unit}`),
+  );
+  await visit({ dataset: 'fleet', page: 'fleet', per: '1h', stat: 'p25' });
+  expect(await values()).toEqual(['all sessions', '2.25', '22.5']);
+
+  await visit({ dataset: 'fleet', page: 'latest', sort: 'value:desc' });
+  expect((await rows('#grid'))[0]).toEqual([
+    'unit-11',
+    'power',
+    '110',
+    '1 h 59 min',
+    '2026-01-01 01:00:11',
+    'meter site=south',
+  ]);
+  await visit({ dataset: 'fleet', page: 'tables', from: at(3600), to: at(7200) });
+  expect(await rows('#grid')).toEqual([
+    ['2026-01-01 01:00:00', 'north', '15'],
+    ['2026-01-01 01:00:00', 'south', '75'],
+  ]);
+});
+
+test("users' text stays text in the page, a spreadsheet, a file's name and a command", async () => {
+  const { page, shows, visit, download } = await open({ dataset: 'other', session: MARKUP });
+  for (const selector of ['#title', '#sessions', '#channels', 'figcaption', '.legend']) await shows(selector, MARKUP);
+  for (const name of ['sessions', 'latest', 'rejects']) {
+    await visit({ dataset: 'other', page: name });
+    await shows('#grid', MARKUP);
+    expect([await page.locator('img').count(), await page.title()]).toEqual([0, 'Millrace']);
+  }
+  await shows('#reason', 'malformed (1)');
+
+  await visit({ dataset: 'other', session: AWKWARD, channels: '0.1' });
+  const { name, lines } = await download();
+  expect(name).toBe('other_x-echo-id_x-echo-id-note_2026-01-01-052959.csv');
+  expect(lines).toEqual([`time,"'=s.${AWKWARD}",'=s.note`, "2026-01-01T05:30:00.000000000+05:30,7,'=1+1"]);
+  await page.click('#command');
+  const command = (await page.inputValue('#copied-text')).replace('npx millrace', `node "${MILLRACE}"`);
+  expect((await mustRun('sh', ['-c', command], { env: { MILLRACE_TOKEN: 'r' } })).stdout).toBe(`${lines.join('\n')}\n`);
+});
+
+test('an empty dataset says how to send something', async () => {
+  const { page, loaded } = await open({ dataset: 'empty' });
+  await loaded();
+  const curl = await page.locator('pre').last().textContent();
+  expect(JSON.parse((await mustRun('sh', ['-c', curl], { env: { MILLRACE_TOKEN: 'w' } })).stdout)).toMatchObject({
+    accepted: 1,
+  });
+});
+
+test('of 20,000 sessions and 50,000 channels it reads and lists only a few, and finds any', async () => {
+  const sessionOf = (number) => ({
+    session: `run-${number}`,
+    state: 'closed',
+    start: at(0),
+    end: at(9),
+    channelCount: 50_000,
+    details: {},
+  });
+  const channels = upTo(50_000).map((id) => ({
+    id,
+    stream: `ecu${id % 50}`,
+    tags: {},
+    field: `signal_${id}`,
+    types: ['number'],
+  }));
+  let listed = 0;
+  const answer = (route) => {
+    const { pathname, searchParams } = new URL(route.request().url());
+    if (!pathname.endsWith('/sessions')) return route.fulfill({ json: { ...sessionOf(0), channels } });
+    const found = upTo(20_000)
+      .map(sessionOf)
+      .filter(({ session }) => session.includes(searchParams.get('search') ?? ''));
+    const sessions = found.slice(0, Number(searchParams.get('limit') ?? 2000));
+    listed += sessions.length;
+    return route.fulfill({ json: { sessions, next: found.length > sessions.length ? 'more' : null } });
+  };
+  const { page, shows } = await open(
+    { dataset: 'other', channels: '' },
+    { prepare: (tab) => tab.route(/\/sessions(\/run-0)?(\?|$)/, answer) },
+  );
+  await shows('#channels', '49,700 more channels');
+  await page.fill('#search', 'ECU49 _49999');
+  await page.fill('#session-search', '19999');
+  await shows('#sessions', 'run-19999');
+  expect(await page.locator('#channels label').allTextContents()).toEqual(['signal_49999 ']);
+  await page.click('#tab-sessions');
+  await shows('#title', 'The first 100 sessions');
+  expect(listed).toBeLessThan(200);
 });
 
 test("the client's reader runs in a browser", async () => {

@@ -48,7 +48,7 @@ export function showControls(view: View, page: string): void {
     if ([...select.options].some((option) => option.value === value)) select.value = value;
   }
   const find = byId<HTMLInputElement>('find');
-  find.placeholder = page === 'sessions' ? 'Name, detail, or driver=Ana' : 'Session, source or field';
+  find.placeholder = page === 'sessions' ? 'Part of a name or detail, or car=44' : 'Session, source or field';
   if (find !== document.activeElement) find.value = view.search ?? '';
   const { session, overlays, channels } = view;
   for (const tab of byId('tabs').querySelectorAll('a')) {

@@ -67,6 +67,7 @@ function draw(next?: Shown, visit?: Visit): void {
   byId('title').textContent = title;
   byId('hint').textContent = hint;
   byId('level').textContent = levelsOf(figures);
+  document.body.classList.toggle('bare', next?.isBare ?? false);
   byId('keys').hidden = figures.length === 0;
   showRange(visit && { span, originMs, zone: visit.zone });
   board.show(figures, visit && span && { span, originMs, zone: visit.zone });

@@ -61,13 +61,9 @@ export function showRange(axis: ShownAxis | undefined): void {
   byId('range').hidden = !axis;
   if (!axis) return;
   const { span, zone, originMs } = axis;
-  const textOf = (ms: number): string => {
-    const isShort = span && span.to - span.from < 10_000;
-    const roundMs = isShort ? ms : ms - ((ms - (originMs ?? 0)) % 1000);
-    return momentText(roundMs, axis as TimeAxis);
-  };
+  const ends = span && [span.from, span.to].map((ms) => momentText(ms, { ...axis, span }));
   const where = originMs === undefined ? `, ${zone.name}` : " since each run's start";
-  byId('range').textContent = span ? `${textOf(span.from)} to ${textOf(span.to)}${where}` : 'Choose dates';
+  byId('range').textContent = ends ? ends.join(' to ') + where : 'Choose dates';
 }
 
 function askForRange(): void {

@@ -7,7 +7,6 @@ import { drawChart, scalesOf } from './chart.js';
 import type { Figure, TimeAxis } from './figure.js';
 import { listenForGestures } from './gestures.js';
 import { type Legend, legendOf } from './legend.js';
-import { momentText } from './time-axis.js';
 
 export interface Drawn {
   readonly figure: Figure;
@@ -16,7 +15,7 @@ export interface Drawn {
 
 interface Parts extends Drawn {
   readonly legend: Legend;
-  readonly readout: HTMLElement;
+
   readonly cursor: HTMLElement;
   readonly selection: HTMLElement;
 }
@@ -85,16 +84,16 @@ export class Board {
     };
     this.parts = figures.map((figure) => {
       const { title, subtitle, lines } = figure;
-      const [readout, legend] = [element('span', { className: 'readout' }), legendOf(lines, title)];
+      const legend = legendOf(lines, title);
       const area = element('div', { className: 'quiet', role: 'img', ariaLabel: `Plot of ${title} ${subtitle}` });
-      const caption = element('span', {}, element('strong', {}, title), ' ', element('small', {}, subtitle));
-      surface.append(element('figure', {}, element('figcaption', {}, caption, readout), area, legend.node));
+      const caption = element('figcaption', {}, element('strong', {}, title), ' ', element('small', {}, subtitle));
+      surface.append(element('figure', {}, caption, area, legend.node));
       const plot = drawChart(area, lines, options);
       const [cursor, selection] = ['cursor', 'selection'].map((className) =>
         element('div', { className, hidden: true }),
       );
       plot.over.append(cursor, selection);
-      return { figure, plot, legend, readout, cursor, selection };
+      return { figure, plot, legend, cursor, selection };
     });
     // The plots take their size only once this has returned.
     queueMicrotask(() => surface.style.removeProperty('min-height'));
@@ -119,18 +118,12 @@ export class Board {
 
   private point(share?: number): void {
     this.cursorShare = share;
-    for (const { cursor, legend, readout } of this.parts) {
+    for (const { cursor, legend } of this.parts) {
       const axis = this.timeAxis();
-      const length = axis.span.to - axis.span.from;
-      const ms = share === undefined ? undefined : axis.span.from + share * length;
-      // No more digits than a pixel is worth.
-      const grainMs = length > 600_000 ? 1000 : 1;
-      cursor.hidden = ms === undefined;
+      const { from, to } = axis.span;
+      cursor.hidden = share === undefined;
       cursor.style.left = `${100 * (share ?? 0)}%`;
-      const originMs = axis.originMs ?? 0;
-      readout.textContent =
-        ms === undefined ? '' : momentText(originMs + Math.round((ms - originMs) / grainMs) * grainMs, axis);
-      legend.showValuesAt(ms, axis);
+      legend.showValuesAt(share === undefined ? undefined : from + share * (to - from), axis);
     }
   }
 }

@@ -9,7 +9,8 @@ import { ticksOf } from './time-axis.js';
 
 const FAINT = '#8896aa2c';
 const PIXELS_PER_TICK = 85;
-const AXIS_WIDTH = 60;
+const AXIS_WIDTH = 64;
+const UNITS_WIDTH = 16;
 const MOST_AXES = 4;
 const MOST_MARKED_POINTS = 60;
 /** A plot has one value for each time, so samples that share one are drawn this far apart. */
@@ -70,16 +71,20 @@ export function drawChart(area: HTMLElement, lines: readonly Line[], options: Ch
   const ticks = (): Map<number, string> =>
     ticksOf(options.axis(), Math.max(3, (area.clientWidth - AXIS_WIDTH) / PIXELS_PER_TICK));
   const room = Math.min(options.axisCount, area.clientWidth < 600 ? 2 : MOST_AXES);
+  const unitsOn = (scale: string): string =>
+    (scales.length > 1 && scale !== 'boolean' && drawn.find((line) => scaleOf(line) === scale)?.units) || '';
   const valueAxes = scales.slice(0, room).map(
     (scale, index): uPlot.Axis => ({
       ...style,
       scale,
       side: index === 0 ? 3 : 1,
-      size: AXIS_WIDTH,
+      size: AXIS_WIDTH - (unitsOn(scale) ? UNITS_WIDTH : 0),
+      gap: 2,
+      ...(unitsOn(scale) && { label: unitsOn(scale), labelSize: UNITS_WIDTH, labelFont: style.font }),
       grid: { ...grid, show: index === 0 },
       ...(scale === 'boolean'
         ? { splits: [0, 1], values: ['false', 'true'] }
-        : { values: (_, values) => valueLabels(values, scales.length > 1 ? scale.slice(3) : '') }),
+        : { values: (_, values) => valueLabels(values) }),
     }),
   );
   const spareAxes = Math.max(0, room - Math.max(1, valueAxes.length));
@@ -88,7 +93,7 @@ export function drawChart(area: HTMLElement, lines: readonly Line[], options: Ch
     {
       width: area.clientWidth,
       height: 40 + Math.max(plotHeight, events.length * LANE_HEIGHT),
-      padding: [12, (room > 1 ? 0 : 24) + spareAxes * AXIS_WIDTH, 0, valueAxes.length > 0 ? 0 : AXIS_WIDTH],
+      padding: [12, (room > 1 ? 0 : 30) + spareAxes * AXIS_WIDTH, 0, valueAxes.length > 0 ? 0 : AXIS_WIDTH],
       legend: { show: false },
       cursor: { show: false },
       scales: {
@@ -134,10 +139,9 @@ function markedTimes(spots: readonly Spot[]): Set<number> {
 }
 
 /** With as few digits as tell them apart. */
-function valueLabels(values: readonly number[], units: string): string[] {
+function valueLabels(values: readonly number[]): string[] {
   const compact = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 6 });
   const isLarge = values.some((value) => Math.abs(value) >= 1e6 && Math.abs(value) < 1e15);
   const labels = values.map((value) => (isLarge ? compact.format(value) : numberText(value)));
-  const exact = new Set(labels).size === labels.length ? labels : values.map((value) => numberText(value, 12));
-  return exact.map((label) => `${label} ${units}`.trim());
+  return new Set(labels).size === labels.length ? labels : values.map((value) => numberText(value, 12));
 }

@@ -4,10 +4,13 @@ import type { Point } from '../data/trace.js';
 import { element, swatch } from '../dom.js';
 import { counted, numberText, withUnits } from '../wording.js';
 import type { Line, TimeAxis } from './figure.js';
+import { momentText } from './time-axis.js';
 
 const HEADINGS = ['Min', 'Mean', 'Max', 'Std dev', 'Count'];
 /** A point that is further from the cursor than this share of the range is not at it. */
 const REACH = 0.05;
+
+type Reading = readonly [value?: string, remark?: string];
 
 export interface Legend {
   readonly node: HTMLElement;
@@ -42,10 +45,13 @@ export function legendOf(all: readonly Line[], name: string): Legend {
   );
   return {
     node: element('div', { className: 'scrolls', role: 'group', ariaLabel: `Statistics of ${name}` }, table),
-    showValuesAt(ms, { span }) {
+    showValuesAt(ms, axis) {
+      const { span } = axis;
+      head[0].textContent = ms === undefined ? 'At cursor' : momentText(ms, axis);
       for (const [index, line] of lines.entries()) {
-        const text = ms === undefined ? '' : valueAt(line, times[index], ms, REACH * (span.to - span.from));
-        Object.assign(values[index], { textContent: text, title: text });
+        const [value = '', remark] =
+          ms === undefined ? [] : valueAt(line, times[index], ms, REACH * (span.to - span.from));
+        values[index].replaceChildren(element('small', {}, remark ? `${remark} ` : ''), value);
       }
     },
   };
@@ -65,22 +71,22 @@ function figuresOf({ trace: { summary } }: Line): string[] {
   return [...[min, avg, max].map((value) => numberText(value)), deviation, count.toLocaleString('en')];
 }
 
-function valueAt(line: Line, times: readonly number[], ms: number, reachMs: number): string {
+function valueAt(line: Line, times: readonly number[], ms: number, reachMs: number): Reading {
   const { points, kind, held } = line.trace;
   const after = lowerBound(times, ms);
   const before = times[after] === ms ? after : after - 1;
   if (kind === 'boolean' && held) {
     const value = points[before]?.avg ?? held.before;
-    if (value === undefined || ms > held.untilMs + line.shiftMs) return '';
-    return value === 0 || value === 1 ? String(value === 1) : `${Math.round(100 * value)}% true`;
+    if (value === undefined || ms > held.untilMs + line.shiftMs) return [];
+    return [value === 0 || value === 1 ? String(value === 1) : `${Math.round(100 * value)}% true`];
   }
   const isInBucket = ms < (points[before]?.endMs ?? Number.NEGATIVE_INFINITY) + line.shiftMs;
   const nearest = isInBucket || after === times.length || ms - times[before] < times[after] - ms ? before : after;
-  return isInBucket || Math.abs(times[nearest] - ms) <= reachMs ? pointText(points[nearest], line) : '';
+  return isInBucket || Math.abs(times[nearest] - ms) <= reachMs ? readingOf(points[nearest], line) : [];
 }
 
-function pointText({ avg, min, max, text }: Point, { trace }: Line): string {
-  if (trace.kind === 'text') return text ?? '';
-  const remark = min < max ? `${numberText(min, 4)} to ${numberText(max, 4)}` : text;
-  return numberText(avg) + (remark ? ` (${remark})` : '');
+function readingOf({ avg, min, max, text }: Point, { trace }: Line): Reading {
+  if (trace.kind === 'text') return [text];
+  const remark = min < max ? `${numberText(min, 3)} to ${numberText(max, 3)}` : text;
+  return [numberText(avg, min < max ? 5 : 7), remark && `(${remark})`];
 }

@@ -6,12 +6,19 @@ import { clockText, elapsedText } from '../wording.js';
 import type { TimeAxis } from './figure.js';
 
 /** At most so many round times, each with its label. */
-export function ticksOf({ span, zone, originMs }: TimeAxis, most: number): Map<number, string> {
-  const per = periodFor(span, most);
+export function ticksOf(axis: TimeAxis, most: number): Map<number, string> {
+  const round = ticksPer(axis, periodFor(axis.span, most));
+  if (round.size >= 2) return round;
+  // The next period may be many times longer, as a week is than a day.
+  const finer = [...ticksPer(axis, periodFor(axis.span, 4 * most))];
+  return new Map(finer.filter((_, index) => index % Math.ceil(finer.length / most) === 0));
+}
+
+function ticksPer({ span, zone, originMs }: TimeAxis, per: string): Map<number, string> {
   const stepMs = lengthOfPeriod(per);
   if (originMs !== undefined) {
     const first = Math.ceil((span.from - originMs) / stepMs);
-    const elapsed = upTo(Math.ceil(most) + 1).map((index) => (first + index) * stepMs);
+    const elapsed = upTo(Math.ceil((span.to - span.from) / stepMs) + 1).map((index) => (first + index) * stepMs);
     return new Map(elapsed.filter((ms) => originMs + ms <= span.to).map((ms) => [originMs + ms, elapsedText(ms)]));
   }
   const whole = { from: Math.floor(span.from), to: Math.ceil(span.to) };
@@ -19,8 +26,11 @@ export function ticksOf({ span, zone, originMs }: TimeAxis, most: number): Map<n
   return new Map(times.map((ms) => [ms, tickLabel(clockText(ms, zone), stepMs)]));
 }
 
-export function momentText(ms: number, { zone, originMs }: TimeAxis): string {
-  return originMs === undefined ? clockText(ms, zone) : elapsedText(ms - originMs);
+/** To the second, unless the range is short. */
+export function momentText(ms: number, { span, zone, originMs }: TimeAxis): string {
+  const grainMs = span.to - span.from < 2 * MINUTE_MS ? 1 : SECOND_MS;
+  const grains = Math.floor((ms - (originMs ?? 0)) / grainMs);
+  return originMs === undefined ? clockText(grains * grainMs, zone) : elapsedText(grains * grainMs);
 }
 
 function tickLabel(clock: string, stepMs: number): string {

@@ -26,5 +26,5 @@ export function howToSend({ dataset: { name } }: Visit): Shown {
       'This page shows what arrives.',
     ),
   );
-  return { title: 'No sessions yet', content: [card], isLive: true };
+  return { title: 'No sessions yet', content: [card], isLive: true, isBare: true };
 }

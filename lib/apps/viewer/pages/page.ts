@@ -31,6 +31,8 @@ export interface Shown {
   readonly problem?: unknown;
   /** It is loaded again and again. */
   readonly isLive?: boolean;
+  /** There is nothing for any control to act on. */
+  readonly isBare?: boolean;
   readonly csv?: () => string;
   readonly commands?: readonly Command[];
 }

@@ -12,7 +12,7 @@ import { byId } from '../dom.js';
 import { type Command, rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
 import { settle, type View } from '../view.js';
-import { listText, sourceText, tagsText, withUnits } from '../wording.js';
+import { counted, listText, sourceText, tagsText, withUnits } from '../wording.js';
 import { showDetails } from './details.js';
 import { howToSend } from './empty.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
@@ -164,13 +164,14 @@ function figuresOf(
   isOnePlot: boolean,
 ): Figure[] {
   const isCompared = runs.length > 1;
+  const sources = new Set(channels.map(sourceText));
   const stacked = channels.map((channel, row): Figure => {
     const { field, description = field, units } = channel;
     const lines = rows[row].map((line, index) => {
       const own = line.channel ?? channel;
       const otherTags = tagsText(own.tags) === tagsText(channel.tags) ? '' : tagsText(own.tags);
       const parts = isOnePlot
-        ? [isCompared ? runs[index] : '', sourceText(own), field]
+        ? [isCompared ? runs[index] : '', sources.size > 1 ? sourceText(own) : otherTags, field]
         : isCompared
           ? [runs[index], otherTags]
           : [field];
@@ -180,8 +181,11 @@ function figuresOf(
     return { title: withUnits(description, units), subtitle: sourceText(channel), lines };
   });
   if (!isOnePlot || stacked.length < 2) return stacked;
-  const title = [...new Set(stacked.map((figure) => figure.title))].join(', ');
-  return [{ title, subtitle: '', lines: stacked.flatMap(({ lines }) => lines) }];
+  const titles = [...new Set(stacked.map((figure) => figure.title))];
+  const title = titles.length > 3 ? counted(channels.length, 'channel') : listText(titles);
+  return [
+    { title, subtitle: sources.size > 1 ? '' : stacked[0].subtitle, lines: stacked.flatMap(({ lines }) => lines) },
+  ];
 }
 
 /** One for each source and level. */

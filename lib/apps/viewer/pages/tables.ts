@@ -16,7 +16,11 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
     table,
   );
   if (table === undefined)
-    return { title: 'No tables', hint: 'A table joins fields into rows. Declare one under "tables" in millrace.yaml.' };
+    return {
+      title: 'No tables',
+      isBare: true,
+      hint: 'A table joins fields into rows. Declare one under "tables" in millrace.yaml.',
+    };
   settle({ table });
   const [span, wanted] = [chosenSpan(view), rowsWanted(view)];
   const range = rangeFlags(span);
