@@ -14,6 +14,7 @@ import { json } from './replies.js';
 import * as schemas from './reply-schemas.js';
 import { ANSWER_WITHIN_MS, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
+import { CHANNELS_ROUTE } from './routes/channels.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
 import { DELETE_ROUTE } from './routes/deletes.js';
@@ -70,6 +71,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     ...COMMAND_ROUTES,
     ...AGGREGATE_ROUTES,
     ...SESSION_ROUTES,
+    CHANNELS_ROUTE,
     UNITS_ROUTE,
     DETAILS_ROUTE,
     DELETE_ROUTE,

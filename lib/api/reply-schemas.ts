@@ -111,6 +111,7 @@ export const ChannelInfo = sameAs<reply.ChannelInfo>()(
   }),
 );
 export const SessionDetail = sameAs<reply.SessionDetail>()(SessionInfo.extend({ channels: z.array(ChannelInfo) }));
+export const ChannelPage = SessionInfo.extend({ channels: z.array(ChannelInfo), next });
 
 export const SampleRow = sameAs<reply.SampleRow>()(
   z.object({

@@ -178,6 +178,12 @@ export class MillraceClient {
     return this.connection.json('GET', this.base + path, query);
   }
 
+  /** The same, with some of its channels in each page. No page is large enough to come by way of a redirect. */
+  channelPages(name: string): AsyncGenerator<reply.SessionDetail> {
+    const { path, query } = sessionRoute(name);
+    return this.pages(`${path}/channels`, query);
+  }
+
   /** With `layout: 'wide'`, the rows of `widePages`, which also names their columns. */
   samples(session: string, filter: WideQuery & { readonly layout: 'wide' }): AsyncGenerator<reply.WideRow>;
   samples(session: string, filter?: SampleQuery & { readonly layout?: 'long' }): AsyncGenerator<reply.SampleRow>;

@@ -1,98 +1,14 @@
-import { readFileSync } from 'node:fs';
 import { afterAll, expect, test } from 'vitest';
-import { heatRuns } from '../../examples/heat-runs.js';
-import { solarPlant } from '../../examples/solar-plant.js';
 import { upTo } from '../../lib/model/collections.js';
 import { launchBrowser, openViewer, until } from '../support/browser.js';
-import { tempFolder } from '../support/files.js';
 import { gateway, handlerOf } from '../support/gateway.js';
-import { MILLRACE, mustRun, startServer } from '../support/processes.js';
+import { MILLRACE, mustRun } from '../support/processes.js';
+import { AWKWARD, at, MARKUP, post, send, server, T0, yearValue } from '../support/viewer-server.js';
 
-const MARKUP = '<img src=x onerror="document.title=1">';
-const AWKWARD = "-x'; echo $(id) ../";
-const T0 = Date.parse('2026-01-01T00:00:00Z');
-const config = `${readFileSync('millrace.yaml', 'utf8')}  other: { timezone: "+05:30", window: { period: 1s } }
-  fleet: { tables: { hourly: { window: 1h, by: [site], from: { meter: { power: { name: power, units: kW } } } } } }
-  empty: {}
-`;
-const [server, browser] = await Promise.all([
-  startServer(tempFolder({ 'millrace.yaml': config }), { MILLRACE_READ_TOKEN: 'r', MILLRACE_WRITE_TOKEN: 'w' }),
-  launchBrowser(),
-]);
-afterAll(() => browser.close().finally(server.stop));
-
-const post = (path, body) =>
-  fetch(`${server.url}/v1/datasets/${path}`, { method: 'POST', body, headers: { Authorization: 'Bearer w' } });
-const send = (dataset, records) =>
-  post(`${dataset}/records`, records.map((record) => JSON.stringify(record)).join('\n'));
-const at = (seconds) => new Date(T0 + 1000 * seconds).toISOString();
-const yearValue = (row) => Math.sin(row / 500);
-
-const EXAMPLE_END = Date.parse('2026-06-20T18:00Z');
-await post('default/records', solarPlant(EXAMPLE_END) + heatRuns(EXAMPLE_END));
-await post(
-  'other/records?session=year',
-  upTo(35_040)
-    .map((row) => `m v=${yearValue(row)} ${1_735_689_600 + row * 900}`)
-    .join('\n'),
-);
-await post('other/records', `{${MARKUP}`);
-await send('other', [
-  { session: MARKUP, stream: MARKUP, time: at(0), fields: { [MARKUP]: 1, note: MARKUP } },
-  { session: AWKWARD, stream: '=s', time: at(0), fields: { [AWKWARD]: 7, note: '=1+1' } },
-  ...upTo(101).map((second) => ({
-    session: 'a',
-    stream: 'm',
-    tags: { car: '1' },
-    time: at(second),
-    v: second,
-    w: 1,
-    x: 2,
-    y: 3,
-  })),
-  ...upTo(101).map((second) => ({
-    session: 'b',
-    stream: 'm',
-    tags: { car: '2' },
-    time: at(5000 + second),
-    v: 2 * second,
-  })),
-  ...[
-    [0, false, 'armed'],
-    [20, true, 'fired'],
-    [100, false, 'safe'],
-  ].map(([second, open, state]) => ({ session: 'valve', time: at(second), open, state })),
-  // Waits of 1, 2, 4 and so on up to 128 seconds, over and over.
-  ...upTo(81).map((row) => ({ session: 'irregular', time: at(255 * (row >> 3) + 2 ** (row % 8) - 1), v: row % 3 })),
-]);
-// Unit n gives n kW in the first hour, and 10 n in the second.
-await send(
-  'fleet',
-  upTo(12).flatMap((unit) =>
-    [1, 10].map((factor, hour) => ({
-      session: `unit-${unit}`,
-      stream: 'meter',
-      tags: { site: unit < 4 ? 'north' : 'south' },
-      time: at(3600 * hour + unit),
-      power: factor * unit,
-    })),
-  ),
-);
-await Promise.all(['default', 'other', 'fleet'].map((dataset) => post(`${dataset}/flush?all=true`)));
+const browser = await launchBrowser();
+afterAll(() => browser.close());
 
 const open = (fragment, options) => openViewer(browser, server.url, fragment, { token: 'r', ...options });
-
-async function drag({ page, pointAt }, from, to) {
-  await pointAt(from);
-  await page.mouse.down();
-  await pointAt(to);
-  await page.mouse.up();
-}
-
-async function signIn(page, token) {
-  await page.fill('#token', token);
-  await page.press('#token', 'Enter');
-}
 
 /** The seconds since T0 at which the link's range starts and ends. */
 async function secondsOf({ view }) {
@@ -101,10 +17,10 @@ async function secondsOf({ view }) {
 }
 
 test('it asks for a token, and draws lines with a band and a gap', async () => {
-  const { page, shows, inkAt, view, visit } = await open({}, { token: undefined });
-  await signIn(page, 'wrong');
+  const { page, shows, inkAt, view, visit, signIn } = await open({}, { token: undefined });
+  await signIn('wrong');
   await shows('#token-prompt', 'not accepted');
-  await signIn(page, 'r');
+  await signIn('r');
   await shows('#level', '3-hour buckets');
   await shows('figcaption', 'AC power (kW)');
   // The example's logger is off around 8.5 days before its end, and on a day later.
@@ -121,9 +37,9 @@ test("it zooms from a year to raw samples, in the dataset's zone, keeps the view
   const { page, shows, download } = viewer;
   await shows('#level', '12-hour buckets');
   await shows('#range', '2025-01-01 05:30:00 to 2026-01-01 05:15:00, +05:30');
-  await drag(viewer, 0.3, 0.55);
+  await viewer.drag(0.3, 0.55);
   await shows('#level', '3-hour buckets');
-  await drag(viewer, 0.5, 0.55);
+  await viewer.drag(0.5, 0.55);
   await shows('#level', 'raw samples');
   const range = await page.textContent('#range');
   await page.reload();
@@ -194,6 +110,23 @@ test('a channel that fails says why, spares the others, and can be tried again',
   expect(await page.isVisible('#problem')).toBe(false);
 });
 
+test("a session that is too large for one reply is read in pages, and not from the stack's bucket", async () => {
+  const prepare = async (tab) => {
+    await tab.route(/sessions\/a$/, (route) => route.fulfill({ status: 303, headers: { Location: '/bucket' } }));
+    await tab.route(/a\/channels/, (route) =>
+      route.continue({
+        url: route
+          .request()
+          .url()
+          .replace(/channels\??/, 'channels?limit=3&'),
+      }),
+    );
+  };
+  const { page, loaded } = await open({ dataset: 'other', session: 'a', channels: '' }, { prepare });
+  await loaded();
+  expect(await page.locator('#channels label').allTextContents()).toEqual(['v ', 'w ', 'x ', 'y ']);
+});
+
 test('runs are laid over each other by the time since their start, with a shared cursor and an offset', async () => {
   const { page, shows, rows, pointAt, download, view, loaded } = await open({
     dataset: 'other',
@@ -201,7 +134,7 @@ test('runs are laid over each other by the time since their start, with a shared
     channels: '0.1',
   });
   await page.check('#pick-b');
-  await shows('#range', "0:00 to 1:40.001 since each run's start");
+  await shows('#range', "0:00 to 1:40 since each run's start");
   await pointAt(0.3);
   const valuesAtCursor = async () => (await rows('.legend')).map((row) => row[1]);
   expect(await valuesAtCursor()).toEqual(['30', '60', '1', '']);
@@ -225,7 +158,8 @@ test('booleans are steps that hold from before the range, text is events, and ir
   await shows('.legend', '3 events');
   await pointAt(0.21);
   expect((await rows('.legend')).map((row) => row[1])).toEqual(['true', 'fired']);
-  expect(await inkAt(0.2)).toBeGreaterThan(30);
+  // A step is upright, where a slope would have little ink in any one column.
+  expect(Math.max(...(await Promise.all([0.199, 0.2, 0.201].map(inkAt))))).toBeGreaterThan(30);
   expect((await download()).lines[2]).toBe('2026-01-01T05:30:20.000000000+05:30,true,fired');
   await visit({ dataset: 'other', session: 'valve', channels: '0', from: at(40), to: at(60) });
   await pointAt(0.5);
@@ -256,7 +190,7 @@ test('keys, the wheel, a drag with Shift and typed times move the range', async 
   await page.mouse.wheel(0, 400 * Math.LN2);
   await movesTo([35, 75]);
   await page.keyboard.down('Shift');
-  await drag(viewer, 0.25, 0.75);
+  await viewer.drag(0.25, 0.75);
   await page.keyboard.up('Shift');
   await movesTo([15, 55]);
   await page.click('#range');
@@ -318,7 +252,7 @@ test('it follows an open session, and a range that ends now', async () => {
 });
 
 test('sessions are searched, sorted and labelled, which asks for the write token', async () => {
-  const { page, shows, rows } = await open({ dataset: 'fleet', page: 'sessions' });
+  const { page, shows, rows, signIn } = await open({ dataset: 'fleet', page: 'sessions' });
   const names = async () => (await rows('#grid')).map((row) => row[1]);
   await shows('#title', '12 sessions');
   await page.fill('#find', 'unit-1');
@@ -330,7 +264,7 @@ test('sessions are searched, sorted and labelled, which asks for the write token
   await page.getByLabel('Value', { exact: true }).fill('1.10');
   await page.keyboard.press('Enter');
   await shows('#token-prompt', 'write token');
-  await signIn(page, 'w');
+  await signIn('w');
   await shows('#grid', 'firmware');
   await page.fill('#find', 'firmware=1.10');
   await until(names).toEqual(['unit-10']);

@@ -46,6 +46,10 @@ export async function openViewer(browser, url, fragment = {}, { token, prepare, 
   const addressOf = (view) => `${url}/#${new URLSearchParams(view)}`;
   await page.goto(addressOf(fragment));
   const loaded = () => page.waitForSelector('main[aria-busy=false]');
+  const pointAt = async (share) => {
+    const { x, y, width } = await page.locator('.u-over').first().boundingBox();
+    await page.mouse.move(x + share * width, y + 10, { steps: 2 });
+  };
   return {
     page,
     loaded,
@@ -73,10 +77,14 @@ export async function openViewer(browser, url, fragment = {}, { token, prepare, 
       const bytes = readFileSync(await file.path());
       return { name: file.suggestedFilename(), bytes, lines: bytes.toString().trimEnd().split('\n') };
     },
-    async pointAt(share) {
-      const { x, y, width } = await page.locator('.u-over').first().boundingBox();
-      await page.mouse.move(x + share * width, y + 10, { steps: 2 });
+    pointAt,
+    async drag(from, to) {
+      await pointAt(from);
+      await page.mouse.down();
+      await pointAt(to);
+      await page.mouse.up();
     },
+    signIn: (given) => page.fill('#token', given).then(() => page.press('#token', 'Enter')),
     /** How many strongly coloured pixels a plot has at this share of its width. */
     inkAt: (share) =>
       page

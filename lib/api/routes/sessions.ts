@@ -69,7 +69,7 @@ async function answerSessions(call: Call<typeof SEARCH_QUERY>): Promise<Response
   return json({ sessions: items.map((session) => infoOf(dataset, session)), next });
 }
 
-async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
+export async function sessionDetailOf(call: Call<typeof SESSION_NAME>): Promise<SessionDetail> {
   const dataset = datasetOf(call);
   const session = await sessionNamed(call.context, dataset, sessionNameOf(call));
   const units = await readUnits(call.context, dataset, session.name);
@@ -78,7 +78,11 @@ async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response>
     return { id, stream, tags: decodeTags(tags), field, types, ...units.describe({ stream, tags }, field) };
   });
   const [details] = await readDetails(call.context, dataset, [session]);
-  const detail: SessionDetail = { ...infoOf(dataset, { summary: session, details }), channels };
+  return { ...infoOf(dataset, { summary: session, details }), channels };
+}
+
+async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {
+  const detail = await sessionDetailOf(call);
   return whole(call, toUtf8(toJson(detail)), { 'Content-Type': JSON_TYPE }, call.context.newId());
 }
 

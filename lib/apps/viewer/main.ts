@@ -1,5 +1,7 @@
 // The viewer: reads the view from the URL, has its page load it, and draws it. Every control only changes the URL.
 import { InputError, messageOf, quote } from '../../model/errors.js';
+import { MINUTE_MS } from '../../model/time/duration.js';
+import type { Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { Board, levelsOf } from './charts/board.js';
 import { countSetAside, listenToControls, showControls } from './controls.js';
@@ -27,8 +29,6 @@ const PAGES = new Map<string, Page>([
   ['rejects', rejectsPage],
 ]);
 const FOLLOW_MS = 2000;
-/** A view that is slow to load is followed less often, so that the server mostly rests. */
-const REST_PER_LOAD = 10;
 
 const board = new Board(byId('charts'), moveTo);
 let loading = new AbortController();
@@ -117,13 +117,20 @@ async function refresh(isFollowing = false): Promise<void> {
   showProblem(problem);
   showLoading(false);
   if ((shown?.isLive || view.last) && !needsToken(problem))
-    followTimer = setTimeout(follow, Math.max(FOLLOW_MS, Math.min(60_000, REST_PER_LOAD * (Date.now() - startMs))));
+    followTimer = setTimeout(follow, restMs(Date.now() - startMs, view.last ? shown?.span : undefined));
+}
+
+/** A view that is slow to load, or whose range takes long to move by a pixel, is followed less often. */
+function restMs(loadMs: number, { from, to }: Span = { from: 0, to: 0 }): number {
+  return Math.min(MINUTE_MS, Math.max(FOLLOW_MS, 10 * loadMs, (to - from) / 2000));
 }
 
 function follow(): void {
-  if (document.hidden) followTimer = setTimeout(follow, FOLLOW_MS);
+  // Drawing again would take the text from under someone who is copying it.
+  const isCopying = getSelection()?.type === 'Range' && byId('content').contains(getSelection()?.anchorNode ?? null);
+  if (document.hidden || isCopying) followTimer = setTimeout(follow, FOLLOW_MS);
   else {
-    forgetReplies(['session', 'sessions', 'trace', 'latest', 'fleet']);
+    forgetReplies(shown?.isBare ? undefined : ['session', 'sessions', 'trace', 'latest', 'fleet']);
     void refresh(true);
   }
 }

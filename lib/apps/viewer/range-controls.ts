@@ -61,7 +61,7 @@ export function showRange(axis: ShownAxis | undefined): void {
   byId('range').hidden = !axis;
   if (!axis) return;
   const { span, zone, originMs } = axis;
-  const ends = span && [span.from, span.to].map((ms) => momentText(ms, { ...axis, span }));
+  const ends = span && [span.from, span.to].map((ms) => momentText(ms, { ...axis, span }, 1 / 20));
   const where = originMs === undefined ? `, ${zone.name}` : " since each run's start";
   byId('range').textContent = ends ? ends.join(' to ') + where : 'Choose dates';
 }

@@ -47,7 +47,7 @@ export function legendOf(all: readonly Line[], name: string): Legend {
     node: element('div', { className: 'scrolls', role: 'group', ariaLabel: `Statistics of ${name}` }, table),
     showValuesAt(ms, axis) {
       const { span } = axis;
-      head[0].textContent = ms === undefined ? 'At cursor' : momentText(ms, axis);
+      head[0].textContent = ms === undefined ? 'At cursor' : momentText(ms, axis, 1 / 200);
       for (const [index, line] of lines.entries()) {
         const [value = '', remark] =
           ms === undefined ? [] : valueAt(line, times[index], ms, REACH * (span.to - span.from));

@@ -26,9 +26,9 @@ function ticksPer({ span, zone, originMs }: TimeAxis, per: string): Map<number, 
   return new Map(times.map((ms) => [ms, tickLabel(clockText(ms, zone), stepMs)]));
 }
 
-/** To the second, unless the range is short. */
-export function momentText(ms: number, { span, zone, originMs }: TimeAxis): string {
-  const grainMs = span.to - span.from < 2 * MINUTE_MS ? 1 : SECOND_MS;
+/** To the second, unless a step of this share of the range is shorter. */
+export function momentText(ms: number, { span, zone, originMs }: TimeAxis, share: number): string {
+  const grainMs = share * (span.to - span.from) < SECOND_MS ? 1 : SECOND_MS;
   const grains = Math.floor((ms - (originMs ?? 0)) / grainMs);
   return originMs === undefined ? clockText(grains * grainMs, zone) : elapsedText(grains * grainMs);
 }

@@ -1,12 +1,13 @@
 // The viewer's way to the API: its token, lists that are cut short, and replies that are kept for a while.
 import { MillraceClient } from '../../../client/client.js';
-import type { Query } from '../../../client/http.js';
+import { MillraceError, type Query } from '../../../client/http.js';
 import { LIMITS } from '../../../model/limits.js';
 import type { SessionDetail, SessionInfo } from '../../../model/replies.js';
 import { MINUTE_MS } from '../../../model/time/duration.js';
 
 export const TOKEN_KEY = 'millrace-token';
 const MOST_KEPT = 200;
+const REDIRECTED = { code: 'redirected', message: 'The server answered with a redirect. Load the page again.' };
 
 const kept = new Map<string, { readonly value: unknown; readonly atMs: number }>();
 
@@ -20,7 +21,11 @@ export function clientOf(dataset?: string, signal?: AbortSignal): MillraceClient
     token: sessionStorage.getItem(TOKEN_KEY) ?? undefined,
     dataset,
     attempts: 3,
-    fetch: (url, init) => fetch(url, { ...init, signal }),
+    async fetch(url, init) {
+      const response = await fetch(url, { ...init, signal });
+      // A stack redirects to its bucket for a large reply, and the page asks no other host.
+      return response.type === 'opaqueredirect' ? Response.json({ error: REDIRECTED }, { status: 400 }) : response;
+    },
   });
 }
 
@@ -72,5 +77,14 @@ export function firstSessions(client: MillraceClient, query: Query, most: number
 }
 
 export function sessionOf(client: MillraceClient, name: string): Promise<SessionDetail> {
-  return remembered(['session', client.dataset, name], () => client.session(name));
+  return remembered(['session', client.dataset, name], async () => {
+    try {
+      return await client.session(name);
+    } catch (error) {
+      if (!(error instanceof MillraceError && error.code === REDIRECTED.code)) throw error;
+      const pages: SessionDetail[] = [];
+      for await (const page of client.channelPages(name)) pages.push(page);
+      return { ...pages[0], channels: pages.flatMap(({ channels }) => channels) };
+    }
+  });
 }

@@ -70,7 +70,7 @@ function columnsOf({ zone }: Visit): GridColumn<LatestRow>[] {
       name: 'Session',
       sortKey: 'session',
       value: ({ session }) => session,
-      cell: ({ session }) => element('a', { href: linkTo({ session }) }, session),
+      cell: ({ session }, index) => element('a', { href: linkTo({ session }), id: `latest-${index}` }, session),
     },
     { name: 'Field', sortKey: 'field', value: ({ field }) => field },
     {

@@ -12,7 +12,9 @@ import { runsOf, setPlotted } from './runs.js';
 const MOST_LISTED_SESSIONS = 50;
 const MOST_LISTED_CHANNELS = 300;
 
-let sessions: { readonly items: readonly SessionInfo[]; readonly remark?: string } = { items: [] };
+let sessions: { readonly dataset?: string; readonly items: readonly SessionInfo[]; readonly remark?: string } = {
+  items: [],
+};
 let searched: string | undefined;
 let channels: readonly ChannelInfo[] = [];
 let searchTexts: readonly string[] = [];
@@ -32,6 +34,7 @@ export async function searchSessions(): Promise<void> {
   const { dataset } = readView();
   const search = byId<HTMLInputElement>('session-search').value.trim() || undefined;
   const key = JSON.stringify([dataset, search]);
+  if (dataset !== sessions.dataset) sessions = { dataset, items: [] };
   showSessions();
   if (key === searched) return;
   searched = key;
@@ -43,18 +46,22 @@ export async function searchSessions(): Promise<void> {
     (error) => ({ items: [], remark: messageOf(error) }),
   );
   if (key !== searched) return;
-  sessions = found;
+  sessions = { dataset, ...found };
   showSessions();
 }
 
 /** A box that adds the session to the plots. */
 export function sessionBox(name: string, prefix: string): HTMLInputElement {
+  const view = readView();
+  const runs = runsOf(view);
   const box = element('input', {
     type: 'checkbox',
     id: `${prefix}-${name}`,
     ariaLabel: `Plot ${name}`,
     title: 'Tick several to compare them',
-    checked: runsOf(readView()).includes(name),
+    checked: runs.includes(name),
+    // Beside the plots there is always one.
+    disabled: !view.page && runs.length === 1 && runs[0] === name,
     onchange: () => setPlotted(name, box.checked),
   });
   return box;

@@ -13,13 +13,13 @@ export function runsOf({ session, overlays = [] }: View): string[] {
 
 /** Adds a session to those that are plotted, or takes it out. */
 export function setPlotted(name: string, isPlotted: boolean): void {
-  const { session, overlays = [], page } = readView();
+  const { session, overlays = [], page, last } = readView();
   const others = overlays.filter((overlay) => overlay.session !== name);
   // On the list of sessions, the range is that of the search.
   const whole = page ? {} : { span: undefined, last: undefined, follows: false };
   if (isPlotted && session === undefined) go({ session: name, channels: undefined });
   else if (isPlotted && name !== session)
-    go({ overlays: [...others, { session: name, offsetMs: 0 }], ...(page || overlays.length > 0 ? {} : whole) });
+    go({ overlays: [...others, { session: name, offsetMs: 0 }], ...(last && whole) });
   else if (name !== session) go({ overlays: others });
   else if (!isPlotted) go({ session: others[0]?.session, overlays: others.slice(1), channels: undefined, ...whole });
 }

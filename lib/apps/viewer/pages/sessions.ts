@@ -62,7 +62,7 @@ function columnsOf(rows: readonly SessionInfo[], { zone, dataset }: Visit): Grid
       name: 'Session',
       sortKey: 'name',
       value: ({ session }) => session,
-      cell: ({ session }) => element('a', { href: linkTo({ session }) }, session),
+      cell: ({ session }) => element('a', { href: linkTo({ session }), id: `session-${session}` }, session),
     },
     timeColumn('Start', 'start'),
     timeColumn('End', 'end'),
