@@ -3,18 +3,12 @@ import { upTo } from '../../lib/model/collections.js';
 import { launchBrowser, openViewer, until } from '../support/browser.js';
 import { gateway, handlerOf } from '../support/gateway.js';
 import { MILLRACE, mustRun } from '../support/processes.js';
-import { AWKWARD, at, MARKUP, post, send, server, T0, yearValue } from '../support/viewer-server.js';
+import { AWKWARD, at, MARKUP, post, secondsOf, send, server, T0, yearValue } from '../support/viewer-server.js';
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
 
 const open = (fragment, options) => openViewer(browser, server.url, fragment, { token: 'r', ...options });
-
-/** The seconds since T0 at which the link's range starts and ends. */
-async function secondsOf({ view }) {
-  const { from, to } = await view();
-  return [from, to].map((time) => Math.round((Date.parse(time) - T0) / 1000));
-}
 
 test('it asks for a token, and draws lines with a band and a gap', async () => {
   const { page, shows, inkAt, view, visit, signIn } = await open({}, { token: undefined });

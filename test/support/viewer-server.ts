@@ -78,3 +78,9 @@ await send(
   ),
 );
 await Promise.all(['default', 'other', 'fleet'].map((dataset) => post(`${dataset}/flush?all=true`)));
+
+/** The seconds since T0 at which the link's range starts and ends. */
+export async function secondsOf({ view }) {
+  const { from, to } = await view();
+  return [from, to].map((time) => Math.round((Date.parse(time) - T0) / 1000));
+}

@@ -80,7 +80,12 @@ export function drawChart(area: HTMLElement, lines: readonly Line[], options: Ch
       side: index === 0 ? 3 : 1,
       size: AXIS_WIDTH - (unitsOn(scale) ? UNITS_WIDTH : 0),
       gap: 2,
-      ...(unitsOn(scale) && { label: unitsOn(scale), labelSize: UNITS_WIDTH, labelFont: style.font }),
+      ...(unitsOn(scale) && {
+        label: unitsOn(scale),
+        labelSize: UNITS_WIDTH,
+        labelGap: index === 0 ? 0 : -8,
+        labelFont: style.font,
+      }),
       grid: { ...grid, show: index === 0 },
       ...(scale === 'boolean'
         ? { splits: [0, 1], values: ['false', 'true'] }

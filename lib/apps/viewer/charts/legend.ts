@@ -51,7 +51,7 @@ export function legendOf(all: readonly Line[], name: string): Legend {
       for (const [index, line] of lines.entries()) {
         const [value = '', remark] =
           ms === undefined ? [] : valueAt(line, times[index], ms, REACH * (span.to - span.from));
-        values[index].replaceChildren(element('small', {}, remark ? `${remark} ` : ''), value);
+        values[index].replaceChildren(value, element('small', {}, remark ? ` ${remark}` : ''));
       }
     },
   };
