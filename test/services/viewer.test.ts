@@ -23,7 +23,8 @@ test('it asks for a token, and draws lines with a band and a gap', async () => {
 
   await visit('session=trial-1&over=trial-2&offset=-20000&over=trial-3&offset=10000&channels=0.1');
   await shows('#title', 'trial-1, trial-2 and trial-3');
-  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+  if (process.env.SCREENSHOT)
+    await page.screenshot({ path: process.env.SCREENSHOT, clip: { x: 0, y: 0, width: 1280, height: 814 } });
 });
 
 test("it zooms from a year to raw samples, in the dataset's zone, keeps the view in the URL, and downloads it", async () => {
@@ -134,7 +135,7 @@ test('runs are laid over each other by the time since their start, with a shared
   expect(await valuesAtCursor()).toEqual(['30', '60', '1', '']);
   await shows('.legend', 'not in this run');
   await page.fill('#offset-0', '8');
-  await page.press('#offset-0', 'Enter');
+
   for (const _ of upTo(2)) await page.click('#later-0');
   await loaded();
   await pointAt(0.3);

@@ -31,9 +31,17 @@ export function scaleNudges({ from, to }: Span): void {
 
 export function showRuns(view: View): void {
   const { session = '', overlays = [], layout } = view;
-  const key = JSON.stringify([session, overlays, layout]);
-  if (key === listed) return;
+  const key = JSON.stringify([runsOf(view), layout]);
+  // New controls would take the click or the Tab that has just left an offset's box.
+  if (key !== listed) listRuns(session, overlays, layout);
   listed = key;
+  for (const [index, { offsetMs }] of overlays.entries()) {
+    const [input, text] = [byId<HTMLInputElement>(`offset-${index}`), String(offsetMs / 1000)];
+    if (input.defaultValue !== text) Object.assign(input, { defaultValue: text, value: text });
+  }
+}
+
+function listRuns(session: string, overlays: readonly Overlay[], layout?: string): void {
   // On one plot a colour stands for a channel of a run, and not for the run.
   const markOf = (index: number): HTMLElement[] => (layout === 'one' ? [] : [swatch(colourAt(index))]);
   const chips = overlays.map((overlay, index) =>
@@ -42,7 +50,7 @@ export function showRuns(view: View): void {
   refill(byId('runs'), chips.length > 0 ? [element('div', {}, ...markOf(0), session), ...chips] : []);
 }
 
-function controlsOf({ session, offsetMs }: Overlay, index: number): (HTMLElement | string)[] {
+function controlsOf({ session }: Overlay, index: number): (HTMLElement | string)[] {
   const move = (to: (offsetMs: number) => number): void => {
     const moved = readView().overlays?.map((overlay) =>
       overlay.session === session ? { session, offsetMs: Math.round(to(overlay.offsetMs)) } : overlay,
@@ -54,7 +62,7 @@ function controlsOf({ session, offsetMs }: Overlay, index: number): (HTMLElement
     ...labelled('offset', `Offset of ${session} in seconds`),
     type: 'number',
     step: 'any',
-    value: String(offsetMs / 1000),
+
     onchange: () => move(() => 1000 * (seconds.valueAsNumber || 0)),
   });
   return [
