@@ -6,8 +6,8 @@ import * as replySchemas from './reply-schemas.js';
 import type { Reply, Route } from './route.js';
 import { TOKEN_ROLES } from './route.js';
 
-/** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */
 const EITHER = new Intl.ListFormat('en', { type: 'disjunction' });
+/** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */
 const AS_SENT = { io: 'input', unrepresentable: 'any' } as const;
 
 /** `Failure` has always been published as `Error`, which in the code is JavaScript's own. */

@@ -244,7 +244,7 @@ test.each([
   });
   const reachOf = (role) => {
     const resources = JSON.stringify(statementsOf(role).map(({ Resource }) => Resource));
-    return auth === 'iam' ? /"\/(\*|DELETE)\//.test(resources) : resources.match(/Api[A-Z][a-z]+Token/g).join();
+    return auth === 'iam' ? /\/\*\/(\*|DELETE)\//.test(resources) : resources.match(/Api[A-Z][a-z]+Token/g).join();
   };
   expect(Object.fromEntries(Object.entries(roles).map(([grant, role]) => [grant, reachOf(role)]))).toEqual(expected);
 });
