@@ -211,10 +211,10 @@ beforeAll(async () => {
   Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
   const time = world.clock.nowMs;
   for (const step of upTo(3)) {
-    await post('default', `m v=1 ${time + step}`);
-    await world.client('default').flush({ all: true });
+    const records = night().map((record) => ({ ...record, session: 'again', time: time + step }));
+    await post('observatory', JSON.stringify(records));
+    await client.flush({ all: true });
   }
-  await post('observatory', JSON.stringify(night().map((record) => ({ ...record, session: 'again', time }))));
   await client.close('again');
   await client.delete({ session: 'again' });
   await client.label('station', { note: 'x' });
