@@ -114,22 +114,23 @@ export function kindOf(expression: Expression, schema: Schema): Kind | undefined
   if (expression.type === 'literal')
     return typeof expression.value === 'string' ? 'text' : (typeof expression.value as Kind);
   if (expression.type === 'name') return expression.cast === 'tag' ? 'text' : schema.kindOf(expression.name);
-  const numeric = (operands: readonly Expression[], what: string): Kind | undefined => {
-    const kinds = operands.map((each) => kindOf(each, schema));
-    const other = kinds.find((kind) => kind && kind !== 'number');
-    if (other) throw new InputError(`type error: ${what} takes numbers, and not ${other}`);
-    return kinds.includes(undefined) ? undefined : 'number';
-  };
-  if (expression.type === 'binary') return numeric([expression.left, expression.right], expression.operator);
+  if (expression.type === 'binary')
+    return numeric([kindOf(expression.left, schema), kindOf(expression.right, schema)], expression.operator);
   if (expression.type !== 'call') throw new InputError(`a ${expression.type} is not supported in this place`);
   const { name, args } = expression;
   const math = MATH.get(name);
   if (math && args.length !== math.length) throw wrongCount(expression, math.length);
-  if (math) return numeric(args, `${name}()`);
+  if (math) return numeric(args.map((each) => kindOf(each, schema)), `${name}()`);
   const kind = args[0].type === 'name' && args[0].cast === 'tag' ? undefined : kindOf(args[0], schema);
   if (kind && !kindsTakenBy(expression).includes(kind))
     throw new InputError(`unsupported ${name} iterator type: ${name}() cannot take a ${kind} field`);
   return kind && (name === 'count' || name === 'elapsed' ? 'number' : kind);
+}
+
+function numeric(kinds: readonly (Kind | undefined)[], what: string): Kind | undefined {
+  const other = kinds.find((kind) => kind && kind !== 'number');
+  if (other) throw new InputError(`type error: ${what} takes numbers, and not ${other}`);
+  return kinds.includes(undefined) ? undefined : 'number';
 }
 
 /** Whether InfluxDB would give it as an integer, even though all stored numbers are floats. */
