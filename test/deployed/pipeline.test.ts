@@ -76,6 +76,14 @@ describe.concurrent('with three shards', () => {
     }
     expect((await collect(live.windows({ session: 's' }))).flatMap(({ times }) => times)).toEqual([1, 2, 4].map(at));
     expect((await collect(live.chunks('s'))).flatMap(({ values }) => [...values])).toEqual([1, 2, 4]);
+    const queried = await request('/query?db=live&epoch=ms', {
+      method: 'POST',
+      body: new URLSearchParams({ q: "SELECT sum(v) FROM a WHERE session = 's'" }),
+      headers: { 'Content-Type': 'application/x-www-form-urlencoded' },
+    });
+    expect((await queried.json()).results).toMatchObject([{ series: [{ name: 'a', values: [[0, 7]] }] }]);
+    const ping = await request('/ping', { headers: { Authorization: '' } });
+    expect([ping.status, ping.headers.get('X-Influxdb-Version')]).toEqual([204, '1.6.7']);
     expect(await collect(live.rejects())).toMatchObject([{ reason: 'malformed', record: 'not a line' }]);
     await slowly(async () =>
       expect(await collect(clientOf('default').rejects())).toMatchObject([
