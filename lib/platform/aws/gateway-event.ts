@@ -14,7 +14,7 @@ const LONGEST_BASE_PATH = 512;
  */
 function routePathOf({ path, resource, pathParameters }: APIGatewayProxyEvent): string {
   const proxy = pathParameters?.proxy;
-  if (proxy === undefined) return resource === '/' || resource === '/health' ? resource : path;
+  if (proxy === undefined) return ['/', '/health', '/ping'].includes(resource) ? resource : path;
   const loosely = (text: string): string => text.replaceAll('+', ' ').replace(/^\/|\/$/g, '');
   const wanted = loosely(proxy);
   const tails = [...path.slice(0, LONGEST_BASE_PATH).matchAll(/\//g)].map(({ index }) => path.slice(index));
