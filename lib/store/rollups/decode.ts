@@ -95,6 +95,10 @@ export function decodeNames(
       : { dictionary: [name === 'tags' ? NO_TAGS : ''], codes: new Int32Array(rowCount) },
   );
 
+  if ([session, stream, tags, field].every(({ dictionary }) => dictionary.length === 1)) {
+    const source = { session: session.dictionary[0], stream: stream.dictionary[0], tags: tags.dictionary[0] };
+    return { sources: [source], fields: field.dictionary, stretches: Int32Array.of(0, 0, rowCount) };
+  }
   const sources: Source[] = [];
   const numbers = new Map<number, number>();
   const stretches = new Int32Array(3 * rowCount);

@@ -13,7 +13,7 @@ import type { ChunkReader } from '../ranged-parquet.js';
 import { RangedParquet } from '../ranged-parquet.js';
 import { decoding } from '../stored-segment.js';
 import type { RollupColumn } from './columns.js';
-import type { RowNames, StatisticColumn } from './decode.js';
+import type { ColumnReader, RowNames, StatisticColumn } from './decode.js';
 import {
   ALL_STATISTICS,
   absorbRowGroup,
@@ -23,6 +23,7 @@ import {
   NAME_COLUMNS,
   standInsFor,
 } from './decode.js';
+import { Folds } from './folds.js';
 import { siblingKey } from './keys.js';
 import type { RollupBatch, RosterEntry } from './roster.js';
 import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionsOf } from './roster.js';
@@ -145,18 +146,27 @@ export class RollupFile {
     const { rowGroups: layouts } = this.parquet.footer;
     const remembers =
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
-    const chunk = await this.parquet.fetch(rowGroups, columnsFor(statistics, names), remembers);
+    const columns = columnsFor(statistics, names);
+    const { key, etag } = this.parquet;
+    const folds =
+      unnamed.includes('session') && !rule
+        ? new Folds(this.context.cache, `fold ${key} ${etag} ${columns}`, statistics)
+        : undefined;
+    const unfolded = rowGroups.filter((index) => !folds?.find(index));
+    const chunk = await this.parquet.fetch(unfolded, columns, remembers);
     // Only what was decoded is remembered, and the rest would be fetched again each time.
-    for (const index of remembers ? rowGroups : []) for (const name of standInsFor(statistics)) chunk(index, name);
+    for (const index of remembers ? unfolded : []) for (const name of standInsFor(statistics)) chunk(index, name);
     return (into, regrouping) => {
       for (const index of rowGroups) {
-        absorbRowGroup(
-          into,
-          this.namesOf(index, chunk, names, remembers),
-          (name) => chunk(index, name),
-          regrouping,
-          statistics,
-        );
+        const known = folds?.find(index);
+        if (known) into.absorb(known, regrouping);
+        else {
+          const rowNames = this.namesOf(index, chunk, names, remembers);
+          const column: ColumnReader = (name) => chunk(index, name);
+          const fold = folds?.make(index, layouts[index].rowCount, rowNames, column);
+          if (fold) into.absorb(fold, regrouping);
+          else absorbRowGroup(into, rowNames, column, regrouping, statistics);
+        }
         regrouping.trim?.(into);
       }
     };

@@ -1,0 +1,41 @@
+// A query that merges sessions needs only a few rows of each row group: one for each stream, field and bucket.
+// Those are remembered, so that a fleet's panel, when it is refreshed, decodes only the files that have changed.
+
+import { Rollup } from '../../model/statistics/rollup.js';
+import type { Cache } from '../../platform/cache.js';
+import type { ColumnReader, RowNames, StatisticColumn } from './decode.js';
+import { absorbRowGroup } from './decode.js';
+
+/** With more sets of tags than this, merging the sessions leaves nearly as many rows as there were. */
+const MOST_SOURCES = 32;
+const LEAST_SHRINKAGE = 8;
+/** What a rollup takes beside its cells. */
+const BYTES_PER_ROW = 200;
+
+export class Folds {
+  private readonly known = new Map<number, Rollup>();
+
+  /** `id` names the file's version and the columns that are read. */
+  constructor(
+    private readonly cache: Cache,
+    private readonly id: string,
+    private readonly statistics: readonly StatisticColumn[],
+  ) {}
+
+  /** Once found, it is kept here, since the cache may drop it before it is used. */
+  find(rowGroup: number): Rollup | undefined {
+    const found = this.known.get(rowGroup) ?? this.cache.get<Rollup>(`${this.id} ${rowGroup}`);
+    if (found) this.known.set(rowGroup, found);
+    return found;
+  }
+
+  /** Nothing if it would not pay. */
+  make(rowGroup: number, rowCount: number, names: RowNames, column: ColumnReader): Rollup | undefined {
+    if (names.sources.length > MOST_SOURCES) return undefined;
+    const fold = new Rollup();
+    absorbRowGroup(fold, names, column, {}, this.statistics);
+    if (fold.rowCount * LEAST_SHRINKAGE <= rowCount)
+      this.cache.set(`${this.id} ${rowGroup}`, fold, fold.cells.byteLength + BYTES_PER_ROW * fold.rowCount);
+    return fold;
+  }
+}
