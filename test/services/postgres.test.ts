@@ -84,6 +84,15 @@ test("rows a nanosecond apart stay two, and a corrected interval's old row goes"
   expect(await query('SELECT timestamp, a_v FROM shots')).toEqual([{ timestamp: new Date(at(-86_400)), a_v: 1.5 }]);
 });
 
+test('a delete changes the rows that keep some samples, and removes the others', async () => {
+  const { cli, send } = workplace({
+    pruned: { window: '1m', operations: ['sum'], postgres: true, from: { a: { v: null } } },
+  });
+  await send(...[0, 30, 60, 120].map((second) => ({ stream: 'a', time: at(second), fields: { v: second + 1 } })));
+  await cli.ok('delete', '--start', at(30), '--end', at(120), '--yes');
+  expect(await query('SELECT a_v FROM pruned ORDER BY timestamp')).toEqual([{ a_v: 1 }, { a_v: 121 }]);
+});
+
 test('a database that is down delays its sink alone, which then catches up', async () => {
   const { folder, cli, send } = workplace({ outage: { window: '1m', postgres: true, from: { a: { v: null } } } });
   const server = await startServer(folder, env);

@@ -13,8 +13,8 @@ import { Targets } from '../records/targets.js';
 import type { FileOptions, FileReader, FileRecordSink } from './options.js';
 import type { TextFile } from './text-file.js';
 
-const FIRST_LINE = /^\s*\{\s*"millrace"\s*:\s*"export"\s*,\s*"version"\s*:\s*(\d+)/;
-const LAST_LINE = /\{\s*"millrace"\s*:\s*"end"[^\n]*\}\s*$/;
+const FIRST_LINE = /^\s*\{(?=[^\n{}]*"millrace"\s*:\s*"export")[^\n{}]*"version"\s*:\s*(\d+)/;
+const LAST_LINE = /\{[^\n{}]*"millrace"\s*:\s*"end"[^\n{}]*\}\s*$/;
 const TAIL_LENGTH = 1000;
 
 const text = z.string();
