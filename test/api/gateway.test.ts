@@ -110,6 +110,7 @@ describe.each([
       await rig.store([{ session, time: T0, v: 1 }]);
       expect(await collect(new MillraceClient({ url }).samples(session))).toMatchObject([{ value: 1 }]);
       expect(await (await fetch(`${url}/health`)).json()).toEqual({ status: 'ok' });
+      expect((await fetch(`${url}/ping`)).status).toBe(204);
       for (const root of [url, `${url}/`])
         expect((await fetch(root)).headers.get('Content-Type')).toContain('text/html');
 

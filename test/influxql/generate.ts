@@ -38,7 +38,7 @@ export function statementAbout(data, seed) {
   const where = `WHERE ${maybe(0.5, `${condition(2)} AND `)}${range}`;
 
   const interval = pick(data.intervals);
-  const zone = maybe(interval === '90m' ? 0 : 0.3, `tz('${pick(ZONES)}')`);
+  const zone = maybe(['90m', '2h'].includes(interval) ? 0 : 0.3, `tz('${pick(ZONES)}')`);
   const time = `time(${interval}${maybe(0.2, `, ${pick(['6h', '-15m', '7s'])}`)})`;
   const someTags = () => pick([[], [], [`"${pick(keys)}"`], ['*'], keys.slice(0, 2).map((key) => `"${key}"`)]);
   const groupBy = (dimensions) => (dimensions.length > 0 ? `GROUP BY ${dimensions.join(', ')}` : '');
