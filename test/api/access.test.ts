@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { describe, expect, test } from 'vitest';
 import { createApi } from '../../lib/api/api.js';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { LIMITS } from '../../lib/model/limits.js';
 import { pipeline } from '../support/pipeline.js';
 

@@ -1,7 +1,7 @@
 // What /query does that InfluxDB cannot show: what it reads, whom it answers, and what it refuses.
 import { describe, expect, test } from 'vitest';
-import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { createApi } from '../../lib/api/api.js';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { Cache } from '../../lib/platform/cache.js';

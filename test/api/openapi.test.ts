@@ -1,7 +1,7 @@
 // The published document against the real API. Ajv knows nothing of the zod schemas that the document is made from.
 import { Ajv2020 } from 'ajv/dist/2020.js';
-import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { expect, test } from 'vitest';
+import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { pipeline } from '../support/pipeline.js';
 
 const DATASET = '/v1/datasets/{dataset}';

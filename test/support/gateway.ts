@@ -18,7 +18,7 @@ export async function gateway(handler, { basePath = '', decode = String } = {}) 
     const { pathname: path, searchParams } = new URL(request.url, 'http://gateway');
     if (!`${path}/`.startsWith(`${basePath}/`)) return response.writeHead(403).end('{"message":"Forbidden"}');
     const rest = path.slice(basePath.length).replace(/^\/|\/$/g, '');
-    const isProxied = rest !== '' && rest !== 'health';
+    const isProxied = !['', 'health', 'ping'].includes(rest);
     const sent = Buffer.concat(await request.toArray());
     const { statusCode, headers, body, isBase64Encoded } = await handler({
       httpMethod: request.method,

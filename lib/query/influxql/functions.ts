@@ -120,7 +120,11 @@ export function kindOf(expression: Expression, schema: Schema): Kind | undefined
   const { name, args } = expression;
   const math = MATH.get(name);
   if (math && args.length !== math.length) throw wrongCount(expression, math.length);
-  if (math) return numeric(args.map((each) => kindOf(each, schema)), `${name}()`);
+  if (math)
+    return numeric(
+      args.map((each) => kindOf(each, schema)),
+      `${name}()`,
+    );
   const kind = args[0].type === 'name' && args[0].cast === 'tag' ? undefined : kindOf(args[0], schema);
   if (kind && !kindsTakenBy(expression).includes(kind))
     throw new InputError(`unsupported ${name} iterator type: ${name}() cannot take a ${kind} field`);
