@@ -92,7 +92,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     putsItems: [...OF_STAGES, PARTITIONS.samples(ANY)],
     publishes: true,
   },
-  latest: { reads: [raw, latest], writes: [latest], deletes: [latest], putsItems: OF_STAGES, publishes: true },
+  latest: { reads: [raw, agg, latest], writes: [latest], deletes: [latest], putsItems: OF_STAGES, publishes: true },
   postgres: { reads: [moved, tables], putsItems: OF_STAGES, publishes: true },
   sweep: {
     reads: [windows, rejects],

@@ -9,15 +9,42 @@ import { pipeline } from '../support/pipeline.js';
 function guarded(config) {
   const rig = pipeline({ tables: { t: { from: { default: { v: null } } } } }, { config });
   const api = createApi(rig.world.context, {
-    tokens: async () => ({ read: 'r-secret', write: 'w-secret' }),
+    tokens: async () => ({ read: 'r-secret', write: 'w-secret', admin: 'a-secret' }),
     viewerPage: () => 'page',
   });
-  const call = (method, path, headers = {}) =>
-    rig.world.clock.until(api(new Request(`http://sim${path}`, { method, headers })));
+  const call = (method, path, headers = {}, body = undefined) =>
+    rig.world.clock.until(api(new Request(`http://sim${path}`, { method, headers, body })));
   return { rig, call };
 }
 
 const bearer = (token) => ({ Authorization: `Bearer ${token}` });
+
+const CREDENTIALS = [
+  {},
+  bearer('w-secre'),
+  { Authorization: 'Token r-secret' },
+  bearer('w-secret'),
+  bearer('a-secret'),
+];
+/** How many of those are refused, and how; and which tokens the description names. */
+const ACCESS = {
+  anyone: [[], ''],
+  read: [[401, 401], 'read, write, or admin'],
+  write: [[401, 401, 403], 'write or admin'],
+  admin: [[401, 401, 403, 403], 'admin'],
+};
+const QUERIES = {
+  '/write': '?db=default',
+  '/api/v2/write': '?bucket=default',
+  '/query': '?q=SHOW+DATABASES',
+  '/v1/datasets/{dataset}/close': '?session=default',
+};
+
+function roleFor(method, path) {
+  if (['/', '/health', '/ping', '/rta/v2/info'].includes(path)) return 'anyone';
+  if (method === 'DELETE') return 'admin';
+  return method === 'GET' || path.startsWith('/rta') || path === '/query' ? 'read' : 'write';
+}
 
 describe('every route in /openapi.json', async () => {
   await loadInfluxQl();
@@ -46,24 +73,22 @@ describe('every route in /openapi.json', async () => {
     const missing = operations.filter(
       ([, path]) => !manual.includes(path.replace(/^\/v1\/datasets\/\{dataset\}|^\/rta\/v2/, '')),
     );
-    expect([operations.length, missing]).toEqual([32, []]);
+    expect([operations.length, missing.map(([, path]) => path)]).toEqual([47, []]);
   });
 
   test.each(operations)(
     '%s %s answers as described, and only to the right token',
     async (method, path, { responses, description: needs = '' }) => {
-      const real =
-        path.replace(/\{(\w+)\}/g, (_, name) => values[name]) +
-        ({ '/write': '?db=default', '/api/v2/write': '?bucket=default', '/query': '?q=SHOW+DATABASES' }[path] ?? '');
+      const query = method === 'DELETE' ? '?field=absent' : (QUERIES[path] ?? '');
+      const real = path.replace(/\{(\w+)\}/g, (_, name) => values[name]) + query;
+      const body = method === 'PATCH' ? '{"details": {}}' : undefined;
       const statuses = [];
-      for (const headers of [{}, bearer('w-secre'), { Authorization: 'Token r-secret' }, bearer('w-secret')])
-        statuses.push((await call(method, real, headers)).status);
+      for (const headers of CREDENTIALS) statuses.push((await call(method, real, headers, body)).status);
       const success = statuses.at(-1);
       expect([success < 300, String(success) in responses]).toEqual([true, true]);
-      const isOpen = ['/', '/health', '/ping'].includes(path);
-      const isWrite = method === 'POST' && !path.startsWith('/rta') && path !== '/query';
-      expect(statuses).toEqual([isOpen ? success : 401, isOpen ? success : 401, isWrite ? 403 : success, success]);
-      expect(needs).toBe(isOpen ? '' : `Needs the ${isWrite ? 'write' : 'read or the write'} token.`);
+      const [refusals, tokens] = ACCESS[roleFor(method, path)];
+      expect(statuses).toEqual(CREDENTIALS.map((_, index) => refusals[index] ?? success));
+      expect(needs).toBe(tokens && `Needs the ${tokens} token.`);
       expect(JSON.stringify(rig.world.warnings)).not.toContain('secre');
     },
   );

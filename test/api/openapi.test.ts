@@ -95,13 +95,19 @@ test('every JSON reply is as the document describes it', async () => {
   await call('POST', `${DATASET}/sessions/{session}/reset`);
   for (const { method, path } of operations.filter(({ method }) => method === 'POST')) await call(method, path);
 
+  await call('POST', `${DATASET}/close`, '?session=over');
+  await call('PATCH', `${DATASET}/sessions/{session}`, '', '{"details": {"driver": "Åsa", "lap": 3, "wet": true}}');
+  await call('DELETE', `${DATASET}/samples`, '?session=over');
+
   // With a stage stalled, a command cannot finish in time.
   rig.world.stalled.add('1h');
-  await rig.send(['a', 'b'].map((session) => ({ session, time: START, fields: { v: 1 } })));
+  await rig.send(['a', 'b', 'c'].map((session) => ({ session, time: START, fields: { v: 1 } })));
   pathValues.operation = JSON.parse(await call('POST', `${DATASET}/flush`, '?all=true')).operation;
   await call('GET', `${DATASET}/operations/{operation}`);
   await call('POST', `${DATASET}/sessions/{session}/close`, '?name=a');
   await call('POST', `${DATASET}/sessions/{session}/reset`, '?name=b');
+  await call('POST', `${DATASET}/close`, '?session=c');
+  await call('DELETE', `${DATASET}/samples`, '?session=a');
 
   const described = operations.flatMap(({ method, path, responses }) =>
     Object.entries(responses)
@@ -154,7 +160,7 @@ test.each([
   ['windows?group=x', 400, 'group: give a whole number from 0 to 0'],
   ['windows?group=1', 400, 'group: give a whole number from 0 to 0'],
   ['aggregates?fill=', 400, 'fill: "" is not one of none, null, previous, linear'],
-  ['sessions?tag.a=b', 400, 'there is no parameter "tag.a"; this route takes cursor, limit'],
+  ['rejects?tag.a=b', 400, expect.stringMatching(/^there is no parameter "tag.a"; this route takes .*cursor, limit/)],
   ['sessions/none/samples?limit=0', 404, expect.stringContaining('"none"')],
 ])('%s is refused', async (path, status, message) => {
   const response = await rig.request(path);

@@ -231,6 +231,24 @@ test('a team can bring its own stream, bucket, bus, key and network, and grant a
   expect(actionsOf(producer)).toEqual(expect.arrayContaining(['kinesis:PutRecords', 'secretsmanager:GetSecretValue']));
 });
 
+test.each([
+  ['token', { grantProducer: 'ApiWriteToken', grantAnalyst: 'ApiReadToken', grantAdmin: 'ApiAdminToken' }],
+  ['iam', { grantProducer: false, grantAnalyst: false, grantAdmin: true }],
+])('with auth: %s, only grantAdmin can delete', (auth, expected) => {
+  const roles = {};
+  const { statementsOf } = synth({ auth }, (made, stack) => {
+    for (const grant of Object.keys(expected)) {
+      roles[grant] = new Role(stack, grant, { assumedBy: new AccountRootPrincipal() });
+      made[grant](roles[grant]);
+    }
+  });
+  const reachOf = (role) => {
+    const resources = JSON.stringify(statementsOf(role).map(({ Resource }) => Resource));
+    return auth === 'iam' ? /\/\*\/(\*|DELETE)\//.test(resources) : resources.match(/Api[A-Z][a-z]+Token/g).join();
+  };
+  expect(Object.fromEntries(Object.entries(roles).map(([grant, role]) => [grant, reachOf(role)]))).toEqual(expected);
+});
+
 test("cdk-nag's AWS Solutions pack finds nothing, though it would in a plain bucket", () => {
   const findings = ({ app }) =>
     new AwsSolutionsChecks(app).validateScope(app).violations.map(({ ruleName }) => ruleName);

@@ -113,7 +113,7 @@ beforeAll(async () => {
   };
   for (const stage of Object.keys(millrace.functions))
     await checkStoredShapes({ config: world.context.config, items: platformOf(stage).items });
-  for (const token of ['ApiReadToken', 'ApiWriteToken']) await platformOf('api').secret(token);
+  for (const token of ['ApiReadToken', 'ApiWriteToken', 'ApiAdminToken']) await platformOf('api').secret(token);
 
   const client = world.client('observatory');
   const post = (dataset, body, key) =>
@@ -190,6 +190,7 @@ beforeAll(async () => {
     client.sessions(),
     client.samples('station'),
     client.chunks('station'),
+    client.latest(),
     client.windows(),
     client.rejects(),
     client.aggregates({ per: '1d' }),
@@ -197,7 +198,32 @@ beforeAll(async () => {
   ];
   for (const list of lists) await collect(list);
   await Promise.all([client.status(), platformOf('api').objects.put('replies/large', new Uint8Array(0))]);
+  // A closed session that has a file of latest samples to itself, and is deleted.
+  world.context.sizes.silent = 0;
+  await post('default', 'm,session=over v=1 1768500000');
+  await world.client('default').close('over');
+  await post('default', 'm v=1 1768500001');
+  await world.skip(2 * DAY_MS);
+  await post('default', 'm v=1 1768500002');
+  await world.client('default').flush({ all: true });
+  await world.client('default').delete({ session: 'over' });
+  // A day of several parts, which has a summary, and a table's file that was never split.
+  Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
+  const time = world.clock.nowMs;
+  for (const step of upTo(3)) {
+    const records = night().map((record) => ({ ...record, session: 'again', time: time + step }));
+    await post('observatory', JSON.stringify(records));
+    await client.flush({ all: true });
+  }
+  await client.close('again');
+  await client.delete({ session: 'again' });
+  await client.label('station', { note: 'x' });
+  await collect(client.sessions({ search: 'x' }));
+  await collect(client.export());
+  await world.client('default').delete({ all: true });
+  await client.delete({ start: '2026-01-16T05:00:00Z', force: true });
   await world.skip(5 * DAY_MS);
+  await client.delete({ all: true });
   await world.clock.until(world.invoke('sweep', sendPulse));
   await world.pass(300_000);
   expect(world.surprises).toEqual([]);

@@ -52,8 +52,8 @@ function deletionOf(call: Call<typeof QUERY>, dataset: Dataset): Deletion {
 async function answerDelete(call: Call<typeof QUERY>): Promise<Response> {
   const { context, isOutOfTime } = call;
   const dataset = datasetOf(call);
-  const deletion = deletionOf(call, dataset);
   const { force, dryRun } = call.query;
+  const deletion = deletionOf(call, dataset);
   const check = async (): Promise<void> => {
     await checkFeasible(context, dataset, deletion);
     if (!force) await checkSparesClosed(context, dataset, deletion, isOutOfTime);

@@ -4,6 +4,7 @@ import pMap from 'p-map';
 import type { Section } from '../../formats/segment/layout.js';
 import { groupBy } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
+import type { Frame } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { messageOf } from '../../model/errors.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
@@ -11,11 +12,19 @@ import { isOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import type { UncutBlock } from '../../store/cuts/due.js';
 import { digestOf } from '../../store/keys.js';
+import type { Delivery } from '../../store/logs/blocks.js';
 import { readBlock } from '../../store/logs/blocks.js';
 import { setObjectAside } from '../../store/rejects/unreadable.js';
 import type { Failure } from '../../store/trials.js';
-import type { Arrival } from './decide.js';
 import type { CutPlan } from './plan.js';
+
+/** The part of a delivery that falls into this cut. Its ends and command are here only if its last record is. */
+export interface Arrival {
+  readonly delivery: Delivery;
+  readonly frames: readonly Frame[];
+  /** Names it by its block and its place in that. */
+  readonly place: string;
+}
 
 /** A cut takes what arrived after the last cut's time, up to and including its own. Either bound can fall within a block. */
 async function readArrivals(context: Context, group: Group, block: UncutBlock, upToMs: number): Promise<Arrival[]> {

@@ -21,7 +21,7 @@ import { findExecution, findOrder } from '../../store/deletions/orders.js';
 import type { Remainder } from '../../store/deletions/traces.js';
 import { notedRemainders, SESSIONS_AT_ONCE } from '../../store/deletions/traces.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
-import type { Arrival } from './decide.js';
+import type { Arrival } from './arrivals.js';
 
 const [SOONEST_LOOK_MS, LATEST_LOOK_MS] = [250, MINUTE_MS];
 
