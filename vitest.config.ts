@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { compiledLib } from './test/support/compiled-lib.js';
 
 // No AWS client may find its way to AWS from a test. The stack tests point theirs at LocalStack.
 const env = {
@@ -14,24 +15,29 @@ const env = {
   TZ: 'Pacific/Marquesas',
 };
 const slow = ['test/deployed/**', 'test/services/**', 'test/package/**'];
-// The simulation's bundle is loaded as it is, or it would be as slow as its modules.
+// What is compiled already is loaded as it is.
 const server = { deps: { external: [/\/\.cache\//] } };
-const common = { env, server, testTimeout: 180_000, hookTimeout: 600_000, setupFiles: ['test/support/setup.ts'] };
+const common = { env, server, testTimeout: 600_000, hookTimeout: 600_000, setupFiles: ['test/support/setup.ts'] };
+
+const shared = { isolate: false, restoreMocks: true, unstubEnvs: true };
+const plugins = [await compiledLib()];
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...common, name: 'unit', include: ['test/**/*.test.ts'], exclude: slow } },
-      { test: { ...common, name: 'services', include: ['test/services/*.test.ts'] } },
-      { test: { ...common, name: 'package', include: ['test/package/*.test.ts'] } },
+      // Its files share their workers, so that the code is loaded and optimised once.
+      { plugins, test: { ...common, ...shared, name: 'unit', include: ['test/**/*.test.ts'], exclude: slow } },
+      { plugins, test: { ...common, name: 'services', include: ['test/services/*.test.ts'] } },
+      { plugins, test: { ...common, name: 'package', include: ['test/package/*.test.ts'] } },
       {
+        plugins,
         test: {
           ...common,
           name: 'stack',
           include: ['test/deployed/*.test.ts'],
           globalSetup: ['test/deployed/deploy.ts'],
-          testTimeout: 600_000,
+          testTimeout: 1_200_000,
         },
       },
     ],

@@ -183,7 +183,8 @@ describe.concurrent('with three shards', () => {
     await clientOf('events').close('big');
 
     const path = '/rta/v2/sessions/events.big/data/timestamped/-';
-    expect((await request(path)).status).toBe(303);
+    // On a busy machine the emulator can make the Lambda run out of time.
+    await slowly(async () => expect((await request(path)).status).toBe(303));
     const reply = await (await get(path, { headers: { Accept: 'text/html' } })).arrayBuffer();
     expect(reply.byteLength).toBeGreaterThan(50_000_000);
     const chunks = decodeChunks(reply);

@@ -96,16 +96,14 @@ test("liblz4 decodes every chunk's payload into the bytes that the client reads"
   ).toEqual(chunks.map(({ payload, size }) => hex(decompressUntrusted(payload, size))));
 });
 
-test.each([
-  ['by default', {}],
-  [
-    'with every stage, MQTT and IAM',
-    { ...FULL, mqtt: { topic: 'a/{session}' }, auth: 'iam', cors: { origins: ['https://a.example'] } },
-  ],
-])('cfn-lint passes %s', async (_, props) => {
-  const folder = tempFolder({ 'template.json': JSON.stringify(synth(props).template.toJSON()) });
+test('cfn-lint passes by default, and with every stage, MQTT and IAM', async () => {
+  const full = { ...FULL, mqtt: { topic: 'a/{session}' }, auth: 'iam', cors: { origins: ['https://a.example'] } };
+  const templateOf = (props) => JSON.stringify(synth(props).template.toJSON());
+  const cwd = tempFolder({ 'default.json': templateOf({}), 'full.json': templateOf(full) });
   // W3005 is about dependencies that the CDK states twice, which does no harm.
-  expect(await run(join(TOOLS, 'cfn-lint'), [join(folder, 'template.json'), '--ignore-checks', 'W3005'])).toEqual({
+  expect(
+    await run(join(TOOLS, 'cfn-lint'), ['default.json', 'full.json', '--ignore-checks', 'W3005'], { cwd }),
+  ).toEqual({
     code: 0,
     stdout: '',
     stderr: '',

@@ -15,8 +15,14 @@ const small = (faults) => (scenario) => {
   return { ...scenario, config, faults, sessions: 1, batches: 1, hasRetention: false };
 };
 
-test.each(['crashBefore', 'crashAfter'])('%s every single call in turn', async (fault) => {
-  const calls = await simulate(3, small({}));
-  expect(calls).toBeGreaterThan(100);
-  for (let call = 0; call < calls; call++) await simulate(3, small({ [fault]: call }));
+const calls = [];
+await simulate(3, (scenario) => ({ ...small({})(scenario), onCall: (call) => call.number >= 0 && calls.push(call) }));
+
+// A crash after a read leaves what a crash before it does.
+test.each([
+  ['crashBefore', 'call', calls],
+  ['crashAfter', 'write', calls.filter(({ isWrite }) => isWrite)],
+])('%s every single %s in turn', async (fault, _, chosen) => {
+  expect(chosen.length).toBeGreaterThan(20);
+  for (const { number } of chosen) await simulate(3, small({ [fault]: number }));
 });

@@ -74,7 +74,7 @@ export class Invocation {
 
     const outcome = effect();
     const [{ value }] = await Promise.allSettled([outcome]);
-    world.onCall?.({ stage: this.stage, name, args, result: value });
+    world.onCall?.({ stage: this.stage, name, args, result: value, number, isWrite });
     if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
     if (this.isDead) return never();
     // A plain copy of an object, which passes no options, is not what fails.

@@ -82,6 +82,9 @@ export class Sender {
   /** By a command or by ending every source. What follows must be set aside. */
   async close() {
     const { world, session } = this;
+    // A session of which a delete has left nothing is gone.
+    if (this.history.hasDeletions && !this.history.records.some((record) => record.session === session && !record.fate))
+      return;
     // A reset that lands late would undo the ends.
     if (this.history.wereReset.has(session) || world.dice.chance(0.5)) {
       let ticket;

@@ -1,4 +1,5 @@
 // Emulators enforce no IAM. So the stages run here, and each SDK call that they cause is held to their own policy.
+import pg from 'pg';
 import { beforeAll, expect, test, vi } from 'vitest';
 import { night } from '../../examples/observatory/night.js';
 import { doctor } from '../../lib/apps/cli/doctor.js';
@@ -17,18 +18,6 @@ import { collect } from '../../lib/platform/operations.js';
 import { checkStoredShapes } from '../../lib/store/dataset-shapes.js';
 import { World } from '../simulation/world.js';
 import { FULL, synth, textOf } from './synth.js';
-
-vi.mock('pg', () => {
-  const Client = class {
-    on() {}
-    async connect() {}
-    async end() {}
-    async query() {
-      return { rows: [] };
-    }
-  };
-  return { default: { Client, escapeIdentifier: String, escapeLiteral: String } };
-});
 
 const retention = Object.fromEntries(['raw', 'samples', 'windows', 'rejects', '1h'].map((kind) => [kind, '2d']));
 const CONFIG = {
@@ -92,6 +81,8 @@ function recorder(note) {
 }
 
 beforeAll(async () => {
+  for (const method of ['connect', 'query', 'end'])
+    vi.spyOn(pg.Client.prototype, method).mockResolvedValue({ rows: [] });
   const world = new World(CONFIG, {
     startMs: Date.parse('2026-01-16T05:00:00Z'),
     sizes: { entry: 1e6, cut: 1e6, key: 1, part: 50, slice: 1e6, samplesFile: 200, tableFile: 2e6 },

@@ -1,16 +1,15 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { afterAll } from 'vitest';
 
 export const ROOT = resolve(import.meta.dirname, '../..');
 
 const DATA = process.env.MILLRACE_TEST_DATA ?? resolve(ROOT, '../shared/data');
 const folders = [];
 
-afterAll(() => {
+export function removeTempFolders() {
   for (const folder of folders.splice(0)) rmSync(folder, { recursive: true, force: true });
-});
+}
 
 /** A new folder with these files in it, removed after the test file. */
 export function tempFolder(files = {}) {

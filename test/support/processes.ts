@@ -40,12 +40,13 @@ export async function start(command, args, ready, { env, ...options } = {}) {
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   const exited = once(child, 'exit');
-  let output = '';
+  let [output, found] = ['', null];
   const match = await new Promise((resolveMatch, reject) => {
     for (const stream of [child.stdout, child.stderr]) {
       stream.on('data', (bytes) => {
         output += bytes;
-        if (ready.test(output)) resolveMatch(ready.exec(output));
+        found ??= ready.exec(output);
+        if (found) resolveMatch(found);
       });
     }
     exited.then(() => reject(new Error(`${command} ended before it was ready:\n${output}`)), reject);

@@ -34,7 +34,7 @@ describe('what is held back goes out', () => {
     expect((await rig.rejects()).map(({ reason }) => reason)).toEqual(['session_closed', 'session_closed']);
     expect(await rig.samples('s')).toHaveLength(5);
     expect(await collect(rig.client.sessions())).toEqual([
-      { session: 's', state: 'closed', start: at(0), end: at(3), channelCount: 2 },
+      { session: 's', state: 'closed', start: at(0), end: at(3), channelCount: 2, details: {} },
     ]);
   });
 
