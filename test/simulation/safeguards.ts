@@ -154,7 +154,7 @@ export const SAFEGUARDS = [
     'ifMatch: undefined',
     needs.races,
   ],
-  ['a table is put with If-Match', 'store/tables/write', '{ ifMatch: etag }', '{}', needs.tableRaces],
+  ['a table is put with If-Match', 'store/tables/write', 'notes), { ifMatch: etag }', 'notes), {}', needs.tableRaces],
   [
     "a table's split is finished before its file is written again",
     'store/tables/write',
