@@ -14,6 +14,7 @@ const PARTS = {
   lengths: ['./peers.js', 'compareLengths'],
   fleet: ['./fleet.js', 'agedFleet'],
   rig: ['./rig.js', 'agedRig'],
+  sessions: ['./sessions.js', 'findSessions'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
   bridge: ['./bridge.js', 'bridgeSpeed'],

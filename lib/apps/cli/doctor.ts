@@ -26,7 +26,7 @@ export interface Surroundings {
   readonly print: (text: string) => Promise<void>;
 }
 
-export class StoppedError extends Error {
+class StoppedError extends Error {
   override readonly name: string = 'StoppedError';
 
   constructor(

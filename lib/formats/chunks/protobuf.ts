@@ -5,7 +5,7 @@ export const VARINT = 0;
 export const FIXED64 = 1;
 export const DELIMITED = 2;
 
-export function writeTag(writer: ByteWriter, field: number, type: number): void {
+function writeTag(writer: ByteWriter, field: number, type: number): void {
   writer.byte((field << 3) | type);
 }
 

@@ -58,7 +58,7 @@ export function classOfColumn(cells: readonly string[]): CellClass {
 }
 
 /** Finds a column by its exact name, else in any letter case, else by its number from 1. */
-export function columnNamed(names: readonly string[], wanted: string, flag: string): string {
+function columnNamed(names: readonly string[], wanted: string, flag: string): string {
   const loose = (name: string): string => name.normalize().trim().toLowerCase();
   const found =
     names.find((name) => name === wanted) ??

@@ -3,7 +3,7 @@ import { parse } from 'yaml';
 import { InputError, messageOf } from '../errors.js';
 import type { MillraceConfig } from './input.js';
 
-export const DEFAULT_CONFIG_FILE = 'millrace.yaml';
+const DEFAULT_CONFIG_FILE = 'millrace.yaml';
 
 /** Reads a configuration file, unchecked. Without a path it is `millrace.yaml`, which need not exist. */
 export function readConfigFile(path?: string): MillraceConfig {

@@ -2,10 +2,10 @@
 
 import { STATISTICS, type Statistic } from './cells.js';
 
-export const INTEGRAL_STATISTICS = ['integral', 'timeAvg', 'coverage'] as const;
-export const PAIR_STATISTICS = ['increase', ...INTEGRAL_STATISTICS] as const;
+const INTEGRAL_STATISTICS = ['integral', 'timeAvg', 'coverage'] as const;
+const PAIR_STATISTICS = ['increase', ...INTEGRAL_STATISTICS] as const;
 /** With the percentiles, these need every sample. */
-export const SAMPLE_STATISTICS = ['median', 'distinctCount', 'circularAvg'] as const;
+const SAMPLE_STATISTICS = ['median', 'distinctCount', 'circularAvg'] as const;
 export const ALIASES = { mean: 'avg', stdev: 'stddev' } as const;
 
 export type Percentile = `p${number}`;

@@ -24,7 +24,7 @@ export const LINEAR = WIDTH + 2;
 export const COVERED_NS = WIDTH + 3;
 export const PAIRED_WIDTH = WIDTH + 4;
 
-export const NS_PER_SECOND = 1e9;
+const NS_PER_SECOND = 1e9;
 /** A counter that falls below this share of its value has been reset. A smaller fall is a correction. */
 const RESET_SHARE = 0.9;
 /** About a second, and a power of two: dividing by it changes no digit, and keeps large values from overflowing. */

@@ -11,7 +11,7 @@ import { formatTime, msOf, nsOf } from '../../model/time/instants.js';
 import type { SessionState } from '../../store/cuts/state.js';
 
 /** Holds a folded record's own time. */
-export const ORIGINAL_TIME_FIELD = 'original_time';
+const ORIGINAL_TIME_FIELD = 'original_time';
 
 /** Returns the session's new runs as they are to be stored, and hands the dropped rows to `drop`. */
 export function applyBuffer(

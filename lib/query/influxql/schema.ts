@@ -59,7 +59,7 @@ export function shapesIn(shapes: readonly Shape[], measurements: readonly Measur
 }
 
 /** A session that has been merged away is ''. */
-export function withSession(tags: Tags, session: string): Tags {
+function withSession(tags: Tags, session: string): Tags {
   return session === DEFAULT_NAME || session === '' ? tags : { ...tags, [SESSION_TAG]: session };
 }
 

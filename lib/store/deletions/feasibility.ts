@@ -40,7 +40,7 @@ export function columnsTakenOf({ columns }: TableDefinition, { scope }: Deletion
     .length;
 }
 
-export function takesAnnouncements({ intervals }: TableDefinition, { scope }: Deletion): boolean {
+function takesAnnouncements({ intervals }: TableDefinition, { scope }: Deletion): boolean {
   if (!intervals) return false;
   const { stream, key, start, end } = intervals;
   return (

@@ -124,7 +124,7 @@ export interface Ledger extends Debts {
   readonly deletedBefore: Watermarks;
 }
 
-export const EMPTY_LEDGER: Ledger = {
+const EMPTY_LEDGER: Ledger = {
   archivedCut: 0,
   replaced: 0,
   urgentThroughCut: 0,

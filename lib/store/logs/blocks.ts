@@ -16,7 +16,7 @@ export function blockKey(shardId: string, firstSequence: string, lastSequence: s
   return `${PREFIXES.blocks}${shardId}/${firstSequence}-${lastSequence}.seg`;
 }
 
-export function parseBlockKey(key: string): { shardId: string; firstSequence: string } | undefined {
+function parseBlockKey(key: string): { shardId: string; firstSequence: string } | undefined {
   const match = /^blocks\/([^/]+)\/(\d+)-\d+\.seg$/.exec(key);
   return match ? { shardId: match[1], firstSequence: match[2] } : undefined;
 }

@@ -12,7 +12,7 @@ import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 import { holdsRefusals } from './refusals.js';
 
-export const SET_ASIDE_MESSAGES = {
+const SET_ASIDE_MESSAGES = {
   late: 'its time is not after the last window of its session, and the dataset has late: drop',
   future: 'its time is later than its arrival by more than maxFuture',
   expired: 'its time is older than the retention of raw data',

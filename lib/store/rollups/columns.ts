@@ -2,7 +2,7 @@ import type { ParquetType } from '../../formats/parquet/columns.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 
 /** The columns of every rollup file, in order. The Glue tables are declared from this. */
-export const ROLLUP_COLUMNS = {
+const ROLLUP_COLUMNS = {
   bucket_start: ['timestamp', 'The start of the bucket, UTC'],
   timezone: ['string', 'The zone in which the bucket was cut'],
   session: ['string', 'Null where sessions are merged'],

@@ -45,7 +45,7 @@ export function joinFrames(frames: readonly Frame[]): Frame {
   return { ...concatRows(renumbered.length > 0 ? renumbered : [NO_ROWS]), sources: sources.values };
 }
 
-export function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
+function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
   const { times, sources, sourceIndexes = new Float64Array(times.length) } = frame;
   const ofSource = (name: 'session' | 'tags'): ParquetColumn => {
     return {

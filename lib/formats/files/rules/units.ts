@@ -34,7 +34,7 @@ export function isUnit(text: string): boolean {
   return isOne(text) || (parts.length > 0 && parts.every((part) => isOne(part) || isOne(withoutPower(part))));
 }
 
-export function withoutBrackets(cell: string): string {
+function withoutBrackets(cell: string): string {
   return /^\[(.*)\]$|^\((.*)\)$/.exec(cell)?.slice(1).join('').trim() ?? cell;
 }
 
