@@ -19,7 +19,9 @@ const slow = ['test/deployed/**', 'test/services/**', 'test/package/**'];
 const server = { deps: { external: [/\/\.cache\//] } };
 const common = { env, server, testTimeout: 600_000, hookTimeout: 600_000, setupFiles: ['test/support/setup.ts'] };
 
-const shared = { isolate: false, restoreMocks: true, unstubEnvs: true };
+// The simulation and the comparisons with DuckDB make much short-lived garbage.
+const execArgv = ['--max-semi-space-size=64'];
+const shared = { execArgv, isolate: false, restoreMocks: true, unstubEnvs: true };
 const plugins = [await compiledLib()];
 
 export default defineConfig({

@@ -9,9 +9,11 @@ const connection = await (
 /** BigInts that a double holds come as numbers. */
 export async function sql(text, zone = 'UTC') {
   await connection.run(`SET TimeZone = '${zone}'`);
-  const plain = (value) => (typeof value === 'bigint' && Number.isSafeInteger(Number(value)) ? Number(value) : value);
   const rows = (await connection.runAndReadAll(text)).getRowObjectsJS();
-  return rows.map((row) => Object.fromEntries(Object.entries(row).map(([name, value]) => [name, plain(value)])));
+  for (const row of rows)
+    for (const name in row)
+      if (typeof row[name] === 'bigint' && Number.isSafeInteger(Number(row[name]))) row[name] = Number(row[name]);
+  return rows;
 }
 
 export const LEVEL_FOLDERS = {
@@ -61,9 +63,8 @@ export function isClose(actual, expected) {
 export function expectSameRows(actual, expected, keys = ['start', 'tags', 'field']) {
   const keyOf = (row) => keys.map((key) => row[key]).join(' ');
   const byKey = new Map(actual.map((row) => [keyOf(row), row]));
-  const wrong = expected.find(
-    (row) => !Object.keys(row).every((name) => isClose(byKey.get(keyOf(row))?.[name], row[name])),
-  );
+  const differs = (row, found) => Object.keys(row).some((name) => !isClose(found?.[name], row[name]));
+  const wrong = expected.find((row) => differs(row, byKey.get(keyOf(row))));
   if (wrong) expect(byKey.get(keyOf(wrong))).toEqual(wrong);
   expect(expected.length).toBeGreaterThan(0);
   expect(actual.length).toBe(expected.length);

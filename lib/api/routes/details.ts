@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { fromUtf8 } from '../../formats/bytes.js';
+import { groupOfSession } from '../../model/config/lookup.js';
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { DetailChanges } from '../../model/replies.js';
@@ -7,7 +8,7 @@ import { checkName, checkText } from '../../model/source.js';
 import { ConflictError } from '../../platform/platform.js';
 import { sessionNamed } from '../../query/names.js';
 import { changeDetails } from '../../store/sessions/details.js';
-import { findSessionState } from '../../store/sessions/sessions.js';
+import { findSummaries } from '../../store/sessions/sessions.js';
 import { bodyOf } from '../ingest.js';
 import { catchUp } from '../operations.js';
 import { datasetOf, SESSION_NAME, sessionNameOf } from '../parameters.js';
@@ -50,7 +51,7 @@ export const DETAILS_ROUTE: Route = route({
     const { context } = call;
     const [dataset, name] = [datasetOf(call), checkName(sessionNameOf(call), 'session')];
     const changes = changesOf(await bodyOf(call.request));
-    let summary = await findSessionState(context, dataset, name);
+    let [summary] = await findSummaries(context, groupOfSession(dataset, name), [name]);
     // A run is often labelled right after its first samples, which may still be on their way.
     if (!summary && !(await catchUp(call, [name]))) throw new ConflictError('The session may be on its way');
     summary ??= await sessionNamed(context, dataset, name);
