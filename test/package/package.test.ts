@@ -90,8 +90,8 @@ test('in a fresh clone, npm start installs, loads the example once and serves; a
   }
   await mustRun('npm', ['pack'], { cwd });
   await expectUsable(join(cwd, 'millrace-0.1.0.tgz'));
-}, 400_000);
+});
 
 test('from a git URL', async () => {
   await expectUsable(`git+file://${await freshClone()}`);
-}, 400_000);
+});
