@@ -7,11 +7,15 @@ import { decodeChunks } from './reference-chunks.js';
 export const WEATHER_FILE = 'nyc-airports-weather-2013.csv';
 export const WEATHER_FLAGS = ['--session', 'nyc', '--stream', 'weather', '--tags', 'origin', '--time', 'time_hour'];
 
-export async function expectWeatherRollups(file, cli, bucket) {
-  const samples = `SELECT time_hour::TIMESTAMPTZ AS time, '{"origin":"' || origin || '"}' AS tags, field, value::DOUBLE AS value
+/** A query that gives each sample's time, tags, field and value. */
+export function weatherSamples(file) {
+  return `SELECT time_hour::TIMESTAMPTZ AS time, '{"origin":"' || origin || '"}' AS tags, field, value::DOUBLE AS value
     FROM (UNPIVOT (FROM read_csv('${file}', all_varchar = true, nullstr = 'NA')) ON COLUMNS(* EXCLUDE (origin, time_hour)) INTO NAME field VALUE value)`;
+}
+
+export async function expectWeatherRollups(file, cli, bucket) {
   for (const level of ['1h', '1d', '1M', '1y']) {
-    const expected = await expectedRollups(samples, level, 'America/New_York');
+    const expected = await expectedRollups(weatherSamples(file), level, 'America/New_York');
     expectSameRows(fromApi((await cli.json('query', '--per', level, '--session', 'nyc')).rows), expected);
     expectSameRows(
       (await storedRollups(bucket, level)).filter(({ tags }) => tags.includes('origin')),

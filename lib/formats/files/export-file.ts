@@ -1,6 +1,7 @@
 // What `millrace export` wrote. It is read back exactly, with no guessing.
 
 import * as z from 'zod';
+import { isObject } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { checkName, checkText } from '../../model/source.js';
@@ -70,8 +71,8 @@ class ExportLines {
     this.number++;
     if (line.trim() === '') return;
     try {
-      const given: ExportNote | ExportRecord | null = JSON.parse(line);
-      if (!isObject(given)) throw new InputError('it is not an object');
+      const given: ExportNote | ExportRecord = JSON.parse(line);
+      if (!isObject(given as unknown)) throw new InputError('it is not an object');
       if (!('millrace' in given)) this.readRecord(given);
       else if (given.millrace === 'session') {
         if (!SESSION_LINE.safeParse(given).success)
@@ -108,8 +109,4 @@ class ExportLines {
     }
     this.sink.add(target, parseTime(time, options.timezone ?? options.zoneOf(options.dataset)), fields);
   }
-}
-
-function isObject(given: unknown): given is object {
-  return typeof given === 'object' && given !== null && !Array.isArray(given);
 }

@@ -1,5 +1,6 @@
 // JSON that holds a table: an array for each column, or the names of the columns and an array for each row.
 
+import { isObject } from '../../model/collections.js';
 import type { Kind, Value } from '../../model/columns/rows.js';
 import { InputError, quote } from '../../model/errors.js';
 import { OpenQuestion } from './doubts.js';
@@ -74,10 +75,6 @@ function parseExactly(text: string): Json | undefined {
   } catch {
     return undefined;
   }
-}
-
-function isObject(value: unknown): value is Json {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function isFlat(values: unknown): values is unknown[] {

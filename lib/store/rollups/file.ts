@@ -156,17 +156,18 @@ export class RollupFile {
     const chunk = await this.parquet.fetch(unfolded, columns, remembers);
     // Only what was decoded is remembered, and the rest would be fetched again each time.
     for (const index of remembers ? unfolded : []) for (const name of standInsFor(statistics)) chunk(index, name);
+    const decodeInto = (into: Rollup, index: number, regrouping: Regrouping): void => {
+      const rowNames = this.namesOf(index, chunk, names, remembers);
+      const column: ColumnReader = (name) => chunk(index, name);
+      const fold = folds?.make(index, layouts[index].rowCount, rowNames, column);
+      if (fold) into.absorb(fold, regrouping);
+      else absorbRowGroup(into, rowNames, column, regrouping, statistics);
+    };
     return (into, regrouping) => {
       for (const index of rowGroups) {
         const known = folds?.find(index);
         if (known) into.absorb(known, regrouping);
-        else {
-          const rowNames = this.namesOf(index, chunk, names, remembers);
-          const column: ColumnReader = (name) => chunk(index, name);
-          const fold = folds?.make(index, layouts[index].rowCount, rowNames, column);
-          if (fold) into.absorb(fold, regrouping);
-          else absorbRowGroup(into, rowNames, column, regrouping, statistics);
-        }
+        else decodeInto(into, index, regrouping);
         regrouping.trim?.(into);
       }
     };

@@ -8,7 +8,7 @@ import { expectedRollups, expectSameRows, fromApi, sql, storedRollups } from '..
 import { realData, tempFolder } from '../../support/files.js';
 import { cliIn, startServer } from '../../support/processes.js';
 import { decodeChunks } from '../../support/reference-chunks.js';
-import { WEATHER_FILE, WEATHER_FLAGS } from '../../support/weather.js';
+import { WEATHER_FILE, WEATHER_FLAGS, weatherSamples } from '../../support/weather.js';
 
 describe('with a server that has tokens', () => {
   const folder = tempFolder({
@@ -154,8 +154,7 @@ test("a fortnight of one airport's weather is deleted up to the repeated hour, a
   const server = await startServer(folder);
   onTestFinished(() => server.stop());
   const [start, end] = ['2013-10-20T03:30:00Z', '2013-11-03T06:00:00Z'];
-  const all = `SELECT time_hour::TIMESTAMPTZ AS time, '{"origin":"' || origin || '"}' AS tags, field, value::DOUBLE AS value
-    FROM (UNPIVOT (FROM read_csv('${file}', all_varchar = true, nullstr = 'NA')) ON COLUMNS(* EXCLUDE (origin, time_hour)) INTO NAME field VALUE value)`;
+  const all = weatherSamples(file);
   const isGone = `tags LIKE '%JFK%' AND time >= '${start}' AND time < '${end}'`;
   const left = `FROM (${all}) WHERE NOT (${isGone})`;
   const [{ gone }] = await sql(`SELECT count(*) AS gone FROM (${all}) WHERE ${isGone}`);
