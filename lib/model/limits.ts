@@ -48,6 +48,8 @@ export const LIMITS = {
   samplesPerQuery: 60_000_000,
   distinctTextBytes: 256 * MIB,
   channelRowsPerQuery: 3_000_000,
+  /** They are all held and sorted for each page. */
+  latestChannels: 1_000_000,
   stepsPerGap: 250_000,
   stepsPerWindow: 1_000_000,
   chunkReplyBytes: 256 * MIB,

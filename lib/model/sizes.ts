@@ -26,6 +26,8 @@ export interface Sizes {
   readonly silent: number;
   /** With more sessions than this on the shelf, a search keeps their listing and does not read every item. */
   readonly listing: number;
+  /** Channels in the index of latest samples, past which the oldest leave the file that is rewritten. */
+  readonly latestFile: number;
   /** Rows in a rollup file's row group: about what reading one channel costs. */
   readonly rowGroup: number;
   /** Channels in a rollup file's batch: about what changing one source costs. */
@@ -52,6 +54,7 @@ export const SIZES: Sizes = {
   catalogue: 500,
   silent: 1000,
   listing: 1000,
+  latestFile: 250_000,
   rowGroup: 4096,
   batch: 16_384,
   rollupFile: 1_000_000,

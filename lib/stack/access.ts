@@ -70,6 +70,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
       PARTITIONS.replacements(ANY),
     ],
     publishes: true,
+    setsTimers: true,
   },
   rollups: {
     reads: [raw, summaries, agg],

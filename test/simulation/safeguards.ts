@@ -1,7 +1,9 @@
 // The safeguards that the simulation must miss when they are taken out.
 
 import { DELETION_SAFEGUARDS } from './deletion-safeguards.js';
+import { GROWTH_SAFEGUARDS } from './growth-safeguards.js';
 import * as needs from './needs.js';
+import { STATISTIC_SAFEGUARDS } from './statistic-safeguards.js';
 
 /** What it guards against, its file in lib, its code, what takes that code's place, and the seeds worth trying. */
 export const SAFEGUARDS = [
@@ -341,4 +343,6 @@ export const SAFEGUARDS = [
   ],
   ['a changed row is owed to PostgreSQL', 'pipeline/tables/revise', 'await oweToSink(job, [changed]);', '', needs.sink],
   ...DELETION_SAFEGUARDS,
+  ...STATISTIC_SAFEGUARDS,
+  ...GROWTH_SAFEGUARDS,
 ];

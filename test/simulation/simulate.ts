@@ -15,7 +15,7 @@ import { checkSetAsideForNow } from './reject-checks.js';
 import { drawScenario, MENDED } from './scenario.js';
 import { dice } from './scheduler.js';
 import { Sender } from './sender.js';
-import { withKeptPairs } from './statistic-checks.js';
+import { withKeptPairs, withSmallLatestFile } from './statistic-checks.js';
 import { World } from './world.js';
 
 /** Longer than any late write or stalled worker takes to land. */
@@ -178,7 +178,7 @@ async function replayTwice(world, history, scenario) {
 
 /** Throws if anything is lost, doubled or stuck. Returns how many platform calls the stages made. */
 export async function simulate(seed, change = (scenario) => scenario) {
-  const scenario = change(withKeptPairs(drawScenario(dice(seed)), seed));
+  const scenario = change(withSmallLatestFile(withKeptPairs(drawScenario(dice(seed)), seed), seed));
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
   const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 12 * HOUR_MS;

@@ -6,46 +6,9 @@ import { archiveStep } from '../../lib/pipeline/archive/step.js';
 import { runStage } from '../../lib/pipeline/stages.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
-import { World } from './world.js';
-
-function stage(dataset = {}, sizes = {}) {
-  const configOf = (own) => ({
-    datasets: {
-      default: { window: { period: '2s', tolerance: '0s' }, rollups: { levels: '1h' }, samples: false, ...own },
-    },
-  });
-  const world = new World(configOf(dataset), { sizes });
-  const [client, [group]] = [world.client(), allGroups(world.context.config)];
-  return {
-    world,
-    client,
-    group,
-    time: world.clock.nowMs - 1000,
-    reconfigure: (own) => world.reconfigure(configOf(own)),
-    async send(...records) {
-      const body = records.map((record) => JSON.stringify({ stream: 'a', ...record })).join('\n');
-      await world.fetch('/v1/datasets/default/records', { method: 'POST', body });
-      await world.pass(MINUTE_MS);
-    },
-    /** Runs a stage, whose first write of an object lands only after `meanwhile`. */
-    runWithLateWrite(name, meanwhile) {
-      const objects = Object.create(world.objects);
-      let waited;
-      objects.put = async (...args) => {
-        waited ??= meanwhile();
-        await waited;
-        return world.objects.put(...args);
-      };
-      return runStage({ ...world.context, objects }, name, group);
-    },
-    async expectRolledUp(count) {
-      world.stalled.clear();
-      await world.pass(3 * MINUTE_MS);
-      const rows = await collect(client.aggregates({ per: '1h' }));
-      assert.equal(rows.length, count, 'the rows of the hours');
-    },
-  };
-}
+import { STAGED_GROWTH } from './staged-growth.js';
+import { stage } from './staging.js';
+import { storedPairRows } from './statistic-checks.js';
 
 /** A span's last sample is archived while a worker is writing that span. */
 async function lateDebt(earlierDebts) {
@@ -112,6 +75,30 @@ async function longerRetention() {
   await expectRolledUp(2);
 }
 
+/** A worker is about to write the latest samples, and another writes later ones first. */
+async function staleLatestWorker() {
+  const { world, client, time, send, runWithLateWrite } = stage();
+  world.stalled.add('latest');
+  await send({ time, x: 1 });
+  await world.pass(3 * MINUTE_MS);
+  await runWithLateWrite('latest', async () => {
+    world.stalled.clear();
+    await send({ time: time + 1, x: 2 });
+    await client.flush();
+  });
+  assert.equal((await collect(client.latest()))[0].value, 2);
+}
+
+/** One channel has a sample on each of three days, and another on the middle day's. Then the first loses its middle one. */
+async function deletedBetweenNeighbours() {
+  const { world, client, time, send } = stage({ rollups: { levels: '1h', keep: ['increase'] } });
+  await send(...[10, 11, 15].map((x, day) => ({ time: time - (3 - day) * 3 * DAY_MS, x, ...(day === 1 && { y: 1 }) })));
+  await client.flush({ all: true });
+  await client.delete({ field: 'x', start: time - 7 * DAY_MS, end: time - 5 * DAY_MS, force: true });
+  const increases = (await storedPairRows(world, '1h')).map(({ increase }) => increase);
+  assert.deepEqual(increases, [0, 0, 5]);
+}
+
 export const STAGED = {
   lateDebt: () => lateDebt(1),
   // As many as a ledger keeps apart.
@@ -121,4 +108,7 @@ export const STAGED = {
   sameNumbersAgain,
   endBetweenPeriods,
   longerRetention,
+  staleLatestWorker,
+  deletedBetweenNeighbours,
+  ...STAGED_GROWTH,
 };

@@ -22,6 +22,11 @@ export function withKeptPairs(scenario, seed) {
   return { ...scenario, config: { ...scenario.config, datasets: { default: { ...dataset, rollups } } } };
 }
 
+/** Likewise. */
+export function withSmallLatestFile(scenario, seed) {
+  return dice(seed + 2_000_000).chance(0.25) ? { ...scenario, sizes: { ...scenario.sizes, latestFile: 3 } } : scenario;
+}
+
 /** The buckets of a level that have a sample. */
 function bucketsWithSamples(samples, level, timezone) {
   return [...new Set(samples.map(({ ms }) => bucketStart(ms, level, timezone)))].map((start) =>

@@ -3,6 +3,7 @@
 import type { Group } from '../../model/config/lookup.js';
 import { derivedStagesOf, stagesAfterRaw } from '../../model/config/routing.js';
 import type { Context } from '../../platform/platform.js';
+import { setTimer } from '../../store/cuts/due.js';
 import { readHead } from '../../store/cuts/head.js';
 import { debtsOf, isUrgent } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
@@ -14,7 +15,8 @@ import { archiveStep } from './step.js';
 
 export async function archive(context: Context, group: Group): Promise<void> {
   const stopAt = context.now() + WORK_BUDGET_MS;
-  const [{ cut: lastCut }, first] = await Promise.all([readHead(context, group), readLedger(context, group)]);
+  const [head, first] = await Promise.all([readHead(context, group), readLedger(context, group)]);
+  const { cut: lastCut, awaitsArchive } = head;
   let { ledger } = first;
   const isBehind = (): boolean => ledger.archivedCut < lastCut || ledger.purge !== undefined;
   while (isBehind()) {
@@ -32,4 +34,5 @@ export async function archive(context: Context, group: Group): Promise<void> {
     ]);
     if (isOutOfTime) return;
   }
+  if (awaitsArchive) await setTimer(context, group, context.now());
 }

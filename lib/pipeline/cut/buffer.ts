@@ -63,7 +63,8 @@ function storedTimes(
   };
   if (session.newestBucketMs !== undefined) open(session.newestBucketMs);
   for (const row of upTo(times.length).sort((a, b) => arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b])) {
-    if (oldestOpen === undefined || times[row] >= newestEnd) open(msOf(times[row]));
+    // One fast clock must not make the others too old.
+    if (oldestOpen === undefined || times[row] >= newestEnd) open(Math.min(msOf(times[row]), arrivals[row]));
     else if (times[row] < oldestOpen) times[row] = oldestOpen;
   }
   return times;

@@ -15,7 +15,8 @@ import { msOf, nsOf } from '../../model/time/instants.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import type { TimeBounds } from '../../store/cuts/admission.js';
 import { refusalForTime, timeBoundsOf } from '../../store/cuts/admission.js';
-import type { Moment } from '../../store/cuts/room.js';
+import type { Moment } from '../../store/cuts/in-use.js';
+import { bytesOfSession } from '../../store/cuts/name-bytes.js';
 import { Room } from '../../store/cuts/room.js';
 import type { UnsettledDeletion } from '../../store/cuts/state.js';
 import { type CutMeta, newSession, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
@@ -33,7 +34,7 @@ import { type CutScope, SessionCut } from './session.js';
 import { dropShelvedSources, isOnShelf, markForShelf } from './shelving.js';
 import { ORDINALS_PER_DELIVERY, Tally } from './tally.js';
 import type { Occasion } from './verdict.js';
-import { verdictOn } from './verdict.js';
+import { abandonedAt, verdictOn } from './verdict.js';
 
 export interface CutInput {
   readonly group: Group;
@@ -61,6 +62,8 @@ export interface Cut {
 }
 
 const MOST_WAITING_BYTES = 4 * 1024 * 1024;
+/** What closed sessions' names may take in the state, as a share of what the open ones' may. */
+const CLOSED_SHARE_OF_BYTES = 0.25;
 
 export function decideCut(input: CutInput): Cut {
   return new Cutter(input).decide();
@@ -262,13 +265,12 @@ class Cutter {
   }
 
   private wakeTime(sessions: readonly SessionCut[], unsettled: readonly UnsettledDeletion[]): number | undefined {
-    const { window, abandonAfterMs } = this.input.group.dataset;
+    const { dataset } = this.input.group;
+    const { window } = dataset;
     const deadlines = sessions.flatMap(({ state, pending }) => [
       ...(state.uncutSinceMs === undefined ? [] : [state.uncutSinceMs + window.periodMs]),
       ...(pending.length > 0 ? [state.lastNewMs + window.idleMs] : []),
-      ...(abandonAfterMs && state.state === 'open' && state.name !== DEFAULT_NAME
-        ? [state.lastArrivalMs + abandonAfterMs]
-        : []),
+      ...[abandonedAt(state, dataset)].filter(Number.isFinite),
     ]);
     const retries = [
       this.waiting.some(isComplete) ? this.timeMs + SECOND_MS : undefined,
@@ -290,6 +292,8 @@ class Cutter {
     const unarchived = previous.state.sessions.filter(
       (session) => !this.sessions.has(session.name) && session.lastCut > archivedCut,
     );
+    const carried = [...unarchived, ...sessions.map(({ state }) => state)];
+    const closedBytes = sumOf(carried, (session) => (session.state === 'open' ? 0 : bytesOfSession(session)));
     const heldSamples = sumOf(sessions, (session) => session.pendingSamples);
     const weight = sumOf(sessions, (session) => session.pendingWeight);
     const heldWeight = weight > heldSamples ? weight : undefined;
@@ -301,12 +305,13 @@ class Cutter {
         wakeAtMs: this.wakeTime(sessions, unsettled),
         heldSamples,
         heldWeight,
+        awaitsArchive: closedBytes > CLOSED_SHARE_OF_BYTES * LIMITS.nameBytesPerGroup || undefined,
         horizonMs,
         reopened,
       },
       timeMs: this.timeMs,
       state: {
-        sessions: [...unarchived, ...sessions.map(({ state }) => state)],
+        sessions: carried,
         producers: tally.producersAt(this.timeMs),
         commands: newestThatFit(this.waiting),
         counts: tally.counts,

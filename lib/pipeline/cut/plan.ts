@@ -6,6 +6,7 @@ import type { UncutBlock } from '../../store/cuts/due.js';
 import { fullAt, uncutBlocks } from '../../store/cuts/due.js';
 import type { Head } from '../../store/cuts/head.js';
 import type { LogView } from '../../store/logs/frontier.js';
+import { GONE_LOG_LIFETIME_MS } from '../../store/logs/gone-shards.js';
 
 export interface CutPlan {
   /** The cut's own time: it takes all that arrived up to here. */
@@ -28,10 +29,12 @@ export function planCut(sizes: Sizes, { logs, live, frontierMs }: LogView, group
     shardId,
     Math.max(head.cursors[shardId] ?? 0, Math.min(timeMs, log.arrivalMs)),
   ]);
+  // A cursor outlives its log only for a while. The head may be newer than the logs, and know of one that they lack.
+  const recent = Object.entries(head.cursors).filter(([, ms]) => ms > timeMs - GONE_LOG_LIFETIME_MS);
   return {
     timeMs,
     blocks: uncut.filter((block) => block.firstMs <= timeMs),
-    cursors: { ...head.cursors, ...Object.fromEntries(cursors) },
+    cursors: Object.fromEntries([...recent, ...cursors]),
     isFull: fullMs <= frontierMs,
     coversClosedShards:
       live.every((shard) => shard.isOpen) && uncut.every((block) => isOpen(block.shardId) || block.lastMs <= timeMs),

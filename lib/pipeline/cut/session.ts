@@ -11,6 +11,7 @@ import type { Deletion } from '../../model/deletion.js';
 import { leftBy, takenBy } from '../../model/deletion.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
 import { lateRowsOf } from '../../store/cuts/admission.js';
+import { attendanceAfter } from '../../store/cuts/in-use.js';
 import type { Room } from '../../store/cuts/room.js';
 import { withinRoom } from '../../store/cuts/room.js';
 import { KIND_BITS, type SessionState, type SourceState, type WindowHeader } from '../../store/cuts/state.js';
@@ -186,6 +187,7 @@ export class SessionCut {
     const isKnown = ({ field, kind }: Column, position: number): boolean =>
       source.channels[position]?.[0] === field && (source.channels[position][2] & KIND_BITS[kind]) !== 0;
     if (!run.columns.every(isKnown)) this.learnChannels(source, run.columns);
+    source.attendance = attendanceAfter(source, run.columns, this.scope.timeMs);
     this.scope.tally.counts.accepted += sampleCount(run);
   }
 

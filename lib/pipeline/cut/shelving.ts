@@ -3,19 +3,24 @@
 
 import { sumOf } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
+import { LIMITS } from '../../model/limits.js';
 import { DEFAULT_NAME, sourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
+import type { Moment } from '../../store/cuts/in-use.js';
+import { isSessionInUse, isSourceInUse } from '../../store/cuts/in-use.js';
+import { bytesOfSession } from '../../store/cuts/name-bytes.js';
 import { isUnended } from '../../store/cuts/recall.js';
-import type { Moment } from '../../store/cuts/room.js';
-import { isSessionInUse, isSourceInUse } from '../../store/cuts/room.js';
 import type { SessionState, SourceState } from '../../store/cuts/state.js';
 import { isActive } from './rule.js';
 import type { SessionCut } from './session.js';
+import { abandonedAt } from './verdict.js';
 
 /** A session that has been silent for this long goes, however few there are. */
 const DORMANT_AFTER_MS = DAY_MS;
 /** Each costs the archive an item. */
 const MOST_PER_CUT = 20_000;
+/** Once names take this share of their limit, all that is silent goes, since a few long ones can take any amount. */
+const CROWDED_SHARE = 0.25;
 
 export interface Shelving {
   readonly cut: number;
@@ -38,11 +43,15 @@ export function dropShelvedSources(session: SessionState, archivedCut: number): 
   session.shelved = { unended: (session.shelved?.unended ?? 0) + gone.filter(isUnended).length };
 }
 
-export function markForShelf(sessions: readonly SessionCut[], shelving: Shelving): void {
-  const { cut, dataset, moment, mostSilent } = shelving;
+export function markForShelf(sessions: readonly SessionCut[], usual: Shelving): void {
   const open = sessions.filter(({ state }) => state.state === 'open' && state.shelvedCut === undefined);
+  const isCrowded = sumOf(open, ({ state }) => bytesOfSession(state)) > CROWDED_SHARE * LIMITS.nameBytesPerGroup;
+  const shelving = isCrowded ? { ...usual, mostSilent: 0 } : usual;
+  const { cut, dataset, moment, mostSilent } = shelving;
   // A session that is to be abandoned has to stay where cuts see it.
-  const silent = dataset.abandonAfterMs === undefined ? open.filter((session) => isSilent(session, shelving)) : [];
+  const silent = open.filter(
+    (session) => !Number.isFinite(abandonedAt(session.state, dataset)) && isSilent(session, shelving),
+  );
   const dormant =
     silent.length > mostSilent
       ? silent

@@ -1,4 +1,5 @@
 // The cut stage: make the cuts that are due, and see to it that the others will be.
+
 import pMap from 'p-map';
 import { allGroups, type Group } from '../../model/config/lookup.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
@@ -6,6 +7,7 @@ import type { Context, Timer } from '../../platform/platform.js';
 import { dueTime, setTimer, uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
 import { sendMarker } from '../../store/inbox/markers.js';
+import { readLedger } from '../../store/ledgers/ledger.js';
 import { type LogView, viewLogs } from '../../store/logs/frontier.js';
 import { checkPairing } from '../../store/pairing/check.js';
 import { makeCut } from './cut.js';
@@ -51,6 +53,8 @@ export async function onTimer(context: Context, timer: Timer): Promise<void> {
 }
 
 async function cutAndPlanNext(context: Context, group: Group, view: LogView, head: Head): Promise<void> {
+  // The archive sets a timer when it has caught up.
+  if (head.awaitsArchive && (await readLedger(context, group)).ledger.archivedCut < head.cut) return;
   const next = await makeCut(context, group, head, planCut(context.sizes, view, group, head));
   const dueMs = dueTime(context, view.logs, group, next);
   if (dueMs !== undefined) await setTimer(context, group, dueMs);

@@ -1,5 +1,8 @@
 // What one cut does with one session.
+
 import type { Dataset } from '../../model/config/types.js';
+import { DEFAULT_NAME } from '../../model/source.js';
+import type { SessionState } from '../../store/cuts/state.js';
 import type { Command } from '../../store/inbox/markers.js';
 import { haveAllEnded } from './rule.js';
 import type { SessionCut } from './session.js';
@@ -21,10 +24,17 @@ export interface Occasion {
   readonly mostHeldWeight: number;
 }
 
+/** Infinite for never. A session that has stored nothing holds no room, and may be waiting for some. */
+export function abandonedAt(session: SessionState, { abandonAfterMs }: Dataset): number {
+  const hasBegun = session.sources.length > 0 || session.shelved !== undefined;
+  const isSpared = !hasBegun || session.state !== 'open' || session.name === DEFAULT_NAME;
+  return abandonAfterMs === undefined || isSpared ? Number.POSITIVE_INFINITY : session.lastArrivalMs + abandonAfterMs;
+}
+
 /** The first case that fits decides. */
 export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasion: Occasion): Verdict {
   const { dataset, timeMs, commands } = occasion;
-  const { window, abandonAfterMs = Number.POSITIVE_INFINITY } = dataset;
+  const { window } = dataset;
   const isAsked = (action: Command['action']): boolean =>
     commands.some((command) => command.action === action && (command.sessions?.includes(state.name) ?? true));
   const isDue = occasion.isPeriodUp || isAsked('flush') || isAsked('flushAll');
@@ -34,7 +44,7 @@ export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasio
   if (isAsked('abandon')) return { handsOn: 'all', ends: 'abandoned' };
   if ((isDue || isIdle) && haveAllEnded(window, state.sources) && !state.shelved?.unended)
     return { handsOn: 'all', ends: 'closed' };
-  if (state.lastArrivalMs + abandonAfterMs <= timeMs) return { handsOn: 'all', ends: 'abandoned' };
+  if (abandonedAt(state, dataset) <= timeMs) return { handsOn: 'all', ends: 'abandoned' };
   if (isIdle || isAsked('flushAll') || pendingWeight > occasion.mostHeldWeight) return { handsOn: 'all' };
   return { handsOn: isDue ? 'rule' : 'nothing' };
 }

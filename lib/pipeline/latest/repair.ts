@@ -20,7 +20,14 @@ import type { FrozenDeletion } from '../../store/deletions/frozen.js';
 import { frozenDeletions } from '../../store/deletions/frozen.js';
 import { deletionsSince } from '../../store/deletions/log.js';
 import { notedSessions, SESSIONS_AT_ONCE } from '../../store/deletions/traces.js';
-import { closedSessionKey, type LatestFile, readLatestFile, writeLatestFile } from '../../store/latest/file.js';
+import type { RepairProgress } from '../../store/latest/file.js';
+import {
+  closedSessionKey,
+  type LatestFile,
+  overflowKey,
+  readLatestFile,
+  writeLatestFile,
+} from '../../store/latest/file.js';
 import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
@@ -35,7 +42,7 @@ export async function repairLatest(context: Context, group: Group, ledger: Ledge
   const { purged } = ledger;
   if (!purged) return false;
   const round = purged.repeatAtMs === undefined ? 'rechecked' : 'repaired';
-  const { throughCut = 0, after } = open.meta[round] ?? {};
+  const { throughCut = 0, overflows = 0, after } = open.meta[round] ?? {};
   if (throughCut >= purged.lastCut) return false;
   const logged = (await deletionsSince(context, group, purged.firstMs)).filter(({ result }) => result);
   const next = logged.find(({ cut }) => cut > throughCut);
@@ -43,11 +50,19 @@ export async function repairLatest(context: Context, group: Group, ledger: Ledge
 
   const frozen = await frozenDeletions(context, group, ledger, ALL_TIME);
   const repair = new Repair(context, group, ledger, next.deletion, frozen);
+  const record = (progress: RepairProgress): Promise<void> =>
+    writeLatestFile(context, { ...open, meta: { ...open.meta, [round]: progress } });
+  const overflow = open.meta.overflows?.[overflows];
+  if (overflow !== undefined) {
+    await repair.ofMovedOut(overflowKey(group, overflow));
+    await record({ throughCut, overflows: overflows + 1 });
+    return true;
+  }
   const noted = await notedSessions(context, group, next.cut, after);
-  await pMap(noted, ({ value: session }) => repair.ofClosed(closedSessionKey(group, session)), IN_PARALLEL);
+  await pMap(noted, ({ value: session }) => repair.ofMovedOut(closedSessionKey(group, session)), IN_PARALLEL);
   const isLast = noted.length < SESSIONS_AT_ONCE;
-  const progress = isLast ? { throughCut: next.cut } : { throughCut, after: noted[noted.length - 1].sort };
-  const write = (): Promise<void> => writeLatestFile(context, { ...open, meta: { ...open.meta, [round]: progress } });
+  const write = (): Promise<void> =>
+    record(isLast ? { throughCut: next.cut } : { throughCut, overflows, after: noted[noted.length - 1].sort });
   await (after === undefined ? repair.of(open, write) : write());
   return true;
 }
@@ -65,7 +80,7 @@ class Repair {
     this.rawFrom = keptFrom([ledger], 'raw');
   }
 
-  async ofClosed(key: string): Promise<void> {
+  async ofMovedOut(key: string): Promise<void> {
     const { context } = this;
     const file = await readLatestFile(context, key);
     const { etag, samples } = file;

@@ -1,27 +1,22 @@
 // Keeps the index of each channel's newest sample.
 
-import pMap from 'p-map';
-import { groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { DAY_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
 import { overlaps } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { LatestFile, LatestMeta } from '../../store/latest/file.js';
-import { closedSessionKey, offer, openSessionsKey, readLatestFile, writeLatestFile } from '../../store/latest/file.js';
-import { sessionsIn, takeNewest } from '../../store/latest/newest.js';
+import type { LatestFile } from '../../store/latest/file.js';
+import { offer, openSessionsKey, readLatestFile, writeLatestFile } from '../../store/latest/file.js';
+import { takeNewest } from '../../store/latest/newest.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import { findSummaries } from '../../store/sessions/sessions.js';
+import { deleteRivalOverflows, moveOut } from './move-out.js';
 import { repairLatest } from './repair.js';
 
 const PARTS_PER_PIECE = 64;
-const MOVES_PER_PIECE = 2000;
-const MANY_AT_ONCE = { concurrency: 32 } as const;
 
 export function indexLatest(context: Context, group: Group): Promise<void> {
   return workOffDebts(context, group, 'latest', async (owed, ledger) => {
@@ -36,11 +31,13 @@ export function indexLatest(context: Context, group: Group): Promise<void> {
       reached = await endOfPiece(context, group, owed);
       if (!(await takeNewest(context, group, { from: owed.from, to: reached }, file.samples))) return reached;
     }
-    const tidied = await moveClosedOut(context, group, ledger, file);
+    const meta = await moveOut(context, group, ledger, file);
     await writeLatestFile(context, {
       ...file,
-      meta: { ...file.meta, tidied, isSeeding: (isSeeding && reached < rawFrom) || undefined },
+      meta: { ...meta, isSeeding: (isSeeding && reached < rawFrom) || undefined },
     });
+    if (meta.overflows && meta.overflows !== file.meta.overflows)
+      await deleteRivalOverflows(context, group, meta.overflows);
     return reached;
   });
 }
@@ -77,26 +74,4 @@ async function seed(
   }))
     offer(samples, sample);
   return Math.min(span.to, file.to);
-}
-
-/** A small file is left as it is. A large one is looked through once it has doubled, and otherwise daily. */
-async function moveClosedOut(
-  context: Context,
-  group: Group,
-  ledger: Ledger,
-  { samples, meta: { tidied } }: LatestFile,
-): Promise<LatestMeta['tidied']> {
-  const isDue = !tidied || samples.size >= 2 * tidied.channels || context.now() >= tidied.atMs + DAY_MS;
-  if (samples.size <= context.sizes.silent || !isDue) return tidied;
-  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
-  const names = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? [] : name)));
-  const closed = [...groupBy(samples, ({ source }) => source.session)].filter(([name]) => names.has(name));
-  const move = async ([name, own]: (typeof closed)[number]): Promise<void> => {
-    const file = await readLatestFile(context, closedSessionKey(group, name));
-    for (const sample of own) offer(file.samples, sample);
-    await writeLatestFile(context, { ...file, meta: {} });
-    for (const sample of own) samples.delete(sample);
-  };
-  await pMap(closed.slice(0, MOVES_PER_PIECE), move, MANY_AT_ONCE);
-  return closed.length > MOVES_PER_PIECE ? undefined : { atMs: context.now(), channels: samples.size };
 }

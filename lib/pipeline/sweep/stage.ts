@@ -15,6 +15,7 @@ import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
+import { expireGoneLogs } from '../../store/logs/gone-shards.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
 import { checkPairing } from '../../store/pairing/check.js';
 import { renewPairing } from '../../store/pairing/pairing.js';
@@ -60,6 +61,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
   context.log.metric('OverdueSeconds', Math.round(overdueMs / 1000));
   for (const [shardId, log] of logs) await trimLog(context, shardId, log, heads);
   await deleteSpentBlocks(context);
+  await expireGoneLogs(context, logs);
   // Until something is stored, any empty bucket goes with any empty table.
   if (heads.size > 0 || [...logs.values()].some((log) => log.entries.length > 0))
     await renewPairing(context, [

@@ -13,6 +13,8 @@ export interface Head {
   readonly heldSamples: number;
   /** What those take in memory, where long texts make that more than their count. */
   readonly heldWeight?: number;
+  /** It carries so many names of closed sessions that the next cut waits until the archive has shelved them. */
+  readonly awaitsArchive?: boolean;
   /** Samples older than this are past raw retention, and set aside. It moves back only when the ledger is reopened. */
   readonly horizonMs?: number;
   /** The ledger's count of reopenings, as this cut saw it. */

@@ -1,52 +1,27 @@
 // Whether a group has room for new sessions and channels. The cut goes by this, and so does `replay`.
-// Counts are of what is in use, so they let go of what has ended or fallen silent. Bytes are of all that the state holds.
+// Counts are of what is in use, so they let go of what has ended or fallen silent. Bytes are of all open sessions.
 
-import { sumOf } from '../../model/collections.js';
+import { getOrAdd, sumOf } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
-import type { Run } from '../../model/columns/rows.js';
-import { rowOf } from '../../model/columns/rows.js';
+import { type Run, rowOf } from '../../model/columns/rows.js';
 import { LIMITS } from '../../model/limits.js';
-import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
-import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
-import { nsOf } from '../../model/time/instants.js';
+import { type Source, sourceKey } from '../../model/source.js';
 import type { SetAsideReason } from '../rejects/rejects.js';
-import type { ChannelState, SessionState, SourceState } from './state.js';
+import { channelsInUse, isSessionInUse, isSourceInUse, type Moment } from './in-use.js';
+import { bytesOfChannel, bytesOfSession, bytesOfSource } from './name-bytes.js';
+import type { SessionState, SourceState } from './state.js';
 
-/** What "in use" is judged against. */
-export interface Moment {
-  readonly timeMs: number;
-  /** The latest time among the samples that are arriving. */
-  readonly newest: bigint;
-  /** The keys of the sources that end with them. */
-  readonly ending: ReadonlySet<string>;
-}
+/** One session always leaves some of the group's bytes to the others. */
+const SESSION_SHARE_OF_BYTES = 0.75;
 
-const SILENT_AFTER_MS = HOUR_MS;
-/** A backfill goes through years in minutes, so a source is also silent once the samples' own times have left it behind. */
-const LEFT_BEHIND_NS = nsOf(DAY_MS);
-/** What each takes in a cut's state, besides its names. */
-const [SESSION_BYTES, SOURCE_BYTES, CHANNEL_BYTES] = [300, 100, 16];
-
-const knownBytes = new WeakMap<readonly ChannelState[], number>();
-
-export function isSourceInUse(session: SessionState, source: SourceState, { timeMs, newest, ending }: Moment): boolean {
-  const { heardMs = session.lastArrivalMs, reached, hasEnded } = source;
-  if (hasEnded || heardMs <= timeMs - SILENT_AFTER_MS) return false;
-  if (ending.size > 0 && ending.has(sourceKey({ ...source, session: session.name }))) return false;
-  return heardMs >= timeMs || reached === undefined || BigInt(reached) >= newest - LEFT_BEHIND_NS;
-}
-
-export function isSessionInUse(session: SessionState, moment: Moment): boolean {
-  if (session.sources.length === 0) return session.lastArrivalMs > moment.timeMs - SILENT_AFTER_MS;
-  return session.sources.some((source) => isSourceInUse(session, source, moment));
-}
-
-interface Usage {
-  sessions: number;
+interface Taken {
   channels: number;
   bytes: number;
-  readonly channelsOf: Map<string, number>;
+}
+
+interface Usage extends Taken {
+  sessions: number;
+  readonly bySession: Map<string, Taken>;
 }
 
 export class Room {
@@ -63,41 +38,46 @@ export class Room {
     const { usage } = this;
     const isInUse = sources.some((source) => !this.moment.ending.has(sourceKey(source)));
     if (isInUse && usage.sessions >= LIMITS.sessionsPerGroup) return 'too_many_sessions';
-    if (!this.takeBytes(SESSION_BYTES + storedBytesOf(name))) return 'too_many_names';
-    usage.sessions += Number(isInUse);
-    return undefined;
+    const reason = this.take(name, { channels: 0, bytes: bytesOfSession({ name, sources: [] }) });
+    if (!reason) usage.sessions += Number(isInUse);
+    return reason;
   }
 
   /** Takes room for these new fields of a source, and for the source unless it is known, or says why there is none. */
   takeChannels(source: Source, isKnown: boolean, fields: readonly string[]): SetAsideReason | undefined {
-    const { usage } = this;
-    const own = usage.channelsOf.get(source.session) ?? 0;
-    const count = this.moment.ending.has(sourceKey(source)) ? 0 : Math.max(1, fields.length);
-    if (count > 0 && (own + count > LIMITS.channelsPerSession || usage.channels + count > LIMITS.channelsPerGroup))
-      return 'too_many_channels';
-    if (!this.takeBytes((isKnown ? 0 : bytesOfNames(source)) + sumOf(fields, bytesOfChannel))) return 'too_many_names';
-    usage.channels += count;
-    usage.channelsOf.set(source.session, own + count);
-    return undefined;
+    return this.take(source.session, {
+      channels: this.moment.ending.has(sourceKey(source)) ? 0 : Math.max(1, fields.length),
+      bytes: (isKnown ? 0 : bytesOfSource(source)) + sumOf(fields, bytesOfChannel),
+    });
   }
 
-  private takeBytes(bytes: number): boolean {
-    if (this.usage.bytes + bytes > LIMITS.nameBytesPerGroup) return false;
-    this.usage.bytes += bytes;
-    return true;
+  private take(session: string, { channels, bytes }: Taken): SetAsideReason | undefined {
+    const { usage } = this;
+    const own = getOrAdd(usage.bySession, session, () => ({ channels: 0, bytes: 0 }));
+    const channelsLeft = Math.min(LIMITS.channelsPerSession - own.channels, LIMITS.channelsPerGroup - usage.channels);
+    if (channels > Math.max(0, channelsLeft)) return 'too_many_channels';
+    const { nameBytesPerGroup } = LIMITS;
+    if (bytes > Math.min(SESSION_SHARE_OF_BYTES * nameBytesPerGroup - own.bytes, nameBytesPerGroup - usage.bytes))
+      return 'too_many_names';
+    for (const taken of [own, usage]) {
+      taken.channels += channels;
+      taken.bytes += bytes;
+    }
+    return undefined;
   }
 
   private get usage(): Usage {
     if (this.counted) return this.counted;
-    const usage: Usage = { sessions: 0, channels: 0, bytes: 0, channelsOf: new Map() };
+    const usage: Usage = { sessions: 0, channels: 0, bytes: 0, bySession: new Map() };
     for (const session of this.sessions()) {
-      usage.bytes += SESSION_BYTES + storedBytesOf(session.name) + sumOf(session.sources, bytesOfSource);
-      if (session.state !== 'open' || !isSessionInUse(session, this.moment)) continue;
+      // Closed ones only wait for the archive. Where they are many, so does the next cut.
+      if (session.state !== 'open') continue;
       const inUse = session.sources.filter((source) => isSourceInUse(session, source, this.moment));
-      const channels = sumOf(inUse, (source) => Math.max(1, source.channels.length));
-      usage.sessions++;
-      usage.channels += channels;
-      usage.channelsOf.set(session.name, channels);
+      const own = { channels: sumOf(inUse, channelsInUse), bytes: bytesOfSession(session) };
+      usage.sessions += Number(isSessionInUse(session, this.moment));
+      usage.channels += own.channels;
+      usage.bytes += own.bytes;
+      usage.bySession.set(session.name, own);
     }
     this.counted = usage;
     return usage;
@@ -125,25 +105,4 @@ export function withinRoom(
     reason,
   );
   return filterRows(run, (row) => isRefused[row] === 0);
-}
-
-function bytesOfSource(source: SourceState): number {
-  const bytes =
-    knownBytes.get(source.channels) ??
-    bytesOfNames(source) + sumOf(source.channels, ([field]) => bytesOfChannel(field));
-  knownBytes.set(source.channels, bytes);
-  return bytes;
-}
-
-function bytesOfNames({ stream, tags }: Pick<Source, 'stream' | 'tags'>): number {
-  return SOURCE_BYTES + storedBytesOf(stream) + storedBytesOf(tags);
-}
-
-function bytesOfChannel(field: string): number {
-  return CHANNEL_BYTES + storedBytesOf(field);
-}
-
-/** As it is stored, where escapes can make a character take seven bytes. */
-function storedBytesOf(name: string): number {
-  return Buffer.byteLength(JSON.stringify(name));
 }

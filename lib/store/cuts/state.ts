@@ -3,6 +3,7 @@
 
 import type { Kind } from '../../model/columns/rows.js';
 import type { DeletionScope } from '../../model/deletion.js';
+import type { Span } from '../../model/time/span.js';
 import type { CommandResult } from '../inbox/commands.js';
 import type { Command } from '../inbox/markers.js';
 import { FIRST_HEAD, type Head } from './head.js';
@@ -11,6 +12,17 @@ import { FIRST_HEAD, type Head } from './head.js';
 export type ChannelState = readonly [field: string, id: number, kinds: number];
 
 export const KIND_BITS: Readonly<Record<Kind, number>> = { number: 1, boolean: 2, text: 4 };
+
+/** Which of a source's channels are still heard. It is taken in rounds, each as long as it takes to fall silent. */
+export interface Attendance {
+  /** When this round began, and how far the source had come then. */
+  readonly sinceMs: number;
+  readonly reached: string;
+  /** The positions of the channels that it has heard. */
+  readonly heard: readonly Span[];
+  /** How many went unheard in the round before. */
+  readonly silent: number;
+}
 
 export interface SourceState {
   readonly stream: string;
@@ -22,6 +34,7 @@ export interface SourceState {
   hasEnded?: boolean;
   /** The time of the last cut that it brought anything to. Format 1 has only its session's `lastArrivalMs`. */
   heardMs?: number;
+  attendance?: Attendance;
   /** The cut that put it on the shelf. It leaves the state once that is archived, unless it is heard again first. */
   shelvedCut?: number;
 }

@@ -1,5 +1,6 @@
-// The index of each channel's newest sample. A group has one file for its open sessions, however long they have been
-// silent. Closed sessions move out to a file each, so that they add nothing to its writes.
+// The index of each channel's newest sample. A group has one file for its open sessions, which is rewritten whole.
+// Closed sessions move out to a file each. If it is still too large, its oldest samples move to an *overflow*, a file
+// that only a deletion changes. A channel can so be in several files, and readers take its newest sample of all.
 
 import { withColumns } from '../../formats/segment/index.js';
 import { runOf, type Section } from '../../formats/segment/layout.js';
@@ -19,6 +20,8 @@ import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 export interface LatestMeta {
   /** When closed sessions last moved out, and what that left. */
   readonly tidied?: { readonly atMs: number; readonly channels: number };
+  /** The names of its overflows, in the order in which they were written. */
+  readonly overflows?: readonly string[];
   /** It has yet to take, from the levels, some of what had expired before there was an index. */
   readonly isSeeding?: boolean;
   /** How far it has followed deletions, in the first round of their purges and in the second. */
@@ -26,10 +29,11 @@ export interface LatestMeta {
   readonly rechecked?: RepairProgress;
 }
 
-interface RepairProgress {
+export interface RepairProgress {
   /** The last deletion that is done. */
   readonly throughCut: number;
-  /** Of the next one's sessions, the last that is done. */
+  /** For the next one: how many overflows are done, and then the last of its sessions that is. */
+  readonly overflows?: number;
   readonly after?: string;
 }
 
@@ -47,6 +51,14 @@ export function openSessionsKey(group: Group): string {
 
 export function closedSessionKey(group: Group, session: string): string {
   return `${groupPrefix(PREFIXES.latest, group)}closed/${digestOf(session, 32)}.seg`;
+}
+
+export function overflowPrefix(group: Group): string {
+  return `${groupPrefix(PREFIXES.latest, group)}overflow/`;
+}
+
+export function overflowKey(group: Group, name: string): string {
+  return `${overflowPrefix(group)}${name}.seg`;
 }
 
 /** With a selection, only those samples are fetched, and the file must not be written back. */

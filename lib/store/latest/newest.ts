@@ -1,10 +1,10 @@
 // The newest samples: from the index, and from the raw data that it has yet to take in.
 
-import pMap from 'p-map';
+import { pMapIterable } from 'p-map';
 import type { ChannelMap } from '../../model/channel-map.js';
 import type { Group } from '../../model/config/lookup.js';
 import { InputError } from '../../model/errors.js';
-import { LIMITS } from '../../model/limits.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
 import { type Filter, type Selection, selectionOf } from '../../model/selection.js';
 import { groupOf } from '../../model/source.js';
 import { nsOf } from '../../model/time/instants.js';
@@ -18,9 +18,7 @@ import { rawReaches } from '../neighbours/reaches.js';
 import { nearestIn, type Sample } from '../neighbours/samples.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { findSummaries } from '../sessions/sessions.js';
-import type { SessionSummary } from '../sessions/shelf.js';
-import type { LatestFile } from './file.js';
-import { closedSessionKey, offer, openSessionsKey, readLatestFile } from './file.js';
+import { closedSessionKey, offer, openSessionsKey, overflowKey, readLatestFile } from './file.js';
 
 /**
  * Adds what raw data has within a span. It goes backwards, and decodes no channel of which it has a newer sample.
@@ -50,18 +48,23 @@ export async function takeNewest(
 /** Each chosen channel's newest sample, in the sessions that the filter names or else in all that are open. */
 export async function readNewest(context: Context, group: Group, filter: Filter): Promise<Sample[]> {
   const selection = selectionOf(filter);
-  // In this order: whatever has left the ledger is in the file, and whatever has left the file is in its session's.
+  // In this order: whatever has left the ledger is in the file, and whatever has left the file is in another.
   const { ledger } = await readLedger(context, group);
-  const { samples } = await readLatestFile(context, openSessionsKey(group), selection);
+  const { samples, meta } = await readLatestFile(context, openSessionsKey(group), selection);
   const named = filter.sessions?.filter((name) => groupOf(name, group.dataset.groups) === group.index);
   const closed = (await findSummaries(context, group, named ?? [], ledger.archivedCut)).filter(
     ({ state }) => state !== 'open',
   );
-  const read = ({ name }: SessionSummary): Promise<LatestFile> =>
-    readLatestFile(context, closedSessionKey(group, name), selection);
-  for (const file of await pMap(closed, read, IN_PARALLEL))
+  // Among equal times the first of these wins, since it was written last.
+  const keys = [
+    ...closed.map(({ name }) => closedSessionKey(group, name)),
+    ...(meta.overflows ?? []).map((name) => overflowKey(group, name)).reverse(),
+  ];
+  for await (const file of pMapIterable(keys, (key) => readLatestFile(context, key, selection), IN_PARALLEL)) {
     for (const sample of file.samples)
       if (samples.get(sample.source, sample.field)?.ns !== sample.ns) offer(samples, sample);
+    if (samples.size > LIMITS.latestChannels) throw overLimit('latestChannels', 'the number of channels that match');
+  }
 
   // A rebuild finds nothing new.
   const owed = [...debtsOf(ledger, 'latest').filter(({ cut }) => cut !== REBUILD), ...parkedOf(ledger, 'latest')];

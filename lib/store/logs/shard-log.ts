@@ -41,6 +41,8 @@ export interface ShardLog {
   readonly entries: readonly LogEntry[];
   /** The `end` of the shard, once it is closed and all of it is entered. */
   readonly drainedAt?: string;
+  /** The stream no longer lists the shard, and the log is set to expire. */
+  readonly isGone?: boolean;
   readonly restarts?: readonly Restart[];
 }
 

@@ -3,6 +3,7 @@
 import type { EncodedRowGroup } from '../../formats/parquet/footer.js';
 import { assembleParquet } from '../../formats/parquet/footer.js';
 import { groupBy } from '../../model/collections.js';
+import { weightOfNames } from '../../model/columns/rows.js';
 import type { Rollup } from '../../model/statistics/rollup.js';
 import type { Context } from '../../platform/platform.js';
 import { rollupSchemaOf } from './columns.js';
@@ -43,7 +44,7 @@ export function writeBatch(
   const channels = new Map<number, number>();
   for (const [source, series] of groupBy(rollup.series, ({ source }) => source)) {
     const hash = sourceHash(source);
-    channels.set(hash, (channels.get(hash) ?? 0) + series.length);
+    channels.set(hash, (channels.get(hash) ?? weightOfNames(source)) + series.length);
   }
   const counted = entries.map((entry) => ({ ...entry, channels: channels.get(entry.hash) ?? 0 }));
   return {

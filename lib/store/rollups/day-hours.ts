@@ -3,6 +3,7 @@
 
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { sumOf } from '../../model/collections.js';
+import { weightOfNames } from '../../model/columns/rows.js';
 import { keptPairsOf } from '../../model/config/lookup.js';
 import type { Selection } from '../../model/selection.js';
 import { keepKeys } from '../../model/source.js';
@@ -160,14 +161,10 @@ export async function channelsByHash(
   const found = new Map<number, number>();
   for await (const ofPart of sections)
     for (const { sources, columns } of ofPart) {
-      const hash = sourceHash(keepKeys(sources[0], groupKeys));
-      found.set(
-        hash,
-        Math.max(
-          found.get(hash) ?? 0,
-          sumOf(columns, ({ code }) => Number(code === 'number')),
-        ),
-      );
+      const source = keepKeys(sources[0], groupKeys);
+      const hash = sourceHash(source);
+      const channels = sumOf(columns, ({ code }) => Number(code === 'number'));
+      found.set(hash, Math.max(found.get(hash) ?? 0, channels && channels + weightOfNames(source)));
     }
   return found;
 }

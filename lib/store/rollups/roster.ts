@@ -12,6 +12,7 @@ import { hashOf, sourceKey } from '../../model/source.js';
 
 export interface RosterEntry {
   readonly hash: number;
+  /** Long names count as more, so that they fill a batch too. */
   readonly channels: number;
   /** The file's serial number when the source's rows last changed. */
   readonly changedAt: number;

@@ -1,0 +1,107 @@
+// Keeping the open sessions' file small. Samples are written elsewhere first, and leave the file with its next write.
+
+import pMap from 'p-map';
+import { ChannelMap } from '../../model/channel-map.js';
+import { compare, groupBy, sumOf } from '../../model/collections.js';
+import type { Group } from '../../model/config/lookup.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import { listKeys } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { digestOf, padded } from '../../store/keys.js';
+import type { LatestFile, LatestMeta } from '../../store/latest/file.js';
+import {
+  closedSessionKey,
+  offer,
+  overflowKey,
+  overflowPrefix,
+  readLatestFile,
+  writeLatestFile,
+} from '../../store/latest/file.js';
+import { sessionsIn } from '../../store/latest/newest.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import type { Sample } from '../../store/neighbours/samples.js';
+import { findSummaries } from '../../store/sessions/sessions.js';
+
+const MOVES_PER_PIECE = 2000;
+const MANY_AT_ONCE = { concurrency: 32 } as const;
+/** How much of its limit an overflow leaves in the file. */
+const KEPT_SHARE = 0.8;
+const BYTES_PER_SAMPLE = 256;
+
+/** Takes samples out of `file`, and returns its meta as it must then be. */
+export async function moveOut(context: Context, group: Group, ledger: Ledger, file: LatestFile): Promise<LatestMeta> {
+  const { samples, meta } = file;
+  const { sizes, now } = context;
+  const isFull = (): boolean => sumOf(weighed(samples), ({ weight }) => weight) > sizes.latestFile;
+  const isStale = !meta.tidied || samples.size >= 2 * meta.tidied.channels || now() >= meta.tidied.atMs + DAY_MS;
+  if (!isFull() && (samples.size <= sizes.silent || !isStale)) return meta;
+  // An overflow must hold no closed session's sample, since readers take that session's own file for the newer.
+  if (!(await moveClosedOut(context, group, ledger, samples))) return { ...meta, tidied: undefined };
+  const overflows = isFull() ? await moveOldestOut(context, group, file) : meta.overflows;
+  return { ...meta, overflows, tidied: { atMs: now(), channels: samples.size } };
+}
+
+/** Returns false if there are more to move. */
+async function moveClosedOut(
+  context: Context,
+  group: Group,
+  ledger: Ledger,
+  samples: ChannelMap<Sample>,
+): Promise<boolean> {
+  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
+  const names = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? [] : name)));
+  const closed = [...groupBy(samples, ({ source }) => source.session)].filter(([name]) => names.has(name));
+  const move = async ([name, own]: (typeof closed)[number]): Promise<void> => {
+    const file = await readLatestFile(context, closedSessionKey(group, name));
+    for (const sample of own) offer(file.samples, sample);
+    await writeLatestFile(context, { ...file, meta: {} });
+    for (const sample of own) samples.delete(sample);
+  };
+  await pMap(closed.slice(0, MOVES_PER_PIECE), move, MANY_AT_ONCE);
+  return closed.length <= MOVES_PER_PIECE;
+}
+
+/** Each attempt writes under names of its own, so a rival's cannot take the place of what the file comes to name. */
+async function moveOldestOut(context: Context, group: Group, { samples, meta }: LatestFile): Promise<string[]> {
+  const overflows = [...(meta.overflows ?? [])];
+  const { latestFile } = context.sizes;
+  const newestFirst = [...weighed(samples)].sort((a, b) => compare(b.sample.ns, a.sample.ns));
+  let total = 0;
+  // Those within the kept share come out below 0, and the rest in even portions.
+  const portions = groupBy(newestFirst, ({ weight }) => {
+    total += weight;
+    return Math.ceil(total / latestFile - KEPT_SHARE) - 1;
+  });
+  for (const [portion, own] of portions) {
+    if (portion < 0) continue;
+    const name = `${padded(overflows.length, 6)}_${digestOf(context.newId())}`;
+    const moved = new ChannelMap(own.map(({ sample }) => sample));
+    await writeLatestFile(context, { key: overflowKey(group, name), etag: null, meta: {}, samples: moved });
+    for (const sample of moved) samples.delete(sample);
+    overflows.push(name);
+  }
+  return overflows;
+}
+
+/** Once the file names these: deletes what other attempts wrote under the same numbers. */
+export async function deleteRivalOverflows(
+  { objects }: Context,
+  group: Group,
+  names: readonly string[],
+): Promise<void> {
+  const named = new Set(names.map((name) => overflowKey(group, name)));
+  const end = overflowKey(group, padded(names.length, 6));
+  for await (const key of listKeys(objects, overflowPrefix(group)))
+    if (key < end && !named.has(key)) await objects.delete(key);
+}
+
+/** About the memory that each takes, in plain samples. A source's names count once. */
+function* weighed(samples: ChannelMap<Sample>): Generator<{ sample: Sample; weight: number }> {
+  let tags: string | undefined;
+  for (const sample of samples) {
+    const { source, value } = sample;
+    const longBytes = (source.tags === tags ? 0 : source.tags.length) + (typeof value === 'string' ? value.length : 0);
+    yield { sample, weight: 1 + longBytes / BYTES_PER_SAMPLE };
+    tags = source.tags;
+  }
+}

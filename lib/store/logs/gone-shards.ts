@@ -1,0 +1,28 @@
+// Every cut reads all logs, and a stream that scales itself makes new shards for ever. So those of gone shards expire.
+
+import { DAY_MS } from '../../model/time/duration.js';
+import { updateItem } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { PARTITIONS } from '../keys.js';
+import { EMPTY_LOG, REPLAYABLE_MS, type ShardLog } from './shard-log.js';
+
+/** A replay of a failed batch still goes by the log. */
+export const GONE_LOG_LIFETIME_MS = REPLAYABLE_MS + DAY_MS;
+
+/** While a shard is listed, its log is all that says that it has been read. A namesake's first entry makes it last again. */
+export async function expireGoneLogs(context: Context, logs: ReadonlyMap<string, ShardLog>): Promise<void> {
+  const isSpent = ({ drainedAt, entries, isGone }: ShardLog): boolean =>
+    drainedAt !== undefined && entries.length === 0 && !isGone;
+  const spent = [...logs].flatMap(([shardId, log]) => (isSpent(log) ? shardId : []));
+  if (spent.length === 0) return;
+  const listed = new Set((await context.inbox.shards()).map(({ id }) => id));
+  for (const shardId of spent.filter((id) => !listed.has(id)))
+    await updateItem(
+      context.items,
+      PARTITIONS.logs,
+      shardId,
+      EMPTY_LOG,
+      (log) => (isSpent(log) ? { ...log, isGone: true } : undefined),
+      context.now() + GONE_LOG_LIFETIME_MS,
+    );
+}
