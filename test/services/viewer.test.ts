@@ -4,6 +4,7 @@ import { launchBrowser, openViewer, until } from '../support/browser.js';
 import { gateway, handlerOf } from '../support/gateway.js';
 import { MILLRACE, mustRun } from '../support/processes.js';
 import { AWKWARD, at, MARKUP, post, secondsOf, send, server, T0, yearValue } from '../support/viewer-server.js';
+import { largeStore } from './large-store.js';
 
 const browser = await launchBrowser();
 afterAll(() => browser.close());
@@ -269,6 +270,15 @@ test('sessions are searched, sorted and labelled, which asks for the write token
   expect((await stored.json()).details).toEqual({ firmware: '1.10' });
 });
 
+test('the plotted session is in view in a long list, and an empty table says so', async () => {
+  const { page, visit, shows } = await open({ dataset: 'fleet', session: 'unit-0' });
+  await shows('#sessions', 'unit-11');
+  const [list, box] = await Promise.all(['#sessions', '#pick-unit-0'].map((id) => page.locator(id).boundingBox()));
+  expect(box.y + box.height).toBeLessThanOrEqual(list.y + list.height);
+  await visit({ dataset: 'fleet', page: 'tables', from: at(60), to: at(120) });
+  await shows('#hint', 'nothing in this range');
+});
+
 test('the fleet is grouped, combined and ranked, and has its latest values and its table', async () => {
   const { page, rows, download, loaded, visit } = await open(
     { dataset: 'fleet', page: 'fleet', per: '1h' },
@@ -332,32 +342,7 @@ test('an empty dataset says how to send something', async () => {
 });
 
 test('of 20,000 sessions and 50,000 channels it reads and lists only a few, and finds any', async () => {
-  const sessionOf = (number) => ({
-    session: `run-${number}`,
-    state: 'closed',
-    start: at(0),
-    end: at(9),
-    channelCount: 50_000,
-    details: {},
-  });
-  const channels = upTo(50_000).map((id) => ({
-    id,
-    stream: `ecu${id % 50}`,
-    tags: {},
-    field: `signal_${id}`,
-    types: ['number'],
-  }));
-  let listed = 0;
-  const answer = (route) => {
-    const { pathname, searchParams } = new URL(route.request().url());
-    if (!pathname.endsWith('/sessions')) return route.fulfill({ json: { ...sessionOf(0), channels } });
-    const found = upTo(20_000)
-      .map(sessionOf)
-      .filter(({ session }) => session.includes(searchParams.get('search') ?? ''));
-    const sessions = found.slice(0, Number(searchParams.get('limit') ?? 2000));
-    listed += sessions.length;
-    return route.fulfill({ json: { sessions, next: found.length > sessions.length ? 'more' : null } });
-  };
+  const { answer, listedCount } = largeStore();
   const { page, shows } = await open(
     { dataset: 'other', channels: '' },
     { prepare: (tab) => tab.route(/\/sessions(\/run-0)?(\?|$)/, answer) },
@@ -369,7 +354,7 @@ test('of 20,000 sessions and 50,000 channels it reads and lists only a few, and 
   expect(await page.locator('#channels label').allTextContents()).toEqual(['signal_49999 ']);
   await page.click('#tab-sessions');
   await shows('#title', 'The first 100 sessions');
-  expect(listed).toBeLessThan(200);
+  expect(listedCount()).toBeLessThan(200);
 });
 
 test("the client's reader runs in a browser", async () => {

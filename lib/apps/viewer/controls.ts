@@ -1,5 +1,7 @@
 // The tabs, and the controls that each stand for one part of the view.
+
 import { sumOf } from '../../model/collections.js';
+import { countText } from '../counts.js';
 import { clientOf, remembered } from './data/api.js';
 import { byId, onceTypingPauses } from './dom.js';
 import { fragmentOf, go, linkTo, readView, type View } from './view.js';
@@ -61,6 +63,6 @@ export function showControls(view: View, page: string): void {
 /** No page waits for this, or fails with it. */
 export async function countSetAside(dataset: string): Promise<void> {
   const status = await remembered(['status', dataset], () => clientOf(dataset).status()).catch(() => undefined);
-  const count = sumOf(Object.values(status?.setAside ?? {}), (each) => each);
-  if (readView().dataset === dataset) byId('set-aside').textContent = count > 0 ? count.toLocaleString('en') : '';
+  const count = sumOf(Object.values(status?.setAside ?? {}), Number);
+  if (readView().dataset === dataset) byId('set-aside').textContent = count > 0 ? countText(count) : '';
 }

@@ -27,10 +27,6 @@ export function numberText(value: number, digits = 6): string {
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 export function listText(items: readonly string[]): string {
   return new Intl.ListFormat('en-GB').format(items);
 }

@@ -15,7 +15,6 @@ export interface Drawn {
 
 interface Parts extends Drawn {
   readonly legend: Legend;
-
   readonly cursor: HTMLElement;
   readonly selection: HTMLElement;
 }

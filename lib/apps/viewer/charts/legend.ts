@@ -1,8 +1,10 @@
 // Under each plot: every line's value at the cursor, and its statistics for the range on screen.
+
 import { lowerBound } from '../../../model/collections.js';
+import { counted, countText } from '../../counts.js';
 import type { Point } from '../data/trace.js';
 import { element, swatch } from '../dom.js';
-import { counted, numberText, withUnits } from '../wording.js';
+import { numberText, withUnits } from '../wording.js';
 import type { Line, TimeAxis } from './figure.js';
 import { momentText } from './time-axis.js';
 
@@ -68,7 +70,7 @@ function figuresOf({ trace: { summary } }: Line): string[] {
   if (!summary) return [];
   const { min, avg, max, m2, count } = summary;
   const deviation = count > 1 ? numberText(Math.sqrt(m2 / (count - 1)), 4) : '';
-  return [...[min, avg, max].map((value) => numberText(value)), deviation, count.toLocaleString('en')];
+  return [...[min, avg, max].map((value) => numberText(value)), deviation, countText(count)];
 }
 
 function valueAt(line: Line, times: readonly number[], ms: number, reachMs: number): Reading {

@@ -1,14 +1,13 @@
 // What is drawn for one channel, and the choice between buckets and raw samples.
 import type { MillraceClient, SampleQuery } from '../../../client/client.js';
 import { sumOf } from '../../../model/collections.js';
+import type { Kind } from '../../../model/columns/rows.js';
 import type { ChannelInfo, SessionInfo } from '../../../model/replies.js';
 import { bucketAt, parsePeriod } from '../../../model/time/calendar.js';
 import { contains, covers, intersect, isEmpty, type Span } from '../../../model/time/span.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { periodFor } from './periods.js';
 import { merged, type Summary, summaryOfValue } from './summary.js';
-
-export type Kind = ChannelInfo['types'][number];
 
 /** A sample, or a bucket. */
 export interface Point extends Summary {

@@ -1,8 +1,9 @@
 // The fields that a whole dataset is offered by. No route lists them, so they are gathered from some of its sessions.
 import { getOrAdd } from '../../../model/collections.js';
+import type { Kind } from '../../../model/columns/rows.js';
 import type { ChannelInfo, LatestRow } from '../../../model/replies.js';
 import { firstItems, firstSessions, remembered, sessionOf } from '../data/api.js';
-import { type Kind, kindOf } from '../data/trace.js';
+import { kindOf } from '../data/trace.js';
 import { byId, type Choice, fillSelect } from '../dom.js';
 import { go, type View } from '../view.js';
 import type { Visit } from './page.js';

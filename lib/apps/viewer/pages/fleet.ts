@@ -1,4 +1,5 @@
 // One field over all sessions, grouped or combined.
+
 import type { AggregateQuery } from '../../../client/client.js';
 import { getOrAdd } from '../../../model/collections.js';
 import { InputError } from '../../../model/errors.js';
@@ -7,6 +8,7 @@ import { ALIASES, type Combination, NAMED_STATISTICS, type StatisticName } from 
 import { bucketAt, parsePeriod } from '../../../model/time/calendar.js';
 import type { Span } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
+import { counted } from '../../counts.js';
 import { COLOUR_COUNT, colourAt, type Line } from '../charts/figure.js';
 import { firstSessions, remembered } from '../data/api.js';
 import { lengthOfPeriod, periodFor } from '../data/periods.js';
@@ -16,8 +18,8 @@ import { byId, type Choice, fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
 import { settle } from '../view.js';
-import { counted, tagsText, withUnits } from '../wording.js';
-import { howToSend } from './empty.js';
+import { tagsText, withUnits } from '../wording.js';
+import { howToSend, whyEmpty } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
 
@@ -65,7 +67,7 @@ export async function fleetPage(visit: Visit): Promise<Shown> {
     subject: ['fleet', field, stat, by ?? ''],
     span,
     figures: [{ title, subtitle: subtitle.filter(Boolean).join(', '), lines }],
-    hint: lines.length > 0 ? undefined : (await client.explain({ stream, field, per, ...range })).whyEmpty.join(' '),
+    hint: lines.length > 0 ? undefined : await whyEmpty(client, { stream, field, per, ...range }),
     csv: () => wideCsv(lines, { span, zone }),
     commands: [{ words: ['query'], flags: { ...common, stats: stat, 'group-by': by ?? '', combine } }],
   };

@@ -1,10 +1,12 @@
 // Each channel's newest sample, with its age.
+
 import { compare } from '../../../model/collections.js';
 import type { LatestRow } from '../../../model/replies.js';
+import { counted } from '../../counts.js';
 import { firstItems, remembered } from '../data/api.js';
 import { type Choice, element, fillSelect } from '../dom.js';
 import { linkTo } from '../view.js';
-import { counted, lengthText, matcherOf, numberText, sourceText, timeText } from '../wording.js';
+import { lengthText, matcherOf, numberText, sourceText, timeText } from '../wording.js';
 import { howToSend } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
 import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
@@ -36,14 +38,14 @@ export async function latestPage(visit: Visit): Promise<Shown> {
   const matching = items.filter((row) => matches(`${row.session} ${sourceText(row)} ${row.field}`));
   const rows = sorted(matching, sort).slice(0, rowsWanted(view));
   const grid = { name: 'Latest values', columns: columnsOf(visit), rows, hasMore: matching.length > rows.length, sort };
-  const whyEmpty = 'Nothing matches. A closed session is offered under Sessions once it has been plotted.';
+  const noMatch = 'Nothing matches. A closed session is offered under Sessions once it has been plotted.';
   return {
     title: `Latest values of ${counted(matching.length, 'channel')}`,
     subject: ['latest', field ?? ''],
     hint: hasMore
       ? `Only the first ${counted(MOST_READ, 'channel')} were read: choose a field.`
       : rows.length === 0
-        ? whyEmpty
+        ? noMatch
         : undefined,
     content: gridOf(grid),
     isLive: true,

@@ -1,12 +1,14 @@
 // The lists beside the plots, in which sessions and channels are chosen.
+
 import { groupBy } from '../../../model/collections.js';
 import { messageOf } from '../../../model/errors.js';
 import type { ChannelInfo, SessionInfo } from '../../../model/replies.js';
+import { counted } from '../../counts.js';
 import { clientOf, firstSessions } from '../data/api.js';
 import { kindOf } from '../data/trace.js';
 import { byId, element, onceTypingPauses, refill } from '../dom.js';
 import { go, linkTo, readView } from '../view.js';
-import { counted, matcherOf, sourceText } from '../wording.js';
+import { matcherOf, sourceText, withUnits } from '../wording.js';
 import { runsOf, setPlotted } from './runs.js';
 
 const MOST_LISTED_SESSIONS = 50;
@@ -16,6 +18,7 @@ let sessions: { readonly dataset?: string; readonly items: readonly SessionInfo[
   items: [],
 };
 let searched: string | undefined;
+let revealed: string | undefined;
 let channels: readonly ChannelInfo[] = [];
 let searchTexts: readonly string[] = [];
 
@@ -69,7 +72,8 @@ export function sessionBox(name: string, prefix: string): HTMLInputElement {
 
 function showSessions(): void {
   const found = sessions.items.map(({ session }) => session);
-  const names = [...runsOf(readView()).filter((name) => !found.includes(name)), ...found];
+  const runs = runsOf(readView());
+  const names = [...runs.filter((name) => !found.includes(name)), ...found];
   const rows = names.map((session) =>
     element(
       'div',
@@ -79,6 +83,17 @@ function showSessions(): void {
     ),
   );
   refill(byId('sessions'), [...rows, element('small', {}, sessions.remark ?? '')]);
+  const key = JSON.stringify([runs[0], found]);
+  // Only when either is new, so that the list stays where someone has scrolled it.
+  if (key !== revealed) reveal(byId('sessions'), rows[names.indexOf(runs[0])]);
+  revealed = key;
+}
+
+/** Scrolls the list alone, where `scrollIntoView` would move the page too. */
+function reveal(list: HTMLElement, row?: HTMLElement): void {
+  if (!row) return;
+  const [frame, own] = [list.getBoundingClientRect(), row.getBoundingClientRect()];
+  if (own.top < frame.top || own.bottom > frame.bottom) list.scrollTop += own.top - frame.top - frame.height / 2;
 }
 
 export function showChannels(all: readonly ChannelInfo[]): void {
@@ -111,6 +126,6 @@ function rowOf(channel: ChannelInfo, checked: boolean): HTMLElement {
   };
   const box = element('input', { type: 'checkbox', id: `channel-${id}`, checked, onchange });
   const kind = kindOf(channel);
-  const remark = kind !== 'number' ? kind : units && !field.includes(`(${units})`) ? units : '';
+  const remark = kind !== 'number' ? kind : units && withUnits(field, units) !== field ? units : '';
   return element('label', {}, box, element('span', {}, field, ' ', element('small', {}, remark)));
 }

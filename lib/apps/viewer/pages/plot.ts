@@ -1,10 +1,12 @@
 // The channels of one session, or of several that are laid over each other.
+
 import { wideNamesOf } from '../../../formats/wide-rows.js';
 import { groupBy } from '../../../model/collections.js';
 import type { ChannelInfo, SessionDetail } from '../../../model/replies.js';
 import { SECOND_MS } from '../../../model/time/duration.js';
 import type { Span } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
+import { counted } from '../../counts.js';
 import { colourAt, type Figure, type Line } from '../charts/figure.js';
 import { firstSessions, remembered, sessionOf } from '../data/api.js';
 import { extentOf, kindOf, loadTrace } from '../data/trace.js';
@@ -12,7 +14,7 @@ import { byId } from '../dom.js';
 import { type Command, rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
 import { settle, type View } from '../view.js';
-import { counted, listText, sourceText, tagsText, withUnits } from '../wording.js';
+import { listText, sourceText, tagsText, withUnits } from '../wording.js';
 import { showDetails } from './details.js';
 import { howToSend } from './empty.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
@@ -67,6 +69,7 @@ export async function plotPage(visit: Visit): Promise<Shown> {
     channels.map((channel) => Promise.all(runs.map((run) => lineOf(visit, run, channel, span, others.length > 0)))),
   );
   const lines = rows.flat();
+  const present = lines.filter(({ channel }) => channel);
   const isOpen = runs.some(({ session }) => session.state === 'open');
   const axis = { span, zone, originMs: others.length > 0 ? originMs : undefined };
   const names = runs.map(({ session }) => session.session);
@@ -80,14 +83,7 @@ export async function plotPage(visit: Visit): Promise<Shown> {
     hint: channels.length > 0 ? undefined : 'Choose channels to plot.',
     problem: lines.find(({ problem }) => problem)?.problem,
     isLive: view.follows && isOpen,
-    csv:
-      lines.length > 0
-        ? () =>
-            wideCsv(
-              lines.filter(({ channel }) => channel),
-              axis,
-            )
-        : undefined,
+    csv: present.length > 0 ? () => wideCsv(present, axis) : undefined,
     commands: commandsOf(lines),
   };
 }
@@ -116,13 +112,7 @@ function spanOf(view: View, runs: readonly Run[]): Span {
   const chosen = chosenSpan(view);
   if (!chosen) return { from: Math.min(from, Math.max(...ends) - SECOND_MS), to: Math.max(...ends) };
   if (!view.follows || view.last) return chosen;
-  const to =
-    ends[
-      Math.max(
-        0,
-        runs.findIndex(({ session }) => session.state === 'open'),
-      )
-    ];
+  const to = ends.find((_, index) => runs[index].session.state === 'open') ?? ends[0];
   return { from: to - (chosen.to - chosen.from), to };
 }
 
@@ -144,7 +134,9 @@ async function lineOf(
     units: (channel ?? wanted).units,
     trace: { kind: kindOf(wanted), points: [] },
     session: session.session,
-    ...{ channel, span, shiftMs },
+    channel,
+    span,
+    shiftMs,
   };
   if (!channel) return { ...line, absence: 'not in this run' };
   try {

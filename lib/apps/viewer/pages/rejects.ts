@@ -1,6 +1,8 @@
 // What was set aside, with its reasons.
+
 import { toJson } from '../../../formats/json-output.js';
 import type { Reject } from '../../../model/replies.js';
+import { countText } from '../../counts.js';
 import { firstItems } from '../data/api.js';
 import { type Choice, element, fillSelect } from '../dom.js';
 import { timeText } from '../wording.js';
@@ -19,9 +21,7 @@ export async function rejectsPage({ view, client, zone }: Visit): Promise<Shown>
     client.status(),
     firstItems<Reject>(client, 'rejects', { reason }, rowsWanted(view)),
   ]);
-  const reasons = Object.entries(setAside).map(
-    ([name, count]): Choice => [name, `${name} (${count.toLocaleString('en')})`],
-  );
+  const reasons = Object.entries(setAside).map(([name, count]): Choice => [name, `${name} (${countText(count)})`]);
   fillSelect('reason', [['', 'All'], ...reasons], reason);
   const columns: GridColumn<Reject>[] = [
     { name: 'Reason', value: (row) => row.reason },

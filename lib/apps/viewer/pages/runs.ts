@@ -57,12 +57,15 @@ function controlsOf({ session }: Overlay, index: number): (HTMLElement | string)
     );
     go({ overlays: moved });
   };
-  const labelled = (id: string, label: string) => ({ id: `${id}-${index}`, ariaLabel: label, title: label });
+  const labelled = (id: string, label: string): Pick<HTMLElement, 'id' | 'ariaLabel' | 'title'> => ({
+    id: `${id}-${index}`,
+    ariaLabel: label,
+    title: label,
+  });
   const seconds = element('input', {
     ...labelled('offset', `Offset of ${session} in seconds`),
     type: 'number',
     step: 'any',
-
     onchange: () => move(() => 1000 * (seconds.valueAsNumber || 0)),
   });
   return [

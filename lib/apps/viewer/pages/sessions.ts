@@ -1,11 +1,13 @@
 // Finding sessions by name, time and details.
+
 import type { SessionInfo } from '../../../model/replies.js';
+import { counted } from '../../counts.js';
 import { firstSessions } from '../data/api.js';
 import { extentOf } from '../data/trace.js';
 import { button, element } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
 import { linkTo, readView } from '../view.js';
-import { counted, lengthText, listText, timeText } from '../wording.js';
+import { lengthText, listText, timeText } from '../wording.js';
 import { editDetails } from './details.js';
 import { howToSend } from './empty.js';
 import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';

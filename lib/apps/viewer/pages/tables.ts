@@ -1,10 +1,13 @@
 // The rows of a configured table.
+
 import type { TablePage } from '../../../client/client.js';
+import { LIMITS } from '../../../model/limits.js';
 import type { TableRow } from '../../../model/replies.js';
 import { fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
 import { settle } from '../view.js';
 import { clockText, numberText, withUnits } from '../wording.js';
+import { whyEmpty } from './empty.js';
 import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
 
@@ -27,7 +30,7 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
   const found: TableRow[] = [];
   let described: TablePage['columns'] = [];
   // One more than is shown says whether there are more.
-  const query = { ...range, limit: Math.min(wanted + 1, 10_000) };
+  const query = { ...range, limit: Math.min(wanted + 1, LIMITS.rowsPerPage) };
   for await (const page of client.tablePages(table, query)) {
     described = page.columns;
     if (found.push(...page.rows) > wanted) break;
@@ -49,7 +52,7 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
     title: table,
     subject: [table],
     span,
-    hint: rows.length > 0 ? undefined : (await client.explain({ list: 'table', table, ...range })).whyEmpty.join(' '),
+    hint: rows.length > 0 ? undefined : await whyEmpty(client, { list: 'table', table, ...range }),
     content: gridOf(grid),
     csv: () => csvOfGrid(grid),
     commands: [{ words: ['table', table], flags: range }],

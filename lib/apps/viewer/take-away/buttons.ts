@@ -13,6 +13,7 @@ export function offerToTakeAway(shown: Shown | undefined, visit: Visit | undefin
   csv.disabled = !shown?.csv;
   picture.disabled = !shown?.figures?.length;
   command.disabled = !shown?.commands?.length;
+  byId('link').onclick = () => copy('Link', location.href);
   if (!shown || !visit) return;
   const { span, subject = [], commands = [] } = shown;
   const start = span ? clockText(span.from, visit.zone).slice(0, 19).replaceAll(':', '') : '';
@@ -24,7 +25,6 @@ export function offerToTakeAway(shown: Shown | undefined, visit: Visit | undefin
   };
   const shared = { format: 'csv', dataset: visit.dataset.name, url: apiUrl() };
   command.onclick = () => copy('Command', commands.map((each) => commandText(each, shared)).join('\n'));
-  byId('link').onclick = () => copy('Link', location.href);
 }
 
 function save(file: Blob, name: string): void {
