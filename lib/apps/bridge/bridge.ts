@@ -1,9 +1,11 @@
 // Keeps a subscription to a broker alive, and a forwarder fed from it, until it is told to stop.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry, Transport } from '../../client/transport.js';
 import type { RecordDefaults } from '../../formats/records/text-reader.js';
 import { InputError, messageOf } from '../../model/errors.js';
 import type { TopicPattern } from '../../model/topic.js';
+import { countText } from '../counts.js';
 import { BrokerLink, type BrokerSettings, LinkError, type MqttVersion } from './broker-link.js';
 import { Forwarder } from './forwarder.js';
 
@@ -140,7 +142,7 @@ export class Bridge {
   private noteSetAside(message: string): void {
     if (Date.now() - this.setAsideNotedMs < NOTE_SET_ASIDE_EVERY_MS) return;
     this.setAsideNotedMs = Date.now();
-    const count = this.forwarder.counts.setAside.toLocaleString('en-US');
+    const count = countText(this.forwarder.counts.setAside);
     this.settings.note(`Set aside: ${message}. That makes ${count}; millrace rejects lists them.`);
   }
 }

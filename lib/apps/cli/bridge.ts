@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { unescape as percentDecoded } from 'node:querystring';
 import { createSecureContext } from 'node:tls';
 import { MillraceError } from '../../client/http.js';
 import { sleep } from '../../client/retry.js';
@@ -11,8 +12,9 @@ import { FolderInUseError } from '../../platform/local/lock.js';
 import { digestOf } from '../../store/keys.js';
 import { Bridge, delayAfter } from '../bridge/bridge.js';
 import type { BrokerSettings } from '../bridge/broker-link.js';
+import { counted } from '../counts.js';
 import { type Connected, datasetSettingsOf, type GlobalOptions, withApi } from './connect.js';
-import { counted, note } from './output.js';
+import { note } from './output.js';
 import { serving, stopSignal } from './serve.js';
 
 export interface BridgeOptions extends GlobalOptions {
@@ -55,7 +57,7 @@ function brokerOf(address: string, options: BridgeOptions): Broker {
     );
   if (url.password)
     throw new InputError('put the password in MILLRACE_MQTT_PASSWORD: in the address, other users could read it');
-  const username = options.username || decodeURIComponent(url.username) || undefined;
+  const username = options.username || percentDecoded(url.username) || undefined;
   const password = process.env.MILLRACE_MQTT_PASSWORD || undefined;
   if (password && !username) throw new InputError('MILLRACE_MQTT_PASSWORD needs a user name: give it with --username');
   return {

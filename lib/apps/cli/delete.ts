@@ -2,8 +2,9 @@ import { createInterface } from 'node:readline/promises';
 import type { DeleteQuery, SampleQuery } from '../../client/client.js';
 import { InputError } from '../../model/errors.js';
 import type { DeleteResult } from '../../model/replies.js';
+import { counted } from '../counts.js';
 import type { Connected } from './connect.js';
-import { counted, note, showProgress } from './output.js';
+import { note, showProgress } from './output.js';
 
 export interface DeleteOptions extends Omit<DeleteQuery, 'tags'> {
   readonly tag?: SampleQuery['tags'];

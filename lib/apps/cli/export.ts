@@ -1,24 +1,19 @@
 import type { ExportQuery, SampleQuery } from '../../client/client.js';
 import type { ExportProgress } from '../../client/export.js';
+import { counted } from '../counts.js';
 import type { Connected } from './connect.js';
-import { counted, note, print, showProgress } from './output.js';
-
-const LOG_EVERY_MS = 5000;
+import { note, print, progressReporter } from './output.js';
 
 export async function exportSamples(
   { client }: Connected,
   { tag, ...query }: Omit<ExportQuery, 'tags'> & { readonly tag?: SampleQuery['tags'] },
 ): Promise<void> {
-  let [last, loggedMs]: [ExportProgress, number] = [{ samples: 0, sessions: 0 }, Date.now()];
+  let last: ExportProgress = { samples: 0, sessions: 0 };
+  const report = progressReporter({ waitsFirst: true });
   const onProgress = (progress: ExportProgress): void => {
     last = progress;
-    if (progress.reached === undefined) return;
-    const text = `Exporting: ${counted(progress.samples, 'sample')}, up to ${progress.reached.slice(0, 16)}`;
-    if (process.stderr.isTTY) showProgress(text);
-    else if (Date.now() - loggedMs > LOG_EVERY_MS) {
-      note(text);
-      loggedMs = Date.now();
-    }
+    const { samples, reached } = progress;
+    if (reached !== undefined) report(`Exporting: ${counted(samples, 'sample')}, up to ${reached.slice(0, 16)}`);
   };
   const { heldBack } = await client.status();
   for await (const lines of client.export({ ...query, tags: tag }, onProgress)) await print(lines);

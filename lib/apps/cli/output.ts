@@ -1,14 +1,17 @@
 // Results go to standard output, and all else to standard error.
+
 import { once } from 'node:events';
 import { csvLine, csvRow } from '../../formats/csv-output.js';
 import { formatNumber, toJson } from '../../formats/json-output.js';
+import { upTo } from '../../model/collections.js';
 
 export const FORMATS = ['table', 'csv', 'json'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Columns are as wide as their first rows need, so that a long listing is printed as it comes. */
-const MEASURED_ROWS = 2000;
+/** A table is printed in portions of so many rows, so that a long listing appears as it comes. */
+const ROWS_PER_PORTION = 2000;
 const PRINT_LENGTH = 64 * 1024;
+const LOG_EVERY_MS = 5000;
 
 export async function print(text: string): Promise<void> {
   if (!process.stdout.write(text)) await once(process.stdout, 'drain');
@@ -24,12 +27,20 @@ export function showProgress(text: string): void {
   if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${printable(text)}`);
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
+/** Where there is no terminal, as in a log, it writes a line every few seconds. With `waitsFirst`, quick work has none. */
+export function progressReporter({ waitsFirst = false } = {}): (text: string) => void {
+  let loggedMs = waitsFirst ? Date.now() : 0;
+  return (text) => {
+    if (process.stderr.isTTY) showProgress(text);
+    else if (Date.now() - loggedMs > LOG_EVERY_MS) {
+      note(text);
+      loggedMs = Date.now();
+    }
+  };
 }
 
 /** Control characters in users' text must not reach a terminal as commands. */
-function printable(text: string): string {
+export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
@@ -79,30 +90,34 @@ async function* asCsv({ columns, rows, cellsOf }: Listing): AsyncGenerator<strin
 }
 
 async function* asTable({ columns, rows, key }: Listing): AsyncGenerator<string> {
-  const first: unknown[][] = [];
-  let lineOf: ((values: readonly unknown[]) => string) | undefined;
+  const layOut = tableLayout(columns.length);
+  let portion: (readonly unknown[])[] = [columns];
+  let isEmpty = true;
   for await (const row of rows) {
-    const values = columns.map((column) => (row as Record<string, unknown>)[column]);
-    if (lineOf) yield lineOf(values);
-    else if (first.push(values) === MEASURED_ROWS) {
-      lineOf = layOut(columns, first);
-      yield [columns, ...first].map(lineOf).join('');
-    }
+    isEmpty = false;
+    if (portion.push(columns.map((column) => (row as Record<string, unknown>)[column])) < ROWS_PER_PORTION) continue;
+    yield layOut(portion);
+    portion = [];
   }
-  if (first.length === 0) note(`No ${key}.`);
-  else if (!lineOf) yield [columns, ...first].map(layOut(columns, first)).join('');
+  if (isEmpty) note(`No ${key}.`);
+  else yield layOut(portion);
 }
 
-function layOut(columns: readonly string[], rows: readonly unknown[][]): (values: readonly unknown[]) => string {
-  const widths = columns.map((name, column) =>
-    Math.max(name.length, ...rows.map((values) => cellOf(values[column]).length)),
-  );
-  const isNumeric = columns.map((_, column) => rows.some((values) => typeof values[column] === 'number'));
-  return (values) =>
-    `${values
-      .map((value, column) => cellOf(value)[isNumeric[column] ? 'padStart' : 'padEnd'](widths[column]))
-      .join('  ')
-      .trimEnd()}\n`;
+/** Lays out one portion after another. A column widens where a portion needs it, and never narrows. */
+function tableLayout(columnCount: number): (portion: readonly (readonly unknown[])[]) => string {
+  const columns = upTo(columnCount).map(() => ({ width: 0, isNumeric: false }));
+  return (portion) => {
+    const lines = portion.map((values) => values.map(cellOf));
+    for (const [index, column] of columns.entries()) {
+      column.width = Math.max(column.width, ...lines.map((cells) => cells[index].length));
+      column.isNumeric ||= portion.some((values) => typeof values[index] === 'number');
+    }
+    const padded = (cells: readonly string[]): string[] =>
+      columns.map(({ width, isNumeric }, index) =>
+        isNumeric ? cells[index].padStart(width) : cells[index].padEnd(width),
+      );
+    return lines.map((cells) => `${padded(cells).join('  ').trimEnd()}\n`).join('');
+  };
 }
 
 function cellOf(value: unknown): string {

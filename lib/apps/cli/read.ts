@@ -10,15 +10,22 @@ import type {
   SessionQuery,
   WideQuery,
 } from '../../client/client.js';
+import { QuotedText } from '../../formats/csv-output.js';
 import { toJson } from '../../formats/json-output.js';
 import { cellsOfLatest, cellsOfSample, LATEST_COLUMNS, SAMPLE_COLUMNS } from '../../formats/sample-rows.js';
 import { cellsOfWide, wideNamesOf } from '../../formats/wide-rows.js';
-import { quote } from '../../model/errors.js';
-import type { Explanation, WidePage, WideRow } from '../../model/replies.js';
+import { quote, required } from '../../model/errors.js';
+import type { DetailValue, Explanation, SessionInfo, WidePage, WideRow } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { DEFAULT_STATISTICS, type Statistic } from '../../model/statistics/cells.js';
+import { msOf } from '../../model/time/instants.js';
+import { parsePattern } from '../../model/time/pattern.js';
+import { parseQueryTime } from '../../model/time/relative.js';
+import { Zone } from '../../model/time/zone.js';
+import { collect } from '../../platform/operations.js';
+import { counted, countText } from '../counts.js';
 import type { Connected } from './connect.js';
-import { type Format, type Listing, note, print, printListing, rounded } from './output.js';
+import { type Format, type Listing, note, print, printable, printListing, rounded } from './output.js';
 
 interface Formatted {
   readonly format: Format;
@@ -26,6 +33,8 @@ interface Formatted {
 
 type Filtered<Query> = Omit<Query, 'tags'> & Formatted & { readonly tag?: SampleQuery['tags'] };
 
+const SESSION_COLUMNS = ['session', 'state', 'start', 'end', 'channelCount'];
+const MOST_DETAIL_COLUMNS = 1000;
 const TABLE_STATISTICS: readonly Statistic[] = ['count', 'avg', 'min', 'max', 'sum', 'stddev'];
 
 /** The first page tells a listing's head, and any error comes before anything is printed. */
@@ -107,14 +116,19 @@ export async function sessions(
 ): Promise<void> {
   if (name === undefined) {
     const isSearch = Object.keys(search).some((option) => option !== 'sort');
-    // Scripts may read the CSV by position, so its columns stay as they are.
-    const columns = ['session', 'state', 'start', 'end', 'channelCount', ...(format === 'csv' ? [] : ['details'])];
-    if ((await printListing(format, { key: 'sessions', columns, rows: client.sessions(search) })) > 0) return;
+    const found = client.sessions(search);
+    const listing =
+      format === 'csv'
+        ? withDetailColumns(await collect(found))
+        : { key: 'sessions', columns: [...SESSION_COLUMNS, 'details'], rows: found };
+    if ((await printListing(format, listing)) > 0) return;
     if (isSearch) note('None matches all of those filters.');
     else await sayWhyEmpty(client, { list: 'sessions' }, 'A session begins with its first record.');
     return;
   }
   const { channels, ...head } = await client.session(name);
+  const unused = Object.keys(search).map((flag) => `--${flag}`);
+  if (unused.length > 0) note(`Not used, since a session is named: ${unused.join(', ')}.`);
   const count = await printListing(format, {
     key: 'channels',
     head,
@@ -122,6 +136,27 @@ export async function sessions(
     rows: channels,
   });
   if (count === 0) note('None of its records had a value that was stored.');
+}
+
+/** Each detail's column comes after the fixed ones, which scripts may read by position. */
+function withDetailColumns(sessions: readonly SessionInfo[]): Listing {
+  const names = [...new Set(sessions.flatMap(({ details }) => Object.keys(details)))].sort();
+  const kept = names.slice(0, MOST_DETAIL_COLUMNS);
+  if (kept.length < names.length)
+    note(
+      `Of ${counted(names.length, 'detail')}, the first ${countText(kept.length)} have a column. --format json has all.`,
+    );
+  const columnOf = (name: string): string => `details.${name}`;
+  const cellsOf = ({ details, ...fixed }: SessionInfo): object => ({
+    ...fixed,
+    ...Object.fromEntries(Object.entries(details).map(([name, value]) => [columnOf(name), cellOfDetail(value)])),
+  });
+  return { key: 'sessions', columns: [...SESSION_COLUMNS, ...kept.map(columnOf)], cellsOf, rows: sessions };
+}
+
+/** All text is quoted, so that `007` and `true` are told from a number and a boolean. */
+function cellOfDetail(value: DetailValue): DetailValue | QuotedText {
+  return typeof value === 'string' ? new QuotedText(value) : value;
 }
 
 export async function samples(
@@ -162,8 +197,11 @@ export async function table(
   { start, end, within, format }: RangeQuery & Formatted,
   name?: string,
 ): Promise<void> {
+  const { tables: names, timezone } = required(
+    datasets.find((own) => own.name === client.dataset),
+    'the dataset',
+  );
   if (name === undefined) {
-    const names = datasets.find((dataset) => dataset.name === client.dataset)?.tables ?? [];
     await printListing(format, { key: 'tables', columns: ['table'], rows: names.map((table) => ({ table })) });
     if (names.length === 0) note(`The configuration gives dataset ${client.dataset} none.`);
     return;
@@ -175,12 +213,36 @@ export async function table(
     columns: first.columns.map((column) => column.name),
     rows,
   });
-  if (count === 0)
-    await sayWhyEmpty(
-      client,
-      { list: 'table', table: name, start, end, within },
-      'It has no row in the range. A table gets rows for data that was stored before it only from millrace rebuild.',
-    );
+  if (count > 0) return;
+  const range = { start, end, within };
+  const otherwise = await whyNoTableRow(client, name, range, Zone.of(timezone));
+  await sayWhyEmpty(client, { list: 'table', table: name, ...range }, otherwise);
+}
+
+/** A table gets no rows by itself for what was stored before it, so a rebuild can help only before its first row. */
+async function whyNoTableRow(
+  client: MillraceClient,
+  name: string,
+  { start, within }: RangeQuery,
+  zone: Zone,
+): Promise<string> {
+  const advice = 'Samples that were stored before the table was declared get their rows from millrace rebuild.';
+  const firstOnly: RangeQuery & { limit: number } = { limit: 1 };
+  // Only a remark depends on it, so a part of the table that cannot be read fails no command.
+  const page = await client
+    .tablePages(name, firstOnly)
+    .next()
+    .catch(() => undefined);
+  if (!page) return 'The table has no row in the range.';
+  const first: string | undefined = page.value.rows[0]?.timestamp;
+  if (first === undefined) return `The table has no row at all. ${advice}`;
+  const startMs = within
+    ? parsePattern(within, zone).from
+    : start && msOf(parseQueryTime(String(start), zone, Date.now()));
+  const isAfterFirst = typeof startMs === 'number' && startMs >= Date.parse(first);
+  return isAfterFirst
+    ? 'The table has rows, but none in the range.'
+    : `The table's first row is at ${first}. ${advice}`;
 }
 
 export async function rejects(
@@ -195,10 +257,13 @@ export async function rejects(
 export async function status({ client }: Connected, { format }: Formatted): Promise<void> {
   const reply = await client.status();
   if (format === 'json') return print(`${toJson(reply)}\n`);
-  const rows = Object.entries(reply).flatMap(([name, value]) =>
+  const { advice = [], ...counts } = reply;
+  // In a table, a sentence would make the column of numbers as wide as itself.
+  const rows = Object.entries(format === 'table' ? counts : reply).flatMap(([name, value]) =>
     typeof value === 'object'
       ? Object.entries(value).map(([key, own]) => ({ name: `${name}.${key}`, value: own }))
       : [{ name, value }],
   );
   await printListing(format, { key: 'rows', columns: ['name', 'value'], rows });
+  if (format === 'table') for (const sentence of advice) await print(`\nadvice: ${printable(sentence)}\n`);
 }

@@ -3,36 +3,31 @@ import { sleep } from '../../client/retry.js';
 import { sumOf } from '../../model/collections.js';
 import { quote } from '../../model/errors.js';
 import { ALL_TIME } from '../../model/time/span.js';
+import { counted } from '../counts.js';
 import type { Connected } from './connect.js';
-import { counted, note, showProgress } from './output.js';
+import { note, progressReporter, showProgress } from './output.js';
+
+interface ReplayOptions {
+  readonly reason?: string[];
+  readonly session?: string;
+  readonly fromSession?: string;
+}
 
 const POLL_MS = 200;
-const LOG_EVERY_MS = 5000;
 
 export async function rebuild({ client }: Connected, { start, end, within }: RangeQuery): Promise<void> {
   let progress = await client.startRebuild({ start, end, within });
-  for (let loggedMs = 0; !progress.done; progress = await client.rebuildProgress()) {
+  for (const report = progressReporter(); !progress.done; progress = await client.rebuildProgress()) {
     const stages = Object.entries(progress.stages).map(
       ([stage, at]) => `${stage} ${Date.parse(at) <= ALL_TIME.from ? 'starting' : `at ${at.slice(0, 16)}`}`,
     );
-    if (process.stderr.isTTY) showProgress(`Rebuilding: ${stages.join(', ')}`);
-    else if (Date.now() - loggedMs > LOG_EVERY_MS) {
-      note(`Rebuilding: ${stages.join(', ')}`);
-      loggedMs = Date.now();
-    }
+    report(`Rebuilding: ${stages.join(', ')}`);
     await sleep(POLL_MS);
   }
   note('Rebuilt.');
 }
 
-export async function replay(
-  { client }: Connected,
-  {
-    reason,
-    session,
-    fromSession,
-  }: { readonly reason?: string[]; readonly session?: string; readonly fromSession?: string },
-): Promise<void> {
+export async function replay({ client }: Connected, { reason, session, fromSession }: ReplayOptions): Promise<void> {
   const totals = { resent: 0, alreadyResent: 0, stillBad: 0, unparked: 0 };
   const successors = new Map<string, string>();
   const setAside = async (): Promise<number> => sumOf(Object.values((await client.status()).setAside), Number);

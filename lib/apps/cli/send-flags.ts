@@ -4,11 +4,11 @@ import { DATE_ORDERS } from '../../formats/files/dates.js';
 import type { Remedy } from '../../formats/files/doubts.js';
 import { FILE_FORMATS, RESTARTS } from '../../formats/files/options.js';
 import { InputError, required } from '../../model/errors.js';
-import { checkedSource, checkName, DEFAULT_NAME } from '../../model/source.js';
+import { checkedSource, DEFAULT_NAME } from '../../model/source.js';
 import { parseDurationNs } from '../../model/time/duration.js';
 import { parsePrecision } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
-import { checked, list } from './commands/options.js';
+import { checked, list, nameOf, pairOf } from './commands/options.js';
 
 export type TagPairs = readonly (readonly [name: string, value: string])[];
 
@@ -24,8 +24,8 @@ function parseStep(text: string): number {
 }
 
 function addTag(text: string, earlier: TagPairs = []): TagPairs {
-  const [, name, value] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
-  if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+  const [name, value] = pairOf(text);
+  if (value === '') throw new InvalidArgumentError('Give the tag a value.');
   const pairs: TagPairs = [...earlier, [name, value]];
   checked(() => checkedSource(DEFAULT_NAME, DEFAULT_NAME, pairs))(text);
   return pairs;
@@ -34,7 +34,6 @@ function addTag(text: string, earlier: TagPairs = []): TagPairs {
 export function readingFlags(): Option[] {
   const option = <T>(flags: string, description: string, parse: (text: string, earlier: T) => T): Option =>
     new Option(flags, description).argParser(parse);
-  const nameOf = (role: string): ((text: string) => string) => checked((name) => checkName(name, role));
   return [
     option('--session <name>', 'for rows that name none', nameOf('session')),
     option('--stream <name>', 'for rows that name none', nameOf('stream')),

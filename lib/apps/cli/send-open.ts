@@ -1,6 +1,6 @@
 // All that `millrace send` does with a file before any of it is sent.
 
-import { flagOf, OpenQuestion, type Remedy } from '../../formats/files/doubts.js';
+import { type Doubt, flagOf, OpenQuestion, type Remedy } from '../../formats/files/doubts.js';
 import type { InputFile } from '../../formats/files/input-file.js';
 import { examineFile, openFile } from '../../formats/files/open.js';
 import type { FileOptions, FileReader } from '../../formats/files/options.js';
@@ -9,8 +9,7 @@ import { compare } from '../../model/collections.js';
 import { about, InputError } from '../../model/errors.js';
 import { parseTime } from '../../model/time/instants.js';
 import { digestOf } from '../../store/keys.js';
-import type { Connected } from './connect.js';
-import { datasetSettingsOf } from './connect.js';
+import { type Connected, datasetSettingsOf } from './connect.js';
 import { FileSink } from './file-sink.js';
 import { note, showProgress } from './output.js';
 import { type TagPairs, withFlag } from './send-flags.js';
@@ -66,7 +65,9 @@ export async function lookOver(
   const answers: Remedy[] = [];
   for (;;) {
     const options = fileOptionsOf(connected, answers.reduce(withFlag, given));
-    let [opened, doubts, refusal] = [undefined as OpenedFile | undefined, [] as ReturnType<typeof doubtsOf>, ''];
+    let opened: OpenedFile | undefined;
+    let doubts: Doubt[] = [];
+    let refusal = '';
     try {
       showProgress(`${name}: looking it over`);
       const file = await examineFile(path, options.encoding);

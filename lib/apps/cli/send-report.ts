@@ -10,8 +10,8 @@ import type { Receipt } from '../../model/replies.js';
 import { NO_TAGS } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
+import { counted, countText } from '../counts.js';
 import type { FileSink, ShownRow } from './file-sink.js';
-import { counted } from './output.js';
 
 const SHOWN_COLUMNS = 200;
 
@@ -30,7 +30,7 @@ export function describeFile(name: string, reader: FileReader, sink: FileSink, z
     ['text', listOf([...fields.text])],
     [
       'rows',
-      `${counts.rows.toLocaleString('en-US')} ${isDryRun ? 'to send' : 'sent'} (${counted(counts.samples, 'sample')}), ${counts.refused.toLocaleString('en-US')} refused`,
+      `${countText(counts.rows)} ${isDryRun ? 'to send' : 'sent'} (${counted(counts.samples, 'sample')}), ${countText(counts.refused)} refused`,
     ],
   ];
   const more = counts.refused - sink.firstRefusals.length;
@@ -55,9 +55,7 @@ function describeColumns(reader: FileReader): string[] {
       ({ name, label, role, unit = found?.get(name) }) =>
         `  column   ${label.padEnd(width)}  ${role}${unit ? `, in ${unit}` : ''}`,
     ),
-    ...(columns.length > shown.length
-      ? [`  column   and ${(columns.length - shown.length).toLocaleString('en-US')} more`]
-      : []),
+    ...(columns.length > shown.length ? [`  column   and ${countText(columns.length - shown.length)} more`] : []),
   ];
 }
 
@@ -156,7 +154,7 @@ function lastLineOf(sent: Sent, receipts: readonly Receipt[], repeated: number, 
   const most = Math.max(least, isExact && !hasAddedFields ? Math.min(inFiles, replaced) : replaced);
   const there = between(accepted - most, accepted - least, 'sample');
   return [
-    `Stored and readable: ${there}${accepted - most < sent.samples ? ` of the ${sent.samples.toLocaleString('en-US')} sent` : ''}.`,
+    `Stored and readable: ${there}${accepted - most < sent.samples ? ` of the ${countText(sent.samples)} sent` : ''}.`,
     replaced > least && `They replaced ${between(replaced - most, replaced - least, 'earlier sample')}.`,
     most > 0 && `Later rows overwrote ${between(least, most, 'sample')}.`,
   ]
@@ -165,5 +163,5 @@ function lastLineOf(sent: Sent, receipts: readonly Receipt[], repeated: number, 
 }
 
 function between(least: number, most: number, noun: string): string {
-  return (least < most ? `${least.toLocaleString('en-US')} to ` : '') + counted(most, noun);
+  return (least < most ? `${countText(least)} to ` : '') + counted(most, noun);
 }

@@ -7,10 +7,10 @@ import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
 import type { DetailChanges } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
+import { counted } from '../counts.js';
 import type { Connected } from './connect.js';
-import { counted, note, showProgress } from './output.js';
-import type { OpenedFile } from './send-open.js';
-import { rehearse } from './send-open.js';
+import { note, showProgress } from './output.js';
+import { type OpenedFile, rehearse } from './send-open.js';
 import { sendUnits } from './send-units.js';
 
 /** Their names go into a URL, which API Gateway limits to 10 KB. */
@@ -71,7 +71,7 @@ export async function labelSessions(
 }
 
 /** So many have had all their samples that they should be closed now, to make room for the next. */
-export function areMany(sessions: readonly ExportedSession[]): boolean {
+export function needClosing(sessions: readonly ExportedSession[]): boolean {
   return (
     sessions.length >= MOST_UNCLOSED_SESSIONS ||
     sumOf(sessions, ({ channelCount }) => channelCount) >= MOST_UNCLOSED_CHANNELS

@@ -10,6 +10,7 @@ import { getOrAdd, groupBy } from '../../model/collections.js';
 import { quote } from '../../model/errors.js';
 import { decodeTags, sourceKey } from '../../model/source.js';
 import { UNITS_BODY_BYTES } from '../../model/units.js';
+import { countText } from '../counts.js';
 import { note } from './output.js';
 
 /** Past this, a column's unit is stored once for its stream, and units that come with the rows are not gathered. */
@@ -20,6 +21,12 @@ interface Noted {
   readonly target: Target;
   /** Null for a field whose rows disagree. */
   readonly units: Map<string, string | null>;
+}
+
+/** One channel's units, as a request's body has them. */
+interface Entry {
+  readonly target: Target;
+  readonly json: string;
 }
 
 export class FileUnits {
@@ -47,7 +54,10 @@ export class FileUnits {
     if (known !== undefined) {
       units.set(field, null);
       this.mixed ??= `field ${quote(field)} has rows in ${quote(known)} and in ${quote(unit)} within one source, and gets no unit`;
-    } else if (this.channelCount++ < MOST_CHANNELS) units.set(...structuredClone([field, unit] as const));
+    } else if (this.channelCount++ < MOST_CHANNELS) {
+      // Copies, since a slice of the file's text would keep all of that text in memory.
+      units.set(...structuredClone([field, unit] as const));
+    }
   }
 
   warnings(): Doubt[] {
@@ -56,7 +66,7 @@ export class FileUnits {
         ? [{ text: `${this.mixed}: name the column that tells them apart in --tags`, remedies: [['tags'] as const] }]
         : []),
       ...(this.channelCount > MOST_CHANNELS
-        ? [{ text: 'only its first 20,000 channels get the units in its rows', remedies: [] }]
+        ? [{ text: `only its first ${countText(MOST_CHANNELS)} channels get the units in its rows`, remedies: [] }]
         : []),
     ];
   }
@@ -64,18 +74,6 @@ export class FileUnits {
   /** Samples matter more than their units, so a failure here is only a note. */
   async send(ofFields: ReadonlyMap<string, string>, clientOf: (dataset: string) => MillraceClient): Promise<void> {
     const isBySource = this.sources.size * ofFields.size < MOST_CHANNELS;
-    const entriesOf = (target: Target, units: ReadonlyMap<string, string | null>, hasTags: boolean) =>
-      [...units].flatMap(([field, own]) => {
-        const { stream, tags } = target.source;
-        return own === null
-          ? []
-          : [
-              {
-                target,
-                json: JSON.stringify({ stream, tags: hasTags ? decodeTags(tags) : undefined, field, units: own }),
-              },
-            ];
-      });
     const entries = [
       ...(isBySource ? [] : [...this.streams.values()].flatMap((target) => entriesOf(target, ofFields, false))),
       ...[...this.sources.values()].flatMap(({ target, units }) =>
@@ -84,7 +82,7 @@ export class FileUnits {
     ];
     let failure: string | undefined;
     const sessions = groupBy(entries, ({ target }) => `${target.dataset}/${target.source.session}`).values();
-    const sendSession = async (own: typeof entries): Promise<void> => {
+    const sendSession = async (own: readonly Entry[]): Promise<void> => {
       const { dataset, source } = own[0].target;
       try {
         for (const body of bodiesOf(own.map(({ json }) => json)))
@@ -99,6 +97,14 @@ export class FileUnits {
     await pMap(sessions, sendSession, REQUESTS_AT_ONCE);
     if (failure) note(`  warning  its units were not stored: ${failure}`);
   }
+}
+
+function entriesOf(target: Target, ofFields: ReadonlyMap<string, string | null>, hasTags: boolean): Entry[] {
+  const { stream } = target.source;
+  const tags = hasTags ? decodeTags(target.source.tags) : undefined;
+  return [...ofFields]
+    .filter(([, units]) => units !== null)
+    .map(([field, units]) => ({ target, json: JSON.stringify({ stream, tags, field, units }) }));
 }
 
 function* bodiesOf(entries: readonly string[]): Generator<Uint8Array> {

@@ -1,8 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import pMap from 'p-map';
 import { deliver, httpTransport } from '../../client/transport.js';
 import type { ExportedSession } from '../../formats/export-lines.js';
@@ -11,22 +7,23 @@ import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
 import { getOrAdd, sumOf } from '../../model/collections.js';
 import type { DetailChanges, Receipt } from '../../model/replies.js';
+import { countText } from '../counts.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
 import { note, showProgress } from './output.js';
-import type { OpenedFile, ReadingOptions } from './send-open.js';
-import { identityOf, lookOver } from './send-open.js';
+import { identityOf, lookOver, type OpenedFile, type ReadingOptions } from './send-open.js';
 import { canAsk, Questions } from './send-questions.js';
 import { describeFile, describeOutcome } from './send-report.js';
 import {
-  areMany,
   COMMANDS_AT_ONCE,
   emptySessions,
   ignoreUnknownSession,
   inRequests,
   labelSessions,
+  needClosing,
   restoreSessions,
 } from './send-sessions.js';
+import { withSeekablePaths } from './send-spool.js';
 
 export interface SendOptions extends ReadingOptions, GlobalOptions {
   readonly close?: boolean;
@@ -36,24 +33,10 @@ export interface SendOptions extends ReadingOptions, GlobalOptions {
   readonly dryRun?: boolean;
 }
 
-export async function send(names: readonly string[], options: SendOptions): Promise<void> {
-  const spool = mkdtempSync(join(tmpdir(), 'millrace-'));
-  try {
-    const paths = await pMap(names, (name, index) => seekablePathOf(name, join(spool, String(index))), {
-      concurrency: 1,
-    });
-    await withApi(options, (connected) => new Sending(connected, options).run(names, paths), true);
-  } finally {
-    rmSync(spool, { recursive: true, force: true });
-  }
-}
-
-/** A file is read more than once, so what comes through a pipe is kept on disk meanwhile. */
-async function seekablePathOf(name: string, copy: string): Promise<string> {
-  const stats = name === '-' ? undefined : statSync(name, { throwIfNoEntry: false });
-  if (name !== '-' && (!stats || stats.isFile() || stats.isDirectory())) return name;
-  await pipeline(name === '-' ? process.stdin : createReadStream(name), createWriteStream(copy));
-  return copy;
+export function send(names: readonly string[], options: SendOptions): Promise<void> {
+  return withSeekablePaths(names, (paths) =>
+    withApi(options, (connected) => new Sending(connected, options).run(names, paths), true),
+  );
 }
 
 class Sending {
@@ -116,11 +99,11 @@ class Sending {
           key: batch.frames.some(({ label }) => sink.keepsDuplicates(label)) ? { text, lasting: true } : undefined,
         });
       }
-      showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${sink.counts.rows.toLocaleString('en-US')} rows`);
+      showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${countText(sink.counts.rows)} rows`);
     };
     await reader.read(sink, async () => {
       if (!this.options.dryRun) for (const session of sink.exported.splice(0)) this.exported.push(session);
-      if (!areMany(this.exported)) return sendAll(sink.builder.takeFull());
+      if (!needClosing(this.exported)) return sendAll(sink.builder.takeFull());
       await sendAll(sink.builder.takeAll());
       await this.inFlight;
       await restoreSessions(this.connected.client, this.exported.splice(0));

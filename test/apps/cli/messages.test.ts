@@ -1,5 +1,6 @@
 // What commands say on standard error, and that what `samples` prints can be sent again.
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { printListing } from '../../../lib/apps/cli/output.js';
 import { describeOutcome } from '../../../lib/apps/cli/send-report.js';
 import { OverwriteCounter } from '../../../lib/formats/files/overwrites.js';
 import { RecordFields } from '../../../lib/formats/records/record-fields.js';
@@ -98,6 +99,31 @@ test('an empty answer says why, and its output and exit code stay as they are', 
     ['', 'No sessions.\nDataset events has no samples yet.\n'],
     ['', 'No rejects.\nNothing has been set aside.\n'],
   ]);
+});
+
+test('an empty table suggests a rebuild only where that could give rows', async () => {
+  const folder = tempFolder({ 'millrace.yaml': CONFIG, 'none.yaml': 'datasets: {default: {samples: false}}' });
+  const cli = cliIn(folder);
+  const noteOf = async (...range) => (await cli.ok('table', 'hourly', ...range)).stderr;
+  await cli.piped(days(0), 'send', '-', '--config', 'none.yaml');
+  expect(await noteOf()).toMatch(/no row at all.*millrace rebuild/);
+  await cli.piped(days(2, 4), 'send', '-');
+  expect(await noteOf('--end', '2026-03-11')).toMatch(/first row is at 2026-03-12T10:00:00Z.*millrace rebuild/);
+  expect(await noteOf('--within', '2026-03-13 **:**:**')).toBe(
+    'No rows.\nThe table has rows, but none in the range.\n',
+  );
+});
+
+test("a long table's column widens for values that come late", async () => {
+  const written = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+  const rows = [...Array(3000).fill({ v: null, w: 'x' }), { v: 1234.5, w: 'x' }, { v: 7, w: 'x' }];
+  await printListing('table', { key: 'rows', columns: ['v', 'w'], rows });
+  const lines = written.mock.calls
+    .map(([text]) => text)
+    .join('')
+    .split('\n');
+  written.mockRestore();
+  expect([lines.length, lines[0], ...lines.slice(-3)]).toEqual([3004, 'v  w', '1234.5  x', '     7  x', '']);
 });
 
 test('what samples printed is sent back as the same samples', async () => {

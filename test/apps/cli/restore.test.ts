@@ -63,6 +63,11 @@ test.each([
   expect(contentsOf(folder)).toEqual(before);
 });
 
+test('the table of status has its advice below it', async () => {
+  const { stdout } = await cliIn(withPart('table.log')).ok('status');
+  expect(stdout).toMatch(/^name {1,30}value\n.*\n\nadvice: [^\n]*the table is new[^\n]*\n$/s);
+});
+
 test('a server on such a folder answers 503, and changes nothing as it stops', async () => {
   const folder = withPart('table.log');
   const before = contentsOf(folder);

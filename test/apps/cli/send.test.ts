@@ -1,5 +1,8 @@
 // What `millrace send` does around the reading of a file: units, repeats, questions, and refusing before it stores.
+import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { afterAll, expect, test } from 'vitest';
@@ -8,7 +11,7 @@ import { MillraceClient } from '../../../lib/client/client.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { collect } from '../../../lib/platform/operations.js';
 import { ROOT, tempFolder } from '../../support/files.js';
-import { cliIn, MILLRACE, run, startServer } from '../../support/processes.js';
+import { cliIn, eventually, MILLRACE, run, startServer } from '../../support/processes.js';
 
 const folder = tempFolder({
   'millrace.yaml': 'datasets: {default: {samples: false, duplicates: keep, rollups: {levels: 1d..1d}}}',
@@ -77,6 +80,36 @@ test.concurrent('a terminal asks until the file is settled, and stores nothing o
     1,
     expect.stringMatching(/1 {2}add --missing -9999.*Nothing was sent/s),
   ]);
+});
+
+test.concurrent('the CSV of sessions has a column for each detail, in which text stays text', async () => {
+  await cli.ok(
+    'send',
+    'pump',
+    '--session',
+    'listed-a',
+    ...['car=007', 'laps=-3', 'n==1+1'].flatMap((pair) => ['--detail', pair]),
+  );
+  await cli.ok('send', 'cyrillic', '--session', 'listed-b', '--detail', 'wet=true');
+  const { stdout } = await cli.ok('sessions', '--search', 'listed-', '--format', 'csv');
+  expect(stdout.split('\n')).toEqual([
+    'session,state,start,end,channelCount,details.car,details.laps,details.n,details.wet',
+    `listed-a,open,2025-07-20T08:00:00Z,2025-07-20T10:00:00Z,2,"007",-3,"'=1+1",`,
+    'listed-b,open,2025-07-20T00:00:00Z,2025-07-20T00:00:00Z,1,,,,true',
+    '',
+  ]);
+});
+
+test.concurrent('an interrupted send leaves no copy of what came through its pipe', async () => {
+  const TMPDIR = tempFolder();
+  const child = spawn('node', [MILLRACE, 'send', '-'], { cwd: folder, env: { ...process.env, TMPDIR } });
+  const exited = once(child, 'exit');
+  try {
+    await eventually(() => expect(readdirSync(TMPDIR)).toHaveLength(1), 30_000, 20);
+  } finally {
+    child.kill('SIGINT');
+  }
+  expect([await exited, readdirSync(TMPDIR)]).toEqual([[null, 'SIGINT'], []]);
 });
 
 test('a file that is refused at its end stores nothing', async () => {

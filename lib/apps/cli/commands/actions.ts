@@ -2,7 +2,6 @@ import type { Command } from 'commander';
 import { DEFAULT_NAME } from '../../../model/source.js';
 import { note } from '../output.js';
 import { rebuild, replay } from '../repair.js';
-
 import { calling, list, repeated, withRange } from './options.js';
 
 export function addActions(program: Command): void {

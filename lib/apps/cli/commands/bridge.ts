@@ -1,9 +1,8 @@
 import { type Command, Option } from 'commander';
-import { checkName } from '../../../model/source.js';
 import { parseDurationNs } from '../../../model/time/duration.js';
 import { parsePrecision } from '../../../model/time/instants.js';
 import { TopicPattern } from '../../../model/topic.js';
-import { checked } from './options.js';
+import { checked, nameOf } from './options.js';
 
 const SESSION_EXPIRY = '7d';
 /** MQTT's own value for never. */
@@ -18,7 +17,6 @@ function addTopic(text: string, earlier: readonly TopicPattern[] = []): TopicPat
 }
 
 export function addBridge(program: Command): void {
-  const nameOf = (role: string): ((text: string) => string) => checked((name) => checkName(name, role));
   program
     .command('bridge')
     .description('subscribe to an MQTT broker, and store what arrives')

@@ -1,19 +1,12 @@
 // The commands with which a store is kept in order over the years.
 
-import { type Command, InvalidArgumentError } from 'commander';
-import { detailValueOf } from '../../../model/detail-value.js';
+import type { Command } from 'commander';
 import type { DetailChanges } from '../../../model/replies.js';
 import { withApi } from '../connect.js';
 import { deleteSamples } from '../delete.js';
 import { exportSamples } from '../export.js';
 import { printListing } from '../output.js';
-import { calling, repeated, withFilters, withFormat, withRange } from './options.js';
-
-export function addDetail(text: string, earlier: DetailChanges = {}): DetailChanges {
-  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-  if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
-  return { ...earlier, [name]: detailValueOf(value) };
-}
+import { addDetail, calling, repeated, withFilters, withFormat, withRange } from './options.js';
 
 export function addKeeping(program: Command): void {
   withFilters(

@@ -1,6 +1,9 @@
 // What the declarations of several commands share.
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { detailValueOf } from '../../../model/detail-value.js';
 import { messageOf } from '../../../model/errors.js';
+import type { DetailChanges } from '../../../model/replies.js';
+import { checkName } from '../../../model/source.js';
 import { type Connected, withApi } from '../connect.js';
 import { FORMATS } from '../output.js';
 
@@ -20,10 +23,24 @@ export function checked<T>(parse: (text: string) => T): (text: string) => T {
   };
 }
 
-export function addValue(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+export function nameOf(role: 'session' | 'stream'): (text: string) => string {
+  return checked((name) => checkName(name, role));
+}
+
+export function pairOf(text: string): [name: string, value: string] {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
   if (name === undefined) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+  return [name, value];
+}
+
+export function addValue(text: string, earlier: Record<string, string[]> = {}): Record<string, string[]> {
+  const [name, value] = pairOf(text);
   return { ...earlier, [name]: [...(Object.hasOwn(earlier, name) ? earlier[name] : []), value] };
+}
+
+export function addDetail(text: string, earlier: DetailChanges = {}): DetailChanges {
+  const [name, value] = pairOf(text);
+  return { ...earlier, [name]: detailValueOf(value) };
 }
 
 export function withFormat(command: Command): Command {
@@ -44,7 +61,7 @@ export function withFilters(command: Command): Command {
     .option('--tag <name=value>', 'only sources with this tag (repeatable)', addValue);
 }
 
-/** Runs a command against the API, with its options and its one argument, if it has one. */
+/** Runs a command against the API, with its options and its one argument, if it has one. `waitsOnStages` is `withApi`'s. */
 export function calling<Options>(
   run: (connected: Connected, options: Options, argument: string) => Promise<void>,
   waitsOnStages = false,

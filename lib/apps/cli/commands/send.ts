@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { send } from '../send.js';
 import { readingFlags } from '../send-flags.js';
-import { addDetail } from './keeping.js';
+import { addDetail } from './options.js';
 
 export function addSend(program: Command): void {
   const command = program
