@@ -25,6 +25,10 @@ export function sourceKey({ session, stream, tags }: Source): string {
   return `${session.length},${stream.length},${session}${stream}${tags}`;
 }
 
+export function isSameSource(a: Source, b: Source): boolean {
+  return a.session === b.session && a.stream === b.stream && a.tags === b.tags;
+}
+
 export function compareSources(a: Source, b: Source): number {
   return a === b ? 0 : compare(a.session, b.session) || compare(a.stream, b.stream) || compare(a.tags, b.tags);
 }

@@ -1,9 +1,7 @@
 // Histories that few seeds bring about, set up by hand. Each throws if a sample is lost or a session is stuck.
 import assert from 'node:assert/strict';
-import { allGroups } from '../../lib/model/config/lookup.js';
 import { DAY_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { archiveStep } from '../../lib/pipeline/archive/step.js';
-import { runStage } from '../../lib/pipeline/stages.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { STAGED_GROWTH } from './staged-growth.js';

@@ -1,8 +1,11 @@
+import { availableParallelism } from 'node:os';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const COLLECT_AFTER_BYTES = 20 * 1024 * 1024;
 const LOOK_EVERY_MS = 20;
+/** The main one, and two for the stages. */
+const BUSY_THREADS = 3;
 
 /** Suits V8 to a server whose own threads keep the cores busy. Call it before they start. */
 export function tuneEngine(): void {
@@ -10,6 +13,9 @@ export function tuneEngine(): void {
   setFlagsFromString('--no-incremental-marking');
   // Those collections are frequent too, and each would discard the code compiled for an idle stage's objects.
   setFlagsFromString('--retain-maps-for-n-gc=1000');
+  // With no core to spare, a collection's helper threads only spin while they wait for each other.
+  // Only this phase can be switched while V8 runs: turning off parallel marking crashes it.
+  if (availableParallelism() <= BUSY_THREADS) setFlagsFromString('--no-parallel-scavenge');
   if (Number.parseInt(process.versions.v8, 10) > 11) return;
   // Node 20 has no middle tier, and compiling lukewarm code on each thread took a quarter of a burst's CPU time.
   setFlagsFromString('--interrupt-budget=300000');

@@ -72,10 +72,11 @@ export class StageThread {
       warn: log.warn,
     });
     // Its jobs fail, and their next attempt starts a new thread.
-    worker.on('error', (error) => {
-      this.started = undefined;
+    const fail = (error: unknown): void => {
+      if (this.started?.worker === worker) this.started = undefined;
       calls.$rejectPendingCalls(({ reject }) => reject(error));
-    });
+    };
+    worker.on('error', fail).on('exit', () => fail(new Error(`The thread of the ${this.data.name} stages ended`)));
     return { worker, calls };
   }
 }

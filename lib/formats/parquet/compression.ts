@@ -40,5 +40,13 @@ function isPromising(page: Uint8Array): boolean {
 }
 
 function gzip(page: Uint8Array, level: number): Uint8Array {
-  return gzipSync(page, { level, chunkSize: Math.ceil(page.length * 1.01) + constants.Z_MIN_CHUNK });
+  // Each call clears its tables, which for a short page takes longer than the page does. So they are no larger than it needs.
+  const windowBits = Math.min(constants.Z_MAX_WINDOWBITS, Math.max(10, 33 - Math.clz32(page.length)));
+  const memLevel = Math.min(constants.Z_DEFAULT_MEMLEVEL, windowBits - 6);
+  return gzipSync(page, {
+    level,
+    windowBits,
+    memLevel,
+    chunkSize: Math.ceil(page.length * 1.01) + constants.Z_MIN_CHUNK,
+  });
 }

@@ -1,7 +1,7 @@
 // Turning frames into runs, and merging runs by the dataset's rule for duplicates.
 
 import { groupBy, Numbering, upTo } from '../collections.js';
-import { type Source, sourceKey } from '../source.js';
+import { isSameSource, type Source, sourceKey } from '../source.js';
 import { stepBetween, wordsOf } from '../time/words.js';
 import { concatRows, moveRows, pickValues, splitRows } from './rearrange.js';
 import { type Column, type Frame, type Rows, type Run, rowOf } from './rows.js';
@@ -82,7 +82,13 @@ function runsOfStream(frames: readonly Frame[]): Run[] {
   const owners = new Int32Array(all.times.length);
   let offset = 0;
   for (const frame of frames) {
-    const numbers = Int32Array.from(frame.sources, (source) => sources.numberOf(source));
+    const numbers = new Int32Array(frame.sources.length);
+    // A fleet's frames mostly have the same sources in the same order, and comparing them costs less than their keys.
+    for (let index = 0, likely = 0; index < numbers.length; likely = numbers[index++] + 1) {
+      const source = frame.sources[index];
+      const isLikely = likely < sources.values.length && isSameSource(sources.values[likely], source);
+      numbers[index] = isLikely ? likely : sources.numberOf(source);
+    }
     lookUp(numbers, frame.sourceIndexes ?? new Float64Array(frame.times.length), owners.subarray(offset));
     offset += frame.times.length;
   }

@@ -2,7 +2,10 @@
 
 import type { BatchIdentity } from '../../formats/records/batch.js';
 import type { Section } from '../../formats/segment/layout.js';
+import { HEADER_BYTES } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
+import { sumOf } from '../../model/collections.js';
+import { weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Source } from '../../model/source.js';
 import { listKeys } from '../../platform/operations.js';
@@ -39,12 +42,34 @@ export interface Block extends BlockMeta {
   readonly sections: readonly Section[];
 }
 
-export function writeBlock({ objects }: Context, key: string, { deliveries, sections }: Block): Promise<void> {
-  return objects.put(key, encodeSegment({ deliveries } satisfies BlockMeta, sections));
+/** A block as the process that wrote it still has it. Its header has a checksum over all of it. */
+interface WrittenBlock extends Block {
+  readonly header: Uint8Array;
+}
+
+/** What a frame takes in memory for each unit of its weight, with its rows' notes. */
+const BYTES_PER_WEIGHT = 12;
+
+/** The cut mostly follows in the same process, and then need not decode the block. */
+export function writeBlock({ objects, cache }: Context, key: string, block: Block): Promise<void> {
+  const { deliveries, sections } = block;
+  const bytes = encodeSegment({ deliveries } satisfies BlockMeta, sections);
+  const written: WrittenBlock = { deliveries, sections, header: bytes.slice(0, HEADER_BYTES) };
+  cache.set(key, written, bytes.length + BYTES_PER_WEIGHT * sumOf(sections, weightOf));
+  return objects.put(key, bytes);
 }
 
 /** All of a block's deliveries, but only the sections that are for this group. */
-export async function readBlock({ objects, config }: Context, key: string, group: Group): Promise<Block> {
+export async function readBlock({ objects, config, cache }: Context, key: string, group: Group): Promise<Block> {
+  const written = cache.get<WrittenBlock>(key);
+  if (written) {
+    const { deliveries, sections, header } = written;
+    if (deliveries.every((delivery) => delivery.group === group.id)) cache.delete(key);
+    // A rival may have written the same records another way, as under a new configuration.
+    const stored = await objects.get(key, { range: { offset: 0, length: HEADER_BYTES } });
+    if (stored && Buffer.compare(stored.bytes, header) === 0)
+      return { deliveries, sections: sections.filter(({ label }) => deliveries[Number(label)].group === group.id) };
+  }
   const isShared = config.datasets.length > 1 || group.dataset.groups > 1;
   const segment = await StoredSegment.require<BlockMeta>(objects, key, isShared ? USUAL_INDEX_BYTES : undefined);
   const { deliveries } = segment.meta;
