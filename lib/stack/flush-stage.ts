@@ -3,7 +3,6 @@ import { type IEventSourceDlq, type Function as LambdaFunction, StartingPosition
 import { KinesisEventSource, SqsEventSource } from 'aws-cdk-lib/aws-lambda-event-sources';
 import { Construct } from 'constructs';
 import { DAY_MS, HOUR_MS } from '../model/time/duration.js';
-
 import { type Foundation, grantObjects, HandlerFunction } from './handler-function.js';
 import { FLUSH_TIMEOUT } from './storage.js';
 

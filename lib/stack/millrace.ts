@@ -21,7 +21,7 @@ import { HttpApi } from './http-api.js';
 import { Monitoring } from './monitoring.js';
 import { MqttRule } from './mqtt-rule.js';
 import { acknowledgeFindings } from './nag.js';
-import type { MillraceProps } from './props.js';
+import { type MillraceProps, settingsOf } from './props.js';
 import { allowHurrying, StageConsumer } from './stage-consumer.js';
 import { Storage } from './storage.js';
 import { ConfigGuard, Sweep } from './upkeep.js';
@@ -50,38 +50,15 @@ export class Millrace extends Construct {
   readonly adminToken?: ISecret;
   /** Absent with `glue: false`. */
   readonly glueDatabaseName?: string;
-  /** By stage: `flush`, `archive`, each level, `tables`, `samples`, `postgres`, `sweep` and `api`, as far as they are used. */
+  /** Those that are used of `flush`, `archive`, each level, `tables`, `samples`, `latest`, `postgres`, `sweep` and `api`. */
   readonly functions: Readonly<Record<string, IFunction>>;
   readonly alarms: readonly IAlarm[];
 
   constructor(scope: Construct, id: string, props: MillraceProps = {}) {
     super(scope, id);
-    const {
-      existingStream,
-      bucket,
-      table,
-      eventBus,
-      encryptionKey,
-      postgresSecret,
-      postgresNetwork,
-      alarmTopic,
-      logRetention,
-      ...settings
-    } = props;
-    const resources = {
-      existingStream,
-      bucket,
-      table,
-      eventBus,
-      encryptionKey,
-      postgresSecret,
-      postgresNetwork,
-      alarmTopic,
-      logRetention,
-    };
-    const config = resolveConfig(settings);
-    const storage = new Storage(this, 'Storage', config, resources);
-    const foundation = { config, storage, resources };
+    const config = resolveConfig(settingsOf(props));
+    const storage = new Storage(this, 'Storage', config, props);
+    const foundation = { config, storage, resources: props };
 
     const flush = new FlushStage(this, 'Flush', foundation);
     const queued = stagesInUse(config).map((stage) => {

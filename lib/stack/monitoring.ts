@@ -52,7 +52,6 @@ export class Monitoring extends Construct {
       });
     const iteratorAge = functions.flush.metric('IteratorAge', { statistic: 'Maximum', period });
     const [overdue, setAside] = [own('OverdueSeconds', 'Maximum'), own('RecordsSetAside', 'Sum')];
-    const describe = (runbook: string): string => `See "${runbook}" in Millrace's docs/operations.md`;
     const alarm = (
       name: string,
       runbook: string,
@@ -60,7 +59,7 @@ export class Monitoring extends Construct {
       threshold: number,
       options: Partial<AlarmProps> = {},
     ): void => {
-      const alarmDescription = describe(runbook);
+      const alarmDescription = `See "${runbook}" in Millrace's docs/operations.md`;
       const usual = { evaluationPeriods: 2, treatMissingData: TreatMissingData.NOT_BREACHING };
       this.alarms.push(new Alarm(this, name, { metric, threshold, alarmDescription, ...usual, ...options }));
     };
@@ -74,15 +73,7 @@ export class Monitoring extends Construct {
     alarm('OverdueWork', 'Overdue work', overdue, 600, { treatMissingData: TreatMissingData.BREACHING });
     alarm('Rejects', 'Rejects', setAside, 100);
     // Input is set aside only once, so one period is enough. The sweep keeps reporting what is parked.
-    this.alarms.push(
-      new Alarm(this, 'FailedWork', {
-        metric: own('FailedWork', 'Sum'),
-        threshold: 1,
-        evaluationPeriods: 1,
-        treatMissingData: TreatMissingData.NOT_BREACHING,
-        alarmDescription: describe('Failed work'),
-      }),
-    );
+    alarm('FailedWork', 'Failed work', own('FailedWork', 'Sum'), 1, { evaluationPeriods: 1 });
     for (const [stage, { deadLetters }] of Object.entries(queues)) {
       alarm(`DeadLetters${stage}`, 'Dead letters', deadLetters.metricApproximateNumberOfMessagesVisible({ period }), 1);
     }

@@ -7,6 +7,8 @@ import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import { isObject } from '../model/collections.js';
+import { ConfigError } from '../model/config/error.js';
 import type { MillraceConfig } from '../model/config/input.js';
 
 /** What only a CDK app can give, since it refers to other constructs. */
@@ -56,3 +58,27 @@ export interface MillraceResources {
 
 /** The content of `millrace.yaml`, and any resources to use. */
 export interface MillraceProps extends MillraceConfig, MillraceResources {}
+
+const RESOURCE_TYPES: Readonly<Record<keyof MillraceResources, 'object' | 'number'>> = {
+  existingStream: 'object',
+  bucket: 'object',
+  table: 'object',
+  eventBus: 'object',
+  encryptionKey: 'object',
+  postgresSecret: 'object',
+  postgresNetwork: 'object',
+  alarmTopic: 'object',
+  logRetention: 'number',
+};
+
+/** The props without the resources. They may come straight from a file, where a name can stand in a resource's place. */
+export function settingsOf(props: MillraceProps): unknown {
+  if (!isObject(props)) return props;
+  for (const [name, type] of Object.entries(RESOURCE_TYPES)) {
+    const given = props[name];
+    if (!given || typeof given === type) continue;
+    const expected = type === 'object' ? 'a construct, which only a CDK app can give' : 'one of RetentionDays';
+    throw new ConfigError(name, `expected ${expected}`);
+  }
+  return Object.fromEntries(Object.entries(props).filter(([name]) => !Object.hasOwn(RESOURCE_TYPES, name)));
+}

@@ -22,6 +22,11 @@ test('with nothing said there is one dataset, with the documented defaults', () 
   ]);
 });
 
+test('an empty section means its defaults, and a stage that has no settings is named', () => {
+  expect(resolveConfig(parse('stages:\nstream:\ncors:'))).toEqual(resolveConfig({}));
+  expect(() => resolveConfig({ stages: { flush: { memory: 4096 } } })).toThrow('stages.flush: there is no such key');
+});
+
 test.each([
   ['1s..1h', ['1s', '1m', '1h']],
   ['1M', ['1M']],

@@ -48,6 +48,15 @@ test('half a store, an ARN, or a name beside a prop fails at synth', () => {
   expect(() => synth((stack) => ({ adopt, table: ownTable(stack) }))).toThrow(/adopt\.table.*prop table/);
 });
 
+test.each([
+  [{ bucket: 'my-bucket' }, 'bucket: expected a construct'],
+  [{ existingStream: 'my-stream' }, 'existingStream: expected a construct'],
+  [{ logRetention: '7d' }, 'logRetention: expected one of RetentionDays'],
+  ['datasets', 'configuration: Invalid input: expected object'],
+])('a file with %j is refused by its key', (content, message) => {
+  expect(() => synth(content)).toThrow(message);
+});
+
 test('the resources that hold data have the ids that the release gave them', () => {
   const { template } = synth();
   expect(KEPT.flatMap((type) => Object.keys(template.findResources(`AWS::${type}`)))).toEqual([

@@ -40,7 +40,7 @@ export interface MillraceConfig {
    */
   readonly glue?: boolean;
   /**
-   * Keep the bucket and the table when the stack is deleted.
+   * Keep the stream, the bucket and the table when the stack is deleted.
    * @default true
    */
   readonly retainData?: boolean;
@@ -98,7 +98,7 @@ export interface DatasetConfig {
     readonly levels?: string | readonly string[];
     readonly groupBy?: readonly string[];
     /**
-     * Give a file that passes a million rows siblings.
+     * Once a rollup file has a million rows, put new sources into further files.
      * @default - true, except in a dataset that was first written in format 1
      */
     readonly split?: boolean;
@@ -138,7 +138,7 @@ export interface DatasetConfig {
 export interface TableConfig {
   readonly window?: DurationText;
   readonly intervals?: { readonly stream: string; readonly key: string; readonly start: string; readonly end: string };
-  /** @default ['mean'] */
+  /** @default - `mean`, or `last` for rows at their own times */
   readonly operations?: readonly Operation[];
   readonly expires?: DurationText;
   readonly by?: readonly string[];

@@ -19,12 +19,8 @@ export function resolveConfig(input: unknown): Config {
 
   const stageSettings = QUEUED_STAGES.map((stage) => {
     const defaults = DEFAULT_STAGE_SETTINGS[stage];
-    const {
-      delay = defaults.delayMs,
-      concurrency = defaults.concurrency,
-      memory = defaults.memoryMb,
-    } = stages[stage] ?? {};
-    return [stage, { delayMs: delay, concurrency, memoryMb: memory, isDelaySet: stages[stage]?.delay !== undefined }];
+    const { delay = defaults.delayMs, concurrency = defaults.concurrency, memory = defaults.memoryMb } = stages[stage];
+    return [stage, { delayMs: delay, concurrency, memoryMb: memory, isDelaySet: stages[stage].delay !== undefined }];
   });
   return {
     ...rest,

@@ -153,7 +153,7 @@ export const configSchema = section({
       .refine((ms) => ms >= DAY_MS && ms <= 365 * DAY_MS, 'must be from 24h to 365d')
       .prefault('24h'),
   }),
-  stages: z.partialRecord(z.enum(QUEUED_STAGES), stage).default({}),
+  stages: section(Object.fromEntries(QUEUED_STAGES.map((queued) => [queued, stage]))),
   auth: z.enum(['token', 'iam']).default('token'),
   cors: section({
     origins: z
