@@ -18,7 +18,7 @@ export async function handler(event: CloudFormationCustomResourceEvent): Promise
   const { RequestType, ResponseURL, StackId, RequestId, LogicalResourceId } = event;
   const Reason = RequestType === 'Delete' ? undefined : await check(event).then(() => undefined, messageOf);
   const body = {
-    Status: Reason ? 'FAILED' : 'SUCCESS',
+    Status: Reason === undefined ? 'SUCCESS' : 'FAILED',
     Reason,
     PhysicalResourceId: LogicalResourceId,
     StackId,

@@ -58,6 +58,8 @@ export function about<T>(name: string, parse: () => T): T {
 }
 
 export function messageOf(error: unknown): string {
+  // Node gives one with no message of its own when each of a host's addresses refuses a connection.
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join('; ');
   return error instanceof Error ? error.message : String(error);
 }
 
