@@ -107,6 +107,20 @@ test('a table says which span it has parked', async () => {
   expect(await rig.table('t')).toHaveLength(2);
 });
 
+test.each([
+  ['two rows with one key', '21000', 1],
+  ['a broken constraint', '23514', 1],
+  ['a shutdown', '57P01', 0],
+])('PostgreSQL answers with %s (%s), and the sink parks %i span', async (_, code, parked) => {
+  const rig = watched({ tables: { t: { window: '1h', from: { default: { v: null } }, postgres: true } } });
+  rig.world.database.changeOf = () => {
+    throw Object.assign(new Error('refused'), { code });
+  };
+  await rig.store([onDay(1, 1)]);
+  await rig.world.pass(5 * MINUTE_MS);
+  expect((await rig.client.status()).advice).toEqual(Array(parked).fill(expect.stringContaining('postgres stage')));
+});
+
 test.each(['objects', 'items'])('an outage of the %s, however long, sets nothing aside', async (service) => {
   const rig = watched({ samples: true });
   const { world } = rig;
