@@ -124,7 +124,8 @@ beforeAll(async () => {
   }
   // Enough entries for flush to trim its own log.
   world.stalled.add('sweep');
-  for (const second of upTo(140))
+  world.context.sizes.longLog = 4;
+  for (const second of upTo(12))
     await post('default', `m v=${second} ${1_768_500_000 + second}`).then(() => world.pass(10_500));
   world.stalled.clear();
   // A producer that has its samples counted, and replaces one.
@@ -144,13 +145,14 @@ beforeAll(async () => {
     sleep: (ms) => world.pass(ms),
     print: async () => {},
   });
-  // A block and a cut that cannot be read, and a level that is no longer kept.
+  // A block, a cut and a part that cannot be read, and a level that is no longer kept.
   for (const [stage, prefix] of [
     ['flush', 'blocks/'],
     ['archive', 'windows/'],
+    ['tables', 'raw/'],
   ]) {
     let bad;
-    await post('default', 'm v=1 1768500000');
+    await post(stage === 'tables' ? 'observatory' : 'default', 'windSpeed value=1 1768500000');
     world.isPoisoned = (own, key) => {
       if (own !== stage || !key.startsWith(prefix)) return false;
       bad ??= key;
@@ -165,6 +167,9 @@ beforeAll(async () => {
   );
   // So that the rebuild halves the tables' files.
   world.context.sizes.tableFile = 20;
+  // As for a new table, the rebuild has to record its shape.
+  await world.items.delete('datasets', 'observatory');
+  world.reconfigure(CONFIG);
   await client.startRebuild();
   const failed = {
     eventID: 'shardId-000000000000:1',
@@ -176,8 +181,10 @@ beforeAll(async () => {
     Buffer.from(JSON.stringify({ payload: JSON.stringify({ Records: [failed] }) })),
   );
   await world.pass(300_000);
+  await post('observatory', 'windSpeed,session=station value=1 1768500000');
+  await client.flush();
   const lists = [
-    client.replay(),
+    client.replay({ session: 'reopened' }),
     client.sessions(),
     client.samples('station'),
     client.chunks('station'),
@@ -196,7 +203,7 @@ beforeAll(async () => {
   await post('default', 'm v=1 1768500001');
   await world.skip(2 * DAY_MS);
   await post('default', 'm v=1 1768500002');
-  await world.client('default').flush({ all: true });
+  for (const _ of upTo(2)) await world.client('default').flush({ all: true });
   await world.client('default').delete({ session: 'over' });
   // A day of several parts, which has a summary, and a table's file that was never split.
   Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
@@ -244,6 +251,8 @@ test.each(Object.keys(millrace.functions))('%s may make every call that it makes
   expect(calls.filter((call) => !statements.some((statement) => allows(statement, call)))).toEqual([]);
 });
 
+const onlyPartition = (partition) => ({ 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': [partition] } });
+
 test('every right to write or delete is used', () => {
   const unused = Object.keys(millrace.functions).flatMap((stage) => {
     const stages = /^1/.test(stage) ? ['1s', '1h'] : [stage];
@@ -251,12 +260,17 @@ test('every right to write or delete is used', () => {
     const writes = statementsOf(millrace.functions[stage].role).filter(({ Action }) =>
       /^(s3|dynamodb):(Put|Delete)/.test(Action),
     );
-    const narrowest = writes.flatMap((statement) =>
-      [statement.Resource].flat().map((Resource) => ({ ...statement, Resource })),
-    );
+    const narrowest = writes.flatMap((statement) => {
+      const partitions = statement.Condition?.['ForAllValues:StringLike']['dynamodb:LeadingKeys'];
+      return partitions
+        ? partitions.map((partition) => [partition, { ...statement, Condition: onlyPartition(partition) }])
+        : [statement.Resource]
+            .flat()
+            .map((Resource) => [textOf(Resource).replace(/^\w+/, ''), { ...statement, Resource }]);
+    });
     return narrowest
-      .filter((statement) => !calls.some((call) => allows(statement, call)))
-      .map(({ Resource }) => `${stage} ${textOf(Resource).replace(/^\w+/, '')}`);
+      .filter(([, statement]) => !calls.some((call) => allows(statement, call)))
+      .map(([what, { Action }]) => `${stage} ${Action} ${what}`);
   });
 
   expect(unused).toEqual([]);
