@@ -1,6 +1,6 @@
 // Builds dist/: the command, the construct, the client, the viewer, and one bundle for each Lambda.
 import { createHash } from 'node:crypto';
-import { chmodSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { type BuildOptions, build, type Metafile } from 'esbuild';
 import { ACCESS } from '../lib/stack/access.js';
 
@@ -52,7 +52,7 @@ function notices(): string {
   return [...folders].sort().map(noticeOf).join('\n\n----\n\n');
 }
 
-for (const name of readdirSync('.').includes('dist') ? readdirSync('dist') : [])
+for (const name of existsSync('dist') ? readdirSync('dist') : [])
   if (name !== 'types') rmSync(`dist/${name}`, { recursive: true });
 const [page] = await Promise.all([
   viewerPage(),

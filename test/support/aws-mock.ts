@@ -62,7 +62,7 @@ async function answerAsS3(objects, { method, url, headers }, body, response) {
   const ifMatch = headers['if-none-match'] ? null : headers['if-match'];
   try {
     if (method === 'PUT') return await objects.put(key, body, { ifMatch }).then(() => response.end());
-    if (method === 'DELETE') return await objects.delete(key).then(() => response.writeHead(204).end());
+    if (method === 'DELETE') return await objects.delete(key, { ifMatch }).then(() => response.writeHead(204).end());
     if (searchParams.has('list-type')) {
       const after = searchParams.get('start-after') ?? '';
       const { items } = await objects.list(searchParams.get('prefix'), { after });

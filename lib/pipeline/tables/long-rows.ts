@@ -23,16 +23,16 @@ import type { TableJob } from './revise.js';
 const MOST_PASSES = 64;
 const SEED = 0x2545f491;
 
-type Value = number | string | null;
+type Result = number | string | null;
 
 /** One input's values in one row. All its results come from the same pass. */
-class Series {
-  results: Value[] | undefined;
+class InputSummary {
+  results: Result[] | undefined;
   /** By quartile. In the first pass all share one range. */
   private ranges: Map<number, RankRange>;
   private count = 0;
-  private first: Value = null;
-  private last: Value = null;
+  private first: Result = null;
+  private last: Result = null;
   private cells: Float64Array | undefined;
 
   constructor(readonly columns: readonly TableColumn[]) {
@@ -77,7 +77,7 @@ class Series {
     [this.count, this.first, this.last, this.cells] = [0, null, null, undefined];
   }
 
-  private merged(operation: Operation): Value {
+  private merged(operation: Operation): Result {
     if (operation === 'first' || operation === 'last') return this[operation];
     if (operation === 'count') return this.count || null;
     return this.cells ? statisticOf(this.cells, operation) : null;
@@ -85,68 +85,68 @@ class Series {
 }
 
 /** A window or an interval, from `start` to just before `end`. */
-export interface Period {
+export interface Stretch {
   readonly start: bigint;
   readonly end: bigint;
 }
 
-/** A period's rows, one for each key that has samples in it, while they are read. */
+/** A stretch's rows, one for each key that has samples in it, while they are read. */
 class LongRows {
-  private readonly rows = new Map<string, { source: Source; series: readonly Series[] }>();
+  private readonly rows = new Map<string, { source: Source; inputs: readonly InputSummary[] }>();
   private samples = 0;
   private isOverLimit = false;
   isDone = false;
 
   constructor(
     private readonly job: TableJob,
-    readonly period: Period,
+    readonly stretch: Stretch,
   ) {}
 
-  get unfinished(): Series[] {
-    return [...this.rows.values()].flatMap(({ series }) => series.filter(({ results }) => !results));
+  get unfinished(): InputSummary[] {
+    return [...this.rows.values()].flatMap(({ inputs }) => inputs.filter(({ results }) => !results));
   }
 
   add(runs: readonly Run[]): void {
     const { table, warnOnce } = this.job;
-    const during = usableDuring(this.job, runs, this.period.start, this.period.end);
+    const during = usableDuring(this.job, runs, this.stretch.start, this.stretch.end);
     for (const [id, alike] of runsByKeys(table, during)) {
       const row = this.rows.get(id) ?? {
         source: alike[0].source,
-        series: columnsByInput(table).map((columns) => new Series(columns)),
+        inputs: columnsByInput(table).map((columns) => new InputSummary(columns)),
       };
       this.rows.set(id, row);
-      for (const series of row.series) if (!series.results) series.add(samplesOf(series.columns[0], alike).values);
+      for (const input of row.inputs) if (!input.results) input.add(samplesOf(input.columns[0], alike).values);
     }
     this.samples += sumOf(during, sampleCount);
     if (this.samples <= LIMITS.samplesPerInterval) return;
     const { message } = overLimit('samplesPerInterval', 'A window or an interval');
-    warnOnce(`${message}, so its rows have no values`, { table: table.name, timeMs: msOf(this.period.start) });
+    warnOnce(`${message}, so its rows have no values`, { table: table.name, timeMs: msOf(this.stretch.start) });
     this.isOverLimit = this.isDone = true;
   }
 
   endPass(): void {
     if (this.isDone) return;
-    for (const series of this.unfinished) series.endPass();
+    for (const input of this.unfinished) input.endPass();
     this.samples = 0;
     this.isDone = this.unfinished.length === 0;
   }
 
   finish(): Rows[] {
-    return [...this.rows.values()].map(({ source, series }) => {
-      const columns = (this.isOverLimit ? [] : series).flatMap(({ columns: own, results }) =>
+    return [...this.rows.values()].map(({ source, inputs }) => {
+      const columns = (this.isOverLimit ? [] : inputs).flatMap(({ columns: own, results }) =>
         own.flatMap((column, index) => {
           const value = results?.[index] ?? null;
           return value === null ? [] : storedColumn(column, [0], [value], 1);
         }),
       );
-      return withKeys(this.job.table, source, BigInt64Array.of(this.period.start), columns);
+      return withKeys(this.job.table, source, BigInt64Array.of(this.stretch.start), columns);
     });
   }
 }
 
-/** The rows of each of some overlapping periods, which share every pass. `head` is their start, as read already. */
-export async function computeLongRows(job: TableJob, periods: readonly Period[], head: Slice): Promise<Rows[][]> {
-  const all = periods.map((period) => new LongRows(job, period));
+/** The rows of each of some overlapping stretches, which share every pass. `head` is their start, as read already. */
+export async function computeLongRows(job: TableJob, stretches: readonly Stretch[], head: Slice): Promise<Rows[][]> {
+  const all = stretches.map((stretch) => new LongRows(job, stretch));
   for (let [open, passes] = [all, 0]; open.length > 0; open = open.filter(({ isDone }) => !isDone)) {
     if (passes === MOST_PASSES) throw new ConflictError('The samples of a row kept changing while they were read');
     await readPass(job, open, passes++ === 0 ? head : undefined);
@@ -157,13 +157,13 @@ export async function computeLongRows(job: TableJob, periods: readonly Period[],
 
 async function readPass(job: TableJob, all: readonly LongRows[], head: Slice | undefined): Promise<void> {
   const { context, table, reader } = job;
-  const spanOfRows = ({ period }: LongRows): Span => spanOf(period.start, period.end - 1n);
+  const spanOfRows = ({ stretch }: LongRows): Span => spanOf(stretch.start, stretch.end - 1n);
   let open = all;
   const take = ({ span, runs }: Slice): void => {
     warnOfOtherTypes(job, runs);
     for (const rows of open) if (overlaps(spanOfRows(rows), span)) rows.add(runs);
-    const series = all.flatMap(({ unfinished }) => unfinished);
-    for (const each of series) each.thinTo((2 * context.sizes.slice) / series.length);
+    const inputs = all.flatMap(({ unfinished }) => unfinished);
+    for (const each of inputs) each.thinTo((2 * context.sizes.slice) / inputs.length);
     open = open.filter((rows) => !rows.isDone && spanOfRows(rows).to > span.to);
   };
   const whole = all.map(spanOfRows).reduce(hull);

@@ -7,10 +7,10 @@ import {
 } from '@aws-sdk/client-s3';
 import { getSignedUrl } from '@aws-sdk/s3-request-presigner';
 import { asOne } from '../../formats/bytes.js';
-import type { ListOptions } from '../platform.js';
 import {
   ConflictError,
   type GetOptions,
+  type ListOptions,
   type ObjectStore,
   type Page,
   type PutOptions,

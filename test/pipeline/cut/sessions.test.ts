@@ -1,7 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../../lib/model/limits.js';
-import { SIZES } from '../../../lib/model/sizes.js';
 import { collect } from '../../../lib/platform/operations.js';
 import { findSessionState } from '../../../lib/store/sessions/sessions.js';
 import { steadyCalls } from '../../simulation/steady-cost.js';
@@ -67,7 +66,7 @@ test('the session default is only flushed by a close, and an unknown one is not 
 });
 
 test('a reset is refused while samples are uncut or held back, and then makes old times new', async () => {
-  const rig = pipeline({ window: { late: 'drop' } }, { sizes: { ...SIZES, part: 1 } });
+  const rig = pipeline({ window: { late: 'drop' } }, { sizes: { part: 1 } });
   await rig.send(ragged());
   await expect(rig.client.reset('s')).rejects.toMatchObject({ status: 409 });
   await rig.client.flush();
@@ -176,8 +175,8 @@ test('sources that have ended leave the state, and the end of the last one still
   await rig.store(steps(0, 2000).map(endOf));
   await rig.client.flush();
   const { context } = rig.world;
-  const stateOf = () => rig.world.clock.until(findSessionState(context, context.config.datasets[0], 's'));
-  expect(await stateOf()).toMatchObject({ state: 'open', sources: [{ stream: 'real' }] });
+  const stored = () => rig.world.clock.until(findSessionState(context, context.config.datasets[0], 's'));
+  expect(await stored()).toMatchObject({ state: 'open', sources: [{ stream: 'real' }] });
   await rig.store(ends('real'));
-  expect((await stateOf()).state).toBe('closed');
+  expect((await stored()).state).toBe('closed');
 });

@@ -1,6 +1,5 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { SIZES } from '../../../lib/model/sizes.js';
 import { LEVELS } from '../../../lib/model/time/calendar.js';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { rollupRows, storedSamples } from '../../simulation/model.js';
@@ -33,7 +32,7 @@ test('every level equals a naive computation, for any zone, levels, batching and
       async ({ zone, ms }, { duplicates, groups, size, first }, drawn) => {
         const rig = pipeline(
           { timezone: zone, duplicates, groups, rollups: { levels: LEVELS.slice(first) } },
-          { sizes: { ...SIZES, part: size, slice: size } },
+          { sizes: { part: size, slice: size } },
         );
         const sent = drawn.map((batch) =>
           batch.map(({ session, distance, value }) => ({
@@ -123,7 +122,7 @@ test('many updates within the delay cost one rewrite', async () => {
 });
 
 test('the last flush of a busy hour reads no more parts than the fourth', async () => {
-  const rig = pipeline({}, { sizes: { ...SIZES, part: 10 } });
+  const rig = pipeline({}, { sizes: { part: 10 } });
   const reads = [];
   for (let flush = 0; flush < 30; flush++) {
     const calls = await rig.callsDuring(() => rig.store(each(Array(10).fill(1), 1, START + 10 * flush)));

@@ -1,7 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
 import { encodeSegment } from '../../../lib/formats/segment/write.js';
 import { sumOf, upTo } from '../../../lib/model/collections.js';
-import { SIZES } from '../../../lib/model/sizes.js';
 import { bucketFolder } from '../../support/bucket.js';
 import { sql } from '../../support/duckdb.js';
 import { T0 } from '../../support/examples.js';
@@ -44,7 +43,7 @@ test('it is published every few minutes with no flush, and not at all when turne
 });
 
 test('a sparse stream has one file a day, and a dense one is split by size', async () => {
-  const rig = pipeline({ samples: true }, { sizes: { ...SIZES, samplesFile: 400, slice: 100, part: 100 } });
+  const rig = pipeline({ samples: true }, { sizes: { samplesFile: 400, slice: 100, part: 100 } });
   for (const round of [2, 0, 3, 1, 4])
     await rig.store([...upTo(200).map((row) => `dense v=1 ${T0 + round * 200 + row}`), `sparse v=1 ${T0 + round}`]);
   const files = await sql(
@@ -59,7 +58,7 @@ test('a sparse stream has one file a day, and a dense one is split by size', asy
 });
 
 test("a busy stream's earlier files are left alone, and a late sample still goes into its own", async () => {
-  const rig = pipeline({ samples: true }, { sizes: { ...SIZES, samplesFile: 800 } });
+  const rig = pipeline({ samples: true }, { sizes: { samplesFile: 800 } });
   const send = (round) => rig.store(upTo(60).map((row) => `m v=1 ${T0 + 2 * (round * 60 + row)}`));
   const firstFile = () => rig.world.objects.stored.get(rig.world.objects.keys('samples/')[0]).bytes;
   for (const round of upTo(3)) await send(round);

@@ -26,10 +26,7 @@ const shot = (name, from, to, announced = from) => ({
   fields: { name, from: at(from), to: at(to) },
 });
 const withTable = (table, sizes, more) =>
-  pipeline(
-    { tables: { t: { operations: ['sum'], from: { a: { v: { name: 'v' } } }, ...table } }, ...more },
-    { sizes: { ...SIZES, ...sizes } },
-  );
+  pipeline({ tables: { t: { operations: ['sum'], from: { a: { v: { name: 'v' } } }, ...table } }, ...more }, { sizes });
 const cells = async (rig, range) =>
   (await rig.table('t', range)).map(({ timestamp, ...rest }) => [
     (Date.parse(timestamp) - T0) / 1000,

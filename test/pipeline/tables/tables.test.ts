@@ -2,7 +2,6 @@ import { describe, expect, test } from 'vitest';
 import { upTo } from '../../../lib/model/collections.js';
 import { allGroups } from '../../../lib/model/config/lookup.js';
 import { OPERATIONS } from '../../../lib/model/config/types.js';
-import { SIZES } from '../../../lib/model/sizes.js';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { updateTables } from '../../../lib/pipeline/tables/stage.js';
 import { checkStoredShapes } from '../../../lib/store/dataset-shapes.js';
@@ -108,7 +107,7 @@ test.each([
   ['7m', 420_000],
   ['1d', 86_400_000],
 ])('windows of %s are whole across midnight and across slices', async (window, lengthMs) => {
-  const rig = withTable({ ...SUM, window }, {}, { sizes: { ...SIZES, part: 4, slice: 4 } });
+  const rig = withTable({ ...SUM, window }, {}, { sizes: { part: 4, slice: 4 } });
   const times = upTo(24).map((index) => Date.UTC(2026, 2, 2) + (index - 12) * Math.ceil(lengthMs / 5));
   for (const index of [3, 0, 2, 1])
     await rig.store(times.slice(6 * index, 6 * index + 6).map((time) => ({ stream: 'a', time, v: 1 })));
