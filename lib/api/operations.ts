@@ -10,11 +10,17 @@ import type { Command } from '../store/inbox/markers.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 import { datasetOf } from './parameters.js';
 import { json } from './replies.js';
-import type { Call } from './route.js';
+import * as schemas from './reply-schemas.js';
+import type { Call, Reply } from './route.js';
 import { ANSWER_WITHIN_MS } from './route.js';
 
+/** For the replies of a route that waits. */
+export const UNDER_WAY: Record<202, Reply> = {
+  202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
+};
+
 /** Asks until there is an answer, or no time left. */
-export async function poll<T>(
+async function poll<T>(
   { context, isOutOfTime }: Pick<Call, 'context' | 'isOutOfTime'>,
   ask: () => Promise<T | undefined>,
 ): Promise<T | undefined> {
@@ -26,16 +32,13 @@ export async function poll<T>(
   return undefined;
 }
 
-/** Has what was acknowledged so far archived, if that takes no more than most of the request's time. */
+/** Flushes, and waits for the archive for up to three quarters of a request's time. Returns whether that was enough. */
 export async function catchUp(call: Call, sessions: readonly string[] | undefined): Promise<boolean> {
   const { context } = call;
   const endMs = context.now() + ANSWER_WITHIN_MS * 0.75;
   const ticket = await sendCommand(context, datasetOf(call), 'flush', sessions);
-  return (
-    (await poll({ context, isOutOfTime: () => context.now() >= endMs }, () =>
-      outcomeOf(context, ticket, isArchived),
-    )) !== undefined
-  );
+  const isOutOfTime = (): boolean => context.now() >= endMs;
+  return (await poll({ context, isOutOfTime }, () => outcomeOf(context, ticket, isArchived))) !== undefined;
 }
 
 function isArchived({ archivedCut, purge }: Ledger, cut: number): boolean {

@@ -9,7 +9,7 @@ import { parsePattern } from '../model/time/pattern.js';
 import { parseQueryTime } from '../model/time/relative.js';
 import { ALL_TIME } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
-import type { ExactRange } from '../query/samples.js';
+import type { ExactRange } from '../query/exact-range.js';
 import { choice, integer, parsed, repeated, text } from './query-string.js';
 import type { Call } from './route.js';
 

@@ -3,7 +3,7 @@ import { csvLine, csvRow } from '../formats/csv-output.js';
 import { toJson } from '../formats/json-output.js';
 import { LimitError } from '../model/errors.js';
 import { LIMITS, overLimit } from '../model/limits.js';
-import { type Listing, takePage } from '../query/paging.js';
+import { type PagedList, takePage } from '../query/paging.js';
 import { replyKey } from '../store/keys.js';
 import { readCursor, writeCursor } from './cursors.js';
 import type { PAGE } from './parameters.js';
@@ -22,13 +22,13 @@ export function jsonBytesOf(item: unknown): number {
 
 export async function pageOf<T>(
   call: Call<typeof PAGE>,
-  listing: Listing<T>,
+  paged: PagedList<T>,
   bytesOf: (item: T) => number = jsonBytesOf,
   most: number = LIMITS.rowsPerPage,
 ): Promise<{ items: T[]; next: string | null }> {
   const limit = Math.min(most, call.query.limit ?? most);
   const cursor = await readCursor(call);
-  const { items, next } = await takePage(listing, { cursor, limit, isOutOfTime: call.isOutOfTime }, bytesOf);
+  const { items, next } = await takePage(paged, { cursor, limit, isOutOfTime: call.isOutOfTime }, bytesOf);
   return { items, next: next ? await writeCursor(call, next) : null };
 }
 
@@ -39,20 +39,20 @@ export function wantsCsv({ request }: Call, format: string | undefined): boolean
 /** CSV has no place for `next`, so it comes whole, unless the caller pages: then `next` is in a header. */
 export async function csv<T>(
   call: Call<typeof PAGE>,
-  listing: Listing<T>,
+  paged: PagedList<T>,
   columns: readonly string[],
   rowOf: (item: T) => object,
 ): Promise<Response> {
   const lineOf = (item: T): string => csvRow(columns, rowOf(item));
   if (call.query.limit !== undefined || call.query.cursor !== undefined) {
-    const { items, next } = await pageOf(call, listing, (item) => Buffer.byteLength(lineOf(item)));
+    const { items, next } = await pageOf(call, paged, (item) => Buffer.byteLength(lineOf(item)));
     return new Response(csvLine(columns) + items.map(lineOf).join(''), {
       headers: { 'Content-Type': CSV_TYPE, ...(next && { 'Millrace-Next': next }) },
     });
   }
   const blocks = [toUtf8(csvLine(columns))];
   let bytes = 0;
-  for await (const batch of listing(undefined, { most: Number.POSITIVE_INFINITY, chosen: {} })) {
+  for await (const batch of paged(undefined, { most: Number.POSITIVE_INFINITY, chosen: {} })) {
     let text = '';
     for (const { item } of batch) if (item !== undefined) text += lineOf(item);
     bytes += blocks[blocks.push(toUtf8(text)) - 1].length;

@@ -67,4 +67,5 @@ export function route<Query extends QuerySchemas = NoQuery>(declared: Route<Quer
 }
 
 export const READ = { method: 'GET', needs: 'read' } as const;
+export const RTA_READ = { ...READ, ignoresOtherParameters: true } as const;
 export const WRITE = { method: 'POST', needs: 'write' } as const;

@@ -17,7 +17,7 @@ import { readLedgers } from '../store/ledgers/ledger.js';
 import { spanOfData } from './extent.js';
 import { keyOf, pageTrimmer } from './page-trimmer.js';
 import type { Key } from './paging.js';
-import { badCursor, type Chosen, type Entry, type Listing, numbersOf } from './paging.js';
+import { badCursor, type Chosen, type Entry, numbersOf, type PagedList } from './paging.js';
 import type { Filling } from './statistics/fill.js';
 import { readFilled } from './statistics/fill.js';
 import { readStatistics } from './statistics/read.js';
@@ -65,7 +65,7 @@ export async function autoPeriod(
   return PERIODS[LEVELS.slice(LEVELS.indexOf(finest)).find(fits) ?? '1y'];
 }
 
-export function listAggregates(context: Context, query: StatisticQuery, filling: Filling): Listing<Aggregate> {
+export function listAggregates(context: Context, query: StatisticQuery, filling: Filling): PagedList<Aggregate> {
   const zone = zoneOf(query);
   const nowMs = context.now();
   const labels = new WeakMap<Series, { series: SeriesLabel; key: Key }>();

@@ -17,10 +17,10 @@ import type { RawNeed } from './expired-raw.js';
 import { expiredRawError, hasRawExpired } from './expired-raw.js';
 import { spanOfData } from './extent.js';
 import { freshStretches } from './fresh.js';
-import type { BucketQuery, Stretch } from './sources.js';
-import { stretchesOf } from './sources.js';
 import type { Step, StepOptions } from './steps.js';
 import { stepsOf } from './steps.js';
+import type { BucketQuery, Stretch } from './stretches.js';
+import { stretchesOf } from './stretches.js';
 import type { ZonedQuery } from './tiling.js';
 import { foreignStretches, isOwnCalendar, zoneOf } from './tiling.js';
 
@@ -78,12 +78,8 @@ export async function* readBuckets(
     let rollup = new Rollup(reading.rule);
     let [done, steps] = [whole.span.from, 0];
     for (const stretch of freshStretches(ledgers, dataset, zone, whole)) {
-      for await (const { fromMs, addTo } of mindingParked(
-        ledgers,
-        zone,
-        stretch,
-        stepsOf(context, query, groups, stretch, reading),
-      )) {
+      const ofStretch = stepsOf(context, query, groups, stretch, reading);
+      for await (const { fromMs, addTo } of mindingParked(ledgers, zone, stretch, ofStretch)) {
         const reached = bucketAt(zoneOf(query), period, Math.max(fromMs, stretch.span.from)).from;
         if (reached > done && (reading.isEnough?.(rollup, steps) ?? true)) {
           const [finished, rest] = rollup.splitAt(reached);
@@ -125,7 +121,10 @@ async function stretchesFor(
   return stretches;
 }
 
-/** A parked span is worked out from finer data like any that is owed, unless that fails too, or would end this process. */
+/**
+ * A parked span is worked out from finer data, like any that is owed. The query is refused, with the reason for which
+ * the span was parked, if that data cannot be read either, or if the work on it ended the stage's process.
+ */
 export async function* mindingParked(
   ledgers: readonly Ledger[],
   zone: Zone,

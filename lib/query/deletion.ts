@@ -58,7 +58,7 @@ async function* takenIn(
     }
 }
 
-/** With what is held back. If time runs out, it is only as far as it got. */
+/** Counts held-back samples too. If time runs out, the count is of what it has read so far. */
 export async function countDeletion(
   context: Context,
   dataset: Dataset,

@@ -1,4 +1,5 @@
 // Why a list would be empty. Every sentence is a fact, and none costs more for a dataset with more sessions.
+
 import pMap from 'p-map';
 import { sumOf } from '../model/collections.js';
 import { groupsHolding } from '../model/config/lookup.js';
@@ -8,12 +9,13 @@ import type { Explanation, Status } from '../model/replies.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { decodeTags, tagValue } from '../model/source.js';
 import { bucketAt, firstStartFrom, formatPeriod, type Period } from '../model/time/calendar.js';
-import { formatMs, spanOf } from '../model/time/instants.js';
+import { formatMs } from '../model/time/instants.js';
 import { ALL_TIME, hull, overlaps, type Span } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import type { SessionState } from '../store/cuts/state.js';
+import { spanOfSession } from '../store/deletions/remainder.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { spanOfRaw } from '../store/raw/parts.js';
 import { findSession } from '../store/sessions/sessions.js';
@@ -162,9 +164,8 @@ async function rangeNotes(
   const keptFromMs = await expiredBefore(context, groups, 'raw');
   if (keptFromMs > span.from) notes.push(`Raw samples before ${formatMs(keptFromMs, zone)} have expired.`);
 
-  const ranges = sessions?.flatMap(({ range }) => (range ? [range.map(BigInt)] : []));
   const spans =
-    ranges?.map(([first, last]) => spanOf(first, last)) ??
+    sessions?.flatMap((session) => spanOfSession(session) ?? []) ??
     (await pMap(groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter((own) => own !== undefined);
   const data = spans.length > 0 ? spans.reduce(hull) : undefined;
   if (data && !overlaps(data, span)) {

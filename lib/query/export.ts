@@ -9,7 +9,7 @@ import type { Dataset } from '../model/config/types.js';
 import type { Filter } from '../model/selection.js';
 import { selectionOf } from '../model/selection.js';
 import { groupOf } from '../model/source.js';
-import { nsOf, spanOf } from '../model/time/instants.js';
+import { nsOf } from '../model/time/instants.js';
 import type { Span } from '../model/time/span.js';
 import { ALL_TIME, coalesce, intersect, isEmpty } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
@@ -19,8 +19,7 @@ import { keptFrom } from '../store/ledgers/expired.js';
 import { readLedgers } from '../store/ledgers/ledger.js';
 import { DatasetReader } from '../store/raw/dataset-reader.js';
 import { findSummaries } from '../store/sessions/sessions.js';
-import type { ExactRange } from './samples.js';
-import { between } from './samples.js';
+import { type ExactRange, rowsInRange, spanAround } from './exact-range.js';
 
 /** Whole slices of raw data from the range's start, so that no part is decoded for two pages without need. */
 export async function exportPage(
@@ -44,7 +43,7 @@ export async function exportPage(
         ),
       IN_PARALLEL,
     ));
-  const wanted = spanOf(range.start, range.end - 1n);
+  const wanted = spanAround(range);
   const within =
     (bounds: Span) =>
     (span: Span): Span[] =>
@@ -59,7 +58,7 @@ export async function exportPage(
   let [runs, weight]: [Run[], number] = [[], 0];
   for (const span of spans.flatMap(within({ from: rawFrom, to: ALL_TIME.to })))
     for await (const slice of reader.scan(span, selectionOf(filter))) {
-      const own = slice.runs.map((run) => between(run, range.start, range.end)).filter(({ times }) => times.length > 0);
+      const own = slice.runs.map((run) => rowsInRange(run, range)).filter(({ times }) => times.length > 0);
       [runs, weight] = [runs.concat(own), weight + sumOf(own, weightOf)];
       const next = nsOf(slice.span.to);
       if (next < range.end && (weight >= context.sizes.slice / 4 || isOutOfTime()))

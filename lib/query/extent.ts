@@ -3,11 +3,11 @@
 import pMap from 'p-map';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
-import { spanOf } from '../model/time/instants.js';
 import type { Span } from '../model/time/span.js';
 import { ALL_TIME, hull } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
+import { spanOfSession } from '../store/deletions/remainder.js';
 import { keptFrom } from '../store/ledgers/expired.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 import { spanOfRaw } from '../store/raw/parts.js';
@@ -22,8 +22,8 @@ export async function spanOfData(
   sessions: readonly string[] | undefined,
 ): Promise<Span> {
   const ofSession = async (name: string): Promise<Span | undefined> => {
-    const range = (await findSessionState(context, dataset, name))?.range;
-    return range && spanOf(BigInt(range[0]), BigInt(range[1]));
+    const session = await findSessionState(context, dataset, name);
+    return session && spanOfSession(session);
   };
   const found = sessions
     ? await pMap(sessions, ofSession, IN_PARALLEL)

@@ -10,7 +10,7 @@ import type { Zone } from '../model/time/zone.js';
 import { REBUILD } from '../store/ledgers/debts.js';
 import { keptFrom, wholeFromOf } from '../store/ledgers/expired.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
-import type { Stretch } from './sources.js';
+import type { Stretch } from './stretches.js';
 
 /** The same span, with each bucket that its level or any below it owes taken from finer data. */
 export function freshStretches(

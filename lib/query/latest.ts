@@ -15,11 +15,11 @@ import type { Context } from '../platform/platform.js';
 import { readNewest } from '../store/latest/newest.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { keyOf } from './page-trimmer.js';
-import type { Entry, Listing } from './paging.js';
+import type { Entry, PagedList } from './paging.js';
 import { compareKeys } from './paging.js';
 
 /** By session, stream, tags and field. */
-export function listLatest(context: Context, dataset: Dataset, filter: Filter): Listing<LatestRow> {
+export function listLatest(context: Context, dataset: Dataset, filter: Filter): PagedList<LatestRow> {
   const zone = Zone.of(dataset.timezone);
   function* entriesOf(samples: readonly Sample[]): Generator<Entry<LatestRow>> {
     for (const sample of samples) {

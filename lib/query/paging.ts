@@ -27,18 +27,18 @@ export interface Cursor {
   readonly chosen: Chosen;
 }
 
-/** What a listing may use to read less. */
+/** What a list may use to read less. */
 export interface PageScope {
   /** At the starting position, items with a lower key are not needed. */
   readonly key?: Key;
   /** Of the others, only the first so many are looked at. */
   readonly most: number;
-  /** The listing adds to it, and finds that again on each later page. */
+  /** The list adds to it, and finds that again on each later page. */
   readonly chosen: Chosen;
 }
 
 /** Starts at the position that the cursor names, if there is one. Yields in batches, as it reads. */
-export type Listing<T> = (from: string | undefined, scope: PageScope) => AsyncIterable<Iterable<Entry<T>>>;
+export type PagedList<T> = (from: string | undefined, scope: PageScope) => AsyncIterable<Iterable<Entry<T>>>;
 
 export interface PageRequest {
   readonly cursor?: Cursor;
@@ -48,7 +48,7 @@ export interface PageRequest {
 }
 
 export async function takePage<T>(
-  listing: Listing<T>,
+  paged: PagedList<T>,
   { cursor, limit, isOutOfTime }: PageRequest,
   bytesOf: (item: T) => number,
 ): Promise<{ items: T[]; next?: Cursor }> {
@@ -62,7 +62,7 @@ export async function takePage<T>(
     if (at !== cursor?.at) return false;
     return (cursor.key ? compareKeys(key, cursor.key) || withKey - cursor.skip : atPosition - cursor.skip) < 0;
   };
-  for await (const batch of listing(cursor?.at, { key: cursor?.key, most: (cursor?.skip ?? 0) + limit + 1, chosen })) {
+  for await (const batch of paged(cursor?.at, { key: cursor?.key, most: (cursor?.skip ?? 0) + limit + 1, chosen })) {
     for (const entry of batch) {
       const { at, key = [], item } = entry;
       if (item === undefined) {
@@ -98,7 +98,7 @@ export function numbersOf(position: string, count: number): bigint[] {
   return parts.map(BigInt);
 }
 
-/** A position that is a time in nanoseconds, or the start of the range if that is later. */
+/** A position that is one number, such as a time in nanoseconds, or the start of the range if that is later. */
 export function startOf(position: string | undefined, rangeStart: bigint): bigint {
   const [start] = position === undefined ? [rangeStart] : numbersOf(position, 1);
   return start > rangeStart ? start : rangeStart;

@@ -8,12 +8,12 @@ import type { Dataset } from '../model/config/types.js';
 import { LIMITS } from '../model/limits.js';
 import type { Reject } from '../model/replies.js';
 import { decodeTags } from '../model/source.js';
-import { formatMs, formatTime } from '../model/time/instants.js';
+import { formatMs, formatTime, msOf, nsOf } from '../model/time/instants.js';
 import type { Context } from '../platform/platform.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
 import type { SetAside } from '../store/rejects/rejects.js';
 import { messageOfLabel, readRejects, reasonOf } from '../store/rejects/rejects.js';
-import { type Entry, type Key, type Listing, numbersOf } from './paging.js';
+import { type Entry, type Key, numbersOf, type PagedList } from './paging.js';
 
 const ROWS_PER_BATCH = 1024;
 
@@ -32,7 +32,7 @@ export function listRejects(
   context: Context,
   dataset: Dataset,
   reasons: readonly string[] | undefined,
-): Listing<Reject> {
+): PagedList<Reject> {
   return async function* (from) {
     for await (const setAside of setAsideFrom(context, dataset, from)) {
       yield [{ at: setAside.position }];
@@ -42,7 +42,7 @@ export function listRejects(
   };
 }
 
-/** A section never changes, so its rows share its key. */
+/** A section keeps its place. A delete can take some of its samples, so those are also keyed by their time. */
 function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section, key: Key): Generator<Entry<Reject>> {
   const setAsideAt = formatMs(timeMs, group.zone);
   if (holdsRefusals(section)) {
@@ -61,10 +61,11 @@ function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section,
   for (let from = 0; from < section.times.length; from += ROWS_PER_BATCH) {
     const batch = sliceRows(section, from, Math.min(section.times.length, from + ROWS_PER_BATCH));
     for (const [row, fields] of fieldsByRow(batch).entries()) {
+      const ns = batch.times[row];
       yield {
         at,
-        key,
-        item: { ...common, time: formatTime(batch.times[row], group.zone), fields: Object.fromEntries(fields) },
+        key: [...key, msOf(ns), Number(ns - nsOf(msOf(ns)))],
+        item: { ...common, time: formatTime(ns, group.zone), fields: Object.fromEntries(fields) },
       };
     }
   }

@@ -1,6 +1,5 @@
 import { spellsNotFinite } from '../formats/sample-rows.js';
-import { compare, lowerBound, sumOf } from '../model/collections.js';
-import { sliceRows } from '../model/columns/rearrange.js';
+import { compare, sumOf } from '../model/collections.js';
 import { fieldsByRow, type Run, sampleCount } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
 import { groupsHolding } from '../model/config/lookup.js';
@@ -13,19 +12,19 @@ import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
 import { DatasetReader } from '../store/raw/dataset-reader.js';
-import { type Entry, type Listing, startOf } from './paging.js';
-
-/** `[start, end)`, in nanoseconds. */
-export interface ExactRange {
-  readonly start: bigint;
-  readonly end: bigint;
-}
+import { type ExactRange, rowsInRange } from './exact-range.js';
+import { type Entry, type PagedList, startOf } from './paging.js';
 
 /** Samples become objects only this many at a time, since a page needs few of a slice's millions. */
 const SAMPLES_PER_BATCH = 4096;
 
 /** In order of time, then source, arrival and field. */
-export function listSamples(context: Context, dataset: Dataset, filter: Filter, range: ExactRange): Listing<SampleRow> {
+export function listSamples(
+  context: Context,
+  dataset: Dataset,
+  filter: Filter,
+  range: ExactRange,
+): PagedList<SampleRow> {
   const zone = Zone.of(dataset.timezone);
   const groups = groupsHolding(dataset, filter.sessions);
   return async function* (position) {
@@ -33,24 +32,19 @@ export function listSamples(context: Context, dataset: Dataset, filter: Filter, 
     const span = { from: Math.max(msOf(start), await expiredBefore(context, groups, 'raw')), to: msOf(range.end) + 1 };
     for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
       const runs = slice.runs
-        .map((run) => between(run, start, range.end))
+        .map((run) => rowsInRange(run, { start, end: range.end }))
         .sort((a, b) => compareSources(a.source, b.source));
       const times = distinctTimes(runs);
       const timesPerBatch = Math.ceil((times.length * SAMPLES_PER_BATCH) / Math.max(1, sumOf(runs, sampleCount)));
       for (let index = 0; index < times.length; index += timesPerBatch) {
         yield entriesOf(
-          runs.map((run) => between(run, times[index], times[index + timesPerBatch] ?? range.end)),
+          runs.map((run) => rowsInRange(run, { start: times[index], end: times[index + timesPerBatch] ?? range.end })),
           zone,
         );
       }
       if (nsOf(slice.span.to) < range.end) yield [{ at: String(nsOf(slice.span.to)) }];
     }
   };
-}
-
-export function between(run: Run, start: bigint, end: bigint): Run {
-  const from = lowerBound(run.times, start);
-  return sliceRows(run, from, Math.max(from, lowerBound(run.times, end)));
 }
 
 function* entriesOf(runs: readonly Run[], zone: Zone): Generator<Entry<SampleRow>> {

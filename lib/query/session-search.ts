@@ -10,9 +10,9 @@ import type { ListedSession } from '../store/sessions/listing.js';
 import { allSessions } from '../store/sessions/listing.js';
 import { listSessions } from '../store/sessions/sessions.js';
 import type { SessionSummary } from '../store/sessions/shelf.js';
-import type { Listing } from './paging.js';
+import type { ExactRange } from './exact-range.js';
+import type { PagedList } from './paging.js';
 import { badCursor } from './paging.js';
-import type { ExactRange } from './samples.js';
 
 /** A time is a `bigint`. Nothing stands for a detail or a time that the session lacks. */
 export type SortValue = DetailValue | bigint | undefined;
@@ -26,12 +26,12 @@ export interface SessionSearch {
   readonly text?: string;
   readonly details: ReadonlyMap<string, readonly string[]>;
   readonly states?: readonly SessionSummary['state'][];
-  /** Sessions that have samples' times on both sides of, or within, this range. */
+  /** Sessions whose own range overlaps it. */
   readonly range?: ExactRange;
   readonly order?: SessionOrder;
 }
 
-const SORT_VALUES: Readonly<Record<string, SessionOrder['keyOf']>> = {
+export const SORT_VALUES: Readonly<Record<string, SessionOrder['keyOf']>> = {
   name: ({ summary }) => summary.name,
   start: ({ summary }) => summary.range && BigInt(summary.range[0]),
   end: ({ summary }) => summary.range && BigInt(summary.range[1]),
@@ -111,7 +111,7 @@ function matcherOf({ text, details, states, range }: SessionSearch): (session: L
 }
 
 /** A plain list by name reads only its own page. */
-export function findSessions(context: Context, dataset: Dataset, search: SessionSearch): Listing<ListedSession> {
+export function findSessions(context: Context, dataset: Dataset, search: SessionSearch): PagedList<ListedSession> {
   const { text, details, states, range, order = BY_NAME } = search;
   const isPlain = [text, states, range, search.order].every((given) => given === undefined) && details.size === 0;
   return async function* (position, { most }) {

@@ -25,7 +25,7 @@ import type { StatisticColumn } from '../store/rollups/decode.js';
 import { absorbFiles, fetchRows } from '../store/rollups/file.js';
 import type { LevelFile } from '../store/rollups/level-files.js';
 import { levelFiles } from '../store/rollups/level-files.js';
-import type { BucketQuery, Stretch } from './sources.js';
+import type { BucketQuery, Stretch } from './stretches.js';
 import type { ZonedQuery } from './tiling.js';
 import { zoneOf } from './tiling.js';
 

@@ -4,7 +4,7 @@ import { fieldsByRow, type Rows } from '../model/columns/rows.js';
 import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import type { TableRow } from '../model/replies.js';
-import { formatTime, spanOf } from '../model/time/instants.js';
+import { formatTime } from '../model/time/instants.js';
 import { overlaps } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
@@ -12,8 +12,8 @@ import { readLedgers } from '../store/ledgers/ledger.js';
 import { parkedError, parkedOf } from '../store/ledgers/parked.js';
 import { TableFiles } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
-import { compareKeys, type Entry, type Listing, startOf } from './paging.js';
-import type { ExactRange } from './samples.js';
+import { type ExactRange, spanAround } from './exact-range.js';
+import { compareKeys, type Entry, type PagedList, startOf } from './paging.js';
 
 const ROWS_PER_BATCH = 1024;
 
@@ -22,7 +22,7 @@ export function listTableRows(
   dataset: Dataset,
   table: TableDefinition,
   range: ExactRange,
-): Listing<TableRow> {
+): PagedList<TableRow> {
   const zone = Zone.of(dataset.timezone);
   const columns = storedColumnsOf(table).filter(({ role }) => role !== 'time');
   const keyColumns = columns.filter(({ role }) => role === 'key');
@@ -38,10 +38,11 @@ export function listTableRows(
   };
   return async function* (position) {
     const start = startOf(position, range.start);
+    const span = spanAround({ start, end: range.end });
     const parked = (await readLedgers(context, groupsOf(dataset))).flatMap((ledger) => parkedOf(ledger, 'tables'));
-    const needed = parked.find((span) => overlaps(span, spanOf(start, range.end - 1n)));
+    const needed = parked.find((each) => overlaps(each, span));
     if (needed) throw parkedError(needed, zone);
-    for await (const { rows } of new TableFiles(context, dataset, table).rowsWithin(spanOf(start, range.end - 1n))) {
+    for await (const { rows } of new TableFiles(context, dataset, table).rowsWithin(span)) {
       const end = lowerBound(rows.times, range.end);
       for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {
         to = lowerBound(rows.times, rows.times[Math.min(end, from + ROWS_PER_BATCH) - 1] + 1n);

@@ -9,7 +9,7 @@ import { Zone } from '../model/time/zone.js';
 import { keptFrom, wholeFromOf } from '../store/ledgers/expired.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
 import { freshStretches } from './fresh.js';
-import type { BucketQuery, Stretch } from './sources.js';
+import type { BucketQuery, Stretch } from './stretches.js';
 
 export interface ZonedQuery extends BucketQuery {
   /** In which its buckets are cut, if that is not the dataset's. */

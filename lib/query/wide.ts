@@ -24,9 +24,9 @@ import type { Sample } from '../store/neighbours/samples.js';
 import { findNeighbours } from '../store/neighbours/search.js';
 import { RawReader } from '../store/raw/raw-reader.js';
 import { channelsOf } from '../store/sessions/sessions.js';
+import type { ExactRange } from './exact-range.js';
 import { suggestion } from './names.js';
-import { type Entry, type Listing, startOf } from './paging.js';
-import type { ExactRange } from './samples.js';
+import { type Entry, type PagedList, startOf } from './paging.js';
 
 export interface WideQuery {
   readonly dataset: Dataset;
@@ -55,7 +55,7 @@ export function wideColumnsOf({ session, filter }: WideQuery, channelCount = ses
 }
 
 /** Where a channel has kept several samples at one time, its cell has the last. */
-export function listWide(context: Context, query: WideQuery, columns: readonly OfChannel[]): Listing<WideRow> {
+export function listWide(context: Context, query: WideQuery, columns: readonly OfChannel[]): PagedList<WideRow> {
   const { dataset, session, range, lookbackNs } = query;
   const group = groupOfSession(dataset, session.name);
   const cells = new ChannelMap(columns.map(({ source, field }, index) => ({ source, field, index })));

@@ -18,7 +18,7 @@ import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { deletionsByCut } from '../store/deletions/log.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
-import { type Entry, type Listing, numbersOf } from './paging.js';
+import { type Entry, numbersOf, type PagedList } from './paging.js';
 import { axisOf } from './window-axis.js';
 
 export interface WindowQuery {
@@ -33,7 +33,7 @@ type NamedHeader = Omit<WindowHeader, 'sources'> & { readonly sources: readonly 
 /** At up to 25 bytes each, a piece stays within a reply. */
 const CELLS_PER_ENTRY = 120_000;
 
-export function listWindows(context: Context, query: WindowQuery): Listing<WindowPiece> {
+export function listWindows(context: Context, query: WindowQuery): PagedList<WindowPiece> {
   return async function* (position) {
     const [startGroup, startCut, startWindow, startTime] = position === undefined ? [] : numbersOf(position, 4);
     for (const group of query.groups.filter(({ index }) => index >= (startGroup ?? 0n))) {

@@ -52,14 +52,12 @@ describe('every route in /openapi.json', async () => {
   await rig.store([{ time: 1_700_000_000, v: 1 }]);
   const description = await (await call('GET', '/openapi.json', bearer('r-secret'))).json();
   const values = {
-    ...{
-      dataset: 'default',
-      session: 'default',
-      identity: 'default.default',
-      channels: '0',
-      table: 't',
-      producer: 'p',
-    },
+    dataset: 'default',
+    session: 'default',
+    identity: 'default.default',
+    channels: '0',
+    table: 't',
+    producer: 'p',
     identifier: (await rig.json('/rta/v2/sessions/default.default')).configBindings[0].identifier,
     operation: `${rig.world.clock.nowMs}.0.id`,
   };

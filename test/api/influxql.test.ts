@@ -75,13 +75,34 @@ describe('what is read', () => {
     expect(await own.ask("SELECT sum(v) FROM m WHERE k != 'x'")).toMatchObject({ level: 'raw', values: [[0, 2]] });
   });
 
-  test("closed sessions' names are gathered once, and go when the session is deleted", async () => {
+  test("closed sessions' names are gathered once, if needed, and go when the session is deleted", async () => {
     const own = await rigWith({}, ['m v=1 1772323200']);
     const names = upTo(55).map((index) => `run-${100 + index}`);
     for (const name of names) {
-      await own.send([`old,session=${name} v=1 1772323200`]);
+      await own.send([`old,session=${name} v=1,mixed=1 1772323200`]);
       await own.client.close(name);
     }
+    await own.store(['old,session=new,k=a v=5,mixed="x" 1772409590', 'old,session=new,k=a v=7,mixed="x" 1772409600']);
+    const HOUR = 'time >= 1772409600s AND time < 1772413200s';
+    const panels = [
+      [`SELECT mean(v) FROM old WHERE k = 'a' AND ${HOUR} GROUP BY time(1m), session fill(none)`, [7]],
+      [`SELECT difference(max(v)) FROM /^o/ WHERE ${HOUR} GROUP BY time(1h)`, [2]],
+      [`SELECT mean(v) FROM m WHERE ${HOUR} GROUP BY time(1m)`, undefined],
+    ];
+    const askPanels = async (some) => {
+      for (const [q, expected] of some) {
+        const { error, values } = await own.ask(q);
+        expect([error, values?.map(([, value]) => value)], q).toEqual([undefined, expected]);
+      }
+    };
+    const ofPanels = await own.callsDuring(() => askPanels(panels));
+    expect(ofPanels.filter(({ name, args }) => name === 'objects.get' && /^(sessions|listings)/.test(args[0]))).toEqual(
+      [],
+    );
+    // Only the closed sessions show that this field is one of numbers.
+    await askPanels([[`SELECT last(mixed) FROM old WHERE ${HOUR}`, undefined], ...panels]);
+
+    names.unshift('new');
     const sessions = async () => (await own.ask('SHOW TAG VALUES WITH KEY = session')).values.map(([, name]) => name);
     expect(await sessions()).toEqual(names);
 
@@ -92,11 +113,31 @@ describe('what is read', () => {
     );
     expect([keysOf(calls, 'listings/').length > 0, keysOf(calls, 'sessions/dataset').length < 3]).toEqual([true, true]);
 
-    await own.client.delete({ session: names[0] });
+    await own.client.delete({ session: names[1] });
     await own.world.pass(HOUR_MS);
     await own.client.flush({ all: true });
-    expect(await sessions()).toEqual(names.slice(1));
+    expect(await sessions()).toEqual(names.toSpliced(1, 1));
   });
+});
+
+test.each([
+  ['mean(v) FROM m', [1e308, 1e308], [1e308]],
+  ['mean(v) FROM m', [0.1, 0.1, 0.1], [0.1]],
+  ['moving_average(v, 2) FROM m', [1e308, 1e308, 1, 3], [1e308, 5e307, 2]],
+  ['moving_average(v, 3) FROM m', [0.1, 0.1, 0.1, 0.1], [0.1, 0.1]],
+  ['median(v) FROM m', [-1e308, 1e308], [0]],
+  ['integral(v, 4s) FROM m', [1e308, 1e308], [5e307]],
+  [
+    `max(v) FROM m WHERE time < ${START_MS + 3000}ms GROUP BY time(1s) fill(linear)`,
+    [-1e308, 1e308],
+    [-1e308, 0, 1e308],
+  ],
+])('SELECT %s of %j neither overflows nor drifts', async (q, given, expected) => {
+  const own = await rigWith(
+    {},
+    given.map((v, index) => ({ stream: 'm', time: START_MS + 2000 * index, v })),
+  );
+  expect((await own.ask(`SELECT ${q}`)).values.map(([, value]) => value)).toEqual(expected);
 });
 
 test('where raw data has expired, nothing is left out in silence', async () => {

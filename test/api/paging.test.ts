@@ -94,6 +94,32 @@ test('sessions, windows and rejects come once each, while others are added', asy
   expect(await namesOf('rejects', adding(['a']))).toEqual([...'defcba']);
 });
 
+test('a reject that is deleted before the cursor takes no other with it', async () => {
+  const rig = pipeline();
+  await rig.store([2, 0, 3, 1].map((v) => at('b', v, 3e7 + v)));
+  const deleteFirst = () => rig.client.delete({ end: T0 + 3e7 + 1 });
+  const pages = await pagesOf(rig, 'rejects?limit=2', deleteFirst);
+  expect(pages.flatMap(({ rejects }) => rejects.map(({ fields }) => fields.v))).toEqual([0, 1, 2, 3]);
+  expect(await rig.rejects()).toHaveLength(3);
+});
+
+test('latest samples, channels, wide rows and a search come once each, while others are added', async () => {
+  for (const [path, nameOf, expected] of [
+    ['latest?session=s', ({ tags }) => tags.site, 'bcd'],
+    ['sessions/s/channels?', ({ tags }) => tags.site, 'bcda'],
+    ['sessions/s/samples?layout=wide', ([time]) => time.at(-2), '123'],
+    ['sessions?sort=name:desc', ({ session }) => session, 'srq'],
+  ]) {
+    const rig = pipeline();
+    const inSession = (session) => ({ ...at('x', 1), session });
+    await rig.store([at('b', 2, 1), at('c', 3, 2), at('d', 4, 3), inSession('q'), inSession('r')]);
+    const pages = await pagesOf(rig, `${path}&limit=2`, () => rig.store([at('a', 1), inSession('t')]));
+    expect(pages.flatMap((page) => (page.rows ?? page.channels ?? page.sessions).map(nameOf)).join('')).toBe(expected);
+    if (path.includes('channels'))
+      expect(await refusalOf(rig, `${path}&cursor=${btoa('0 name')}`)).toMatch(/^400 cursor: pass back/);
+  }
+});
+
 test('per=auto keeps its level', async () => {
   const rig = pipeline();
   await rig.store(upTo(6).map((second) => at('b', second + 1, second)));

@@ -64,6 +64,8 @@ test('bad units, and those of a closed session, are refused', async () => {
     await set({ field: 't', units: 'x'.repeat(65) }),
     await set({ field: 't', units: 'K', tags: { a: 1 } }),
   ]).toEqual([400, 400, 400]);
+  const inLatin1 = Buffer.from('{"channels": [{"stream": "m", "field": "t", "units": "°C"}]}', 'latin1');
+  expect((await post(inLatin1)).status).toBe(400);
   await rig.client.close('s');
   expect(await set({ field: 't', units: 'K' })).toBe(409);
 });

@@ -3,7 +3,7 @@ import { LIMITS } from '../../model/limits.js';
 import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
 import type { StatisticName } from '../../model/statistics/names.js';
 import { withoutAlias } from '../../model/statistics/names.js';
-import { formatPeriod, parsePeriod } from '../../model/time/calendar.js';
+import { formatPeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
 import { type Aggregate, autoPeriod, keptPeriod, listAggregates, type SeriesLabel } from '../../query/aggregates.js';
 import { type StatisticQuery, type StatisticRow, statisticOf } from '../../query/statistics/rows.js';
@@ -18,6 +18,7 @@ import { type Call, READ, type Route, route } from '../route.js';
 import {
   CALENDAR,
   fillingOf,
+  parsePer,
   STATISTIC_PARAMETERS,
   statisticNamesOf,
   statisticsOf,
@@ -25,10 +26,7 @@ import {
 } from './statistic-parameters.js';
 
 const QUERY = {
-  per: parsed(
-    (given) => (given === 'auto' ? undefined : parsePeriod(given)),
-    '1s, 1m, 1h, 1d, 1w, 1M or 1y; seconds to years; a multiple such as 15m; or auto, the default',
-  ),
+  per: parsed(parsePer, '1s, 1m, 1h, 1d, 1w, 1M or 1y; seconds to years; a multiple such as 15m; or auto, the default'),
   ...CALENDAR,
   ...RANGE,
   ...SESSION_FILTER,
@@ -107,11 +105,11 @@ async function answer(call: Call<typeof QUERY>): Promise<Response> {
   const names = statisticNamesOf(call);
   // In JSON, what was asked for by its other name has both.
   const stats = membersOf(isCsv ? names : [...new Set([...names, ...query.stats])], query);
-  const listing = listAggregates(call.context, query, filling);
+  const paged = listAggregates(call.context, query, filling);
   if (isCsv)
     return csv(
       call,
-      listing,
+      paged,
       ['start', 'end', 'session', 'stream', 'tags', 'field', ...stats.map(([name]) => name), 'open'],
       (item) => rowOf(item, stats),
     );
@@ -119,14 +117,14 @@ async function answer(call: Call<typeof QUERY>): Promise<Response> {
   const head = { per: formatPeriod(query.period), timezone: zoneOf(query).name };
   if (call.query.format !== 'series') {
     const rowBytes = 2 * (TIME_BYTES + KEY_BYTES) + (stats.length + 1) * (NUMBER_BYTES + KEY_BYTES);
-    const { items, next } = await pageOf(call, listing, ({ series }) => rowBytes + labelBytesOf(series));
+    const { items, next } = await pageOf(call, paged, ({ series }) => rowBytes + labelBytesOf(series));
     return json({ ...head, next, rows: items.map((item) => rowOf(item, stats)) });
   }
   const seen = new Set<string>();
   const pointBytes = TIME_BYTES + stats.length * NUMBER_BYTES;
   const bytesOf = ({ series }: Aggregate): number =>
     pointBytes + (seen.size === seen.add(series.key).size ? 0 : labelBytesOf(series) + stats.length * KEY_BYTES);
-  const { items, next } = await pageOf(call, listing, bytesOf, Math.ceil(LIMITS.replyBytes / pointBytes));
+  const { items, next } = await pageOf(call, paged, bytesOf, Math.ceil(LIMITS.replyBytes / pointBytes));
   return json({ ...head, next, series: seriesOf(items, stats) });
 }
 

@@ -1,6 +1,6 @@
-// A session with its channels in pages. The whole of a large one comes by way of the bucket, which the viewer may not ask.
+// A session with its channels in pages. Whole, a large one comes by a redirect to the bucket, which the viewer cannot follow.
 import type { ChannelInfo } from '../../model/replies.js';
-import type { Listing } from '../../query/paging.js';
+import { type PagedList, startOf } from '../../query/paging.js';
 import { PAGE, SESSION_NAME } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { json, pageOf } from '../replies.js';
@@ -16,10 +16,11 @@ export const CHANNELS_ROUTE: Route = route({
   replies: { 200: { description: 'Channels in the order of their numbers', json: schemas.ChannelPage } },
   async handle(call) {
     const { channels, ...session } = await sessionDetailOf(call);
-    const listing: Listing<ChannelInfo> = async function* (position) {
-      yield channels.filter(({ id }) => id >= Number(position ?? 0)).map((item) => ({ at: String(item.id), item }));
+    const paged: PagedList<ChannelInfo> = async function* (position) {
+      const firstId = startOf(position, 0n);
+      yield channels.filter(({ id }) => id >= firstId).map((item) => ({ at: String(item.id), item }));
     };
-    const { items, next } = await pageOf(call, listing);
+    const { items, next } = await pageOf(call, paged);
     return json({ ...session, channels: items, next });
   },
 });

@@ -1,6 +1,6 @@
 import { InputError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
-import { awaitOperation, sendAndAwait } from '../operations.js';
+import { awaitOperation, sendAndAwait, UNDER_WAY } from '../operations.js';
 import { SESSION_FILTER, SESSION_NAME, sessionNameOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { flag, repeated } from '../query-string.js';
@@ -9,7 +9,7 @@ import { READ, type Route, route, WRITE } from '../route.js';
 
 const REPLIES = {
   200: { description: 'All that was cut can be read in every level and table', json: schemas.OperationDone },
-  202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
+  ...UNDER_WAY,
 };
 
 const checked = (names: readonly string[] | undefined): string[] | undefined =>

@@ -20,15 +20,15 @@ async function answerTable(call: Call<typeof TABLE_QUERY>): Promise<Response> {
   const columns = storedColumnsOf(table)
     .filter(({ name }) => name !== TIMESTAMP_NS)
     .map(({ name, description = null, units = null }) => ({ name, description, units }));
-  const listing = listTableRows(call.context, dataset, table, rangeOf(call, dataset));
+  const paged = listTableRows(call.context, dataset, table, rangeOf(call, dataset));
   if (wantsCsv(call, call.query.format))
     return csv(
       call,
-      listing,
+      paged,
       columns.map(({ name }) => name),
       (row) => row,
     );
-  const { items, next } = await pageOf(call, listing);
+  const { items, next } = await pageOf(call, paged);
   return json({ columns, rows: items, next });
 }
 

@@ -10,7 +10,7 @@ import { checkRepeat, findExecution, findOrder, placeOrder } from '../../store/d
 import { sendCommand } from '../../store/inbox/commands.js';
 import { groupsOfCommand } from '../../store/inbox/markers.js';
 import { digestOf } from '../../store/keys.js';
-import { awaitOrder, catchUp } from '../operations.js';
+import { awaitOrder, catchUp, UNDER_WAY } from '../operations.js';
 import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { flag } from '../query-string.js';
@@ -91,7 +91,7 @@ export const DELETE_ROUTE: Route = route({
       description: 'They are gone from raw data, every level, the tables and samples/',
       json: schemas.DeleteResult,
     },
-    202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
+    ...UNDER_WAY,
     409: { description: 'It would change a closed session, or the key belongs to another delete' },
   },
   handle: answerDelete,

@@ -1,6 +1,5 @@
 import * as z from 'zod';
-import { parsePeriod } from '../../model/time/calendar.js';
-import { spanOf } from '../../model/time/instants.js';
+import { spanAround } from '../../query/exact-range.js';
 import { explain, LISTS } from '../../query/explain.js';
 import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER, tableNamed } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
@@ -8,7 +7,7 @@ import { choice, list, parsed, text } from '../query-string.js';
 import { json } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { READ, type Route, route } from '../route.js';
-import { CALENDAR, withOffset } from './statistic-parameters.js';
+import { CALENDAR, parsePer, withOffset } from './statistic-parameters.js';
 
 export const EXPLAIN_ROUTE: Route = route({
   ...READ,
@@ -17,7 +16,7 @@ export const EXPLAIN_ROUTE: Route = route({
   query: {
     list: choice(LISTS, 'Which list').default('aggregates'),
     table: text("The table's name, for list=table"),
-    per: parsed((given) => (given === 'auto' ? undefined : parsePeriod(given)), 'As for aggregates'),
+    per: parsed(parsePer, 'As for aggregates'),
     ...CALENDAR,
     ...RANGE,
     ...SESSION_FILTER,
@@ -29,11 +28,11 @@ export const EXPLAIN_ROUTE: Route = route({
     const { query } = call;
     const dataset = datasetOf(call);
     const { table, offset } = query;
-    const { start, end } = rangeOf(call, { timezone: query.timezone?.name ?? dataset.timezone });
+    const range = rangeOf(call, { timezone: query.timezone?.name ?? dataset.timezone });
     const question = {
       dataset,
       list: query.list,
-      span: spanOf(start, end - 1n),
+      span: spanAround(range),
       filter: filterOf(call, query.session),
       period: query.per && withOffset(query.per, offset),
       zone: query.timezone,

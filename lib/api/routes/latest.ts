@@ -16,9 +16,9 @@ export const LATEST_ROUTE: Route = route({
     ...SEE_OTHER,
   },
   async handle(call) {
-    const listing = listLatest(call.context, datasetOf(call), filterOf(call, call.query.session));
-    if (wantsCsv(call, call.query.format)) return csv(call, listing, LATEST_COLUMNS, cellsOfLatest);
-    const { items, next } = await pageOf(call, listing);
+    const paged = listLatest(call.context, datasetOf(call), filterOf(call, call.query.session));
+    if (wantsCsv(call, call.query.format)) return csv(call, paged, LATEST_COLUMNS, cellsOfLatest);
+    const { items, next } = await pageOf(call, paged);
     return json({ rows: items, next });
   },
 });

@@ -3,9 +3,10 @@ import { groupsOf } from '../../model/config/lookup.js';
 import { derivedStagesOf, stagesAfterRaw } from '../../model/config/routing.js';
 import type { RebuildProgress } from '../../model/replies.js';
 import { checkName } from '../../model/source.js';
-import { formatMs, spanOf } from '../../model/time/instants.js';
+import { formatMs } from '../../model/time/instants.js';
 import { isEmpty } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
+import { spanAround } from '../../query/exact-range.js';
 import { recordShape } from '../../store/dataset-shapes.js';
 import { REBUILD } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
@@ -23,8 +24,7 @@ import { type Call, READ, type Route, route, WRITE } from '../route.js';
 async function startRebuild(call: Call<typeof RANGE>): Promise<Response> {
   const { context } = call;
   const dataset = datasetOf(call);
-  const { start, end } = rangeOf(call, dataset);
-  const span = spanOf(start, end - 1n);
+  const span = spanAround(rangeOf(call, dataset));
   const stages = stagesAfterRaw(dataset);
   for (const group of isEmpty(span) ? [] : groupsOf(dataset)) {
     if ((await readLedger(context, group)).ledger.archivedCut === 0) continue;

@@ -7,7 +7,7 @@ import { allSessions } from '../../store/sessions/listing.js';
 import { integer, parsed, repeated, text } from '../query-string.js';
 import { json } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
-import { type Call, READ, type Route, route } from '../route.js';
+import { type Call, type Route, RTA_READ, route } from '../route.js';
 import { parseCriteria } from '../rta/criteria.js';
 import { metamodelOf, propertiesLike } from '../rta/metamodel.js';
 import type { BrowsedSession } from '../rta/properties.js';
@@ -16,7 +16,6 @@ import { rtaSessionsOf } from '../rta/sessions.js';
 
 const MOST_PAGE_SIZE = 1000;
 const MOST_SORTS = 8;
-const RTA = { ...READ, ignoresOtherParameters: true } as const;
 const FOLDER = { folder: text('Only this dataset. Empty is all of them') };
 
 async function sessionsIn(context: Context, folder: string | undefined): Promise<BrowsedSession[]> {
@@ -41,20 +40,16 @@ async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Prom
   const matching = (await sessionsIn(context, query.folder)).filter(criteria);
   const page = sortedBy(matching, sort.slice(0, MOST_SORTS), size * (pageIndex + 1)).slice(size * pageIndex);
   const described = new Map<BrowsedSession, object | undefined>();
-  for (const [dataset, own] of groupBy(page, (session) => session.dataset))
-    for (const [index, session] of (
-      await rtaSessionsOf(
-        context,
-        dataset,
-        own.map(({ summary }) => summary.name),
-      )
-    ).entries())
-      described.set(own[index], session);
+  for (const [dataset, own] of groupBy(page, (session) => session.dataset)) {
+    const names = own.map(({ summary }) => summary.name);
+    const sessions = await rtaSessionsOf(context, dataset, names);
+    for (const [index, session] of own.entries()) described.set(session, sessions[index]);
+  }
   return json({ sessions: page.flatMap((session) => described.get(session) ?? []) });
 }
 
 const LIST = {
-  ...RTA,
+  ...RTA_READ,
   path: '/rta/v2/sessions',
   summary: 'List, filter and sort the sessions of all datasets',
   query: LIST_QUERY,
@@ -67,7 +62,7 @@ export function rtaBrowsingRoutes(hasTokens: boolean): Route[] {
     route(LIST),
     route({ ...LIST, method: 'POST', takesForm: true, body: 'The parameters as a form, in place of the query' }),
     route({
-      ...RTA,
+      ...RTA_READ,
       path: '/rta/v2/session-metamodel',
       summary: 'What sessions can be filtered and sorted by',
       query: { ...FOLDER, prop: repeated('A detail to include, however many there are') },
@@ -76,7 +71,7 @@ export function rtaBrowsingRoutes(hasTokens: boolean): Route[] {
         json(metamodelOf(await sessionsIn(context, query.folder), query.prop ?? [])),
     }),
     route({
-      ...RTA,
+      ...RTA_READ,
       path: '/rta/v2/session-metamodel/properties',
       summary: 'Find properties by part of their name',
       query: { ...FOLDER, query: text('In any case') },
@@ -85,7 +80,7 @@ export function rtaBrowsingRoutes(hasTokens: boolean): Route[] {
         json(propertiesLike(await sessionsIn(context, query.folder), query.query ?? '')),
     }),
     route({
-      ...RTA,
+      ...RTA_READ,
       path: '/rta/v2/session-folders',
       summary: 'The folders at the root: one for each dataset',
       replies: { 200: { description: 'The folders', json: schemas.RtaFolders } },
@@ -100,7 +95,7 @@ export function rtaBrowsingRoutes(hasTokens: boolean): Route[] {
         ),
     }),
     route({
-      ...RTA,
+      ...RTA_READ,
       path: '/rta/v2/session-folders/{dataset}',
       summary: "A dataset's folders",
       replies: { 200: { description: 'There are none', json: schemas.RtaFolders } },

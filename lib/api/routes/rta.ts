@@ -4,12 +4,13 @@ import type { ChunkKind } from '../../formats/chunks/results.js';
 import { datasetNamed, groupOfSession } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, NotFoundError, quote, required } from '../../model/errors.js';
-import { nsOf, spanOf } from '../../model/time/instants.js';
+import { nsOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { channelRangesOf } from '../../query/channel-ranges.js';
 import { encodeChunks, tracksOf } from '../../query/chunks.js';
 import type { SessionState } from '../../store/cuts/state.js';
+import { spanOfSession } from '../../store/deletions/remainder.js';
 import { digestOf } from '../../store/keys.js';
 import { expiredBefore } from '../../store/ledgers/expired.js';
 import { findSession, requireSession } from '../../store/sessions/sessions.js';
@@ -17,9 +18,9 @@ import { readUnits } from '../../store/sessions/units.js';
 import { parsed } from '../query-string.js';
 import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
-import { type Call, READ, type Route, route } from '../route.js';
+import { type Call, type Route, RTA_READ, route } from '../route.js';
+import { configurationOf, parseConfigIdentifier } from '../rta/configuration.js';
 import { rtaSessionsOf } from '../rta/sessions.js';
-import { configurationOf, parseConfigIdentifier } from '../rta-model.js';
 
 const SESSION_PATH = '/rta/v2/sessions/{identity}';
 const CONFIG_TYPE = 'application/vnd.mat.config+json';
@@ -76,7 +77,7 @@ async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promi
   const { dataset, session } = await sessionOf(call);
   const group = groupOfSession(dataset, session.name);
   const tracks = tracksOf(session, kind, isWanted);
-  const range = session.range ? spanOf(BigInt(session.range[0]), BigInt(session.range[1])) : { from: 0, to: 0 };
+  const range = spanOfSession(session) ?? { from: 0, to: 0 };
   const readable = intersect(range, { from: await expiredBefore(context, [group], 'raw'), to: ALL_TIME.to });
   const encode = (): Promise<Uint8Array> =>
     untilUncontested(() => encodeChunks(context, group, readable, { kind, tracks, bounds: { start, end } }));
@@ -107,11 +108,9 @@ async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promi
   return (await storedReply(call, headers, name)) ?? whole(call, await encode(), headers, name);
 }
 
-const RTA = { ...READ, ignoresOtherParameters: true } as const;
-
 function dataRoute(kind: ChunkKind, path: string): Route {
   return route({
-    ...RTA,
+    ...RTA_READ,
     path: `${SESSION_PATH}/data/${path}`,
     summary: `Chunks of ${kind === 'events' ? 'text fields, as events' : `${kind} data`}`,
     query: DATA_QUERY,
@@ -127,7 +126,7 @@ function dataRoute(kind: ChunkKind, path: string): Route {
 
 export const RTA_ROUTES: readonly Route[] = [
   route({
-    ...RTA,
+    ...RTA_READ,
     path: SESSION_PATH,
     summary: 'One session, named dataset.session',
     replies: { 200: { description: 'The session', json: schemas.RtaSession } },
@@ -137,7 +136,7 @@ export const RTA_ROUTES: readonly Route[] = [
     },
   }),
   route({
-    ...RTA,
+    ...RTA_READ,
     path: '/rta/v2/configs/{identifier}',
     summary: "A session's channel configuration. Also answers HEAD",
     replies: {

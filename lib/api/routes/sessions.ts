@@ -58,14 +58,14 @@ async function answerSessions(call: Call<typeof SEARCH_QUERY>): Promise<Response
   const dataset = datasetOf(call);
   const { search, state, sort, start, end, within } = call.query;
   const range = start || end || within ? rangeOf(call, dataset) : undefined;
-  const listing = findSessions(call.context, dataset, {
+  const paged = findSessions(call.context, dataset, {
     text: search,
     details: call.query['detail.NAME'],
     states: state?.length ? state : undefined,
     range,
     order: sort,
   });
-  const { items, next } = await pageOf(call, listing, undefined, SESSIONS_PER_PAGE);
+  const { items, next } = await pageOf(call, paged, undefined, SESSIONS_PER_PAGE);
   return json({ sessions: items.map((session) => infoOf(dataset, session)), next });
 }
 
@@ -94,9 +94,9 @@ async function answerSamples(call: Call<typeof SAMPLE_QUERY>): Promise<Response>
   const session = await sessionNamed(call.context, dataset, sessionNameOf(call));
   const filter = filterOf(call, [session.name]);
   if (isWide(call)) return answerWide(call, { dataset, session, filter, range }, isCsv);
-  const listing = listSamples(call.context, dataset, filter, range);
-  if (isCsv) return csv(call, listing, SAMPLE_COLUMNS, cellsOfSample);
-  const { items, next } = await pageOf(call, listing);
+  const paged = listSamples(call.context, dataset, filter, range);
+  if (isCsv) return csv(call, paged, SAMPLE_COLUMNS, cellsOfSample);
+  const { items, next } = await pageOf(call, paged);
   return json({ rows: items, next });
 }
 

@@ -14,7 +14,7 @@ import {
   withoutAlias,
 } from '../../model/statistics/names.js';
 import type { Period } from '../../model/time/calendar.js';
-import { formatPeriod, typicalMs } from '../../model/time/calendar.js';
+import { formatPeriod, parsePeriod, typicalMs } from '../../model/time/calendar.js';
 import { HOUR_MS } from '../../model/time/duration.js';
 import { parseReachNs, parseTimeOfDay } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';
@@ -22,6 +22,11 @@ import type { Filling } from '../../query/statistics/fill.js';
 import type { StatisticQuery } from '../../query/statistics/rows.js';
 import { choice, flag, list, parsed } from '../query-string.js';
 import type { Call } from '../route.js';
+
+/** Nothing for `auto`. */
+export function parsePer(given: string): Period | undefined {
+  return given === 'auto' ? undefined : parsePeriod(given);
+}
 
 /** How buckets are cut, where that is not as the dataset's levels are. */
 export const CALENDAR = {

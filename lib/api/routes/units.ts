@@ -1,4 +1,6 @@
 import * as z from 'zod';
+import { fromUtf8 } from '../../formats/bytes.js';
+import { isObject } from '../../model/collections.js';
 import { InputError, LimitError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkName, encodeTags } from '../../model/source.js';
@@ -29,12 +31,7 @@ const Body = z.strictObject({
 });
 
 function isTags(value: unknown): boolean {
-  return (
-    typeof value === 'object' &&
-    value !== null &&
-    !Array.isArray(value) &&
-    Object.values(value).every((own) => typeof own === 'string')
-  );
+  return isObject(value) && Object.values(value).every((own) => typeof own === 'string');
 }
 
 function parseBody(bytes: Uint8Array): ChannelUnits[] {
@@ -42,9 +39,9 @@ function parseBody(bytes: Uint8Array): ChannelUnits[] {
     throw new LimitError('the body is over 256 KiB: send the units in several requests');
   let value: unknown;
   try {
-    value = bytes.length === 0 ? { channels: [] } : JSON.parse(Buffer.from(bytes).toString());
+    value = bytes.length === 0 ? { channels: [] } : JSON.parse(fromUtf8(bytes));
   } catch {
-    throw new InputError('the body is not JSON');
+    throw new InputError('the body is not JSON in UTF-8');
   }
   const { data, error } = Body.safeParse(value);
   if (error) throw new InputError(`${error.issues[0].path.join('.') || 'the body'}: ${error.issues[0].message}`);

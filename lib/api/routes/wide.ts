@@ -8,7 +8,7 @@ import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import { parseReachNs } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';
-import type { Listing } from '../../query/paging.js';
+import type { PagedList } from '../../query/paging.js';
 import type { WideRow as Row, WideQuery } from '../../query/wide.js';
 import { listWide, wideColumnsOf } from '../../query/wide.js';
 import { readCursor } from '../cursors.js';
@@ -46,7 +46,7 @@ export async function answerWide(
   const channelCount = Number((await readCursor(call))?.chosen.channelCount ?? query.session.channelCount);
   const channels = wideColumnsOf(query, channelCount);
   const rows = listWide(call.context, query, channels);
-  const listing: Listing<Row> = (from, scope) => {
+  const paged: PagedList<Row> = (from, scope) => {
     scope.chosen.channelCount = channelCount;
     return rows(from, scope);
   };
@@ -54,7 +54,7 @@ export async function answerWide(
   const rowOf = ({ ns, values }: Row): WideRow => [formatTime(ns, zone), ...values];
   if (isCsv) {
     const names = wideNamesOf(columns);
-    return csv(call, listing, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
+    return csv(call, paged, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
   }
   // The columns count towards the page's size, with its first row.
   const heads = [jsonBytesOf(columns)];
@@ -63,6 +63,6 @@ export async function answerWide(
       `the names of ${columns.length} columns take over half of the limit replyBytes: choose fewer channels`,
     );
   const bytesOf = ({ values }: Row): number => (heads.pop() ?? 0) + TIME_BYTES + jsonBytesOf(values);
-  const { items, next } = await pageOf(call, listing, bytesOf);
+  const { items, next } = await pageOf(call, paged, bytesOf);
   return json({ columns, timezone: zone.name, rows: items.map(rowOf), next });
 }

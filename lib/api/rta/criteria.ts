@@ -1,6 +1,6 @@
 // RTA's query dialect: criteria on a session's properties, as JSON.
 
-import { getOrAdd } from '../../model/collections.js';
+import { getOrAdd, isObject } from '../../model/collections.js';
 import { InputError, isBadInput, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { DetailValue } from '../../model/replies.js';
@@ -37,8 +37,7 @@ export function parseCriteria(text: string): Criteria {
 
 function membersOf(given: unknown, depth: number, what: string): [string, unknown][] {
   if (depth > LIMITS.nesting) throw overLimit('nesting', 'its depth');
-  if (typeof given !== 'object' || given === null || Array.isArray(given))
-    throw new InputError(`${what} must be an object`);
+  if (!isObject(given)) throw new InputError(`${what} must be an object`);
   return Object.entries(given);
 }
 

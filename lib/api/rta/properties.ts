@@ -4,7 +4,7 @@ import type { Dataset } from '../../model/config/types.js';
 import type { Details } from '../../model/replies.js';
 import { nsOf } from '../../model/time/instants.js';
 import type { SortValue } from '../../query/session-search.js';
-import { compareSortValues, detailOf, firstInOrder, splitDirection } from '../../query/session-search.js';
+import { compareSortValues, detailOf, firstInOrder, SORT_VALUES, splitDirection } from '../../query/session-search.js';
 import type { ListedSession } from '../../store/sessions/listing.js';
 
 export interface BrowsedSession extends ListedSession {
@@ -13,8 +13,7 @@ export interface BrowsedSession extends ListedSession {
 
 type Property = (session: BrowsedSession) => SortValue;
 
-const start: Property = ({ summary }) => summary.range && BigInt(summary.range[0]);
-const end: Property = ({ summary }) => summary.range && BigInt(summary.range[1]);
+const { start, end } = SORT_VALUES;
 const timestamp: Property = (session) => start(session) ?? nsOf(session.summary.startedMs);
 
 export const PROPERTIES: Readonly<Record<string, Property>> = {

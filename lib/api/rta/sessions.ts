@@ -12,7 +12,7 @@ import { readDetails } from '../../store/sessions/details.js';
 import { findSession } from '../../store/sessions/sessions.js';
 import { readUnits } from '../../store/sessions/units.js';
 import type * as schemas from '../reply-schemas.js';
-import { configurationOf } from '../rta-model.js';
+import { configurationOf } from './configuration.js';
 import { rtaDetailsOf } from './properties.js';
 
 type RtaSession = z.output<typeof schemas.RtaSession>;

@@ -9,7 +9,7 @@ import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import { coalesce } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
-import type { ExactRange } from '../samples.js';
+import { ALL_NS, type ExactRange, exactRangeOf, spanAround, within } from '../exact-range.js';
 import { Buckets } from './buckets.js';
 import { isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
 import type { Input } from './input.js';
@@ -17,7 +17,6 @@ import type { Plan } from './plan.js';
 import type { Lines, Point } from './points.js';
 import { type Few, readLines, reduceSamples } from './sample-lines.js';
 import { type CellRow, readCells, whyNoLevels } from './stored-statistics.js';
-import { ALL_NS, rangeOf, spanAround, within } from './time-range.js';
 import { type Filling, filled, transformed } from './transforms.js';
 
 /** A call taken apart. */
@@ -79,7 +78,7 @@ function keepsTime({ calls, buckets }: Plan, call: Call): boolean {
 async function readChains(input: Input, chains: readonly Chain[], range: ExactRange): Promise<Map<Chain, Lines>> {
   const { plan } = input;
   const found = new Map<Chain, Lines>();
-  const merging = chains.filter((chain) => isOfCells(plan, chain));
+  const merging = chains.filter((chain) => isOfLevels(plan, chain));
   if (merging.length > 0) {
     const fields = [...new Set(merging.map(({ field }) => field))];
     const stats = [...new Set(merging.flatMap(({ aggregate }) => signatureOf(aggregate as Call).stats ?? []))];
@@ -110,7 +109,7 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
 }
 
 /** The levels have numbers alone, no other field of a sample's row, and no times but the first and the last. */
-function isOfCells(plan: Plan, { aggregate, field }: Chain): boolean {
+function isOfLevels(plan: Plan, { aggregate, field }: Chain): boolean {
   if (!aggregate || !signatureOf(aggregate).stats || aggregate.args[0].type !== 'name') return false;
   if (plan.schema.kindOf(field) !== 'number' || plan.names.length > 0) return false;
   const isEnd = aggregate.name === 'first' || aggregate.name === 'last';
@@ -167,7 +166,7 @@ async function extremes(input: Input, call: Call, field: string, range: ExactRan
     best.map(({ point }) => buckets.at(msOf(point.ns))),
     MOST_READS,
   );
-  const ranges = spans.map((span) => within(range, rangeOf(span)));
+  const ranges = spans.map((span) => within(range, exactRangeOf(span)));
   const lines: Lines = new Map();
   for (const own of ranges) {
     const [found] = await reduceSamples(input, [call], { field, ranges: [own] }, () => true);

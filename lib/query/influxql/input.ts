@@ -13,17 +13,16 @@ import { intersect, type Span } from '../../model/time/span.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
 import { type Ledger, readLedgers } from '../../store/ledgers/ledger.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
+import { type ExactRange, exactRangeOf, rowsInRange, spanAround, within } from '../exact-range.js';
 import { hasRawExpired } from '../expired-raw.js';
 import { spanOfData } from '../extent.js';
-import { between, type ExactRange } from '../samples.js';
-import { Groups, isPaged, pageOfGroups, type SeriesGroup } from './groups.js';
 import type { Job } from './job.js';
 import type { Plan } from './plan.js';
 import { tagsOf } from './schema.js';
-import { rangeOf, spanAround, within } from './time-range.js';
+import { isPaged, pageOfGroups, type SeriesGroup, SeriesGroups } from './series-groups.js';
 
 /** For a reader that wants only each series' first or last few samples. */
-export interface Shortcut {
+export interface EarlyStop {
   readonly fromEnd: boolean;
   readonly hasEnough: (group: SeriesGroup) => boolean;
 }
@@ -31,7 +30,7 @@ export interface Shortcut {
 const GROWTH = 8;
 
 export class Input {
-  readonly groups: Groups;
+  readonly groups: SeriesGroups;
   readonly filter: Filter;
   private knownLedgers: Promise<Ledger[]> | undefined;
 
@@ -40,7 +39,7 @@ export class Input {
     readonly plan: Plan,
     private readonly runSubquery: (subquery: Plan, range: ExactRange) => Promise<Run[]>,
   ) {
-    this.groups = new Groups(plan);
+    this.groups = new SeriesGroups(plan);
     const own = plan.condition.filter();
     const streams = [...new Set(plan.stored?.shapes.map(({ stream }) => stream))];
     const chosen = isPaged(plan.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), plan);
@@ -76,8 +75,8 @@ export class Input {
       );
   }
 
-  /** Batches of the store come in order of time, unless a shortcut starts from the end. */
-  async *batches(fields: readonly string[], range: ExactRange, shortcut?: Shortcut): AsyncGenerator<Run[]> {
+  /** Batches of the store come in order of time, unless `stop` has them start from the end. */
+  async *batches(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
     const { stored, subqueries, condition } = this.plan;
     if (fields.length === 0 || range.start >= range.end) return;
     for (const subquery of subqueries) {
@@ -88,13 +87,13 @@ export class Input {
     const { dataset } = stored;
     const ledgers = await this.ledgers(dataset);
     const kept = within(range, { ...range, start: nsOf(keptFrom(ledgers, 'raw')) });
-    if (!shortcut || !this.isStoredAlone) return yield* this.scan(dataset, fields, kept);
+    if (!stop || !this.isStoredAlone) return yield* this.scan(dataset, fields, kept);
 
     const wanting = this.groups.possible(fields);
     const data = await spanOfData(this.job.context, dataset, ledgers, this.filter.sessions);
-    for (const span of growingSpans(intersect(spanAround(kept), data), shortcut.fromEnd)) {
-      yield* this.scan(dataset, fields, within(kept, rangeOf(span)), wanting);
-      for (const group of wanting) if (shortcut.hasEnough(group)) wanting.delete(group);
+    for (const span of growingSpans(intersect(spanAround(kept), data), stop.fromEnd)) {
+      yield* this.scan(dataset, fields, within(kept, exactRangeOf(span)), wanting);
+      for (const group of wanting) if (stop.hasEnough(group)) wanting.delete(group);
       if (wanting.size === 0) return;
     }
   }
@@ -114,7 +113,7 @@ export class Input {
     const source = (own: Source): boolean => isAdmitted(own) && only?.has(this.groups.of(own)) !== false;
     for await (const { runs } of new DatasetReader(job.context, groups).scan(spanAround(range), { source, field })) {
       job.countSamples(sumOf(runs, sampleCount));
-      yield runs.map((run) => condition.matchingRows(between(run, range.start, range.end)));
+      yield runs.map((run) => condition.matchingRows(rowsInRange(run, range)));
     }
   }
 }

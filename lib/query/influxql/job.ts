@@ -3,7 +3,7 @@
 import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, LimitError } from '../../model/errors.js';
-import { LIMITS, overLimit } from '../../model/limits.js';
+import { LIMITS, type LimitName, overLimit } from '../../model/limits.js';
 import type { Level } from '../../model/time/calendar.js';
 import type { Context } from '../../platform/platform.js';
 
@@ -63,7 +63,7 @@ export class Job {
   }
 }
 
-export function checkLimit(name: keyof typeof LIMITS, count: number, subject: string): void {
+export function checkLimit(name: LimitName, count: number, subject: string): void {
   if (count > LIMITS[name])
     throw new LimitError(
       `${overLimit(name, subject).message}: choose a shorter range, fewer series or a longer GROUP BY time`,

@@ -2,7 +2,7 @@
 
 import type { Cell } from '../../formats/influxql/results.js';
 import { compare } from '../../model/collections.js';
-import type { SeriesGroup } from './groups.js';
+import type { SeriesGroup } from './series-groups.js';
 
 export interface Point {
   readonly ns: bigint;

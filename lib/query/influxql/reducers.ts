@@ -3,6 +3,7 @@
 import type { Cell } from '../../formats/influxql/results.js';
 import type { Call } from '../../formats/influxql/syntax.js';
 import { groupBy } from '../../model/collections.js';
+import { between } from '../../model/statistics/pairs.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import type { Buckets } from './buckets.js';
 import { amountOf } from './functions.js';
@@ -65,7 +66,7 @@ function sortedValues(points: readonly Point[]): Float64Array {
 function median(points: readonly Point[]): number {
   const values = sortedValues(points);
   const [low, high] = [values[(values.length - 1) >> 1], values[values.length >> 1]];
-  return low + (high - low) / 2;
+  return between(low, high, 0.5);
 }
 
 /** By the nearest rank, with no interpolation. */
@@ -113,11 +114,11 @@ export class Integrator {
     const endNs = nsOf(bucket.to);
     if (point.ns >= endNs) {
       const share = Number(endNs - previous.ns) / Number(point.ns - previous.ns);
-      const cut = { ns: endNs, value: Number(previous.value) + share * (Number(point.value) - Number(previous.value)) };
-      this.areas.push({ ns: nsOf(bucket.from), value: this.area + this.between(previous, cut) });
+      const cut = { ns: endNs, value: between(Number(previous.value), Number(point.value), share) };
+      this.areas.push({ ns: nsOf(bucket.from), value: this.area + this.areaUnder(previous, cut) });
       [this.area, previous] = [0, cut];
     }
-    this.area += this.between(previous, point);
+    this.area += this.areaUnder(previous, point);
   }
 
   finish(): Point[] {
@@ -127,7 +128,7 @@ export class Integrator {
     return previous.ns === ns ? areas : [...areas, { ns, value: this.area }];
   }
 
-  private between(a: Point, b: Point): number {
-    return ((Number(a.value) + Number(b.value)) / 2) * (Number(b.ns - a.ns) / this.unitNs);
+  private areaUnder(a: Point, b: Point): number {
+    return (Number(a.value) / 2 + Number(b.value) / 2) * (Number(b.ns - a.ns) / this.unitNs);
   }
 }

@@ -3,21 +3,20 @@
 import type { Cell } from '../../formats/influxql/results.js';
 import type { Call, Name } from '../../formats/influxql/syntax.js';
 import { getOrAdd, sumOf } from '../../model/collections.js';
-import type { Kind, Run } from '../../model/columns/rows.js';
+import type { Run } from '../../model/columns/rows.js';
 import { compareSources } from '../../model/source.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
-import type { ExactRange } from '../samples.js';
+import type { ExactRange } from '../exact-range.js';
 import { readerOf } from './condition.js';
 import type { Getter } from './evaluate.js';
 import { amountOf } from './functions.js';
-import type { SeriesGroup } from './groups.js';
 import type { Input } from './input.js';
 import { checkLimit } from './job.js';
 import type { Plan } from './plan.js';
 import { byTime, type Lines, type Point } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
-
-const TYPE_OF_KIND: Readonly<Record<Kind, string>> = { number: 'number', boolean: 'boolean', text: 'string' };
+import { TYPE_OF_KIND } from './schema.js';
+import type { SeriesGroup } from './series-groups.js';
 
 /** Only so many from one end of each series are wanted. */
 export interface Few {
@@ -43,7 +42,6 @@ export async function readLines(
   const fields = [...new Set(field === undefined ? besides : [field, ...besides])];
   const lines: Lines = new Map();
   const hasEnough = (group: SeriesGroup): boolean => (lines.get(group)?.length ?? 0) >= (few?.count ?? 0);
-  const [most, subject] = ['influxqlValues', 'the number of samples to hold'] as const;
   for (const range of ranges) {
     for await (const runs of input.batches(fields, range, few && { fromEnd: few.fromEnd, hasEnough })) {
       const touched = new Set<Point[]>();
@@ -51,7 +49,7 @@ export async function readLines(
       for (const run of runs.toSorted((a, b) => compareSources(a.source, b.source))) {
         const line = getOrAdd(lines, groups.of(run.source), () => []);
         held += addPoints(line, run, plan, field, few);
-        checkLimit(most, held * Math.max(1, plan.names.length), subject);
+        checkLimit('influxqlValues', held * Math.max(1, plan.names.length), 'the number of samples to hold');
         touched.add(line);
       }
       for (const line of touched) {

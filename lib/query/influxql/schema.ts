@@ -4,9 +4,12 @@ import type { Expression, Measurement, Name } from '../../formats/influxql/synta
 import type { Kind } from '../../model/columns/rows.js';
 import { DEFAULT_NAME, decodeTags, type Source, type Tags } from '../../model/source.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
-import type { Shape } from './catalogue.js';
+import type { Shape } from './shapes.js';
 
 export const SESSION_TAG = 'session';
+
+/** What `typeof` says of a value. */
+export const TYPE_OF_KIND: Readonly<Record<Kind, string>> = { number: 'number', boolean: 'boolean', text: 'string' };
 
 /** A field that has had several kinds is of the first. */
 const KINDS: readonly Kind[] = ['number', 'text', 'boolean'];

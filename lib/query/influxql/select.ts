@@ -4,23 +4,22 @@ import type { Cell, Result } from '../../formats/influxql/results.js';
 import type { Call, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
-import type { ExactRange } from '../samples.js';
+import { type ExactRange, within } from '../exact-range.js';
 import { linesOfCalls, warnOfExpiry } from './calls.js';
 import { compile, type Getter } from './evaluate.js';
 import { kindOf } from './functions.js';
-import { compareGroups, page, pageOfGroups } from './groups.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
 import { type Plan, planSelect } from './plan.js';
 import type { Lines, Point } from './points.js';
 import { readLines } from './sample-lines.js';
-import { runsOf, type Table } from './subquery.js';
-import { within } from './time-range.js';
+import { compareGroups, page, pageOfGroups } from './series-groups.js';
+import { type ResultSeries, runsOf } from './subquery.js';
 
 export async function runSelect(job: Job, select: Select): Promise<Result> {
   const plan = await planSelect(job, select);
   const columns = [plan.timeName, ...plan.columns.map(({ name }) => name)];
-  const series = (await tablesOf(job, plan)).map(({ name, tags, values }) => ({
+  const series = (await seriesOf(job, plan)).map(({ name, tags, values }) => ({
     name,
     tags: plan.keys.length > 0 ? tags : undefined,
     columns,
@@ -29,13 +28,13 @@ export async function runSelect(job: Job, select: Select): Promise<Result> {
   return { series, zone: plan.zone };
 }
 
-async function tablesOf(job: Job, plan: Plan): Promise<Table[]> {
+async function seriesOf(job: Job, plan: Plan): Promise<ResultSeries[]> {
   /** A subquery is also grouped by the tags of the query around it, and held to its range. */
   const runSubquery = async (subquery: Plan, range: ExactRange): Promise<Run[]> => {
     const keys = [...new Set([...subquery.keys, ...plan.keys])].sort(compareUtf8);
     return runsOf(
       subquery,
-      await tablesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }),
+      await seriesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }),
     );
   };
   const input = new Input(job, plan, runSubquery);
@@ -62,7 +61,7 @@ async function rawLines(input: Input): Promise<Lines> {
 }
 
 /** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
-function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => Table['values'] {
+function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => ResultSeries['values'] {
   const { calls, names, columns, fill, isDescending } = plan;
   const leaves: (Call | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
@@ -75,7 +74,7 @@ function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => Table['
     }),
   );
   return (lines) => {
-    const rows: Table['values'] = [];
+    const rows: ResultSeries['values'] = [];
     const positions = lines.map(() => 0);
     const cells: Cell[] = leaves.map(() => null);
     const set = (place: number, value: Cell | undefined): void => {
@@ -93,7 +92,7 @@ function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => Table['
         if (calls.length > 0) set(index, point?.value);
         for (let place = 0; place < names.length; place++) set(calls.length + place, point?.beside?.[place]);
       }
-      const row: Table['values'][number] = [ns];
+      const row: ResultSeries['values'][number] = [ns];
       for (const get of getters) row.push(finite(get(cells)));
       rows.push(row);
     }

@@ -7,11 +7,11 @@ import type { Kind } from '../../model/columns/rows.js';
 import { InputError } from '../../model/errors.js';
 import { type Tags, tagValue } from '../../model/source.js';
 import { Zone } from '../../model/time/zone.js';
-import { readShapes, type Shape } from './catalogue.js';
 import { Condition } from './condition.js';
-import { page } from './groups.js';
 import { type Job, RETENTION_POLICY } from './job.js';
 import { Schema, SESSION_TAG, shapesIn, tagSetsOf } from './schema.js';
+import { page } from './series-groups.js';
+import { readShapes, type Shape } from './shapes.js';
 import { splitWhere } from './time-range.js';
 
 const FIELD_TYPES: Readonly<Record<Kind, string>> = { number: 'float', text: 'string', boolean: 'boolean' };

@@ -18,21 +18,20 @@ import {
 } from '../../model/statistics/cells.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, type Level, PERIODS, typicalMs } from '../../model/time/calendar.js';
-import { DAY_MS } from '../../model/time/duration.js';
+import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { formatMs, msOf, nsOf } from '../../model/time/instants.js';
 import { intersect, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { mindingParked } from '../buckets.js';
+import { ALL_NS, type ExactRange, spanAround } from '../exact-range.js';
 import { spanOfData } from '../extent.js';
-import type { ExactRange } from '../samples.js';
-import type { Stretch } from '../sources.js';
 import { stepsOf } from '../steps.js';
+import type { Stretch } from '../stretches.js';
 import { tilesOver } from '../tiling.js';
 import type { Buckets } from './buckets.js';
-import type { SeriesGroup } from './groups.js';
 import type { Input } from './input.js';
 import { checkLimit } from './job.js';
-import { ALL_NS, spanAround } from './time-range.js';
+import type { SeriesGroup } from './series-groups.js';
 
 export interface CellRow {
   readonly startMs: number;
@@ -119,7 +118,7 @@ function fits(zone: Zone, level: Level, { interval, at }: Buckets, span: Span): 
   if (!interval) return true;
   if (interval.ms < 0.9 * typicalMs(PERIODS[level])) return false;
   // Short buckets repeat themselves until clocks change, so two a day tell all.
-  const leap = interval.ms < DAY_MS / 24 ? DAY_MS / 2 : 0;
+  const leap = interval.ms < HOUR_MS ? DAY_MS / 2 : 0;
   const isStart = (ms: number): boolean => ms >= span.to || bucketAt(zone, PERIODS[level], ms).from === ms;
   for (let ms = at(span.from).to; ms < span.to; ms = at(ms + leap).to)
     if (!isStart(ms) || !isStart(at(ms).to)) return false;

@@ -6,32 +6,32 @@ import { type Column, type Run, withValues } from '../../model/columns/rows.js';
 import { encodeTags, type Tags } from '../../model/source.js';
 import { kindOf } from './functions.js';
 import type { Plan } from './plan.js';
+import { TYPE_OF_KIND } from './schema.js';
 
-export interface Table {
+export interface ResultSeries {
   readonly name: string;
   readonly tags: Tags;
   readonly values: [time: bigint, ...cells: Cell[]][];
 }
 
-export function runsOf({ columns, schema, isDescending }: Plan, tables: readonly Table[]): Run[] {
+export function runsOf({ columns, schema, isDescending }: Plan, series: readonly ResultSeries[]): Run[] {
   const outputs = columns.map(({ name, expression }, index) => ({
     field: name,
     place: index + 1,
     kind: kindOf(expression, schema),
     isTag: expression.type === 'name' && expression.cast === 'tag',
   }));
-  const columnsOf = (rows: Table['values']): Column[] =>
+  const columnsOf = (rows: ResultSeries['values']): Column[] =>
     outputs.flatMap(({ field, place, kind, isTag }) => {
       if (isTag || !kind) return [];
-      const type = kind === 'text' ? 'string' : kind;
-      const present = [...rows.keys()].filter((row) => typeof rows[row][place] === type);
+      const present = [...rows.keys()].filter((row) => typeof rows[row][place] === TYPE_OF_KIND[kind]);
       const cells = present.map((row) => rows[row][place]);
       const values = kind === 'text' ? cells.map(String) : Float64Array.from(cells, Number);
       return withValues({ field, kind }, Uint32Array.from(present), values, rows.length);
     });
   const tagColumns = outputs.filter(({ isTag }) => isTag);
-  return tables.flatMap(({ name, tags, values }) => {
-    const tagsOf = (row: Table['values'][number]): string => {
+  return series.flatMap(({ name, tags, values }) => {
+    const tagsOf = (row: ResultSeries['values'][number]): string => {
       const selected = Object.fromEntries(tagColumns.map(({ field, place }) => [field, String(row[place] ?? '')]));
       return encodeTags(Object.entries({ ...tags, ...selected }));
     };

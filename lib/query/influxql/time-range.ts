@@ -2,14 +2,10 @@
 
 import type { Binary, Expression, Operator } from '../../formats/influxql/syntax.js';
 import { partsOf } from '../../formats/influxql/syntax.js';
-import { greatest, least } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
-import { instantsOf, msOf, nsOf, parseIso } from '../../model/time/instants.js';
-import { ALL_TIME, type Span } from '../../model/time/span.js';
+import { instantsOf, nsOf, parseIso } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
-import type { ExactRange } from '../samples.js';
-
-export const ALL_NS: ExactRange = { start: nsOf(ALL_TIME.from), end: nsOf(ALL_TIME.to) };
+import { ALL_NS, type ExactRange, within } from '../exact-range.js';
 
 export interface Clock {
   readonly nowMs: number;
@@ -21,19 +17,6 @@ const MIRRORED: Partial<Record<Operator, Operator>> = { '<': '>', '<=': '>=', '>
 
 export function isTime(expression: Expression): boolean {
   return expression.type === 'name' && expression.name.toLowerCase() === 'time';
-}
-
-export function within(a: ExactRange, b: ExactRange): ExactRange {
-  return { start: greatest([a.start, b.start]) as bigint, end: least([a.end, b.end]) as bigint };
-}
-
-/** The whole milliseconds that hold it. */
-export function spanAround({ start, end }: ExactRange): Span {
-  return { from: msOf(start), to: msOf(end - 1n) + 1 };
-}
-
-export function rangeOf({ from, to }: Span): ExactRange {
-  return { start: nsOf(from), end: nsOf(to) };
 }
 
 /** As in InfluxDB, a condition on time binds the whole clause, even beside an OR. */

@@ -4,6 +4,8 @@
 import type { Cell } from '../../formats/influxql/results.js';
 import type { Call, Fill } from '../../formats/influxql/syntax.js';
 import type { Kind } from '../../model/columns/rows.js';
+import { quotientOf, roundingOf } from '../../model/statistics/exact.js';
+import { between } from '../../model/statistics/pairs.js';
 import type { Interval } from './buckets.js';
 import { amountOf } from './functions.js';
 import type { Point } from './points.js';
@@ -13,6 +15,10 @@ export interface Filling {
   readonly kind: Kind | undefined;
   readonly isInteger: boolean;
 }
+
+/** Values above this are summed on a smaller scale. That is a power of two, which changes no digit. */
+const LARGE = 1e290;
+const SMALLER = 2 ** -64;
 
 /** The number of `fill(5)` as a value of the column's own type. */
 function constantOf({ fill, kind, isInteger }: Filling): Cell {
@@ -37,7 +43,11 @@ export function filled(
     if (typeof previous?.value !== 'number' || typeof next?.value !== 'number') return { ns, value: null };
     // By the number of buckets, which a day of 23 hours does not change.
     const stepsTo = (to: bigint): number => Math.round(Number(to - previous.ns) / Number(intervalNs));
-    const value = ((next.value - previous.value) / stepsTo(next.ns)) * stepsTo(ns) + previous.value;
+    const slope = (next.value - previous.value) / stepsTo(next.ns);
+    // InfluxDB's own order of operations, unless that overflows.
+    const value = Number.isFinite(slope)
+      ? slope * stepsTo(ns) + previous.value
+      : between(previous.value, next.value, stepsTo(ns) / stepsTo(next.ns));
     return { ns, value: filling.isInteger ? Math.trunc(value) : value };
   });
 }
@@ -68,10 +78,20 @@ function ofPairs(points: readonly Point[], valueOfPair: (a: Point, b: Point) => 
   return points.slice(1).map((point, index) => ({ ns: point.ns, value: valueOfPair(points[index], point) }));
 }
 
+/** The running sum carries its rounding error, so a large value leaves nothing behind when it goes. */
 function movingAverage(points: readonly Point[], count: number): Point[] {
-  let sum = 0;
+  const scale = points.some(({ value }) => Math.abs(Number(value)) > LARGE) ? SMALLER : 1;
+  let [sum, error] = [0, 0];
+  const add = (value: number): void => {
+    const total = sum + value * scale;
+    error += roundingOf(sum, value * scale, total);
+    sum = total;
+  };
   return points.flatMap(({ ns, value }, index) => {
-    sum = sum - Number(points[index - count]?.value ?? 0) + Number(value);
-    return index + 1 < count ? [] : { ns, value: sum / count };
+    if (index >= count) add(-Number(points[index - count].value));
+    add(Number(value));
+    if (index + 1 < count) return [];
+    const best = sum + error;
+    return { ns, value: quotientOf(best, roundingOf(sum, error, best), count) / scale };
   });
 }

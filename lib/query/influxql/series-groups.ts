@@ -13,7 +13,7 @@ export interface SeriesGroup {
 }
 
 /** Gives the same object for the same group. */
-export class Groups {
+export class SeriesGroups {
   private readonly byValues = new Map<string, SeriesGroup>();
   private readonly bySource = new Map<string, SeriesGroup>();
 

@@ -1,16 +1,16 @@
 // Channel configurations in the shape of the RTA protocol.
 
 import type * as z from 'zod';
-import { toJson } from '../formats/json-output.js';
-import { groupBy } from '../model/collections.js';
-import type { Dataset } from '../model/config/types.js';
-import { decodeTags, NO_TAGS } from '../model/source.js';
-import type { ChannelRanges } from '../query/channel-ranges.js';
-import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
-import { digestOf } from '../store/keys.js';
-import { type Channel, channelsOf } from '../store/sessions/sessions.js';
-import type { SessionUnits } from '../store/sessions/units.js';
-import type * as schemas from './reply-schemas.js';
+import { toJson } from '../../formats/json-output.js';
+import { groupBy } from '../../model/collections.js';
+import type { Dataset } from '../../model/config/types.js';
+import { decodeTags, NO_TAGS } from '../../model/source.js';
+import type { ChannelRanges } from '../../query/channel-ranges.js';
+import { KIND_BITS, type SessionState } from '../../store/cuts/state.js';
+import { digestOf } from '../../store/keys.js';
+import { type Channel, channelsOf } from '../../store/sessions/sessions.js';
+import type { SessionUnits } from '../../store/sessions/units.js';
+import type * as schemas from '../reply-schemas.js';
 
 export function parseConfigIdentifier(
   identifier: string,
@@ -57,35 +57,12 @@ function applicationOf(
   channels: readonly Channel[],
   ranges: ChannelRanges,
 ): z.output<typeof schemas.RtaApplication> {
-  const describe = ({
-    id,
-    source,
-    field,
-    kinds,
-  }: Channel): {
-    channel: number;
-    kinds: number;
-    tags: string;
-    name: string;
-    id: string;
-    desc: string;
-    unit: string;
-    range: ReturnType<ChannelRanges>;
-  } => {
-    const { description = field, units = '' } = known.describe(source, field);
-    const name = source.tags === NO_TAGS ? field : `${field} ${source.tags}`;
-    return {
-      channel: id,
-      kinds,
-      tags: source.tags,
-      name,
-      id: `${name}:${stream}`,
-      desc: description,
-      unit: units,
-      range: ranges(source, field),
-    };
-  };
-  const described = channels.map(describe);
+  const described = channels.map(({ id, source, field, kinds }) => {
+    const { description: desc = field, units: unit = '' } = known.describe(source, field);
+    const { tags } = source;
+    const name = tags === NO_TAGS ? field : `${field} ${tags}`;
+    return { channel: id, kinds, tags, name, id: `${name}:${stream}`, desc, unit, range: ranges(source, field) };
+  });
   const numeric = described.filter(({ kinds }) => kinds & ~KIND_BITS.text);
   const byTags = groupBy(numeric, ({ tags }) => tags);
   const idsOf = (tags: string): string[] => byTags.get(tags)?.map(({ id }) => id) ?? [];
