@@ -17,9 +17,10 @@ import { type ExactRange, exactRangeOf, rowsInRange, spanAround, within } from '
 import { hasRawExpired } from '../expired-raw.js';
 import { spanOfData } from '../extent.js';
 import type { Job } from './job.js';
+import { isPaged } from './limit-offset.js';
 import type { Plan } from './plan.js';
 import { tagsOf } from './schema.js';
-import { isPaged, pageOfGroups, type SeriesGroup, SeriesGroups } from './series-groups.js';
+import { pageOfGroups, type SeriesGroup, SeriesGroups } from './series-groups.js';
 
 /** For a reader that wants only each series' first or last few samples. */
 export interface EarlyStop {

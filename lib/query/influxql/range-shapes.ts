@@ -15,8 +15,8 @@ import { RawReader } from '../../store/raw/raw-reader.js';
 import { type ExactRange, spanAround } from '../exact-range.js';
 import type { Interval } from './buckets.js';
 import { isMany } from './columns.js';
+import { isPaged } from './limit-offset.js';
 import { Schema, shapesIn } from './schema.js';
-import { isPaged } from './series-groups.js';
 import { type Shape, Shapes } from './shapes.js';
 import { isTime } from './time-range.js';
 

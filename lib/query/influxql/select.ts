@@ -10,10 +10,11 @@ import { compile, type Getter } from './evaluate.js';
 import { kindOf } from './functions.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
+import { page } from './limit-offset.js';
 import { type Plan, planSelect } from './plan.js';
 import type { Lines, Point } from './points.js';
 import { readLines } from './sample-lines.js';
-import { compareGroups, page, pageOfGroups } from './series-groups.js';
+import { compareGroups, pageOfGroups } from './series-groups.js';
 import { type ResultSeries, runsOf } from './subquery.js';
 
 export async function runSelect(job: Job, select: Select): Promise<Result> {

@@ -1,8 +1,8 @@
 // The series of a result: one for each measurement and each set of values of the tags that it groups by.
 
-import type { Paging } from '../../formats/influxql/syntax.js';
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import { type Source, sourceKey, type Tags, tagValue } from '../../model/source.js';
+import { page } from './limit-offset.js';
 import type { Plan } from './plan.js';
 import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
 
@@ -44,14 +44,6 @@ export class SeriesGroups {
 export function compareGroups(a: SeriesGroup, b: SeriesGroup): number {
   const differing = a.values.findIndex((value, index) => value !== b.values[index]);
   return compareUtf8(a.name, b.name) || (differing < 0 ? 0 : compareUtf8(a.values[differing], b.values[differing]));
-}
-
-export function isPaged({ limit, offset }: Paging): boolean {
-  return limit !== undefined || offset > 0;
-}
-
-export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
-  return items.slice(offset, limit && offset + limit);
 }
 
 /** SLIMIT and SOFFSET count in each measurement, in the order of InfluxDB's index: by the keys that a series has first. */

@@ -9,8 +9,8 @@ import { type Tags, tagValue } from '../../model/source.js';
 import { Zone } from '../../model/time/zone.js';
 import { Condition } from './condition.js';
 import { type Job, RETENTION_POLICY } from './job.js';
+import { page } from './limit-offset.js';
 import { Schema, SESSION_TAG, shapesIn, tagSetsOf } from './schema.js';
-import { page } from './series-groups.js';
 import { readShapes, type Shape } from './shapes.js';
 import { splitWhere } from './time-range.js';
 

@@ -1,0 +1,11 @@
+// LIMIT and OFFSET, of rows or of series.
+
+import type { Paging } from '../../formats/influxql/syntax.js';
+
+export function isPaged({ limit, offset }: Paging): boolean {
+  return limit !== undefined || offset > 0;
+}
+
+export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
+  return items.slice(offset, limit && offset + limit);
+}
