@@ -19,6 +19,7 @@ const flags = Object.entries(shared).flatMap(([name, value]) => [`--${name}`, va
 delete process.env.MILLRACE_URL;
 
 const { data = '.millrace' } = values;
+const options = { data, config: values.config, dataset: values.dataset };
 if (!existsSync(join(data, 'bucket', 'windows'))) {
   const folder = mkdtempSync(join(tmpdir(), 'millrace-'));
   const file = join(folder, 'example.jsonl');
@@ -26,23 +27,19 @@ if (!existsSync(join(data, 'bucket', 'windows'))) {
   note('Loading the example: a small solar plant and three runs on a test bench, with made-up readings.');
   await runCommand([...flags, 'send', file]);
   if (!process.exitCode)
-    await withApi({ data, config: values.config, dataset: values.dataset }, async ({ client }) => {
+    await withApi(options, async ({ client }) => {
       for (const [session, details] of HEAT_RUN_DETAILS) await client.label(session, details);
     });
   rmSync(folder, { recursive: true });
 }
-note("\nThe example's power by day, in kW:");
-await runCommand([
-  ...flags,
-  'query',
-  '--per',
-  '1d',
-  '--field',
-  'power',
-  '--session',
-  'solar-plant',
-  '--start',
-  new Date(Date.now() - 4 * DAY_MS).toISOString(),
-]);
-note('');
+const hasExample = await withApi(options, async ({ client }) => void (await client.session('solar-plant'))).then(
+  () => true,
+  () => false,
+);
+if (hasExample) {
+  note("\nThe example's power by day, in kW:");
+  const start = new Date(Date.now() - 4 * DAY_MS).toISOString();
+  await runCommand([...flags, ...'query --per 1d --field power --session solar-plant --start'.split(' '), start]);
+  note('');
+}
 await runCommand([...flags, 'serve', ...(port === undefined ? [] : ['--port', port])]);

@@ -1,13 +1,12 @@
 // Putting a request's records on the inbox.
 
-import { concatBytes } from '../formats/bytes.js';
 import { type Batch, encodeBatch } from '../formats/records/batch.js';
 import { recordDefaults } from '../formats/records/defaults.js';
 import { Intake } from '../formats/records/intake.js';
 import type { RecordDefaults } from '../formats/records/text-reader.js';
 import { getOrAdd } from '../model/collections.js';
 import type { Config } from '../model/config/types.js';
-import { LIMITS, overLimit } from '../model/limits.js';
+import { overLimit } from '../model/limits.js';
 import { nsOf } from '../model/time/instants.js';
 import type { Context } from '../platform/platform.js';
 import { putPatiently } from '../store/inbox/markers.js';
@@ -21,20 +20,6 @@ const MOST_INTAKES = 16;
 
 /** Kept between requests, since a producer's next request has the same names as its last. */
 const intakes = new WeakMap<Config, Map<string, Intake>>();
-
-export async function bodyOf(request: Request): Promise<Uint8Array> {
-  const stated = request.headers.get('Content-Length');
-  if (Number(stated) > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
-  if (stated !== null) return new Uint8Array(await request.arrayBuffer());
-  const blocks: Uint8Array[] = [];
-  let length = 0;
-  for await (const block of request.body ?? []) {
-    length += block.length;
-    if (length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the body');
-    blocks.push(block);
-  }
-  return concatBytes(blocks);
-}
 
 export function readBody(
   config: Config,

@@ -1,7 +1,7 @@
 // Waiting for what the pipeline does in its own time. A request that runs out of time answers 202, with a name to ask by.
 
 import { groupsOf } from '../model/config/lookup.js';
-import { InputError, NotFoundError } from '../model/errors.js';
+import { InputError, NotFoundError, quote } from '../model/errors.js';
 import { derivedLeftBy, outcomeOfOrder } from '../query/deletion.js';
 import type { Order } from '../store/deletions/orders.js';
 import { findOrder } from '../store/deletions/orders.js';
@@ -54,12 +54,16 @@ export async function sendAndAwait(
   const ticket = await sendCommand(call.context, datasetOf(call), action, sessions);
   // The name holds all that a later request needs, so nothing is stored for it.
   const groups = ticket.groups.reduce((bits, { index }) => bits | (1n << BigInt(index)), 0n);
-  return awaitCommand(call, ticket, `${sentMs}.${groups}.${ticket.id}`);
+  return awaitCommand(call, ticket, `${sentMs}.${groups}.${ticket.id}`, sessions?.[0]);
 }
 
-async function awaitCommand(call: Call, ticket: Ticket, name: string): Promise<Response> {
+/** A later request for the outcome no longer knows the `session`. */
+async function awaitCommand(call: Call, ticket: Ticket, name: string, session?: string): Promise<Response> {
   const outcome = await poll(call, () => outcomeOf(call.context, ticket));
-  if (outcome === 'unknown_session') throw new NotFoundError(`dataset ${call.path.dataset} has no such session`);
+  if (outcome === 'unknown_session')
+    throw new NotFoundError(
+      `dataset ${call.path.dataset} has no ${session ? `session ${quote(session)}` : 'such session'}`,
+    );
   if (outcome === 'samples_pending')
     throw new InputError(
       'the session has samples that are uncut or held back: flush it with all=true first',

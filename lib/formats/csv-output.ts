@@ -17,6 +17,7 @@ export function csvRow(columns: readonly string[], row: object): string {
 function csvCell(value: unknown): string {
   if (value === null || value === undefined) return '';
   if (typeof value === 'number') return formatNumber(value);
+  if (typeof value === 'bigint') return String(value);
   const isQuoted = value instanceof QuotedText;
   const text = isQuoted ? value.text : typeof value === 'object' ? toJson(value) : String(value);
   // A spreadsheet would run text that starts like a formula; an apostrophe makes it show the text.

@@ -139,7 +139,7 @@ function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filt
     .slice(0, MOST_NAMES)
     .map(
       (name) =>
-        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it, distinctCount counts its texts, and booleans=true its booleans.`,
+        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it, distinctCount counts its texts, and --booleans (booleans=true) its booleans.`,
     );
 }
 

@@ -4,6 +4,7 @@ import * as needs from './needs.js';
 const { deletes } = needs;
 
 export const DELETION_SAFEGUARDS = [
+  ['an emptied file goes with the purge', 'store/rollups/revise', ' && !isLeftOver', '', needs.deletes()],
   [
     'a cut ends where a delete stands',
     'pipeline/cut/cut',

@@ -342,6 +342,12 @@ export const SAFEGUARDS = [
     needs.twist('successor'),
   ],
   ['a changed row is owed to PostgreSQL', 'pipeline/tables/revise', 'await oweToSink(job, [changed]);', '', needs.sink],
+  [
+    'a remembered block is checked against the stored one',
+    'store/logs/blocks',
+    'Buffer.compare(stored.bytes, header) === 0',
+    'true',
+  ],
   ...DELETION_SAFEGUARDS,
   ...STATISTIC_SAFEGUARDS,
   ...GROWTH_SAFEGUARDS,

@@ -2,8 +2,10 @@
 import assert from 'node:assert/strict';
 import { DAY_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { archiveStep } from '../../lib/pipeline/archive/step.js';
+import { Cache } from '../../lib/platform/cache.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
+import { readBlock, writeBlock } from '../../lib/store/logs/blocks.js';
 import { STAGED_GROWTH } from './staged-growth.js';
 import { stage } from './staging.js';
 import { storedPairRows } from './statistic-checks.js';
@@ -97,7 +99,17 @@ async function deletedBetweenNeighbours() {
   assert.deepEqual(increases, [0, 0, 5]);
 }
 
+/** Two processes write a block for the same records, and read them differently. */
+async function rivalBlock() {
+  const { world, group } = stage();
+  const blockOf = (arrivalMs) => ({ deliveries: [{ group: group.id, arrivalMs }], sections: [] });
+  await writeBlock(world.context, 'blocks/b', blockOf(1));
+  await writeBlock({ ...world.context, cache: new Cache() }, 'blocks/b', blockOf(2));
+  assert.deepEqual(await readBlock(world.context, 'blocks/b', group), blockOf(2));
+}
+
 export const STAGED = {
+  rivalBlock,
   lateDebt: () => lateDebt(1),
   // As many as a ledger keeps apart.
   lateDebtAmongMany: () => lateDebt(48),

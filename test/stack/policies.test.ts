@@ -7,6 +7,7 @@ import { encodeBatch } from '../../lib/formats/records/batch.js';
 import { BatchBuilder } from '../../lib/formats/records/batch-builder.js';
 import { RecordFields } from '../../lib/formats/records/record-fields.js';
 import { upTo } from '../../lib/model/collections.js';
+import { LIMITS } from '../../lib/model/limits.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
 import { sendPulse } from '../../lib/pipeline/sweep/pulse.js';
 import { KinesisInbox } from '../../lib/platform/aws/inbox.js';
@@ -205,6 +206,17 @@ beforeAll(async () => {
   await post('default', 'm v=1 1768500002');
   for (const _ of upTo(2)) await world.client('default').flush({ all: true });
   await world.client('default').delete({ session: 'over' });
+  // Latest samples that overflow, and a cut that waits for the archive.
+  world.context.sizes.latestFile = 1;
+  const { nameBytesPerGroup } = LIMITS;
+  LIMITS.nameBytesPerGroup = 16_000;
+  await post(
+    'default',
+    `m,session=long,id=${'x'.repeat(1000)},b=${'x'.repeat(1000)} ${upTo(90).map((id) => `field${id}=1`)}\nn v=1`,
+  );
+  await world.client('default').close('long');
+  await world.client('default').flush({ all: true });
+  LIMITS.nameBytesPerGroup = nameBytesPerGroup;
   // A day of several parts, which has a summary, and a table's file that was never split.
   Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
   const time = world.clock.nowMs;

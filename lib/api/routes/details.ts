@@ -9,7 +9,7 @@ import { ConflictError } from '../../platform/platform.js';
 import { sessionNamed } from '../../query/names.js';
 import { changeDetails } from '../../store/sessions/details.js';
 import { findSummaries } from '../../store/sessions/sessions.js';
-import { bodyOf } from '../ingest.js';
+import { bodyOf } from '../body.js';
 import { catchUp } from '../operations.js';
 import { datasetOf, SESSION_NAME, sessionNameOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';

@@ -7,7 +7,7 @@ import { checkName, encodeTags } from '../../model/source.js';
 import { type ChannelUnits, LONGEST_UNIT, UNITS_BODY_BYTES } from '../../model/units.js';
 import { findSessionState } from '../../store/sessions/sessions.js';
 import { setUnits } from '../../store/sessions/units.js';
-import { bodyOf } from '../ingest.js';
+import { bodyOf } from '../body.js';
 import { datasetOf, SESSION_NAME, sessionNameOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { type Route, route, WRITE } from '../route.js';

@@ -55,7 +55,7 @@ export async function openPipeline(
   const warn = (message: string, facts: object = {}): void =>
     note(
       `${message}: ${Object.entries(facts)
-        .map((pair) => pair.join(' '))
+        .map(([name, value]) => (name === 'error' ? value : `${name} ${value}`))
         .join(', ')}`,
     );
   const settings = {

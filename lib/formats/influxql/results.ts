@@ -93,7 +93,7 @@ export function resultsAsCsv(results: readonly Result[], epoch: Epoch = 'ns'): s
   const linesOf = ({ name, tags = {}, values }: Series): string[] => {
     const key = seriesKey('', tags).slice(1);
     return values.map((row) =>
-      csvLine([name, key, ...row.map((cell) => (typeof cell === 'bigint' ? timeCell(cell / unit) : cell))]),
+      csvLine([name, key, ...row.map((cell) => (typeof cell === 'bigint' ? cell / unit : cell))]),
     );
   };
   const tableOf = ({ series, error }: Result): string => {
@@ -101,11 +101,6 @@ export function resultsAsCsv(results: readonly Result[], epoch: Epoch = 'ns'): s
     return series.length > 0 ? csvLine(['name', 'tags', ...series[0].columns]) + series.flatMap(linesOf).join('') : '';
   };
   return results.map(tableOf).filter(Boolean).join('\n');
-}
-
-/** Text that starts with a minus would be taken for a formula. */
-function timeCell(count: bigint): bigint | number {
-  return count < 0n ? Number(count) : count;
 }
 
 /** As line protocol has it. */

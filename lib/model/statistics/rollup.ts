@@ -1,3 +1,4 @@
+import type { OfChannel } from '../channel-map.js';
 import { compare, getOrAdd, lowerBound, upTo } from '../collections.js';
 import type { Run } from '../columns/rows.js';
 import type { Source } from '../source.js';
@@ -21,10 +22,7 @@ import {
 import { isKnown, maxGapNsOf, mergePairs, PAIRED_WIDTH, type PairRule, summarisePairs } from './pairs.js';
 
 /** A channel, or several merged by `groupBy`. */
-export interface Series {
-  readonly source: Source;
-  readonly field: string;
-}
+export type Series = OfChannel;
 
 /** A rollup's rows in some order. Each row's statistics are at `row * width` in `cells`. */
 export interface OrderedRows {

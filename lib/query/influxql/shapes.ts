@@ -10,13 +10,13 @@ import type { Dataset } from '../../model/config/types.js';
 import { InputError } from '../../model/errors.js';
 import { decodeTags, type Source, type Tags } from '../../model/source.js';
 import type { Cache } from '../../platform/cache.js';
-import { IN_PARALLEL, listKeys } from '../../platform/operations.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { withChannels } from '../../store/cuts/cuts.js';
 import type { SourceState } from '../../store/cuts/state.js';
-import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../../store/keys.js';
+import { PREFIXES } from '../../store/keys.js';
 import { readArchived } from '../../store/sessions/sessions.js';
-import { readShelved, type Shelved } from '../../store/sessions/shelf.js';
+import { cutsThatShelved, readShelved, type Shelved } from '../../store/sessions/shelf.js';
 import { StoredSegment } from '../../store/stored-segment.js';
 import type { Job } from './job.js';
 
@@ -186,20 +186,5 @@ class ShelfNames {
     this.unsavedCuts = 0;
     const shapes = this.shapes.list().map((shape) => ({ ...shape, sessions: [...shape.sessions] }));
     await objects.put(this.key, encodeSegment({ cuts, shapes } satisfies StoredNames, []));
-  }
-}
-
-async function* cutsThatShelved(
-  { objects }: Context,
-  group: Group,
-  afterCut: number,
-  throughCut: number,
-  expected?: number,
-): AsyncGenerator<number> {
-  if (throughCut <= afterCut) return;
-  const after = cutKey('sessions', group, afterCut);
-  for await (const key of listKeys(objects, groupPrefix(PREFIXES.sessions, group), after, expected)) {
-    if (cutOfKey(key) > throughCut) return;
-    yield cutOfKey(key);
   }
 }

@@ -125,18 +125,15 @@ class FileRevision {
     const sessions = sessionsOf(changes.flatMap(({ sources }) => [...sources.keys()]));
     const touched = await this.touchedBatches(sessions);
     const waiting = this.isSealed ? [] : await this.newcomers([...earlier, this], sessions);
-    if (touched.size + waiting.length === 0 && target.partCount === undefined) return undefined;
+    // Work that ran during a purge may have emptied the file before it was allowed to remove it.
+    const isLeftOver = stored?.parquet.footer.rowCount === 0 && !this.mustStay;
+    if (touched.size + waiting.length === 0 && target.partCount === undefined && !isLeftOver) return undefined;
 
     const batches = await this.reviseBatches(this.isReshaped ? new Set(this.storedBatches) : touched, waiting);
     this.isSealed ||= waiting.length > 0;
     const rowCount = rowsOf(batches);
     const key = siblingKey(target.firstKey, this.sibling);
-    // A sealed file stays even without a row, since it leads to its siblings; and a loose one until it is linked.
-    if (
-      rowCount === 0 &&
-      target.partCount === undefined &&
-      !(stored && (this.isSealed || this.loose || !target.mayRemove))
-    ) {
+    if (rowCount === 0 && target.partCount === undefined && !(stored && this.mustStay)) {
       if (!stored) return undefined;
       await target.beforePut?.();
       await context.objects.delete(key, { ifMatch: stored.parquet.etag });
@@ -169,6 +166,11 @@ class FileRevision {
     return (
       (await this.stored?.rostersOf(this.storedBatches.filter((batch) => holdsAny(batch, sessions))))?.flat() ?? []
     );
+  }
+
+  /** Even without a row. A sealed file leads to its siblings, and a loose one has yet to be linked. */
+  private get mustStay(): boolean {
+    return this.isSealed || this.loose !== undefined || !this.target.mayRemove;
   }
 
   private get storedBatches(): readonly RollupBatch[] {

@@ -11,15 +11,15 @@ import type { Dataset } from '../../model/config/types.js';
 import type { Details } from '../../model/replies.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import type { Cache } from '../../platform/cache.js';
-import { IN_PARALLEL, listKeys } from '../../platform/operations.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context, Item } from '../../platform/platform.js';
-import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
+import { PREFIXES } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 import type { StoredDetails } from './details.js';
 import { detailsOf, LABELLED_LIFETIME_MS, labelledSince, readDetailItems } from './details.js';
 import { readArchived } from './sessions.js';
 import type { SessionSummary } from './shelf.js';
-import { listShelvedSessions, readShelved, summaryOf } from './shelf.js';
+import { cutsThatShelved, listShelvedSessions, readShelved, summaryOf } from './shelf.js';
 
 export interface ListedSession {
   readonly summary: SessionSummary;
@@ -103,7 +103,7 @@ class Listing {
     const groups = groupsOf(dataset);
     const behind = await pMap(
       groups,
-      (group) => shelvingCuts(context, group, this.cuts[group.index], cuts[group.index]),
+      (group) => cutsBehind(context, group, this.cuts[group.index], cuts[group.index]),
       IN_PARALLEL,
     );
     if (sumOf(behind, ({ length }) => length) > MOST_CUTS_BEHIND) return false;
@@ -165,16 +165,10 @@ class Listing {
   }
 }
 
-/** The cuts in a range that changed the shelf, or more than `MOST_CUTS_BEHIND` of them. */
-async function shelvingCuts(
-  { objects }: Context,
-  group: Group,
-  afterCut: number,
-  throughCut: number,
-): Promise<number[]> {
+/** It stops at one more than `MOST_CUTS_BEHIND`. */
+async function cutsBehind(context: Context, group: Group, afterCut: number, throughCut: number): Promise<number[]> {
   const cuts: number[] = [];
-  if (throughCut <= afterCut) return cuts;
-  for await (const key of listKeys(objects, groupPrefix(PREFIXES.sessions, group), cutKey('sessions', group, afterCut)))
-    if (cutOfKey(key) > throughCut || cuts.push(cutOfKey(key)) > MOST_CUTS_BEHIND) break;
+  for await (const cut of cutsThatShelved(context, group, afterCut, throughCut))
+    if (cuts.push(cut) > MOST_CUTS_BEHIND) break;
   return cuts;
 }

@@ -11,10 +11,10 @@ import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
+import { IN_PARALLEL, listKeys, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, ItemStore, Page } from '../../platform/platform.js';
 import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
-import { cutKey, digestOf, PARTITIONS } from '../keys.js';
+import { cutKey, cutOfKey, digestOf, groupPrefix, PARTITIONS, PREFIXES } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 
 /** What is known of a session without its channels. Times are decimal strings of nanoseconds. */
@@ -204,6 +204,22 @@ async function readSources(context: Context, group: Group, found: readonly Item<
 
 export async function readShelved({ objects }: Context, group: Group, cut: number): Promise<Shelved> {
   return (await StoredSegment.require<Shelved>(objects, cutKey('sessions', group, cut))).meta;
+}
+
+/** The cuts in a range that changed the shelf. `expected` is how many the caller is likely to take. */
+export async function* cutsThatShelved(
+  { objects }: Context,
+  group: Group,
+  afterCut: number,
+  throughCut: number,
+  expected?: number,
+): AsyncGenerator<number> {
+  if (throughCut <= afterCut) return;
+  const after = cutKey('sessions', group, afterCut);
+  for await (const key of listKeys(objects, groupPrefix(PREFIXES.sessions, group), after, expected)) {
+    if (cutOfKey(key) > throughCut) return;
+    yield cutOfKey(key);
+  }
 }
 
 function cutOf({ shelvedCut, lastCut }: SessionItem): number {
