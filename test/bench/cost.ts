@@ -137,9 +137,9 @@ async function meterHour({ sources, keyOf, start }, config, isAged) {
 
 async function priceOf(fullLoad, scale, config = {}) {
   const load = { ...fullLoad, sources: Math.ceil(fullLoad.sources * scale) };
-  // The empty store first: what compiling the code costs then does not pass for the cost of age.
-  const empty = await meterHour(load, config, false);
+  // The backfill comes first, so that neither metered hour pays for compiling the code.
   const { month, total, cpuRatio, gb } = await meterHour(load, config, true);
+  const empty = await meterHour(load, config, false);
   const storage = sum(Object.values(gb)) * PRICE.s3GbMonth;
   const figures = {
     ...month,

@@ -44,7 +44,7 @@ export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-export interface Listing {
+export interface Printout {
   /** The key of the rows in JSON, and the reply's other members. */
   readonly key: string;
   readonly head?: object;
@@ -55,7 +55,7 @@ export interface Listing {
 }
 
 /** Returns how many rows it had. */
-export async function printListing(format: Format, listing: Listing): Promise<number> {
+export async function printListing(format: Format, listing: Printout): Promise<number> {
   let count = 0;
   async function* rows(): AsyncGenerator<object> {
     for await (const row of listing.rows) {
@@ -74,7 +74,7 @@ export async function printListing(format: Format, listing: Listing): Promise<nu
   return count;
 }
 
-async function* asJson({ key, head, rows }: Listing): AsyncGenerator<string> {
+async function* asJson({ key, head, rows }: Printout): AsyncGenerator<string> {
   yield `${toJson({ ...head, next: null }).slice(0, -1)},"${key}":[`;
   let separator = '\n';
   for await (const row of rows) {
@@ -84,12 +84,12 @@ async function* asJson({ key, head, rows }: Listing): AsyncGenerator<string> {
   yield ']}\n';
 }
 
-async function* asCsv({ columns, rows, cellsOf }: Listing): AsyncGenerator<string> {
+async function* asCsv({ columns, rows, cellsOf }: Printout): AsyncGenerator<string> {
   yield csvLine(columns);
   for await (const row of rows) yield csvRow(columns, cellsOf?.(row as never) ?? row);
 }
 
-async function* asTable({ columns, rows, key }: Listing): AsyncGenerator<string> {
+async function* asTable({ columns, rows, key }: Printout): AsyncGenerator<string> {
   const layOut = tableLayout(columns.length);
   let portion: (readonly unknown[])[] = [columns];
   let isEmpty = true;

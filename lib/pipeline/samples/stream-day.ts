@@ -85,6 +85,8 @@ async function updateFile(job: StreamDay, start: number, owed: Span): Promise<nu
 
 /** A file ends early where it would grow too large, where reading stopped, or, as the day's last, once it holds enough. */
 function endOfFile({ context, day }: StreamDay, file: Span, frame: Frame, readToMs: number): number {
+  // After a delete, the names of sources can weigh much with no row left.
+  if (frame.times.length === 0) return readToMs;
   const finished = file.to === day.to ? finishedEnd(frame, context) : file.to;
   return Math.min(fittingEnd(frame, context.sizes.samplesFile), readToMs, finished);
 }

@@ -36,7 +36,8 @@ test('sources with huge names are set aside under a limit on bytes, and other se
   const tagsOf = (id) => Object.fromEntries(upTo(63).map((tag) => [`t${tag}`, String(id).padEnd(1024, '\u0001')]));
   await rig.store(upTo(12).map((id) => ({ session: 'huge', tags: tagsOf(id), time: NOW, v: 1 })));
   await rig.store([{ session: 'other', time: NOW + 1, v: 2 }]);
-  expect(await rig.client.status()).toMatchObject({ stored: 6, setAside: { too_many_names: 8 } });
+  // Each takes 450 KB, and one session may have 1.5 MiB.
+  expect(await rig.client.status()).toMatchObject({ stored: 3 + 2, setAside: { too_many_names: 9 } });
   expect(await rig.rows('1h', { session: 'other' })).toMatchObject([{ sum: 3 }]);
 });
 

@@ -21,7 +21,7 @@ import { chosenSpan, type Shown, type Visit } from './page.js';
 import { searchSessions, showChannels } from './pickers.js';
 import { scaleNudges, showRuns } from './runs.js';
 
-interface Run {
+interface PlacedSession {
   readonly session: SessionDetail;
   readonly shiftMs: number;
 }
@@ -105,7 +105,7 @@ function counterpartIn(channels: readonly ChannelInfo[], wanted: ChannelInfo): C
 }
 
 /** While following, a chosen span keeps its length and ends with the newest sample. */
-function spanOf(view: View, runs: readonly Run[]): Span {
+function spanOf(view: View, runs: readonly PlacedSession[]): Span {
   const extents = runs.map(({ session }) => extentOf(session));
   const { from } = extents[0];
   const ends = extents.map((extent) => from + extent.to - extent.from);
@@ -118,7 +118,7 @@ function spanOf(view: View, runs: readonly Run[]): Span {
 
 async function lineOf(
   visit: Visit,
-  run: Run,
+  run: PlacedSession,
   wanted: ChannelInfo,
   shown: Span,
   isCompared: boolean,
