@@ -25,7 +25,7 @@ import { Zone } from '../../model/time/zone.js';
 import { collect } from '../../platform/operations.js';
 import { counted, countText } from '../counts.js';
 import type { Connected } from './connect.js';
-import { type Format, type Listing, note, print, printable, printListing, rounded } from './output.js';
+import { type Format, type Printout, note, print, printable, printListing, rounded } from './output.js';
 
 interface Formatted {
   readonly format: Format;
@@ -139,7 +139,7 @@ export async function sessions(
 }
 
 /** Each detail's column comes after the fixed ones, which scripts may read by position. */
-function withDetailColumns(sessions: readonly SessionInfo[]): Listing {
+function withDetailColumns(sessions: readonly SessionInfo[]): Printout {
   const names = [...new Set(sessions.flatMap(({ details }) => Object.keys(details)))].sort();
   const kept = names.slice(0, MOST_DETAIL_COLUMNS);
   if (kept.length < names.length)
@@ -179,7 +179,7 @@ export async function samples(
     );
 }
 
-async function wideListing(pages: AsyncGenerator<WidePage>, format: Format): Promise<Listing> {
+async function wideListing(pages: AsyncGenerator<WidePage>, format: Format): Promise<Printout> {
   const { first, rows } = await rowsOfPages(pages, false);
   const { columns, timezone } = first;
   const names = wideNamesOf(columns);
