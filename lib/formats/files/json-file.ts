@@ -190,7 +190,7 @@ class JsonFile implements FileReader {
     afterPortion: () => Promise<unknown>,
   ): Promise<void> {
     return feed(
-      this.file,
+      this.file.text(),
       new LooseJsonReader(defaultsOf(this.options), sink, this.wrapper?.offset, onRecord),
       afterPortion,
     );

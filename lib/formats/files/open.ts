@@ -2,6 +2,7 @@ import { InputError } from '../../model/errors.js';
 import { csvTable } from './csv-file.js';
 import { openExport } from './export-file.js';
 import { withFieldsChosen } from './field-choice.js';
+import { isInfluxDump, openInfluxDump } from './influx-dump.js';
 import { BinaryFile } from './input-file.js';
 import { openJsonColumns } from './json-columns.js';
 import { openJson } from './json-file.js';
@@ -43,6 +44,8 @@ async function openText(file: TextFile, options: FileOptions): Promise<FileReade
   if (head.trim() === '') throw new InputError('it is empty');
   const samples = (await openExport(file, head, options)) ?? (await openSamples(file, head, options));
   if (samples) return withFieldsChosen(samples, options);
+  if ((options.format ?? 'lp') === 'lp' && isInfluxDump(head))
+    return withFieldsChosen(await openInfluxDump(file, head, options), options);
   const share = (pattern: RegExp): number => lines.filter((line) => pattern.test(line)).length / lines.length;
   const isJson = JSON_START.test(lines[0] ?? '') || share(/^\{".*\},?$/) >= 0.5;
   const format = options.format ?? (isJson ? 'json' : share(LINE_PROTOCOL) >= 0.5 ? 'lp' : 'csv');

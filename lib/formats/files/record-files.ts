@@ -24,10 +24,10 @@ export function defaultsOf({
 }
 
 /** Stops early if `afterPortion` returns false. */
-export async function feed(file: TextFile, reader: TextReader, afterPortion: () => Promise<unknown>): Promise<void> {
+export async function feed(texts: AsyncIterable<string>, reader: TextReader, afterPortion: () => Promise<unknown>): Promise<void> {
   let portions: Uint8Array[] = [];
   let length = 0;
-  for await (const text of file.text()) {
+  for await (const text of texts) {
     length += portions[portions.push(toUtf8(text)) - 1].length;
     if (length < PORTION_BYTES) continue;
     const bytes = concatBytes(portions);
@@ -53,7 +53,7 @@ export function openLineProtocol(file: TextFile, options: FileOptions): FileRead
     settings: precision !== options.precision || settings?.datasetTag === false ? settings : undefined,
     layout: `line protocol, ${file.description}`,
     time: `Unix numbers, ${precision ? `in ${precision}` : 'their unit told by their size'}`,
-    read: (sink, afterPortion) => feed(file, new LineProtocolReader(defaultsOf(options), sink), afterPortion),
+    read: (sink, afterPortion) => feed(file.text(), new LineProtocolReader(defaultsOf(options), sink), afterPortion),
     warnings: () => [],
   };
 }

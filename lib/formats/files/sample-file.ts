@@ -108,11 +108,11 @@ async function jsonScan(file: TextFile, head: string, options: FileOptions): Pro
   const lookAtFirst = (record: LooseRecord): void => {
     isOfSamples ??= hasSampleKeys(record);
   };
-  await feed(file, readerOf({ refuse: () => undefined }, lookAtFirst), async () => false);
+  await feed(file.text(), readerOf({ refuse: () => undefined }, lookAtFirst), async () => false);
   if (!isOfSamples) return undefined;
   return (gatherer, afterPortion) =>
     feed(
-      file,
+      file.text(),
       readerOf(gatherer.sink, (record) => gatherer.add(sampleOfRecord(record), record.line)),
       afterPortion,
     );
