@@ -1,7 +1,9 @@
 // One sample to a row, in JSON and CSV, written so that no value can be taken for one of another type.
+
 import type { Value } from '../model/columns/rows.js';
+import { InputError } from '../model/errors.js';
 import type { LatestRow, SampleRow } from '../model/replies.js';
-import { QuotedText } from './csv-output.js';
+import { csvLine, QuotedText } from './csv-output.js';
 
 export const SAMPLE_COLUMNS = ['time', 'stream', 'tags', 'field', 'value'] as const;
 export const LATEST_COLUMNS = ['time', 'session', 'stream', 'tags', 'field', 'value'] as const;
@@ -9,6 +11,11 @@ export const LATEST_COLUMNS = ['time', 'session', 'stream', 'tags', 'field', 'va
 const NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
 /** Text that looks as if an apostrophe had been put before it. */
 const LOOKS_DEFUSED = /^'+(\s*[=+\-@]|[\t\r])/;
+
+/** The columns of CSV that starts with either header. Nothing for any other text. */
+export function printedColumnsOf(text: string): readonly string[] | undefined {
+  return [SAMPLE_COLUMNS, LATEST_COLUMNS].find((columns) => text.startsWith(csvLine(columns)));
+}
 
 /** JSON has no such numbers, and writes them as text. */
 export function spellsNotFinite(value: Value): boolean {
@@ -45,4 +52,16 @@ export function valueOfCell(cell: string, isQuoted: boolean): Value {
   // The command has -Infinity from JSON, as text, and so defuses it.
   if (NUMBER.test(cell) || spellsNotFinite(text)) return Number(text);
   return cell === 'true' || cell === 'false' ? cell === 'true' : text;
+}
+
+/** Each tag's name and then its value. */
+export function tagsOfCell(cell: string): string[] {
+  try {
+    const tags = JSON.parse(cell || '{}');
+    const pairs: unknown[] = Object.entries(tags).flat();
+    if (/^(\s*\{|$)/.test(cell) && pairs.every((part) => typeof part === 'string')) return pairs;
+  } catch {
+    // Refused below, like all else that is no object of texts.
+  }
+  throw new InputError('its tags are not a JSON object of texts');
 }

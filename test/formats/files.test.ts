@@ -144,7 +144,7 @@ test('a file without a header gets numbered columns', async () => {
   });
 });
 
-test('a mark and nine decimals', async () => {
+test('a Unix time keeps nine decimals', async () => {
   expect((await read('\uFEFFtime,v\n1700000000.123456789,5')).rows).toEqual([
     { at: '2023-11-14T22:13:20.123456789Z', v: 5 },
   ]);
@@ -241,4 +241,41 @@ test.each([
     }),
     { numRuns: 400 },
   );
+});
+
+describe('printed samples', () => {
+  const time = '2026-01-05T10:00:00Z';
+  const printed = [
+    { time, session: 'a', stream: 'm', tags: { k: 'x' }, field: 'v', value: 'NaN' },
+    { time, session: 'b', stream: 'm', tags: { k: 'x' }, field: 'w', value: 'NaN', text: true },
+  ];
+  const withKeysSorted = (row) => Object.fromEntries(Object.entries(row).sort());
+
+  test.each([
+    ['JSON', JSON.stringify({ next: null, rows: printed })],
+    ['JSON Lines with sorted keys', printed.map((row) => JSON.stringify(withKeysSorted(row))).join('\n')],
+    [
+      'CSV',
+      `time,session,stream,tags,field,value\n${time},a,m,"{""k"":""x""}",v,NaN\n${time},b,m,"{""k"":""x""}",w,"NaN"`,
+    ],
+  ])('of several sessions stay apart, in %s', async (_, content) => {
+    expect((await read(content)).rows).toEqual([
+      { at: time, k: 'x', v: Number.NaN },
+      { at: time, k: 'x', w: 'NaN' },
+    ]);
+  });
+
+  test.each(['{"next":null,"rows":[]}\n', 'time,stream,tags,field,value\n'])('may be none: %j', async (content) => {
+    expect(await read(content)).toMatchObject({ rows: [], refused: [] });
+  });
+});
+
+test('JSON that has no values is refused as such', async () => {
+  await expect(read('{"data":[]}')).rejects.toThrow('it has no values');
+});
+
+test('--missing takes NaN only if it names it', async () => {
+  const file = '{"time":"2026-01-05","a":NaN,"b":"ERR"}';
+  expect((await read(file, { missing: ['ERR'] })).rows).toEqual([{ at: '2026-01-05T00:00:00Z', a: Number.NaN }]);
+  expect((await read(file, { missing: ['NaN'] })).rows).toEqual([{ at: '2026-01-05T00:00:00Z', b: 'ERR' }]);
 });

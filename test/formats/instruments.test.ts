@@ -21,6 +21,8 @@ describe('a zone', () => {
     ['in the row of units', 'time,v\nAEST,bar', '00:00:00'],
     ['beside its label', 'Time zone:,Europe/London\ntime,v', '09:00:00'],
     ['under its label', 'Site,Height,UTC offset\nA,12,-7\ntime,v', '17:00:00'],
+    ['in seconds', 'utc_offset_seconds: -7200\ntime,v', '12:00:00'],
+    ['in hours and minutes', 'Time zone: -0330\ntime,v', '13:30:00'],
     ['in a comment', '# All times are in UTC+10\ntime,v', '00:00:00'],
   ])('%s', async (_, head, first) => {
     const file = await read(`${head}\n${TWO_ROWS}`);
@@ -74,7 +76,7 @@ describe('names and units', () => {
   const DATA = '0.0,1,2\n0.5,3,4\n1.0,5,6\n';
   test.each([
     ['units below', 'Time,p,q\ns,bar,l/min'],
-    ['in brackets, with an unknown one', 'Time,p,q\n[s],[bar],[l/min]'],
+    ['in brackets', 'Time,p,q\n[s],[bar],[l/min]'],
     ['a time that only its unit names', 'axis,p,q\nseconds,bar,l/min'],
     ['two comments', '#t,p,q\n#s,bar,l/min'],
     ['lines of kinds between', ',Pump 1,Pump 1\n,p,q\n,Analog,Analog\nTime,bar,l/min'],
@@ -157,6 +159,12 @@ describe('times', () => {
       [expect.stringContaining('--start')],
     ]);
     expect(timesOf(await read(`a,b\n1,2\n"3,4\n5,6\n`, { start, step: 5e8 }))).toEqual(['08:00:00', '08:00:01']);
+  });
+
+  test('each of very many sources keeps its own count of steps', async () => {
+    const ids = upTo(20_001).map((id) => `d${id},1`);
+    const { rows } = await read(lines('id,v', ...ids, 'd0,2'), { start, step: 1e9, tags: ['id'] });
+    expect(rows.at(-1)).toEqual({ at: '2025-07-20T08:00:01Z', id: 'd0', v: 2 });
   });
 
   test.each([
@@ -243,13 +251,16 @@ describe('one reading to a row', () => {
     ...ROWS.map(([signal, value, unit], index) => JSON.stringify({ time: `2025-07-1${index}`, signal, value, unit })),
   );
 
-  test.each([csv, json])('gets a warning, and --long makes fields with units', async (file) => {
-    expect((await read(file)).warnings).toEqual([expect.stringMatching(/--tags signal .* --long signal,value/)]);
-    const { rows, units, warnings } = await read(file, { long: ['signal', 'value'] });
-    expect(rows.map(({ at, ...fields }) => fields)).toEqual([{ rpm: 900 }, { oil: 80 }, { rpm: 950 }, { oil: 81 }]);
-    expect([units, warnings]).toEqual([{ rpm: '1/min', oil: '°C' }, []]);
-    await expect(read(file, { long: ['signal'] })).rejects.toThrow('--long: give two columns');
-  });
+  test.each(Object.entries({ csv, json }))(
+    'gets a warning in %s, and --long makes fields with units',
+    async (_, file) => {
+      expect((await read(file)).warnings).toEqual([expect.stringMatching(/--tags signal .* --long signal,value/)]);
+      const { rows, units, warnings } = await read(file, { long: ['signal', 'value'] });
+      expect(rows.map(({ at, ...fields }) => fields)).toEqual([{ rpm: 900 }, { oil: 80 }, { rpm: 950 }, { oil: 81 }]);
+      expect([units, warnings]).toEqual([{ rpm: '1/min', oil: '°C' }, []]);
+      await expect(read(file, { long: ['signal'] })).rejects.toThrow('--long: give two columns');
+    },
+  );
 
   test('a state that changes now and then is no such thing', async () => {
     const states = ['run', 'run', 'stop', 'stop', 'run'];
@@ -330,6 +341,14 @@ describe('JSON', () => {
     await expect(read(file)).rejects.toThrow('--time fine.time or --time coarse.time');
     const { rows, units } = await read(file, { time: ['fine.time'] });
     expect([rows[1], units]).toEqual([{ at: '2025-07-20T09:00:00Z', 'fine.v': 2 }, { 'fine.v': 'mm' }]);
+  });
+
+  test('an array of another length is left out, with a warning', async () => {
+    const { rows, warnings } = await read('{"time": ["2025-07-20", "2025-07-21"], "a": [1, 2], "b": [3]}');
+    expect([rows[0], warnings]).toEqual([
+      { at: '2025-07-20T00:00:00Z', a: 1 },
+      [expect.stringMatching(/leaves out b$/)],
+    ]);
   });
 
   test('one record with arrays stays a record', async () => {

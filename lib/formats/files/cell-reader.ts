@@ -9,10 +9,15 @@ import { SentinelWatch } from './rules/sentinels.js';
 /** A number with a unit or a currency beside it, as in 12%, $5 or 3.5 kg. */
 const NUMBER_WITH_UNIT = /^[-+]?(?:[$€£¥'] ?-?[\d.,]+|[\d.,]+ ?(?:[%€$£°]\S{0,2}|(?<= )[\p{L}/²³]{1,5}))$/u;
 
+export type MissingTest = (text: string | undefined, number?: number) => boolean;
+
 /** What `--missing` names, as text or as a number of the same value. */
-export function missingTest(values: readonly string[] = []): (text: string, number?: number) => boolean {
-  const numbers = values.filter((value) => value.trim() !== '').map(Number);
-  return (text, number) => values.includes(text) || (number !== undefined && numbers.includes(number));
+export function missingTest(values: readonly string[] = []): MissingTest {
+  const spellsNumber = (value: string): boolean =>
+    /^nan$/i.test(value) || (value.trim() !== '' && !Number.isNaN(Number(value)));
+  const numbers = values.filter(spellsNumber).map(Number);
+  return (text, number) =>
+    (text !== undefined && values.includes(text)) || (number !== undefined && numbers.includes(number));
 }
 
 /** What the survey has found out about a column. */
@@ -31,7 +36,7 @@ export class CellReader {
   constructor(
     private readonly name: string,
     private readonly form: CellForm,
-    private readonly isMarkedMissing: ReturnType<typeof missingTest>,
+    private readonly isMarkedMissing: MissingTest,
     private readonly oddities: Oddities,
   ) {
     this.watch = new SentinelWatch(name);
@@ -55,7 +60,7 @@ export class CellReader {
   readTyped(value: Value | bigint | undefined, line: number, fields: RecordFields, field: string): void {
     if (value === undefined) return;
     const number = typeof value === 'number' || typeof value === 'bigint' ? Number(value) : undefined;
-    if (this.isMarkedMissing(typeof value === 'string' ? value : '\0', number)) return;
+    if (this.isMarkedMissing(typeof value === 'string' ? value : undefined, number)) return;
     if (number !== undefined) this.watch.add(number, line);
     if (typeof value === 'bigint') fields.addInteger(field, value);
     else fields.add(field, value);
@@ -70,7 +75,7 @@ export class CellReader {
     const example = (): string => `${quote(text)} on line ${line}`;
     if (form.isLabel) return;
     if (!form.isText && form.hasNumbers) {
-      const remedy = ['missing', text.length > 60 || text.includes(',') ? undefined : text] as const;
+      const remedy = ['missing', text.length > 60 || /[,\p{Cc}]/u.test(text) ? undefined : text] as const;
       oddities.note(
         `text ${name}`,
         (count) =>

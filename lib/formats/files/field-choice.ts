@@ -45,6 +45,7 @@ export function withFieldsChosen(reader: FileReader, options: FileOptions): File
         {
           add(target, time, fields) {
             kept.clear();
+            kept.rounded = fields.rounded;
             for (let index = 0; index < fields.count; index++)
               if (choice.takes(fields.names[index])) kept.add(fields.names[index], fields.valueAt(index));
             if (kept.count > 0) sink.add(target, time, kept);

@@ -11,7 +11,7 @@ import { type Column, SAMPLED_ROWS, type Table, type TableRow, typedRow } from '
 import { namesOf } from './table-layout.js';
 import { openTable } from './table-reader.js';
 import type { TextFile } from './text-file.js';
-import { classOfColumn, findTimeColumns, isTimeName } from './time-column.js';
+import { classOfColumn, findTimeColumns, isTimeName, listOf } from './time-column.js';
 
 /** A column can only be read once all before it has been, so the whole text is held. */
 const MOST_CHARACTERS = 64 * 1024 * 1024;
@@ -30,6 +30,8 @@ interface Found {
   readonly path: string;
   readonly names: readonly string[];
   readonly length: number;
+  /** Arrays beside its columns that are none. */
+  readonly leftOut?: readonly string[];
   readonly cellAt: (row: number, column: number) => unknown;
 }
 
@@ -117,7 +119,17 @@ function columnArrays(node: Json, path: string): Found | undefined {
   const length = (arrays.find(([key]) => isTimeName(key)) ?? arrays[0])?.[1].length;
   const columns = arrays.filter(([, values]) => values.length === length);
   if (columns.length < 2) return undefined;
-  return { path, names: columns.map(([key]) => path + key), length, cellAt: (row, column) => columns[column][1][row] };
+  const taken = new Set(columns.map(([key]) => key));
+  const leftOut = Object.entries(node).flatMap(([key, values]) =>
+    Array.isArray(values) && values.length > 0 && !taken.has(key) ? [path + key] : [],
+  );
+  return {
+    path,
+    names: columns.map(([key]) => path + key),
+    length,
+    leftOut,
+    cellAt: (row, column) => columns[column][1][row],
+  };
 }
 
 /** As pandas writes by default: each column an object, with the rows' labels as its keys. */
@@ -166,7 +178,7 @@ function hasTime(found: Found, { time, step }: FileOptions): boolean {
 }
 
 function tableOf(found: Found, document: Json, file: TextFile): Table {
-  const { path, length, cellAt } = found;
+  const { path, length, leftOut = [], cellAt } = found;
   const units = [document[`${path.slice(0, -1)}_units`], document.units].find(isObject) ?? {};
   const columns = namesOf(found.names, found.names.length).map((name, column): Column => {
     const values = firstValues(found, column);
@@ -197,7 +209,15 @@ function tableOf(found: Found, document: Json, file: TextFile): Table {
     columns,
     title: titleOf([], facts),
     roles: path && timeNames.length === 1 ? { time: timeNames[0].name } : undefined,
-    doubts: [],
+    doubts:
+      leftOut.length > 0
+        ? [
+            {
+              text: `only arrays of ${length} plain values are its columns, which leaves out ${listOf(leftOut)}`,
+              remedies: [],
+            },
+          ]
+        : [],
     async *rows() {
       for (let from = 0; from < length; from += ROWS_PER_PORTION) {
         yield Array.from({ length: Math.min(ROWS_PER_PORTION, length - from) }, (_, index): TableRow => {

@@ -4,6 +4,7 @@ import { checkName } from '../../model/source.js';
 import { RecordFields } from '../records/record-fields.js';
 import { type Target, Targets } from '../records/targets.js';
 import type { RecordSink } from '../records/text-reader.js';
+import type { MissingTest } from './cell-reader.js';
 import { missingTest, noteQuotedNumber } from './cell-reader.js';
 import { type Doubt, OpenQuestion } from './doubts.js';
 import { FieldChoice } from './field-choice.js';
@@ -59,7 +60,7 @@ class JsonFile implements FileReader {
   private readonly numericKeys = new Set<string>();
   private readonly watches = new Map<string, SentinelWatch>();
   private readonly choice: FieldChoice;
-  private readonly isMarkedMissing: ReturnType<typeof missingTest>;
+  private readonly isMarkedMissing: MissingTest;
   private readonly kept = new RecordFields();
 
   constructor(
@@ -221,6 +222,8 @@ class JsonFile implements FileReader {
     await this.scan(onRecord, { refuse }, async () => records < SURVEYED_ROWS);
     if (records === 0)
       throw new InputError(firstProblem ? `no record in it can be read; ${firstProblem}` : 'it has no records');
+
+    if (values.size === 0 && !areInContractShape) throw new InputError('it has no values');
 
     const names = [...values.keys()];
     this.sampled = [...values].map(([name, cells]) => ({ name, cells, unit: unitInName(name) }));

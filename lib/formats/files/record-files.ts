@@ -24,7 +24,11 @@ export function defaultsOf({
 }
 
 /** Stops early if `afterPortion` returns false. */
-export async function feed(texts: AsyncIterable<string>, reader: TextReader, afterPortion: () => Promise<unknown>): Promise<void> {
+export async function feed(
+  texts: AsyncIterable<string>,
+  reader: TextReader,
+  afterPortion: () => Promise<unknown>,
+): Promise<void> {
   let portions: Uint8Array[] = [];
   let length = 0;
   for await (const text of texts) {

@@ -1,6 +1,7 @@
 import { DAY_MS } from '../../model/time/duration.js';
 import { nsOf, type WallTime } from '../../model/time/instants.js';
 import type { Target } from '../records/targets.js';
+import { BySource } from './by-source.js';
 
 interface SourceClock {
   previous?: bigint;
@@ -13,14 +14,13 @@ interface SourceClock {
 
 /** Tells apart the local times that occur twice when clocks go back, by their order within a source. */
 export class RepeatedTimes {
-  private readonly clocks = new WeakMap<Target, SourceClock>();
+  private readonly clocks = new BySource<SourceClock>();
 
   constructor(private readonly isNewestFirst: boolean) {}
 
   choose(target: Target, time: WallTime, instants: readonly bigint[]): bigint {
     if (time.offsetMs !== undefined) return instants[0];
-    const clock = this.clocks.get(target) ?? { repeatsAnyway: false, hasGoneBack: false };
-    this.clocks.set(target, clock);
+    const clock = this.clocks.of(target, () => ({ repeatsAnyway: false, hasGoneBack: false }));
     const reading = this.isNewestFirst ? -instants[0] : instants[0];
     const isEqual = reading === clock.previous;
     clock.previous = reading;

@@ -1,9 +1,11 @@
 // One pass over a table whose form is settled: each row becomes a record, or a refusal.
+
 import { InputError } from '../../model/errors.js';
 import { checkName, DEFAULT_NAME } from '../../model/source.js';
 import { toUtf8 } from '../bytes.js';
 import { RecordFields } from '../records/record-fields.js';
 import { Targets } from '../records/targets.js';
+import { tagsOfCell } from '../sample-rows.js';
 import { type CellForm, CellReader, missingTest } from './cell-reader.js';
 import { SPACES } from './csv-rows.js';
 import type { Doubt } from './doubts.js';
@@ -12,7 +14,6 @@ import type { FileOptions, FileRecordSink } from './options.js';
 import type { Roles } from './roles.js';
 import { doubtOfSentinels } from './rules/sentinels.js';
 import { unitOfCell } from './rules/units.js';
-import { tagsOfCell } from './sample-file.js';
 import type { Table, TableRow } from './table.js';
 import type { Clock } from './timing.js';
 

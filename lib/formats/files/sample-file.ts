@@ -1,16 +1,26 @@
-// What `millrace samples` and the API give, as CSV or JSON: one sample to a row. It is read back exactly, with no guessing.
+// What `millrace samples`, `millrace latest` and the API give, as CSV or JSON: one sample to a row. It is read back
+// exactly, with no guessing.
+
 import type { Value } from '../../model/columns/rows.js';
 import { InputError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import { checkName, checkText, DEFAULT_NAME } from '../../model/source.js';
 import { parseTime } from '../../model/time/instants.js';
 import { toUtf8 } from '../bytes.js';
-import { csvLine } from '../csv-output.js';
 import { toJson } from '../json-output.js';
 import { RecordFields } from '../records/record-fields.js';
 import { type Target, Targets } from '../records/targets.js';
 import type { RecordSink } from '../records/text-reader.js';
-import { SAMPLE_COLUMNS, spellsNotFinite, textOfCell, valueOfCell } from '../sample-rows.js';
+import {
+  LATEST_COLUMNS,
+  printedColumnsOf,
+  SAMPLE_COLUMNS,
+  spellsNotFinite,
+  tagsOfCell,
+  textOfCell,
+  valueOfCell,
+} from '../sample-rows.js';
+import type { MissingTest } from './cell-reader.js';
 import { missingTest } from './cell-reader.js';
 import { type CsvRow, CsvSplitter, isBlank } from './csv-rows.js';
 import { LooseJsonReader, type LooseRecord } from './json-records.js';
@@ -19,7 +29,7 @@ import { defaultsOf, feed } from './record-files.js';
 import type { TextFile } from './text-file.js';
 
 interface Sample {
-  /** The stream, and then each tag's name and value. */
+  /** The session and the stream, each empty if the row has none, and then each tag's name and value. */
   readonly source: readonly string[];
   readonly time: string;
   readonly field: string;
@@ -29,16 +39,18 @@ interface Sample {
 type Scan = (gatherer: Gatherer, afterPortion: () => Promise<void>) => Promise<void>;
 
 const JSON_WRAPPER = /^\s*\{\s*(?:"next"\s*:\s*(?:null|"[^"]*")\s*,\s*)?"rows"\s*:\s*(?=\[)/;
-const JSON_ROW = /^[\s[]*\{\s*"time"\s*:\s*"[^"]*"\s*,\s*"stream"\s*:\s*"(?:[^"\\]|\\.)*"\s*,\s*"tags"\s*:\s*\{/;
-const JSON_KEYS = /^time,field,value(,text)?$/;
+const NO_ROWS = /^\[\s*\]\s*\}\s*$/;
+const JSON_OBJECT = /^[\s[]*\{/;
+const JSON_KEYS = SAMPLE_COLUMNS.map((key) => new RegExp(`"${key}"\\s*:`));
 /** With one of these, the user has said that the file is to be read as any other. */
 const LAYOUT_FLAGS = ['tags', 'time', 'start', 'dates', 'decimal', 'separator', 'header', 'step', 'long'] as const;
 
 /** Nothing if the file is of another kind. */
 export async function openSamples(file: TextFile, head: string, options: FileOptions): Promise<FileReader | undefined> {
   if (LAYOUT_FLAGS.some((flag) => options[flag] !== undefined)) return undefined;
-  const isCsv = head.startsWith(csvLine(SAMPLE_COLUMNS));
-  const scan = isCsv ? csvScan(file) : await jsonScan(file, head, options);
+  const columns = printedColumnsOf(head);
+  const isCsv = columns !== undefined;
+  const scan = isCsv ? csvScan(file, columns) : await jsonScan(file, head, options);
   if (!scan || (options.format && options.format !== (isCsv ? 'csv' : 'json'))) return undefined;
   return {
     layout: `${isCsv ? 'CSV' : 'JSON'}, ${file.description}, one sample to a row, as millrace samples prints them`,
@@ -52,15 +64,15 @@ export async function openSamples(file: TextFile, head: string, options: FileOpt
   };
 }
 
-function csvScan(file: TextFile): Scan {
+function csvScan(file: TextFile, columns: readonly string[]): Scan {
   return async (gatherer, afterPortion) => {
     const splitter = new CsvSplitter(',', true);
     const take = (rows: readonly CsvRow[]): void => {
       for (const row of rows) {
         const raw = row.raw.replace(/\r?\n$/, '');
-        if (raw === SAMPLE_COLUMNS.join(',') || raw === '' || isBlank(row)) continue;
+        if (raw === columns.join(',') || raw === '' || isBlank(row)) continue;
         try {
-          gatherer.add(sampleOfRow(row.cells, raw.endsWith('"')), row.line);
+          gatherer.add(sampleOfRow(row.cells, columns, raw.endsWith('"')), row.line);
         } catch (error) {
           if (!(error instanceof InputError)) throw error;
           gatherer.sink.refuse(error, row.line, toUtf8(raw));
@@ -75,38 +87,28 @@ function csvScan(file: TextFile): Scan {
   };
 }
 
-function sampleOfRow(cells: CsvRow['cells'], isQuoted: boolean): Sample {
+function sampleOfRow(cells: CsvRow['cells'], columns: readonly string[], isQuoted: boolean): Sample {
   if (!cells) throw new InputError('its quotes do not match');
-  if (cells.length !== SAMPLE_COLUMNS.length)
-    throw new InputError(`it has ${cells.length} cells, and the table ${SAMPLE_COLUMNS.length} columns`);
-  const [time, stream, tags, field, value] = cells;
+  if (cells.length !== columns.length)
+    throw new InputError(`it has ${cells.length} cells, and the table ${columns.length} columns`);
+  const [time, session = '', stream, tags, field, value] = LATEST_COLUMNS.map((name) => cells[columns.indexOf(name)]);
   return {
-    source: [textOfCell(stream), ...tagsOfCell(tags)],
+    source: [textOfCell(session), textOfCell(stream), ...tagsOfCell(tags)],
     time,
     field: textOfCell(field),
     value: valueOfCell(isQuoted ? value : value.replace(/\r$/, ''), isQuoted),
   };
 }
 
-export function tagsOfCell(cell: string): string[] {
-  try {
-    const tags = JSON.parse(cell || '{}');
-    const pairs: unknown[] = Object.entries(tags).flat();
-    if (/^(\s*\{|$)/.test(cell) && pairs.every((part) => typeof part === 'string')) return pairs;
-  } catch {
-    // Refused below, like all else that is no object of texts.
-  }
-  throw new InputError('its tags are not a JSON object of texts');
-}
-
 async function jsonScan(file: TextFile, head: string, options: FileOptions): Promise<Scan | undefined> {
   const wrapper = JSON_WRAPPER.exec(head)?.[0] ?? '';
-  if (!wrapper && !JSON_ROW.test(head)) return undefined;
+  if (wrapper && NO_ROWS.test(head.slice(wrapper.length))) return async () => undefined;
+  if (!wrapper && !(JSON_OBJECT.test(head) && JSON_KEYS.every((key) => key.test(head)))) return undefined;
   const readerOf = (sink: Pick<RecordSink, 'refuse'>, onRecord: (record: LooseRecord) => void): LooseJsonReader =>
     new LooseJsonReader(defaultsOf(options), sink, wrapper ? Buffer.byteLength(wrapper) : undefined, onRecord);
   let isOfSamples: boolean | undefined;
   const lookAtFirst = (record: LooseRecord): void => {
-    isOfSamples ??= hasSampleKeys(record);
+    isOfSamples ??= placesOfKeys(record) !== undefined;
   };
   await feed(file.text(), readerOf({ refuse: () => undefined }, lookAtFirst), async () => false);
   if (!isOfSamples) return undefined;
@@ -118,25 +120,29 @@ async function jsonScan(file: TextFile, head: string, options: FileOptions): Pro
     );
 }
 
-function hasSampleKeys({ fields: { names, kinds, count } }: LooseRecord): boolean {
-  return JSON_KEYS.test(names.slice(0, count).join()) && kinds[0] === 'text' && kinds[1] === 'text';
+/** Where the time, the field and the value are among a record's keys. Nothing if it has others, apart from `text`. */
+function placesOfKeys({ fields }: LooseRecord): number[] | undefined {
+  const places = ['time', 'field', 'value'].map((key) => fields.indexOf(key));
+  const hasOthers = fields.count > places.length + Number(fields.indexOf('text') >= 0);
+  const areTexts = places.slice(0, 2).every((place) => fields.kinds[place] === 'text');
+  return !places.includes(-1) && !hasOthers && areTexts ? places : undefined;
 }
 
 function sampleOfRecord(record: LooseRecord): Sample {
-  if (!hasSampleKeys(record)) throw new InputError(`it does not have the keys ${SAMPLE_COLUMNS.join(', ')}`);
-  const { kinds, texts, numbers, count } = record.fields;
-  const [time, field, text] = texts;
-  const isMarkedText = count > 3;
-  const ofText = spellsNotFinite(text) && !isMarkedText ? Number(text) : text;
-  const value = { text: ofText, number: numbers[2], boolean: numbers[2] === 1 }[kinds[2]];
-  return { source: record.address.slice(2), time, field, value };
+  const places = placesOfKeys(record);
+  if (!places) throw new InputError(`it does not have the keys ${SAMPLE_COLUMNS.join(', ')}`);
+  const { fields, address } = record;
+  const [time, field] = places.map((place) => fields.texts[place]);
+  const written = fields.valueAt(places[2]);
+  const value = spellsNotFinite(written) && fields.indexOf('text') < 0 ? Number(written) : written;
+  return { source: address.slice(1), time, field, value };
 }
 
 /** Puts together again the samples that were one record: those of one source and time, in order of field. */
 class Gatherer {
   private readonly fields = new RecordFields();
   private readonly targets: Targets;
-  private readonly isMarkedMissing: ReturnType<typeof missingTest>;
+  private readonly isMarkedMissing: MissingTest;
   private record?: { readonly target: Target; readonly time: bigint; readonly line: number; readonly first: Sample };
   private characters = 0;
 
@@ -154,7 +160,7 @@ class Gatherer {
     const { dataset, session = DEFAULT_NAME, stream = DEFAULT_NAME, timezone, precision, zoneOf } = this.options;
     const { source, field, value } = sample;
     if (this.isMarkedMissing(String(value), typeof value === 'number' ? value : undefined)) return;
-    const target = this.targets.of([dataset, session, source[0] || stream, ...source.slice(1)]);
+    const target = this.targets.of([dataset, source[0] || session, source[1] || stream, ...source.slice(2)]);
     const isSameTime = record?.first.time === sample.time;
     const time = isSameTime ? record.time : parseTime(sample.time, timezone ?? zoneOf(dataset), precision);
     const characters =

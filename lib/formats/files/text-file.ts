@@ -7,11 +7,10 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import iconv from 'iconv-lite';
 import { InputError, messageOf, quote } from '../../model/errors.js';
-import { startsWith, toUtf8 } from '../bytes.js';
-import { csvLine } from '../csv-output.js';
+import { startsWith } from '../bytes.js';
 import { isGzip } from '../records/intake.js';
 import { LINE_FEED, RETURN } from '../records/scanner.js';
-import { SAMPLE_COLUMNS } from '../sample-rows.js';
+import { printedColumnsOf } from '../sample-rows.js';
 import type { Doubt } from './doubts.js';
 import { OpenQuestion } from './doubts.js';
 import type { InputFile } from './input-file.js';
@@ -162,15 +161,15 @@ function addWordsBeyondAscii(bytes: Buffer, words: Set<string>): void {
     if (words.size < SAMPLED_WORDS && word.length < 200 && /[\x80-\xff]/.test(word)) words.add(word);
 }
 
-function encodingByStart(bytes: Uint8Array): string | undefined {
+function encodingByStart(bytes: Buffer): string | undefined {
   const kind = NOT_TEXT.find(([, magic]) => startsWith(bytes, [...Buffer.from(magic, 'latin1')]))?.[0];
   if (kind) throw new InputError(`it is ${kind}`);
   const marked = MARKS.find(([, mark]) => startsWith(bytes, mark))?.[0];
   if (marked) return marked;
-  // Printed samples may hold any text, zeros too.
-  if (startsWith(bytes, [...toUtf8(csvLine(SAMPLE_COLUMNS))])) return undefined;
-  // Without a mark, UTF-16 shows in the zero beside each digit and separator.
   const start = bytes.subarray(0, 4096);
+  // Printed samples may hold any text, zeros too.
+  if (printedColumnsOf(start.toString('latin1'))) return undefined;
+  // Without a mark, UTF-16 shows in the zero beside each digit and separator.
   const [even, odd] = [0, 1].map(
     (side) => start.filter((byte, index) => byte === 0 && index % 2 === side).length / start.length,
   );

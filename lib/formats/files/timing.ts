@@ -6,6 +6,7 @@ import { DAY_MS } from '../../model/time/duration.js';
 import { checkRange, instantsOf, msOf, nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import type { Target } from '../records/targets.js';
+import { BySource } from './by-source.js';
 import type { DateOrder } from './dates.js';
 import { flagOf, OpenQuestion } from './doubts.js';
 import type { DecimalMark } from './numbers.js';
@@ -198,13 +199,12 @@ export class Timing {
       throw new OpenQuestion(`its rows have a step, from ${origin}, and no time: give that of the first with --start`, [
         ['start'],
       ]);
-    const counts = new WeakMap<Target, { rows: bigint }>();
+    const counts = new BySource<{ rows: bigint }>();
     return {
       description: `one row every ${Number(ns) / Number(per) / 1e9} s (${origin}), from ${anchor.origin}`,
       zone: this.zoneOfStart(oddities),
       read(_, target) {
-        const count = counts.get(target) ?? { rows: 0n };
-        counts.set(target, count);
+        const count = counts.of(target, () => ({ rows: 0n }));
         return checkRange(anchor.start + offset + (2n * count.rows++ * ns + per) / (2n * per));
       },
     };

@@ -1,7 +1,9 @@
 // A clock that is coarser than the rows, beside a column that has the finer part.
+
 import { MINUTE_MS, SECOND_MS } from '../../../model/time/duration.js';
 import { nsOf, type Precision, scaleToNs } from '../../../model/time/instants.js';
 import type { Target } from '../../records/targets.js';
+import { BySource } from '../by-source.js';
 import { parseElapsed } from '../dates.js';
 import { plainNumber } from '../numbers.js';
 import type { Column } from '../table.js';
@@ -112,14 +114,15 @@ function exactNs(ms: number): bigint {
 
 /** Counts from the first row's clock, and from a later one's wherever the two have parted, as after a pause. */
 function following(elapsed: Candidate, tick: bigint): ReturnType<FinerColumn['refiner']> {
-  const origins = new WeakMap<Target, bigint>();
+  const sources = new BySource<{ origin?: bigint }>();
   return (clock, cells, target) => {
     const ms = elapsed.msOf(cells);
     if (!Number.isFinite(ms)) return clock;
-    const [own, origin] = [exactNs(ms), origins.get(target)];
+    const source = sources.of(target, () => ({}));
+    const [own, origin] = [exactNs(ms), source.origin];
     if (origin !== undefined && origin + own > clock - 2n * tick && origin + own < clock + 2n * tick)
       return origin + own;
-    origins.set(target, clock - own);
+    source.origin = clock - own;
     return clock;
   };
 }

@@ -1,8 +1,10 @@
 // A relative time that starts again, as at each lap.
+
 import type { Target } from '../../records/targets.js';
+import { BySource } from '../by-source.js';
 import type { Oddities } from '../oddities.js';
 
-interface Run {
+interface Lap {
   readonly first: bigint;
   previous: bigint;
   /** The last two rises. */
@@ -14,9 +16,9 @@ interface Run {
   isUnsorted: boolean;
 }
 
-/** Puts each run of a source after its last. */
+/** Puts each lap of a source after its last. */
 export class Restarts {
-  private readonly runs = new WeakMap<Target, Run>();
+  private readonly laps = new BySource<Lap>();
 
   constructor(
     private readonly start: bigint,
@@ -25,37 +27,33 @@ export class Restarts {
   ) {}
 
   place(time: bigint, target: Target, cells: readonly string[], line: number): bigint {
-    const run = this.runs.get(target);
-    if (!run) {
-      this.runs.set(target, {
-        first: time,
-        previous: time,
-        step: 0n,
-        stepBefore: 0n,
-        offset: 0n,
-        cells,
-        isUnsorted: false,
-      });
-      return time;
+    const lap = this.laps.of(target, () => ({
+      first: time,
+      previous: time,
+      step: 0n,
+      stepBefore: 0n,
+      offset: 0n,
+      cells,
+      isUnsorted: false,
+    }));
+    if (time > lap.previous) [lap.stepBefore, lap.step] = [lap.step, time - lap.previous];
+    else if (time < lap.previous) {
+      const isAtStart = time < lap.first + lap.step || time === this.start;
+      lap.isUnsorted ||= lap.stepBefore === 0n || !isAtStart;
+      if (!lap.isUnsorted) this.restart(lap, time, cells, line);
     }
-    if (time > run.previous) [run.stepBefore, run.step] = [run.step, time - run.previous];
-    else if (time < run.previous) {
-      const isAtStart = time < run.first + run.step || time === this.start;
-      run.isUnsorted ||= run.stepBefore === 0n || !isAtStart;
-      if (!run.isUnsorted) this.restart(run, time, cells, line);
-    }
-    run.previous = time;
-    run.cells = cells;
-    return time + run.offset;
+    lap.previous = time;
+    lap.cells = cells;
+    return time + lap.offset;
   }
 
-  private restart(run: Run, time: bigint, cells: readonly string[], line: number): void {
+  private restart(lap: Lap, time: bigint, cells: readonly string[], line: number): void {
     // Some loggers write the instant at which a lap ends twice: as the end of one, and as the start of the next.
     const isSameRow =
-      cells.length > 1 && cells.every((cell, column) => column === this.timeColumn || cell === run.cells[column]);
-    const isSameInstant = time === this.start && (isSameRow || 10n * run.step < 9n * run.stepBefore);
-    const gap = time > this.start && time <= this.start + run.step ? time - this.start : isSameInstant ? 0n : run.step;
-    run.offset += run.previous + gap - time;
+      cells.length > 1 && cells.every((cell, column) => column === this.timeColumn || cell === lap.cells[column]);
+    const isSameInstant = time === this.start && (isSameRow || 10n * lap.step < 9n * lap.stepBefore);
+    const gap = time > this.start && time <= this.start + lap.step ? time - this.start : isSameInstant ? 0n : lap.step;
+    lap.offset += lap.previous + gap - time;
     this.oddities?.note(
       'restarts',
       (count) =>

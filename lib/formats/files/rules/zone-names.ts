@@ -128,7 +128,8 @@ export function zoneInText(text: string): NamedZone | undefined {
 
 /** For a value that is known to be a zone, so that a bare number is an offset: in hours, minutes or seconds, by its size. */
 export function zoneOfValue(value: string): NamedZone | undefined {
-  if (/^(z|[+-]\d\d:?[03][05]|[+-]\d\d:?45)$/i.test(value)) return { zone: zoneAt(parseOffset(value) ?? 0) };
+  // -0330 is hours and minutes, and -3600 is seconds.
+  if (/^(z|[+-](0\d|1[0-4]):?([03][05]|45))$/i.test(value)) return { zone: zoneAt(parseOffset(value) ?? 0) };
   const number = /^[+-]?\d+([.,]\d+)?( ?h(ours?)?)?$/.test(value)
     ? Number.parseFloat(value.replace(',', '.'))
     : undefined;
