@@ -4,8 +4,7 @@ import type * as reply from '../model/replies.js';
 import { DEFAULT_NAME } from '../model/source.js';
 import type { Combination, Fill, Interpolation, StatisticName } from '../model/statistics/names.js';
 import { type ChunkQuery, readChunks } from './chunks.js';
-import type { ExportProgress } from './export.js';
-import { exportLines } from './export.js';
+import { type ExportProgress, exportLines } from './export.js';
 import { Connection, type ConnectionOptions, type Query } from './http.js';
 
 export interface ClientOptions extends ConnectionOptions {
@@ -132,7 +131,7 @@ export class MillraceClient {
   }
 
   /** Sets a session's details, or with null removes them. Those that are not named stay. */
-  label(session: string, details: reply.DetailChanges): Promise<reply.SessionInfo> {
+  async label(session: string, details: reply.DetailChanges): Promise<reply.SessionInfo> {
     const { path, query } = sessionRoute(session);
     for (const [name, value] of Object.entries(details))
       if (typeof value === 'number' && !Number.isFinite(value))
@@ -153,7 +152,7 @@ export class MillraceClient {
   /** All that matches, as text that `millrace send` reads back whole. Each piece is whole lines. */
   async *export(query: ExportQuery = {}, onProgress?: (progress: ExportProgress) => void): AsyncGenerator<string> {
     const sessions: reply.SessionInfo[] = [];
-    // A name that there is not is a mistake, and must not pass for an empty export.
+    // An unknown name throws here, so that it does not pass for an empty export.
     if (query.session === undefined) for await (const session of this.sessions()) sessions.push(session);
     else for (const name of [query.session].flat()) sessions.push(await this.session(name));
     const dataset = required(
@@ -263,7 +262,7 @@ export class MillraceClient {
     return this.command(`${path}/close`, query);
   }
 
-  /** Several at once, passing over those that do not exist. */
+  /** Closes several sessions at once, passing over those that do not exist. */
   closeAll(query: { readonly session: readonly string[]; readonly abandoned?: boolean }): Promise<void> {
     return this.command('/close', query);
   }

@@ -1,5 +1,5 @@
 import type { MillraceClient } from './client.js';
-import { isTransient } from './http.js';
+import { isTransient, MillraceError } from './http.js';
 import { type RetryOptions, retrying } from './retry.js';
 
 /** One encoded batch. */
@@ -32,8 +32,8 @@ export function httpTransport({ connection, dataset }: MillraceClient): Transpor
       return undefined;
     } catch (error) {
       if (isTransient(error)) return error as Error;
-      // The batch is stored, and with it the rows that its sender had itself refused.
-      if ((error as { status?: number }).status === 422) return undefined;
+      // The batch is stored. A 422 only reports the refusals that its sender put in it.
+      if (error instanceof MillraceError && error.status === 422) return undefined;
       throw error;
     }
   };

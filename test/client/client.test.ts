@@ -66,7 +66,11 @@ describe('the producer', () => {
     const gate = new Promise((resolve) => {
       open = () => resolve('stored');
     });
-    const { calls, transport } = kinesisOf(rig, (call) => (call === 0 ? 'failed' : gate));
+    let isResending = false;
+    const { calls, transport } = kinesisOf(rig, (call) => {
+      isResending = call > 0;
+      return isResending ? gate : 'failed';
+    });
     const producer = new Producer({ transport, session: 's', maxQueuedBatches: 2, ...QUICK });
     let written = 0;
     const writing = (async () => {
@@ -74,7 +78,8 @@ describe('the producer', () => {
         await producer.writeColumns({ times: timesOf(10_000, written * 10_000), fields: { v: Array(10_000).fill(1) } });
       await producer.end();
     })();
-    await new Promise((resolve) => setTimeout(resolve, 100));
+    // A resend waits on a timer, so by then the loop has gone as far as it can.
+    await expect.poll(() => isResending).toBe(true);
     expect(written).toBeLessThan(10);
     open();
     await writing;
@@ -167,4 +172,9 @@ test('any TypeError in a body is retried, up to `attempts`, and then passed on a
   expect(requests).toBe(3);
   await expect(collect(client.chunks('s'))).rejects.toBe(broken);
   expect(requests).toBe(6);
+});
+
+test('a detail that JSON cannot hold is refused by the promise, as every other fault is', async () => {
+  const client = new MillraceClient({ url: 'http://sim', fetch: () => expect.unreachable() });
+  await expect(client.label('s', { load: Number.NaN })).rejects.toThrow('detail "load" is not a finite number');
 });

@@ -1,11 +1,14 @@
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { examineFile, openFile } from '../../lib/formats/files/open.js';
 import { upTo } from '../../lib/model/collections.js';
 import { InputError } from '../../lib/model/errors.js';
 import { Zone } from '../../lib/model/time/zone.js';
 import { mutated } from '../support/arbitraries.js';
 import { read } from '../support/file-reading.js';
+import { tempFolder } from '../support/files.js';
 
 const ROWS = [
   { at: '2026-01-05T10:00:00Z', site: 'Zürich €', v: -3.5 },
@@ -263,6 +266,11 @@ describe('printed samples', () => {
       { at: time, k: 'x', v: Number.NaN },
       { at: time, k: 'x', w: 'NaN' },
     ]);
+    const sessions = [];
+    const file = await examineFile(join(tempFolder({ content }), 'content'));
+    const reader = await openFile(file, { dataset: 'default', zoneOf: () => Zone.of('UTC') });
+    await reader.read({ add: ({ source }) => sessions.push(source.session) }, async () => {});
+    expect(sessions).toEqual(['a', 'b']);
   });
 
   test.each(['{"next":null,"rows":[]}\n', 'time,stream,tags,field,value\n'])('may be none: %j', async (content) => {

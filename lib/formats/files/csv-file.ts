@@ -1,5 +1,6 @@
 import { quote } from '../../model/errors.js';
-import { isTyped, type Row } from './csv-profile.js';
+import { classOfCell, isTyped } from './cell-classes.js';
+import type { Row } from './csv-profile.js';
 import { type CsvRow, CsvSplitter, isBlank, looksLikeComment, SPACES } from './csv-rows.js';
 import { fluxTable } from './flux-table.js';
 import type { FileOptions } from './options.js';
@@ -7,7 +8,6 @@ import { laterRows } from './rules/body.js';
 import type { Table } from './table.js';
 import { findLayout } from './table-layout.js';
 import type { TextFile } from './text-file.js';
-import { classOfCell } from './time-column.js';
 
 const SEPARATOR_NAMES: Readonly<Record<string, string>> = {
   ',': 'commas',

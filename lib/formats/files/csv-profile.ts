@@ -1,27 +1,23 @@
 // What each column of a CSV file usually holds, and by that whether a row is data, a header or units.
 
 import { groupBy, upTo } from '../../model/collections.js';
+import type { CellClass } from './cell-classes.js';
+import { classOfCell, classOfColumn, isTimeClass, isTyped } from './cell-classes.js';
 import type { CsvRow } from './csv-rows.js';
-import { type CellClass, classOfCell, classOfColumn, isAxisName, isTimeName } from './time-column.js';
+import { isAxisName, isTimeName } from './time-column.js';
 
 export type Row = CsvRow & { readonly cells: readonly string[] };
 
-/** The usual class of each column's cells. A column is *typed* if that is a number or a time, and not text. */
+/** The usual class of each column's cells. */
 export type Profile = readonly CellClass[];
-
-const TIME_CLASSES: readonly CellClass[] = ['datetime', 'date', 'clock'];
 
 export function profileOf(rows: readonly Row[]): Profile {
   return upTo(usualWidth(rows)).map((column) => classOfColumn(rows.map(({ cells }) => cells[column] ?? '')));
 }
 
-export function isTyped(kind: CellClass): boolean {
-  return kind !== 'text' && kind !== 'missing';
-}
-
 /** If some column holds times, a data row has one there. Otherwise its typed columns start with no text, and hold more numbers than text. */
 export function isDataRow(row: Row, profile: Profile): boolean {
-  if (profile.some(isTime)) return classesUnder(row, profile, isTime).some(isTime);
+  if (profile.some(isTimeClass)) return classesUnder(row, profile, isTimeClass).some(isTimeClass);
   const typed = classesUnder(row, profile, isTyped);
   return typed[0] !== 'text' && countOf(typed, 'number') > countOf(typed, 'text');
 }
@@ -51,7 +47,9 @@ export function headerScore(row: Row, profile: Profile): number {
 function namesTime({ cells }: Row): boolean {
   const names = cells.filter(isTimeName);
   const isValue = !isTimeName(cells[0]) && names.length > 1 && new Set(cells.slice(1).filter(Boolean)).size === 1;
-  return (names.length > 0 || isAxisName(cells[0])) && !isValue && !cells.some((cell) => isTime(classOfCell(cell)));
+  return (
+    (names.length > 0 || isAxisName(cells[0])) && !isValue && !cells.some((cell) => isTimeClass(classOfCell(cell)))
+  );
 }
 
 /** It has no number or time in any typed column, and does not start with a digit, as a row with a bad time would. */
@@ -63,10 +61,6 @@ export function isUnitRow(row: Row, profile: Profile): boolean {
 function usualWidth(rows: readonly Row[]): number {
   const widths = [...groupBy(rows, ({ cells }) => cells.length)].map(([width, own]) => ({ width, count: own.length }));
   return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0]?.width ?? 0;
-}
-
-export function isTime(kind: CellClass): boolean {
-  return TIME_CLASSES.includes(kind);
 }
 
 /** The classes of a row's own cells, in the columns whose usual class is wanted. A short row has fewer. */

@@ -5,6 +5,9 @@ import { parseOffset } from '../../model/time/zone.js';
 export const DATE_ORDERS = ['dmy', 'mdy', 'ymd'] as const;
 export type DateOrder = (typeof DATE_ORDERS)[number];
 
+/** What a spreadsheet's day numbers count from. */
+export const EXCEL_EPOCH_MS = Date.UTC(1899, 11, 30);
+
 const MONTHS = [
   'january',
   'february',

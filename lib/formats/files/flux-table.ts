@@ -2,11 +2,11 @@
 
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
+import { namesOf } from './column-names.js';
 import type { Row } from './csv-profile.js';
 import { type CsvRow, isBlank, looksLikeComment } from './csv-rows.js';
 import { NO_TITLE } from './rules/title.js';
 import { SAMPLED_ROWS, type Table, type TableRow } from './table.js';
-import { namesOf } from './table-layout.js';
 
 const ABOUT_THE_QUERY = ['column1', 'result', 'table', '_start', '_stop'];
 const MOST_LINES_ABOVE = 20;

@@ -38,10 +38,11 @@ export async function openInfluxDump(file: TextFile, head: string, given: FileOp
   const databases = await databasesIn(file, defaults);
   const names = [...databases.keys()].filter((name) => name !== INTERNAL || databases.size === 1);
   const datasets = datasetsFor(names, options);
+  const named = listOf(names.filter(Boolean));
   const destination = names.length > 1 ? 'each into the dataset of its name' : `into the dataset ${options.dataset}`;
   return {
     ...asLineProtocol,
-    layout: `an InfluxDB dump of ${listOf(names.filter(Boolean)) || 'no named database'}, ${file.description}, ${destination}`,
+    layout: `an InfluxDB dump${named && ` of ${named}`}, ${file.description}, ${destination}`,
     warnings: () => warningsOf(databases, datasets, options).map((text) => ({ text, remedies: [] })),
     read(sink, afterPortion) {
       const moved = new WeakMap<Target, Target>();

@@ -3,15 +3,16 @@
 import { isObject } from '../../model/collections.js';
 import type { Kind, Value } from '../../model/columns/rows.js';
 import { InputError, quote } from '../../model/errors.js';
+import { classOfColumn } from './cell-classes.js';
+import { namesOf } from './column-names.js';
 import { OpenQuestion } from './doubts.js';
 import type { FileOptions, FileReader } from './options.js';
 import { factOf, titleOf } from './rules/title.js';
 import { unitInName, unitOfCell } from './rules/units.js';
 import { type Column, SAMPLED_ROWS, type Table, type TableRow, typedRow } from './table.js';
-import { namesOf } from './table-layout.js';
 import { openTable } from './table-reader.js';
 import type { TextFile } from './text-file.js';
-import { classOfColumn, findTimeColumns, isTimeName, listOf } from './time-column.js';
+import { findTimeColumns, isTimeName, listOf } from './time-column.js';
 
 /** A column can only be read once all before it has been, so the whole text is held. */
 const MOST_CHARACTERS = 64 * 1024 * 1024;
@@ -21,6 +22,7 @@ const HAS_COLUMNS = /"\s*:\s*\[\s*(?:"|-?\d|null|true|false|\[)|"\s*:\s*\{\s*"\d
 /** What `JSON.parse` would round or refuse. Texts are matched only to pass over them. */
 const BEYOND_JSON =
   /"[^"\\]*(?:\\.[^"\\]*)*"|((?<![\w.+-])-?\d{16,}(?![\d.eE])|-?Infinity|NaN)|(?:#|\/\/).*|,(?=\s*[\]}])/g;
+/** Starts the text that such a number is turned into, so that its digits come through. */
 const NUMBER_MARK = '\u0000#';
 
 type Json = Record<string, unknown>;

@@ -4,8 +4,10 @@ import { checkName } from '../../model/source.js';
 import { RecordFields } from '../records/record-fields.js';
 import { type Target, Targets } from '../records/targets.js';
 import type { RecordSink } from '../records/text-reader.js';
+import { classOfColumn } from './cell-classes.js';
 import type { MissingTest } from './cell-reader.js';
 import { missingTest, noteQuotedNumber } from './cell-reader.js';
+import { columnsNamed } from './column-names.js';
 import { type Doubt, OpenQuestion } from './doubts.js';
 import { FieldChoice } from './field-choice.js';
 import { factsInWrapper, findWrapper, LooseJsonReader, type LooseRecord } from './json-records.js';
@@ -21,7 +23,7 @@ import { saysUnits, unitInName, unitOfCell } from './rules/units.js';
 import { saysZone } from './rules/zones.js';
 import { type Column, SAMPLED_ROWS } from './table.js';
 import type { TextFile } from './text-file.js';
-import { classOfColumn, columnsNamed, findTimeColumns, listOf } from './time-column.js';
+import { findTimeColumns, listOf } from './time-column.js';
 import { type Clock, Timing } from './timing.js';
 
 const SAMPLED_KEYS = 2000;
@@ -88,9 +90,9 @@ class JsonFile implements FileReader {
   async survey(): Promise<void> {
     const { options } = this;
     const step = stepOf(options);
-    const areInContractShape = await this.findKeys();
+    const areInApiShape = await this.findKeys();
     if (this.timeKeys.length === 0 && !step) return;
-    const others = this.sampled.filter(({ name }) => !areInContractShape && !this.timeKeys.includes(name));
+    const others = this.sampled.filter(({ name }) => !areInApiShape && !this.timeKeys.includes(name));
     const columns = [
       ...this.timeKeys.flatMap((key) => this.sampled.filter(({ name }) => name === key)),
       ...others.filter(({ name }, index) => index < SURVEYED_KEYS || saysZone(name)),
@@ -142,7 +144,7 @@ class JsonFile implements FileReader {
 
   private timeOf(record: LooseRecord, target: Target): bigint | undefined {
     const cells = cellsOf(record, this.clockKeys);
-    const isUntimed = record.isInContractShape && this.timeKeys.length > 0 && cells.every((cell) => cell === '');
+    const isUntimed = record.isInApiShape && this.timeKeys.length > 0 && cells.every((cell) => cell === '');
     return isUntimed ? undefined : this.clock?.read(cells, target, record.line);
   }
 
@@ -201,11 +203,11 @@ class JsonFile implements FileReader {
   private async findKeys(): Promise<boolean> {
     const { time, tags = [], long, start, step, numbers } = this.options;
     const values = new Map<string, string[]>();
-    let [records, areInContractShape] = [0, true];
+    let [records, areInApiShape] = [0, true];
     let firstProblem: string | undefined;
-    const onRecord = ({ fields, isInContractShape }: LooseRecord): void => {
+    const onRecord = ({ fields, isInApiShape }: LooseRecord): void => {
       records++;
-      areInContractShape &&= isInContractShape;
+      areInApiShape &&= isInApiShape;
       for (
         let index = 0;
         index < fields.count && (values.size < SAMPLED_KEYS || values.has(fields.names[index]));
@@ -223,7 +225,7 @@ class JsonFile implements FileReader {
     if (records === 0)
       throw new InputError(firstProblem ? `no record in it can be read; ${firstProblem}` : 'it has no records');
 
-    if (values.size === 0 && !areInContractShape) throw new InputError('it has no values');
+    if (values.size === 0 && !areInApiShape) throw new InputError('it has no values');
 
     const names = [...values.keys()];
     this.sampled = [...values].map(([name, cells]) => ({ name, cells, unit: unitInName(name) }));
@@ -237,22 +239,22 @@ class JsonFile implements FileReader {
     this.longKeys = long
       ? [...pair, ...names.filter((name) => saysUnits(name) && !pair.includes(name)).slice(0, 1)]
       : [];
-    if (step !== undefined) return areInContractShape;
+    if (step !== undefined) return areInApiShape;
     // Records in the API's own shape keep its rules: their fields are fields, and without a time they take that of sending.
-    const candidates = this.sampled.filter(({ name }) => !areInContractShape || /^(time|timestamp|ts)$/i.test(name));
+    const candidates = this.sampled.filter(({ name }) => !areInApiShape || /^(time|timestamp|ts)$/i.test(name));
     const hasPlainTime = values.has('time') && !names.some((name) => /^date$/i.test(name));
     const found = time
       ? keysNamed(time, '--time')
       : hasPlainTime
         ? ['time']
         : findTimeColumns(candidates, start !== undefined);
-    if (!found && !areInContractShape)
+    if (!found && !areInApiShape)
       throw new OpenQuestion(`no key looks like a time: name it with --time. There are ${listOf(names)}`, [
         ['time'],
         ['step'],
       ]);
     this.timeKeys = found ?? [];
-    return areInContractShape;
+    return areInApiShape;
   }
 }
 

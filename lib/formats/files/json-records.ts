@@ -1,7 +1,7 @@
 // JSON as files have it: with comments, wrapped in an object, and with the time and tags under any key.
 
 import { InputError } from '../../model/errors.js';
-import { type Envelope, JsonReader } from '../records/json.js';
+import { JsonReader, type RecordNotes } from '../records/json.js';
 import { OPEN_BRACE, OPEN_BRACKET } from '../records/json-values.js';
 import type { RecordFields } from '../records/record-fields.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
@@ -14,7 +14,8 @@ export interface LooseRecord {
   /** With the key `time` among them. Numbers are also in `texts`, as they were written. */
   readonly fields: RecordFields;
   readonly ends: boolean;
-  readonly isInContractShape: boolean;
+  /** It has the key `fields`, or ends its source, as only a record for the API would. */
+  readonly isInApiShape: boolean;
 }
 
 /** The start of an object whose records are in an array, as in `{"count": 2, "data": [{`. */
@@ -80,13 +81,13 @@ export class LooseJsonReader extends JsonReader {
     return undefined;
   }
 
-  protected override emit({ ends, hasFields }: Envelope): void {
+  protected override emit({ ends, hasFields }: RecordNotes): void {
     this.onRecord({
       line: this.currentLine(),
       address: this.address,
       fields: this.fields,
       ends,
-      isInContractShape: hasFields || ends,
+      isInApiShape: hasFields || ends,
     });
   }
 }

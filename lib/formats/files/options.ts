@@ -28,7 +28,7 @@ export interface FileOptions {
   readonly separator?: string;
   readonly encoding?: string;
   readonly format?: (typeof FILE_FORMATS)[number];
-  /** 0 if there is none. */
+  /** The header's line, or 0 if there is none. */
   readonly header?: number;
   /** In nanoseconds. */
   readonly step?: number;

@@ -6,6 +6,9 @@ import { type FieldSet, FieldSets } from './field-sets.js';
 const SLOTS = 1 << 21;
 const PROBES = 8;
 const MOST_SOURCES = 200_000;
+const NO_TIMES = { first: 2n ** 63n, last: -(2n ** 63n) };
+/** For a source that there is no room to remember: any of its rows may repeat an earlier one. */
+const ALL_TIMES = { first: -(2n ** 63n), last: 2n ** 63n };
 
 interface SourceNotes {
   readonly seeds: readonly [number, number];
@@ -79,12 +82,8 @@ export class OverwriteCounter {
     if (!notes) {
       const key = `${target.dataset}/${sourceKey(target.source)}`;
       const seeds = [mix(hashOf(key)), mix(hashOf(`/${key}`))] as const;
-      const [never, ever] = [
-        { first: 2n ** 63n, last: -(2n ** 63n) },
-        { first: -(2n ** 63n), last: 2n ** 63n },
-      ];
       const hasRoom = this.sources.size < MOST_SOURCES;
-      notes = this.sources.get(String(seeds)) ?? { seeds, ...(hasRoom ? never : ever) };
+      notes = this.sources.get(String(seeds)) ?? { seeds, ...(hasRoom ? NO_TIMES : ALL_TIMES) };
       if (hasRoom) this.sources.set(String(seeds), notes);
       this.targets.set(target, notes);
     }

@@ -29,8 +29,8 @@ import { defaultsOf, feed } from './record-files.js';
 import type { TextFile } from './text-file.js';
 
 interface Sample {
-  /** The session and the stream, each empty if the row has none, and then each tag's name and value. */
-  readonly source: readonly string[];
+  /** The dataset, the session and the stream, each empty if the row has none, and then each tag's name and value. */
+  readonly address: readonly string[];
   readonly time: string;
   readonly field: string;
   readonly value: Value;
@@ -40,8 +40,8 @@ type Scan = (gatherer: Gatherer, afterPortion: () => Promise<void>) => Promise<v
 
 const JSON_WRAPPER = /^\s*\{\s*(?:"next"\s*:\s*(?:null|"[^"]*")\s*,\s*)?"rows"\s*:\s*(?=\[)/;
 const NO_ROWS = /^\[\s*\]\s*\}\s*$/;
-const JSON_OBJECT = /^[\s[]*\{/;
-const JSON_KEYS = SAMPLE_COLUMNS.map((key) => new RegExp(`"${key}"\\s*:`));
+/** Rows without their wrapper have all of these, in any order. */
+const SIGNS_OF_ROWS = [/^[\s[]*\{/, /"time"\s*:\s*"/, /"stream"\s*:\s*"/, /"tags"\s*:\s*\{/, /"field"\s*:\s*"/];
 /** With one of these, the user has said that the file is to be read as any other. */
 const LAYOUT_FLAGS = ['tags', 'time', 'start', 'dates', 'decimal', 'separator', 'header', 'step', 'long'] as const;
 
@@ -93,7 +93,7 @@ function sampleOfRow(cells: CsvRow['cells'], columns: readonly string[], isQuote
     throw new InputError(`it has ${cells.length} cells, and the table ${columns.length} columns`);
   const [time, session = '', stream, tags, field, value] = LATEST_COLUMNS.map((name) => cells[columns.indexOf(name)]);
   return {
-    source: [textOfCell(session), textOfCell(stream), ...tagsOfCell(tags)],
+    address: ['', textOfCell(session), textOfCell(stream), ...tagsOfCell(tags)],
     time,
     field: textOfCell(field),
     value: valueOfCell(isQuoted ? value : value.replace(/\r$/, ''), isQuoted),
@@ -103,7 +103,7 @@ function sampleOfRow(cells: CsvRow['cells'], columns: readonly string[], isQuote
 async function jsonScan(file: TextFile, head: string, options: FileOptions): Promise<Scan | undefined> {
   const wrapper = JSON_WRAPPER.exec(head)?.[0] ?? '';
   if (wrapper && NO_ROWS.test(head.slice(wrapper.length))) return async () => undefined;
-  if (!wrapper && !(JSON_OBJECT.test(head) && JSON_KEYS.every((key) => key.test(head)))) return undefined;
+  if (!wrapper && !SIGNS_OF_ROWS.every((sign) => sign.test(head))) return undefined;
   const readerOf = (sink: Pick<RecordSink, 'refuse'>, onRecord: (record: LooseRecord) => void): LooseJsonReader =>
     new LooseJsonReader(defaultsOf(options), sink, wrapper ? Buffer.byteLength(wrapper) : undefined, onRecord);
   let isOfSamples: boolean | undefined;
@@ -135,7 +135,7 @@ function sampleOfRecord(record: LooseRecord): Sample {
   const [time, field] = places.map((place) => fields.texts[place]);
   const written = fields.valueAt(places[2]);
   const value = spellsNotFinite(written) && fields.indexOf('text') < 0 ? Number(written) : written;
-  return { source: address.slice(1), time, field, value };
+  return { address: [...address], time, field, value };
 }
 
 /** Puts together again the samples that were one record: those of one source and time, in order of field. */
@@ -158,11 +158,16 @@ class Gatherer {
   add(sample: Sample, line: number): void {
     const { fields, record } = this;
     const { dataset, session = DEFAULT_NAME, stream = DEFAULT_NAME, timezone, precision, zoneOf } = this.options;
-    const { source, field, value } = sample;
+    const { address, field, value } = sample;
     if (this.isMarkedMissing(String(value), typeof value === 'number' ? value : undefined)) return;
-    const target = this.targets.of([dataset, source[0] || session, source[1] || stream, ...source.slice(2)]);
+    const target = this.targets.of([
+      address[0] || dataset,
+      address[1] || session,
+      address[2] || stream,
+      ...address.slice(3),
+    ]);
     const isSameTime = record?.first.time === sample.time;
-    const time = isSameTime ? record.time : parseTime(sample.time, timezone ?? zoneOf(dataset), precision);
+    const time = isSameTime ? record.time : parseTime(sample.time, timezone ?? zoneOf(target.dataset), precision);
     const characters =
       checkName(field, 'field').length + (typeof value === 'string' ? checkText(value).length : 0) + 16;
     // A character takes up to 6 bytes in a batch.

@@ -1,18 +1,10 @@
 // Finding, in the first rows of a CSV file or a sheet, its header, its units, and where its data begins.
 
-import { greatest, upTo } from '../../model/collections.js';
+import { greatest } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
-import {
-  headerScore,
-  isDataRow,
-  isSurelyHeader,
-  isTime,
-  isTyped,
-  isUnitRow,
-  type Profile,
-  profileOf,
-  type Row,
-} from './csv-profile.js';
+import { classOfCell, classOfColumn, isTimeClass, isTyped } from './cell-classes.js';
+import { namesOf } from './column-names.js';
+import { headerScore, isDataRow, isSurelyHeader, isUnitRow, type Profile, profileOf, type Row } from './csv-profile.js';
 import { looksLikeComment } from './csv-rows.js';
 import type { Doubt } from './doubts.js';
 import { bodyRows } from './rules/body.js';
@@ -20,7 +12,7 @@ import { couldBeHeader, givesFormats, namesAboveUnits, numbersChannels, rowOfUni
 import { type Fact, factOf, titleOf, withoutCommentMark } from './rules/title.js';
 import { saysUnits, unitInLegend, unitInName, unitOfCell } from './rules/units.js';
 import { type Column, SAMPLED_ROWS, type Surroundings, type Table } from './table.js';
-import { classOfCell, classOfColumn, isAxisName, isTimeName } from './time-column.js';
+import { isAxisName, isTimeName } from './time-column.js';
 
 export interface Layout extends Pick<Table, 'columns' | 'title' | 'notes' | 'doubts'> {
   readonly surroundings: Surroundings;
@@ -100,7 +92,7 @@ function findDataStart(rows: readonly Row[], profile: Profile): number {
   // A title may have dates and numbers of its own, so nothing above a sure header counts, nor a row with a label.
   const sureHeader = rows.slice(0, SAMPLED_ROWS).findIndex((row) => isSurelyHeader(row, profile));
   const hasLabel = ({ cells }: Row): boolean =>
-    profile[0] === 'missing' && !profile.some(isTime) && classOfCell(cells[0]) === 'text';
+    profile[0] === 'missing' && !profile.some(isTimeClass) && classOfCell(cells[0]) === 'text';
   const isData = (row: Row): boolean => isDataRow(row, profile) && !hasLabel(row);
   const isDataOrEnd = (index: number): boolean => index >= rows.length || isData(rows[index]);
   const start = rows.findIndex(
@@ -223,9 +215,7 @@ function columnsOf(
   title: readonly Row[],
 ): Column[] {
   const others = under.map(({ cells }) => namesOf(cells, width));
-  const legend = new Map(
-    title.flatMap(({ raw }) => [unitInLegend(raw) ?? []].filter((pair) => pair.length > 0) as [string, string][]),
-  );
+  const legend = new Map(title.map(({ raw }) => unitInLegend(raw)).filter((entry) => entry !== undefined));
   return namesOf(header?.cells ?? [], width).map((name, column) => {
     const cell = units?.cells[column];
     return {
@@ -248,19 +238,6 @@ function factsInHeader(header: Row, under: readonly Row[], columns: readonly Col
       ? [factOf(name, row.cells[column], row.line)]
       : [];
   });
-}
-
-export function namesOf(cells: readonly string[], width: number): string[] {
-  const names = new Set<string>();
-  const copies = new Map<string, number>();
-  for (const column of upTo(width)) {
-    const written = cells[column]?.replace(/\s+/g, ' ') || `column${column + 1}`;
-    let [name, copy] = [written, copies.get(written) ?? 1];
-    while (names.has(name)) name = `${written}_${++copy}`;
-    copies.set(written, copy);
-    names.add(name);
-  }
-  return [...names];
 }
 
 function linesOf(rows: readonly Row[]): string {

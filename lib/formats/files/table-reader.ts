@@ -1,6 +1,8 @@
 // Looking a table over, until nothing about it is open.
+
 import { compare, sumOf } from '../../model/collections.js';
 import { quote } from '../../model/errors.js';
+import { classOfColumn } from './cell-classes.js';
 import { type CellForm, missingTest } from './cell-reader.js';
 import { type Doubt, OpenQuestion } from './doubts.js';
 import { ColumnSurvey, type DecimalMark, markByVotes } from './numbers.js';
@@ -13,7 +15,7 @@ import { LongFormSurvey } from './rules/long-form.js';
 import { missingInTitle } from './rules/sentinels.js';
 import { timeUnitOf, unitInLegend } from './rules/units.js';
 import type { Table, TableRow } from './table.js';
-import { classOfColumn, holdsCompactTimes } from './time-column.js';
+import { holdsCompactTimes } from './time-column.js';
 import { Timing } from './timing.js';
 
 /** Once this many rows have been read, the table has been understood. */

@@ -1,16 +1,15 @@
 // Which columns hold the time.
 
-import { upTo } from '../../model/collections.js';
-import { InputError, quote } from '../../model/errors.js';
-import { DATE_ORDERS, isClock, parseWritten } from './dates.js';
+import { quote } from '../../model/errors.js';
+import type { CellClass } from './cell-classes.js';
+import { classOfColumn } from './cell-classes.js';
+import { parseWritten } from './dates.js';
 import { OpenQuestion } from './doubts.js';
-import { isMissing, plainNumber } from './numbers.js';
-import { wordsOf } from './rules/title.js';
+import { plainNumber } from './numbers.js';
+import { plainWordsOf } from './rules/title.js';
 import { timeUnitOf } from './rules/units.js';
 import { splitZone } from './rules/zone-names.js';
 import type { Column } from './table.js';
-
-export type CellClass = 'datetime' | 'date' | 'clock' | 'number' | 'text' | 'missing';
 
 const TIME_NAME =
   /^(time ?stamp|date ?time|date and time|event ?time|time|ts|t|date|epoch|unix ?(time)?|elapsed( time)?|zeit(stempel)?|datum|tijd|fecha|horodatage)( (utc|gmt|local|s|sec|ms|us|µs|ns|seconds))?$/;
@@ -28,67 +27,12 @@ const DATE_PARTS: readonly (readonly [string, RegExp])[] = [
 const DAY_OF_YEAR = /^(doy|day of year|julian day|jday)$/;
 
 export function isTimeName(name: string): boolean {
-  return TIME_NAME.test(wordsOf(name));
+  return TIME_NAME.test(plainWordsOf(name));
 }
 
 /** What some instruments call their time, and others a coordinate. */
 export function isAxisName(name: string): boolean {
-  return /^x (value|axis)( \d+)?$/.test(wordsOf(name));
-}
-
-export function classOfCell(text: string): CellClass {
-  if (isMissing(text)) return 'missing';
-  if (plainNumber(text, 'point') ?? plainNumber(text, 'comma')) return 'number';
-  if (!/\d/.test(text)) return 'text';
-  const [time] = splitZone(text);
-  const written = DATE_ORDERS.map((order) => parseWritten(time, order)).find(Boolean);
-  if (written) return written.hasClock ? 'datetime' : 'date';
-  return isClock(time) ? 'clock' : 'text';
-}
-
-/** What most of the cells are. A spreadsheet leaves the time out at midnight, so dates count with times. */
-export function classOfColumn(cells: readonly string[]): CellClass {
-  const classes = cells.map(classOfCell).filter((kind) => kind !== 'missing');
-  const merged = classes.includes('datetime') ? classes.map((kind) => (kind === 'date' ? 'datetime' : kind)) : classes;
-  const countOf = (kind: CellClass): number => merged.filter((other) => other === kind).length;
-  return (['datetime', 'date', 'clock', 'number', 'text'] as const).reduce<CellClass>(
-    (best, kind) => (countOf(kind) > countOf(best) ? kind : best),
-    'missing',
-  );
-}
-
-/** Finds a column by its exact name, else in any letter case, else by its number from 1. */
-function columnNamed(names: readonly string[], wanted: string, flag: string): string {
-  const loose = (name: string): string => name.normalize().trim().toLowerCase();
-  const found =
-    names.find((name) => name === wanted) ??
-    names.find((name) => loose(name) === loose(wanted)) ??
-    (/^\d+$/.test(wanted) ? names[Number(wanted) - 1] : undefined);
-  if (found === undefined)
-    throw new InputError(`${flag}: there is no column ${quote(wanted)}; there are ${listOf(names)}`);
-  return found;
-}
-
-/** As `columnNamed`, and by their aliases too. A name with commas in it has come in pieces, which are joined again. */
-export function columnsNamed(
-  columns: readonly Pick<Column, 'name' | 'aliases'>[],
-  wanted: readonly string[],
-  flag: string,
-): number[] {
-  const names = columns.map(({ name }) => name);
-  const found: number[] = [];
-  for (let at = 0; at < wanted.length; ) {
-    const joined = (end: number): string => wanted.slice(at, end).join(',');
-    const whole = upTo(wanted.length - at).findLast((more) => names.includes(joined(at + more + 1))) ?? 0;
-    const name = joined(at + whole + 1);
-    const isKnown = /^\d+$/.test(name) || names.some((own) => own.toLowerCase() === name.toLowerCase());
-    const aliased = isKnown
-      ? -1
-      : columns.findIndex(({ aliases }) => aliases?.some((own) => own.toLowerCase() === name.toLowerCase()));
-    found.push(aliased < 0 ? names.indexOf(columnNamed(names, name, flag)) : aliased);
-    at += whole + 1;
-  }
-  return found;
+  return /^x (value|axis)( \d+)?$/.test(plainWordsOf(name));
 }
 
 /** Digits such as 202403150030, under a name that speaks of time. */
@@ -96,7 +40,9 @@ export function holdsCompactTimes({ name, cells }: Column): boolean {
   const filled = cells.filter((cell) => cell !== '');
   const isCompact = (cell: string): boolean =>
     /^(\d{8}|\d{10}|\d{12}|\d{14})$/.test(cell) && parseWritten(cell, 'ymd') !== undefined;
-  return /\b(time|timestamp|datetime|date|datum)\b/.test(wordsOf(name)) && filled.length > 0 && filled.every(isCompact);
+  return (
+    /\b(time|timestamp|datetime|date|datum)\b/.test(plainWordsOf(name)) && filled.length > 0 && filled.every(isCompact)
+  );
 }
 
 function datePartsOf(columns: readonly { name: string; words: string; kind: CellClass }[]): string[] | undefined {
@@ -137,7 +83,7 @@ export function findTimeColumns(samples: readonly Column[], hasStart = false): s
     const isUnix =
       kind === 'number' &&
       cells.filter((cell) => /^1\d{9}(\d{3}){0,3}([.,]\d+)?$/.test(cell)).length > cells.length / 2;
-    return { sample, name, kind, isUnix, words: wordsOf(name), isNamed: isTimeName(name) };
+    return { sample, name, kind, isUnix, words: plainWordsOf(name), isNamed: isTimeName(name) };
   });
   type Candidate = (typeof columns)[number];
   const pick = (fits: (column: Candidate) => boolean): string[] | undefined => {
@@ -189,8 +135,8 @@ export function findTimeColumns(samples: readonly Column[], hasStart = false): s
 
 /** What makes one text of the cells of these columns. */
 export function joinerOf(names: readonly string[]): (cells: readonly string[]) => string {
-  if (!DAY_OF_YEAR.test(wordsOf(names[1] ?? ''))) return joinTimeCells;
-  const hasMinutes = /^(hhmm|hour minute)$/.test(wordsOf(names[2] ?? ''));
+  if (!DAY_OF_YEAR.test(plainWordsOf(names[1] ?? ''))) return joinTimeCells;
+  const hasMinutes = /^(hhmm|hour minute)$/.test(plainWordsOf(names[2] ?? ''));
   return ([year, day, hour = '0']) => {
     if (!/^\d{4} \d{1,3} \d{1,4}(\.\d+)?$/.test(`${year} ${day} ${hour}`)) return `${year} ${day} ${hour}`.trim();
     const minutes = hasMinutes ? Math.floor(Number(hour) / 100) * 60 + (Number(hour) % 100) : Number(hour) * 60;

@@ -13,7 +13,7 @@ import {
 } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Target } from '../records/targets.js';
-import { DATE_ORDERS, type DateOrder, ordersBySpelling, parseElapsed, parseWritten } from './dates.js';
+import { DATE_ORDERS, type DateOrder, EXCEL_EPOCH_MS, ordersBySpelling, parseElapsed, parseWritten } from './dates.js';
 import { OpenQuestion } from './doubts.js';
 import { type DecimalMark, plainNumber } from './numbers.js';
 import type { FileOptions } from './options.js';
@@ -48,7 +48,6 @@ export interface Anchor {
 const LEAST_UNIX = 1e8;
 /** A first time above this may be a spreadsheet's day number, so a start in the title does not settle it. */
 const MOST_FIRST_ELAPSED = 20_000;
-const EXCEL_EPOCH_MS = Date.UTC(1899, 11, 30);
 const ORDER_NAMES: Readonly<Record<DateOrder, string>> = { dmy: 'day first', mdy: 'month first', ymd: 'year first' };
 const UNIT_NAMES: Readonly<Record<Precision, string>> = {
   h: 'hours',

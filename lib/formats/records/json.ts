@@ -9,7 +9,7 @@ import { TextReader } from './text-reader.js';
 import { UnixTimes, UtcTimes } from './times.js';
 
 /** What a record says beside its address and its fields. */
-export interface Envelope {
+export interface RecordNotes {
   readonly time: string | bigint | undefined;
   readonly ends: boolean;
   /** It has the key `fields`. */
@@ -116,7 +116,7 @@ export class JsonReader extends TextReader {
   }
 
   /** Hands the record on, once its address and fields are filled in. */
-  protected emit({ time, ends, hasFields, strayKey }: Envelope): void {
+  protected emit({ time, ends, hasFields, strayKey }: RecordNotes): void {
     if (hasFields && strayKey !== undefined) {
       throw new InputError(
         `the record has fields, so its other key ${quote(strayKey)} would be lost: move it into fields or tags`,

@@ -63,7 +63,7 @@ export class MessageReader implements RecordSink {
     this.unplaced = { dataset: defaults.dataset, source: checkedSource(defaults.session, defaults.stream, []) };
   }
 
-  /** Throws for no bad input: that is set aside. */
+  /** Bad input is set aside, and never thrown. */
   read(message: Message): void {
     try {
       if (message.payload.length > LIMITS.bodyBytes) throw overLimit('bodyBytes', 'the message');
@@ -122,7 +122,8 @@ export class MessageReader implements RecordSink {
     bare.clear();
     if (/^-?\d{16,300}$/.test(text)) bare.addInteger(VALUE, text);
     else if (NUMBER.test(text)) bare.addNumber(VALUE, Number(text));
-    else if (notFinite) bare.addNumber(VALUE, Number(`${notFinite[1]}Infinity`));
+    else if (notFinite)
+      bare.addNumber(VALUE, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
     else if (/^(true|false)$/i.test(text)) bare.addBoolean(VALUE, text.length === 4);
     else bare.addText(VALUE, unquoted(text));
     this.add(this.unplaced, undefined, bare);

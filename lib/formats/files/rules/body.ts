@@ -1,9 +1,10 @@
 // Which of a file's first rows are surely data, however long its title or its footer.
 
 import { groupBy, sumOf } from '../../../model/collections.js';
-import { isTyped, type Row } from '../csv-profile.js';
+import { classOfCell, isTyped } from '../cell-classes.js';
+import type { Row } from '../csv-profile.js';
 import { SAMPLED_ROWS } from '../table.js';
-import { classOfCell, isTimeName } from '../time-column.js';
+import { isTimeName } from '../time-column.js';
 
 const MOST_ROWS = 1500;
 const MOST_CELLS = 24;

@@ -7,7 +7,7 @@ import { BySource } from '../by-source.js';
 import { parseElapsed } from '../dates.js';
 import { plainNumber } from '../numbers.js';
 import type { Column } from '../table.js';
-import { wordsOf } from './title.js';
+import { plainWordsOf } from './title.js';
 import { timeUnitOf } from './units.js';
 
 export interface FinerColumn {
@@ -37,7 +37,7 @@ class Candidate {
     name: string,
   ) {
     this.unitMs = Number(scaleToNs(1n, unit)) / 1e6;
-    this.isFraction = FRACTION_NAME.test(wordsOf(name));
+    this.isFraction = FRACTION_NAME.test(plainWordsOf(name));
   }
 
   msOf(cells: readonly string[]): number {
@@ -75,7 +75,7 @@ export class CoarseClockSurvey {
     this.candidates = columns
       .flatMap((own, column) => {
         const unit = /^millitm$/i.test(own.name) ? 'ms' : timeUnitOf(own);
-        const units: Precision[] = unit ? [unit] : ELAPSED_WORD.test(wordsOf(own.name)) ? ['s', 'ms'] : [];
+        const units: Precision[] = unit ? [unit] : ELAPSED_WORD.test(plainWordsOf(own.name)) ? ['s', 'ms'] : [];
         return taken.includes(column) ? [] : units.map((each) => new Candidate(column, each, own.name));
       })
       .slice(0, MOST_CANDIDATES);

@@ -1,6 +1,7 @@
 // The lines around a header: which has the names, and which the units.
+import { classOfCell } from '../cell-classes.js';
 import type { Profile, Row } from '../csv-profile.js';
-import { classOfCell, isTimeName } from '../time-column.js';
+import { isTimeName } from '../time-column.js';
 import { withoutCommentMark } from './title.js';
 import { isUnitCell, saysUnits, unitOfCell } from './units.js';
 

@@ -1,7 +1,7 @@
 // A column that names what each row is a reading of. Without a role, the readings of different things share a field.
 import { quote } from '../../../model/errors.js';
 import { type Doubt, flagOf, type Remedy } from '../doubts.js';
-import { wordsOf } from './title.js';
+import { plainWordsOf } from './title.js';
 
 const THING =
   'entity|sensor|device|station|site|location|meter|host|machine|asset|node|probe|logger|vehicle|car|symbol|series|point|item|source|topic|tag|channel|signal|variable|parameter|metric|measure(ment)?|quantity|register|element|field|key|pid';
@@ -9,13 +9,9 @@ const NAMES_A_THING = new RegExp(`^(name|id|(${THING}) ?(id|name|code|no|number)
 const NAMES_AN_ID = /(^| )id$/;
 const MOST_NAMES = 2000;
 
-interface Group {
-  previous: string;
-  count: number;
-}
-
 class Candidate {
-  readonly groups = new Map<string, Group>();
+  /** Each name, with the time of its last row. */
+  readonly lastTimes = new Map<string, string>();
   rows = 0;
   /** Rows that have their predecessor's time: of any name, and of their own. */
   repeats = 0;
@@ -26,26 +22,23 @@ class Candidate {
   private last = { name: '', time: '', order: Number.NaN };
 
   add(name: string, time: string, order: number): void {
-    if (name === '' || this.groups.size > MOST_NAMES) return;
-    const group = this.groups.get(name) ?? { previous: '', count: 0 };
-    this.groups.set(name, group);
+    if (name === '' || this.lastTimes.size > MOST_NAMES) return;
     if (time === this.last.time) this.repeats++;
-    if (time === group.previous) this.ownRepeats++;
+    if (time === (this.lastTimes.get(name) ?? '')) this.ownRepeats++;
     if (order < this.last.order) this[name === this.last.name ? 'fallsWithin' : 'fallsAtChange']++;
-    group.previous = time;
-    group.count++;
+    this.lastTimes.set(name, time);
     this.rows++;
     this.last = { name, time, order };
   }
 
   get recurs(): boolean {
-    return this.groups.size > 1 && this.groups.size <= Math.min(MOST_NAMES, this.rows * 0.75);
+    return this.lastTimes.size > 1 && this.lastTimes.size <= Math.min(MOST_NAMES, this.rows * 0.75);
   }
 
   get untanglesTimes(): boolean {
     return (
       (this.repeats > this.rows / 4 && this.ownRepeats === 0) ||
-      (this.fallsAtChange >= this.groups.size - 1 && this.fallsWithin === 0)
+      (this.fallsAtChange >= this.lastTimes.size - 1 && this.fallsWithin === 0)
     );
   }
 }
@@ -60,7 +53,7 @@ export class LongFormSurvey {
     private readonly numbers: readonly number[],
   ) {
     const ids = numbers.filter(
-      (column) => this.isNamed(column) && /(id|no|number|channel)$/.test(wordsOf(names[column])),
+      (column) => this.isNamed(column) && /(id|no|number|channel)$/.test(plainWordsOf(names[column])),
     );
     this.candidates = new Map([...texts.slice(0, 32), ...ids].map((column) => [column, new Candidate()]));
   }
@@ -77,20 +70,20 @@ export class LongFormSurvey {
       recurring.find(([column]) => this.isNamed(column)) ??
       recurring.find(([, { untanglesTimes }]) => untanglesTimes);
     if (!found) return [];
-    const [column, { groups }] = found;
+    const [column, { lastTimes }] = found;
     const name = this.names[column];
     const values = this.numbers.filter((other) => other !== column).map((other) => this.names[other]);
     const value =
       values.length === 1
         ? values[0]
         : [...values, ...this.texts.map((other) => this.names[other])].find((own) =>
-            /(^| )(value|state|reading)$/.test(wordsOf(own)),
+            /(^| )(value|state|reading)$/.test(plainWordsOf(own)),
           );
     const remedies: Remedy[] = [
       ['tags', name],
       ...(value === undefined ? [] : [['long', `${name},${value}`] as const]),
     ];
-    const examples = [...groups.keys()].slice(0, 2).map(quote).join(' and ');
+    const examples = [...lastTimes.keys()].slice(0, 2).map(quote).join(' and ');
     const asFields = remedies[1] ? `, or ${flagOf(remedies[1])} to make a field of each` : '';
     return [
       {
@@ -101,7 +94,7 @@ export class LongFormSurvey {
   }
 
   private isNamed(column: number): boolean {
-    const words = wordsOf(this.names[column]);
+    const words = plainWordsOf(this.names[column]);
     return NAMES_A_THING.test(words) || NAMES_AN_ID.test(words);
   }
 }

@@ -1,4 +1,5 @@
 // Numbers that stand for "no value": those that a title declares, and those that only look like it.
+import { sumOf } from '../../../model/collections.js';
 import { quote } from '../../../model/errors.js';
 import { type Doubt, flagOf } from '../doubts.js';
 import { listOf } from '../time-column.js';
@@ -81,7 +82,7 @@ export function doubtOfSentinels(watches: Iterable<SentinelWatch>): Doubt[] {
   if (found.length === 0) return [];
   const values = [...new Set(found.map(({ value }) => value))].slice(0, MOST_SUSPECTS);
   const names = [...new Set(found.map(({ name }) => name))];
-  const count = found.reduce((sum, each) => sum + each.count, 0);
+  const count = sumOf(found, (each) => each.count);
   const remedy = ['missing', values.join(',')] as const;
   const where = `${names.length === 1 ? quote(names[0]) : listOf(names, 6)}, ${count.toLocaleString('en-US')} in all and first on line ${Math.min(...found.slice(0, 1000).map(({ line }) => line))}`;
   return [

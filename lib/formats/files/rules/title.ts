@@ -2,7 +2,7 @@
 
 export interface Fact {
   readonly label: string;
-  /** The label in lower case, with single spaces for all but letters and digits. */
+  /** The label as plain words. */
   readonly words: string;
   readonly value: string;
   /** Absent where the format has no lines. */
@@ -25,7 +25,8 @@ const LABELLED = /^(\P{L}?\p{L}[^:=]{0,80}?) *(?::(?!\d\d)|=) *(\S.*)$/su;
 
 export const NO_TITLE: Title = { rows: [], facts: [] };
 
-export function wordsOf(name: string): string {
+/** In lower case, with single spaces for all but letters and digits. */
+export function plainWordsOf(name: string): string {
   return name
     .replace(/([a-z])([A-Z])/g, '$1 $2')
     .toLowerCase()
@@ -38,7 +39,7 @@ export function withoutCommentMark(cell: string): string {
 }
 
 export function factOf(label: string, value: string, line?: number): Fact {
-  return { label, words: wordsOf(label), value: value.slice(0, LONGEST_CELL), line };
+  return { label, words: plainWordsOf(label), value: value.slice(0, LONGEST_CELL), line };
 }
 
 export function whereIs({ label, line }: Pick<Fact, 'label' | 'line'>): string {

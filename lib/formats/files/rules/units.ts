@@ -2,7 +2,7 @@
 
 import type { Precision } from '../../../model/time/instants.js';
 import { LONGEST_UNIT } from '../../../model/units.js';
-import { wordsOf } from './title.js';
+import { plainWordsOf } from './title.js';
 
 const SYMBOLS =
   'm|g|s|A|K|V|W|Wh|Wp|VA|VAh|VAr|var|varh|VArh|VAR|Ah|Hz|N|Nm|Pa|J|C|F|H|T|S|Ω|Ohm|ohm|L|l|mol|bar|barg|B|bit|b|bps|eV|Gy|Sv|Bq|lx|lm|rad|ε|t|G|Vpp|Vrms|Arms|Vdc|Vac';
@@ -71,7 +71,9 @@ export function unitInLegend(line: string): [name: string, unit: string] | undef
 }
 
 export function saysUnits(label: string): boolean {
-  return /^(y |eng |engineering )?(units?|uom|einheit(en)?|unités?)( label| of measure(ment)?)?$/.test(wordsOf(label));
+  return /^(y |eng |engineering )?(units?|uom|einheit(en)?|unités?)( label| of measure(ment)?)?$/.test(
+    plainWordsOf(label),
+  );
 }
 
 /** The unit of time that a column has, or that its name ends in. */
@@ -79,7 +81,7 @@ export function timeUnitOf({ name, unit }: { name: string; unit?: string }): Pre
   const precisionOf = (text = ''): Precision | undefined => TIME_UNITS.find(([pattern]) => pattern.test(text))?.[1];
   return (
     precisionOf(unit) ??
-    precisionOf(wordsOf(name).split(' ').at(-1)) ??
+    precisionOf(plainWordsOf(name).split(' ').at(-1)) ??
     precisionOf(/[^a-z]([a-zµ]+)[)\]]?$/i.exec(name)?.[1])
   );
 }

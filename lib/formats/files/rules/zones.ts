@@ -3,7 +3,7 @@ import { quote } from '../../../model/errors.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { type Doubt, flagOf } from '../doubts.js';
 import type { Column } from '../table.js';
-import { factNamed, type Title, whereIs, wordsOf } from './title.js';
+import { factNamed, plainWordsOf, type Title, whereIs } from './title.js';
 import { type NamedZone, zoneInText, zoneOfValue } from './zone-names.js';
 
 export interface FoundZone extends NamedZone {
@@ -25,7 +25,7 @@ export function zoneInNames(time: readonly Column[]): FoundZone | undefined {
 }
 
 export function saysZone(name: string): boolean {
-  return ZONE_LABEL.test(wordsOf(name));
+  return ZONE_LABEL.test(plainWordsOf(name));
 }
 
 /** The index of a column that gives each row's zone, or -1. */
@@ -76,7 +76,7 @@ export function hintOfOtherZone(
   const column = columns.find(({ name, cells }) => saysZone(name) && cells.some((cell) => cell !== ''));
   if (column) return doubt(`column ${quote(column.name)} has zones that Millrace does not know`);
   const local = time.find(({ name, unit = '' }) =>
-    /\b(local|lst|ldt|lt|ortszeit|(utc|gmt) \d+)\b/.test(wordsOf(`${name} ${unit}`)),
+    /\b(local|lst|ldt|lt|ortszeit|(utc|gmt) \d+)\b/.test(plainWordsOf(`${name} ${unit}`)),
   );
   return local && used.name === 'UTC' ? doubt(`column ${quote(local.name)} says that they are local`) : undefined;
 }

@@ -1,13 +1,14 @@
 // A sheet's rows, with each cell as a CSV file would have it.
+
 import { InputError } from '../../../model/errors.js';
 import { DAY_MS, HOUR_MS } from '../../../model/time/duration.js';
 import type { Row } from '../csv-profile.js';
+import { EXCEL_EPOCH_MS } from '../dates.js';
 import type { XmlHandlers } from './archive.js';
 import { type Book, type TimeStyle, unescapeText } from './parts.js';
 
 const MOST_COLUMNS = 16_384;
 const MOST_CHARACTERS_IN_ROW = 4 * 1024 * 1024;
-const EPOCH_MS = Date.UTC(1899, 11, 30);
 const EPOCH_1904_MS = Date.UTC(1904, 0, 1);
 /** The year 9999. */
 const MOST_DAYS = 2_958_466;
@@ -31,7 +32,7 @@ function timeText(days: number, style: TimeStyle, isFrom1904: boolean): string {
     return (
       String(Math.floor(ms / HOUR_MS)).padStart(2, '0') + new Date(ms).toISOString().slice(13, 23).replace('.000', '')
     );
-  const iso = new Date((isFrom1904 ? EPOCH_1904_MS : EPOCH_MS) + ms).toISOString();
+  const iso = new Date((isFrom1904 ? EPOCH_1904_MS : EXCEL_EPOCH_MS) + ms).toISOString();
   return ms % DAY_MS === 0 ? iso.slice(0, 10) : iso.slice(0, 23).replace('.000', '');
 }
 
