@@ -246,6 +246,19 @@ test.each([
   );
 });
 
+/** For what `read` does not show. `pick` is given a record's target and its fields. */
+async function ofEachRecord(content, options, pick) {
+  const file = await examineFile(join(tempFolder({ content }), 'content'));
+  const reader = await openFile(file, { dataset: 'default', zoneOf: () => Zone.of('UTC'), ...options });
+  const picked = [];
+  await reader.read({ add: (target, _, fields) => picked.push(pick(target, fields)) }, async () => {});
+  return picked;
+}
+
+test('a rounded integer is still counted under --only', async () => {
+  expect(await ofEachRecord('m a=9007199254740993i,b=1 1', { only: ['a'] }, (_, { rounded }) => rounded)).toEqual([1]);
+});
+
 describe('printed samples', () => {
   const time = '2026-01-05T10:00:00Z';
   const printed = [
@@ -266,11 +279,7 @@ describe('printed samples', () => {
       { at: time, k: 'x', v: Number.NaN },
       { at: time, k: 'x', w: 'NaN' },
     ]);
-    const sessions = [];
-    const file = await examineFile(join(tempFolder({ content }), 'content'));
-    const reader = await openFile(file, { dataset: 'default', zoneOf: () => Zone.of('UTC') });
-    await reader.read({ add: ({ source }) => sessions.push(source.session) }, async () => {});
-    expect(sessions).toEqual(['a', 'b']);
+    expect(await ofEachRecord(content, {}, ({ source }) => source.session)).toEqual(['a', 'b']);
   });
 
   test.each(['{"next":null,"rows":[]}\n', 'time,stream,tags,field,value\n'])('may be none: %j', async (content) => {

@@ -161,10 +161,9 @@ describe('times', () => {
     expect(timesOf(await read(`a,b\n1,2\n"3,4\n5,6\n`, { start, step: 5e8 }))).toEqual(['08:00:00', '08:00:01']);
   });
 
-  test('each of very many sources keeps its own count of steps', async () => {
-    const ids = upTo(20_001).map((id) => `d${id},1`);
-    const { rows } = await read(lines('id,v', ...ids, 'd0,2'), { start, step: 1e9, tags: ['id'] });
-    expect(rows.at(-1)).toEqual({ at: '2025-07-20T08:00:01Z', id: 'd0', v: 2 });
+  test("a source's count of steps goes on, though it comes as another target", async () => {
+    const file = lines('{"tags":{"a":"1","b":"2"},"v":1}', '{"tags":{"b":"2","a":"1"},"v":2}');
+    expect(timesOf(await read(file, { start, step: 1e9 }))).toEqual(['08:00:00', '08:00:01']);
   });
 
   test.each([
