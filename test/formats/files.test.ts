@@ -1,11 +1,14 @@
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { examineFile, openFile } from '../../lib/formats/files/open.js';
 import { upTo } from '../../lib/model/collections.js';
 import { InputError } from '../../lib/model/errors.js';
 import { Zone } from '../../lib/model/time/zone.js';
 import { mutated } from '../support/arbitraries.js';
 import { read } from '../support/file-reading.js';
+import { tempFolder } from '../support/files.js';
 
 const ROWS = [
   { at: '2026-01-05T10:00:00Z', site: 'Zürich €', v: -3.5 },
@@ -144,7 +147,7 @@ test('a file without a header gets numbered columns', async () => {
   });
 });
 
-test('a mark and nine decimals', async () => {
+test('a Unix time keeps nine decimals', async () => {
   expect((await read('\uFEFFtime,v\n1700000000.123456789,5')).rows).toEqual([
     { at: '2023-11-14T22:13:20.123456789Z', v: 5 },
   ]);
@@ -241,4 +244,55 @@ test.each([
     }),
     { numRuns: 400 },
   );
+});
+
+/** For what `read` does not show. `pick` is given a record's target and its fields. */
+async function ofEachRecord(content, options, pick) {
+  const file = await examineFile(join(tempFolder({ content }), 'content'));
+  const reader = await openFile(file, { dataset: 'default', zoneOf: () => Zone.of('UTC'), ...options });
+  const picked = [];
+  await reader.read({ add: (target, _, fields) => picked.push(pick(target, fields)) }, async () => {});
+  return picked;
+}
+
+test('a rounded integer is still counted under --only', async () => {
+  expect(await ofEachRecord('m a=9007199254740993i,b=1 1', { only: ['a'] }, (_, { rounded }) => rounded)).toEqual([1]);
+});
+
+describe('printed samples', () => {
+  const time = '2026-01-05T10:00:00Z';
+  const printed = [
+    { time, session: 'a', stream: 'm', tags: { k: 'x' }, field: 'v', value: 'NaN' },
+    { time, session: 'b', stream: 'm', tags: { k: 'x' }, field: 'w', value: 'NaN', text: true },
+  ];
+  const withKeysSorted = (row) => Object.fromEntries(Object.entries(row).sort());
+
+  test.each([
+    ['JSON', JSON.stringify({ next: null, rows: printed })],
+    ['JSON Lines with sorted keys', printed.map((row) => JSON.stringify(withKeysSorted(row))).join('\n')],
+    [
+      'CSV',
+      `time,session,stream,tags,field,value\n${time},a,m,"{""k"":""x""}",v,NaN\n${time},b,m,"{""k"":""x""}",w,"NaN"`,
+    ],
+  ])('of several sessions stay apart, in %s', async (_, content) => {
+    expect((await read(content)).rows).toEqual([
+      { at: time, k: 'x', v: Number.NaN },
+      { at: time, k: 'x', w: 'NaN' },
+    ]);
+    expect(await ofEachRecord(content, {}, ({ source }) => source.session)).toEqual(['a', 'b']);
+  });
+
+  test.each(['{"next":null,"rows":[]}\n', 'time,stream,tags,field,value\n'])('may be none: %j', async (content) => {
+    expect(await read(content)).toMatchObject({ rows: [], refused: [] });
+  });
+});
+
+test('JSON that has no values is refused as such', async () => {
+  await expect(read('{"data":[]}')).rejects.toThrow('it has no values');
+});
+
+test('--missing takes NaN only if it names it', async () => {
+  const file = '{"time":"2026-01-05","a":NaN,"b":"ERR"}';
+  expect((await read(file, { missing: ['ERR'] })).rows).toEqual([{ at: '2026-01-05T00:00:00Z', a: Number.NaN }]);
+  expect((await read(file, { missing: ['NaN'] })).rows).toEqual([{ at: '2026-01-05T00:00:00Z', b: 'ERR' }]);
 });
