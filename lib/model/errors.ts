@@ -73,3 +73,8 @@ export function required<T>(value: T | undefined | null, what: string): T {
   if (value === undefined || value === null) throw new Error(`Expected ${what}`);
   return value;
 }
+
+export function listOf(names: readonly string[], most = 12): string {
+  const shown = names.slice(0, most).map((name) => (/^[^\p{C},"]+$/u.test(name) ? name : quote(name)));
+  return shown.join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
+}

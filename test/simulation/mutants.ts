@@ -8,7 +8,7 @@ import { dice } from './scheduler.js';
 
 const MOST_SEEDS = 20_000;
 /** Only seeds that are this short make trials, so a mutant that goes round in circles can be stopped early. */
-const SOUND_CALLS = 5000;
+const SOUND_CALLS = 6000;
 const CATCHERS_FILE = join(import.meta.dirname, 'catchers.json');
 
 export const readCatchers = () => JSON.parse(readFileSync(CATCHERS_FILE, 'utf8'));

@@ -42,7 +42,8 @@ async function longNamesInOneSession() {
 }
 
 async function backfillAheadOfTheArchive() {
-  const { world, client, group, time, send } = stage();
+  // As small beside the lowered limit as a cut is beside the real one.
+  const { world, client, group, time, send } = stage({}, { cut: 1 });
   world.stalled.add('archive').add('sweep');
   for (const round of upTo(4))
     await send(...upTo(3).map((run) => ({ ...longNamed(`run-${round}-${run}`, 0, time), end: true })));

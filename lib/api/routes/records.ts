@@ -19,7 +19,8 @@ const DEFAULTS = {
   session: parsed((name) => checkName(name, 'session'), 'For records that name none'),
   stream: parsed((name) => checkName(name, 'stream'), 'For JSON records that name none'),
   precision: parsed(
-    parsePrecision,
+    // Some of InfluxDB's clients send the parameter even where it has no value.
+    (text) => (text === '' ? undefined : parsePrecision(text)),
     'The unit of Unix times: s, ms, us or ns. Without it, lineProtocol.precision, or told by size',
   ),
 };

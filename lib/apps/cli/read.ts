@@ -25,7 +25,7 @@ import { Zone } from '../../model/time/zone.js';
 import { collect } from '../../platform/operations.js';
 import { counted, countText } from '../counts.js';
 import type { Connected } from './connect.js';
-import { type Format, type Printout, note, print, printable, printListing, rounded } from './output.js';
+import { type Format, note, type Printout, print, printable, printListing, rounded } from './output.js';
 
 interface Formatted {
   readonly format: Format;

@@ -3,9 +3,8 @@
 import type { Doubt, Remedy } from '../../formats/files/doubts.js';
 import type { FileReader } from '../../formats/files/options.js';
 import type { OverwriteCounter } from '../../formats/files/overwrites.js';
-import { listOf } from '../../formats/files/time-column.js';
 import { sumOf } from '../../model/collections.js';
-import { quote } from '../../model/errors.js';
+import { listOf, quote } from '../../model/errors.js';
 import type { Receipt } from '../../model/replies.js';
 import { NO_TAGS } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
@@ -17,7 +16,7 @@ const SHOWN_COLUMNS = 200;
 
 export function describeFile(name: string, reader: FileReader, sink: FileSink, zone: Zone, isDryRun: boolean): string {
   const { span, fields, counts } = sink;
-  const sessions = [...sink.sessions.values()].flatMap((names) => [...names]);
+  const sessions = [...new Set([...sink.sessions.values()].flatMap((names) => [...names]))];
   const lines: [string, string][] = [
     ['time', reader.time],
     ['span', span ? `${formatTime(span.first, zone)} to ${formatTime(span.last, zone)}` : ''],

@@ -1,9 +1,8 @@
 // Giving columns their names, and finding those that a flag names.
 
 import { upTo } from '../../model/collections.js';
-import { InputError, quote } from '../../model/errors.js';
+import { InputError, listOf, quote } from '../../model/errors.js';
 import type { Column } from './table.js';
-import { listOf } from './time-column.js';
 
 /** A column without a name is numbered, and so is a name that comes again. */
 export function namesOf(cells: readonly string[], width: number): string[] {

@@ -1,14 +1,14 @@
 // What `influx_inspect export` writes, and `influx -import` reads: a few statements, and then line protocol in which
 // comments say which database the next lines are from.
+
 import { getOrAdd } from '../../model/collections.js';
-import { InputError, NotFoundError, quote } from '../../model/errors.js';
+import { InputError, listOf, NotFoundError, quote } from '../../model/errors.js';
 import { LineProtocolReader } from '../records/line-protocol.js';
 import type { Target } from '../records/targets.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
 import type { FileOptions, FileReader } from './options.js';
 import { defaultsOf, feed, openLineProtocol } from './record-files.js';
 import type { TextFile } from './text-file.js';
-import { listOf } from './time-column.js';
 
 const SIGN_OF_DUMP = /^# D[DM]L\s*$|^CREATE DATABASE /;
 const MOST_LINES_ABOVE = 20;

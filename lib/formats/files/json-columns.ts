@@ -2,7 +2,7 @@
 
 import { isObject } from '../../model/collections.js';
 import type { Kind, Value } from '../../model/columns/rows.js';
-import { InputError, quote } from '../../model/errors.js';
+import { InputError, listOf, quote } from '../../model/errors.js';
 import { classOfColumn } from './cell-classes.js';
 import { namesOf } from './column-names.js';
 import { OpenQuestion } from './doubts.js';
@@ -12,7 +12,7 @@ import { unitInName, unitOfCell } from './rules/units.js';
 import { type Column, SAMPLED_ROWS, type Table, type TableRow, typedRow } from './table.js';
 import { openTable } from './table-reader.js';
 import type { TextFile } from './text-file.js';
-import { findTimeColumns, isTimeName, listOf } from './time-column.js';
+import { findTimeColumns, isTimeName } from './time-column.js';
 
 /** A column can only be read once all before it has been, so the whole text is held. */
 const MOST_CHARACTERS = 64 * 1024 * 1024;

@@ -1,5 +1,5 @@
 import { getOrAdd } from '../../model/collections.js';
-import { InputError, quote } from '../../model/errors.js';
+import { InputError, listOf, quote } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
 import { RecordFields } from '../records/record-fields.js';
 import { type Target, Targets } from '../records/targets.js';
@@ -23,7 +23,7 @@ import { saysUnits, unitInName, unitOfCell } from './rules/units.js';
 import { saysZone } from './rules/zones.js';
 import { type Column, SAMPLED_ROWS } from './table.js';
 import type { TextFile } from './text-file.js';
-import { findTimeColumns, listOf } from './time-column.js';
+import { findTimeColumns } from './time-column.js';
 import { type Clock, Timing } from './timing.js';
 
 const SAMPLED_KEYS = 2000;

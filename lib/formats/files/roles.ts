@@ -1,6 +1,6 @@
 // Which column of a table has which role.
 
-import { InputError } from '../../model/errors.js';
+import { InputError, listOf } from '../../model/errors.js';
 import { classOfColumn } from './cell-classes.js';
 import { columnsNamed } from './column-names.js';
 import { OpenQuestion } from './doubts.js';
@@ -8,7 +8,7 @@ import type { FileOptions } from './options.js';
 import { type Step, stepInTitle } from './rules/start-and-step.js';
 import { isUnit, saysUnits } from './rules/units.js';
 import type { Table } from './table.js';
-import { findTimeColumns, isTimeName, listOf } from './time-column.js';
+import { findTimeColumns, isTimeName } from './time-column.js';
 
 /** By index, and -1 for a role that no column has. */
 export interface Roles {

@@ -1,6 +1,6 @@
 // Which columns hold the time.
 
-import { quote } from '../../model/errors.js';
+import { listOf } from '../../model/errors.js';
 import type { CellClass } from './cell-classes.js';
 import { classOfColumn } from './cell-classes.js';
 import { parseWritten } from './dates.js';
@@ -68,11 +68,6 @@ function countsUp({ cells, ...column }: Column): boolean {
   const rises =
     numbers.every((number, row) => row === 0 || number >= numbers[row - 1]) && numbers[0] < (numbers.at(-1) ?? 0);
   return rises && timeUnitOf(column) !== undefined;
-}
-
-export function listOf(names: readonly string[], most = 12): string {
-  const shown = names.slice(0, most).map((name) => (/^[^\p{C},"]+$/u.test(name) ? name : quote(name)));
-  return shown.join(', ') + (names.length > most ? ` and ${names.length - most} more` : '');
 }
 
 /** Nothing if no column looks like a time. Throws if several do equally. */

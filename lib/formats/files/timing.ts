@@ -1,7 +1,7 @@
 // A row's time, from its time columns and from all that the rules find around them.
 
 import { getOrAdd } from '../../model/collections.js';
-import { InputError, quote } from '../../model/errors.js';
+import { InputError, listOf, quote } from '../../model/errors.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { checkRange, instantsOf, msOf, nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
@@ -20,7 +20,7 @@ import { timeUnitOf } from './rules/units.js';
 import { type NamedZone, splitZone, zoneAt, zoneOfValue } from './rules/zone-names.js';
 import { type FoundZone, hintOfOtherZone, zoneColumnOf, zoneInNames, zoneInTitle } from './rules/zones.js';
 import type { Column } from './table.js';
-import { joinerOf, listOf } from './time-column.js';
+import { joinerOf } from './time-column.js';
 import { type Anchor, type TimeForm, TimeSurvey } from './time-form.js';
 
 export interface Clock {

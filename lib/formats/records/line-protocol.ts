@@ -5,6 +5,7 @@ import type { Precision } from '../../model/time/instants.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
 import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
+import { notFiniteOf } from './record-fields.js';
 import { BACKSLASH, COMMA, isLineEnd, LOWER_I, QUOTE, SPACE, TAB } from './scanner.js';
 import type { Target } from './targets.js';
 import { TextReader } from './text-reader.js';
@@ -14,7 +15,6 @@ const EQUALS = 0x3d;
 const HASH = 0x23;
 const LOWER_U = 0x75;
 const BOOLEAN = /^(?:(t|T|true|True|TRUE)|f|F|false|False|FALSE)$/;
-const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
 
 const FIELD_SYNTAX: FieldSyntax = {
   spellings: [(name, isFirst) => `${isFirst ? '' : ','}${name.replace(/[,= \\]/g, '\\$&')}=`],
@@ -122,10 +122,9 @@ export class LineProtocolReader extends TextReader {
     const start = scanner.at;
     while (!this.atLineEnd() && scanner.peek() !== COMMA && scanner.peek() !== SPACE) scanner.at++;
     const word = scanner.textFrom(start);
-    const [boolean, notFinite] = [BOOLEAN.exec(word), NOT_FINITE.exec(word)];
+    const [boolean, notFinite] = [BOOLEAN.exec(word), notFiniteOf(word)];
     if (boolean) fields.addBoolean(name, boolean[1] !== undefined);
-    else if (notFinite)
-      fields.addNumber(name, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
+    else if (notFinite !== undefined) fields.addNumber(name, notFinite);
     else
       throw new InputError(
         `field ${quote(name)} has the value ${quote(word)}, which is no number, boolean or quoted text`,

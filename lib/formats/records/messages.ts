@@ -1,4 +1,5 @@
 // MQTT messages: JSON, line protocol or a bare value, placed by their topic.
+
 import { isUtf8 } from 'node:buffer';
 import { getOrAdd } from '../../model/collections.js';
 import { type FormatError, InputError, isBadInput, quote } from '../../model/errors.js';
@@ -10,7 +11,7 @@ import { fromUtf8, toUtf8 } from '../bytes.js';
 import { JsonReader } from './json.js';
 import { LineProtocolReader } from './line-protocol.js';
 import { encodeEnvelope, type Message } from './message-envelope.js';
-import { RecordFields } from './record-fields.js';
+import { notFiniteOf, RecordFields } from './record-fields.js';
 import type { Target } from './targets.js';
 import type { RecordDefaults, RecordSink } from './text-reader.js';
 
@@ -33,7 +34,6 @@ const RECORDS = /^\s*(\{|\[\s*[{\]])/;
 const LIST = /^\s*\[\s*(-?\d[^\s,\]]*\s*[,\]]|"|true|false|null)/;
 const LINE_PROTOCOL = /^\s*(#.*\s+)*(\\.|[^\s\\"])(\\.|[^\s\\])* +(\\.|[^\s,=\\])+=/;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
-const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
 
 interface Placing {
   readonly roles: TopicRoles;
@@ -118,12 +118,11 @@ export class MessageReader implements RecordSink {
     // An empty message only clears what the broker had retained.
     if (text === '' || text === 'null') return;
     const { bare } = this;
-    const notFinite = NOT_FINITE.exec(text);
+    const notFinite = notFiniteOf(text);
     bare.clear();
     if (/^-?\d{16,300}$/.test(text)) bare.addInteger(VALUE, text);
     else if (NUMBER.test(text)) bare.addNumber(VALUE, Number(text));
-    else if (notFinite)
-      bare.addNumber(VALUE, notFinite[1] === undefined ? Number.NaN : Number(`${notFinite[1]}Infinity`));
+    else if (notFinite !== undefined) bare.addNumber(VALUE, notFinite);
     else if (/^(true|false)$/i.test(text)) bare.addBoolean(VALUE, text.length === 4);
     else bare.addText(VALUE, unquoted(text));
     this.add(this.unplaced, undefined, bare);

@@ -97,3 +97,10 @@ export function storedBytes(text: string): number {
   const isPlain = /^[ !#-[\]-~]*$/.test(text);
   return 4 + (isPlain ? text.length : new TextEncoder().encode(JSON.stringify(text)).length);
 }
+
+/** The number that a word such as `nan`, `-inf` or `Infinity` stands for. */
+export function notFiniteOf(word: string): number | undefined {
+  const match = /^(?:nan|([+-]?)inf(?:inity)?)$/i.exec(word);
+  if (!match) return undefined;
+  return match[1] === undefined ? Number.NaN : Number(`${match[1]}Infinity`);
+}

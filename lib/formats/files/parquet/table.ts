@@ -1,13 +1,12 @@
 import { closeSync, openSync, statSync } from 'node:fs';
 import { type FileMetaData, parquetMetadata, parquetSchema } from 'hyparquet';
-import { InputError, LimitError, messageOf } from '../../../model/errors.js';
+import { InputError, LimitError, listOf, messageOf } from '../../../model/errors.js';
 import { namesOf } from '../column-names.js';
 import type { BinaryFile } from '../input-file.js';
 import type { FileOptions } from '../options.js';
 import { NO_TITLE } from '../rules/title.js';
 import { unitInName } from '../rules/units.js';
 import { SAMPLED_ROWS, type Table, type TableRow, typedRow } from '../table.js';
-import { listOf } from '../time-column.js';
 import { ColumnCursor, readAt } from './column-cursor.js';
 import { type Leaf, leavesOf } from './leaves.js';
 import { notesOf } from './notes.js';

@@ -1,8 +1,8 @@
 // Numbers that stand for "no value": those that a title declares, and those that only look like it.
+
 import { sumOf } from '../../../model/collections.js';
-import { quote } from '../../../model/errors.js';
+import { listOf, quote } from '../../../model/errors.js';
 import { type Doubt, flagOf } from '../doubts.js';
-import { listOf } from '../time-column.js';
 import type { Title } from './title.js';
 
 const MISSING_LABEL = /\b(missing|no ?data|fill ?value|null value|nan value|invalid value|bad value|fehlwerte?)\b/;

@@ -1,4 +1,4 @@
-import { InputError, LimitError, quote } from '../../../model/errors.js';
+import { InputError, LimitError, listOf, quote } from '../../../model/errors.js';
 import type { Row } from '../csv-profile.js';
 import { isBlank } from '../csv-rows.js';
 import { type Doubt, flagOf, OpenQuestion } from '../doubts.js';
@@ -7,7 +7,6 @@ import type { FileOptions, FileReader } from '../options.js';
 import type { Table } from '../table.js';
 import { findLayout } from '../table-layout.js';
 import { openTable } from '../table-reader.js';
-import { listOf } from '../time-column.js';
 import { Archive } from './archive.js';
 import { type Book, readBook, type Sheet } from './parts.js';
 import { SheetRows } from './sheet-rows.js';
