@@ -56,6 +56,7 @@ describe('lineProtocol.precision', () => {
     await write(rig, `v1 v=1 ${UNSET_CLOCK}`);
     await rig.send(`records v=1 ${UNSET_CLOCK}`);
     await write(rig, `given v=1 ${UNSET_CLOCK}`, 'db=default&precision=u');
+    await write(rig, `blank v=true\t${UNSET_CLOCK}`, 'db=default&precision=');
     await rig.send([{ stream: 'json', time: UNSET_CLOCK, v: 1 }]);
     await rig.world.inbox.put({ data: Buffer.from(`kinesis v=1 ${UNSET_CLOCK}`), partitionKey: 'k' });
     expect(timesOf(await storedIn(rig))).toEqual({
@@ -63,6 +64,7 @@ describe('lineProtocol.precision', () => {
       records: IN_1970,
       kinesis: IN_1970,
       given: IN_2026,
+      blank: IN_1970,
       json: IN_2026,
     });
   });

@@ -120,7 +120,7 @@ export class LineProtocolReader extends TextReader {
   private readWord(name: string): void {
     const { scanner, fields } = this;
     const start = scanner.at;
-    while (!this.atLineEnd() && scanner.peek() !== COMMA && scanner.peek() !== SPACE) scanner.at++;
+    while (!this.atLineEnd() && ![COMMA, SPACE, TAB].includes(scanner.peek())) scanner.at++;
     const word = scanner.textFrom(start);
     const [boolean, notFinite] = [BOOLEAN.exec(word), notFiniteOf(word)];
     if (boolean) fields.addBoolean(name, boolean[1] !== undefined);
