@@ -24,6 +24,8 @@ const MAGIC_BYTES = 4;
 /** Holds any name whole, so that no bound is cut short. */
 const LONGEST_BOUND_BYTES = 4 * LIMITS.nameLength;
 
+const TRAILER_BYTES = 8;
+
 const SCHEMA_TYPES: Readonly<Record<ParquetType, Partial<SchemaElement>>> = {
   double: { type: 'DOUBLE' },
   boolean: { type: 'BOOLEAN' },
@@ -164,8 +166,6 @@ function describeChunk(
     },
   };
 }
-
-const TRAILER_BYTES = 8;
 
 /** How many of a file's last bytes hold its footer, given at least the last eight. */
 export function footerLength(tail: Uint8Array): number {

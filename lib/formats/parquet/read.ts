@@ -27,9 +27,12 @@ export class ParquetFile<Notes> {
   }
 
   column(name: string): ParquetColumn | undefined {
+    const position = this.footer.schema.findIndex((column) => column.name === name);
+    return position < 0 ? undefined : this.columnAt(position);
+  }
+
+  columnAt(position: number): ParquetColumn {
     const { schema, rowGroups, offsets } = this.footer;
-    const position = schema.findIndex((column) => column.name === name);
-    if (position < 0) return undefined;
     const chunks = rowGroups.map(({ chunks: { [position]: layout }, rowCount }, index) =>
       decodeChunk(this.bytes.subarray(offsets[index] + layout.offset), layout, schema[position], rowCount),
     );

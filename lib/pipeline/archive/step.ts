@@ -46,14 +46,9 @@ export async function archiveStep(
 ): Promise<Ledger> {
   const { archivedCut, archiving } = ledger;
   const { timeMs: dueMs } = await readCutMeta(context, group, archivedCut + 1);
+  const stepOf = (cuts: readonly ReadCut[]): ArchiveStep => new ArchiveStep(context, group, ledger, cuts, stopAt);
   if (archiving) {
-    const step = new ArchiveStep(
-      context,
-      group,
-      ledger,
-      await readCuts(context, group, archivedCut + 1, archiving.throughCut),
-      stopAt,
-    );
+    const step = stepOf(await readCuts(context, group, archivedCut + 1, archiving.throughCut));
     return attemptNarrowly(context, group, {
       name: `archive/${archivedCut}`,
       whole: { from: step.days[0] ?? 0, to: ALL_TIME.to },
@@ -73,22 +68,9 @@ export async function archiveStep(
     middleOf: middleNumber,
     reachedBy: (next) => next.archivedCut + 1,
     async attempt({ from, to }, failure) {
-      if (!failure)
-        return new ArchiveStep(
-          context,
-          group,
-          ledger,
-          await readCuts(context, group, from, to - 1),
-          stopAt,
-        ).appendBefore(ALL_TIME.to);
+      if (!failure) return stepOf(await readCuts(context, group, from, to - 1)).appendBefore(ALL_TIME.to);
       // With no day appended, this only enters the one cut in the ledger, and the next step goes through it by days.
-      return new ArchiveStep(
-        context,
-        group,
-        ledger,
-        [await readOrSetAside(context, group, from, failure)],
-        stopAt,
-      ).appendBefore(ALL_TIME.from);
+      return stepOf([await readOrSetAside(context, group, from, failure)]).appendBefore(ALL_TIME.from);
     },
   });
 }
@@ -147,12 +129,8 @@ class ArchiveStep {
   }
 
   async appendBefore(endMs: number): Promise<Ledger> {
-    const {
-      context,
-      group,
-      known: { archivedCut },
-      throughCut,
-    } = this;
+    const { context, group, throughCut } = this;
+    const { archivedCut } = this.known;
     const due = this.days.filter((dayMs) => dayMs < endMs);
     const append = (dayMs: number): Promise<PartMeta['replaced']> =>
       appendToDay(context, group, dayMs, this.additions.get(dayMs) ?? [], archivedCut);
@@ -177,13 +155,8 @@ class ArchiveStep {
   }
 
   private async commit(nextDayMs: number | undefined, replaced: number, failed: readonly FailedDay[]): Promise<Ledger> {
-    const {
-      context,
-      group,
-      known: { archivedCut, archiving },
-      throughCut,
-      cuts,
-    } = this;
+    const { context, group, throughCut, cuts } = this;
+    const { archivedCut, archiving } = this.known;
     const setAside = failed.flatMap(({ dayMs, afterCut, cause }) =>
       (this.additions.get(dayMs) ?? [])
         .filter(({ cut }) => cut > afterCut)

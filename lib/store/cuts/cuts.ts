@@ -13,6 +13,9 @@ import { Catalogue } from './catalogue.js';
 import type { SessionState } from './state.js';
 import { beforeFirstCut } from './state.js';
 
+/** About what a parsed `meta` takes for each packed byte of its index. */
+const META_EXPANSION = 24;
+
 export function openCut(context: Context, group: Group, cut: number): Promise<StoredSegment<StoredCutMeta>> {
   return StoredSegment.require<StoredCutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES);
 }
@@ -76,9 +79,6 @@ export async function createCut(
     return existing.meta;
   }
 }
-
-/** About what a parsed `meta` takes for each packed byte of its index. */
-const META_EXPANSION = 24;
 
 /** Nothing if the cut is a base itself, or has been deleted. */
 export async function baseOfCut(context: Context, group: Group, cut: number): Promise<number | undefined> {

@@ -18,9 +18,12 @@ import type { SampleColumn } from './stored-schema.js';
 
 export interface SamplesNotes extends FileNotes {
   readonly stream: string;
-  /** Which field each column holds. */
+  /** Which field each column holds. Empty where their names say that, since the list is a third of a sparse file. */
   readonly columns: readonly SampleColumn[];
 }
+
+/** The two times, the session and the tags come before the fields. */
+const OWN_COLUMNS = 4;
 
 /** Rows in which every field was null are left out: they hold no sample. */
 export function frameOfRun(run: Run): Frame {
@@ -45,7 +48,11 @@ export function joinFrames(frames: readonly Frame[]): Frame {
   return { ...concatRows(renumbered.length > 0 ? renumbered : [NO_ROWS]), sources: sources.values };
 }
 
-function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
+function encodeSamples(
+  frame: Frame,
+  columns: readonly SampleColumn[],
+  notes: Omit<SamplesNotes, 'columns'>,
+): Uint8Array {
   const { times, sources, sourceIndexes = new Float64Array(times.length) } = frame;
   const ofSource = (name: 'session' | 'tags'): ParquetColumn => {
     return {
@@ -58,7 +65,7 @@ function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
     };
   };
   const present = new Map(frame.columns.map((column) => [identityOf(column), column]));
-  const fields = notes.columns.map((column) => {
+  const fields = columns.map((column) => {
     return toParquetColumn({
       ...(present.get(identityOf(column)) ?? emptyColumn(column.field, column.kind)),
       field: column.name,
@@ -70,16 +77,20 @@ function encodeSamples(frame: Frame, notes: SamplesNotes): Uint8Array {
     ofSource('session'),
     ofSource('tags'),
   ];
-  return encodeParquet([...own, ...fields], times.length, notes);
+  // The footer's reader would drop a leading byte-order mark.
+  const areNamesFields = columns.every(({ name, field }) => name === field && !name.startsWith('\uFEFF'));
+  return encodeParquet([...own, ...fields], times.length, { ...notes, columns: areNamesFields ? [] : columns });
 }
 
 export function decodeSamples({ key, file }: StoredParquet<SamplesNotes>): Frame {
   return decoding(key, () => {
     const column = (name: string): ParquetColumn => file.column(name) as ParquetColumn;
     const [sessions, tags] = ['session', 'tags'].map((name) => column(name).values as CodedTexts);
-    const columns = file.notes.columns.flatMap(({ name, field }) =>
-      fromParquetColumn({ ...column(name), name: field }),
-    );
+    const columns = file.columnNames
+      .slice(OWN_COLUMNS)
+      .flatMap((name, index) =>
+        fromParquetColumn({ ...file.columnAt(OWN_COLUMNS + index), name: file.notes.columns[index]?.field ?? name }),
+      );
     return {
       ...sourcesOfRows(file.notes.stream, sessions, tags),
       times: column('event_ns').values as BigInt64Array,
@@ -123,7 +134,7 @@ export async function writeSamples(
   if (frame.times.length === 0) return etag === null ? undefined : context.objects.delete(key, { ifMatch: etag });
   const { columns, mixed } = await columnsOfFile(context, dataset, stream, frame.columns);
   if (mixed.length > 0) await noteMixedFields(context, dataset, mixed);
-  await context.objects.put(key, encodeSamples(frame, { writeId: context.newId(), stream, columns }), {
+  await context.objects.put(key, encodeSamples(frame, columns, { writeId: context.newId(), stream }), {
     ifMatch: etag,
   });
 }

@@ -31,6 +31,24 @@ test('every sample is there once, in a column of its own kind', async () => {
   ]);
 });
 
+test.each([[['a', 'b']], [['a', 'A']], [['a', '\uFEFFa']]])(
+  'a file of the fields %j keeps them when it is rewritten',
+  async (names) => {
+    const rig = pipeline({ samples: true });
+    for (const hour of upTo(2))
+      await rig.store([{ time: T0 + hour * 3_600_000, fields: { [names[0]]: 1 + hour, [names[1]]: 10 + hour } }]);
+    const rows = await query(
+      rig,
+      '* EXCLUDE (event_time, event_ns, session, tags, dataset, stream, date)',
+      'ORDER BY event_ns',
+    );
+    expect(rows.map(Object.values)).toEqual([
+      [1, 10],
+      [2, 11],
+    ]);
+  },
+);
+
 test('it is published every few minutes with no flush, and not at all when turned off', async () => {
   for (const samples of [true, false]) {
     const rig = pipeline({ samples, window: { period: '1s' } });
