@@ -8,6 +8,11 @@ export class InjectedFault extends Error {}
 
 /** A new one each time: a shared one would keep every world that ever waited on it. */
 const never = () => new Promise(() => {});
+/**
+ * Crashes come by the call, so a piece of many hundred would hardly ever live. The stages rightly give up work that dies
+ * ten times running, which is what poison is for. Chance stops short of that.
+ */
+const MOST_CHANCE_DEATHS = 8;
 const WRITES = /\.(put|delete)$|^(publish|setTimer)$/;
 
 export class Invocation {
@@ -54,7 +59,9 @@ export class Invocation {
 
   async call(name, args, effect) {
     if (this.isDead) return never();
-    const { world, faults } = this;
+    if (name === 'items.put' && args[2]?.deaths > MOST_CHANCE_DEATHS) this.survives = true;
+    const { world } = this;
+    const faults = this.survives ? { ...this.faults, crash: 0, lateWrite: 0 } : this.faults;
     const { dice, clock } = world;
     const number = this.isSpared ? -1 : world.callCount++;
     const isWrite = WRITES.test(name);
