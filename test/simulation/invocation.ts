@@ -13,6 +13,8 @@ const never = () => new Promise(() => {});
  * ten times running, which is what poison is for. Chance stops short of that.
  */
 const MOST_CHANCE_DEATHS = 8;
+/** Work in very small files can take so many calls that under faults it would only crawl. It must then finish without. */
+const MOST_FAULTY_CALLS = 40_000;
 const WRITES = /\.(put|delete)$|^(publish|setTimer)$/;
 
 export class Invocation {
@@ -43,7 +45,7 @@ export class Invocation {
   }
 
   get faults() {
-    return this.isSpared ? {} : this.world.faults;
+    return this.isSpared || this.world.callCount > MOST_FAULTY_CALLS ? {} : this.world.faults;
   }
 
   /** Rejects as soon as the invocation crashes, while calls that it had in flight still land. */

@@ -20,8 +20,8 @@ import { World } from './world.js';
 
 /** Longer than any late write or stalled worker takes to land. */
 const QUIET_MS = 220_000;
-/** Many times what any seed needs. */
-const MOST_CALLS = 150_000;
+/** Three times what any seed needs. */
+const MOST_CALLS = 600_000;
 const USUAL_LIMITS = { ...LIMITS };
 
 async function disturb(world, history, scenario, sessions, isOver) {

@@ -12,7 +12,7 @@ import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
 import { isUrgent } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
-import { readLedger } from '../../store/ledgers/ledger.js';
+import { hasUnstoredDebts, readLedger, updateLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { expireGoneLogs } from '../../store/logs/gone-shards.js';
@@ -80,6 +80,8 @@ async function wake(
   everything: boolean,
 ): Promise<GroupView & { overdueMs: number; revision: number }> {
   const { ledger, revision } = await readLedger(context, group);
+  // Until they are stored, the debts of a change of configuration are new at each reading, and never fall due.
+  if (hasUnstoredDebts(ledger, revision)) await updateLedger(context, group, () => undefined);
   const nowMs = context.now();
   const head = heads.get(group.id) ?? FIRST_HEAD;
   const [flush, ...later] = await lagsOf(context, group, logs, head, ledger);

@@ -155,6 +155,11 @@ export async function readLedger(context: Context, group: Group): Promise<{ ledg
   return { ledger: adaptToConfig(value, group.dataset, context.now(), revision + 1), revision };
 }
 
+/** Such are made on reading, by a change of configuration. Any update of the ledger stores them. */
+export function hasUnstoredDebts(ledger: Ledger, revision: number): boolean {
+  return ledger.debts.some(({ stamp }) => stamp > revision);
+}
+
 /** `change` is given the stamp for any debt that it enters. */
 export function updateLedger(
   context: Context,

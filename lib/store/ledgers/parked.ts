@@ -5,19 +5,21 @@ import { InputError } from '../../model/errors.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS } from '../../model/time/calendar.js';
+import { bucketAt, dayAt, PERIODS } from '../../model/time/calendar.js';
 import { formatMs } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { coalesce, overlaps, subtract } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
+import type { Failure } from '../trials.js';
 import type { Debt } from './debts.js';
 import { eventOf } from './events.js';
 import type { Ledger, Parked } from './ledger.js';
 import { readLedger, updateLedger, withDebts } from './ledger.js';
 
 const MOST_PARKED_PER_STAGE = 48;
+const FATAL_GROWTH = 4;
 
 export function parkedOf({ parked = [] }: Ledger, stage: DerivedStage): Parked[] {
   return parked.filter((each) => each.stage === stage);
@@ -32,6 +34,20 @@ export function smallestSpanAt({ dataset, zone }: Group, stage: DerivedStage, ms
     child ? filePeriodOf(child) : PERIODS[stage === '1h' ? '1d' : stage === '1s' ? '1m' : stage],
     ms,
   );
+}
+
+/**
+ * What to give up at the start of `owed`. It takes a quarter of an hour to tell that a span is fatal, and one raw part can
+ * be so for every minute of its day. So where one such span follows another, more and more of that day is given up.
+ */
+export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, owed: Span, { isFatal }: Failure): Span {
+  const smallest = smallestSpanAt(group, stage, owed.from);
+  const before = parkedOf(ledger, stage).find((each) => each.isFatal && each.to === smallest.from);
+  if (!isFatal || !before) return smallest;
+  const day = dayAt(group.zone, owed.from);
+  const reach = smallest.from + FATAL_GROWTH * (before.to - Math.max(before.from, day.from));
+  const lastMs = Math.max(owed.from, Math.min(reach, day.to, owed.to) - 1);
+  return { from: smallest.from, to: smallestSpanAt(group, stage, lastMs).to };
 }
 
 /** Takes the span out of the stage's debts. Nothing if another worker has paid them meanwhile. */

@@ -14,9 +14,9 @@ import { byPriority, debtsOf, isUrgent } from './debts.js';
 import { eventOf } from './events.js';
 import { ExpiredError } from './expired.js';
 import type { Bookmark, Parked } from './ledger.js';
-import { joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
+import { hasUnstoredDebts, joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
 import { isPutOff, isWokenEarly, paceOf, putOffUntil } from './pace.js';
-import { parkedOf, smallestSpanAt, withParked } from './parked.js';
+import { parkedOf, smallestSpanAt, spanToPark, withParked } from './parked.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
@@ -36,8 +36,8 @@ export async function workOffDebts(
 ): Promise<void> {
   const stopAt = context.now() + WORK_BUDGET_MS;
   let { ledger, revision } = await readLedger(context, group);
-  if (debtsOf(ledger, stage).some((debt) => debt.stamp > revision)) {
-    // A change of configuration made these debts, and they cannot be cleared before they are stored.
+  if (hasUnstoredDebts(ledger, revision)) {
+    // They cannot be cleared before they are stored.
     await updateLedger(context, group, () => undefined);
     ({ ledger, revision } = await readLedger(context, group));
   }
@@ -91,9 +91,10 @@ async function nextPiece(
         .filter((debt) => overlaps(debt, task))
         .map((debt) => debt.sinceMs),
     ) ?? context.now();
+  const endMs = Math.min(task.to, ...parked.map((each) => each.from));
   return attemptNarrowly<PieceDone>(context, group, {
     name: stage,
-    whole: { from, to: Math.min(task.to, ...parked.map((each) => each.from)) },
+    whole: { from, to: endMs },
     dueMs: Math.max(sinceMs, putOffUntil(ledger, stage) ?? 0),
     middleOf({ to }) {
       const middle = Math.max(smallestAt(from).to, smallestAt(from + Math.floor((to - from) / 2)).from);
@@ -101,11 +102,13 @@ async function nextPiece(
     },
     reachedBy: ({ done }) => done.to,
     async attempt(span, failure) {
-      if (failure)
+      if (failure) {
+        const givenUp = spanToPark(group, ledger, stage, { from, to: endMs }, failure);
         return {
-          done: { ...span, revision },
-          parked: { ...smallestAt(from), stage, cause: failure.cause, isFatal: failure.isFatal },
+          done: { from, to: Math.min(endMs, givenUp.to), revision },
+          parked: { ...givenUp, stage, cause: failure.cause, isFatal: failure.isFatal },
         };
+      }
       // A bookmark holds for its own span only.
       const after = span.to === task.to ? task.after : undefined;
       // Whoever won a race may have done all of it.
