@@ -4,6 +4,13 @@ import * as needs from './needs.js';
 const { deletes } = needs;
 
 export const DELETION_SAFEGUARDS = [
+  [
+    'a row that has frozen since its purge stays',
+    'pipeline/rollups/frozen',
+    'intersect(whole, frozen)',
+    'intersect(own, frozen)',
+    needs.deletes(needs.retention),
+  ],
   ['an emptied file goes with the purge', 'store/rollups/revise', ' && !isLeftOver', '', needs.deletes()],
   [
     'a cut ends where a delete stands',

@@ -3,6 +3,7 @@
 import { Cache } from '../../lib/platform/cache.js';
 import { withOutagesMarked } from '../../lib/platform/outage.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
+import { USUAL_INDEX_BYTES } from '../../lib/store/stored-segment.js';
 
 export class InjectedFault extends Error {}
 
@@ -45,7 +46,7 @@ export class Invocation {
   }
 
   get faults() {
-    return this.isSpared || this.world.callCount > MOST_FAULTY_CALLS ? {} : this.world.faults;
+    return this.isSpared || this.survives || this.world.callCount > MOST_FAULTY_CALLS ? {} : this.world.faults;
   }
 
   /** Rejects as soon as the invocation crashes, while calls that it had in flight still land. */
@@ -62,8 +63,7 @@ export class Invocation {
   async call(name, args, effect) {
     if (this.isDead) return never();
     if (name === 'items.put' && args[2]?.deaths > MOST_CHANCE_DEATHS) this.survives = true;
-    const { world } = this;
-    const faults = this.survives ? { ...this.faults, crash: 0, lateWrite: 0 } : this.faults;
+    const { world, faults } = this;
     const { dice, clock } = world;
     const number = this.isSpared ? -1 : world.callCount++;
     const isWrite = WRITES.test(name);
@@ -87,7 +87,10 @@ export class Invocation {
     if (dice.chance(faults.crash) || faults.crashAfter === number) return this.die();
     if (this.isDead) return never();
     // A plain copy of an object, which passes no options, is not what fails.
-    const harm = name === 'objects.get' && value && args[1] && world.isPoisoned?.(this.stage, args[0]);
+    const isRead = name === 'objects.get' && value && args[1];
+    // Nor is a look at a part's index: were that damaged, no cure would bring back what the part holds.
+    const isLook = isRead && args[0].startsWith('raw/') && args[1].range?.length === USUAL_INDEX_BYTES;
+    const harm = isRead && !isLook && world.isPoisoned?.(this.stage, args[0]);
     if (harm === 'dies') return this.die();
     // Of a cut only the last byte is spoilt, since a damaged index takes the group's state with it.
     if (harm)

@@ -61,19 +61,23 @@ export async function checkStatistics(world, history, samples) {
   const { timezone, keep, maxGapMs, levels } = dataset;
   const sessions = [...new Set(samples.map(({ session }) => session))];
   const latest = (await collect(client.latest({ session: sessions }))).filter(({ field }) => field !== 'original_time');
+  const keptFrom = (kind) => expiredBefore(world.context, groupsOf(dataset), kind);
+  // After a delete, an earlier text can be found only in raw data.
+  const textFrom = history.hasDeletions ? await keptFrom('raw') : 0;
+  const isSure = ({ ms, value }) => typeof value !== 'string' || ms >= textFrom;
   assertSame(
-    latest.map((row) => `${channelOf({ ...row, ...row.tags })} ${Date.parse(row.time)} ${row.value}`),
-    latestLines(samples),
+    latestLines(latest.map((row) => ({ ...row, ...row.tags, ms: Date.parse(row.time) })).filter(isSure)),
+    latestLines(samples.filter(isSure)),
     'the latest samples',
   );
-  if (samples.length === 0) return;
+  assert.equal(new Set(latest.map((row) => channelOf({ ...row, ...row.tags }))).size, latest.length);
+  const measured = samples.filter(({ stream }) => stream !== 'spell');
+  if (measured.length === 0) return;
 
-  const keptFrom = (kind) => expiredBefore(world.context, groupsOf(dataset), kind);
   const hasLostLevel = (await Promise.all(levels.map(keptFrom))).some((ms) => ms > samples[0].ms);
   // A neighbour is gone for good once raw data and every level have lost it.
   if (Math.min(...(await Promise.all(['raw', ...levels].map(keptFrom)))) > samples[0].ms) return;
   const stats = ['count', ...(keep ?? Object.keys(STATS)).flatMap((kept) => STATS[kept])];
-  const measured = samples.filter(({ stream }) => stream !== 'spell');
   const stream = [...new Set(measured.map((sample) => sample.stream))];
   for (const level of levels) {
     const liveFrom = Math.min(await keptFrom('raw'), await keptFrom(keep ? level : 'raw'));

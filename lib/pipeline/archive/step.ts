@@ -19,9 +19,11 @@ import { ROLES } from '../../store/cuts/state.js';
 import { cutKey } from '../../store/keys.js';
 import type { FailedDay, Ledger } from '../../store/ledgers/ledger.js';
 import { NEW_PURGE, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import { findLastPart } from '../../store/raw/last-part.js';
 import type { PartMeta } from '../../store/raw/parts.js';
 import { partsOfDay } from '../../store/raw/parts.js';
 import { setObjectAside } from '../../store/rejects/unreadable.js';
+import { USUAL_INDEX_BYTES } from '../../store/stored-segment.js';
 import type { Failure } from '../../store/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/trials.js';
 import { additionsOf } from './additions.js';
@@ -129,7 +131,7 @@ class ArchiveStep {
   }
 
   async appendBefore(endMs: number): Promise<Ledger> {
-    const { context, group, throughCut } = this;
+    const { context, group } = this;
     const { archivedCut } = this.known;
     const due = this.days.filter((dayMs) => dayMs < endMs);
     const append = (dayMs: number): Promise<PartMeta['replaced']> =>
@@ -138,20 +140,29 @@ class ArchiveStep {
     do {
       const counts = await pMap(due.slice(done, done + context.sizes.days), append, IN_PARALLEL);
       done += counts.length;
-      replaced += sumOf(counts.flat(), ([cut, count]) => (cut > archivedCut && cut <= throughCut ? count : 0));
+      replaced += this.replacedIn(counts.flat());
     } while (done < due.length && context.now() < this.stopAt);
     return this.commit(this.days[done], replaced, this.known.archiving?.failed ?? []);
   }
 
-  async giveUpFirstDay({ cause }: Failure): Promise<Ledger> {
+  async giveUpFirstDay({ cause, round }: Failure): Promise<Ledger> {
     const [dayMs, nextDayMs] = this.days;
     if (dayMs === undefined) return this.appendBefore(ALL_TIME.to);
-    // What failed may have come after the write.
-    const [last] = await partsOfDay(this.context, this.group, dayMs, { lastOnly: true });
-    return this.commit(nextDayMs, 0, [
+    const { context, group } = this;
+    // What the day holds must not be set aside as well, and a crash may have left the index a write behind.
+    if (round === 1)
+      await findLastPart(context, group, dayMs, USUAL_INDEX_BYTES).catch(
+        (error) => isOutage(error) && Promise.reject(error),
+      );
+    const [last] = await partsOfDay(context, group, dayMs, { lastOnly: true });
+    return this.commit(nextDayMs, this.replacedIn(last?.replaced ?? []), [
       ...(this.known.archiving?.failed ?? []),
       { dayMs, afterCut: last?.throughCut ?? 0, cause },
     ]);
+  }
+
+  private replacedIn(counts: PartMeta['replaced']): number {
+    return sumOf(counts, ([cut, count]) => (cut > this.known.archivedCut && cut <= this.throughCut ? count : 0));
   }
 
   private async commit(nextDayMs: number | undefined, replaced: number, failed: readonly FailedDay[]): Promise<Ledger> {

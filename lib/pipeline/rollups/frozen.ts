@@ -4,6 +4,7 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Regrouping } from '../../model/statistics/rollup.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import type { Level } from '../../model/time/calendar.js';
+import { bucketAt, PERIODS } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { contains, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
@@ -28,7 +29,9 @@ export async function removeFrozenBuckets(
   let files = 0;
   for await (const { key, file } of levelFiles(context, group.dataset, level, [group], span)) {
     for (const { deletion, span: own } of deletions) {
-      const within = intersect(intersect(own, frozen), file);
+      // A bucket that the deletion only reaches into was worked out again at the time, and has frozen since.
+      const whole = { from: own.from, to: bucketAt(group.zone, PERIODS[level], own.to).from };
+      const within = intersect(intersect(whole, frozen), file);
       if (!isEmpty(within)) await removeFromFile(context, group, level, key, { deletion, span: within });
     }
     await linkFiles(context, group, level, [file.from], () => true);

@@ -25,11 +25,20 @@ interface LastPart {
  * 2. If that part has room, it exists, and may hold more than its entry says. If it is full, the next may exist.
  * 3. Enter whatever the index lacks, and go on until a part has room or is not there.
  */
-export async function findLastPart(context: Context, group: Group, dayMs: number): Promise<LastPart> {
+export async function findLastPart(
+  context: Context,
+  group: Group,
+  dayMs: number,
+  leadingBytes?: number,
+): Promise<LastPart> {
   let part: Part | undefined = (await partsOfDay(context, group, dayMs, { lastOnly: true }))[0];
   for (;;) {
     const key = partKey(group, dayMs, part ? part.number + Number(part.isFull) : 0);
-    const segment: StoredSegment<PartMeta> | undefined = await StoredSegment.open<PartMeta>(context.objects, key);
+    const segment: StoredSegment<PartMeta> | undefined = await StoredSegment.open<PartMeta>(
+      context.objects,
+      key,
+      leadingBytes,
+    );
     if (!segment && part && !part.isFull) await explainMissing(context, group, part);
     if (!segment) return { part };
     const isBehind = segment.meta.throughCut !== part?.throughCut;
