@@ -1,4 +1,5 @@
 // PostgreSQL in memory, behind the real client's interface: the sink's few statements, transactions and its lock.
+import { randomUUID } from 'node:crypto';
 import pg from 'pg';
 import { loadPostgresStage } from '../../lib/pipeline/stages.js';
 import { InjectedFault } from './invocation.js';
@@ -8,7 +9,8 @@ await loadPostgresStage();
 
 const invocations = new Map();
 const REAL = { connect: pg.Client.prototype.connect, query: pg.Client.prototype.query, end: pg.Client.prototype.end };
-const HOST = 'simulated.invalid';
+/** A bundle of the simulation has its own copy of this module, and may share a process with this one. */
+const HOST = `${randomUUID()}.invalid`;
 let lastId = 0;
 
 for (const method of Object.keys(REAL)) {
