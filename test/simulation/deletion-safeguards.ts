@@ -5,6 +5,13 @@ const { deletes } = needs;
 
 export const DELETION_SAFEGUARDS = [
   [
+    "a delete waits while the groups' raw data expires under a table",
+    'store/deletions/feasibility',
+    'dataset.groups === 1 ||',
+    'true ||',
+    needs.deletes(needs.retention),
+  ],
+  [
     'a row that has frozen since its purge stays',
     'pipeline/rollups/frozen',
     'intersect(whole, frozen)',

@@ -50,7 +50,7 @@ export class History {
     const { context } = this.world;
     if ((await findSession(context, context.config.datasets[0], session))?.state !== state) return false;
     const samples = JSON.stringify(await samplesOf(this.world.client(), session));
-    if (!context.config.datasets[0].retentionMs.raw && !this.hasDeletions)
+    if (!this.hasRetention && !this.hasDeletions)
       assert.equal(samples, this.closed.get(session) ?? samples, `closed session ${session} changed`);
     this.closed.set(session, samples);
     return true;

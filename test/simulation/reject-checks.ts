@@ -26,6 +26,8 @@ export async function checkRejects(client, history, dataset) {
   const has = new Set(final.map((reject) => `${idOf(reject)} ${reject.reason}`));
   const fateOf = (record) => {
     if (record.fate !== 'future' && record.mayExpire && has.has(`${idOf(record)} expired`)) return 'expired';
+    // It was still on its way to a cut when retention was lengthened.
+    if (record.fate === 'expired' && history.isLengthened) return undefined;
     return (
       record.fate ??
       (dataset.window.late === 'drop' && !record.isPunctual && has.has(`${idOf(record)} late`) ? 'late' : undefined)

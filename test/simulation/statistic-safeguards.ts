@@ -2,6 +2,13 @@
 import * as needs from './needs.js';
 
 export const STATISTIC_SAFEGUARDS = [
+  [
+    'a channel that is deleted before it is linked leaves no link to it',
+    'store/rollups/revise',
+    'isAdrift: true',
+    'isAdrift: undefined',
+    needs.deletes(),
+  ],
   ['an older sample does not become the latest', 'store/latest/file', 'known.ns > sample.ns', 'false'],
   ['a replacement becomes the latest', 'store/latest/file', 'known.ns > sample.ns', 'known.ns >= sample.ns'],
   ['the latest samples are a conditional write', 'store/latest/file', '{ ifMatch: etag }', '{}'],

@@ -14,6 +14,7 @@ import type { PairRule } from '../../model/statistics/pairs.js';
 import { isSameRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, type Level, PERIODS } from '../../model/time/calendar.js';
+import { msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { tileSpan } from '../../model/time/tiling.js';
@@ -23,6 +24,7 @@ import { wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import type { Sample, Side } from '../../store/neighbours/samples.js';
+import type { Search } from '../../store/neighbours/search.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
 import type { WrittenBatch } from '../../store/rollups/batches.js';
 import { assembleRollupFile, copyBatches, writeBatch } from '../../store/rollups/batches.js';
@@ -84,6 +86,8 @@ class Linker {
           const own = new Set([...sources, ...(await looseSourcesOf(file))]);
           const { batches, neighbours } = await this.relink(file, start, own);
           for (const stranded of file.notes.loose?.stranded ?? []) neighbours.set(stranded, own);
+          if (file.notes.loose?.isAdrift)
+            for (const other of await this.nearestFilesOf(own, start)) neighbours.set(other, own);
           // A backfill's files are each other's neighbours, and each has its own turn.
           const hasTurn = (other: number, hash: number): boolean =>
             etags.has(file.parquet.etag) && due.get(other)?.has(hash) === true;
@@ -105,6 +109,14 @@ class Linker {
         if (batches) await this.write(file, batches, file.notes.loose);
       }
     });
+  }
+
+  /** Those with the last sample before this file, and the first after it, of any channel of these sources. */
+  private async nearestFilesOf(hashes: ReadonlySet<number>, start: number): Promise<number[]> {
+    const { ledger } = await readLedger(this.context, this.group);
+    const before = await this.neighboursOf(ledger, { hashes }, 'before', start);
+    const after = await this.neighboursOf(ledger, { hashes }, 'after', start);
+    return [...before, ...after].map(({ ns }) => this.fileAt(msOf(ns)).from);
   }
 
   private fileAt(ms: number): Span {
@@ -141,8 +153,8 @@ class Linker {
     for (const batch of touched) {
       const links: ChannelMap<Link> = await readEdges(file, batch.rowGroups);
       const wanted = [...links].filter(({ source }) => sources.has(sourceHash(source)));
-      const before = await this.neighboursOf(ledger, wanted, 'before', { from: ALL_TIME.from, to: start });
-      const after = await this.neighboursOf(ledger, wanted, 'after', { from: this.fileAt(start).to, to: ALL_TIME.to });
+      const before = await this.neighboursOf(ledger, { wanted }, 'before', start);
+      const after = await this.neighboursOf(ledger, { wanted }, 'after', start);
       for (const { source, field } of wanted) {
         const earlier = before.get(source, field);
         const link = {
@@ -165,8 +177,15 @@ class Linker {
   }
 
   /** From this level's files, and from those above it wherever they are whole and up to date. */
-  private neighboursOf(ledger: Ledger, wanted: readonly Link[], side: Side, span: Span): Promise<ChannelMap<Sample>> {
+  private neighboursOf(
+    ledger: Ledger,
+    channels: Pick<Search, 'wanted' | 'hashes'>,
+    side: Side,
+    start: number,
+  ): Promise<ChannelMap<Sample>> {
     const { context, group } = this;
+    const span =
+      side === 'before' ? { from: ALL_TIME.from, to: start } : { from: this.fileAt(start).to, to: ALL_TIME.to };
     const levels = group.dataset.levels.slice(group.dataset.levels.indexOf(this.level));
     const tiles = tileSpan(group.zone, levels, span, (level) => {
       if (level === this.level) return [];
@@ -175,7 +194,7 @@ class Linker {
       return [{ from: ALL_TIME.from, to: wholeFromOf([ledger], level) }, ...owed];
     });
     const limitMs = side === 'before' ? span.from : span.to;
-    return findNeighbours(context, [group], { side, tiles, limitMs, filter: {}, wanted, kinds: ['number'] });
+    return findNeighbours(context, [group], { side, tiles, limitMs, filter: {}, ...channels, kinds: ['number'] });
   }
 
   /** No source counts as changed, so the level above has nothing to do again. */

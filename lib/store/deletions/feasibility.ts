@@ -2,7 +2,8 @@
 
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { TableDefinition } from '../../model/config/types.js';
+import { groupsOf } from '../../model/config/lookup.js';
+import type { Dataset, TableDefinition } from '../../model/config/types.js';
 import type { Deletion } from '../../model/deletion.js';
 import { quote } from '../../model/errors.js';
 import type { Level, Period } from '../../model/time/calendar.js';
@@ -11,8 +12,9 @@ import { formatMs, formatTime, msOf, nsOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, contains, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import { keptFrom } from '../ledgers/expired.js';
+import { expiredBefore, keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
+import { firstDaysWithData } from '../raw/parts.js';
 import { levelFiles } from '../rollups/level-files.js';
 import { Announcements } from '../tables/announcements.js';
 import { TableFiles } from '../tables/files.js';
@@ -27,11 +29,26 @@ export async function refusalOfDeletion(
   reach: Span,
 ): Promise<string | undefined> {
   const rawFrom = keptFrom([ledger], 'raw');
+  if (await isExpiringForTables(context, group, deletion, intersect(reach, { from: rawFrom, to: ALL_TIME.to })))
+    return 'raw data of that range is expiring just now, and the tables can no longer be worked out from it: try again in a few minutes';
   const expired = intersect(reach, { from: ALL_TIME.from, to: rawFrom });
   if (isEmpty(expired)) return undefined;
   const check = new FrozenRows(context, group, ledger, deletion, expired);
   const problem = (await check.problemOfFilter()) ?? (await check.problemOfRange());
   return problem && `raw data before ${formatMs(rawFrom, group.zone)} has expired, and ${problem}`;
+}
+
+/** Tables join all groups, so they are frozen once any group's raw data has expired. A sweep or two later, each one's has. */
+async function isExpiringForTables(context: Context, group: Group, deletion: Deletion, kept: Span): Promise<boolean> {
+  const { dataset } = group;
+  if (dataset.groups === 1 || dataset.retentionMs.raw === undefined || tablesHitBy(deletion, dataset).length === 0)
+    return false;
+  const frozen = { from: ALL_TIME.from, to: await expiredBefore(context, groupsOf(dataset), 'raw') };
+  return (await firstDaysWithData(context, group, intersect(kept, frozen), 1)).days.length > 0;
+}
+
+function tablesHitBy(deletion: Deletion, { tables }: Dataset): TableDefinition[] {
+  return tables.filter((table) => columnsTakenOf(table, deletion) > 0 || takesAnnouncements(table, deletion));
 }
 
 export function columnsTakenOf({ columns }: TableDefinition, { scope }: Deletion): number {
@@ -94,10 +111,7 @@ class FrozenRows {
   }
 
   private get tables(): TableDefinition[] {
-    const { deletion } = this;
-    return this.group.dataset.tables.filter(
-      (table) => columnsTakenOf(table, deletion) > 0 || takesAnnouncements(table, deletion),
-    );
+    return tablesHitBy(this.deletion, this.group.dataset);
   }
 
   /** The nearest time, on the given side, that lies within no frozen row. */

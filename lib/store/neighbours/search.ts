@@ -19,6 +19,7 @@ import { readHead } from '../cuts/head.js';
 import { spanOfSession } from '../deletions/remainder.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { absorbFiles, fetchRows } from '../rollups/file.js';
+import { sourceHash } from '../rollups/roster.js';
 import { findSummaries } from '../sessions/sessions.js';
 import { nearestFiles, type RawReach, rawReaches } from './reaches.js';
 import { nearestIn, type Sample, type Side } from './samples.js';
@@ -32,6 +33,8 @@ export interface Search {
   readonly filter: Filter;
   /** The search ends once it has these. Without them it is for all channels that match the filter. */
   readonly wanted?: readonly OfChannel[];
+  /** Narrows the filter to the sources with these hashes. */
+  readonly hashes?: ReadonlySet<number>;
   /** Only finite values of these kinds. Without it, any value. */
   readonly kinds?: readonly Kind[];
 }
@@ -126,7 +129,8 @@ class GroupSearch {
   }
 
   private hasWanted(source: Source): boolean {
-    return this.missing ? this.missing.hasSource(source) : this.selection.source(source);
+    if (this.missing) return this.missing.hasSource(source);
+    return this.selection.source(source) && (this.search.hashes?.has(sourceHash(source)) ?? true);
   }
 
   private take(samples: Iterable<Sample>): void {
@@ -143,11 +147,15 @@ class GroupSearch {
     const filter = this.missing ? filterAround([...this.missing]) : this.search.filter;
     const statistics = isBefore ? (['last', 'last_ns'] as const) : (['first', 'first_ns'] as const);
     const ends = new Rollup();
-    await absorbFiles(ends, await fetchRows(this.context, key, { filter, span, statistics }), {
-      source: (source) => (this.hasWanted(source) ? source : undefined),
-      field: (field) => filter.fields?.includes(field) ?? true,
-      start: (ms) => (contains(span, ms) ? 0 : undefined),
-    });
+    await absorbFiles(
+      ends,
+      await fetchRows(this.context, key, { filter, span, statistics, hashes: this.search.hashes }),
+      {
+        source: (source) => (this.hasWanted(source) ? source : undefined),
+        field: (field) => filter.fields?.includes(field) ?? true,
+        start: (ms) => (contains(span, ms) ? 0 : undefined),
+      },
+    );
     return ends.bucketAt(0).rows.flatMap((row, id) => {
       const point = (isBefore ? lastOf : firstOf)(ends.cells, row * ends.width);
       return { ...ends.series[id], ns: nsOfInstant(point), value: point.value };

@@ -51,7 +51,10 @@ export async function readEdges(
  * Whether the links to and from a batch still hold, now that it has these rows. Appending to a channel's newest file
  * leaves them as they are. `strandedMs` are the times of the former neighbours of channels that have lost all their rows.
  */
-export function compareEdges(former: ChannelMap<Edges>, rollup: Rollup): { areLoose: boolean; strandedMs: number[] } {
+export function compareEdges(
+  former: ChannelMap<Edges>,
+  rollup: Rollup,
+): { areLoose: boolean; hasLost: boolean; strandedMs: number[] } {
   const { count, seriesIds, rows } = rollup.bySeries([...rollup.series.keys()]);
   const gone = new ChannelMap(former);
   let areLoose = false;
@@ -66,7 +69,7 @@ export function compareEdges(former: ChannelMap<Edges>, rollup: Rollup): { areLo
       (known.afterNs !== undefined && (known.lastNs !== nsOfInstant(last) || known.last !== last.value));
   }
   const strandedMs = [...gone].flatMap(neighbourTimesOf);
-  return { areLoose: areLoose || strandedMs.length > 0, strandedMs };
+  return { areLoose: areLoose || strandedMs.length > 0, hasLost: gone.size > 0, strandedMs };
 }
 
 export function neighbourTimesOf({ before, afterNs }: Link): number[] {

@@ -52,6 +52,8 @@ export interface LooseEnds {
   readonly since: number;
   /** The starts of the files that are linked to channels which this one no longer has. */
   readonly stranded: readonly number[];
+  /** It lost a channel before its own links were made, so other files may be linked to it that `stranded` lacks. */
+  readonly isAdrift?: boolean;
 }
 
 /** Which rows may be wanted. It only narrows what is fetched: the regrouping decides. */

@@ -253,14 +253,16 @@ class FileRevision {
     const { rule, calendar } = this.target;
     if (!rule || !calendar) return undefined;
     const links = this.stored ? await readEdges(this.stored, rowGroups) : new ChannelMap<Edges>();
-    const { areLoose, strandedMs } = compareEdges(links, rollup);
+    const { areLoose, hasLost, strandedMs } = compareEdges(links, rollup);
     if (areLoose || this.isReshaped) {
       const stranded = [...(this.loose?.stranded ?? []), ...strandedMs.map((ms) => calendar.fileAt(ms).from)];
       this.loose = {
         since: this.isReshaped ? 0 : (this.loose?.since ?? this.serial),
         stranded: [...new Set(stranded)],
+        isAdrift: this.loose?.isAdrift,
       };
     }
+    if (hasLost && this.loose && this.stored?.notes.loose) this.loose = { ...this.loose, isAdrift: true };
     return { bucketAt: calendar.bucketAt, links };
   }
 
