@@ -3,6 +3,13 @@ import * as needs from './needs.js';
 
 export const STATISTIC_SAFEGUARDS = [
   [
+    'a sample that is deleted where its level has expired leaves no link to it',
+    'pipeline/rollups/stage',
+    'if (hasPurge) await linkPastExpired',
+    'if (false) await linkPastExpired',
+    needs.deletes(needs.retention),
+  ],
+  [
     'a channel that is deleted before it is linked leaves no link to it',
     'store/rollups/revise',
     'isAdrift: true',

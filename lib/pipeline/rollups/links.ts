@@ -6,10 +6,11 @@
 // 3. Then the file itself is, and loses its mark. Each file is opened before its neighbours are looked up.
 
 import type { ChannelMap } from '../../model/channel-map.js';
-import { getOrAdd } from '../../model/collections.js';
+import { getOrAdd, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { keptPairsOf } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
+import type { Filter } from '../../model/selection.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 import { isSameRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
@@ -20,7 +21,8 @@ import { ALL_TIME } from '../../model/time/span.js';
 import { tileSpan } from '../../model/time/tiling.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { wholeFromOf } from '../../store/ledgers/expired.js';
+import { deletionsSince } from '../../store/deletions/log.js';
+import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import type { Sample, Side } from '../../store/neighbours/samples.js';
@@ -64,6 +66,16 @@ export async function linkFiles(
   if (rule) await new Linker(context, group, level, rule, mayRemove).link(starts);
 }
 
+/** After a purge where a level has expired. No file is left there to say which others were linked to its samples. */
+export async function linkPastExpired(context: Context, group: Group, level: Level, ledger: Ledger): Promise<void> {
+  const rule = keptPairsOf(group.dataset);
+  if (!rule || !ledger.purged) return;
+  const linker = new Linker(context, group, level, rule, () => false);
+  const keptMs = keptFrom([ledger], level);
+  for (const { deletion } of await deletionsSince(context, group, ledger.purged.firstMs))
+    if (deletion.span.from < keptMs) await linker.linkFirstFiles(ledger, deletion.filter, keptMs);
+}
+
 class Linker {
   constructor(
     private readonly context: Context,
@@ -100,6 +112,13 @@ class Linker {
           else if (batches) await this.write(file, batches, undefined);
         }
       });
+  }
+
+  /** Each chosen channel's first file from a time on, which must be a file's start. */
+  async linkFirstFiles(ledger: Ledger, filter: Filter, fromMs: number): Promise<void> {
+    const firsts = await this.neighboursOf(ledger, { filter }, 'after', this.fileAt(fromMs - 1).from);
+    for (const [start, own] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
+      await this.linkNeighbour(start, new Set(own.map(({ source }) => sourceHash(source))));
   }
 
   private linkNeighbour(start: number, sources: ReadonlySet<number>): Promise<void> {
@@ -179,7 +198,7 @@ class Linker {
   /** From this level's files, and from those above it wherever they are whole and up to date. */
   private neighboursOf(
     ledger: Ledger,
-    channels: Pick<Search, 'wanted' | 'hashes'>,
+    channels: Partial<Pick<Search, 'wanted' | 'hashes' | 'filter'>>,
     side: Side,
     start: number,
   ): Promise<ChannelMap<Sample>> {

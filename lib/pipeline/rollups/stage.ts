@@ -23,7 +23,7 @@ import { removeFormerLevels } from './former-levels.js';
 import { removeFrozenBuckets } from './frozen.js';
 import type { LevelInput, Piece } from './inputs.js';
 import { UNITS_PER_PIECE } from './inputs.js';
-import { linkFiles, pairTargetOf } from './links.js';
+import { linkFiles, linkPastExpired, pairTargetOf } from './links.js';
 import { rawInput } from './raw-input.js';
 
 const FILES_AT_ONCE = { concurrency: 3 } as const;
@@ -39,7 +39,10 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
     )
       return span.from;
     const expiredBefore = keptFrom([ledger], level);
-    if (span.from < expiredBefore) return expiredBefore;
+    if (span.from < expiredBefore) {
+      if (hasPurge) await linkPastExpired(context, group, level, ledger);
+      return expiredBefore;
+    }
     const frozen = frozenSpanOf(group, ledger, level);
     const deletions = span.from < frozen.to ? await frozenDeletions(context, group, ledger, span) : [];
     if (deletions.length > 0) return removeFrozenBuckets(context, group, level, deletions, span, frozen);
