@@ -6,9 +6,9 @@ import { Cache } from '../../lib/platform/cache.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { readBlock, writeBlock } from '../../lib/store/logs/blocks.js';
+import { STAGED_DELETES } from './staged-deletes.js';
 import { STAGED_GROWTH } from './staged-growth.js';
 import { stage } from './staging.js';
-import { storedPairRows } from './statistic-checks.js';
 
 /** A span's last sample is archived while a worker is writing that span. */
 async function lateDebt(earlierDebts) {
@@ -89,16 +89,6 @@ async function staleLatestWorker() {
   assert.equal((await collect(client.latest()))[0].value, 2);
 }
 
-/** One channel has a sample on each of three days, and another on the middle day's. Then the first loses its middle one. */
-async function deletedBetweenNeighbours() {
-  const { world, client, time, send } = stage({ rollups: { levels: '1h', keep: ['increase'] } });
-  await send(...[10, 11, 15].map((x, day) => ({ time: time - (3 - day) * 3 * DAY_MS, x, ...(day === 1 && { y: 1 }) })));
-  await client.flush({ all: true });
-  await client.delete({ field: 'x', start: time - 7 * DAY_MS, end: time - 5 * DAY_MS, force: true });
-  const increases = (await storedPairRows(world, '1h')).map(({ increase }) => increase);
-  assert.deepEqual(increases, [0, 0, 5]);
-}
-
 /** Two processes write a block for the same records, and read them differently. */
 async function rivalBlock() {
   const { world, group } = stage();
@@ -119,6 +109,6 @@ export const STAGED = {
   endBetweenPeriods,
   longerRetention,
   staleLatestWorker,
-  deletedBetweenNeighbours,
+  ...STAGED_DELETES,
   ...STAGED_GROWTH,
 };
