@@ -1,8 +1,10 @@
 // Builds dist/: the command, the construct, the client, the viewer, and one bundle for each Lambda.
 import { createHash } from 'node:crypto';
-import { chmodSync, cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { type BuildOptions, build, type Metafile } from 'esbuild';
+import { readdirSync, readFileSync } from 'node:fs';
+import { relative, sep } from 'node:path';
+import { type BuildOptions, build, type Metafile, type OutputFile } from 'esbuild';
 import { ACCESS } from '../lib/stack/access.js';
+import { publish } from './publish.js';
 
 const FOR_NODE: BuildOptions = {
   platform: 'node',
@@ -17,16 +19,22 @@ const FOR_NODE: BuildOptions = {
 
 const bundled: Metafile[] = [];
 
-async function bundle(options: BuildOptions): Promise<string> {
-  const { metafile, outputFiles } = await build({ bundle: true, logLevel: 'warning', ...options, metafile: true });
+async function bundle(options: BuildOptions): Promise<OutputFile[]> {
+  const { metafile, outputFiles } = await build({
+    bundle: true,
+    logLevel: 'warning',
+    ...options,
+    metafile: true,
+    write: false,
+  });
   bundled.push(metafile);
-  return outputFiles?.[0].text ?? '';
+  return outputFiles;
 }
 
 /** One file, whose policy allows its own script and style and nothing from elsewhere. */
 async function viewerPage(): Promise<string> {
-  const inline = (entry: string): Promise<string> =>
-    bundle({ entryPoints: [`lib/apps/viewer/${entry}`], minify: true, write: false });
+  const inline = async (entry: string): Promise<string> =>
+    (await bundle({ entryPoints: [`lib/apps/viewer/${entry}`], minify: true }))[0].text;
   const [script, style] = await Promise.all([inline('main.ts'), inline('style.css')]);
   const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
   const policy = `default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; script-src ${hashOf(script)}; style-src ${hashOf(style)}`;
@@ -52,9 +60,7 @@ function notices(): string {
   return [...folders].sort().map(noticeOf).join('\n\n----\n\n');
 }
 
-for (const name of existsSync('dist') ? readdirSync('dist') : [])
-  if (name !== 'types') rmSync(`dist/${name}`, { recursive: true });
-const [page] = await Promise.all([
+const [page, ...bundles] = await Promise.all([
   viewerPage(),
   bundle({
     ...FOR_NODE,
@@ -81,7 +87,12 @@ const [page] = await Promise.all([
     minifySyntax: true,
   }),
 ]);
-writeFileSync('dist/viewer.html', page);
-cpSync('dist/viewer.html', 'dist/lambdas/api/viewer.html');
-writeFileSync('dist/THIRD-PARTY-NOTICES.txt', notices());
-chmodSync('dist/millrace.js', 0o755);
+publish(
+  'dist',
+  new Map<string, Uint8Array | string>([
+    ...bundles.flat().map(({ path, contents }) => [relative('dist', path).replaceAll(sep, '/'), contents] as const),
+    ['viewer.html', page],
+    ['lambdas/api/viewer.html', page],
+    ['THIRD-PARTY-NOTICES.txt', notices()],
+  ]),
+);
