@@ -8,6 +8,7 @@ import { solarPlant } from '../examples/solar-plant.js';
 import { withApi } from '../lib/apps/cli/connect.js';
 import { note } from '../lib/apps/cli/output.js';
 import { runCommand } from '../lib/apps/cli/run.js';
+import { messageOf } from '../lib/model/errors.js';
 import { DAY_MS } from '../lib/model/time/duration.js';
 
 const text = { type: 'string' } as const;
@@ -34,7 +35,11 @@ if (!existsSync(join(data, 'bucket', 'windows'))) {
 }
 const hasExample = await withApi(options, async ({ client }) => void (await client.session('solar-plant'))).then(
   () => true,
-  () => false,
+  (error) => {
+    // The server may well start all the same, and its status then says more.
+    if (error?.code !== 'not_found') note(`millrace: cannot look for the example: ${messageOf(error)}`);
+    return false;
+  },
 );
 if (hasExample) {
   note("\nThe example's power by day, in kW:");
