@@ -283,7 +283,7 @@ describe('wrappings', () => {
   });
 
   test('a body of nothing but bad lines is refused in one piece, past a limit', () => {
-    const { refusals } = read('x\n'.repeat(1_000_000));
+    const { refusals } = read('m v=\n'.repeat(400_000));
     expect(refusals).toHaveLength(LIMITS.refusalsPerBody + 1);
     expect(refusals.at(-1).message).toContain('the limit refusalsPerBody');
   });

@@ -86,10 +86,10 @@ test('after a bad quote in CSV, a long cell of many lines is still one cell', ()
 
 describe("an aggregate's records share its limits", () => {
   test('on refusals, and its rest is kept as an aggregate', () => {
-    const refusals = refusalsOf(aggregateOf([...Array(3).fill('x\n'.repeat(15_000)), 'm v=1']));
+    const refusals = refusalsOf(aggregateOf([...Array(3).fill('m v=\n'.repeat(15_000)), 'm v=1']));
     expect(refusals).toHaveLength(LIMITS.refusalsPerBody + 2);
     const rest = [...unpackAggregate(Buffer.from(refusals.at(-1).payload, 'base64'))];
-    expect(rest.map(({ length }) => length)).toEqual([30_000, 5]);
+    expect(rest.map(({ length }) => length)).toEqual([75_000, 5]);
   });
 
   test('on what batches decode to, though each is refused in the end', () => {

@@ -1,4 +1,5 @@
 import type { Refusal } from '../../formats/records/batch.js';
+import { REST_OF_UNKNOWN_BODY } from '../../formats/records/unknown-format.js';
 import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, messageOf } from '../../model/errors.js';
@@ -43,7 +44,8 @@ async function ingest(
   const { accepted, batches } = readBody(context.config, defaults, await bodyOf(request), context.now());
   const key = request.headers.get('Idempotency-Key');
   await sendBatches(context, key ? withKeys(batches, `request/${dataset.name}/${digestOf(key, 32)}`) : batches);
-  return { accepted, refusals: batches.flatMap((batch) => batch.refusals) };
+  const refusals = batches.flatMap((batch) => batch.refusals);
+  return { accepted, refusals: refusals.filter(({ message }) => message !== REST_OF_UNKNOWN_BODY) };
 }
 
 /** Telegraf drops a batch on a 404, even one that says "database not found". On a 503 it keeps it, and tries again. */

@@ -1,7 +1,8 @@
 import { getOrAdd } from '../../model/collections.js';
-import { LIMITS, overLimit } from '../../model/limits.js';
+import { LIMITS } from '../../model/limits.js';
 import type { Batch, Refusal, SourceEnd } from './batch.js';
 import { FrameBuilder } from './frame-builder.js';
+import { batchesOfLargeRecord } from './large-record.js';
 import { type RecordFields, storedBytes } from './record-fields.js';
 import type { Place, Target } from './targets.js';
 
@@ -37,6 +38,10 @@ export class BatchBuilder {
     const frame = this.frames[frameIndex];
     const bytes =
       ROW_BYTES + fields.count * SAMPLE_BYTES + fields.textBytes + frame.measure(fields) + (isPlaced ? 0 : place.bytes);
+    if (bytes > this.mostBytes && this.bytes === 0) {
+      this.addLarge(target, time, fields, bytes);
+      return;
+    }
     if (!this.makeRoom(bytes)) {
       this.add(target, time, fields);
       return;
@@ -77,6 +82,11 @@ export class BatchBuilder {
     return this.takeFull();
   }
 
+  private addLarge(target: Target, time: bigint, fields: RecordFields, bytes: number): void {
+    this.full.push(...batchesOfLargeRecord(target, time, fields));
+    this.fullBytes += bytes;
+  }
+
   private frameIndexOf(key: string, dataset: string): number {
     return getOrAdd(this.frameIndexes, key, () => this.frames.push(new FrameBuilder(dataset)) - 1);
   }
@@ -84,7 +94,6 @@ export class BatchBuilder {
   /** Returns false if it had to start a new batch. */
   private makeRoom(bytes: number): boolean {
     if (this.bytes + bytes <= this.mostBytes) return true;
-    if (bytes > this.mostBytes) throw overLimit('batchBytes', 'the record, with the names of its fields,');
     this.seal();
     return false;
   }

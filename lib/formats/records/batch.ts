@@ -69,8 +69,21 @@ const NOTES_DEPTH = 4;
 const goodTags = new Set<string>();
 const MOST_REMEMBERED_TAGS = 20_000;
 
-export function encodeBatch({ frames, ...meta }: Batch): Uint8Array {
+/** It is not imported, since the client also runs in browsers. */
+const zlib = globalThis.process?.getBuiltinModule?.('node:zlib');
+
+/** As a body, or as a record of the inbox. */
+export function encodeBatch(batch: Batch): Uint8Array {
+  return gzippedIfLarge(segmentOf(batch));
+}
+
+export function segmentOf({ frames, ...meta }: Batch): Uint8Array {
   return encodeSegment(meta, frames);
+}
+
+/** A segment's own compression finds only repeats. Gzip also shortens text that has none, such as 1 MiB of base64. */
+export function gzippedIfLarge(segment: Uint8Array): Uint8Array {
+  return zlib && segment.length > LIMITS.batchBytes ? zlib.gzipSync(segment) : segment;
 }
 
 export function recordCount(batch: Batch): number {

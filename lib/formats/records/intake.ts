@@ -20,6 +20,7 @@ import { MessageReader } from './messages.js';
 import type { RecordFields } from './record-fields.js';
 import type { Target } from './targets.js';
 import { type RecordDefaults, type RecordSink, tooManyRefusals } from './text-reader.js';
+import { piecesOf, REST_OF_UNKNOWN_BODY, resemblesRecords, unknownFormat } from './unknown-format.js';
 
 const UTF8_MARK = [0xef, 0xbb, 0xbf];
 /** Damaged gzip does not say how far it had inflated, so it counts as this many times its size. */
@@ -68,6 +69,8 @@ export class Intake implements RecordSink, MessageSink {
   private inflatedBytes = 0;
   private decodedSamples = 0;
   private refusals = 0;
+  /** A text's refusals wait here until it has had a good record, since it may turn out to be none of the formats. */
+  private openingRefusals: Refusal[] | undefined;
   private readonly json: JsonReader;
   private readonly lineProtocol: LineProtocolReader;
   /** By dataset. */
@@ -149,16 +152,25 @@ export class Intake implements RecordSink, MessageSink {
   }
 
   add(target: Target, time: bigint | undefined, fields: RecordFields): void {
+    if (this.openingRefusals) this.keepOpeningRefusals();
     this.builder.add(target, time ?? this.arrival, fields);
   }
 
   end(target: Target): void {
+    if (this.openingRefusals) this.keepOpeningRefusals();
     this.builder.end(target);
   }
 
   refuse(error: InputError | FormatError, line: number, payload: Uint8Array): void {
     const { dataset, session, stream, precision } = this.options.defaults;
-    this.builder.refuse({ ...this.refusal(error, payload), line, defaults: { dataset, session, stream, precision } });
+    const refusal = { ...this.refusal(error, payload), line, defaults: { dataset, session, stream, precision } };
+    if (this.openingRefusals) this.openingRefusals.push(refusal);
+    else this.builder.refuse(refusal);
+  }
+
+  private keepOpeningRefusals(): void {
+    for (const refusal of this.openingRefusals ?? []) this.builder.refuse(refusal);
+    this.openingRefusals = undefined;
   }
 
   private refuseRest(payloads: Iterable<Uint8Array>): void {
@@ -187,11 +199,34 @@ export class Intake implements RecordSink, MessageSink {
       this.takeMessage(message);
       return;
     }
-    const text = asUtf8(bytes);
+    this.readText(asUtf8(bytes));
+  }
+
+  private readText(text: Uint8Array): void {
     const reader = looksLikeJson(text) || hasJsonLine(text) ? this.json : this.lineProtocol;
     reader.accepted = 0;
-    reader.read(text, LIMITS.refusalsPerBody - this.refusals);
+    this.openingRefusals = [];
+    try {
+      reader.read(text, LIMITS.refusalsPerBody - this.refusals);
+      const first = this.openingRefusals?.[0];
+      if (first && !resemblesRecords(text))
+        this.refuseUnknown(
+          text,
+          unknownFormat(reader === this.json ? 'JSON' : 'line protocol', first.message),
+          first.line,
+        );
+    } finally {
+      this.keepOpeningRefusals();
+    }
     this.accepted += reader.accepted;
+  }
+
+  /** One refusal takes the place of each line's. A text that is too long for one goes on in others, and none of it is lost. */
+  private refuseUnknown(text: Uint8Array, error: InputError, line = 1): void {
+    this.openingRefusals = undefined;
+    const [first, ...others] = piecesOf(text, this.options.mustFitInbox ? LIMITS.refusedBytesKept : text.length);
+    this.refuse(error, line, first);
+    for (const piece of others) this.refuseWhole(new InputError(REST_OF_UNKNOWN_BODY), piece);
   }
 
   private takeMessage(message: Message): void {
