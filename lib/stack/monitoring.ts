@@ -12,7 +12,7 @@ import {
   TreatMissingData,
 } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
-import type { IFunction } from 'aws-cdk-lib/aws-lambda';
+import { type IFunction, Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Construct } from 'constructs';
 import { METRIC_NAMESPACE } from '../platform/aws/environment.js';
 import type { Metric as MetricName } from '../platform/platform.js';
@@ -83,6 +83,10 @@ export class Monitoring extends Construct {
       evaluationPeriods: 3,
       treatMissingData: TreatMissingData.BREACHING,
     });
+    // The quota is the account's, and its one metric costs a tenth of what an alarm over each function's would.
+    alarm('Throttles', 'Throttled functions', LambdaFunction.metricAllThrottles({ period }), 1, {
+      evaluationPeriods: 1,
+    });
     if (mqtt) {
       alarm('MqttFailures', 'MQTT rule', mqtt.failures, 1, { evaluationPeriods: 1 });
       alarm('MqttParseErrors', 'MQTT rule', mqtt.parseErrors, 1, { evaluationPeriods: 1 });
@@ -114,6 +118,10 @@ export class Monitoring extends Construct {
           graph(
             'Longest run',
             perStage((handler, label) => handler.metricDuration({ label, statistic: 'Maximum' })),
+          ),
+          graph(
+            'Throttled functions',
+            perStage((handler, label) => handler.metricThrottles({ label })),
           ),
         ],
       ],

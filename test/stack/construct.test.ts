@@ -256,6 +256,16 @@ test("cdk-nag's AWS Solutions pack finds nothing, though it would in a plain buc
   expect(findings(synth({}, (_, stack) => new Bucket(stack, 'Plain')))).toContain('AwsSolutions-S1');
 });
 
+test('one throttled call of any function raises an alarm, and the dashboard shows whose it was', () => {
+  const alarms = plain.all('CloudWatch::Alarm').filter(({ Properties }) => Properties.MetricName === 'Throttles');
+  expect(alarms).toMatchObject([
+    { Properties: { Namespace: 'AWS/Lambda', Statistic: 'Sum', Threshold: 1, EvaluationPeriods: 1 } },
+  ]);
+  expect(alarms[0].Properties.Dimensions).toBeUndefined();
+  const dashboard = JSON.stringify(plain.all('CloudWatch::Dashboard'));
+  expect(dashboard.match(/\bThrottles\b[\\",]+FunctionName/g)).toHaveLength(Object.keys(plain.millrace.functions).length);
+});
+
 test('every alarm names an entry of the runbook', () => {
   const entries = new Set(
     full.all('CloudWatch::Alarm').map(({ Properties }) => /"(.+)"/.exec(Properties.AlarmDescription)[1]),
@@ -267,6 +277,7 @@ test('every alarm names an entry of the runbook', () => {
     'Not reading',
     'Overdue work',
     'Rejects',
+    'Throttled functions',
   ]);
   for (const entry of entries) expect(readFileSync('docs/operations.md', 'utf8')).toContain(`### ${entry}\n`);
 });
