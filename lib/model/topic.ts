@@ -13,6 +13,19 @@ const ROLES = ['session', 'stream', 'field'];
 /** The broker hands each message to one of a group's subscribers, and under its own topic. */
 const SHARED = /^\$share\/[^/+#{}]+\//;
 
+const MOST_TIME_KEYS = 16;
+/** These keys say where a record goes, and are never read as fields. */
+const ADDRESS_KEY = /^((dataset|session|stream|tags)(\.|$)|fields$)/;
+
+/** The keys that may hold a message's time, from `--time` or `mqtt.time`. */
+export function checkTimeKeys(keys: string[]): string[] {
+  if (keys.length > MOST_TIME_KEYS) throw new InputError(`name at most ${MOST_TIME_KEYS} keys for the time`);
+  for (const key of keys)
+    if (ADDRESS_KEY.test(checkName(key, 'key')))
+      throw new InputError(`${quote(key)} has another meaning in a record, so it cannot hold the time`);
+  return keys;
+}
+
 /** Such as `plant/{session}/{stream}`. It may also have MQTT's own `+` and `#`, whose levels mean nothing. */
 export class TopicPattern {
   /** What to subscribe to. */

@@ -19,7 +19,7 @@ export class MqttRule extends Construct {
     scope: Construct,
     id: string,
     { storage: { stream } }: Foundation,
-    { topic, dataset }: NonNullable<Config['mqtt']>,
+    { topic, dataset, timeKeys }: NonNullable<Config['mqtt']>,
   ) {
     super(scope, id);
     const role = new Role(this, 'Role', {
@@ -32,7 +32,7 @@ export class MqttRule extends Construct {
     const rule = new CfnTopicRule(this, 'Rule', {
       topicRulePayload: {
         awsIotSqlVersion: '2016-03-23',
-        sql: envelopeSql(new TopicPattern(topic), dataset),
+        sql: envelopeSql(new TopicPattern(topic), dataset, timeKeys),
         // biome-ignore lint/suspicious/noTemplateCurlyInString: IoT Core fills it in, which keeps a topic on one shard.
         actions: [{ kinesis: { streamName: stream.streamName, roleArn: role.roleArn, partitionKey: '${topic()}' } }],
         ruleDisabled: false,

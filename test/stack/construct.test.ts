@@ -263,7 +263,9 @@ test('one throttled call of any function raises an alarm, and the dashboard show
   ]);
   expect(alarms[0].Properties.Dimensions).toBeUndefined();
   const dashboard = JSON.stringify(plain.all('CloudWatch::Dashboard'));
-  expect(dashboard.match(/\bThrottles\b[\\",]+FunctionName/g)).toHaveLength(Object.keys(plain.millrace.functions).length);
+  expect(dashboard.match(/\bThrottles\b[\\",]+FunctionName/g)).toHaveLength(
+    Object.keys(plain.millrace.functions).length,
+  );
 });
 
 test('every alarm names an entry of the runbook', () => {

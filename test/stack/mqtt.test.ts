@@ -123,7 +123,66 @@ test('{field} names a bare value, and holds the members of any other', async () 
   });
 });
 
+test('a sensor that has failed costs a message none of its other values', async () => {
+  const { rig, samples } = await stored(rule.Sql, [
+    ['plant/east/s/x', '{"a":{"t":nan},"b":{"t":6.5},"c":-nan,"d":inf,"e":-INF,"f":NaN,"g":-Infinity}'],
+    ['plant/east/s/y', '[nan, 2]'],
+    ['plant/east/s/z', '{"a":nano}'],
+  ]);
+  expect(Object.fromEntries(samples.map(({ field, value }) => [field, Number(value)]))).toEqual({
+    'a.t': Number.NaN,
+    'b.t': 6.5,
+    c: Number.NaN,
+    d: Number.POSITIVE_INFINITY,
+    e: Number.NEGATIVE_INFINITY,
+    f: Number.NaN,
+    g: Number.NEGATIVE_INFINITY,
+    'value.0': Number.NaN,
+    'value.1': 2,
+  });
+  expect(await collect(rig.world.client('plant').rejects())).toMatchObject([
+    { message: expect.stringContaining('expected a value, but found "nano}"') },
+  ]);
+});
+
+test('mqtt.time names the keys of the time, of which the first that is there counts and is no field', async () => {
+  const keyed = synth({ ...CONFIG, mqtt: { ...CONFIG.mqtt, time: ['Time', 'params.ts'] } });
+  const payloads = {
+    a: '{"Time": "2026-05-01T00:00:01", "v": "on"}',
+    b: '{"params": {"ts": 1777593602.25, "v": 2}}',
+    c: '{"params": {"ts": 3}, "time": "noon", "Time": 1777593603000000001}',
+    d: '{"Time": null, "time": 1777593604, "v": 4}',
+    e: '[{"fields": {"v": 5}, "Time": 1777593605}, {"fields": {"Time": 1777593606, "v": 6}}]',
+    f: '{"v": 7}',
+    g: '{"Time": "soon", "v": 8}',
+  };
+  const { rig, samples } = await stored(
+    keyed.all('IoT::TopicRule')[0].Properties.TopicRulePayload.Sql,
+    Object.entries(payloads).map(([stream, payload]) => [`plant/east/s/${stream}`, payload]),
+  );
+  expect(samples.map(({ time, field, value }) => [time, field, value])).toEqual([
+    ['2026-05-01T00:00:01Z', 'v', 'on'],
+    ['2026-05-01T00:00:02.250Z', 'params.v', 2],
+    ['2026-05-01T00:00:03.000000001Z', 'params.ts', 3],
+    ['2026-05-01T00:00:03.000000001Z', 'time', 'noon'],
+    ['2026-05-01T00:00:04Z', 'v', 4],
+    ['2026-05-01T00:00:05Z', 'v', 5],
+    ['2026-05-01T00:00:06Z', 'v', 6],
+    [ARRIVAL, 'v', 7],
+  ]);
+  const client = rig.world.client('plant');
+  expect(await collect(client.rejects())).toMatchObject([
+    { message: expect.stringContaining('Time: "soon" is not a time') },
+  ]);
+  // A replay that had forgotten the keys would store the message at its arrival.
+  expect(await collect(client.replay())).toMatchObject([{ stillBad: 1 }]);
+  expect(JSON.stringify(await client.status())).toContain('"rounded":0');
+});
+
 test.each([
+  [{ topic: 'a', time: "t' AS x" }, 'mqtt.time'],
+  [{ topic: 'a', time: ['ts', ''] }, 'mqtt.time'],
+  [{ topic: 'a', time: 'tags.ts' }, 'cannot hold the time'],
   [{ topic: "a/b' OR 'c" }, 'mqtt.topic'],
   [{ topic: 'a/x{session}' }, 'must be a whole level'],
   [{ topic: 'a/#/b' }, 'must be a whole level'],

@@ -51,7 +51,7 @@ export function refusalOf(
   };
 }
 
-export interface IntakeOptions {
+export interface IntakeOptions extends Pick<MessageSink, 'onLikelyTime'> {
   readonly defaults: RecordDefaults;
   /** The dataset under which bad input is set aside. */
   readonly refusalsDataset: string;
@@ -80,6 +80,10 @@ export class Intake implements RecordSink, MessageSink {
     this.builder = new BatchBuilder(options.mustFitInbox ? LIMITS.batchBytes : Number.POSITIVE_INFINITY);
     this.json = new JsonReader(options.defaults, this);
     this.lineProtocol = new LineProtocolReader(options.defaults, this);
+  }
+
+  get onLikelyTime(): MessageSink['onLikelyTime'] {
+    return this.options.onLikelyTime;
   }
 
   /** Text records gathered since the last `take` or binary batch. */

@@ -5,7 +5,7 @@ import { checkName } from '../../model/source.js';
 import { fromUtf8 } from '../bytes.js';
 import { ByteCache } from './byte-cache.js';
 import { FieldPatterns, type FieldSyntax } from './field-pattern.js';
-import type { RecordFields } from './record-fields.js';
+import { notFiniteOf, type RecordFields } from './record-fields.js';
 import { BACKSLASH, COLON, COMMA, isLineEnd, QUOTE, type Scanner, SPACE, TAB } from './scanner.js';
 
 export const OPEN_BRACE = 0x7b;
@@ -13,8 +13,7 @@ const CLOSE_BRACE = 0x7d;
 export const OPEN_BRACKET = 0x5b;
 export const CLOSE_BRACKET = 0x5d;
 
-/** Not JSON, but what Python and many loggers write. */
-const NOT_FINITE = ['NaN', 'Infinity', '-Infinity'];
+const LONGEST_NOT_FINITE = '-Infinity'.length;
 const MOST_CACHED_PATHS = 100_000;
 
 /** As JavaScript writes it, and as Python does. */
@@ -106,8 +105,7 @@ export class JsonValues {
     else if (byte === OPEN_BRACE || byte === OPEN_BRACKET) this.nested(name, depth + 1);
     else if (scanner.take('true')) fields.addBoolean(name, true);
     else if (scanner.take('false')) fields.addBoolean(name, false);
-    else if (!scanner.take('null'))
-      fields.addNumber(name, Number(NOT_FINITE.find((word) => scanner.take(word)) ?? scanner.fail('a value')));
+    else if (!scanner.take('null')) fields.addNumber(name, this.notFinite());
   }
 
   /** Moves past a value that may be broken, by its brackets alone. Returns false if they never balance. */
@@ -127,6 +125,15 @@ export class JsonValues {
       }
     }
     return false;
+  }
+
+  /** JSON has no such numbers, but Python writes `NaN` and `Infinity`, and firmware in C `nan`, `-nan` and `inf`. */
+  private notFinite(): number {
+    const { scanner } = this;
+    const [word = ''] = /^[+-]?[a-z]+/i.exec(scanner.textFrom(scanner.at, scanner.at + LONGEST_NOT_FINITE + 1)) ?? [];
+    const value = notFiniteOf(word) ?? scanner.fail('a value');
+    scanner.at += word.length;
+    return value;
   }
 
   private nested(name: string, depth: number): void {

@@ -107,7 +107,7 @@ export class JsonReader extends TextReader {
       } else if (key === 'end' && this.scanner.take('true')) ends = true;
       else if (key !== 'end' || !this.scanner.take('false')) {
         strayKey = key;
-        values.field(key, 0);
+        this.readStray(key);
       }
     }
     this.checkLength();
@@ -131,6 +131,10 @@ export class JsonReader extends TextReader {
       this.sink.add(target, instant, this.fields);
     }
     if (ends) this.sink.end(target);
+  }
+
+  protected readStray(key: string): void {
+    this.values.field(key, 0);
   }
 
   protected readTime(earlier: string | bigint | undefined): string | bigint | undefined {

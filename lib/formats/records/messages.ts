@@ -11,6 +11,7 @@ import { fromUtf8, toUtf8 } from '../bytes.js';
 import { JsonReader } from './json.js';
 import { LineProtocolReader } from './line-protocol.js';
 import { encodeEnvelope, type Message } from './message-envelope.js';
+import { KeyedTimeReader, likelyTimeKey } from './message-times.js';
 import { notFiniteOf, RecordFields } from './record-fields.js';
 import type { Target } from './targets.js';
 import type { RecordDefaults, RecordSink } from './text-reader.js';
@@ -20,6 +21,8 @@ export interface MessageSink extends Pick<RecordSink, 'add' | 'end'> {
   refuseMessage(error: InputError | FormatError, envelope: Uint8Array, dataset: string): void;
   /** The payload as UTF-8, if it was gzipped or had a byte-order mark. */
   unpack(payload: Uint8Array): Uint8Array;
+  /** Hears of a key that seems to hold the time of a message which was given its arrival. */
+  readonly onLikelyTime?: (key: string) => void;
 }
 
 /** The name of a bare value whose topic has no {field}. */
@@ -31,7 +34,7 @@ const MOST_CACHED = 20_000;
 const LONGEST_TOPIC = 2048;
 const SNIFFED_BYTES = 4096;
 const RECORDS = /^\s*(\{|\[\s*[{\]])/;
-const LIST = /^\s*\[\s*(-?\d[^\s,\]]*\s*[,\]]|"|true|false|null)/;
+const LIST = /^\s*\[\s*(-?\d[^\s,\]]*\s*[,\]]|"|true|false|null|[+-]?(nan|NaN|inf|Infinity)\s*,)/;
 const LINE_PROTOCOL = /^\s*(#.*\s+)*(\\.|[^\s\\"])(\\.|[^\s\\])* +(\\.|[^\s,=\\])+=/;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
@@ -46,19 +49,22 @@ export class MessageReader implements RecordSink {
   /** Records read without fault. */
   accepted = 0;
   private readonly json: JsonReader;
+  private readonly keyedJson: KeyedTimeReader;
   private readonly lineProtocol: LineProtocolReader;
   private readonly bare = new RecordFields();
   private readonly renamed = new RecordFields();
   private readonly unplaced: Target;
   private readonly placings = new Map<string, Placing>();
   private targetCount = 0;
+  private isJson = false;
   private current!: { readonly message: Message; readonly placing: Placing };
 
   constructor(
-    defaults: RecordDefaults,
+    private readonly defaults: RecordDefaults,
     private readonly sink: MessageSink,
   ) {
     this.json = new JsonReader(defaults, this);
+    this.keyedJson = new KeyedTimeReader(defaults, this);
     this.lineProtocol = new LineProtocolReader(defaults, this);
     this.unplaced = { dataset: defaults.dataset, source: checkedSource(defaults.session, defaults.stream, []) };
   }
@@ -78,6 +84,10 @@ export class MessageReader implements RecordSink {
   add(own: Target, time: bigint | undefined, fields: RecordFields): void {
     const { message, placing } = this.current;
     const { field } = placing.roles;
+    if (time === undefined && this.isJson && this.sink.onLikelyTime) {
+      const key = likelyTimeKey(fields, this.defaults.precision);
+      if (key !== undefined) this.sink.onLikelyTime(key);
+    }
     this.sink.add(
       this.targetOf(own),
       time ?? checkRange(message.arrival),
@@ -106,12 +116,19 @@ export class MessageReader implements RecordSink {
 
   private readPayload(bytes: Uint8Array): void {
     const start = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('latin1', 0, SNIFFED_BYTES);
-    if (RECORDS.test(start)) this.json.read(bytes, LIMITS.refusalsPerBody);
+    this.isJson = RECORDS.test(start);
+    if (this.isJson) this.readJson(bytes);
     else if (!isUtf8(bytes)) throw new InputError('the message is not JSON, line protocol or text in UTF-8');
     else if (LIST.test(start)) this.json.read(toUtf8(`{"${VALUE}":${fromUtf8(bytes)}}`), LIMITS.refusalsPerBody);
     else if (LINE_PROTOCOL.test(start)) this.lineProtocol.read(bytes, LIMITS.refusalsPerBody);
     // Programs in C often send their text's closing zero too.
     else this.readBare(fromUtf8(bytes).replace(/\0$/, '').trim());
+  }
+
+  private readJson(bytes: Uint8Array): void {
+    const { timeKeys = [] } = this.current.message;
+    this.keyedJson.timeKeys = timeKeys;
+    (timeKeys.length > 0 ? this.keyedJson : this.json).read(bytes, LIMITS.refusalsPerBody);
   }
 
   private readBare(text: string): void {

@@ -75,6 +75,14 @@ export class RecordFields {
     return -1;
   }
 
+  /** `textBytes` and `rounded` are left as they are. */
+  remove(index: number): void {
+    this.copiedNames = this.numberNames = undefined;
+    for (const list of [this.names, this.kinds, this.texts, this.numbers])
+      list.copyWithin(index, index + 1, this.count);
+    this.count--;
+  }
+
   checkNamesDiffer(): void {
     const seen = new Set<string>();
     for (let index = 0; index < this.count; index++) {
@@ -100,7 +108,7 @@ export function storedBytes(text: string): number {
 
 /** The number that a word such as `nan`, `-inf` or `Infinity` stands for. */
 export function notFiniteOf(word: string): number | undefined {
-  const match = /^(?:nan|([+-]?)inf(?:inity)?)$/i.exec(word);
+  const match = /^(?:[+-]?nan|([+-]?)inf(?:inity)?)$/i.exec(word);
   if (!match) return undefined;
   return match[1] === undefined ? Number.NaN : Number(`${match[1]}Infinity`);
 }

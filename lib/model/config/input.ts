@@ -65,6 +65,11 @@ export interface MillraceConfig {
     readonly topic: string;
     /** @default - `default`, or the only dataset */
     readonly dataset?: string;
+    /**
+     * The key that has a message's time, such as `Time` or `params.ts`. Of several, the first that is there.
+     * @default 'time'
+     */
+    readonly time?: string | readonly string[];
   };
 }
 

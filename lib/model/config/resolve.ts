@@ -3,7 +3,7 @@ import { messageOf } from '../errors.js';
 import { DEFAULT_NAME } from '../source.js';
 import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from '../stages.js';
 import { LEVELS } from '../time/calendar.js';
-import { TopicPattern } from '../topic.js';
+import { checkTimeKeys, TopicPattern } from '../topic.js';
 import { ConfigError } from './error.js';
 import type { MillraceConfig } from './input.js';
 import { resolveTable } from './resolve-table.js';
@@ -53,7 +53,18 @@ function resolveMqtt(given: NonNullable<MillraceConfig['mqtt']>, datasets: reado
   } catch (error) {
     throw new ConfigError('mqtt.topic', messageOf(error));
   }
-  return { topic, dataset };
+  return { topic, dataset, ...(given.time !== undefined && { timeKeys: resolveTimeKeys([given.time].flat()) }) };
+}
+
+function resolveTimeKeys(keys: string[]): string[] {
+  try {
+    // The keys stand in the rule's SQL too, and in every record that it writes.
+    if (/['"\\]/.test(keys.join())) throw new Error(`a key in an IoT rule cannot have ', " or \\`);
+    if (Buffer.byteLength(keys.join()) > 256) throw new Error('the keys may have 256 bytes in all');
+    return checkTimeKeys(keys);
+  } catch (error) {
+    throw new ConfigError('mqtt.time', messageOf(error));
+  }
 }
 
 function resolveDataset(name: string, parsed: ParsedDataset): Dataset {

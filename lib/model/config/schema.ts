@@ -169,7 +169,13 @@ export const configSchema = section({
     port: z.int().min(1).max(65_535).optional(),
     database: z.string().min(1).optional(),
   }),
-  mqtt: z.strictObject({ topic: z.string().min(1), dataset: identifier.optional() }).optional(),
+  mqtt: z
+    .strictObject({
+      topic: z.string().min(1),
+      dataset: identifier.optional(),
+      time: z.union([z.string(), z.array(z.string())], 'give a key, or a list of keys').optional(),
+    })
+    .optional(),
   adopt: z
     .strictObject({
       bucket: resourceName('BucketName', /^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$/),

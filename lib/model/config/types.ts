@@ -19,7 +19,7 @@ export interface Config {
   readonly glue: boolean;
   readonly retainData: boolean;
   readonly adopt?: { readonly bucket: string; readonly table: string; readonly stream?: string };
-  readonly mqtt?: { readonly topic: string; readonly dataset: string };
+  readonly mqtt?: { readonly topic: string; readonly dataset: string; readonly timeKeys?: readonly string[] };
   readonly postgresSecret?: string;
   readonly postgresServer: PostgresServer;
 }
