@@ -40,7 +40,11 @@ function failureOf(error: unknown): Failure {
   if (error instanceof ConflictError)
     return { status: 503, code: 'busy', message: 'the data changed while it was read: try again' };
   if ((error as NodeJS.ErrnoException | undefined)?.code === 'ENOSPC')
-    return { status: 507, code: 'disk_full', message: 'the disk is full: free some space, and send it again' };
+    return {
+      status: 507,
+      code: 'disk_full',
+      message: 'the disk is full: free some space or delete some samples, and send it again',
+    };
   return {
     status: 500,
     code: 'internal',

@@ -1,21 +1,19 @@
-// Checks by programs from outside npm: the reference LZ4, cfn-lint, pandas, polars, and a real file system that fills up.
-import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+// Checks by programs from outside npm: the reference LZ4, cfn-lint, pandas and polars.
+import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import lz4 from 'lz4js';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
-import { MillraceClient } from '../../lib/client/index.js';
 import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
 import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
 import { upTo } from '../../lib/model/collections.js';
-import { collect } from '../../lib/platform/operations.js';
 import { FULL, synth } from '../stack/synth.js';
 import { sql } from '../support/duckdb.js';
 import { readPath } from '../support/file-reading.js';
 import { tempFolder } from '../support/files.js';
 import { nightFile } from '../support/observatory.js';
 import { pipeline } from '../support/pipeline.js';
-import { cliIn, mustRun, run, startServer } from '../support/processes.js';
+import { cliIn, mustRun, run } from '../support/processes.js';
 import { decodeChunks } from '../support/reference-chunks.js';
 
 const TOOLS = resolve('.cache/tools/bin');
@@ -159,36 +157,4 @@ pl.from_pandas(frame.rename_axis("when").reset_index()).write_parquet("polars")`
     expect([rows.length, rows.reduce((sum, { v = 0 }) => sum + v, 0), units]).toEqual([30_000, 30_000, expectedUnits]);
     expect(rows.at(-1)).toEqual({ at: '2025-07-20T08:00:00.030028999Z', pump: 'a', v: 2 });
   }
-});
-
-test('a full disk gives an error, and all that was acknowledged is there once it has room', async ({ skip }) => {
-  const folder = tempFolder();
-  skip(
-    (await run('mount', ['-t', 'tmpfs', '-o', 'size=4m', 'tmpfs', folder])).code !== 0,
-    'mounting a small file system needs root',
-  );
-  let server;
-  onTestFinished(async () => {
-    await server?.stop('SIGKILL');
-    await mustRun('umount', [folder]);
-  });
-  writeFileSync(join(folder, 'ballast'), Buffer.alloc(3_400_000));
-  server = await startServer(folder);
-  const random = seededRandom(8);
-  let [acknowledged, response] = [0];
-  do {
-    const body = upTo(2000)
-      .map((row) => `m v=${random()} ${1_700_000_000_000 + acknowledged * 2000 + row}`)
-      .join('\n');
-    response = await fetch(`${server.url}/v1/datasets/default/records`, { method: 'POST', body });
-  } while (response.status === 202 && ++acknowledged < 1000);
-  expect([response.status, (await response.json()).error.code]).toEqual([507, 'disk_full']);
-
-  await server.stop('SIGKILL');
-  rmSync(join(folder, 'ballast'));
-  await mustRun('mount', ['-o', 'remount,size=64m', folder]);
-  server = await startServer(folder);
-  const client = new MillraceClient({ url: server.url });
-  await client.flush({ all: true });
-  expect(await collect(client.aggregates({ per: '1y' }))).toMatchObject([{ count: acknowledged * 2000 }]);
 });

@@ -13,6 +13,7 @@ import { InputError, NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import { Zone } from '../../model/time/zone.js';
+import { isDiskFull } from '../../platform/local/files.js';
 import { FolderInUseError } from '../../platform/local/lock.js';
 import { LocalPipeline, type PipelineOptions } from '../server/pipeline.js';
 import { note } from './output.js';
@@ -114,6 +115,8 @@ export async function withConnection(
   );
   try {
     await pipeline.drain();
+    // This command may be the delete that makes room.
+    if (isDiskFull(failure)) failure = undefined;
     const fetch = (url: string, init: RequestInit): Promise<Response> =>
       failure ? Promise.reject(failure) : api(new Request(url, init));
     await use({ url: 'http://local', fetch, attempts: 1 });

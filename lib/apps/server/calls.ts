@@ -42,6 +42,8 @@ interface Message<Failure> {
 interface SentError {
   readonly message: string;
   readonly isConflict: boolean;
+  /** The system's, such as ENOSPC. */
+  readonly code?: string;
 }
 
 /** Returns the other side's functions, and lets it call `own`. */
@@ -55,9 +57,23 @@ export function connectThreads<Other extends object, Own extends object>(
     // A stage takes as long as it takes.
     timeout: -1,
     serialize: ({ e, ...rest }: Message<unknown>): Message<SentError> =>
-      e ? { ...rest, e: { message: messageOf(e), isConflict: e instanceof ConflictError } } : rest,
+      e
+        ? {
+            ...rest,
+            e: {
+              message: messageOf(e),
+              isConflict: e instanceof ConflictError,
+              code: (e as NodeJS.ErrnoException).code,
+            },
+          }
+        : rest,
     deserialize: ({ e, ...rest }: Message<SentError>): Message<Error> =>
-      e ? { ...rest, e: new (e.isConflict ? ConflictError : Error)(e.message) } : rest,
+      e
+        ? {
+            ...rest,
+            e: Object.assign(new (e.isConflict ? ConflictError : Error)(e.message), e.code && { code: e.code }),
+          }
+        : rest,
     // A name is given when a function's result cannot be sent. That then fails the call, and not the thread.
     onGeneralError: (_, name) => name !== undefined,
   });

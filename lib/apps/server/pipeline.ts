@@ -14,6 +14,7 @@ import { checkStoredShapes } from '../../store/dataset-shapes.js';
 import { sendCommand } from '../../store/inbox/commands.js';
 import { readLog } from '../../store/logs/shard-log.js';
 import { mismatchOf } from '../../store/pairing/check.js';
+import { DiskGuard } from './disk-guard.js';
 import { collectArraysEarly } from './engine.js';
 import { StageRunner } from './runner.js';
 import { StageThread } from './stage-thread.js';
@@ -57,9 +58,9 @@ export class LocalPipeline {
       config,
       sizes: SIZES,
       cache: new Cache(),
-      objects: folder.objects,
+      objects: folder.reserve.lendingTo(folder.objects),
       items: folder.state.items,
-      inbox: folder.inbox,
+      inbox: new DiskGuard(folder.inbox, folder.reserve, () => this.settle()),
       log: options.log,
       publish: async (events) => {
         for (const event of events) this.runner.accept(event);
@@ -118,9 +119,7 @@ export class LocalPipeline {
 
   /** Hands on all that is held back, in every dataset. */
   async flushAll(): Promise<void> {
-    if (await mismatchOf(this.context)) return;
-    for (const dataset of this.context.config.datasets) await sendCommand(this.context, dataset, 'flushAll');
-    await this.drain();
+    await this.flush('flushAll');
   }
 
   async close(): Promise<void> {
@@ -131,6 +130,19 @@ export class LocalPipeline {
     await this.sweep(false);
     await Promise.all([this.cutThread.stop(), this.laterThread.stop()]);
     await this.folder.close();
+  }
+
+  private async flush(action: 'flush' | 'flushAll'): Promise<void> {
+    if (await mismatchOf(this.context)) return;
+    for (const dataset of this.context.config.datasets) await sendCommand(this.context, dataset, action);
+    await this.drain();
+  }
+
+  /** Takes all that has arrived through the stages, and frees the room that it needed only on the way. */
+  private async settle(): Promise<void> {
+    await this.flush('flush');
+    await this.inTurn('flush', () => this.folder.inbox.dropDelivered());
+    await this.sweep(false);
   }
 
   private deliver(): Promise<void> {
@@ -148,6 +160,7 @@ export class LocalPipeline {
   private sweep(everything: boolean): Promise<void> {
     this.after('sweep', SWEEP_INTERVAL_MS, () => this.sweep(false));
     return this.inTurn('sweep', async () => {
+      this.folder.reserve.refill();
       await sweep(this.context, everything);
       await this.folder.state.compact();
     });

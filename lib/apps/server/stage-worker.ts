@@ -12,6 +12,7 @@ import { runStage } from '../../pipeline/stages.js';
 import { Cache } from '../../platform/cache.js';
 import { objectsIn } from '../../platform/local/folder.js';
 import { LOCAL_SHARD } from '../../platform/local/inbox.js';
+import { Reserve } from '../../platform/local/reserve.js';
 import { withOutagesMarked } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
@@ -30,14 +31,20 @@ const main = connectThreads<MainCalls, StageCalls>(required(parentPort, 'to run 
   ready: () => undefined,
   deliver: (records) => deliverRecords(context, LOCAL_SHARD, records),
   onTimer: (timer) => onTimer(context, timer),
-  run: (stage, dataset, index) => runStage(context, stage, groupAt(datasetNamed(config, dataset), index), postgres),
+  run: (stage, dataset, index) =>
+    runStage(
+      stage === 'archive' ? context : laterContext,
+      stage,
+      groupAt(datasetNamed(config, dataset), index),
+      postgres,
+    ),
 });
 
-const context: Context = withOutagesMarked({
+const [objects, reserve] = [objectsIn(root, name), new Reserve(root)];
+const services: Omit<Context, 'objects'> = {
   config,
   sizes: SIZES,
   cache: new Cache(),
-  objects: objectsIn(root, name),
   items: {
     get: main.getItem,
     getMany: main.getItems,
@@ -52,4 +59,7 @@ const context: Context = withOutagesMarked({
   now: Date.now,
   sleep: (ms) => sleep(ms),
   newId: randomUUID,
-});
+};
+const context = withOutagesMarked({ ...services, objects: reserve.lendingTo(objects) });
+/** Rollups can be far larger than their samples, and must leave a delete the room to get as far as the archive. */
+const laterContext = withOutagesMarked({ ...services, objects: reserve.lendingTo(objects, 0.5) });

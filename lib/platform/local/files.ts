@@ -7,6 +7,10 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as NodeJS.ErrnoException | undefined)?.code ?? '');
 }
 
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, 'ENOSPC', 'EDQUOT');
+}
+
 /** Runs `action`, and gives nothing if the file or folder is not there. */
 export function ifExists<T>(action: () => T): T | undefined {
   try {

@@ -4,6 +4,7 @@ import { JournaledInbox } from './inbox.js';
 import { JournaledItems } from './items.js';
 import { type Lock, lockFolder } from './lock.js';
 import { FolderObjects } from './objects.js';
+import { Reserve } from './reserve.js';
 
 /** A data folder, opened by its one owner. */
 export interface Folder {
@@ -12,6 +13,7 @@ export interface Folder {
   readonly state: JournaledItems;
   readonly inbox: JournaledInbox;
   readonly lock: Lock;
+  readonly reserve: Reserve;
   close(): Promise<void>;
 }
 
@@ -25,10 +27,11 @@ export async function openFolder(path: string): Promise<Folder> {
   const lock = await lockFolder(root);
   try {
     const objects = objectsIn(root, 'main');
-    const state = new JournaledItems(join(root, 'table.log'));
+    const reserve = new Reserve(root);
+    const state = new JournaledItems(join(root, 'table.log'), reserve);
     const inbox = new JournaledInbox(join(root, 'stream'));
     const close = (): Promise<void> => inbox.close().finally(() => state.close().finally(lock.release));
-    return { root, objects, state, inbox, lock, close };
+    return { root, objects, state, inbox, lock, reserve, close };
   } catch (error) {
     lock.release();
     throw error;

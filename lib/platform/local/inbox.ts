@@ -85,12 +85,16 @@ export class JournaledInbox implements Inbox {
     return true;
   }
 
-  /** Leaves an empty file, so that sequence numbers go on rising, and whatever is undelivered. */
+  /** If all is delivered, leaves only an empty file, so that sequence numbers go on rising. Never during a delivery. */
+  async dropDelivered(): Promise<void> {
+    const { journal, number } = this.newest;
+    if (this.files.length > 1 || this.readOffset === 0 || this.readOffset < journal.size || journal.isWriting) return;
+    this.files.push(this.open(number + 1));
+    await this.dropOldest();
+  }
+
   async close(): Promise<void> {
-    if (this.files.length === 1 && this.readOffset > 0 && this.readOffset === this.newest.journal.size) {
-      this.files.push(this.open(this.newest.number + 1));
-      await this.dropOldest();
-    }
+    await this.dropDelivered();
     await Promise.all(this.files.flatMap(({ journal, created }) => [journal.close(), created]));
   }
 

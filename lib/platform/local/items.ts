@@ -5,6 +5,7 @@ import { concatBytes, fromUtf8, toUtf8 } from '../../formats/bytes.js';
 import { type Change, MemoryItems } from '../memory-items.js';
 import { syncFolder, writeDurably } from './files.js';
 import { frameEntry, Journal } from './journal.js';
+import type { Reserve } from './reserve.js';
 
 const SLACK_BYTES = 4 * 1024 * 1024;
 
@@ -15,7 +16,10 @@ export class JournaledItems {
   private compactedSize = 0;
   private compacting: Promise<void> | undefined;
 
-  constructor(private readonly path: string) {
+  constructor(
+    private readonly path: string,
+    private readonly reserve: Reserve,
+  ) {
     this.journal = new Journal(path, ({ bytes }) => this.items.apply(JSON.parse(fromUtf8(bytes))));
   }
 
@@ -35,7 +39,7 @@ export class JournaledItems {
 
   private async persist(change: Change): Promise<void> {
     while (this.compacting) await Promise.allSettled([this.compacting]);
-    await this.journal.append(encodeChange(change));
+    await this.reserve.lendTo(() => this.journal.append(encodeChange(change)));
   }
 
   private async rewrite(): Promise<void> {

@@ -2,10 +2,19 @@
 // so a lock is never stale for longer than its owner lives, and a reused process id fools nobody.
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { linkSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  linkSync,
+  lstatSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
-import { hasCode, ifExists } from './files.js';
+import { hasCode, ifExists, isDiskFull } from './files.js';
 
 const LOCK_NAME = /^lock\.(\d+)$/;
 const ANSWER_WITHIN_MS = 3000;
@@ -13,6 +22,14 @@ const ANSWER_WITHIN_MS = 3000;
 export interface Owner {
   readonly pid: number;
   /** Where it serves the API, if it does. */
+  readonly url?: string;
+}
+
+/** What a lock or its owner says. A damaged one says nothing. */
+interface Address {
+  readonly pid?: number;
+  readonly port?: number;
+  readonly nonce?: string;
   readonly url?: string;
 }
 
@@ -39,8 +56,8 @@ export async function lockFolder(folder: string): Promise<Lock> {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   const claim = join(folder, `claim.${self.nonce}`);
   try {
-    writeFileSync(claim, JSON.stringify({ ...self, port: (server.address() as AddressInfo).port }));
-    while (!(await takeOver(folder, claim)));
+    const place = prepare(claim, { ...self, port: (server.address() as AddressInfo).port });
+    while (!(await takeOver(folder, place)));
   } catch (error) {
     server.close();
     throw error;
@@ -55,8 +72,26 @@ export async function lockFolder(folder: string): Promise<Lock> {
   };
 }
 
+/** Returns what makes a lock appear whole, or fail if it exists. */
+function prepare(claim: string, address: Address): (path: string) => void {
+  try {
+    writeFileSync(claim, JSON.stringify(address));
+    return (path) => linkSync(claim, path);
+  } catch (error) {
+    if (!isDiskFull(error)) throw error;
+    // A symbolic link of under 60 bytes takes no room.
+    return (path) => symlinkSync(`${address.pid}_${address.port}_${address.nonce}`, path);
+  }
+}
+
+function addressIn(path: string): Address {
+  if (!lstatSync(path).isSymbolicLink()) return parse(readFileSync(path, 'utf8'));
+  const [pid, port, nonce] = readlinkSync(path).split('_');
+  return { pid: Number(pid), port: Number(port), nonce };
+}
+
 /** Locks are numbered, so that of two processes that both find the last owner dead, only one can make the next. */
-async function takeOver(folder: string, claim: string): Promise<boolean> {
+async function takeOver(folder: string, place: (path: string) => void): Promise<boolean> {
   const numbers = (): number[] =>
     readdirSync(folder)
       .flatMap((name) => LOCK_NAME.exec(name)?.[1] ?? [])
@@ -65,7 +100,7 @@ async function takeOver(folder: string, claim: string): Promise<boolean> {
   const owner = await livingOwner(join(folder, `lock.${last}`));
   if (owner) throw new FolderInUseError(folder, owner);
   try {
-    linkSync(claim, join(folder, `lock.${last + 1}`));
+    place(join(folder, `lock.${last + 1}`));
   } catch (error) {
     if (hasCode(error, 'EEXIST')) return false;
     throw error;
@@ -76,7 +111,7 @@ async function takeOver(folder: string, claim: string): Promise<boolean> {
 }
 
 async function livingOwner(path: string): Promise<Owner | undefined> {
-  const { pid, port, nonce } = parse(ifExists(() => readFileSync(path, 'utf8')));
+  const { pid, port, nonce } = ifExists(() => addressIn(path)) ?? {};
   if (!pid || !port || !isRunning(pid)) return undefined;
   const socket = connect(port, '127.0.0.1');
   try {
@@ -99,9 +134,9 @@ function isRunning(pid: number): boolean {
   }
 }
 
-function parse(json: string | undefined): { pid?: number; port?: number; nonce?: string; url?: string } {
+function parse(json: string): Address {
   try {
-    return JSON.parse(json ?? '{}') ?? {};
+    return JSON.parse(json) ?? {};
   } catch {
     return {};
   }

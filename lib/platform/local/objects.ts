@@ -36,7 +36,7 @@ export class FolderObjects implements ObjectStore {
     private readonly drafts: string,
   ) {
     rmSync(drafts, { recursive: true, force: true });
-    for (const folder of [root, drafts]) mkdirSync(folder, { recursive: true });
+    mkdirSync(root, { recursive: true });
   }
 
   async get(key: string, { range, ifMatch }: GetOptions = {}): Promise<StoredObject | undefined> {
@@ -63,6 +63,8 @@ export class FolderObjects implements ObjectStore {
     const draft = join(this.drafts, String(this.lastWriteUs));
     let topFolder: string;
     try {
+      // A folder takes room, and one who only reads must be able to start without any.
+      mkdirSync(this.drafts, { recursive: true });
       await writeDurably(draft, bytes, this.lastWriteUs / 1e6);
       if (ifMatch !== undefined && ifMatch !== etagAt(path)) throw new ConflictError(`${key} has changed`);
       topFolder = dirname(mkdirSync(dirname(path), { recursive: true }) ?? path);
