@@ -48,6 +48,25 @@ test.each(['snappy', 'zstd', 'gzip', 'brotli', 'lz4_raw', 'uncompressed'])('row 
   expect(rows.map(({ at, v = null, pump }) => ({ second: Date.parse(at) / 1000, v, pump }))).toEqual(expected);
 });
 
+test.each(['V1', 'V2'])('pages of %s that are more than is held in memory give every value', async (version) => {
+  // Each long column's page is 15 MB or more, so the later ones go through the temporary file, and so does a dictionary.
+  const long = [0, 1, 2].map((column) => `repeat('${column}', 6000) || (i % 2500) AS long${column}`);
+  const select = `SELECT 1753000000 + i AS time, ${long}, CASE WHEN i % 5 > 0 THEN i % 300 END AS few, sin(i) AS any,
+    CASE WHEN i > 3000 THEN {'a': CASE WHEN i % 2 = 0 THEN i END} END AS s, i % 3 = 0 AS on, NULL::INT AS none FROM range(5000) t(i)`;
+  const path = await written(
+    select,
+    `, PARQUET_VERSION ${version}, DICTIONARY_SIZE_LIMIT 4000, STRING_DICTIONARY_PAGE_SIZE_LIMIT 20000000`,
+  );
+  const { rows } = await readPath(path);
+  const expected = await sql(
+    `SELECT long0, long1, long2, few::INT AS few, "any", s.a::INT AS "s.a", "on" FROM '${path}' ORDER BY time`,
+  );
+  const differing = expected.filter((row, index) =>
+    Object.entries(row).some(([name, value]) => (rows[index][name] ?? null) !== value),
+  );
+  expect([rows.length, differing.length]).toEqual([5000, 0]);
+});
+
 test("Millrace's own samples come back with their stream, tags and nanoseconds", async () => {
   const folder = join(ROOT, 'test/releases/format-1/data/bucket/samples/dataset=default/stream=engine');
   const path = join(folder, filesUnder(folder)[0]);

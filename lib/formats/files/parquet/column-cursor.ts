@@ -1,11 +1,14 @@
 // One column of one row group, a page at a time. A whole row group may be larger than memory.
-import { readSync } from 'node:fs';
 import type { ColumnMetaData, DecodedArray } from 'hyparquet';
 import { parquetHeader, readPage } from 'hyparquet/src/column.js';
 import { convert } from 'hyparquet/src/convert.js';
 import { compressors } from 'hyparquet-compressors';
 import { LimitError } from '../../../model/errors.js';
+import { viewOf } from '../../bytes.js';
 import type { Leaf } from './leaves.js';
+import { type Decoder, type Header, isSliced, SLICE_VALUES, slicesOf } from './page-slices.js';
+import { bare, type PageStore, VALUE_BYTES, type Values } from './page-store.js';
+import { readAt } from './read-at.js';
 
 /** DuckDB writes pages of up to 100 MB. */
 const MOST_PAGE_BYTES = 256 * 1024 * 1024;
@@ -13,25 +16,30 @@ const MOST_PAGE_VALUES = 32 * 1024 * 1024;
 /** A header is short, unless its statistics hold long texts. */
 const HEADER_BYTES = [1024, 1024 * 1024, 16 * 1024 * 1024];
 
-type Header = ReturnType<typeof parquetHeader>;
-
-export function readAt(descriptor: number, position: number, length: number): DataView<ArrayBuffer> {
-  const bytes = new Uint8Array(length);
-  return new DataView(bytes.buffer, 0, readSync(descriptor, bytes, 0, length, position));
+interface Page {
+  readonly header: Header;
+  readonly position: number;
+  readonly count: number;
 }
 
 export class ColumnCursor {
   private position: number;
   private readonly end: number;
-  private readonly decoder: Parameters<typeof readPage>[2];
+  private readonly decoder: Decoder;
+  private dictionaryPage: Page | undefined;
+  /** Absent where the store had no room for it. It is then read again for each page. */
   private dictionary: DecodedArray | undefined;
-  private page: DecodedArray = [];
+  private slices: Iterator<Values, void> | undefined;
+  private slice: Values = [];
   private at = 0;
 
+  /** `left` is how many values will be asked for, at most. */
   constructor(
     private readonly descriptor: number,
     private readonly leaf: Leaf,
     { dictionary_page_offset, data_page_offset, total_compressed_size, type, codec }: ColumnMetaData,
+    private readonly store: PageStore,
+    private left: number,
   ) {
     this.position = Number(dictionary_page_offset || data_page_offset);
     this.end = this.position + Number(total_compressed_size);
@@ -39,14 +47,55 @@ export class ColumnCursor {
   }
 
   next(): ReturnType<Leaf['read']> | undefined {
-    while (this.at >= this.page.length) this.readPage();
-    let value = this.page[this.at++];
-    // Each struct that may be null wraps its members once.
-    while (Array.isArray(value)) [value] = value;
+    while (this.at >= this.slice.length) {
+      const slice = this.slices?.next().value;
+      if (slice) [this.slice, this.at] = [slice, 0];
+      else this.openPage();
+    }
+    const value = bare(this.slice[this.at++]);
     return value === null || value === undefined ? undefined : this.leaf.read(value);
   }
 
-  private readPage(): void {
+  private openPage(): void {
+    const page = this.findPage();
+    const { header, count } = page;
+    if (header.type === 'DICTIONARY_PAGE') {
+      this.dictionaryPage = page;
+      if (this.store.take(this.bytesOf(page, count))) this.dictionary = this.readDictionary();
+      return;
+    }
+    const isIndexed = /_DICTIONARY$/.test((header.data_page_header ?? header.data_page_header_v2)?.encoding ?? '');
+    const dictionary = isIndexed ? (this.dictionary ?? this.readDictionary()) : undefined;
+    const slices = firstOf(slicesOf(this.contentOf(page), header, this.decoder, dictionary), this.left);
+    this.left -= count;
+    // A page that stayed in memory would hold on to a dictionary for which there is no room.
+    const bytes =
+      dictionary && !this.dictionary
+        ? Number.POSITIVE_INFINITY
+        : this.bytesOf(page, isSliced(header, this.decoder) ? Math.min(count, 2 * SLICE_VALUES) : count);
+    this.slices = this.store.keep(slices, bytes);
+  }
+
+  /** About what a page takes in memory, with that many of its values decoded. */
+  private bytesOf({ header }: Page, decoded: number): number {
+    const copies = this.leaf.kind === 'text' ? 2 : 1;
+    return header.compressed_page_size + copies * header.uncompressed_page_size + VALUE_BYTES * decoded;
+  }
+
+  private readDictionary(): DecodedArray | undefined {
+    const page = this.dictionaryPage;
+    if (!page) return undefined;
+    const reader = { view: viewOf(this.contentOf(page)), offset: 0 };
+    return convert(readPage(reader, page.header, this.decoder, undefined, undefined, 0).data ?? [], this.decoder);
+  }
+
+  private contentOf({ header, position }: Page): Uint8Array {
+    const view = readAt(this.descriptor, position, header.compressed_page_size);
+    if (view.byteLength < header.compressed_page_size) throw new Error('a page goes past its end');
+    return new Uint8Array(view.buffer);
+  }
+
+  private findPage(): Page {
     if (this.position >= this.end)
       throw new Error(`column ${this.leaf.name} has fewer values than its row group has rows`);
     const header = this.readHeader();
@@ -56,12 +105,8 @@ export class ColumnCursor {
       throw new LimitError(
         `a page of its column ${this.leaf.name} is over 256 MiB or 32 million values: write it with smaller pages`,
       );
-    const view = readAt(this.descriptor, this.position, size);
-    if (view.byteLength < size) throw new Error('a page goes past its end');
     this.position += size;
-    const { data = [] } = readPage({ view, offset: 0 }, header, this.decoder, this.dictionary, undefined, 0);
-    if (header.type === 'DICTIONARY_PAGE') this.dictionary = convert(data, this.decoder);
-    else [this.page, this.at] = [data, 0];
+    return { header, position: this.position - size, count };
   }
 
   private readHeader(): Header {
@@ -78,5 +123,14 @@ export class ColumnCursor {
       }
     }
     throw failure;
+  }
+}
+
+function* firstOf(slices: Iterable<Values>, count: number): Generator<Values> {
+  let left = count;
+  for (const slice of slices) {
+    yield slice.length > left ? Array.prototype.slice.call(slice, 0, left) : slice;
+    left -= slice.length;
+    if (left <= 0) return;
   }
 }

@@ -7,12 +7,16 @@ import type { FileOptions } from '../options.js';
 import { NO_TITLE } from '../rules/title.js';
 import { unitInName } from '../rules/units.js';
 import { SAMPLED_ROWS, type Table, type TableRow, typedRow } from '../table.js';
-import { ColumnCursor, readAt } from './column-cursor.js';
+import { ColumnCursor } from './column-cursor.js';
 import { type Leaf, leavesOf } from './leaves.js';
 import { notesOf } from './notes.js';
+import { PageStore } from './page-store.js';
+import { readAt } from './read-at.js';
 
 const MOST_FOOTER_BYTES = 64 * 1024 * 1024;
 const CELLS_PER_PORTION = 20_000;
+/** A long text counts as many cells. */
+const CHARACTERS_PER_CELL = 100;
 
 function damaged(error: unknown): InputError {
   return error instanceof InputError
@@ -42,32 +46,38 @@ async function* rowsOf(
   metadata: FileMetaData,
   leaves: readonly Leaf[],
   isTypedOnly?: readonly boolean[],
+  mostRows: number = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<TableRow[]> {
   const descriptor = openSync(file.path, 'r');
-  const portion = Math.ceil(CELLS_PER_PORTION / leaves.length);
+  let store: PageStore | undefined;
   let line = 0;
   try {
     for (const group of metadata.row_groups) {
+      const lastLine = Math.min(mostRows, line + Number(group.num_rows));
+      const pages = new PageStore(leaves.length);
+      store?.close();
+      store = pages;
       const cursors = leaves.map((leaf) => {
         const chunk = group.columns[leaf.index].meta_data;
         if (!chunk) throw new Error(`column ${leaf.name} is encrypted`);
-        return new ColumnCursor(descriptor, leaf, chunk);
+        return new ColumnCursor(descriptor, leaf, chunk, pages, lastLine - line);
       });
-      for (let left = Number(group.num_rows); left > 0; left -= portion) {
-        const rows = Array.from({ length: Math.min(portion, left) }, () =>
-          typedRow(
-            ++line,
-            cursors.map((cursor) => cursor.next()),
-            isTypedOnly,
-          ),
-        );
+      while (line < lastLine) {
+        const rows: TableRow[] = [];
+        for (let weight = 0; weight < CELLS_PER_PORTION && line < lastLine; ) {
+          const values = cursors.map((cursor) => cursor.next());
+          for (const value of values) weight += typeof value === 'string' ? 1 + value.length / CHARACTERS_PER_CELL : 1;
+          rows.push(typedRow(++line, values, isTypedOnly));
+        }
         file.progress = line / Number(metadata.num_rows);
         yield rows;
       }
+      if (line >= mostRows) return;
     }
   } catch (error) {
     throw damaged(error);
   } finally {
+    store?.close();
     closeSync(descriptor);
   }
 }
@@ -81,8 +91,7 @@ export async function parquetTable(file: BinaryFile, options: FileOptions): Prom
   const unread = [...new Set(all.filter(({ kind }) => kind === undefined).map(({ name }) => name))];
   const { roles, stream, about } = notesOf(metadata, leaves);
   const sampled: TableRow[] = [];
-  for await (const rows of rowsOf(file, metadata, leaves))
-    if (sampled.push(...rows.slice(0, SAMPLED_ROWS)) >= SAMPLED_ROWS) break;
+  for await (const rows of rowsOf(file, metadata, leaves, undefined, SAMPLED_ROWS)) sampled.push(...rows);
   return {
     format: ['Parquet'],
     notes: ['with its rows counted as lines'],
