@@ -18,7 +18,7 @@ import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { CHANNELS_ROUTE } from './routes/channels.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
 import { DATASET_ROUTES } from './routes/datasets.js';
-import { DELETE_ROUTE } from './routes/deletes.js';
+import { CONDITIONS_ROUTE, DELETE_ROUTE } from './routes/deletes.js';
 import { DETAILS_ROUTE } from './routes/details.js';
 import { EXPLAIN_ROUTE } from './routes/explain.js';
 import { EXPORT_ROUTE } from './routes/export.js';
@@ -78,6 +78,7 @@ function routesOf({ viewerPage, tokens }: ApiOptions): Route[] {
     UNITS_ROUTE,
     DETAILS_ROUTE,
     DELETE_ROUTE,
+    CONDITIONS_ROUTE,
     EXPORT_ROUTE,
     ...DATASET_ROUTES,
     LATEST_ROUTE,

@@ -104,6 +104,10 @@ export const DatasetInfo = sameAs<reply.DatasetInfo>()(
     lineProtocol: z
       .object({ precision: z.enum(['h', 'm', 's', 'ms', 'us', 'ns']).optional(), datasetTag: z.boolean() })
       .optional(),
+    derived: z
+      .array(z.object({ stream: text, field: text }))
+      .optional()
+      .describe('The fields that derive computes'),
   }),
 );
 export const DatasetPage = z.object({ datasets: z.array(DatasetInfo), next });
@@ -225,6 +229,10 @@ export const Status = sameAs<reply.Status>()(
     openSessions: count,
     lagSeconds: z.record(text, z.number()).describe('How long the oldest data has waited for each stage'),
     advice: z.array(text).describe("What the dataset's owner should know of, or change"),
+    notDerived: z
+      .array(z.object({ stream: text, field: text, reason: text }))
+      .optional()
+      .describe('The fields of derive that have no samples'),
   }),
 );
 

@@ -3,9 +3,13 @@ import { EXPORT_VERSION, noteLine, recordLines } from '../formats/export-lines.j
 import { runOf } from '../formats/segment/layout.js';
 import type { Segment } from '../formats/segment/read.js';
 import { decodeSegment } from '../formats/segment/read.js';
+import type { OfChannel } from '../model/channel-map.js';
+import { ChannelMap } from '../model/channel-map.js';
 import { sumOf } from '../model/collections.js';
 import { sampleCount } from '../model/columns/rows.js';
+import type { DerivedField } from '../model/config/types.js';
 import type { ChannelInfo, DatasetInfo, SessionInfo } from '../model/replies.js';
+import { encodeTags } from '../model/source.js';
 import { formatMs, formatTime, parseTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import type { Connection, Query } from './http.js';
@@ -26,7 +30,7 @@ export async function* exportLines(
   connection: Connection,
   path: string,
   query: Query,
-  { name: dataset, timezone, duplicates }: DatasetInfo,
+  { name: dataset, timezone, duplicates, derived: computed = [] }: DatasetInfo,
   sessions: readonly SessionInfo[],
   channelsOf: (session: string) => Promise<readonly ChannelInfo[]>,
   onProgress?: (progress: ExportProgress) => void,
@@ -40,7 +44,12 @@ export async function* exportLines(
       connection.options,
     );
   const unseen = new Map(sessions.map((session) => [session.session, session]));
-  const begun = new Set<SessionInfo>();
+  /** Each session that has begun, with the channels that have come. Its line speaks of no others. */
+  const begun = new Map<string, { info: SessionInfo; channels: ChannelMap<OfChannel> }>();
+  const streams = query.stream === undefined ? undefined : [query.stream].flat();
+  const derived = computed.flatMap(({ stream, field }): DerivedField[] =>
+    streams?.includes(stream) === false ? [] : [[stream, field]],
+  );
   let page = await readPage(undefined);
   const { expiredBeforeMs } = page.meta;
   const progress = {
@@ -48,32 +57,42 @@ export async function* exportLines(
     sessions: 0,
     expiredBefore: expiredBeforeMs === undefined ? undefined : formatMs(expiredBeforeMs, zone),
   };
-  yield noteLine({ millrace: 'export', version: EXPORT_VERSION, dataset, timezone, duplicates });
+  yield noteLine({
+    millrace: 'export',
+    version: EXPORT_VERSION,
+    dataset,
+    timezone,
+    duplicates,
+    derived: derived.length > 0 ? derived : undefined,
+  });
   for (;;) {
     const runs = page.sections.map(runOf);
     yield* recordLines(runs);
     progress.samples += sumOf(runs, sampleCount);
-    for (const { source } of runs) {
-      const session = unseen.get(source.session);
-      if (session) begun.add(session);
+    for (const { source, columns } of runs) {
+      const info = unseen.get(source.session);
+      if (info) begun.set(source.session, { info, channels: new ChannelMap() });
       unseen.delete(source.session);
+      for (const { field } of columns) begun.get(source.session)?.channels.set({ source, field });
     }
     const next = page.meta.next === null ? undefined : BigInt(page.meta.next);
-    for (const info of begun) {
+    for (const { info, channels } of begun.values()) {
       if (next !== undefined && (info.end === null || parseTime(info.end, zone) >= next)) continue;
-      const { session, state, channelCount, details } = info;
-      const units = (await channelsOf(session)).flatMap(({ stream, tags, field, units: own }) =>
-        own ? { stream, tags, field, units: own } : [],
+      const { session, state, details } = info;
+      const units = (await channelsOf(session)).flatMap(({ stream, tags, field, units: unit }) =>
+        unit && channels.get({ session, stream, tags: encodeTags(Object.entries(tags)) }, field)
+          ? { stream, tags, field, units: unit }
+          : [],
       );
       yield noteLine({
         millrace: 'session',
         session,
         state,
-        channelCount,
+        channelCount: channels.size,
         details,
         units: units.length > 0 ? units : undefined,
       });
-      begun.delete(info);
+      begun.delete(session);
       progress.sessions++;
     }
     onProgress?.({ ...progress, reached: next === undefined ? undefined : formatTime(next, zone) });

@@ -5,6 +5,7 @@ import { sliceRows } from '../model/columns/rearrange.js';
 import type { Run, Value } from '../model/columns/rows.js';
 import { fieldsByRow, sampleCount } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
+import type { DerivedField } from '../model/config/types.js';
 import type { ChannelInfo, SessionInfo } from '../model/replies.js';
 import { formatTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
@@ -24,6 +25,8 @@ export type ExportNote =
       readonly dataset: string;
       readonly timezone: string;
       readonly duplicates: string;
+      /** The fields that `derive` computed. The records have those that are left, so a copy must not compute them again. */
+      readonly derived?: readonly DerivedField[];
     }
   | ({ readonly millrace: 'session' } & ExportedSession)
   | { readonly millrace: 'end'; readonly samples: number };

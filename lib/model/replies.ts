@@ -15,6 +15,8 @@ export interface DatasetInfo {
   readonly tables: readonly string[];
   /** Absent from a server of format 1. */
   readonly lineProtocol?: LineProtocolSettings;
+  /** The fields that `derive` computes. Absent if there are none. */
+  readonly derived?: readonly { readonly stream: string; readonly field: string }[];
 }
 
 export type DetailValue = string | number | boolean;
@@ -99,6 +101,14 @@ export interface Status {
   readonly lagSeconds: Readonly<Record<string, number>>;
   /** What the dataset's owner should know of, or change, in sentences. */
   readonly advice: readonly string[];
+  /** The fields of `derive` that have no samples, each with its sentence in `advice`. Absent if there are none. */
+  readonly notDerived?: readonly NotDerived[];
+}
+
+export interface NotDerived {
+  readonly stream: string;
+  readonly field: string;
+  readonly reason: string;
 }
 
 export interface Receipt {

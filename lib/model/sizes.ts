@@ -24,8 +24,8 @@ export interface Sizes {
   readonly catalogue: number;
   /** More silent sessions than this, or more silent channels in one session, go on the shelf. */
   readonly silent: number;
-  /** With more sessions than this on the shelf, a search keeps their listing and does not read every item. */
-  readonly listing: number;
+  /** Once this many cuts have changed the shelf, the index of names is stored anew. */
+  readonly unindexedCuts: number;
   /** Channels in the index of latest samples, past which the oldest leave the file that is rewritten. */
   readonly latestFile: number;
   /** Rows in a rollup file's row group: about what reading one channel costs. */
@@ -53,7 +53,7 @@ export const SIZES: Sizes = {
   days: 64,
   catalogue: 500,
   silent: 1000,
-  listing: 1000,
+  unindexedCuts: 16,
   latestFile: 250_000,
   rowGroup: 4096,
   batch: 16_384,

@@ -5,6 +5,8 @@ const ATTEMPTS = 12;
 
 /** How many requests one invocation keeps in flight. */
 export const IN_PARALLEL = { concurrency: 8 } as const;
+/** How many it keeps in flight where each request and its reply are small. */
+export const MANY_AT_ONCE = { concurrency: 32 } as const;
 
 /** `expected` keeps the first page short, where the caller is likely to stop after so many. */
 export async function* listKeys(

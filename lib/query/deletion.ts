@@ -30,8 +30,8 @@ import type { Ledger } from '../store/ledgers/ledger.js';
 import { hasSettled, readLedger } from '../store/ledgers/ledger.js';
 import { parkedError } from '../store/ledgers/parked.js';
 import { isPurged } from '../store/ledgers/purged.js';
+import { allSessions } from '../store/names/names.js';
 import { RawReader } from '../store/raw/raw-reader.js';
-import { allSessions } from '../store/sessions/listing.js';
 import { findSummaries } from '../store/sessions/sessions.js';
 import type { SessionSummary } from '../store/sessions/shelf.js';
 

@@ -1,4 +1,4 @@
-// Why a list would be empty. Every sentence is a fact, and none costs more for a dataset with more sessions.
+// Why a list would be empty. Every sentence is a fact, and no sample is read for it.
 
 import pMap from 'p-map';
 import { sumOf } from '../model/collections.js';
@@ -7,7 +7,7 @@ import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { quote } from '../model/errors.js';
 import type { Explanation, Status } from '../model/replies.js';
 import { type Filter, selectionOf } from '../model/selection.js';
-import { decodeTags, tagValue } from '../model/source.js';
+import { encodeTags, tagValue } from '../model/source.js';
 import { bucketAt, firstStartFrom, formatPeriod, type Period } from '../model/time/calendar.js';
 import { formatMs } from '../model/time/instants.js';
 import { ALL_TIME, hull, overlaps, type Span } from '../model/time/span.js';
@@ -15,11 +15,14 @@ import { Zone } from '../model/time/zone.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import type { SessionState } from '../store/cuts/state.js';
+import { KIND_BITS } from '../store/cuts/state.js';
 import { spanOfSession } from '../store/deletions/remainder.js';
 import { expiredBefore } from '../store/ledgers/expired.js';
+import type { SourceFamily } from '../store/names/name-index.js';
+import { findFamilies } from '../store/names/names.js';
 import { spanOfRaw } from '../store/raw/parts.js';
 import { findSession } from '../store/sessions/sessions.js';
-import { type SeenSource, type Survey, suggestion, suggestSession, surveyDataset, surveyOf } from './names.js';
+import { suggestion, suggestSession } from './names.js';
 import { statusOf } from './status.js';
 
 export const LISTS = ['aggregates', 'samples', 'table', 'sessions', 'windows', 'rejects'] as const;
@@ -38,7 +41,7 @@ export interface Question {
 /** Of a filter's names, so many are looked into. */
 const MOST_NAMES = 5;
 
-export async function explain(context: Context, question: Question): Promise<Explanation> {
+export async function explain(context: Context, question: Question, isOutOfTime: () => boolean): Promise<Explanation> {
   const { dataset, list, filter, table, groupBy = [] } = question;
   const status = await statusOf(context, dataset);
   const waiting = waitingNotes(status, list);
@@ -61,21 +64,22 @@ export async function explain(context: Context, question: Question): Promise<Exp
     return { whyEmpty: [...expiry, ...waiting], groupBy: [] };
   }
 
-  const survey = sessions ? surveyOf(sessions) : await surveyDataset(context, dataset, question.span);
-  const ofNames = table ? tableNotes(survey, table) : filterNotes(survey, filter, list === 'aggregates');
-  // What only some sessions suggest comes after what is certain.
   const ofRange = await rangeNotes(context, question, sessions);
-  const isWanted = selectionOf(filter).source;
-  const chosen = { ...survey, sources: survey.sources.filter(isWanted) };
-  const tagNames = new Set(chosen.sources.length > 0 ? ['session', ...tagNamesOf(chosen.sources)] : groupBy);
+  const families = (await findFamilies(context, dataset, isOutOfTime))?.filter(
+    (family) => filter.sessions?.some((name) => family.sessions.has(name)) ?? true,
+  );
+  if (!families) return { whyEmpty: [...unknown, ...ofRange, ...waiting], groupBy: [] };
+  const ofNames = table ? tableNotes(families, table) : filterNotes(families, filter, list === 'aggregates');
+  const chosen = matching(families, filter);
+  const tagNames = new Set(chosen.length > 0 ? ['session', ...tagNamesOf(chosen)] : groupBy);
   return {
-    whyEmpty: [...unknown, ...(survey.isWhole ? [...ofNames, ...ofRange] : [...ofRange, ...ofNames]), ...waiting],
+    whyEmpty: [...unknown, ...ofNames, ...ofRange, ...waiting],
     groupBy: groupBy
       .filter((key) => !tagNames.has(key))
       .slice(0, MOST_NAMES)
       .map(
         (key) =>
-          `${noSource(survey, chosen.sources)} has the tag ${quote(key)}, so it keeps nothing apart.${suggestion(key, tagNames)}`,
+          `${noSource(families, chosen)} has the tag ${quote(key)}, so it keeps nothing apart.${suggestion(key, tagNames)}`,
       ),
   };
 }
@@ -93,26 +97,36 @@ function setAsideNote({ setAside }: Status): string {
   return `Records set aside so far: ${counts.map(([reason, count]) => `${count} as ${reason}`).join(', ')}.`;
 }
 
-function noSource({ sources, isWhole }: Survey, among: readonly SeenSource[] = sources): string {
-  const subject = among.length < sources.length ? 'No chosen source' : 'No source';
-  return isWhole ? subject : `${subject} in a sample of the sessions`;
+function noSource(all: readonly SourceFamily[], among: readonly SourceFamily[]): string {
+  return among.length < all.length ? 'No chosen source' : 'No source';
 }
 
-function tagNamesOf(sources: readonly SeenSource[]): string[] {
-  return [...new Set(sources.map(({ tags }) => tags))].flatMap((tags) => Object.keys(decodeTags(tags)));
+function tagNamesOf(families: readonly SourceFamily[]): string[] {
+  return families.flatMap(({ tags }) => Object.keys(tags));
+}
+
+function matching(families: readonly SourceFamily[], { streams, tags }: Filter): SourceFamily[] {
+  const isWanted = selectionOf({ streams, tags }).source;
+  return families.filter((family) =>
+    isWanted({ ...family, session: '', tags: encodeTags(Object.entries(family.tags)) }),
+  );
 }
 
 /** Applies the filters one after another, and speaks of the first that leaves nothing. */
-function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filter, needsNumbers: boolean): string[] {
-  let left = survey.sources;
+function filterNotes(
+  families: readonly SourceFamily[],
+  { streams, tags = new Map(), fields }: Filter,
+  needsNumbers: boolean,
+): string[] {
+  let left = families;
   const lacking = (what: (name: string) => string, wanted: readonly string[], names: readonly string[]): string[] =>
     wanted
       .slice(0, MOST_NAMES)
-      .map((name) => `${noSource(survey, left)} has ${what(quote(name))}.${suggestion(name, names)}`);
+      .map((name) => `${noSource(families, left)} has ${what(quote(name))}.${suggestion(name, names)}`);
   const narrow = (filter: Filter): boolean => {
-    const matching = left.filter(selectionOf(filter).source);
-    if (matching.length > 0) left = matching;
-    return matching.length > 0;
+    const found = matching(left, filter);
+    if (found.length > 0) left = found;
+    return found.length > 0;
   };
   if (streams && !narrow({ streams }))
     return lacking(
@@ -122,11 +136,11 @@ function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filt
     );
   for (const [tag, values] of tags) {
     if (narrow({ tags: new Map([[tag, values]]) })) continue;
-    const known = left.flatMap((source) => tagValue(decodeTags(source.tags), tag) ?? []);
+    const known = left.flatMap((source) => tagValue(source.tags, tag) ?? []);
     if (known.length === 0) return lacking((name) => `the tag ${name}`, [tag], tagNamesOf(left));
     return lacking((value) => `the value ${value} for the tag ${quote(tag)}`, values, known);
   }
-  const all = left.flatMap((source) => source.fields);
+  const all = left.flatMap((family) => family.fields).map(([name, kinds]) => ({ name, kinds }));
   const chosen = all.filter(({ name }) => fields?.includes(name) ?? true);
   if (fields && chosen.length === 0)
     return lacking(
@@ -134,22 +148,22 @@ function filterNotes(survey: Survey, { streams, tags = new Map(), fields }: Filt
       fields,
       all.map(({ name }) => name),
     );
-  if (!needsNumbers || chosen.some(({ hasNumbers }) => hasNumbers)) return [];
+  if (!needsNumbers || chosen.some(({ kinds }) => kinds & KIND_BITS.number)) return [];
   return [...new Set(chosen.map(({ name }) => name))]
     .slice(0, MOST_NAMES)
     .map(
       (name) =>
-        `The field ${quote(name)} has only text or booleans${survey.isWhole ? '' : ' in a sample of the sessions'}, and statistics are of numbers. millrace samples prints it, distinctCount counts its texts, and --booleans (booleans=true) its booleans.`,
+        `The field ${quote(name)} has only text or booleans, and statistics are of numbers. millrace samples prints it, distinctCount counts its texts, and --booleans (booleans=true) its booleans.`,
     );
 }
 
-function tableNotes(survey: Survey, { columns, intervals }: TableDefinition): string[] {
+function tableNotes(families: readonly SourceFamily[], { columns, intervals }: TableDefinition): string[] {
   const ofInput = (stream: string, field: string): string[] =>
-    filterNotes(survey, { streams: [stream], fields: [field] }, false);
+    filterNotes(families, { streams: [stream], fields: [field] }, false);
   const ofColumns = columns.slice(0, 4 * MOST_NAMES).map(({ stream, field }) => ofInput(stream, field));
   const missing = [
     ...(ofColumns.every((notes) => notes.length > 0) ? ofColumns.flat() : []),
-    ...(intervals ? filterNotes(survey, { streams: [intervals.stream] }, false) : []),
+    ...(intervals ? filterNotes(families, { streams: [intervals.stream] }, false) : []),
   ];
   return [...new Set(missing)].slice(0, MOST_NAMES);
 }

@@ -1,4 +1,4 @@
-// The names that a dataset has, as far as a bounded look shows them, and the nearest of them to one that it lacks.
+// The nearest of a dataset's names to one that it lacks.
 import leven from 'leven';
 import pMap from 'p-map';
 import { compare } from '../model/collections.js';
@@ -6,29 +6,12 @@ import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { NotFoundError, quote } from '../model/errors.js';
 import { LIMITS } from '../model/limits.js';
-import type { Source } from '../model/source.js';
-import type { Span } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { withChannels } from '../store/cuts/cuts.js';
-import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
-import { firstDaysWithData, partsOfDay } from '../store/raw/parts.js';
-import { RawReader } from '../store/raw/raw-reader.js';
+import type { SessionState } from '../store/cuts/state.js';
 import { findSession, readArchived } from '../store/sessions/sessions.js';
 import { listShelvedSessions } from '../store/sessions/shelf.js';
 
-export interface SeenSource extends Source {
-  readonly fields: readonly { readonly name: string; readonly hasNumbers: boolean }[];
-}
-
-export interface Survey {
-  readonly sources: readonly SeenSource[];
-  /** False if there are sessions that were not looked at. */
-  readonly isWhole: boolean;
-}
-
-const SURVEYED_CLOSED_SESSIONS = 24;
-const SURVEYED_PARTS = 4;
 const NEIGHBOURS = 200;
 const SHOWN_NAMES = 5;
 /** Edits. Names that differ by more are all as far, which spares comparing long ones to their end. */
@@ -68,45 +51,4 @@ export async function sessionNamed(context: Context, dataset: Dataset, name: str
   if (session) return session;
   const hint = await suggestSession(context, dataset, name);
   throw new NotFoundError(`dataset ${dataset.name} has no session ${quote(name)}${hint && `.${hint}`}`);
-}
-
-export function surveyOf(sessions: readonly SessionState[]): Survey {
-  const sources = sessions.flatMap(({ name: session, sources }) =>
-    sources.map(({ stream, tags, channels }) => {
-      const fields = channels.map(([name, , kinds]) => ({ name, hasNumbers: (kinds & KIND_BITS.number) !== 0 }));
-      return { session, stream, tags, fields };
-    }),
-  );
-  return { sources, isWhole: true };
-}
-
-/** The open sessions and a few closed ones. Where there are more, also the sources of a few raw parts in the span. */
-export async function surveyDataset(context: Context, dataset: Dataset, span: Span): Promise<Survey> {
-  const groups = groupsOf(dataset);
-  const current = await pMap(
-    groups,
-    async (group) => {
-      const archived = await readArchived(context, group);
-      return withChannels(context, group, archived, archived.state.sessions);
-    },
-    IN_PARALLEL,
-  );
-  const listed = await listShelvedSessions(context, dataset, undefined, SURVEYED_CLOSED_SESSIONS + 1, true);
-  const closed = await pMap(listed, ({ name }) => findSession(context, dataset, name), IN_PARALLEL);
-  const survey = surveyOf([...current.flat(), ...closed.filter((session) => session !== undefined)]);
-  if (listed.length <= SURVEYED_CLOSED_SESSIONS) return survey;
-
-  let { sources } = survey;
-  for (const group of groups.slice(0, SURVEYED_PARTS)) {
-    const [day] = (await firstDaysWithData(context, group, span, 1)).days;
-    const parts = day ? await partsOfDay(context, group, day.from, { lastOnly: true }) : [];
-    for await (const sections of new RawReader(context, group).sectionsIn(parts, span)) {
-      const seen = sections.map(({ sources: [source], columns }) => {
-        const named = columns.filter(({ field }) => field !== '');
-        return { ...source, fields: named.map(({ field, code }) => ({ name: field, hasNumbers: code === 'number' })) };
-      });
-      sources = sources.concat(seen);
-    }
-  }
-  return { sources, isWhole: false };
 }

@@ -12,7 +12,7 @@ import { replacementsBy } from '../store/ledgers/replacements.js';
 import { readLogs } from '../store/logs/shard-log.js';
 import { mismatchOf } from '../store/pairing/check.js';
 import { readArchived } from '../store/sessions/sessions.js';
-import { adviceOn, adviceOnMismatch } from './advice.js';
+import { adviceOn, adviceOnMismatch, findNotDerived } from './advice.js';
 
 const NO_COUNTS: Omit<Status, 'dataset' | 'advice'> = {
   stored: 0,
@@ -49,6 +49,8 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
   const failed = groups.flatMap(({ ledger }) => ledger.failed ?? []);
   const duplicate = sumOf(groups, ({ ledger }) => ledger.replaced);
   const deleted = sumOf(groups, ({ ledger }) => ledger.deleted ?? 0);
+  const notDerived = await findNotDerived(context, dataset);
+  const ledgers = groups.map(({ ledger }) => ledger);
   return {
     dataset: dataset.name,
     stored:
@@ -72,11 +74,8 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
         state.sessions.filter((session) => session.state === 'open').length + (state.counts.shelvedSessions ?? 0),
     ),
     lagSeconds: Object.fromEntries(lagSeconds),
-    advice: await adviceOn(
-      context,
-      dataset,
-      groups.map(({ ledger }) => ledger),
-    ),
+    advice: [...(await adviceOn(context, dataset, ledgers)), ...notDerived.map(({ reason }) => reason)],
+    notDerived: notDerived.length > 0 ? notDerived : undefined,
   };
 }
 

@@ -109,7 +109,7 @@ function unusedNames({ filter, groupBy, stats }: BucketQuery): RollupColumn[] {
   if (!groupBy || filter.where || stats.includes('first') || stats.includes('last')) return [];
   const isUsed = {
     session: filter.sessions || groupBy.includes('session'),
-    tags: filter.tags?.size || groupBy.some((key) => key !== 'session'),
+    tags: filter.tags?.size || groupBy.length > 0,
   };
   return (['session', 'tags'] as const).filter((name) => !isUsed[name]);
 }

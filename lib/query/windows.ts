@@ -5,6 +5,7 @@ import { groupBy, lowerBound, sumOf } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Run, type Value, weightOf } from '../model/columns/rows.js';
 import type { Group } from '../model/config/lookup.js';
+import type { Deletion } from '../model/deletion.js';
 import { leftBy } from '../model/deletion.js';
 import { required } from '../model/errors.js';
 import type { WindowPiece, WindowSource } from '../model/replies.js';
@@ -85,8 +86,25 @@ async function* windowsOfCut(
     if (index < firstIndex || !bySession.has(header.session)) continue;
     const { sources } = catalogue.unpack(required(sessions.get(header.session), "a window's session"));
     const named = header.sources.map((source) => (typeof source === 'number' ? namesOf(sources[source]) : source));
-    yield { index, header: { ...header, sources: named }, runs: bySession.get(header.session) ?? [] };
+    const sourcesLeft = deletions.reduce((rest, deletion) => namesLeftBy(deletion, header, rest), named);
+    yield { index, header: { ...header, sources: sourcesLeft }, runs: bySession.get(header.session) ?? [] };
   }
+}
+
+/** A deletion that covers the whole window takes its sources and fields out of it. */
+function namesLeftBy(
+  deletion: Deletion,
+  { session, first, last }: WindowHeader,
+  sources: WindowSourceNames[],
+): WindowSourceNames[] {
+  if (!deletion.holds(BigInt(first)) || !deletion.holds(BigInt(last))) return sources;
+  const { selection } = deletion;
+  return sources.flatMap((names) => {
+    const source = { ...names, session };
+    if (names.fields.length === 0 || !selection.source(source)) return names;
+    const fields = names.fields.filter((field) => !selection.field(field, source));
+    return fields.length > 0 ? { ...names, fields } : [];
+  });
 }
 
 function namesOf({ stream, tags, channels }: SourceState): WindowSourceNames {

@@ -55,7 +55,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     writesInbox: true,
   },
   archive: {
-    reads: [windows, raw, agg, tables, moved, intervals],
+    reads: [windows, raw, sessions, agg, tables, moved, intervals],
     writes: [raw, rejects, sessions, unreadable],
     deletes: [raw, summaries],
     deletesItems: [PARTITIONS.units(ANY)],
@@ -96,9 +96,9 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   latest: { reads: [raw, agg, latest], writes: [latest], deletes: [latest], putsItems: OF_STAGES, publishes: true },
   postgres: { reads: [moved, tables], putsItems: OF_STAGES, publishes: true },
   sweep: {
-    reads: [windows, rejects],
-    deletes: [blocks, windows, rejects, raw, summaries, agg, samples],
-    writes: [PREFIXES.pairing],
+    reads: [windows, rejects, sessions, listings],
+    deletes: [blocks, windows, rejects, raw, summaries, agg, samples, listings],
+    writes: [PREFIXES.pairing, listings],
     putsItems: [ledgers, logs, entered, PARTITIONS.pairing],
     deletesItems: [parts],
     publishes: true,

@@ -62,7 +62,18 @@ function shapeOf({ timezone, duplicates, groups, tables }: Dataset): Shape {
 function shapeOfTable({ name, windowMs, intervals, by, columns }: TableDefinition): [string, string][] {
   const digest = (...parts: unknown[]): string => digestOf(JSON.stringify(parts), 12);
   return [
-    [`tables.${name}`, digest(windowMs, intervals?.stream, intervals?.key, intervals?.start, intervals?.end, by)],
+    [
+      `tables.${name}`,
+      digest(
+        windowMs,
+        intervals?.stream,
+        intervals?.key,
+        intervals?.start,
+        intervals?.end,
+        by,
+        ...(intervals?.own ? ['own'] : []),
+      ),
+    ],
     ...columns.map(({ name: column, stream, field, map, operation, type }): [string, string] => [
       `tables.${name}.${sqlName(column)}`,
       digest(stream, field, map?.replace(/\s/g, ''), operation, type),

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { createApi } from '../../lib/api/api.js';
 import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { upTo } from '../../lib/model/collections.js';
-import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { Cache } from '../../lib/platform/cache.js';
 import { pipeline } from '../support/pipeline.js';
 
@@ -75,7 +75,7 @@ describe('what is read', () => {
     expect(await own.ask("SELECT sum(v) FROM m WHERE k != 'x'")).toMatchObject({ level: 'raw', values: [[0, 2]] });
   });
 
-  test("closed sessions' names are gathered once, if needed, and go when the session is deleted", async () => {
+  test("closed sessions' names are gathered once, and go when the session is deleted", async () => {
     const own = await rigWith({}, ['m v=1 1772323200']);
     const names = upTo(55).map((index) => `run-${100 + index}`);
     for (const name of names) {
@@ -95,10 +95,13 @@ describe('what is read', () => {
         expect([error, values?.map(([, value]) => value)], q).toEqual([undefined, expected]);
       }
     };
+    // The sweep stores the names, so that a process which has just started need not read every closed session.
+    await own.world.pass(2 * MINUTE_MS);
+    own.world.context.cache = new Cache();
+    own.reconfigure({});
     const ofPanels = await own.callsDuring(() => askPanels(panels));
-    expect(ofPanels.filter(({ name, args }) => name === 'objects.get' && /^(sessions|listings)/.test(args[0]))).toEqual(
-      [],
-    );
+    expect(keysOf(ofPanels, 'listings/')).toHaveLength(1);
+    expect(keysOf(ofPanels, 'sessions/dataset').length).toBeLessThan(own.world.context.sizes.unindexedCuts);
     // Only the closed sessions show that this field is one of numbers.
     await askPanels([[`SELECT last(mixed) FROM old WHERE ${HOUR}`, undefined], ...panels]);
 
@@ -111,7 +114,10 @@ describe('what is read', () => {
     const calls = await own.callsDuring(async () =>
       expect((await own.ask('SHOW MEASUREMENTS')).values).toEqual([['m'], ['old']]),
     );
-    expect([keysOf(calls, 'listings/').length > 0, keysOf(calls, 'sessions/dataset').length < 3]).toEqual([true, true]);
+    expect([keysOf(calls, 'listings/').length > 0, keysOf(calls, 'sessions/dataset').length < 16]).toEqual([
+      true,
+      true,
+    ]);
 
     await own.client.delete({ session: names[1] });
     await own.world.pass(HOUR_MS);
@@ -200,3 +206,29 @@ test('the token comes in any of four ways, and CREATE DATABASE needs the write t
     expect(await statusOf(...request), request.join(' ')).toBe(expected);
   expect(JSON.stringify(rig.world.warnings)).not.toContain('secret');
 });
+
+test.each(['default', 'run'])('a tag named session keeps its sources apart, in the session %s', async (session) => {
+  const rig = pipeline();
+  const time = '2026-05-20T00:30:00Z';
+  await rig.store(
+    ['x', 'y'].map((name, v) => ({ session, stream: 'm', tags: { session: name }, time, fields: { v } })),
+  );
+  const key = session === 'default' ? 'session' : '_session';
+  const ask = async (q) => (await rig.json(`/query?db=default&q=${encodeURIComponent(q)}`)).results[0];
+  const sumsOf = async (q) => (await ask(q)).series.map(({ tags, values }) => [tags?.[key], values[0][1]]);
+  for (const column of ['sum(v)', 'v'])
+    expect(await sumsOf(`SELECT ${column} FROM m GROUP BY *`)).toEqual([
+      ['x', 0],
+      ['y', 1],
+    ]);
+  expect(await sumsOf(`SELECT sum(v) FROM m WHERE "${key}" = 'y'`)).toEqual([[undefined, 1]]);
+  expect((await rig.rows('1h', { groupBy: ['session'] })).map(({ tags }) => tags.session)).toEqual(['x', 'y']);
+});
+
+test.each(['DELETE FROM m', 'DROP SERIES FROM m', 'DROP MEASUREMENT m'])(
+  '%s names the command that deletes',
+  async (q) => {
+    const { results } = await pipeline().json(`/query?db=default&q=${encodeURIComponent(q)}`);
+    expect(results[0].error).toMatch(/is not supported: use millrace delete/);
+  },
+);

@@ -77,7 +77,7 @@ test.each([
 });
 
 test('a search of many sessions reads what has changed, and not each session, in a new process too', async () => {
-  const many = pipeline({}, { sizes: { listing: 50 } });
+  const many = pipeline({}, { sizes: { unindexedCuts: 2 } });
   const close = (names) => many.store(names.map((session) => ({ session, time: T0, v: 1, end: true })));
   const search = async () => (await collect(many.client.sessions({ search: 'x' }))).map(({ session }) => session);
   await close([...upTo(300).map(String), 'x-old', 'x-gone']);

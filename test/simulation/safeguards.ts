@@ -183,7 +183,7 @@ export const SAFEGUARDS = [
   [
     'raw data that is owed does not expire',
     'pipeline/sweep/watermarks',
-    'Math.min(ms, settledBeforeMs, owedFrom(ledger))',
+    'Math.min(ms, settledBeforeMs, owedFrom(ledger, unspared))',
     'ms',
     needs.retention,
   ],
@@ -278,9 +278,9 @@ export const SAFEGUARDS = [
   ],
   [
     'a base outlives the windows that refer to it',
-    'pipeline/sweep/expiry',
-    'if (cut !== needed) await',
-    'await',
+    'pipeline/sweep/deleter',
+    'if (cut++ !== base) yield',
+    'if (cut++) yield',
     needs.oldWindows,
   ],
   [

@@ -125,7 +125,7 @@ export function drawScenario(dice) {
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
       silent: dice.pick([0, 0, 1000]),
-      listing: dice.pick([0, 1000]),
+      unindexedCuts: dice.pick([1, 16]),
       tableFile: dataset.tables === tables ? 4 * size() : 24,
     },
     faults: { ...faults, skewMs: dice.pick([0, 3000]), arrivalJitterMs: dice.pick([0, 20]) },

@@ -218,7 +218,7 @@ beforeAll(async () => {
   await world.client('default').flush({ all: true });
   LIMITS.nameBytesPerGroup = nameBytesPerGroup;
   // A day of several parts, which has a summary, and a table's file that was never split.
-  Object.assign(world.context.sizes, { listing: 0, part: 1, tableFile: 1e6 });
+  Object.assign(world.context.sizes, { unindexedCuts: 1, part: 1, tableFile: 1e6 });
   const time = world.clock.nowMs;
   for (const step of upTo(3)) {
     const records = night().map((record) => ({ ...record, session: 'again', time: time + step }));

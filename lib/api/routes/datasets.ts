@@ -41,7 +41,9 @@ export const DATASET_ROUTES: readonly Route[] = [
     async handle({ context }) {
       const datasets = context.config.datasets.map((dataset): DatasetInfo => {
         const { name, timezone, duplicates, levels, tables, lineProtocol } = dataset;
-        return { name, timezone, duplicates, levels, tables: tables.map((table) => table.name), lineProtocol };
+        const derived = dataset.derive.map(({ stream, field }) => ({ stream, field }));
+        const info = { name, timezone, duplicates, levels, tables: tables.map((table) => table.name), lineProtocol };
+        return derived.length > 0 ? { ...info, derived } : info;
       });
       return json({ datasets, next: null });
     },

@@ -1,4 +1,5 @@
 import pMap from 'p-map';
+import { encodeSegment } from '../../formats/segment/write.js';
 import { compare } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import { Deletion } from '../../model/deletion.js';
@@ -6,6 +7,7 @@ import { InputError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import { checkFeasible, checkSparesClosed, countDeletion, derivedLeftBy } from '../../query/deletion.js';
+import { conditionsOf } from '../../store/cuts/forecast.js';
 import { checkRepeat, findExecution, findOrder, placeOrder } from '../../store/deletions/orders.js';
 import { sendCommand } from '../../store/inbox/commands.js';
 import { groupsOfCommand } from '../../store/inbox/markers.js';
@@ -14,9 +16,10 @@ import { awaitOrder, catchUp, UNDER_WAY } from '../operations.js';
 import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { flag } from '../query-string.js';
-import { json } from '../replies.js';
+import { json, SEE_OTHER, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
 import { type Call, type Route, route } from '../route.js';
+import { SEGMENT_TYPE } from './export.js';
 
 const QUERY = {
   ...SESSION_FILTER,
@@ -95,4 +98,23 @@ export const DELETE_ROUTE: Route = route({
     409: { description: 'It would change a closed session, or the key belongs to another delete' },
   },
   handle: answerDelete,
+});
+
+export const CONDITIONS_ROUTE: Route = route({
+  method: 'GET',
+  needs: 'admin',
+  path: `${DATASET_PATH}/conditions`,
+  summary: 'What new rows are judged by, so that millrace send --replace can tell before it deletes',
+  query: { start: RANGE.start },
+  replies: {
+    200: { description: "A segment whose meta has the dataset's settings and each group's room", type: SEGMENT_TYPE },
+    ...SEE_OTHER,
+  },
+  async handle(call) {
+    const { context } = call;
+    const dataset = datasetOf(call);
+    const { start } = rangeOf({ ...call, query: { ...call.query, end: undefined, within: undefined } }, dataset);
+    const bytes = encodeSegment(await conditionsOf(context, dataset, start), []);
+    return whole(call, bytes, { 'Content-Type': SEGMENT_TYPE }, context.newId());
+  },
 });

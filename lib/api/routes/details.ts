@@ -1,10 +1,10 @@
 import * as z from 'zod';
 import { fromUtf8 } from '../../formats/bytes.js';
 import { groupOfSession } from '../../model/config/lookup.js';
-import { InputError, quote } from '../../model/errors.js';
-import { LIMITS, overLimit } from '../../model/limits.js';
+import { checkDetails } from '../../model/detail-value.js';
+import { InputError } from '../../model/errors.js';
 import type { DetailChanges } from '../../model/replies.js';
-import { checkName, checkText } from '../../model/source.js';
+import { checkName } from '../../model/source.js';
 import { ConflictError } from '../../platform/platform.js';
 import { sessionNamed } from '../../query/names.js';
 import { changeDetails } from '../../store/sessions/details.js';
@@ -29,14 +29,7 @@ function changesOf(body: Uint8Array): DetailChanges {
   } catch {
     throw new InputError('the body must be JSON of the form {"details": {"NAME": VALUE}}');
   }
-  for (const [name, value] of Object.entries(given.details)) {
-    checkName(name, 'detail');
-    if (typeof value === 'string' && checkText(value).length > LIMITS.detailLength)
-      throw overLimit('detailLength', `detail ${quote(name)}`);
-    if ((typeof value === 'object' && value !== null) || (typeof value === 'number' && !Number.isFinite(value)))
-      throw new InputError(`detail ${quote(name)} must be text, a finite number, a boolean, or null to remove it`);
-  }
-  return given.details;
+  return checkDetails(given.details);
 }
 
 export const DETAILS_ROUTE: Route = route({

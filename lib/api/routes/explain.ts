@@ -39,6 +39,6 @@ export const EXPLAIN_ROUTE: Route = route({
       groupBy: query.groupBy,
       table: query.list === 'table' ? tableNamed(dataset, table ?? '') : undefined,
     };
-    return json(await explain(call.context, question));
+    return json(await explain(call.context, question, call.isOutOfTime));
   },
 });

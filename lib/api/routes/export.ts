@@ -9,7 +9,7 @@ import { text } from '../query-string.js';
 import { SEE_OTHER, whole } from '../replies.js';
 import { READ, type Route, route } from '../route.js';
 
-const SEGMENT_TYPE = 'application/octet-stream';
+export const SEGMENT_TYPE = 'application/octet-stream';
 
 export const EXPORT_ROUTE: Route = route({
   ...READ,

@@ -3,7 +3,7 @@ import { groupBy } from '../../model/collections.js';
 import { datasetNamed } from '../../model/config/lookup.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { allSessions } from '../../store/sessions/listing.js';
+import { allSessions } from '../../store/names/names.js';
 import { integer, parsed, repeated, text } from '../query-string.js';
 import { json } from '../replies.js';
 import * as schemas from '../reply-schemas.js';

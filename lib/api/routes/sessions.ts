@@ -15,8 +15,8 @@ import { findSessions, parseSessionOrder } from '../../query/session-search.js';
 import { listWindows, type WindowQuery } from '../../query/windows.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
+import type { ListedSession } from '../../store/names/name-index.js';
 import { readDetails } from '../../store/sessions/details.js';
-import type { ListedSession } from '../../store/sessions/listing.js';
 import { channelsOf, findSessionState } from '../../store/sessions/sessions.js';
 import { readUnits } from '../../store/sessions/units.js';
 import {
@@ -40,7 +40,8 @@ import { answerWide, isWide, LAYOUT } from './wide.js';
 const SESSIONS_PER_PAGE = 2000;
 
 export function infoOf({ timezone }: Dataset, { summary, details }: ListedSession): SessionInfo {
-  const { name, state, range, channelCount } = summary;
+  const { name, state, range } = summary;
+  const channelCount = summary.channelCount - (summary.deletedChannels ?? 0);
   const [start = null, end = null] = range?.map((time) => formatTime(BigInt(time), Zone.of(timezone))) ?? [];
   return { session: name, state, start, end, channelCount, details };
 }

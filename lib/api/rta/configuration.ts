@@ -27,8 +27,8 @@ export function parseConfigIdentifier(
 }
 
 /**
- * The configuration of a session's first channels. Channels and changes of units are only ever added, so an older
- * identifier still leads to its own; and it ends in a digest of the content, so it can never come to name anything else.
+ * The configuration of a session's first channels. An older identifier still leads to its own, until a delete takes one
+ * of its channels. It ends in a digest of the content, so it can never come to name anything else.
  */
 export function configurationOf(
   dataset: Dataset,
@@ -37,7 +37,10 @@ export function configurationOf(
   units: SessionUnits,
   ranges: ChannelRanges = () => undefined,
 ): { identifier: string; json: string } {
-  const byStream = groupBy(channelsOf(session).slice(0, channelCount), ({ source }) => source.stream);
+  const byStream = groupBy(
+    channelsOf(session).filter(({ id }) => id < channelCount),
+    ({ source }) => source.stream,
+  );
   const json = toJson(
     Object.fromEntries(
       [...byStream].map(([stream, channels]) => [stream, applicationOf(units, stream, channels, ranges)]),

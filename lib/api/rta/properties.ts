@@ -5,7 +5,7 @@ import type { Details } from '../../model/replies.js';
 import { nsOf } from '../../model/time/instants.js';
 import type { SortValue } from '../../query/session-search.js';
 import { compareSortValues, detailOf, firstInOrder, SORT_VALUES, splitDirection } from '../../query/session-search.js';
-import type { ListedSession } from '../../store/sessions/listing.js';
+import type { ListedSession } from '../../store/names/name-index.js';
 
 export interface BrowsedSession extends ListedSession {
   readonly dataset: Dataset;

@@ -8,6 +8,7 @@ import type { RecordFields } from '../../formats/records/record-fields.js';
 import type { Target } from '../../formats/records/targets.js';
 import { getOrAdd, upTo } from '../../model/collections.js';
 import type { Kind, Value } from '../../model/columns/rows.js';
+import type { DerivedField } from '../../model/config/types.js';
 import { LIMITS } from '../../model/limits.js';
 import type { DatasetInfo } from '../../model/replies.js';
 import type { Source } from '../../model/source.js';
@@ -38,6 +39,8 @@ export class FileSink implements FileRecordSink {
   readonly fields: Record<Kind, Set<string>> = { number: new Set(), boolean: new Set(), text: new Set() };
   readonly firstRefusals: string[] = [];
   readonly exported: ExportedSession[] = [];
+  /** The fields that were computed in the dataset that an export came from. */
+  derived: readonly DerivedField[] = [];
   readonly counts = { rows: 0, samples: 0, refused: 0, untimed: 0, rounded: 0, overwriting: 0 };
   span: { first: bigint; last: bigint } | undefined;
   readonly firstRows: ShownRow[] = [];
@@ -88,6 +91,10 @@ export class FileSink implements FileRecordSink {
 
   noteUnit(own: Target, field: string, unit: string): void {
     this.units.addUnit(this.seen.get(own) ?? own, field, unit);
+  }
+
+  noteDerived(fields: readonly DerivedField[]): void {
+    this.derived = [...new Map([...this.derived, ...fields].map((field) => [JSON.stringify(field), field])).values()];
   }
 
   noteSession(session: ExportedSession): void {

@@ -41,7 +41,7 @@ function fileOptionsOf(connected: Connected, options: ReadingOptions): OpenedFil
 }
 
 /** Reads the whole file and sends nothing. The sink says which sessions it holds, and how many rows are refused. */
-export async function rehearse(
+export async function readThrough(
   { datasets }: Connected,
   opened: OpenedFile,
 ): Promise<{ reader: FileReader; sink: FileSink }> {
@@ -74,7 +74,7 @@ export async function lookOver(
       const reopen = (): Promise<FileReader> => openFile(file, options);
       opened = { name, file, options, reader: await reopen(), reopen };
       if (questions || (file.mayFailLate && !given.dryRun)) {
-        const { reader, sink } = await rehearse(connected, opened);
+        const { reader, sink } = await readThrough(connected, opened);
         doubts = doubtsOf(reader, sink);
       }
     } catch (error) {

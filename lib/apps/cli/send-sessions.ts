@@ -1,16 +1,10 @@
-// What `millrace send` does with whole sessions: emptying them first, and giving them their details and their state.
+// What `millrace send` does with whole sessions: giving them their details and their state.
 
 import pMap from 'p-map';
 import type { MillraceClient } from '../../client/client.js';
 import type { ExportedSession } from '../../formats/export-lines.js';
-import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
-import { InputError } from '../../model/errors.js';
+import { groupBy, sumOf } from '../../model/collections.js';
 import type { DetailChanges } from '../../model/replies.js';
-import { DEFAULT_NAME } from '../../model/source.js';
-import { counted } from '../counts.js';
-import type { Connected } from './connect.js';
-import { note, showProgress } from './output.js';
-import { type OpenedFile, rehearse } from './send-open.js';
 import { sendUnits } from './send-units.js';
 
 /** Their names go into a URL, which API Gateway limits to 10 KB. */
@@ -33,33 +27,6 @@ export function inRequests(names: Iterable<string>): string[][] {
     requests[requests.length - 1].push(name);
   }
   return requests;
-}
-
-/** Deletes what the files' sessions hold, once all of them have been read to their end without a refusal. */
-export async function emptySessions(connected: Connected, files: readonly OpenedFile[], dryRun = false): Promise<void> {
-  const sessions = new Map<string, Set<string>>();
-  for (const file of files) {
-    const refuse = (problem: string): never => {
-      throw new InputError(`${file.name}: ${problem}. Nothing was deleted, and nothing was sent.`);
-    };
-    const { sink } = await rehearse(connected, file);
-    if (sink.counts.refused > 0)
-      refuse(
-        `--replace needs a file without faults, and this has ${counted(sink.counts.refused, 'refused row')}; ${sink.firstRefusals[0]}`,
-      );
-    if (sink.counts.samples === 0) refuse('it has no samples to replace anything with');
-    for (const [dataset, names] of sink.sessions) {
-      if (names.has(DEFAULT_NAME))
-        refuse('--replace is not for the session default, which everyone shares: name one with --session');
-      for (const name of names) getOrAdd(sessions, dataset, () => new Set()).add(name);
-    }
-  }
-  showProgress('Deleting what the sessions hold');
-  let deleted = 0;
-  for (const [dataset, names] of sessions)
-    for (const session of inRequests(names))
-      deleted += (await connected.clientOf(dataset).delete({ session, dryRun })).deleted;
-  note(`${dryRun ? 'It would first delete' : 'Deleted'} the ${counted(deleted, 'sample')} that the sessions held.`);
 }
 
 export async function labelSessions(
@@ -95,6 +62,6 @@ export async function restoreSessions(client: MillraceClient, sessions: readonly
 }
 
 /** A session all of whose rows were set aside never came to be. */
-export function ignoreUnknownSession(error: { status?: number }): void {
+function ignoreUnknownSession(error: { status?: number }): void {
   if (error.status !== 404) throw error;
 }

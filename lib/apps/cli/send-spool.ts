@@ -3,17 +3,23 @@ import { createReadStream, createWriteStream, mkdtempSync, rmSync, statSync } fr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { note } from './output.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** Gives `use` a path for each name. The copies are removed afterwards, and also if the command is interrupted. */
+/**
+ * Gives `use` a path for each name. The copies are removed afterwards, and also if the command is interrupted.
+ * Once `use` has called `keepOnFailure`, they are removed only if it succeeds: they may be all that is left of the data.
+ */
 export async function withSeekablePaths(
   names: readonly string[],
-  use: (paths: readonly string[]) => Promise<void>,
+  use: (paths: readonly string[], keepOnFailure: () => void) => Promise<void>,
 ): Promise<void> {
-  if (!names.some(isPipe)) return use(names);
+  if (!names.some(isPipe)) return use(names, () => undefined);
+  let isKept = false;
   const remove = (): void => {
-    rmSync(folder, { recursive: true, force: true });
+    if (isKept) note(`What came through the pipe is kept in ${folder}`);
+    else rmSync(folder, { recursive: true, force: true });
     for (const signal of SIGNALS) process.off(signal, interrupt);
   };
   const interrupt = (signal: NodeJS.Signals): void => {
@@ -28,7 +34,10 @@ export async function withSeekablePaths(
     for (const [index, name] of names.entries())
       if (paths[index] !== name)
         await pipeline(name === '-' ? process.stdin : createReadStream(name), createWriteStream(paths[index]));
-    await use(paths);
+    await use(paths, () => {
+      isKept = true;
+    });
+    isKept = false;
   } finally {
     remove();
   }

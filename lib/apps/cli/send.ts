@@ -6,23 +6,20 @@ import type { FileReader } from '../../formats/files/options.js';
 import { OverwriteCounter } from '../../formats/files/overwrites.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
 import { getOrAdd, sumOf } from '../../model/collections.js';
+import { checkDetails } from '../../model/detail-value.js';
+import { about } from '../../model/errors.js';
 import type { DetailChanges, Receipt } from '../../model/replies.js';
 import { countText } from '../counts.js';
 import { type Connected, type GlobalOptions, withApi } from './connect.js';
 import { FileSink } from './file-sink.js';
 import { note, showProgress } from './output.js';
+import type { Destination } from './send-batches.js';
+import { postFile } from './send-batches.js';
 import { identityOf, lookOver, type OpenedFile, type ReadingOptions } from './send-open.js';
 import { canAsk, Questions } from './send-questions.js';
+import { checkReplaceable, emptySessions } from './send-replace.js';
 import { describeFile, describeOutcome } from './send-report.js';
-import {
-  COMMANDS_AT_ONCE,
-  emptySessions,
-  ignoreUnknownSession,
-  inRequests,
-  labelSessions,
-  needClosing,
-  restoreSessions,
-} from './send-sessions.js';
+import { COMMANDS_AT_ONCE, inRequests, labelSessions, restoreSessions } from './send-sessions.js';
 import { withSeekablePaths } from './send-spool.js';
 
 export interface SendOptions extends ReadingOptions, GlobalOptions {
@@ -34,14 +31,16 @@ export interface SendOptions extends ReadingOptions, GlobalOptions {
 }
 
 export function send(names: readonly string[], options: SendOptions): Promise<void> {
-  return withSeekablePaths(names, (paths) =>
-    withApi(options, (connected) => new Sending(connected, options).run(names, paths), true),
+  about('--detail', () => checkDetails(options.detail ?? {}));
+  return withSeekablePaths(names, (paths, keepOnFailure) =>
+    withApi(options, (connected) => new Sending(connected, options).run(names, paths, keepOnFailure), true),
   );
 }
 
 class Sending {
   private readonly producerId = randomUUID();
   private readonly sessions = new Map<string, Set<string>>();
+  private readonly streams = new Set<string>();
   private readonly sent = { rows: 0, samples: 0, refused: 0, overwrites: new OverwriteCounter() };
   /** By dataset, from before its first batch. */
   private readonly failedBefore = new Map<string, number>();
@@ -55,20 +54,58 @@ class Sending {
     private readonly options: SendOptions,
   ) {}
 
-  async run(names: readonly string[], paths: readonly string[]): Promise<void> {
+  async run(names: readonly string[], paths: readonly string[], keepOnFailure: () => void): Promise<void> {
+    const { connected, options } = this;
     // Every file is looked over before any is sent, so that a question never comes halfway.
     const opened = await this.open(names, paths);
-    if (this.options.replace) await emptySessions(this.connected, opened, this.options.dryRun);
+    let mayHaveDeleted = false;
+    const beforeDeleting = (): void => {
+      mayHaveDeleted = true;
+      keepOnFailure();
+    };
+    try {
+      if (options.replace)
+        await emptySessions(connected, await checkReplaceable(connected, opened), { ...options, beforeDeleting });
+      await this.sendFiles(opened);
+    } catch (error) {
+      if (mayHaveDeleted) note('The sessions may have been deleted, and not all was sent: run the command again.');
+      throw error;
+    }
+  }
+
+  private async sendFiles(opened: readonly OpenedFile[]): Promise<void> {
+    const { dryRun, close } = this.options;
     try {
       for (const each of opened) await this.sendFile(each);
     } finally {
       await Promise.allSettled([this.inFlight]);
     }
-    const receipts = this.options.dryRun ? undefined : await this.settle();
+    const receipts = dryRun ? undefined : await this.settle();
     const failed = await pMap(this.failedBefore, async ([dataset, before]) => (await this.failedIn(dataset)) - before);
     const { text, hasLoss } = describeOutcome(this.sent, receipts, sumOf(failed, Number));
+    // Closing is for good, and a closed session could take neither the mended file nor a replay.
+    if (close && !dryRun && !hasLoss) await this.closeSessions();
+    else if (close && !dryRun) note('Nothing was closed, since not every row was stored. millrace close does that.');
+    for (const reason of dryRun ? [] : await this.notDerived()) note(`  warning  ${reason}`);
     if (text) note(text);
     if (hasLoss) process.exitCode = 1;
+  }
+
+  private async closeSessions(): Promise<void> {
+    const { clientOf } = this.connected;
+    const requests = [...this.sessions].flatMap(([dataset, names]) =>
+      inRequests(names).map((session) => ({ dataset, session })),
+    );
+    await pMap(requests, ({ dataset, session }) => clientOf(dataset).closeAll({ session }), COMMANDS_AT_ONCE);
+  }
+
+  /** Why a field that should be derived in one of the files' streams has no samples. */
+  private async notDerived(): Promise<string[]> {
+    const { datasets, clientOf } = this.connected;
+    const isSent = ({ stream }: { readonly stream: string }): boolean => this.streams.has(stream);
+    const deriving = datasets.filter(({ name, derived }) => this.sessions.has(name) && derived?.some(isSent));
+    const found = await pMap(deriving, async ({ name }) => (await clientOf(name).status()).notDerived ?? []);
+    return found.flat().flatMap((field) => (isSent(field) ? field.reason : []));
   }
 
   private async open(names: readonly string[], paths: readonly string[]): Promise<OpenedFile[]> {
@@ -90,27 +127,24 @@ class Sending {
     const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites, setTag);
     const identity = identityOf(opened);
     let batchCount = 0;
-    const sendAll = async (batches: readonly Batch[]): Promise<void> => {
-      for (const batch of this.options.dryRun ? [] : batches) {
-        const text = `file/${identity}/${batchCount++}`;
+    const { dryRun } = this.options;
+    const destination: Destination = {
+      post: async (batch) => {
         // Where duplicates are kept, only a key that outlives this command can tell the same file sent again from new events.
-        await this.post({
-          ...batch,
-          key: batch.frames.some(({ label }) => sink.keepsDuplicates(label)) ? { text, lasting: true } : undefined,
-        });
-      }
-      showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${countText(sink.counts.rows)} rows`);
+        const needsKey = batch.frames.some(({ label }) => sink.keepsDuplicates(label));
+        const text = `file/${identity}/${batchCount++}`;
+        if (!dryRun) await this.post({ ...batch, key: needsKey ? { text, lasting: true } : undefined });
+      },
+      restore: async (sessions) => {
+        await this.inFlight;
+        if (!dryRun) await restoreSessions(this.connected.client, sessions);
+      },
     };
-    await reader.read(sink, async () => {
-      if (!this.options.dryRun) for (const session of sink.exported.splice(0)) this.exported.push(session);
-      if (!needClosing(this.exported)) return sendAll(sink.builder.takeFull());
-      await sendAll(sink.builder.takeAll());
-      await this.inFlight;
-      await restoreSessions(this.connected.client, this.exported.splice(0));
-    });
-    for (const session of sink.exported) this.exported.push(session);
-    await sendAll(sink.builder.takeAll());
+    await postFile(reader, sink, this.exported, destination, () =>
+      showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${countText(sink.counts.rows)} rows`),
+    );
     await this.inFlight;
+    for (const stream of sink.streams) this.streams.add(stream);
     note(describeFile(name, reader, sink, zoneOf(dataset), this.options.dryRun ?? false));
     if (!this.options.dryRun) await sink.units.send(unitsOfNumbers(reader, sink), this.connected.clientOf);
     for (const [owner, sessions] of sink.sessions)
@@ -146,12 +180,9 @@ class Sending {
     showProgress('Waiting until it can be read at every level');
     const { client, clientOf } = this.connected;
     await restoreSessions(client, this.exported);
-    const commands = [...this.sessions].flatMap(([dataset, sessions]) => {
-      const own = clientOf(dataset);
-      if (this.options.close)
-        return [...sessions].map((session) => () => own.close(session).catch(ignoreUnknownSession));
-      return inRequests(sessions).map((session) => () => own.flush({ all: true, session }));
-    });
+    const commands = [...this.sessions].flatMap(([dataset, sessions]) =>
+      inRequests(sessions).map((session) => () => clientOf(dataset).flush({ all: true, session })),
+    );
     // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
     if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));
     await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);

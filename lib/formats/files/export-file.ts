@@ -19,6 +19,7 @@ const LAST_LINE = /\{[^\n{}]*"millrace"\s*:\s*"end"[^\n{}]*\}\s*$/;
 const TAIL_LENGTH = 1000;
 
 const text = z.string();
+const DERIVED = z.array(z.tuple([text, text])).optional();
 const SESSION_LINE = z.object({
   session: text,
   state: z.enum(['open', 'closed', 'abandoned']),
@@ -74,7 +75,10 @@ class ExportLines {
       const given: ExportNote | ExportRecord = JSON.parse(line);
       if (!isObject(given as unknown)) throw new InputError('it is not an object');
       if (!('millrace' in given)) this.readRecord(given);
-      else if (given.millrace === 'session') {
+      else if (given.millrace === 'export') {
+        if (!DERIVED.safeParse(given.derived).success) throw new InputError('its list of derived fields is not valid');
+        this.sink.noteDerived?.(given.derived ?? []);
+      } else if (given.millrace === 'session') {
         if (!SESSION_LINE.safeParse(given).success)
           throw new InputError("it is not a session's line as an export has it");
         this.sink.noteSession?.(given);

@@ -1,3 +1,4 @@
+import type { DerivedField } from '../../model/config/types.js';
 import type { Precision } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { ExportedSession } from '../export-lines.js';
@@ -50,6 +51,8 @@ export interface ColumnRole {
 export interface FileRecordSink extends RecordSink {
   /** For a unit that comes with each row, and so may differ between sources. */
   noteUnit?(target: Target, field: string, unit: string): void;
+  /** From an export, before its first sample: the fields that were computed where it came from. */
+  noteDerived?(fields: readonly DerivedField[]): void;
   /** From an export, after the session's last sample. */
   noteSession?(session: ExportedSession): void;
 }

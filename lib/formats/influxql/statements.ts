@@ -8,6 +8,7 @@ import { Scanner } from './scanner.js';
 import type { Expression, Field, Fill, Measurement, Paging, Select, Show, Statement } from './syntax.js';
 import { LISTED, partsOf } from './syntax.js';
 
+const DELETING = /^(DELETE|DROP(?! (USER|CONTINUOUS|SUBSCRIPTION)))\b/;
 const OTHER_VERBS = ['ALTER', 'CREATE', 'DELETE', 'DROP', 'EXPLAIN', 'GRANT', 'KILL', 'REVOKE', 'SET'];
 const FILLS = ['null', 'none', 'previous', 'linear'] as const;
 
@@ -57,7 +58,10 @@ class StatementParser {
     )
       words.push(scanner.next().text);
     while (!this.isAtEnd()) scanner.next();
-    return { type: 'unsupported', reason: `${words.join(' ')} is not supported` };
+    const advice = DELETING.test(words.join(' '))
+      ? ': use millrace delete, or DELETE /v1/datasets/{dataset}/samples'
+      : '';
+    return { type: 'unsupported', reason: `${words.join(' ')} is not supported${advice}` };
   }
 
   private select(): Select {

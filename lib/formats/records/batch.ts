@@ -2,6 +2,7 @@
 
 import { sumOf } from '../../model/collections.js';
 import { rowOf, sampleCount } from '../../model/columns/rows.js';
+import type { DerivedField } from '../../model/config/types.js';
 import { FormatError, isBadInput } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { checkedSource, checkName, checkText, decodeTags, type Source } from '../../model/source.js';
@@ -57,6 +58,8 @@ export interface Batch extends BatchIdentity {
   readonly refusals: readonly Refusal[];
   /** Integers that a double could not hold, by dataset. */
   readonly rounded: readonly (readonly [string, number])[];
+  /** The fields that were computed where the records were stored before. A record that lacks one does not get it again. */
+  readonly derived?: readonly DerivedField[];
 }
 
 /** Rows, their three notes and their values take 8 bytes each, and the index and text something more. */
@@ -106,8 +109,8 @@ export function decodeBatch(bytes: Uint8Array, onSpend?: Trust['spend']): Batch 
   if (text > LIMITS.inflatedBytes / 4) throw overLimit('inflatedBytes', "four times the batch's text");
   onSpend?.(text);
   try {
-    const { ends = [], refusals = [], rounded = [], producer, key } = meta ?? {};
-    const batch = { frames: sections, ends, refusals, rounded, producer, key };
+    const { ends = [], refusals = [], rounded = [], producer, key, derived } = meta ?? {};
+    const batch = { frames: sections, ends, refusals, rounded, producer, key, derived };
     expect(isWithinDepth(meta, NOTES_DEPTH), 'its notes lie too deep within each other');
     checkNotes(batch);
     const records = recordCount(batch);
@@ -139,7 +142,8 @@ function textLength({ columns, sources }: Section): number {
   );
 }
 
-function checkNotes({ ends, refusals, rounded, producer, key }: Batch): void {
+function checkNotes({ ends, refusals, rounded, producer, key, derived = [] }: Batch): void {
+  derived.forEach(([stream, field]) => void [stream, field].map(checkText));
   ends.forEach(checkSource);
   const texts = [
     ...ends.map((end) => end.dataset),

@@ -1,19 +1,29 @@
 import { getOrAdd } from '../collections.js';
 import { type Expression, parseExpression } from '../config/expression.js';
 import type { Dataset } from '../config/types.js';
+import type { Frame } from './rows.js';
 import { type Rows, type Run, rowOf, type Value, withValues } from './rows.js';
 
 const parsed = new Map<string, Expression>();
 
-/** Adds the dataset's computed fields, each to the rows that have all its inputs. Later ones may use earlier ones. */
-export function withDerivedFields(dataset: Dataset, run: Run): Run {
-  let result = run;
+/**
+ * Adds the dataset's computed fields to the rows of one stream, each to those that have all its inputs. Later ones may
+ * use earlier ones. Where `isSettled` holds, the field was computed before, and a row that lacks it has had it deleted.
+ */
+export function withDerivedFields<T extends Run | Frame>(
+  dataset: Dataset,
+  rows: T,
+  isSettled?: (field: string, row: number) => boolean,
+): T {
+  const source = 'source' in rows ? rows.source : rows.sources[0];
+  let result = rows;
   for (const { stream, field, expression: text } of dataset.derive) {
-    if (stream !== run.source.stream) continue;
+    if (stream !== source.stream) continue;
     const expression = getOrAdd(parsed, text, () => parseExpression(text));
     const variables = expression.variables.map((name) => numbersByRow(result, name));
     const inputs = new Float64Array(variables.length);
     result = withField(result, field, 'number', (row) => {
+      if (isSettled?.(field, row)) return undefined;
       for (let index = 0; index < inputs.length; index++) {
         inputs[index] = variables[index][row];
         if (Number.isNaN(inputs[index])) return undefined;
@@ -25,12 +35,12 @@ export function withDerivedFields(dataset: Dataset, run: Run): Run {
 }
 
 /** Gives a field a value in some rows. A value that a record brought for that field is never replaced. */
-export function withField(
-  run: Run,
+export function withField<T extends Rows>(
+  run: T,
   field: string,
   kind: 'number' | 'text',
   valueAt: (row: number) => Value | undefined,
-): Run {
+): T {
   const rowCount = run.times.length;
   const byRow: (Value | undefined)[] = Array.from({ length: rowCount }, (_, row) => valueAt(row));
   const own = run.columns.filter((column) => column.field === field);

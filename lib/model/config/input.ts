@@ -142,7 +142,17 @@ export interface DatasetConfig {
 
 export interface TableConfig {
   readonly window?: DurationText;
-  readonly intervals?: { readonly stream: string; readonly key: string; readonly start: string; readonly end: string };
+  readonly intervals?: {
+    readonly stream: string;
+    readonly key: string;
+    readonly start: string;
+    readonly end: string;
+    /**
+     * Applies each announcement only to the rows that agree with it in the keys of `by` that it has.
+     * @default false
+     */
+    readonly own?: boolean;
+  };
   /** @default - `mean`, or `last` for rows at their own times */
   readonly operations?: readonly Operation[];
   readonly expires?: DurationText;

@@ -4,7 +4,7 @@ import { DEFAULT_NAME, groupOf } from '../source.js';
 import type { PairRule } from '../statistics/pairs.js';
 import { Zone } from '../time/zone.js';
 import { DOCTOR_DATASET, doctorDataset } from './doctor.js';
-import type { Config, Dataset, Description, TableColumn, TableDefinition } from './types.js';
+import type { Config, Dataset, DerivedField, Description, TableColumn, TableDefinition } from './types.js';
 
 /** A fixed share of a dataset's sessions: the unit of state, files and parallel work. */
 export interface Group {
@@ -55,6 +55,10 @@ export function groupsHolding(dataset: Dataset, sessions: readonly string[] | un
 export function keptPairsOf({ keep = [], maxGapMs }: Dataset): PairRule | undefined {
   const [increase, integral] = [keep.includes('increase'), keep.includes('integral')];
   return increase || integral ? { increase, integral, maxGapMs: integral ? maxGapMs : undefined } : undefined;
+}
+
+export function derivedFieldsOf({ derive }: Dataset): DerivedField[] {
+  return derive.map(({ stream, field }) => [stream, field]);
 }
 
 export function descriptionOf(dataset: Pick<Dataset, 'describe'>, stream: string, field: string): Description {

@@ -84,7 +84,9 @@ const table = z.strictObject({
   window: durationNs
     .refine((ns) => ns > 0 && ns % 1e6 === 0 && ns <= DAY_MS * 1e6, 'must be whole milliseconds, from 1ms to 1d')
     .optional(),
-  intervals: z.strictObject({ stream: name, key: name, start: name, end: name }).optional(),
+  intervals: z
+    .strictObject({ stream: name, key: name, start: name, end: name, own: z.boolean().optional() })
+    .optional(),
   operations: operations.optional(),
   expires: durationMs.optional(),
   by: z.array(name).default([]),

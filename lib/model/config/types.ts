@@ -57,6 +57,8 @@ export interface Dataset {
   readonly tables: readonly TableDefinition[];
 }
 
+export type DerivedField = readonly [stream: string, field: string];
+
 export const KEPT = ['increase', 'integral'] as const;
 export type Kept = (typeof KEPT)[number];
 
@@ -103,7 +105,14 @@ export type Operation = (typeof OPERATIONS)[number];
 export interface TableDefinition {
   readonly name: string;
   readonly windowMs?: number;
-  readonly intervals?: { readonly stream: string; readonly key: string; readonly start: string; readonly end: string };
+  readonly intervals?: {
+    readonly stream: string;
+    readonly key: string;
+    readonly start: string;
+    readonly end: string;
+    /** Each announcement holds only for the rows that agree with it in the keys of `by` that it has. */
+    readonly own?: boolean;
+  };
   readonly expiresMs?: number;
   readonly by: readonly string[];
   readonly columns: readonly TableColumn[];

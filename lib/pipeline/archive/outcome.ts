@@ -19,13 +19,13 @@ export function closedIn(meta: StoredCutMeta): StoredSession[] {
   return meta.state.sessions.filter((session) => session.state !== 'open' && session.lastCut === meta.head.cut);
 }
 
-/** `failed` is what the archive itself sets aside of the cut. Safe to repeat. */
+/** Returns whether the cut changed the shelf. `failed` is what the archive itself sets aside of it. This is safe to repeat. */
 export async function publishOutcome(
   context: Context,
   group: Group,
   { meta, sections }: Segment<StoredCutMeta>,
   failed: readonly Section[],
-): Promise<void> {
+): Promise<boolean> {
   const { cut } = meta.head;
   const setAside = [...sections.filter(({ label }) => isSetAside(label)), ...failed];
   if (setAside.length > 0) await writeRejects(context, group, cut, meta.timeMs, setAside);
@@ -34,7 +34,7 @@ export async function publishOutcome(
   const leaving = [...closedIn(meta), ...meta.state.sessions.filter(isMarked)];
   const thinning = meta.state.sessions.filter(({ sources }) => sources.some(isMarked));
   const removed = meta.state.removed?.filter((session) => session.cut === cut) ?? [];
-  if (leaving.length + thinning.length + removed.length === 0) return;
+  if (leaving.length + thinning.length + removed.length === 0) return false;
   const sources = (await withChannels(context, group, meta, thinning)).flatMap(({ name, sources: own }) =>
     own.filter(isMarked).map((source) => ({ ...source, session: name })),
   );
@@ -43,4 +43,5 @@ export async function publishOutcome(
   // Once the cut is archived the names are free, and the units may be a namesake's.
   if (removed.length > 0 && (await readLedger(context, group)).ledger.archivedCut < cut)
     await pMap(removed, ({ name }) => forgetUnits(context, group.dataset, name), IN_PARALLEL);
+  return true;
 }

@@ -18,13 +18,19 @@ import { indexPart, lastCutOf, partKey } from '../../store/raw/parts.js';
 import type { RawReader } from '../../store/raw/raw-reader.js';
 import { StoredSegment } from '../../store/stored-segment.js';
 
-/** What the deletion takes of a part, and how many of those samples a reader sees: no `later` part replaces them. */
+export interface PartSurvey {
+  /** What the deletion takes of the part. */
+  readonly runs: readonly Run[];
+  /** How many of those samples a reader sees, since no later part replaces them. */
+  readonly samples: number;
+}
+
 export async function surveyPart(
   reader: RawReader,
   deletion: Deletion,
   part: Part,
   later: readonly Part[],
-): Promise<{ runs: Run[]; samples: number }> {
+): Promise<PartSurvey> {
   const span = intersect(part, deletion.span);
   const read = async (parts: readonly Part[]): Promise<Run[]> =>
     (await collect(reader.scanParts(parts, span, deletion.selection)))

@@ -9,7 +9,7 @@
 import { spanOfRun } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { Deletion } from '../../model/deletion.js';
-import { required } from '../../model/errors.js';
+import { required, StoredDataError } from '../../model/errors.js';
 import { groupOf } from '../../model/source.js';
 import { formatTime, msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
@@ -26,12 +26,14 @@ import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger, Purge } from '../../store/ledgers/ledger.js';
 import { readLedger, updateLedger } from '../../store/ledgers/ledger.js';
 import { withPurged } from '../../store/ledgers/purged.js';
+import type { Part } from '../../store/raw/parts.js';
 import { daysWithParts, partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { deleteFormerSummaries } from '../../store/rollups/summaries.js';
 import { findSummaries, listSessions } from '../../store/sessions/sessions.js';
 import type { Failure } from '../../store/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/trials.js';
+import type { PartSurvey } from './purge-parts.js';
 import { purgePart, surveyPart } from './purge-parts.js';
 
 /** Files or parts in one step. */
@@ -86,7 +88,7 @@ class Purging {
 
   private async passOver(purge: Purge): Promise<Purge> {
     if (purge.phase === 'start' || purge.phase === 'sessions') return { ...purge, phase: 'done' };
-    if (purge.phase !== 'raw') return { ...purge, phase: 'raw', fromMs: this.rawFrom, after: undefined };
+    if (purge.phase !== 'raw') return { ...purge, phase: 'raw', fromMs: ALL_TIME.from, after: undefined };
     return purge.counted?.length ? { ...purge, counted: purge.counted.slice(1) } : this.countParts(purge, 1, false);
   }
 
@@ -118,7 +120,7 @@ class Purging {
       if (++files === size) return { ...purge, deleted, fromMs: reached };
     }
     const isListed = deletion.takesEveryChannel && !deletion.scope.sessions;
-    return { ...purge, deleted, phase: isListed ? 'listing' : 'raw', fromMs: this.rawFrom };
+    return { ...purge, deleted, phase: isListed ? 'listing' : 'raw', fromMs: ALL_TIME.from };
   }
 
   /** Sessions whose samples have all expired are in no file. */
@@ -134,9 +136,12 @@ class Purging {
       : { ...purge, after: listed.at(-1)?.name };
   }
 
-  /** A day's parts go oldest first, so that no replaced sample comes to light. */
+  /**
+   * A day's parts go oldest first, so that no replaced sample comes to light. Expired parts that are still there are
+   * purged too, since a replay or a longer retention can bring them back. Their samples were counted from the levels.
+   */
   private async countParts(purge: Purge, size: number, reads = true): Promise<Purge> {
-    const { context, group, deletion } = this;
+    const { context, group } = this;
     const reader = new RawReader(context, group);
     const counted: [number, number][] = [];
     let { deleted, spans, hitDayMs } = purge;
@@ -155,7 +160,7 @@ class Purging {
           if (isWithin && surveyed++ === size)
             return { ...purge, deleted, spans, hitDayMs, counted, fromMs: day.from, fromPart: part.number };
           const { runs = [], samples = 0 } =
-            isWithin && reads ? await surveyPart(reader, deletion, part, parts.slice(index + 1)) : {};
+            isWithin && reads ? await this.survey(reader, part, parts.slice(index + 1)) : {};
           if (runs.length > 0) {
             await this.noteSessions(runs.map(({ source }) => source.session));
             if (group.dataset.samples)
@@ -170,6 +175,16 @@ class Purging {
       }
     }
     return { ...purge, deleted, spans, counted, fromMs: ALL_TIME.to, phase: counted.length > 0 ? 'raw' : 'sessions' };
+  }
+
+  private async survey(reader: RawReader, part: Part, later: readonly Part[]): Promise<Partial<PartSurvey>> {
+    const found = surveyPart(reader, this.deletion, part, later);
+    if (part.dayMs >= this.rawFrom) return found;
+    // The sweep may be deleting this part.
+    return found.then(
+      ({ runs }) => ({ runs }),
+      (error) => (error instanceof StoredDataError ? {} : Promise.reject(error)),
+    );
   }
 
   private async purgeCounted(purge: Purge, size: number): Promise<Purge> {
@@ -193,7 +208,7 @@ class Purging {
       group,
       noted.map(({ value }) => value),
     );
-    const remainders = await remaindersOf(context, group, deletion, sessions, this.rawFrom);
+    const remainders = await remaindersOf(context, group, this.ledger, deletion, sessions);
     // Once another worker has finished, the parts may hold later samples, which the cut accounts for itself.
     const { ledger } = await readLedger(context, group);
     if (ledger.archivedCut === cut && ledger.purge) await noteRemainders(context, group, cut, remainders);

@@ -18,7 +18,7 @@ import { openCut, readCut, readCutMeta } from '../../store/cuts/cuts.js';
 import { ROLES } from '../../store/cuts/state.js';
 import { cutKey } from '../../store/keys.js';
 import type { FailedDay, Ledger } from '../../store/ledgers/ledger.js';
-import { NEW_PURGE, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import { NEW_PURGE, shelvingsOf, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import { findLastPart } from '../../store/raw/last-part.js';
 import type { PartMeta } from '../../store/raw/parts.js';
 import { partsOfDay } from '../../store/raw/parts.js';
@@ -173,14 +173,12 @@ class ArchiveStep {
         .filter(({ cut }) => cut > afterCut)
         .map(({ cut, run }) => ({ cut, section: sectionOf(run, `failed:${cause}`) })),
     );
-    if (nextDayMs === undefined)
-      for (const cut of cuts)
-        await publishOutcome(
-          context,
-          group,
-          cut,
-          setAside.flatMap((each) => (each.cut === cut.meta.head.cut ? [each.section] : [])),
-        );
+    const shelving: number[] = [];
+    for (const cut of nextDayMs === undefined ? cuts : []) {
+      const number = cut.meta.head.cut;
+      const sections = setAside.flatMap((each) => (each.cut === number ? [each.section] : []));
+      if (await publishOutcome(context, group, cut, sections)) shelving.push(number);
+    }
     const spans = [...this.additions.values()].flat().map(({ run }) => spanOfRun(run));
     const awaited = cuts.findLast(({ meta }) => meta.results.length + closedIn(meta).length > 0 || meta.deletion)?.meta
       .head.cut;
@@ -191,10 +189,12 @@ class ArchiveStep {
       if (ledger.archivedCut !== archivedCut || ledger.archiving?.dayMs !== archiving?.dayMs) return undefined;
       const counted = { ...ledger, replaced: ledger.replaced + replaced };
       if (nextDayMs !== undefined) return { ...counted, archiving: { throughCut, dayMs: nextDayMs, failed } };
+      const { lastCut, unindexed } = shelvingsOf(ledger);
       const next = {
         ...counted,
         archivedCut: throughCut,
         archiving: undefined,
+        shelvings: { lastCut: shelving.at(-1) ?? lastCut, unindexed: unindexed + shelving.length },
         purge: cuts.at(-1)?.meta.deletion && NEW_PURGE,
         urgentThroughCut: awaited ?? ledger.urgentThroughCut,
         failed:

@@ -2,10 +2,13 @@
 
 import { type Section, sectionOf } from '../../formats/segment/layout.js';
 import { greatest, groupBy, least, sumOf } from '../../model/collections.js';
+import { withDerivedFields } from '../../model/columns/derive.js';
 import { filterRows } from '../../model/columns/rearrange.js';
 import { type Frame, lastTime, type Run, sampleCount } from '../../model/columns/rows.js';
 import { runsOfFrames } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
+import { derivedFieldsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
 import { Deletion, takenBy } from '../../model/deletion.js';
 import { LIMITS } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
@@ -17,6 +20,7 @@ import type { TimeBounds } from '../../store/cuts/admission.js';
 import { refusalForTime, timeBoundsOf } from '../../store/cuts/admission.js';
 import type { Moment } from '../../store/cuts/in-use.js';
 import { bytesOfSession } from '../../store/cuts/name-bytes.js';
+import type { RoomTaken } from '../../store/cuts/room.js';
 import { Room } from '../../store/cuts/room.js';
 import type { UnsettledDeletion } from '../../store/cuts/state.js';
 import { type CutMeta, newSession, ROLES, type WaitingCommand } from '../../store/cuts/state.js';
@@ -51,6 +55,8 @@ export interface CutInput {
   /** The closed sessions that this cut meets, among those that have left the state. */
   readonly closedEarlier: ReadonlySet<string>;
   readonly mostSilent: number;
+  /** For a rehearsal, whose state has only its own sessions: the room that the group's other sessions take. */
+  readonly takenByOthers?: RoomTaken;
   /** For a cut that keeps failing: why, and whether what is held back is set aside along with what arrived. */
   readonly failure?: { readonly cause: string; readonly takesHeld: boolean };
 }
@@ -88,6 +94,7 @@ class Cutter {
     const room = new Room(
       () => new Set([...state.sessions, ...[...this.sessions.values()].map((session) => session.state)]),
       this.moment,
+      input.takenByOthers,
     );
     const tally = new Tally(state);
     this.scope = {
@@ -147,9 +154,8 @@ class Cutter {
     const frames: Frame[] = [];
     const admitted: Delivery[] = [];
     for (const arrival of this.input.arrivals) {
-      const { delivery } = arrival;
       const undone = this.input.repeats.get(arrival);
-      const own = undone ? broughtBack(arrival.frames, undone) : arrival.frames;
+      const { delivery, frames: own } = undone ? broughtBack(this.input.group.dataset, arrival, undone) : arrival;
       const repeated = sumOf(arrival.frames, ({ times }) => times.length) - sumOf(own, ({ times }) => times.length);
       const number = tally.admit(delivery, repeated, undone !== undefined && own.length === 0);
       if (number === undefined) continue;
@@ -334,12 +340,17 @@ class Cutter {
   }
 }
 
-/** Of a batch that was stored before, the samples that have been deleted since. */
-function broughtBack(frames: readonly Frame[], deletions: readonly Deletion[]): Frame[] {
-  if (deletions.length === 0) return [];
-  return frames
-    .flatMap((frame) => (holdsRefusals(frame) ? [] : takenBy(deletions, frame)))
+/** Of a batch that was stored before, the samples that have been deleted since. Derived ones that stayed must not double. */
+function broughtBack(dataset: Dataset, arrival: Arrival, deletions: readonly Deletion[]): Arrival {
+  const { delivery } = arrival;
+  const derive = (frame: Frame): Frame =>
+    withDerivedFields(dataset, frame, (name) =>
+      Boolean(delivery.derived?.some(([stream, field]) => stream === frame.sources[0].stream && field === name)),
+    );
+  const frames = (deletions.length > 0 ? arrival.frames : [])
+    .flatMap((frame) => (holdsRefusals(frame) ? [] : takenBy(deletions, derive(frame))))
     .filter(({ times }) => times.length > 0);
+  return { ...arrival, frames, delivery: { ...delivery, derived: derivedFieldsOf(dataset) } };
 }
 
 function isComplete({ command, copiesIn }: WaitingCommand): boolean {

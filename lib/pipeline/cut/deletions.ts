@@ -4,23 +4,31 @@
 //    the deletion takes, so that the archive finds all of them in the parts.
 // 2. Only the parts show whether a session has anything left. So until the archive has purged them, the deletion is
 //    *unsettled*: cuts keep coming, and note for each session what it has handed on since.
-// 3. A cut then gives each session that was hit its new range, or removes it.
+// 3. A cut then gives each session that was hit its new range and drops its emptied channels, or removes the session.
 
-import { greatest, least } from '../../model/collections.js';
+import { greatest, groupBy, least } from '../../model/collections.js';
+import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { required } from '../../model/errors.js';
+import { sourceKey } from '../../model/source.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Context } from '../../platform/platform.js';
+import { takeBack } from '../../store/cuts/recall.js';
 import type {
+  ChannelState,
   CutDeletion,
   GroupState,
   SessionState,
+  SourceState,
   UnsettledDeletion,
   WaitingCommand,
 } from '../../store/cuts/state.js';
+import { kindsAt, kindsOfColumns, withKinds } from '../../store/cuts/state.js';
 import { findExecution, findOrder } from '../../store/deletions/orders.js';
 import type { Remainder } from '../../store/deletions/traces.js';
-import { notedRemainders, SESSIONS_AT_ONCE } from '../../store/deletions/traces.js';
+import { notedRemainders, SESSIONS_AT_ONCE, unpackKinds } from '../../store/deletions/traces.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
+import { shelvedSourcesOf } from '../../store/sessions/shelf.js';
 import type { Arrival } from './arrivals.js';
 
 const [SOONEST_LOOK_MS, LATEST_LOOK_MS] = [250, MINUTE_MS];
@@ -81,13 +89,19 @@ export async function nextSettlement(
 }
 
 /** Changes the sessions in place, and returns those that have nothing left. */
-export function settle(
+export async function settle(
+  context: Context,
+  group: Group,
   sessions: readonly SessionState[],
   { cut: purgedCut, remainders, unsettled }: Settlement,
-  cut: number,
-  holding: ReadonlySet<string>,
-): SessionState[] {
+  { cut, held }: { readonly cut: number; readonly held: readonly Run[] },
+): Promise<SessionState[]> {
   const byName = new Map(remainders.map((remainder) => [remainder.name, remainder]));
+  const holding = groupBy(held, ({ source }) => source.session);
+  const ofUnsettled = <T>(byCut: Readonly<Record<number, T>> = {}): Record<number, T> | undefined => {
+    const left = Object.entries(byCut).filter(([key]) => unsettled.some((each) => each.cut === Number(key)));
+    return left.length > 0 ? Object.fromEntries(left) : undefined;
+  };
   const removed: SessionState[] = [];
   for (const session of sessions) {
     const remainder = session.firstCut <= purgedCut ? byName.get(session.name) : undefined;
@@ -97,13 +111,45 @@ export function settle(
       // A closed session goes on the shelf again with the cut that is its last.
       Object.assign(session, { range, purgedCut, lastCut: cut, shelvedCut: undefined });
       if (!range && !holding.has(session.name)) removed.push(session);
+      else await dropLostChannels(context, group, session, remainder, holding.get(session.name) ?? []);
     }
-    const since = Object.entries(session.since ?? {}).filter(([key]) =>
-      unsettled.some((each) => each.cut === Number(key)),
-    );
-    session.since = since.length > 0 ? Object.fromEntries(since) : undefined;
+    session.since = ofUnsettled(session.since);
+    session.kindsSince = ofUnsettled(session.kindsSince);
   }
   return removed;
+}
+
+/** A channel stays if it has had a sample since the deletion, or has one held back. */
+async function dropLostChannels(
+  context: Context,
+  group: Group,
+  session: SessionState,
+  { range, lostKinds }: Remainder,
+  held: readonly Run[],
+): Promise<void> {
+  if (range && !lostKinds) return;
+  const lost = lostKinds && unpackKinds(lostKinds);
+  const inState = new Map(session.sources.map((source) => [sourceKey({ ...source, session: session.name }), source]));
+  const heard = withKinds(
+    session.kindsSince?.[session.purgedCut as number] ?? '',
+    held.flatMap(({ source, columns }) =>
+      kindsOfColumns(required(inState.get(sourceKey(source)), "a held run's source"), columns),
+    ),
+  );
+  const kindsLeft = ([, id, kinds]: ChannelState): number =>
+    kinds & ((lost ? ~kindsAt(lost, id) : 0) | kindsAt(heard, id));
+  const isHit = ({ channels }: SourceState): boolean => channels.some((channel) => kindsLeft(channel) !== channel[2]);
+
+  for (const { session: name, ...source } of session.shelved ? await shelvedSourcesOf(context, group, session) : [])
+    if (isHit(source) && !inState.has(sourceKey({ ...source, session: name }))) takeBack(session, source);
+  for (const source of session.sources.filter(isHit)) {
+    const channels = source.channels
+      .map((channel): ChannelState => [channel[0], channel[1], kindsLeft(channel)])
+      .filter(([, , kinds]) => kinds !== 0);
+    session.deletedChannels = (session.deletedChannels ?? 0) + source.channels.length - channels.length;
+    const isDeleted = channels.length === 0 || undefined;
+    Object.assign(source, { channels, isDeleted, attendance: undefined, shelvedCut: undefined });
+  }
 }
 
 /** When to look again whether the archive is through. The waits grow, so a long purge costs few cuts. */

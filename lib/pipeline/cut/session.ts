@@ -9,12 +9,20 @@ import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
 import { leftBy, takenBy } from '../../model/deletion.js';
+import { required } from '../../model/errors.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
 import { lateRowsOf } from '../../store/cuts/admission.js';
 import { attendanceAfter } from '../../store/cuts/in-use.js';
 import type { Room } from '../../store/cuts/room.js';
 import { withinRoom } from '../../store/cuts/room.js';
-import { KIND_BITS, type SessionState, type SourceState, type WindowHeader } from '../../store/cuts/state.js';
+import {
+  KIND_BITS,
+  kindsOfColumns,
+  type SessionState,
+  type SourceState,
+  type WindowHeader,
+  withKinds,
+} from '../../store/cuts/state.js';
 import { applyBuffer } from './buffer.js';
 import { isActive, unheardStreams, windowEnd } from './rule.js';
 import type { Tally } from './tally.js';
@@ -63,7 +71,9 @@ export class SessionCut {
     const { group, tally, room } = this.scope;
     // Rows that are set aside show just as well that the session is alive.
     for (const { arrivals } of arrived) this.noteAlive(boundsOf(arrivals)[1]);
-    const derived = arrived.map((run) => withDerivedFields(group.dataset, run));
+    const derived = arrived.map((run) =>
+      withDerivedFields(group.dataset, run, (field, row) => tally.isDerivedAlready(run, field, row)),
+    );
     const buffered = applyBuffer(group, this.state, derived, (run) => tally.putAside(run, 'too_old'));
     const fresh: Run[] = [];
     for (const candidate of buffered) {
@@ -176,6 +186,7 @@ export class SessionCut {
       return created;
     });
     state.heardMs = this.scope.timeMs;
+    state.isDeleted = undefined;
     state.shelvedCut = undefined;
     return state;
   }
@@ -218,7 +229,13 @@ export class SessionCut {
       return [String(least(times)), String(greatest(times))];
     };
     state.range = widened(state.range);
-    for (const cut of scope.unsettled) state.since = { ...state.since, [cut]: widened(state.since?.[cut]) };
+    for (const cut of scope.unsettled) {
+      const kinds = runs.flatMap(({ source, columns }) =>
+        kindsOfColumns(required(this.sources.get(sourceKey(source)), "a run's source"), columns),
+      );
+      state.since = { ...state.since, [cut]: widened(state.since?.[cut]) };
+      state.kindsSince = { ...state.kindsSince, [cut]: withKinds(state.kindsSince?.[cut] ?? '', kinds) };
+    }
   }
 
   /** Arrival times are stored only where a table's `expires` needs them. */
@@ -240,7 +257,7 @@ export class SessionCut {
   private sourcesOfWindow(first: bigint): WindowHeader['sources'] {
     const { sources } = this.state;
     const isPresent = (source: SourceState): boolean =>
-      isActive(source) && (!source.hasEnded || BigInt(source.reached ?? first - 1n) >= first);
+      isActive(source) && !source.isDeleted && (!source.hasEnded || BigInt(source.reached ?? first - 1n) >= first);
     return [
       ...upTo(sources.length).filter((position) => isPresent(sources[position])),
       ...unheardStreams(this.scope.group.dataset.window, sources).map((stream) => ({

@@ -57,7 +57,7 @@ async function settledState(
     ({ firstCut }) => firstCut <= settlement.cut,
   );
   const all = [...known, ...(await readShelvedSessions(context, group, shelved))];
-  const gone = new Set(settle(all, settlement, cut, new Set(held.map(({ source }) => source.session))));
+  const gone = new Set(await settle(context, group, all, settlement, { cut, held }));
   const removed: RemovedSession[] = [
     ...stillShelved,
     ...[...gone].map(({ name, shelved: own, sources }) => ({

@@ -3,6 +3,7 @@ import type { Section } from '../../formats/segment/layout.js';
 import { sectionOf } from '../../formats/segment/layout.js';
 import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
 import { type Frame, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
+import type { DerivedField } from '../../model/config/types.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { coalesce } from '../../model/time/span.js';
 import { addCount, type Counts, type GroupState, type ProducerState } from '../../store/cuts/state.js';
@@ -24,6 +25,8 @@ export class Tally {
   readonly setAside: Section[] = [];
   private readonly producers: Map<string, ProducerState>;
   private readonly producerOfDelivery: (ProducerState | undefined)[] = [];
+  /** By the number of each delivery that has any. */
+  private readonly derivedOfDelivery = new Map<number, readonly DerivedField[]>();
   private readonly senderNumbers = new Map<ProducerState | undefined, number>();
 
   constructor(state: GroupState) {
@@ -33,7 +36,7 @@ export class Tally {
 
   /** Returns the delivery's number, or nothing if it is a resend. Its key may show that some or all of it is a repeat. */
   admit(
-    { producer: sender, arrivalMs, rounded = 0 }: Delivery,
+    { producer: sender, arrivalMs, rounded = 0, derived }: Delivery,
     repeatedRecords: number,
     isRepeat: boolean,
   ): number | undefined {
@@ -65,7 +68,15 @@ export class Tally {
     }
     this.counts.rounded += rounded;
     if (producer?.acceptedSamples !== undefined) this.senderNumbers.set(producer, senderNumber(producer.id));
+    if (derived) this.derivedOfDelivery.set(this.producerOfDelivery.length, derived);
     return this.producerOfDelivery.push(producer) - 1;
+  }
+
+  /** Whether a row came in a batch for which this field had been computed before. */
+  isDerivedAlready({ source, ordinals }: Run, name: string, row: number): boolean {
+    if (this.derivedOfDelivery.size === 0 || !ordinals) return false;
+    const derived = this.derivedOfDelivery.get(Math.floor(ordinals[row] / ORDINALS_PER_DELIVERY));
+    return derived?.some(([stream, field]) => stream === source.stream && field === name) ?? false;
   }
 
   refuse(frame: Frame, arrivalMs: number): void {

@@ -55,6 +55,7 @@ export class BlockBuilder {
         arrivalMs,
         producer: batch.producer,
         key: batch.key,
+        derived: batch.derived,
       };
       return getOrAdd(indexes, group.id, () => this.deliveries.push(delivery) - 1);
     };

@@ -5,7 +5,7 @@ import { ChannelMap } from '../../model/channel-map.js';
 import { compare, groupBy, sumOf } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { listKeys } from '../../platform/operations.js';
+import { listKeys, MANY_AT_ONCE } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf, padded } from '../../store/keys.js';
 import type { LatestFile, LatestMeta } from '../../store/latest/file.js';
@@ -23,7 +23,7 @@ import type { Sample } from '../../store/neighbours/samples.js';
 import { findSummaries } from '../../store/sessions/sessions.js';
 
 const MOVES_PER_PIECE = 2000;
-const MANY_AT_ONCE = { concurrency: 32 } as const;
+
 /** How much of its limit an overflow leaves in the file. */
 const KEPT_SHARE = 0.8;
 const BYTES_PER_SAMPLE = 256;

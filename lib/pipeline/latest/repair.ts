@@ -8,16 +8,14 @@ import type { ChannelMap } from '../../model/channel-map.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
 import { LimitError } from '../../model/errors.js';
-import type { Level } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, contains } from '../../model/time/span.js';
 import type { Tile } from '../../model/time/tiling.js';
-import { tileSpan } from '../../model/time/tiling.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { FrozenDeletion } from '../../store/deletions/frozen.js';
-import { frozenDeletions } from '../../store/deletions/frozen.js';
+import { frozenDeletions, frozenTiles } from '../../store/deletions/frozen.js';
 import { deletionsSince } from '../../store/deletions/log.js';
 import { notedSessions, SESSIONS_AT_ONCE } from '../../store/deletions/traces.js';
 import type { RepairProgress } from '../../store/latest/file.js';
@@ -28,7 +26,7 @@ import {
   readLatestFile,
   writeLatestFile,
 } from '../../store/latest/file.js';
-import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
+import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { Sample } from '../../store/neighbours/samples.js';
@@ -116,12 +114,8 @@ class Repair {
     for (const sample of await findNeighbours(this.context, [this.group], search)) samples.set(sample);
   }
 
-  /** The levels that have each channel's numbers where raw data has expired. */
   private tilesBefore(ms: number): Tile[] {
-    const { dataset, zone } = this.group;
-    const expired = (level: Level): Span[] => [{ from: ALL_TIME.from, to: wholeFromOf([this.ledger], level) }];
-    const tiles = tileSpan(zone, dataset.groupBy ? [] : dataset.levels, { from: ALL_TIME.from, to: ms }, expired);
-    return tiles.filter(({ source }) => source !== 'raw');
+    return frozenTiles(this.group, this.ledger, { from: ALL_TIME.from, to: ms });
   }
 
   private owe(span: Span): Promise<unknown> {

@@ -24,6 +24,7 @@ export function indexLatest(context: Context, group: Group): Promise<void> {
     if (await repairLatest(context, group, ledger, file)) return owed.from;
     const rawFrom = keptFrom([ledger], 'raw');
     const isSeeding = owed.from < rawFrom && file.meta.isSeeding === true;
+    if (owed.from < rawFrom && !isSeeding) return rawFrom;
     let reached: number;
     if (isSeeding)
       reached = await seed(context, group, ledger, file, { from: owed.from, to: Math.min(owed.to, rawFrom) });

@@ -54,7 +54,13 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
       spans.filter((unit) => unit.from >= usableFrom),
       (unit) => fileOf(unit).from,
     );
-    const revise = (own: Span[]): Promise<number | undefined> => reviseFiles(context, group, level, input, own, ledger);
+    const marks = Object.fromEntries(
+      (['raw', ...group.dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]),
+    );
+    const beforePut = (): Promise<void> =>
+      checkNothingExpired(context, [group], marks, { stage: level, ms: span.from });
+    const revise = (own: Span[]): Promise<number | undefined> =>
+      reviseFiles(context, group, level, input, own, ledger, beforePut);
     const fileRows = greatest(
       (await pMap(byFile.values(), revise, FILES_AT_ONCE)).filter((count) => count !== undefined),
     );
@@ -94,6 +100,7 @@ async function reviseFiles(
   input: LevelInput,
   spans: readonly Span[],
   ledger: Ledger,
+  beforePut: () => Promise<void>,
 ): Promise<number | undefined> {
   const { dataset, zone } = group;
   const file = bucketAt(zone, filePeriodOf(level), spans[0].from);
@@ -102,10 +109,7 @@ async function reviseFiles(
   const open = async (span: Span): Promise<Unit | undefined> =>
     (await input.open(span)) ?? (isPurged(ledger, span) ? emptyUnit(span) : undefined);
   const units = (await pMap(spans, open, IN_PARALLEL)).filter((unit) => unit !== undefined);
-  const marks = Object.fromEntries(
-    (['raw', ...dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]),
-  );
-  const beforePut = (): Promise<void> => checkNothingExpired(context, [group], marks);
+
   return reviseRollup(
     context,
     {

@@ -68,7 +68,7 @@ async function updateFile(job: StreamDay, start: number, owed: Span): Promise<nu
     span,
     before.map((frame) => without(frame, span)),
   );
-  await checkNothingExpired(context, [reader.group], { raw: job.rawFrom });
+  await checkNothingExpired(context, [reader.group], { raw: job.rawFrom }, { stage: 'samples', ms: owed.from });
   const end = endOfFile(job, file, gathered.frame, gathered.reached < span.to ? gathered.reached : file.to);
   const rest = { from: end, to: file.to };
   if (!isEmpty(rest)) await layout.split(file, end);

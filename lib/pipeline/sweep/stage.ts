@@ -3,6 +3,7 @@
 import pMap from 'p-map';
 import { isDoctors } from '../../model/config/doctor.js';
 import { type Group, groupsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
 import { messageOf } from '../../model/errors.js';
 import type { DerivedStage, QueuedStage } from '../../model/stages.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
@@ -12,11 +13,13 @@ import { FIRST_HEAD, type Heads, readHeads } from '../../store/cuts/head.js';
 import { isUrgent } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { type Lag, lagsOf } from '../../store/ledgers/lag.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
 import { hasUnstoredDebts, readLedger, updateLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
 import { deleteSpentBlocks } from '../../store/logs/blocks.js';
 import { expireGoneLogs } from '../../store/logs/gone-shards.js';
 import { readLogs, type ShardLog, trimLog } from '../../store/logs/shard-log.js';
+import { storeNamesIfDue } from '../../store/names/names.js';
 import { checkPairing } from '../../store/pairing/check.js';
 import { renewPairing } from '../../store/pairing/pairing.js';
 import { deleteDoctorsRollups, doctorsIfUsed } from './doctor.js';
@@ -33,14 +36,18 @@ const TIDY_BUDGET_MS = 30_000;
 export async function sweep(context: Context, everything = false): Promise<void> {
   // Afresh, since it deletes.
   await checkPairing(context, 0);
-  const stopAtMs = context.now() + TIDY_BUDGET_MS;
+  const endMs = context.now() + TIDY_BUDGET_MS;
   const logs = await readLogs(context);
   const heads = await readHeads(context);
   const failures: unknown[] = [];
   const revisions: number[] = [];
+  const ledgersOf = new Map<Dataset, Ledger[]>();
   let overdueMs = 0;
   // One damaged dataset must not keep the others waiting.
-  for (const dataset of [...context.config.datasets, ...doctorsIfUsed(context, logs, heads)]) {
+  const datasets = [...context.config.datasets, ...doctorsIfUsed(context, logs, heads)];
+  for (const [index, dataset] of datasets.entries()) {
+    // Each dataset gets its share of the time that is left, so that one with a backlog starves no other.
+    const stopAtMs = context.now() + (endMs - context.now()) / (datasets.length - index);
     try {
       const views = await pMap(
         groupsOf(dataset),
@@ -51,15 +58,20 @@ export async function sweep(context: Context, everything = false): Promise<void>
       if (isDoctors(dataset)) await deleteDoctorsRollups(context, views[0]);
       revisions.push(...views.map((view) => view.revision));
       for (const view of views) await followUpPurge(context, view, stopAtMs);
-      await expire(context, dataset, views, stopAtMs);
+      overdueMs = Math.max(overdueMs, await expire(context, dataset, views, stopAtMs));
       await reopenIfLengthened(context, dataset, views);
+      if (!isDoctors(dataset))
+        ledgersOf.set(
+          dataset,
+          views.map(({ ledger }) => ledger),
+        );
     } catch (error) {
       context.log.warn('The sweep of a dataset failed', { dataset: dataset.name, error: messageOf(error) });
       failures.push(error);
     }
   }
   context.log.metric('OverdueSeconds', Math.round(overdueMs / 1000));
-  for (const [shardId, log] of logs) await trimLog(context, shardId, log, heads);
+  await pMap(logs, ([shardId, log]) => trimLog(context, shardId, log, heads), IN_PARALLEL);
   await deleteSpentBlocks(context);
   await expireGoneLogs(context, logs);
   // Until something is stored, any empty bucket goes with any empty table.
@@ -69,6 +81,11 @@ export async function sweep(context: Context, everything = false): Promise<void>
       [...heads.values()].map((head) => head.cut),
       revisions,
     ]);
+  // The index of names comes last, since nothing waits for it.
+  for (const [dataset, ledgers] of ledgersOf)
+    await storeNamesIfDue(context, dataset, ledgers, () => context.now() >= endMs).catch((error) =>
+      failures.push(error),
+    );
   if (failures.length > 0) throw failures[0];
 }
 

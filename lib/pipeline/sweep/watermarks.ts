@@ -9,20 +9,30 @@
 import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
 import type { DerivedStage } from '../../model/stages.js';
-import { bucketAt, dayAt, type Level, PERIODS } from '../../model/time/calendar.js';
-import { ALL_TIME } from '../../model/time/span.js';
+import { bucketAt, dayAt, type Level, PERIODS, typicalMs } from '../../model/time/calendar.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import type { Span } from '../../model/time/span.js';
+import { ALL_TIME, covers, hull } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
-import type { Ledger, Watermarks } from '../../store/ledgers/ledger.js';
+import { sparedFor, wholeFromOf } from '../../store/ledgers/expired.js';
+import type { Ledger, Parked, Watermarks } from '../../store/ledgers/ledger.js';
 import { filePeriodOf } from '../../store/rollups/keys.js';
 
-/** The start of the oldest span that any stage but the sink, which reads only tables, still owes. */
-export function owedFrom(ledger: Ledger, stages?: readonly DerivedStage[]): number {
+/** The start of the oldest span that holds data back, among what the stages owe and this parked work. */
+export function owedFrom(ledger: Ledger, parked: readonly Parked[], stages?: readonly DerivedStage[]): number {
   // A purge goes by the watermarks that it began with, and enters its debts only at its end.
   if (ledger.purge) return ALL_TIME.from;
-  const debts = [...ledger.debts, ...(ledger.parked ?? [])].filter(
-    ({ stage }) => stages?.includes(stage) ?? stage !== 'postgres',
-  );
+  const debts = [...ledger.debts, ...parked].filter(({ stage }) => stages?.includes(stage) ?? stage !== 'postgres');
   return Math.min(ALL_TIME.to, ...debts.map((debt) => debt.from));
+}
+
+export function isSpared(ledger: Ledger, parked: Parked): boolean {
+  return sparedFor(ledger, parked.stage).some(({ work }) => covers(work, parked));
+}
+
+/** Spared spans are whole days, so a level with longer files waits for parked work. Such a level is small. */
+export function canBeSpared(level: Level): boolean {
+  return typicalMs(filePeriodOf(level)) <= DAY_MS;
 }
 
 /** `settledBeforeMs` is the time before which no group of the dataset will hand on or ask for another sample. */
@@ -35,23 +45,26 @@ export function nextWatermarks(group: Group, ledger: Ledger, nowMs: number, sett
     const boundary = boundaryOf(nowMs - retentionMs);
     if (boundary > (marks[kind] ?? ALL_TIME.from)) marks[kind] = boundary;
   };
-  advance('raw', (ms) => rawBoundary(group, ledger, Math.min(ms, settledBeforeMs, owedFrom(ledger))));
-  for (const level of dataset.levels)
-    advance(level, (ms) => levelBoundary(zone, level, Math.min(ms, owedFrom(ledger, dataset.levels)), marks.raw));
+  const { parked = [] } = ledger;
+  const unspared = parked.filter((each) => !isSpared(ledger, each));
+  advance('raw', (ms) => rawSpanAt(group, ledger, Math.min(ms, settledBeforeMs, owedFrom(ledger, unspared))).from);
+  for (const level of dataset.levels) {
+    const owedMs = owedFrom(ledger, canBeSpared(level) ? unspared : parked, dataset.levels);
+    advance(level, (ms) => levelBoundary(zone, level, Math.min(ms, owedMs), marks.raw));
+  }
   advance('samples', (ms) => dayAt(zone, ms).from);
   return marks;
 }
 
-/** The latest place up to `ms` at which raw data may end: between days, between buckets of the finest level, and in no missing file. */
-function rawBoundary({ dataset, zone }: Group, { expiredBefore, partialBefore }: Ledger, ms: number): number {
-  let boundary = Math.min(dayAt(zone, ms).from, bucketAt(zone, PERIODS[dataset.levels[0]], ms).from);
+/** The raw data around a time that can only go as one: its day, its bucket of the finest level, and any missing file. */
+export function rawSpanAt({ dataset, zone }: Group, ledger: Ledger, ms: number): Span {
+  let span = hull(dayAt(zone, ms), bucketAt(zone, PERIODS[dataset.levels[0]], ms));
   // The coarsest level is no other's input.
   for (const level of dataset.levels.slice(0, -1)) {
-    const missingBefore = Math.max(expiredBefore[level] ?? ALL_TIME.from, partialBefore[level] ?? ALL_TIME.from);
-    const start = fileStart(zone, level, boundary);
-    if (start < missingBefore) boundary = start;
+    const file = bucketAt(zone, filePeriodOf(level), span.from);
+    if (file.from < wholeFromOf([ledger], level)) span = hull(span, file);
   }
-  return boundary;
+  return span;
 }
 
 /** The latest place up to `ms` at which a level may end: between files, and before any file within which raw data ends. */

@@ -1,7 +1,6 @@
 // Reads the intervals that a stream announces out of its raw samples.
 
 import { fieldsByRow, type Run } from '../../model/columns/rows.js';
-import { groupsOf } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { InputError, messageOf, required } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
@@ -11,9 +10,9 @@ import { msOf, nsOf, parseTime } from '../../model/time/instants.js';
 import { contains, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { dateOf } from '../../store/keys.js';
-import { checkNothingExpired } from '../../store/ledgers/expired.js';
 import type { Announcements, Interval } from '../../store/tables/announcements.js';
 import { spanOfStart } from '../../store/tables/announcements.js';
+import { ownerOf } from './owners.js';
 import type { TableJob } from './revise.js';
 
 type Announcing = NonNullable<TableDefinition['intervals']>;
@@ -25,14 +24,14 @@ export function recordAnnouncements(
   day: Span,
   span: Span,
 ): Promise<{ starts: Span[]; withdrawn: readonly Span[] }> {
-  const { context, group, table, reader } = job;
+  const { group, table, reader } = job;
   const announcing = required(table.intervals, 'intervals');
   const date = dateOf(group.zone, day.from);
   return untilUncontested(async () => {
     const { intervals, etag } = await announcements.ofDate(date);
     const { runs } = await reader.read(span, { source: ({ stream }) => stream === announcing.stream });
     if (runs.length === 0 && !job.hasPurge) return { starts: [], withdrawn: [] };
-    await checkNothingExpired(context, groupsOf(group.dataset), { raw: job.frozenBefore });
+    await job.checkInputsKept();
     const fresh = runs
       .toSorted((a, b) => compareSources(a.source, b.source))
       .flatMap((run) => intervalsOfRun(job, announcing, run));
@@ -45,6 +44,7 @@ export function recordAnnouncements(
 
 function intervalsOfRun({ context, group, table }: TableJob, announcing: Announcing, run: Run): Interval[] {
   const tags = decodeTags(run.source.tags);
+  const owner = ownerOf(table, run.source);
   return fieldsByRow(run).flatMap((fields, row) => {
     const textOf = (name: string): string => {
       const value = fields.find(([field]) => field === name)?.[1] ?? tagValue(tags, name);
@@ -56,7 +56,7 @@ function intervalsOfRun({ context, group, table }: TableJob, announcing: Announc
       const [key, start, end] = [textOf(announcing.key), timeOf(announcing.start), timeOf(announcing.end)];
       if (end < start) throw new InputError('it ends before it starts', 'reversed');
       if (end - start > nsOf(LIMITS.intervalDays * DAY_MS)) throw overLimit('intervalDays', 'its length');
-      return [{ announcedAt: run.times[row], key, start, end }];
+      return [{ announcedAt: run.times[row], key, start, end, owner }];
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       // The parser's own message would quote the sample.

@@ -76,7 +76,7 @@ export function keyColumns(names: readonly string[], values: readonly string[], 
 }
 
 /** A tag that a source lacks reads as '', since a primary key cannot hold null. */
-function keysOf({ by }: TableDefinition, source: Source): string[] {
+export function keysOf({ by }: Pick<TableDefinition, 'by'>, source: Source): string[] {
   return by.map((name) => (name === 'session' ? source.session : (tagValue(decodeTags(source.tags), name) ?? '')));
 }
 

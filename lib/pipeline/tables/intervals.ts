@@ -10,13 +10,13 @@ import { ALL_TIME, coalesce, contains, covers, hull, overlaps, type Span } from 
 import { collect } from '../../platform/operations.js';
 import type { Slice } from '../../store/raw/raw-reader.js';
 import type { Interval } from '../../store/tables/announcements.js';
-import { Announcements, idOfRow, spanOfInterval, spanOfStart } from '../../store/tables/announcements.js';
-import { keyValuesOf } from '../../store/tables/rows.js';
+import { Announcements, spanOfInterval, spanOfStart } from '../../store/tables/announcements.js';
 import { rowsPerFile } from '../../store/tables/write.js';
 import { recordAnnouncements } from './announcements.js';
-import { computeRows, keyColumns, scanOfTable } from './compute.js';
+import { computeRows, keyColumns, keysOf, scanOfTable } from './compute.js';
 import { usableDuring, warnOfOtherTypes } from './inputs.js';
 import { computeLongRows } from './long-rows.js';
+import { agreesWith, CurrentIntervals, keysOfOwner } from './owners.js';
 import { oweToSink, type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
@@ -36,7 +36,7 @@ export async function updateIntervalTable(job: TableJob, day: Span, owed: Span):
   for (const { from, to } of coalesce(wanted.flat())) {
     for (at = Math.max(at, from); at < to; )
       at = await reviseFile(job, at, async (stored, span) =>
-        revise(job, await announcements.over(span), stored, span, owed),
+        revise(job, await announcements.over(span), stored, span, { owed, withdrawn }),
       );
   }
   // An attempt that died after writing the file has left no row to show that one was withdrawn.
@@ -49,26 +49,27 @@ async function revise(
   announced: readonly Interval[],
   stored: Rows,
   span: Span,
-  owed: Span,
+  { owed, withdrawn }: { readonly owed: Span; readonly withdrawn: readonly Span[] },
 ): Promise<Revision> {
-  const own = announced.filter(({ start }) => contains(span, msOf(start)));
-  // Of two announcements of one key and start, the later counts.
-  const current = new Map(own.map((interval) => [idOfRow(interval.start, interval.key), interval]));
-  const [keys] = keyValuesOf(job.table, stored);
-  const storedIds = Array.from(stored.times, (time, row) => idOfRow(time, keys[row]));
-  const known = new Set(storedIds);
-  const touched = [...current.values()].filter((interval) => {
-    if (!known.has(idOfRow(interval.start, interval.key))) return true;
-    const isOwed = overlaps(spanOfInterval(interval), owed) || contains(owed, msOf(interval.announcedAt));
+  const current = new CurrentIntervals(announced.filter(({ start }) => contains(span, msOf(start))));
+  const intervalOfRow = current.ofRows(job.table, stored);
+  const known = new Set(intervalOfRow);
+  // The rows of a withdrawn announcement may fall to another one of the same key and start.
+  const changes = job.table.intervals?.own ? withdrawn : [];
+  const touched = current.all.filter((interval) => {
+    if (!known.has(interval)) return true;
+    const isOwed =
+      overlaps(spanOfInterval(interval), owed) ||
+      contains(owed, msOf(interval.announcedAt)) ||
+      changes.some((change) => contains(change, msOf(interval.start)));
     return isOwed && msOf(interval.start) >= job.frozenBefore;
   });
-  const { rows, done, reached = span.to } = await computeIntervals(job, touched);
-  const doneIds = new Set(done.map(({ start, key }) => idOfRow(start, key)));
-  const isWithdrawn = (row: number): boolean => contains(span, msOf(stored.times[row])) && !current.has(storedIds[row]);
+  const { rows, done, reached = span.to } = await computeIntervals(job, touched, current);
+  const redone = new Set<Interval | undefined>(done);
+  const isWithdrawn = (row: number): boolean => contains(span, msOf(stored.times[row])) && !intervalOfRow[row];
   const changed = [...done.map(({ start }) => start), ...stored.times.filter((_, row) => isWithdrawn(row))];
   if (changed.length === 0) return { reached };
-
-  const kept = filterRows(stored, (row) => !isWithdrawn(row) && !doneIds.has(storedIds[row]));
+  const kept = filterRows(stored, (row) => !isWithdrawn(row) && !redone.has(intervalOfRow[row]));
   return {
     reached,
     change: { rows: [kept, ...rows], changed: changed.map((time) => spanOf(time, time)).reduce(hull) },
@@ -79,6 +80,7 @@ async function revise(
 async function computeIntervals(
   job: TableJob,
   intervals: readonly Interval[],
+  current: CurrentIntervals,
 ): Promise<{ rows: Rows[]; done: Interval[]; reached?: number }> {
   const inOrder = intervals.toSorted((a, b) => compare(a.start, b.start));
   const inputs = new IntervalInputs(job, inOrder);
@@ -98,7 +100,7 @@ async function computeIntervals(
       ? await computeLongRows(job, batch, slice)
       : [rowsOfInterval(job, interval, slice?.runs ?? [])];
     for (const [at, own] of computed.entries())
-      for (const row of withIntervalKey(job.table, batch[at], own)) rows.push(row);
+      for (const row of withIntervalKey(job.table, batch[at], own, current)) rows.push(row);
     index += batch.length;
   }
   return { rows, done: inOrder };
@@ -129,15 +131,27 @@ class IntervalInputs {
   }
 }
 
-function rowsOfInterval(job: TableJob, { start, end }: Interval, runs: readonly Run[]): Rows[] {
+function rowsOfInterval(job: TableJob, interval: Interval, runs: readonly Run[]): Rows[] {
+  const { start, end, owner } = interval;
   const bounds = { starts: BigInt64Array.of(start), ends: BigInt64Array.of(end) };
-  return computeRows(job.table, usableDuring(job, runs, start, end), () => bounds);
+  const agrees = agreesWith(interval);
+  const inputs = owner ? runs.filter(({ source }) => agrees(keysOf(job.table, source))) : runs;
+  return computeRows(job.table, usableDuring(job, inputs, start, end), () => bounds);
 }
 
-/** One row for each key that has samples in it, or a single row of nulls. */
-function withIntervalKey(table: TableDefinition, { key, start }: Interval, computed: readonly Rows[]): Rows[] {
-  const rows =
-    computed.length > 0 ? computed : [{ times: BigInt64Array.of(start), columns: keyColumns(table.by, [], 1) }];
-  const keyColumn = keyColumns([required(table.intervals, 'intervals').key], [key], 1);
-  return rows.map(({ times, columns }) => ({ times, columns: [...keyColumn, ...columns] }));
+/** An interval has a row for each of its keys that has samples in it, or else a single row of nulls. */
+function withIntervalKey(
+  table: TableDefinition,
+  interval: Interval,
+  computed: readonly Rows[],
+  current: CurrentIntervals,
+): Rows[] {
+  const keyColumn = keyColumns([required(table.intervals, 'intervals').key], [interval.key], 1);
+  const keyed = (all: readonly Rows[]): Rows[] =>
+    all
+      .map(({ times, columns }) => ({ times, columns: [...keyColumn, ...columns] }))
+      .filter((row) => current.ofRows(table, row)[0] === interval);
+  const rows = keyed(computed);
+  const empty = { times: BigInt64Array.of(interval.start), columns: keyColumns(table.by, keysOfOwner(interval), 1) };
+  return rows.length > 0 ? rows : keyed([empty]);
 }

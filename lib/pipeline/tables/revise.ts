@@ -1,5 +1,5 @@
 import type { Rows } from '../../model/columns/rows.js';
-import { type Group, groupsOf } from '../../model/config/lookup.js';
+import type { Group } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import { formatMs } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
@@ -7,7 +7,6 @@ import { intersect, overlaps } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { eventOf } from '../../store/ledgers/events.js';
-import { checkNothingExpired } from '../../store/ledgers/expired.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { DatasetReader } from '../../store/raw/dataset-reader.js';
 import type { TableFiles } from '../../store/tables/files.js';
@@ -23,6 +22,8 @@ export interface TableJob {
   readonly reader: DatasetReader;
   /** Rows that start before this have lost raw data to expiry, and stay as they are. */
   readonly frozenBefore: number;
+  /** Throws if raw data has expired since `frozenBefore` was read. */
+  readonly checkInputsKept: () => Promise<void>;
   /** Samples have been deleted, so a stored row may have no input left. */
   readonly hasPurge: boolean;
   /** Logs each distinct warning once in an invocation. */
@@ -50,11 +51,11 @@ export async function reviseFile(
   from: number,
   revise: (stored: Rows, span: Span) => Promise<Revision>,
 ): Promise<number> {
-  const { context, group, files, frozenBefore } = job;
+  const { files } = job;
   const { reached, change, written } = await untilUncontested(async () => {
     const { file, rows } = await openToWrite(files, from);
     const revision = await revise(rows, { from, to: file.span.to });
-    await checkNothingExpired(context, groupsOf(group.dataset), { raw: frozenBefore });
+    await job.checkInputsKept();
     return { ...revision, written: revision.change ? await writeRows(files, file, rows, revision.change.rows) : [] };
   });
   if (change) await announce(job, change.changed, written);

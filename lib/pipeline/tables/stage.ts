@@ -5,7 +5,7 @@ import type { Span } from '../../model/time/span.js';
 import { hull, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { frozenDeletions } from '../../store/deletions/frozen.js';
-import { expiredBefore, keptFrom } from '../../store/ledgers/expired.js';
+import { checkNothingExpired, expiredBefore, keptFrom } from '../../store/ledgers/expired.js';
 import { isPurged } from '../../store/ledgers/purged.js';
 import { workOffDebts } from '../../store/ledgers/work.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
@@ -23,27 +23,30 @@ export function updateTables(context: Context, group: Group): Promise<void> {
     if (!warned.has(id)) context.log.warn(...warning);
     warned.add(id);
   };
-  const jobsOf = (frozenBefore: number, hasPurge: boolean): TableJob[] => {
-    const reader = new DatasetReader(context, groupsOf(group.dataset));
-    return group.dataset.tables.map((table) => {
-      const files = new TableFiles(context, group.dataset, table);
-      return { context, group, table, files, reader, frozenBefore, hasPurge, warnOnce };
-    });
-  };
+  const groups = groupsOf(group.dataset);
   return workOffDebts(context, group, 'tables', async (owed, ledger) => {
+    const place = { stage: 'tables', ms: owed.from } as const;
     const hasPurge = isPurged(ledger, owed);
+    const jobsOf = (frozenBefore: number): TableJob[] => {
+      const reader = new DatasetReader(context, groups);
+      const checkInputsKept = (): Promise<void> => checkNothingExpired(context, groups, { raw: frozenBefore }, place);
+      return group.dataset.tables.map((table) => {
+        const files = new TableFiles(context, group.dataset, table);
+        return { context, group, table, files, reader, frozenBefore, checkInputsKept, hasPurge, warnOnce };
+      });
+    };
     const deletions = await frozenDeletions(context, group, ledger, owed);
     if (deletions.length > 0) {
-      const jobs = jobsOf(await expiredBefore(context, groupsOf(group.dataset), 'raw'), hasPurge);
+      const jobs = jobsOf(await expiredBefore(context, groups, 'raw', place));
       return removeFrozenRows(jobs, deletions, { from: owed.from, to: Math.min(owed.to, keptFrom([ledger], 'raw')) });
     }
     for await (const { day, parts } of daysWithParts(context, group, owed)) {
       const reached = boundedEnd(parts, intersect(owed, day));
       const withRows = hasPurge ? day : parts.reduce(hull, { from: day.to, to: day.from });
       const whole = intersect({ from: owed.from, to: reached }, withRows);
-      const frozenBefore = await expiredBefore(context, groupsOf(group.dataset), 'raw');
+      const frozenBefore = await expiredBefore(context, groups, 'raw', place);
       if (isEmpty(whole) || whole.to <= frozenBefore) return reached;
-      const jobs = jobsOf(frozenBefore, hasPurge);
+      const jobs = jobsOf(frozenBefore);
       let span = whole;
       for (const { files } of jobs) span = { from: span.from, to: await endOfFullFile(files, span) };
       for (const job of span.to <= frozenBefore ? [] : jobs)

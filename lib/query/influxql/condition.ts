@@ -23,7 +23,10 @@ export class Condition {
   readonly admits: (tags: Tags) => boolean;
 
   /** Its names must be resolved. One that is not a field is a tag, which is '' where it is missing. */
-  constructor(private readonly expression: Expression = { type: 'literal', value: true }) {
+  constructor(
+    private readonly expression: Expression = { type: 'literal', value: true },
+    private readonly hasSessionTag: boolean = false,
+  ) {
     const names = namesIn(expression);
     this.fields = [...new Set(names.flatMap(({ name, cast }) => (cast === 'field' ? name : [])))];
     this.tagKeys = [...new Set(names.flatMap(({ name, cast }) => (cast === 'field' ? [] : name)))];
@@ -36,7 +39,8 @@ export class Condition {
     const lists = new Map<string, string[]>();
     let isExact = true;
     for (const part of conjunctsOf(this.expression)) {
-      const list = listOf(part);
+      // A list of sessions would leave out the sources whose own tag matches.
+      const list = this.hasSessionTag ? undefined : listOf(part);
       if (list)
         lists.set(
           list.key,
@@ -50,7 +54,7 @@ export class Condition {
       .map((name) => name || DEFAULT_NAME);
     lists.delete(SESSION_TAG);
     const known = new Map<string, boolean>();
-    const bySession = this.tagKeys.includes(SESSION_TAG);
+    const bySession = this.hasSessionTag || this.tagKeys.includes(SESSION_TAG);
     const where: Filter['where'] = (source) =>
       getOrAdd(known, bySession ? source.tags + source.session : source.tags, () => this.admits(tagsOf(source)));
     return { sessions, tags: lists, where: isExact ? undefined : where };

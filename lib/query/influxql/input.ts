@@ -42,7 +42,7 @@ export class Input {
   ) {
     this.groups = new SeriesGroups(plan);
     const own = plan.condition.filter();
-    const streams = [...new Set(plan.stored?.shapes.map(({ stream }) => stream))];
+    const streams = [...new Set(plan.stored?.families.map(({ stream }) => stream))];
     const chosen = isPaged(plan.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), plan);
     const isChosen = (source: Source): boolean =>
       own.where?.(source) !== false && (!chosen || chosen.has(this.groups.of(source)));
@@ -84,7 +84,7 @@ export class Input {
       const runs = await this.runSubquery(subquery, range);
       yield runs.flatMap((run) => (condition.admits(tagsOf(run.source)) ? condition.matchingRows(run) : []));
     }
-    if (!stored?.shapes.length) return;
+    if (!stored?.families.length) return;
     const { dataset } = stored;
     const ledgers = await this.ledgers(dataset);
     const kept = within(range, { ...range, start: nsOf(keptFrom(ledgers, 'raw')) });

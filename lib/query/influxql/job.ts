@@ -6,6 +6,8 @@ import { InputError, LimitError } from '../../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../../model/limits.js';
 import type { Level } from '../../model/time/calendar.js';
 import type { Context } from '../../platform/platform.js';
+import type { SourceFamily } from '../../store/names/name-index.js';
+import { findFamilies } from '../../store/names/names.js';
 
 export const RETENTION_POLICY = 'autogen';
 
@@ -41,12 +43,15 @@ export class Job {
     return datasetNamed(this.context.config, name);
   }
 
-  isOutOfTime(): boolean {
-    return this.options.isOutOfTime();
+  async familiesOf(dataset: Dataset): Promise<SourceFamily[]> {
+    const families = await findFamilies(this.context, dataset, this.options.isOutOfTime);
+    if (!families) throw new InputError('the list of names is still being built: try again', 'not_ready');
+    return families;
   }
 
   checkTime(): void {
-    if (this.isOutOfTime()) throw new LimitError('the query ran out of time: choose a shorter range or fewer series');
+    if (this.options.isOutOfTime())
+      throw new LimitError('the query ran out of time: choose a shorter range or fewer series');
   }
 
   countSamples(count: number): void {

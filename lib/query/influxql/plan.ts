@@ -7,20 +7,19 @@ import { InputError } from '../../model/errors.js';
 import { nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
+import type { SourceFamily } from '../../store/names/name-index.js';
 import { ALL_NS, type ExactRange } from '../exact-range.js';
 import { Buckets, type Interval, intervalOf } from './buckets.js';
 import { checkTogether, columnsOf, isMany, leavesOf, type OutputColumn } from './columns.js';
 import { Condition } from './condition.js';
 import { checkCall, isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
 import type { Job } from './job.js';
-import { shapesInRange } from './range-shapes.js';
-import { Schema, shapesIn } from './schema.js';
-import { readShapes, type Shape, type ShortCut } from './shapes.js';
+import { familiesIn, Schema } from './schema.js';
 import { type Clock, isTime, splitWhere } from './time-range.js';
 
 export interface Plan extends Pick<Select, 'fill' | 'rows' | 'series'> {
   /** What it reads of the store. Absent if it reads subqueries alone. */
-  readonly stored?: { readonly dataset: Dataset; readonly shapes: readonly Shape[] };
+  readonly stored?: { readonly dataset: Dataset; readonly families: readonly SourceFamily[] };
   readonly subqueries: readonly Plan[];
   readonly schema: Schema;
   readonly range: ExactRange;
@@ -64,11 +63,8 @@ export async function planSelect(job: Job, select: Select, outer?: Outer): Promi
     ownInterval !== undefined,
   );
 
-  // A subquery's range is known only when it runs.
-  const stored = await storedOf(job, select, async (dataset) =>
-    outer ? undefined : shapesInRange(job.context, dataset, select, range, interval),
-  );
-  const schema = new Schema(stored?.shapes);
+  const stored = await storedOf(job, select);
+  const schema = new Schema(stored?.families);
   const subqueries: Plan[] = [];
   for (const source of select.from.filter((each) => each.type === 'select')) {
     subqueries.push(await planSelect(job, source, { interval, zone, isDescending, hasEnd: hasEnd || !!interval }));
@@ -85,7 +81,7 @@ export async function planSelect(job: Job, select: Select, outer?: Outer): Promi
     subqueries,
     schema,
     range: interval && !hasEnd ? { ...range, end: nsOf(job.nowMs) + 1n } : range,
-    condition: new Condition(condition && schema.resolve(condition)),
+    condition: new Condition(condition && schema.resolve(condition), schema.hasSessionTag),
     keys,
     buckets: new Buckets(interval, zone),
     zone,
@@ -123,12 +119,12 @@ function checkWritten({ fill, rows }: Select, expressions: readonly Expression[]
   if (hasInterval) throw new InputError('GROUP BY requires at least one aggregate function');
 }
 
-async function storedOf(job: Job, { from }: Select, shortCut: ShortCut): Promise<Plan['stored']> {
+async function storedOf(job: Job, { from }: Select): Promise<Plan['stored']> {
   const measurements = from.filter((each) => each.type === 'measurement');
   const [dataset, ...others] = measurements.map(({ database, policy }) => job.dataset(database, policy));
   if (others.some(({ name }) => name !== dataset.name))
     throw new InputError('measurements of several databases in one FROM are not supported: use a subquery for each');
-  return dataset && { dataset, shapes: shapesIn(await readShapes(job, dataset, shortCut), measurements) };
+  return dataset && { dataset, families: familiesIn(await job.familiesOf(dataset), measurements) };
 }
 
 function addOutputs(schema: Schema, subquery: Plan): void {

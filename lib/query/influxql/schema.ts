@@ -2,11 +2,13 @@
 
 import type { Expression, Measurement, Name } from '../../formats/influxql/syntax.js';
 import type { Kind } from '../../model/columns/rows.js';
-import { DEFAULT_NAME, decodeTags, type Source, type Tags } from '../../model/source.js';
+import { DEFAULT_NAME, decodeTags, type Source, type Tags, tagValue } from '../../model/source.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
-import type { Shape } from './shapes.js';
+import type { SourceFamily } from '../../store/names/name-index.js';
 
 export const SESSION_TAG = 'session';
+/** The name under which a source's own tag `session` is shown, where its session has taken that name. */
+const SHADOWED_TAG = '_session';
 
 /** What `typeof` says of a value. */
 export const TYPE_OF_KIND: Readonly<Record<Kind, string>> = { number: 'number', boolean: 'boolean', text: 'string' };
@@ -18,12 +20,17 @@ export class Schema {
   readonly tagKeys = new Set<string>();
   /** Fields of a subquery that hold counts, which InfluxDB keeps whole where it fills. */
   readonly integers = new Set<string>();
+  /** Some source has a tag of its own named `session`, so that key does not stand for sessions alone. */
+  hasSessionTag = false;
   private readonly kindBits = new Map<string, number>();
 
-  constructor(shapes: readonly Shape[] = []) {
-    for (const { tags, fields, sessions } of shapes) {
+  constructor(families: readonly SourceFamily[] = []) {
+    for (const { tags, fields, sessions } of families) {
       for (const key in tags) if (tags[key] !== '') this.tagKeys.add(key);
-      if (sessions.size > 1 || !sessions.has(DEFAULT_NAME)) this.tagKeys.add(SESSION_TAG);
+      const hasNamedSession = sessions.size > 1 || !sessions.has(DEFAULT_NAME);
+      if (hasNamedSession) this.tagKeys.add(SESSION_TAG);
+      if (tagValue(tags, SESSION_TAG)) this.hasSessionTag = true;
+      if (tagValue(tags, SESSION_TAG) && hasNamedSession) this.tagKeys.add(SHADOWED_TAG);
       for (const [field, bits] of fields) this.addField(field, bits);
     }
   }
@@ -55,15 +62,17 @@ export class Schema {
   }
 }
 
-export function shapesIn(shapes: readonly Shape[], measurements: readonly Measurement[]): Shape[] {
-  return shapes.filter(({ stream }) =>
+export function familiesIn(families: readonly SourceFamily[], measurements: readonly Measurement[]): SourceFamily[] {
+  return families.filter(({ stream }) =>
     measurements.some(({ name }) => (typeof name === 'string' ? name === stream : name.test(stream))),
   );
 }
 
 /** A session that has been merged away is ''. */
 function withSession(tags: Tags, session: string): Tags {
-  return session === DEFAULT_NAME || session === '' ? tags : { ...tags, [SESSION_TAG]: session };
+  if (session === DEFAULT_NAME || session === '') return tags;
+  const shadowed = tagValue(tags, SESSION_TAG);
+  return { ...(shadowed && { [SHADOWED_TAG]: shadowed }), ...tags, [SESSION_TAG]: session };
 }
 
 export function tagsOf({ tags, session }: Source): Tags {
@@ -71,6 +80,8 @@ export function tagsOf({ tags, session }: Source): Tags {
 }
 
 /** Going through all sessions is spared where they do not matter. */
-export function tagSetsOf({ tags, sessions }: Shape, bySession: boolean): Tags[] {
-  return bySession ? Array.from(sessions, (session) => withSession(tags, session)) : [tags];
+export function tagSetsOf({ tags, sessions }: SourceFamily, bySession: boolean): Tags[] {
+  return bySession || tagValue(tags, SESSION_TAG)
+    ? Array.from(sessions, (session) => withSession(tags, session))
+    : [tags];
 }

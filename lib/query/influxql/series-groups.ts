@@ -28,10 +28,10 @@ export class SeriesGroups {
     const { stored, condition, keys } = this.plan;
     const bySession = [...keys, ...condition.tagKeys].includes(SESSION_TAG);
     const found = new Set<SeriesGroup>();
-    for (const shape of stored?.shapes ?? [])
-      if (!fields || shape.fields.some(([field]) => fields.includes(field)))
-        for (const tags of tagSetsOf(shape, bySession))
-          if (condition.admits(tags)) found.add(this.named(shape.stream, tags));
+    for (const family of stored?.families ?? [])
+      if (!fields || family.fields.some(([field]) => fields.includes(field)))
+        for (const tags of tagSetsOf(family, bySession))
+          if (condition.admits(tags)) found.add(this.named(family.stream, tags));
     return found;
   }
 

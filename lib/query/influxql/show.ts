@@ -7,11 +7,11 @@ import type { Kind } from '../../model/columns/rows.js';
 import { InputError } from '../../model/errors.js';
 import { type Tags, tagValue } from '../../model/source.js';
 import { Zone } from '../../model/time/zone.js';
+import type { SourceFamily } from '../../store/names/name-index.js';
 import { Condition } from './condition.js';
 import { type Job, RETENTION_POLICY } from './job.js';
 import { page } from './limit-offset.js';
-import { Schema, SESSION_TAG, shapesIn, tagSetsOf } from './schema.js';
-import { readShapes, type Shape } from './shapes.js';
+import { familiesIn, Schema, SESSION_TAG, tagSetsOf } from './schema.js';
 import { splitWhere } from './time-range.js';
 
 const FIELD_TYPES: Readonly<Record<Kind, string>> = { number: 'float', text: 'string', boolean: 'boolean' };
@@ -29,12 +29,12 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
   const dataset = job.dataset(from[0]?.database || show.database, from[0]?.policy || RETENTION_POLICY);
   if (what === 'RETENTION POLICIES') return [POLICIES];
 
-  const all = await readShapes(job, dataset);
-  const byStream = groupBy(from.length > 0 ? shapesIn(all, from) : all, ({ stream }) => stream);
+  const all = await job.familiesOf(dataset);
+  const byStream = groupBy(from.length > 0 ? familiesIn(all, from) : all, ({ stream }) => stream);
   const streams = sorted(byStream.keys());
-  const shapesOf = (stream: string): Shape[] => byStream.get(stream) ?? [];
+  const familiesOf = (stream: string): SourceFamily[] => byStream.get(stream) ?? [];
   const tagSets = (stream: string, bySession: boolean): Tags[] =>
-    matchingTags(conditionOf(job, show), shapesOf(stream), bySession);
+    matchingTags(conditionOf(job, show), familiesOf(stream), bySession);
   const listed = (name: string | undefined, columns: string[], rows: Cell[][]): Series[] => {
     const values = page(rows, show.rows);
     job.countCells(values.length * columns.length);
@@ -49,7 +49,7 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
       return listed(
         'measurements',
         ['name'],
-        asRows(streams.filter((stream) => isListed(conditionOf(job, show), shapesOf(stream)))),
+        asRows(streams.filter((stream) => isListed(conditionOf(job, show), familiesOf(stream)))),
       );
     case 'SERIES': {
       const keysOf = (stream: string): Cell[][] => asRows(tagSets(stream, true).map((tags) => seriesKey(stream, tags)));
@@ -57,12 +57,12 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
     }
     case 'FIELD KEYS':
       return forEachStream(['fieldKey', 'fieldType'], (stream) => {
-        const schema = new Schema(shapesOf(stream));
+        const schema = new Schema(familiesOf(stream));
         return sorted(schema.fields).map((field) => [field, FIELD_TYPES[schema.kindOf(field) as Kind]]);
       });
     case 'TAG KEYS':
       return forEachStream(['tagKey'], (stream) =>
-        asRows(show.where ? valuesByKey(tagSets(stream, true)).keys() : new Schema(shapesOf(stream)).tagKeys),
+        asRows(show.where ? valuesByKey(tagSets(stream, true)).keys() : new Schema(familiesOf(stream)).tagKeys),
       );
     case 'TAG VALUES':
       return forEachStream(['key', 'value'], (stream) => {
@@ -83,23 +83,25 @@ function conditionOf({ nowMs }: Job, { where }: Show): Expression | undefined {
 }
 
 /** SHOW MEASUREMENTS tries each comparison on a measurement's values as a whole: `!=` means that it has no such value. */
-function isListed(written: Expression | undefined, shapes: readonly Shape[]): boolean {
-  if (written?.type !== 'binary') return matchingTags(written, shapes, false).length > 0;
+function isListed(written: Expression | undefined, families: readonly SourceFamily[]): boolean {
+  if (written?.type !== 'binary') return matchingTags(written, families, false).length > 0;
   const { operator, left, right } = written;
-  if (operator === 'AND') return isListed(left, shapes) && isListed(right, shapes);
-  if (operator === 'OR') return isListed(left, shapes) || isListed(right, shapes);
+  if (operator === 'AND') return isListed(left, families) && isListed(right, families);
+  if (operator === 'OR') return isListed(left, families) || isListed(right, families);
   const opposite = operator === '!=' ? '=' : operator === '!~' ? '=~' : undefined;
-  const matching = matchingTags({ ...written, operator: opposite ?? operator }, shapes, false);
+  const matching = matchingTags({ ...written, operator: opposite ?? operator }, families, false);
   if (left.type !== 'name') return matching.length > 0;
-  return new Schema(shapes).tagKeys.has(left.name) && matching.some((tags) => tagValue(tags, left.name)) === !opposite;
+  return (
+    new Schema(families).tagKeys.has(left.name) && matching.some((tags) => tagValue(tags, left.name)) === !opposite
+  );
 }
 
-function matchingTags(written: Expression | undefined, shapes: readonly Shape[], bySession: boolean): Tags[] {
-  const condition = new Condition(written && new Schema(shapes).resolve(written));
+function matchingTags(written: Expression | undefined, families: readonly SourceFamily[], bySession: boolean): Tags[] {
+  const condition = new Condition(written && new Schema(families).resolve(written));
   if (condition.fields.length > 0)
     throw new InputError(`a condition on the field ${condition.fields[0]} is not supported in SHOW: use tags`);
   const needsSessions = bySession || condition.tagKeys.includes(SESSION_TAG);
-  return shapes.flatMap((shape) => tagSetsOf(shape, needsSessions).filter(condition.admits));
+  return families.flatMap((family) => tagSetsOf(family, needsSessions).filter(condition.admits));
 }
 
 function valuesByKey(tagSets: readonly Tags[]): Map<string, Set<string>> {

@@ -64,7 +64,7 @@ export async function readCells(input: Input, query: CellQuery): Promise<CellRow
   const { job, plan } = input;
   const { fields, stats, range, buckets } = query;
   // Channels are kept apart where their ends are wanted, since InfluxDB settles equal times by the values.
-  const keys = stats.includes('first') || stats.includes('last') ? undefined : plan.keys;
+  const keys = stats.includes('first') || stats.includes('last') || plan.schema.hasSessionTag ? undefined : plan.keys;
   const rollup = new Rollup();
   const trim = ({ rowCount }: Rollup): void => {
     checkLimit('channelRowsPerQuery', rowCount, 'the number of rows to hold');

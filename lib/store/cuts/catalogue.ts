@@ -34,8 +34,8 @@ export class Catalogue {
     const sources = session.sources.map((source): SourceState => {
       if ('stream' in source) return { ...source };
       const { stream, tags, channels } = known[source.at];
-      const { reached, hasEnded, heardMs, attendance, shelvedCut } = source;
-      return { stream, tags, channels, reached, hasEnded, heardMs, attendance, shelvedCut };
+      const { reached, hasEnded, heardMs, attendance, shelvedCut, isDeleted } = source;
+      return { stream, tags, channels, reached, hasEnded, heardMs, attendance, shelvedCut, isDeleted };
     });
     return { ...session, sources, shelved: session.shelved && { ...session.shelved } };
   }
@@ -47,9 +47,9 @@ export class Catalogue {
     const sessions = meta.state.sessions.map((session): StoredSession => {
       const positions = new Map(this.sessions.get(session.name)?.map(({ channels }, position) => [channels, position]));
       const sources = session.sources.map((source): SourceState | KnownSource => {
-        const { channels, reached, hasEnded, heardMs, attendance, shelvedCut } = source;
+        const { channels, reached, hasEnded, heardMs, attendance, shelvedCut, isDeleted } = source;
         const at = positions.get(channels);
-        if (at !== undefined) return { at, reached, hasEnded, heardMs, attendance, shelvedCut };
+        if (at !== undefined) return { at, reached, hasEnded, heardMs, attendance, shelvedCut, isDeleted };
         carried += sizeOf(source);
         return source;
       });

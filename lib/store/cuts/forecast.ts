@@ -1,11 +1,15 @@
 // What the next cut would make of some rows, by the cut's own rules, without sending them.
 
+import pMap from 'p-map';
 import { least } from '../../model/collections.js';
 import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
 import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { groupsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
 import type { Source } from '../../model/source.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { readLedger } from '../ledgers/ledger.js';
 import type { TimeBounds } from './admission.js';
@@ -13,9 +17,28 @@ import { lateRowsOf, refusalForTime, timeBoundsOf } from './admission.js';
 import { readCutMeta, withChannels } from './cuts.js';
 import { readHead } from './head.js';
 import { recall } from './recall.js';
-import { Room, withinRoom } from './room.js';
+import type { RoomTaken } from './room.js';
+import { Room, roomTakenBy, withinRoom } from './room.js';
 import type { ChannelState, GroupState, SessionState } from './state.js';
 import { newSession } from './state.js';
+
+/** All that a group's next cut judges new rows by, for a sender that wants to know the verdict beforehand. */
+export interface GroupConditions extends Omit<TimeBounds, 'dataset'> {
+  readonly openSessions: readonly (RoomTaken & { readonly name: string })[];
+}
+
+export interface Conditions {
+  readonly nowMs: number;
+  readonly dataset: Dataset;
+  readonly groups: readonly GroupConditions[];
+}
+
+/** `newest` is the time of the first rows that will be sent. */
+export async function conditionsOf(context: Context, dataset: Dataset, newest: bigint): Promise<Conditions> {
+  const ofGroup = async (group: Group): Promise<GroupConditions> =>
+    (await Forecast.of(context, group, newest)).conditions;
+  return { nowMs: context.now(), dataset, groups: await pMap(groupsOf(dataset), ofGroup, IN_PARALLEL) };
+}
 
 export class Forecast {
   private readonly room: Room;
@@ -45,6 +68,13 @@ export class Forecast {
       meta.state.removed,
       least([newest, nsOf(context.now())]) as bigint,
     );
+  }
+
+  get conditions(): GroupConditions {
+    const { horizonMs, expiredBeforeMs } = this.bounds;
+    const open = this.sessions.filter(({ state }) => state === 'open');
+    const openSessions = open.map((session) => ({ name: session.name, ...roomTakenBy(session, this.room.moment) }));
+    return { horizonMs, expiredBeforeMs, openSessions };
   }
 
   /** How many of a run's rows would be taken. Those count as sent from here on, and take up room. */

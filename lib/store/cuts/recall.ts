@@ -51,16 +51,20 @@ export async function recall(
     for (const source of present) missing.delete(sourceKey({ ...source, session: name }));
   for (const { session: name, ...source } of await findShelvedSources(context, group, [...missing.values()])) {
     const session = required(withShelf.get(name), "a shelved source's session");
-    if (!isOwnSource(session, source)) continue;
-    session.sources.push({ ...source, shelvedCut: undefined });
-    session.shelvedCut = undefined;
-    if (isUnended(source) && session.shelved?.unended) session.shelved.unended--;
+    if (isOwnSource(session, source)) takeBack(session, source);
   }
   return {
     sessions,
     returned: returning.length,
     closed: new Set(found.filter(({ state }) => state !== 'open').map(({ name }) => name)),
   };
+}
+
+/** Puts a source from the shelf back into its session's state. */
+export function takeBack(session: SessionState, source: SourceState): void {
+  session.sources.push({ ...source, shelvedCut: undefined });
+  session.shelvedCut = undefined;
+  if (isUnended(source) && session.shelved?.unended) session.shelved.unended--;
 }
 
 /** Its session waits for its end, and does not close without it. */

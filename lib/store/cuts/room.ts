@@ -19,8 +19,21 @@ interface Taken {
   bytes: number;
 }
 
-interface Usage extends Taken {
+/** What one open session counts for, or several together. */
+export interface RoomTaken extends Taken {
   sessions: number;
+}
+
+export function roomTakenBy(session: SessionState, moment: Moment): RoomTaken {
+  const inUse = session.sources.filter((source) => isSourceInUse(session, source, moment));
+  return {
+    sessions: Number(isSessionInUse(session, moment)),
+    channels: sumOf(inUse, channelsInUse),
+    bytes: bytesOfSession(session),
+  };
+}
+
+interface Usage extends RoomTaken {
   readonly bySession: Map<string, Taken>;
 }
 
@@ -31,6 +44,7 @@ export class Room {
   constructor(
     private readonly sessions: () => Iterable<SessionState>,
     readonly moment: Moment,
+    private readonly takenByOthers: RoomTaken = { sessions: 0, channels: 0, bytes: 0 },
   ) {}
 
   /** Takes room for a new session that brings these sources, or says why there is none. */
@@ -68,16 +82,15 @@ export class Room {
 
   private get usage(): Usage {
     if (this.counted) return this.counted;
-    const usage: Usage = { sessions: 0, channels: 0, bytes: 0, bySession: new Map() };
+    const usage: Usage = { ...this.takenByOthers, bySession: new Map() };
     for (const session of this.sessions()) {
       // Closed ones only wait for the archive. Where they are many, so does the next cut.
       if (session.state !== 'open') continue;
-      const inUse = session.sources.filter((source) => isSourceInUse(session, source, this.moment));
-      const own = { channels: sumOf(inUse, channelsInUse), bytes: bytesOfSession(session) };
-      usage.sessions += Number(isSessionInUse(session, this.moment));
-      usage.channels += own.channels;
-      usage.bytes += own.bytes;
-      usage.bySession.set(session.name, own);
+      const taken = roomTakenBy(session, this.moment);
+      usage.sessions += taken.sessions;
+      usage.channels += taken.channels;
+      usage.bytes += taken.bytes;
+      usage.bySession.set(session.name, taken);
     }
     this.counted = usage;
     return usage;

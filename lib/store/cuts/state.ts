@@ -1,8 +1,10 @@
 // What a cut leaves for the next one, and for readers. It is all in the metadata of the cut's one object.
 // Times are decimal strings of nanoseconds.
 
-import type { Kind } from '../../model/columns/rows.js';
+import { greatest } from '../../model/collections.js';
+import type { Column, Kind } from '../../model/columns/rows.js';
 import type { DeletionScope } from '../../model/deletion.js';
+import { required } from '../../model/errors.js';
 import type { Span } from '../../model/time/span.js';
 import type { CommandResult } from '../inbox/commands.js';
 import type { Command } from '../inbox/markers.js';
@@ -12,6 +14,25 @@ import { FIRST_HEAD, type Head } from './head.js';
 export type ChannelState = readonly [field: string, id: number, kinds: number];
 
 export const KIND_BITS: Readonly<Record<Kind, number>> = { number: 1, boolean: 2, text: 4 };
+
+/** Bits of `KIND_BITS` for each of a session's channels, as one digit at the position of the channel's id. */
+export type KindsById = string;
+
+export function kindsAt(kinds: KindsById, id: number): number {
+  return Number(kinds[id] ?? 0);
+}
+
+export function withKinds(known: KindsById, added: readonly (readonly [id: number, kinds: number])[]): KindsById {
+  const digits = Buffer.from(known.padEnd(greatest(added.map(([id]) => id + 1)) ?? 0, '0'));
+  for (const [id, kinds] of added) digits[id] |= kinds;
+  return digits.toString();
+}
+
+/** The channels of a source that these columns belong to, each with its column's kind. */
+export function kindsOfColumns({ channels }: SourceState, columns: readonly Column[]): [id: number, kinds: number][] {
+  const ids = new Map(channels.map(([field, id]) => [field, id]));
+  return columns.map(({ field, kind }) => [required(ids.get(field), "a column's channel"), KIND_BITS[kind]]);
+}
 
 /** Which of a source's channels are still heard. It is taken in rounds, each as long as it takes to fall silent. */
 export interface Attendance {
@@ -35,6 +56,8 @@ export interface SourceState {
   /** The time of the last cut that it brought anything to. Format 1 has only its session's `lastArrivalMs`. */
   heardMs?: number;
   attendance?: Attendance;
+  /** A deletion took all its channels. It stays in the state, to overrule any copy of it that the shelf has. */
+  isDeleted?: boolean;
   /** The cut that put it on the shelf. It leaves the state once that is archived, unless it is heard again first. */
   shelvedCut?: number;
 }
@@ -52,7 +75,9 @@ export interface SessionState {
   /** The last cut that made it a window or closed it. */
   lastCut: number;
   state: 'open' | 'closed' | 'abandoned';
+  /** How many ids it has given to channels. The id of a deleted channel is never used again. */
   channelCount: number;
+  deletedChannels?: number;
   windowCount: number;
   /** Samples up to this time are late: the end of its last window since the last reset, unless that lay in the future. */
   last?: string;
@@ -60,6 +85,8 @@ export interface SessionState {
   range?: [string, string];
   /** The same, of what it has handed on since each unsettled deletion's cut. */
   since?: Readonly<Record<number, readonly [string, string]>>;
+  /** The kinds of value that it has handed on since each unsettled deletion's cut. */
+  kindsSince?: Readonly<Record<number, KindsById>>;
   /** The cut of the last deletion that took any of its samples. */
   purgedCut?: number;
   lastArrivalMs: number;

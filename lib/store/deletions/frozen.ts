@@ -9,6 +9,8 @@ import type { Level } from '../../model/time/calendar.js';
 import { firstStartFrom } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, contains, intersect, overlaps } from '../../model/time/span.js';
+import type { Tile } from '../../model/time/tiling.js';
+import { tileSpan } from '../../model/time/tiling.js';
 import type { Context } from '../../platform/platform.js';
 import { keptFrom, wholeFromOf } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
@@ -29,6 +31,12 @@ export function frozenSpanOf(group: Group, ledger: Ledger, level: Level): Span {
   const child: Level | undefined = levels[levels.indexOf(level) - 1];
   const to = Math.min(keptFrom([ledger], 'raw'), child ? wholeFilesFrom(group, ledger, child) : ALL_TIME.to);
   return { from: keptFrom([ledger], level), to };
+}
+
+/** The stored buckets that have each channel's own numbers within a span whose raw data has expired. */
+export function frozenTiles({ dataset, zone }: Group, ledger: Ledger, span: Span): Tile[] {
+  const expired = (level: Level): Span[] => [{ from: ALL_TIME.from, to: wholeFromOf([ledger], level) }];
+  return tileSpan(zone, dataset.groupBy ? [] : dataset.levels, span, expired).filter(({ source }) => source !== 'raw');
 }
 
 export interface FrozenCount {

@@ -11,11 +11,15 @@ import type { Span } from '../../model/time/span.js';
 import { coalesce, intersect, isEmpty } from '../../model/time/span.js';
 import { collect, IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { keptFrom } from '../ledgers/expired.js';
+import type { Ledger } from '../ledgers/ledger.js';
 import { daysWithParts } from '../raw/parts.js';
 import { RawReader } from '../raw/raw-reader.js';
-import { findSummaries } from '../sessions/sessions.js';
+import { findSession, findSummaries } from '../sessions/sessions.js';
 import type { SessionSummary } from '../sessions/shelf.js';
+import { findLostKinds } from './lost-channels.js';
 import type { Remainder } from './traces.js';
+import { packKinds } from './traces.js';
 
 export function sessionsNamedIn({ scope }: Deletion, { dataset, index }: Group): string[] | undefined {
   return scope.sessions?.filter((name) => groupOf(name, dataset.groups) === index);
@@ -44,10 +48,11 @@ export function takesWhole(deletion: Deletion, { range }: SessionSummary): boole
 export async function remaindersOf(
   context: Context,
   group: Group,
+  ledger: Ledger,
   deletion: Deletion,
   sessions: readonly SessionSummary[],
-  rawFrom: number,
 ): Promise<Remainder[]> {
+  const rawFrom = keptFrom([ledger], 'raw');
   const reader = new RawReader(context, group);
   const findEnd = async (name: string, span: Span, end: 'first' | 'last'): Promise<bigint | undefined> => {
     const isOwn = ({ sources, columns }: SectionEntry): boolean =>
@@ -74,7 +79,10 @@ export async function remaindersOf(
     const [frozenFirst, frozenLast] = frozen[0] <= frozen[1] ? frozen : [];
     const from = frozenFirst ?? (await findEnd(name, span, 'first'));
     if (from === undefined) return { name };
-    return { name, range: [String(from), String((await findEnd(name, span, 'last')) ?? frozenLast ?? from)] };
+    const to = (await findEnd(name, span, 'last')) ?? frozenLast ?? from;
+    const state = await findSession(context, group.dataset, name);
+    const lost = state?.range && (await findLostKinds(context, group, ledger, deletion, state));
+    return { name, range: [String(from), String(to)], lostKinds: lost && packKinds(lost) };
   };
   return pMap(sessions, remainderOf, IN_PARALLEL);
 }

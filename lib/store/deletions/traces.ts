@@ -1,11 +1,13 @@
 // What a purge notes before it removes samples, since nothing else will show afterwards whose they were: their
 // sessions, for the cut to bring up to date, and their streams, whose files the samples stage has to look at.
 
+import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import pMap from 'p-map';
 import type { Group } from '../../model/config/lookup.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll } from '../../platform/operations.js';
 import type { Context, Item } from '../../platform/platform.js';
+import type { KindsById } from '../cuts/state.js';
 import { dateOf, digestOf, PARTITIONS, padded } from '../keys.js';
 
 /** What a purge left of a session's samples up to its cut. */
@@ -13,6 +15,16 @@ export interface Remainder {
   readonly name: string;
   /** Absent if nothing is left. */
   readonly range?: readonly [string, string];
+  /** The kinds of value of which its channels have no sample left, if there are any, packed to fit an item. */
+  readonly lostKinds?: string;
+}
+
+export function packKinds(kinds: KindsById): string {
+  return deflateRawSync(kinds).toString('base64');
+}
+
+export function unpackKinds(packed: string): KindsById {
+  return inflateRawSync(Buffer.from(packed, 'base64')).toString();
 }
 
 /** Far longer than any stage is behind. */

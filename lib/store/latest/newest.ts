@@ -12,6 +12,7 @@ import { coalesce, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { debtsOf, REBUILD } from '../ledgers/debts.js';
+import { keptFrom, seenFrom } from '../ledgers/expired.js';
 import { readLedger } from '../ledgers/ledger.js';
 import { parkedOf } from '../ledgers/parked.js';
 import { rawReaches } from '../neighbours/reaches.js';
@@ -74,7 +75,10 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
     if (partCount > LIMITS.partsPerReply)
       throw new InputError('the index of latest samples is still being built: try again in a few minutes', 'not_ready');
   };
-  for (const span of coalesce(owed).reverse()) await takeNewest(context, group, span, samples, selection, count);
+  for (const { from, to } of coalesce(owed).reverse()) {
+    const rawFrom = keptFrom([seenFrom(ledger, { stage: 'latest', ms: from })], 'raw');
+    await takeNewest(context, group, { from: Math.max(from, rawFrom), to }, samples, selection, count);
+  }
   if (named) return [...samples];
   const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
   const open = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? name : [])));

@@ -2,9 +2,12 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
+import type { DerivedStage } from '../../model/stages.js';
+import { isLevel } from '../../model/stages.js';
 import type { Level } from '../../model/time/calendar.js';
-import { ALL_TIME } from '../../model/time/span.js';
+import { ALL_TIME, contains } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
+import type { Spared } from './ledger.js';
 import { type Ledger, readLedgers, type Watermarks } from './ledger.js';
 
 /** No conflict over one file: trying that file again would go by the same old watermark. */
@@ -17,8 +20,39 @@ export function keptFrom(ledgers: readonly Ledger[], kind: Watermarked): number 
   return Math.max(ALL_TIME.from, ...ledgers.flatMap(({ expiredBefore }) => expiredBefore[kind] ?? []));
 }
 
-export async function expiredBefore(context: Context, groups: readonly Group[], kind: Watermarked): Promise<number> {
-  return keptFrom(await readLedgers(context, groups), kind);
+/** Where a piece of a stage's work starts. */
+export interface WorkPlace {
+  readonly stage: DerivedStage;
+  readonly ms: number;
+}
+
+/** The levels count as one, since each passes its work on to the next. */
+export function sparedFor({ spared = [] }: Ledger, stage: DerivedStage): Spared[] {
+  return spared.filter((each) => each.stage === stage || (isLevel(each.stage) && isLevel(stage)));
+}
+
+/** The ledger as a piece of work sees it: what was spared for that work has not expired. */
+export function seenFrom(ledger: Ledger, { stage, ms }: WorkPlace): Ledger {
+  const around = sparedFor(ledger, stage).filter(({ work }) => contains(work, ms));
+  if (around.length === 0) return ledger;
+  const marks = (Object.entries(ledger.expiredBefore) as [Watermarked, number][]).map(([kind, mark]) => [
+    kind,
+    Math.min(mark, ...around.map(({ expiredBefore }) => expiredBefore[kind] ?? mark)),
+  ]);
+  return { ...ledger, expiredBefore: Object.fromEntries(marks) };
+}
+
+async function readLedgersFrom(context: Context, groups: readonly Group[], place?: WorkPlace): Promise<Ledger[]> {
+  return (await readLedgers(context, groups)).map((ledger) => (place ? seenFrom(ledger, place) : ledger));
+}
+
+export async function expiredBefore(
+  context: Context,
+  groups: readonly Group[],
+  kind: Watermarked,
+  place?: WorkPlace,
+): Promise<number> {
+  return keptFrom(await readLedgersFrom(context, groups, place), kind);
 }
 
 /** Call between reading and writing, with the watermarks that the reading went by. Unmoved, they show that it was whole. */
@@ -26,10 +60,11 @@ export async function checkNothingExpired(
   context: Context,
   groups: readonly Group[],
   known: Watermarks,
+  place: WorkPlace,
 ): Promise<void> {
   const marks = Object.entries(known) as [Watermarked, number][];
   if (marks.every(([kind]) => groups[0].dataset.retentionMs[kind] === undefined)) return;
-  const ledgers = await readLedgers(context, groups);
+  const ledgers = await readLedgersFrom(context, groups, place);
   if (marks.some(([kind, mark]) => keptFrom(ledgers, kind) > mark))
     throw new ExpiredError('Data expired while it was read');
 }

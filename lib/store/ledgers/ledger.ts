@@ -49,6 +49,15 @@ export interface Parked extends Span, Pick<Failure, 'cause' | 'isFatal'> {
   readonly stage: DerivedStage;
 }
 
+/** Data that outlives its retention, because parked work will need it once that is replayed. */
+export interface Spared extends Span {
+  readonly stage: DerivedStage;
+  /** The work that it is kept for. A table's rows need samples from around that span too. */
+  readonly work: Span;
+  /** The watermarks that this work goes by, in place of the ledger's. */
+  readonly expiredBefore: Watermarks;
+}
+
 /** How far the archive is with the deletion of the last archived cut. */
 export interface Purge {
   /** Counts the steps that are done. */
@@ -91,6 +100,18 @@ export interface Purged {
   readonly repeatAtMs?: number;
 }
 
+/** What the index of names needs to know of the cuts that changed the shelf. */
+export interface Shelvings {
+  readonly lastCut: number;
+  /** How many of them the stored index lacks. */
+  readonly unindexed: number;
+}
+
+/** Earlier formats did not keep count, so any of their cuts may have changed the shelf. */
+export function shelvingsOf({ shelvings, archivedCut }: Ledger): Shelvings {
+  return shelvings ?? { lastCut: archivedCut, unindexed: archivedCut };
+}
+
 export interface Ledger extends Debts {
   readonly archivedCut: number;
   /** Samples that a later one for the same channel and time has replaced. */
@@ -99,6 +120,7 @@ export interface Ledger extends Debts {
   readonly archiving?: { readonly throughCut: number; readonly dayMs: number; readonly failed: readonly FailedDay[] };
   /** What the archive has set aside, of all that cuts had accepted. */
   readonly failed?: { readonly records: number; readonly samples: number };
+  readonly shelvings?: Shelvings;
   readonly parked?: readonly Parked[];
   readonly purge?: Purge;
   readonly purged?: Purged;
@@ -122,9 +144,12 @@ export interface Ledger extends Debts {
   /** What lies before these times (for windows: cuts) is no longer read or written. Set before anything is deleted. */
   readonly expiredBefore: Watermarks;
   readonly deletedBefore: Watermarks;
+  readonly spared?: readonly Spared[];
+  /** Since when no sweep has had the time to delete all that has expired. */
+  readonly expiryBehindSinceMs?: number;
 }
 
-const EMPTY_LEDGER: Ledger = {
+export const EMPTY_LEDGER: Ledger = {
   archivedCut: 0,
   replaced: 0,
   urgentThroughCut: 0,

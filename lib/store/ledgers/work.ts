@@ -12,7 +12,7 @@ import { attemptNarrowly } from '../trials.js';
 import type { Debt } from './debts.js';
 import { byPriority, debtsOf, isUrgent } from './debts.js';
 import { eventOf } from './events.js';
-import { ExpiredError } from './expired.js';
+import { ExpiredError, seenFrom, sparedFor } from './expired.js';
 import type { Bookmark, Parked } from './ledger.js';
 import { hasUnstoredDebts, joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
 import { isPutOff, isWokenEarly, paceOf, putOffUntil } from './pace.js';
@@ -91,7 +91,9 @@ async function nextPiece(
         .filter((debt) => overlaps(debt, task))
         .map((debt) => debt.sinceMs),
     ) ?? context.now();
-  const endMs = Math.min(task.to, ...parked.map((each) => each.from));
+  // Work on spared data goes by other watermarks than the work around it, so no piece has some of both.
+  const sparedBounds = sparedFor(ledger, stage).flatMap(({ work }) => [work.from, work.to].filter((ms) => ms > from));
+  const endMs = Math.min(task.to, ...parked.map((each) => each.from), ...sparedBounds);
   return attemptNarrowly<PieceDone>(context, group, {
     name: stage,
     whole: { from, to: endMs },
@@ -117,7 +119,7 @@ async function nextPiece(
       const result = await attemptPiece(
         context,
         group,
-        async (current) => (isOwed(current) ? work(span, current, after) : span.to),
+        async (current) => (isOwed(current) ? work(span, seenFrom(current, { stage, ms: from }), after) : span.to),
         ledger,
       );
       const progress: Progress = typeof result === 'number' ? { reached: result } : result;

@@ -1,6 +1,7 @@
 // A block: what one log entry's records held, sorted by group, as one segment.
 
-import type { BatchIdentity } from '../../formats/records/batch.js';
+import pMap from 'p-map';
+import type { Batch, BatchIdentity } from '../../formats/records/batch.js';
 import type { Section } from '../../formats/segment/layout.js';
 import { HEADER_BYTES } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
@@ -8,7 +9,7 @@ import { sumOf } from '../../model/collections.js';
 import { weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Source } from '../../model/source.js';
-import { listKeys } from '../../platform/operations.js';
+import { listKeys, MANY_AT_ONCE } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { Command } from '../inbox/markers.js';
 import { PREFIXES } from '../keys.js';
@@ -30,6 +31,7 @@ export interface Delivery extends BatchIdentity {
   /** When the last of it arrived, which is when its ends and its command take effect. */
   readonly arrivalMs: number;
   readonly command?: Command;
+  readonly derived?: Batch['derived'];
   ends?: Source[];
   rounded?: number;
 }
@@ -87,9 +89,10 @@ export function namedBlocks(logs: ReadonlyMap<string, ShardLog>): Set<string> {
 export async function deleteSpentBlocks(context: Context): Promise<void> {
   const logs = await readLogs(context);
   const named = namedBlocks(logs);
-  for await (const key of listKeys(context.objects, PREFIXES.blocks)) {
+  const deleteIfSpent = async (key: string): Promise<void> => {
     const block = parseBlockKey(key);
     if (block && !named.has(key) && isEntered(logs.get(block.shardId) ?? EMPTY_LOG, block.firstSequence))
       await context.objects.delete(key);
-  }
+  };
+  await pMap(listKeys(context.objects, PREFIXES.blocks), deleteIfSpent, MANY_AT_ONCE);
 }

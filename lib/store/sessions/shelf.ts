@@ -11,7 +11,7 @@ import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { IN_PARALLEL, listKeys, queryAll, updateItem } from '../../platform/operations.js';
+import { IN_PARALLEL, listKeys, MANY_AT_ONCE, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, ItemStore, Page } from '../../platform/platform.js';
 import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
 import { cutKey, cutOfKey, digestOf, groupPrefix, PARTITIONS, PREFIXES } from '../keys.js';
@@ -26,6 +26,7 @@ export interface SessionSummary {
   readonly lastCut: number;
   readonly shelvedCut?: number;
   readonly channelCount: number;
+  readonly deletedChannels?: number;
   readonly range?: readonly [string, string];
 }
 
@@ -51,7 +52,6 @@ export interface Shelved {
 }
 
 const VACANCY_MS = 2 * DAY_MS;
-const MANY_AT_ONCE = { concurrency: 32 } as const;
 
 /** The object comes first, since each item points to it. An item only moves on to a later cut, whoever writes late. */
 export async function shelve(
@@ -94,17 +94,9 @@ export async function shelve(
   await pMap(removed, remove, MANY_AT_ONCE);
 }
 
-export function summaryOf({
-  name,
-  state,
-  startedMs,
-  firstCut,
-  lastCut,
-  shelvedCut,
-  channelCount,
-  range,
-}: SessionSummary): SessionSummary {
-  return { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, range };
+export function summaryOf(session: SessionSummary): SessionSummary {
+  const { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range } = session;
+  return { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range };
 }
 
 export async function shelvedAmong(
@@ -206,17 +198,16 @@ export async function readShelved({ objects }: Context, group: Group, cut: numbe
   return (await StoredSegment.require<Shelved>(objects, cutKey('sessions', group, cut))).meta;
 }
 
-/** The cuts in a range that changed the shelf. `expected` is how many the caller is likely to take. */
+/** The cuts in a range that changed the shelf, in order. */
 export async function* cutsThatShelved(
   { objects }: Context,
   group: Group,
   afterCut: number,
   throughCut: number,
-  expected?: number,
 ): AsyncGenerator<number> {
   if (throughCut <= afterCut) return;
   const after = cutKey('sessions', group, afterCut);
-  for await (const key of listKeys(objects, groupPrefix(PREFIXES.sessions, group), after, expected)) {
+  for await (const key of listKeys(objects, groupPrefix(PREFIXES.sessions, group), after)) {
     if (cutOfKey(key) > throughCut) return;
     yield cutOfKey(key);
   }

@@ -21,6 +21,8 @@ export interface Interval {
   readonly key: string;
   readonly start: bigint;
   readonly end: bigint;
+  /** With `intervals.own`: JSON of its source's value for each key of `by`, or of null where it has none. Else empty. */
+  readonly owner: string;
 }
 
 /** In a day's own item. Version 1 had only the span, of all that the day's intervals had ever covered. */
@@ -76,8 +78,8 @@ export class Announcements {
     { kept, former, fresh }: Readonly<Record<'kept' | 'former' | 'fresh', readonly Interval[]>>,
   ): Promise<readonly Span[]> {
     const { items, objects, newId } = this.context;
-    const remaining = new Set(fresh.map(({ start, key }) => idOfRow(start, key)));
-    const starts = former.filter(({ start, key }) => !remaining.has(idOfRow(start, key))).map(spanOfStart);
+    const remaining = new Set(fresh.map(idOfInterval));
+    const starts = former.filter((interval) => !remaining.has(idOfInterval(interval))).map(spanOfStart);
     const item = await updateItem<DayItem | null>(items, this.partition, date, null, (known) => {
       const before = withdrawnIn(known);
       if (starts.every((start) => before.some((span) => covers(span, start)))) return undefined;
@@ -121,8 +123,9 @@ export class Announcements {
   }
 }
 
-export function idOfRow(start: bigint, key: string): string {
-  return `${start} ${key}`;
+/** Of two announcements with the same id, the later corrects the earlier. */
+export function idOfInterval({ start, key, owner }: Interval): string {
+  return `${start} ${owner} ${key}`;
 }
 
 export function spanOfStart({ start }: Interval): Span {
@@ -145,7 +148,8 @@ function splitByMonth({ from, to }: Span): Span[] {
 }
 
 function encodeIntervals(intervals: readonly Interval[], writeId: string): Uint8Array {
-  const columns = (['key', 'start', 'end'] as const).map((field) => {
+  const owner = intervals.some((interval) => interval.owner) ? (['owner'] as const) : [];
+  const columns = (['key', 'start', 'end', ...owner] as const).map((field) => {
     return { field, kind: 'text', rows: null, values: intervals.map((interval) => String(interval[field])) } as const;
   });
   const times = BigInt64Array.from(intervals, ({ announcedAt }) => announcedAt);
@@ -157,11 +161,12 @@ function encodeIntervals(intervals: readonly Interval[], writeId: string): Uint8
 async function decodeIntervals(stored: StoredSegment<unknown> | undefined): Promise<Interval[]> {
   if (!stored) return [];
   const [{ times, columns }] = await stored.read();
-  const [keys, starts, ends] = columns.map((column) => column.values as string[]);
+  const [keys, starts, ends, owners] = columns.map((column) => column.values as string[]);
   return Array.from(times, (announcedAt, row) => ({
     announcedAt,
     key: keys[row],
     start: BigInt(starts[row]),
     end: BigInt(ends[row]),
+    owner: owners?.[row] ?? '',
   }));
 }
