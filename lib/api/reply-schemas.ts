@@ -108,6 +108,7 @@ export const DatasetInfo = sameAs<reply.DatasetInfo>()(
       .array(z.object({ stream: text, field: text }))
       .optional()
       .describe('The fields that derive computes'),
+    needsOrder: z.literal(true).optional().describe('With late: drop, or a buffer: send one request after another'),
   }),
 );
 export const DatasetPage = z.object({ datasets: z.array(DatasetInfo), next });

@@ -17,6 +17,8 @@ export interface DatasetInfo {
   readonly lineProtocol?: LineProtocolSettings;
   /** The fields that `derive` computes. Absent if there are none. */
   readonly derived?: readonly { readonly stream: string; readonly field: string }[];
+  /** Present where a sample may be set aside, or change a result, because later ones have overtaken it. */
+  readonly needsOrder?: true;
 }
 
 export type DetailValue = string | number | boolean;

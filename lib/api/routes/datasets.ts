@@ -43,7 +43,8 @@ export const DATASET_ROUTES: readonly Route[] = [
         const { name, timezone, duplicates, levels, tables, lineProtocol } = dataset;
         const derived = dataset.derive.map(({ stream, field }) => ({ stream, field }));
         const info = { name, timezone, duplicates, levels, tables: tables.map((table) => table.name), lineProtocol };
-        return derived.length > 0 ? { ...info, derived } : info;
+        const needsOrder = dataset.window.late === 'drop' || dataset.buffer !== undefined;
+        return { ...info, ...(derived.length > 0 && { derived }), ...(needsOrder && { needsOrder }) };
       });
       return json({ datasets, next: null });
     },
