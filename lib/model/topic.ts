@@ -13,6 +13,11 @@ const ROLES = ['session', 'stream', 'field'];
 /** The broker hands each message to one of a group's subscribers, and under its own topic. */
 const SHARED = /^\$share\/[^/+#{}]+\//;
 
+/** The `$share/GROUP/` that a filter starts with, or nothing. */
+export function sharePrefixOf(filter: string): string {
+  return SHARED.exec(filter)?.[0] ?? '';
+}
+
 const MOST_TIME_KEYS = 16;
 /** These keys say where a record goes, and are never read as fields. */
 const ADDRESS_KEY = /^((dataset|session|stream|tags)(\.|$)|fields$)/;
@@ -34,13 +39,15 @@ export class TopicPattern {
   private readonly names: readonly (string | undefined)[];
 
   constructor(readonly text: string) {
-    const prefix = SHARED.exec(text)?.[0] ?? '';
+    const prefix = sharePrefixOf(text);
     const levels = text.slice(prefix.length).split('/');
     this.names = levels.map((level) => /^\{([^{}]+)\}$/.exec(level)?.[1]);
     this.levels = levels.map((level, index) => (this.names[index] === undefined ? level : '+'));
     this.filter = prefix + this.levels.join('/');
     if (text === prefix || /\p{Cc}/u.test(text) || Buffer.byteLength(text) > 1024)
       throw new InputError(`${quote(text)} is not a topic such as plant/{session}/{stream}`);
+    if (prefix === '' && levels[0] === '$share')
+      throw new InputError(`${quote(text)} names no group: write it as $share/GROUP/TOPIC`);
     for (const [index, level] of this.levels.entries()) {
       const name = this.names[index];
       if (level !== '+' && /[{}+#]/.test(level) && !(level === '#' && index === levels.length - 1))
@@ -52,13 +59,19 @@ export class TopicPattern {
     }
   }
 
-  /** Nothing if the topic does not fit. */
-  match(topic: string): TopicRoles | undefined {
-    const { levels, names } = this;
+  fits(topic: string): boolean {
+    const { levels } = this;
     const given = topic.split('/');
     const isOpen = levels.at(-1) === '#';
-    if (isOpen ? given.length < levels.length - 1 : given.length !== levels.length) return undefined;
-    if (!levels.every((level, index) => level === '+' || level === '#' || level === given[index])) return undefined;
+    if (isOpen ? given.length < levels.length - 1 : given.length !== levels.length) return false;
+    return levels.every((level, index) => level === '+' || level === '#' || level === given[index]);
+  }
+
+  /** Nothing if the topic does not fit. */
+  match(topic: string): TopicRoles | undefined {
+    if (!this.fits(topic)) return undefined;
+    const { names } = this;
+    const given = topic.split('/');
     const [session, stream, field] = ROLES.map((role) => given[names.indexOf(role)]);
     const tags = names.flatMap((name, index) =>
       name === undefined || ROLES.includes(name) || given[index] === '' ? [] : [[name, given[index]] as const],

@@ -18,6 +18,7 @@ const PARTS = {
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
   bridge: ['./bridge.js', 'bridgeSpeed'],
+  'bridge-windows': ['./bridge.js', 'bridgeWindows'],
   flush: ['./stages.js', 'flushSpeed'],
   bundles: ['./stages.js', 'bundleLoads'],
   delays: ['./stages.js', 'delays'],

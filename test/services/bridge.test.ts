@@ -1,14 +1,13 @@
 // `millrace bridge` between mosquitto and a local server.
 import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
-import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/client.js';
 import { upTo } from '../../lib/model/collections.js';
 import { collect } from '../../lib/platform/operations.js';
 import { tempFolder } from '../support/files.js';
-import { publisherTo, startBroker } from '../support/mosquitto.js';
+import { publisherTo, startBroker, startOlderFront } from '../support/mosquitto.js';
 import { cliIn, eventually, MILLRACE, mustRun, start, startServer } from '../support/processes.js';
 
 const CONFIG = { 'millrace.yaml': 'datasets: {default: {samples: false, rollups: {levels: 1d..1d}}}' };
@@ -106,24 +105,51 @@ test('a bad message blocks nothing, a retained one is stored once, and other com
 });
 
 test('it falls back to MQTT 3.1.1', async () => {
-  const VERSION_AFTER = Buffer.from('\0\x04MQTT');
-  const port = await listening(
-    createServer(async (socket) => {
-      const [hello] = await once(socket, 'data');
-      if (hello[hello.indexOf(VERSION_AFTER) + VERSION_AFTER.length] === 5) return socket.end(Buffer.of(0x20, 2, 0, 1));
-      const onward = connect(broker.port, '127.0.0.1');
-      onward.write(hello);
-      for (const [from, to] of [
-        [socket, onward],
-        [onward, socket],
-      ])
-        from.on('error', () => to.destroy()).pipe(to);
-    }),
-  );
-  const bridge = await startBridge([`mqtt://127.0.0.1:${port}`, '--topic', 'c/{session}']);
+  const older = await startOlderFront(broker.port);
+  onTestFinished(older.stop);
+  const bridge = await startBridge([older.url, '--topic', 'c/{session}']);
   await publish(upTo(100).map((index) => ['c/older', String(index)]));
   await expectValues('older', upTo(100));
   expect(bridge.match[0]).toContain('MQTT 3.1.1');
+});
+
+test('topics that overlap store a message once, --time names its time, and an old --topic is dropped', async () => {
+  const env = { XDG_STATE_HOME: tempFolder() };
+  const argsOf = (...topics) => [
+    broker.url,
+    '--client-id',
+    'e',
+    '--time',
+    'at.s',
+    ...topics.flatMap((topic) => ['--topic', topic]),
+  ];
+  await (await startBridge(argsOf('old/{session}', 'e/#'), { env })).stop();
+  await publish([['old/overlap', '1']]);
+  const topics = ['e/{session}/pump', 'e/{session}/{stream}', '+/{session}/fan'];
+  const bridge = await startBridge(argsOf(...topics), { env });
+  await publish([
+    ['e/overlap/valve', '{"at": {"s": 1700000000}, "litres": 4}'],
+    ['e/overlap/pump', '{"litres": 5}'],
+    ['old/overlap', '2'],
+    ['e/overlap/fan', '6'],
+    ['f/overlap/fan', '7'],
+  ]);
+  await expectValues('overlap', [4, 5, 6, 7]);
+  expect([(await samplesOf('overlap'))[0].time, await collect(client.rejects())]).toEqual(['2023-11-14T22:13:20Z', []]);
+  expect(bridge.output()).toContain('Dropped the earlier subscription to old/+, e/#.');
+});
+
+test('two bridges of a $share group each take some of the messages, and store each once', async () => {
+  const topics = ['--topic', '$share/all/g/{session}/+', '--topic', '$share/all/+/{session}/x'];
+  const env = { XDG_STATE_HOME: tempFolder() };
+  const bridges = await Promise.all(
+    ['g1', 'g2'].map((id) => startBridge([broker.url, ...topics, '--client-id', id], { env })),
+  );
+  await publish(upTo(100).map((index) => ['g/shared/x', String(index)]));
+  const sorted = async () => (await samplesOf('shared')).map(({ value }) => value).sort((a, b) => a - b);
+  await eventually(async () => expect(await sorted()).toEqual(upTo(100)), 30_000, 100);
+  await Promise.all(bridges.map((bridge) => bridge.stop()));
+  expect(bridges.map((bridge) => /Stopped after (\d+)/.exec(bridge.output())[1])).toEqual(['50', '50']);
 });
 
 test('TLS, and a password from the environment', async () => {

@@ -1,7 +1,7 @@
 // Debian's mosquitto on loopback, and publishers for it.
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { connect } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import mqtt from 'mqtt-packet';
@@ -29,6 +29,24 @@ export async function startBroker(folder, settings = ['allow_anonymous true']) {
       running = await launch();
     },
   };
+}
+
+/** Stands before a broker, and makes it seem to know only MQTT 3.1.1. */
+export async function startOlderFront(port) {
+  const VERSION_AFTER = Buffer.from('\0\x04MQTT');
+  const front = createServer({ noDelay: true }, async (socket) => {
+    const [hello] = await once(socket, 'data');
+    if (hello[hello.indexOf(VERSION_AFTER) + VERSION_AFTER.length] === 5) return socket.end(Buffer.of(0x20, 2, 0, 1));
+    const onward = connect(port, '127.0.0.1').setNoDelay(true);
+    onward.write(hello);
+    for (const [from, to] of [
+      [socket, onward],
+      [onward, socket],
+    ])
+      from.on('error', () => to.destroy()).pipe(to);
+  });
+  await once(front.listen(0, '127.0.0.1'), 'listening');
+  return { url: `mqtt://127.0.0.1:${front.address().port}`, stop: () => void front.close() };
 }
 
 /** `publish` takes pairs of a topic and a payload, and resolves once the broker has acknowledged them all. */

@@ -2,17 +2,18 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry, Transport } from '../../client/transport.js';
-import type { RecordDefaults } from '../../formats/records/text-reader.js';
 import { InputError, messageOf } from '../../model/errors.js';
 import type { TopicPattern } from '../../model/topic.js';
 import { countText } from '../counts.js';
 import { BrokerLink, type BrokerSettings, LinkError, type MqttVersion } from './broker-link.js';
-import { Forwarder } from './forwarder.js';
+import { Forwarder, type ForwarderSettings } from './forwarder.js';
+import { backlogNote, expiryNote, likelyTimeNote } from './notes.js';
+import { type FilterMemory, Subscriptions } from './subscriptions.js';
 
-export interface BridgeSettings {
+export interface BridgeSettings extends ForwarderSettings {
   readonly broker: BrokerSettings;
   readonly patterns: readonly TopicPattern[];
-  readonly defaults: RecordDefaults;
+  readonly filterMemory: FilterMemory;
   readonly transport: Transport;
   readonly note: (text: string) => void;
 }
@@ -20,6 +21,10 @@ export interface BridgeSettings {
 const FIRST_DELAY_MS = 100;
 const LONGEST_DELAY_MS = 5000;
 const FINISH_WITHIN_MS = 10_000;
+const NOTE_SILENCE_AFTER_MS = 10_000;
+const MOST_NOTED_TIME_KEYS = 5;
+/** So many short connections in a row suggest another client with the same id. Not every broker says so. */
+const SHORT_LINKS_TO_NOTE = 3;
 const NOTE_SET_ASIDE_EVERY_MS = 10_000;
 
 export function delayAfter(failures: number): number {
@@ -28,6 +33,7 @@ export function delayAfter(failures: number): number {
 
 export class Bridge {
   private readonly forwarder: Forwarder;
+  private readonly subscriptions: Subscriptions;
   /** No more messages are taken; and then, no more attempts are made to store those that were. */
   private readonly stopping = new AbortController();
   private readonly givingUp = new AbortController();
@@ -35,9 +41,18 @@ export class Bridge {
   private link: BrokerLink | undefined;
   private subscribedBy: MqttVersion | undefined;
   private setAsideNotedMs = 0;
+  private lastExpiryNote: string | undefined;
+  private readonly notedTimeKeys = new Set<string>();
+  /** The batches that Millrace has refused, or left unanswered for long, and has not taken since. */
+  private readonly troubled = new Set<Entry>();
 
   constructor(private readonly settings: BridgeSettings) {
-    this.forwarder = new Forwarder(settings.defaults, settings.patterns, (entry) => this.store(entry), {
+    const { patterns, filterMemory, note } = settings;
+    this.subscriptions = new Subscriptions(patterns, filterMemory, note);
+    this.forwarder = new Forwarder(settings, (entry) => this.store(entry), {
+      onLikelyTime: (key) => this.noteLikelyTime(key),
+      onBehind: (backlog) => note(backlogNote(backlog)),
+      onCaughtUp: () => note('The bridge has caught up with the broker.'),
       onSetAside: (message) => this.noteSetAside(message),
       onFailure: (error) => {
         if (!this.givingUp.signal.aborted) this.failure ??= error;
@@ -59,7 +74,7 @@ export class Bridge {
     });
     await stopped;
     await Promise.race([
-      this.forwarder.idle(),
+      this.forwarder.finish(),
       sleep(FINISH_WITHIN_MS, undefined, { signal: this.givingUp.signal }).catch(() => undefined),
     ]);
     this.givingUp.abort();
@@ -72,7 +87,7 @@ export class Bridge {
   private async stayConnected(): Promise<void> {
     const { broker, note } = this.settings;
     const { signal } = this.stopping;
-    let [failures, lastProblem] = [0, ''];
+    let [failures, shortLinks, lastProblem] = [0, 0, ''];
     while (!signal.aborted) {
       let cause: LinkError;
       try {
@@ -81,7 +96,11 @@ export class Bridge {
         lastProblem = '';
         cause = await link.ended;
         // Two clients with one id throw each other out, and should not do so at full speed.
-        if (Date.now() - sinceMs > LONGEST_DELAY_MS) failures = 0;
+        if (Date.now() - sinceMs > LONGEST_DELAY_MS) [failures, shortLinks] = [0, 0];
+        else if (++shortLinks === SHORT_LINKS_TO_NOTE && !signal.aborted)
+          note(
+            `The broker keeps ending the connection. If another bridge is also ${broker.clientId}, give each its own --client-id.`,
+          );
       } catch (error) {
         if (!(error instanceof LinkError)) throw error;
         cause = error;
@@ -97,29 +116,28 @@ export class Bridge {
   }
 
   private async subscribe(): Promise<BrokerLink> {
-    const { broker, patterns, note } = this.settings;
+    const { broker, note } = this.settings;
     const link = await this.connect(5).catch((error) => {
       // Some older brokers just hang up. One that has spoken MQTT 5 before is only restarting.
       const mayBeOlder = error.kind === 'version' || (error.kind === 'closed early' && this.subscribedBy !== 5);
       return mayBeOlder && !this.stopping.signal.aborted ? this.connect(4) : Promise.reject(error);
     });
-    const filters = [...new Set(patterns.map(({ filter }) => filter))];
-    // In 3.1.1, each subscription brings the retained messages again.
-    const isKept = link.version === 4 && link.hasSession && this.subscribedBy !== undefined;
-    for (const filter of isKept ? [] : await link.subscribe(filters))
-      note(`The broker gives ${filter} at QoS 0 only, so what comes while the bridge is away is lost.`);
+    await this.subscriptions.establish(link);
+    const expiry = expiryNote(link.grantedExpirySeconds, broker.sessionExpirySeconds);
+    if (expiry !== undefined && expiry !== this.lastExpiryNote) note(expiry);
+    this.lastExpiryNote = expiry;
     if (this.subscribedBy && !link.hasSession)
       note('The broker has not kept the session, so what came meanwhile is lost.');
     this.subscribedBy = link.version;
     note(
-      `Subscribed to ${filters.join(', ')} on ${broker.host}:${broker.port}, by MQTT ${link.version === 5 ? '5' : '3.1.1'}, as ${broker.clientId}.`,
+      `Subscribed to ${this.subscriptions.filters.join(', ')} on ${broker.host}:${broker.port}, by MQTT ${link.version === 5 ? '5' : '3.1.1'}, as ${broker.clientId}.`,
     );
     return link;
   }
 
   private async connect(version: MqttVersion): Promise<BrokerLink> {
     const link = new BrokerLink(this.settings.broker, version, (packet, from) => {
-      if (!this.stopping.signal.aborted) this.forwarder.take(packet, from);
+      if (!this.stopping.signal.aborted) this.forwarder.take(packet, this.subscriptions.patternOf(packet, from), from);
     });
     this.link = link;
     await link.connect();
@@ -129,14 +147,28 @@ export class Bridge {
   /** The same bytes each time, which Millrace stores once. */
   private async store(entry: Entry): Promise<void> {
     const { transport, note } = this.settings;
+    const noteTrouble = (cause: string): void => {
+      if (this.troubled.size === 0)
+        note(`Millrace is not taking messages: ${cause}. Trying again; the broker keeps them meanwhile.`);
+      this.troubled.add(entry);
+      this.forwarder.noteOutage();
+    };
     for (let failures = 0; ; failures++) {
-      const [error] = await transport.send([entry]);
-      if (!error && failures > 0) note('Millrace takes messages again.');
-      if (!error) return;
-      if (failures === 0)
-        note(`Millrace is not taking messages: ${messageOf(error)}. Trying again; the broker keeps them meanwhile.`);
+      const silence = `it has not answered for ${NOTE_SILENCE_AFTER_MS / 1000} s`;
+      const timer = setTimeout(() => noteTrouble(silence), NOTE_SILENCE_AFTER_MS).unref();
+      const [error] = await transport.send([entry]).finally(() => clearTimeout(timer));
+      if (!error) break;
+      noteTrouble(messageOf(error));
       await sleep(delayAfter(failures), undefined, { signal: this.givingUp.signal });
     }
+    if (this.troubled.delete(entry) && this.troubled.size === 0) note('Millrace takes messages again.');
+  }
+
+  private noteLikelyTime(key: string): void {
+    const { notedTimeKeys } = this;
+    if (notedTimeKeys.has(key) || notedTimeKeys.size >= MOST_NOTED_TIME_KEYS) return;
+    notedTimeKeys.add(key);
+    this.settings.note(likelyTimeNote(key));
   }
 
   private noteSetAside(message: string): void {

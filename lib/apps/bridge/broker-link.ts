@@ -2,6 +2,7 @@
 import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContextOptions } from 'node:tls';
 import mqtt, { type IConnackPacket, type IPublishPacket, type ISubackPacket, type Packet } from 'mqtt-packet';
+import { inBatches } from '../../model/collections.js';
 import { messageOf } from '../../model/errors.js';
 
 export type MqttVersion = 4 | 5;
@@ -31,6 +32,8 @@ export class LinkError extends Error {
 const KEEP_ALIVE_SECONDS = 30;
 const ANSWER_WITHIN_MS = 15_000;
 const MOST_IN_FLIGHT = 65_535;
+/** AWS IoT Core takes no more, and no broker says what it takes. */
+const FILTERS_PER_PACKET = 8;
 const NEW_SUBSCRIPTIONS_ONLY = 1;
 const UNKNOWN_VERSION = [1, 0x84];
 const BUSY = [3, 0x88, 0x89, 0x97, 0x9f];
@@ -43,6 +46,10 @@ const REASONS: Readonly<Record<number, string>> = {
   135: 'not authorized',
   139: 'it is shutting down',
   142: 'another client has connected with the same id, so give each bridge its own --client-id',
+  143: 'it does not take this topic filter',
+  151: 'a quota is used up',
+  158: 'it has no shared subscriptions',
+  162: 'it has no subscriptions with wildcards',
 };
 
 function reasonOf(code: number): string {
@@ -54,6 +61,14 @@ export class BrokerLink {
   readonly ended: Promise<LinkError>;
   /** The broker has kept this client's subscriptions and messages. */
   hasSession = false;
+  /** The broker can mark each copy of a message with the subscription that it is for. */
+  marksCopies = false;
+  /** How long the broker will keep the session, if it has not granted what was asked. */
+  grantedExpirySeconds: number | undefined;
+  /** The quickest that the broker has answered. */
+  roundTripMs = 0;
+  private askedMs = 0;
+  private lastPacketId = 0;
   private readonly socket: Socket;
   private failure: LinkError | undefined;
   private isReached = false;
@@ -76,13 +91,17 @@ export class BrokerLink {
     parser.on('packet', (packet) => {
       if (packet.cmd === 'publish') onMessage(packet, this);
       else if (packet.cmd === 'disconnect') this.fail(`it ended the connection: ${reasonOf(packet.reasonCode ?? 0)}`);
-      // Messages may follow in the same read, and need to know whether they are of the old session.
-      else if (packet.cmd === 'connack') this.hasSession = packet.sessionPresent;
-      if (packet.cmd === this.awaited?.command) this.awaited.resolve(packet);
+      // Messages may follow in the same read, and need to know what was granted.
+      else if (packet.cmd === 'connack') this.noteGranted(packet);
+      if (packet.cmd !== this.awaited?.command) return;
+      const tookMs = performance.now() - this.askedMs;
+      this.roundTripMs = packet.cmd === 'connack' ? tookMs : Math.min(this.roundTripMs, tookMs);
+      this.awaited.resolve(packet);
     });
     this.socket.setNoDelay(true);
     this.socket.on(tls ? 'secureConnect' : 'connect', () => {
       this.isReached = true;
+      this.askedMs = performance.now();
     });
     this.socket.on('data', (bytes: Buffer) => {
       this.isHeard = true;
@@ -126,15 +145,27 @@ export class BrokerLink {
     if (!this.failure) this.keepAlive = setInterval(() => this.ping(), (seconds * 1000) / 2);
   }
 
-  /** Returns the filters that the broker will deliver at QoS 0 only. */
-  async subscribe(filters: readonly string[]): Promise<string[]> {
-    const subscriptions = filters.map((topic) => ({ topic, qos: 1 as const, rh: NEW_SUBSCRIPTIONS_ONLY }));
-    const { granted } = await this.request<ISubackPacket>('suback', { cmd: 'subscribe', messageId: 1, subscriptions });
-    const codes = granted as number[];
-    const denied = codes.findIndex((code) => code >= 0x80);
-    if (denied >= 0)
-      throw this.fail(`it refused the subscription to ${filters[denied]}: ${reasonOf(codes[denied])}`, 'refused');
+  /** Returns the filters that the broker will deliver at QoS 0 only. A packet has room for only one of `identifiers`. */
+  async subscribe(filters: readonly string[], identifiers?: readonly number[]): Promise<string[]> {
+    const codes: number[] = [];
+    for (const portion of inBatches(filters, identifiers ? 1 : FILTERS_PER_PACKET)) {
+      const { granted } = await this.request<ISubackPacket>('suback', {
+        cmd: 'subscribe',
+        messageId: this.nextPacketId(),
+        subscriptions: portion.map((topic) => ({ topic, qos: 1, rh: NEW_SUBSCRIPTIONS_ONLY })),
+        properties: identifiers && { subscriptionIdentifier: identifiers[codes.length] },
+      });
+      codes.push(...(granted as number[]));
+      const denied = codes.findIndex((code) => code >= 0x80);
+      if (denied >= 0)
+        throw this.fail(`it refused the subscription to ${filters[denied]}: ${reasonOf(codes[denied])}`, 'refused');
+    }
     return filters.filter((_, index) => codes[index] === 0);
+  }
+
+  async unsubscribe(filters: readonly string[]): Promise<void> {
+    for (const unsubscriptions of inBatches(filters, FILTERS_PER_PACKET))
+      await this.request('unsuback', { cmd: 'unsubscribe', messageId: this.nextPacketId(), unsubscriptions });
   }
 
   /** Returns false if the connection is gone. */
@@ -160,6 +191,18 @@ export class BrokerLink {
     clearTimeout(timer);
   }
 
+  private noteGranted({ sessionPresent, properties }: IConnackPacket): void {
+    const granted = properties?.sessionExpiryInterval;
+    this.hasSession = sessionPresent;
+    this.marksCopies = this.version === 5 && properties?.subscriptionIdentifiersAvailable !== false;
+    this.grantedExpirySeconds = granted === this.settings.sessionExpirySeconds ? undefined : granted;
+  }
+
+  private nextPacketId(): number {
+    this.lastPacketId = (this.lastPacketId % MOST_IN_FLIGHT) + 1;
+    return this.lastPacketId;
+  }
+
   private ping(): void {
     // While paused, its answers wait unread.
     if (!this.isHeard && !this.socket.isPaused()) this.fail('it no longer answers');
@@ -175,6 +218,7 @@ export class BrokerLink {
     const answered = new Promise<Packet>((resolve) => {
       this.awaited = { command, resolve };
     });
+    this.askedMs = performance.now();
     if (this.socket.writable) this.socket.write(this.encode(packet));
     const answer = await Promise.race([answered, this.ended]);
     clearInterval(timer);

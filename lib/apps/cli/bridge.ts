@@ -7,11 +7,12 @@ import { httpTransport } from '../../client/transport.js';
 import { InputError, messageOf, quote } from '../../model/errors.js';
 import { DEFAULT_NAME } from '../../model/source.js';
 import type { Precision } from '../../model/time/instants.js';
-import type { TopicPattern } from '../../model/topic.js';
+import { sharePrefixOf, type TopicPattern } from '../../model/topic.js';
 import { FolderInUseError } from '../../platform/local/lock.js';
 import { digestOf } from '../../store/keys.js';
 import { Bridge, delayAfter } from '../bridge/bridge.js';
 import type { BrokerSettings } from '../bridge/broker-link.js';
+import { filterFileOf } from '../bridge/filter-file.js';
 import { counted } from '../counts.js';
 import { type Connected, datasetSettingsOf, type GlobalOptions, withApi } from './connect.js';
 import { note } from './output.js';
@@ -21,6 +22,7 @@ export interface BridgeOptions extends GlobalOptions {
   readonly topic: readonly TopicPattern[];
   readonly session?: string;
   readonly stream?: string;
+  readonly time?: readonly string[];
   readonly precision?: Precision;
   readonly username?: string;
   readonly ca?: string;
@@ -107,6 +109,11 @@ async function onceReached(options: GlobalOptions, use: (connected: Connected) =
   }
 }
 
+/** The modulus is a prime below 1,000, so ids that differ only in one character never agree. */
+function arrivalOffsetOf(clientId: string): number {
+  return Buffer.from(clientId).reduce((offset, byte) => (31 * offset + byte) % 997, 0);
+}
+
 async function run(
   connected: Connected,
   broker: Broker,
@@ -117,9 +124,18 @@ async function run(
   const { topic: patterns, session = DEFAULT_NAME, stream = DEFAULT_NAME, precision } = options;
   // No host name is in it, which a container changes at each start. Every broker takes 23 letters and digits.
   const purpose = JSON.stringify([dataset, session, stream, patterns.map(({ text }) => text).sort()]);
+  const settings = { ...broker, clientId: options.clientId ?? `millrace${digestOf(purpose, 15)}` };
+  const isShared = patterns.some(({ filter }) => sharePrefixOf(filter) !== '');
+  if (isShared && options.clientId === undefined)
+    note('Each further bridge of a $share group needs a --client-id of its own.');
   const running = new Bridge({
-    broker: { ...broker, clientId: options.clientId ?? `millrace${digestOf(purpose, 15)}` },
+    broker: settings,
     patterns,
+    // An id that is made from the topics has never had any others.
+    filterMemory: options.clientId === undefined ? { recall: () => [], keep: () => undefined } : filterFileOf(settings),
+    arrivalOffsetNs: isShared ? arrivalOffsetOf(settings.clientId) : 0,
+    timeKeys: options.time ?? [],
+    needsOrder: (name) => connected.datasets.some((info) => info.name === name && info.needsOrder),
     defaults: { dataset, session, stream, precision, ...datasetSettingsOf(connected) },
     transport: httpTransport(connected.client),
     note,

@@ -1,19 +1,22 @@
 import { type Command, Option } from 'commander';
 import { parseDurationNs } from '../../../model/time/duration.js';
 import { parsePrecision } from '../../../model/time/instants.js';
-import { TopicPattern } from '../../../model/topic.js';
+import { checkTimeKeys, TopicPattern } from '../../../model/topic.js';
+import { LONGEST_EXPIRY_SECONDS } from '../../bridge/notes.js';
 import { checked, nameOf } from './options.js';
 
 const SESSION_EXPIRY = '7d';
-/** MQTT's own value for never. */
-const LONGEST_EXPIRY_SECONDS = 0xffff_ffff;
 
 function parseSeconds(text: string): number {
   return Math.min(LONGEST_EXPIRY_SECONDS, Math.ceil(parseDurationNs(text) / 1e9));
 }
 
 function addTopic(text: string, earlier: readonly TopicPattern[] = []): TopicPattern[] {
-  return [...earlier, checked((own) => new TopicPattern(own))(text)];
+  return [...earlier, checked((pattern) => new TopicPattern(pattern))(text)];
+}
+
+function addTimeKey(text: string, earlier: readonly string[] = []): string[] {
+  return checked((key) => checkTimeKeys([...earlier, key]))(text);
 }
 
 export function addBridge(program: Command): void {
@@ -28,6 +31,11 @@ export function addBridge(program: Command): void {
     )
     .option('--session <name>', 'where neither topic nor message names one', nameOf('session'))
     .option('--stream <name>', 'where neither topic nor message names one', nameOf('stream'))
+    .option(
+      '--time <key>',
+      "the key that has a message's time, such as Time or params.ts (repeatable: the first that is there)",
+      addTimeKey,
+    )
     .option('--precision <unit>', 'the unit of Unix times: s, ms, us or ns', checked(parsePrecision))
     .addOption(
       new Option('--username <name>', 'with its password in MILLRACE_MQTT_PASSWORD').env('MILLRACE_MQTT_USERNAME'),
