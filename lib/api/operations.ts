@@ -2,9 +2,9 @@
 
 import { groupsOf } from '../model/config/lookup.js';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
-import { derivedLeftBy, outcomeOfOrder } from '../query/deletion.js';
 import type { Order } from '../store/deletions/orders.js';
 import { findOrder } from '../store/deletions/orders.js';
+import { derivedLeftBy, outcomeOfOrder } from '../store/deletions/preview.js';
 import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../store/inbox/commands.js';
 import type { Command } from '../store/inbox/markers.js';
 import type { Ledger } from '../store/ledgers/ledger.js';

@@ -4,12 +4,12 @@ import { datasetNamed } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { about, InputError, NotFoundError, quote } from '../model/errors.js';
 import type { Filter } from '../model/selection.js';
+import type { ExactRange } from '../model/time/exact-range.js';
 import { nsOf } from '../model/time/instants.js';
 import { parsePattern } from '../model/time/pattern.js';
 import { parseQueryTime } from '../model/time/relative.js';
 import { ALL_TIME } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
-import type { ExactRange } from '../query/exact-range.js';
 import { choice, integer, parsed, repeated, text } from './query-string.js';
 import type { Call } from './route.js';
 

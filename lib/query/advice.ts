@@ -10,7 +10,7 @@ import type { Context } from '../platform/platform.js';
 import { KIND_BITS } from '../store/cuts/state.js';
 import { maySplit } from '../store/dataset-shapes.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
-import { describeParked } from '../store/ledgers/parked.js';
+import { describeAllParked } from '../store/ledgers/parked.js';
 import { findFamilies } from '../store/names/names.js';
 import { levelPrefix } from '../store/rollups/keys.js';
 import { formerLevels } from '../store/rollups/level-files.js';
@@ -29,8 +29,7 @@ export async function adviceOn(context: Context, dataset: Dataset, ledgers: read
       `A rollup file has ${largest.toLocaleString('en-US')} rows, and each change copies all of it. Set rollups.split: true, once no program counts on a span having only one file for each group.`,
     );
   }
-  const zone = Zone.of(dataset.timezone);
-  for (const { parked = [] } of ledgers) advice.push(...parked.map((each) => describeParked(each, zone)));
+  advice.push(...ledgers.flatMap((ledger) => describeAllParked(ledger, Zone.of(dataset.timezone))));
   const former = await formerLevels(context, dataset);
   if (former.length > 0) {
     const folders = former.map((level) => levelPrefix(dataset, level)).join(' and ');

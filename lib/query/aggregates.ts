@@ -1,28 +1,25 @@
 // The rows of `GET /aggregates`: buckets in time order, with empty ones filled in on request.
 
-import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { about } from '../model/errors.js';
 import type { Tags } from '../model/source.js';
 import { decodeTags } from '../model/source.js';
 import type { Series } from '../model/statistics/rollup.js';
 import type { Level, Period } from '../model/time/calendar.js';
-import { bucketAt, formatPeriod, LEVELS, PERIODS, parsePeriod, typicalMs } from '../model/time/calendar.js';
+import { bucketAt, formatPeriod, PERIODS, parsePeriod } from '../model/time/calendar.js';
 import { formatMs } from '../model/time/instants.js';
 import type { Span } from '../model/time/span.js';
-import { ALL_TIME, intersect } from '../model/time/span.js';
+import { intersect } from '../model/time/span.js';
 import type { Context } from '../platform/platform.js';
-import { keptFrom } from '../store/ledgers/expired.js';
-import { readLedgers } from '../store/ledgers/ledger.js';
-import { spanOfData } from './extent.js';
+import { zoneOf } from './buckets.js';
 import { keyOf, pageTrimmer } from './page-trimmer.js';
 import type { Key } from './paging.js';
 import { badCursor, type Chosen, type Entry, numbersOf, type PagedList } from './paging.js';
+import { Executor } from './plan/executor.js';
 import type { Filling } from './statistics/fill.js';
 import { readFilled } from './statistics/fill.js';
 import { readStatistics } from './statistics/read.js';
 import type { StatisticQuery, StatisticRow } from './statistics/rows.js';
-import { zoneOf } from './tiling.js';
 
 export interface BucketLabel {
   readonly start: string;
@@ -56,13 +53,8 @@ export async function autoPeriod(
   sessions: readonly string[] | undefined,
   finest: Level = '1s',
 ): Promise<Period> {
-  const ledgers = await readLedgers(context, groupsOf(dataset));
-  const isBounded = span.from > ALL_TIME.from && span.to < ALL_TIME.to;
-  const covered = isBounded ? span : intersect(span, await spanOfData(context, dataset, ledgers, sessions));
-  const fits = (level: Level): boolean =>
-    (covered.to - covered.from) / typicalMs(PERIODS[level]) <= AUTO_BUCKETS &&
-    keptFrom(ledgers, dataset.levels.includes(level) ? level : 'raw') <= covered.from;
-  return PERIODS[LEVELS.slice(LEVELS.indexOf(finest)).find(fits) ?? '1y'];
+  const executor = await Executor.open(context, dataset, undefined);
+  return PERIODS[await executor.finestLevel(span, sessions, finest, AUTO_BUCKETS)];
 }
 
 export function listAggregates(context: Context, query: StatisticQuery, filling: Filling): PagedList<Aggregate> {

@@ -1,42 +1,52 @@
-// The statistics of each bucket of a period, merged from a stored level or from raw samples.
-
-import { groupsHolding } from '../model/config/lookup.js';
-import { InputError, quote, StoredDataError } from '../model/errors.js';
-import { isLevel } from '../model/stages.js';
+// The statistics of each bucket of a period, in batches of whole buckets.
+import type { Dataset } from '../model/config/types.js';
+import type { Filter } from '../model/selection.js';
+import type { Statistic } from '../model/statistics/cells.js';
+import type { Regrouping } from '../model/statistics/rollup.js';
 import { Rollup } from '../model/statistics/rollup.js';
-import { bucketAt, firstStartFrom, type Level, PERIODS, tiles, widen } from '../model/time/calendar.js';
+import type { Level, Period } from '../model/time/calendar.js';
+import { firstStartFrom } from '../model/time/calendar.js';
+import { exactRangeOf } from '../model/time/exact-range.js';
 import type { Span } from '../model/time/span.js';
-import { intersect, overlaps } from '../model/time/span.js';
-import type { Zone } from '../model/time/zone.js';
+import { coalesce, covers } from '../model/time/span.js';
+import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { keptFrom } from '../store/ledgers/expired.js';
-import type { Ledger } from '../store/ledgers/ledger.js';
-import { readLedgers } from '../store/ledgers/ledger.js';
-import { parkedError } from '../store/ledgers/parked.js';
-import type { RawNeed } from './expired-raw.js';
-import { expiredRawError, hasRawExpired } from './expired-raw.js';
-import { spanOfData } from './extent.js';
-import { freshStretches } from './fresh.js';
-import type { Step, StepOptions } from './steps.js';
-import { stepsOf } from './steps.js';
-import type { BucketQuery, Stretch } from './stretches.js';
-import { stretchesOf } from './stretches.js';
-import type { ZonedQuery } from './tiling.js';
-import { foreignStretches, isOwnCalendar, zoneOf } from './tiling.js';
+import { calendarBuckets, isOwnCalendar } from './plan/bucketing.js';
+import type { Budget } from './plan/budget.js';
+import { Executor } from './plan/executor.js';
+import type { RawNeed, ReadPlan, ReadRequest } from './plan/plan.js';
+import type { Reduction } from './plan/steps.js';
+import { stepsOf } from './plan/steps.js';
+
+export interface BucketQuery {
+  readonly dataset: Dataset;
+  readonly period: Period;
+  /** The zone in which its buckets are cut, if that is not the dataset's. */
+  readonly zone?: Zone;
+  /** It gives the buckets that start within this span. */
+  readonly span: Span;
+  readonly filter: Filter;
+  readonly groupBy?: readonly string[];
+  readonly stats: readonly Statistic[];
+  /** This bounds the rollup as it grows. */
+  readonly trim?: Regrouping['trim'];
+}
 
 /** All buckets that start from `from` up to `reached`, whole. */
 export interface BucketBatch {
   readonly rollup: Rollup;
   readonly from: number;
   readonly reached: number;
+  /** The coarsest level that its rows can have come from. */
+  readonly level?: Level;
 }
 
 /** How buckets are read, where that differs from the usual. */
-export interface Reading extends StepOptions {
-  /** Those that may serve, coarsest first. */
-  readonly levels: readonly Level[];
-  /** With this, buckets that have expired are refused, and not left out. */
-  readonly need?: RawNeed;
+export interface Reading extends Pick<ReadRequest, 'raw' | 'finerThan'> {
+  readonly budget?: Budget;
+  readonly reduction?: Partial<Reduction>;
+  /** Where this gives a reason, buckets that have expired are refused, and not left out. */
+  readonly needOf?: (plan: ReadPlan) => RawNeed | undefined;
   /** Whether what so many steps have gathered is worth a batch. */
   readonly isEnough?: (rollup: Rollup, steps: number) => boolean;
 }
@@ -46,105 +56,58 @@ const UNTILED: RawNeed = {
   cure: 'buckets that begin where those of a level do',
 };
 
-/** A key that the query needs and that the stored levels have merged away. */
-function mergedKeyOf({ dataset, filter, groupBy = [] }: BucketQuery): string | undefined {
-  const needed = [...groupBy, ...(filter.sessions ? ['session'] : []), ...(filter.tags?.keys() ?? [])];
-  return needed.find((key) => dataset.groupBy && !dataset.groupBy.includes(key));
-}
-
-/** The kept levels that tile the period, coarsest first. */
-export function levelsFor(query: BucketQuery): Level[] {
-  if (mergedKeyOf(query) !== undefined) return [];
-  return query.dataset.levels.filter((level) => tiles(PERIODS[level], query.period)).reverse();
+export function zoneOf({ zone, dataset }: Pick<BucketQuery, 'zone' | 'dataset'>): Zone {
+  return zone ?? Zone.of(dataset.timezone);
 }
 
 export async function* readBuckets(
   context: Context,
-  query: ZonedQuery,
-  reading: Reading = { levels: levelsFor(query) },
+  query: BucketQuery,
+  reading: Reading = {},
 ): AsyncGenerator<BucketBatch> {
-  const { dataset, period } = query;
-  const groups = groupsHolding(dataset, query.filter.sessions);
-  if (groups.length === 0) return;
-  const [{ zone }] = groups;
-  const ledgers = await readLedgers(context, groups);
-  const mergedKey = mergedKeyOf(query);
-  if (mergedKey !== undefined && !reading.need && query.span.from < keptFrom(ledgers, 'raw')) {
-    throw new InputError(
-      `rollups.groupBy does not keep ${quote(mergedKey)}, and raw data has expired for part of the range: give a later start`,
-    );
-  }
-  for (const whole of await stretchesFor(context, ledgers, query, reading)) {
-    let rollup = new Rollup(reading.rule);
-    let [done, steps] = [whole.span.from, 0];
-    for (const stretch of freshStretches(ledgers, dataset, zone, whole)) {
-      const ofStretch = stepsOf(context, query, groups, stretch, reading);
-      for await (const { fromMs, addTo } of mindingParked(ledgers, zone, stretch, ofStretch)) {
-        const reached = bucketAt(zoneOf(query), period, Math.max(fromMs, stretch.span.from)).from;
-        if (reached > done && (reading.isEnough?.(rollup, steps) ?? true)) {
+  const { dataset, period, span, filter, groupBy, stats, trim } = query;
+  const executor = await Executor.open(context, dataset, filter.sessions, reading.budget);
+  if (executor.groups.length === 0) return;
+  const zone = zoneOf(query);
+  const buckets = calendarBuckets(zone, period);
+  const startFrom = (ms: number): number => firstStartFrom(zone, period, ms);
+  const plan = await executor.plan({
+    ...reading,
+    range: exactRangeOf({ from: startFrom(span.from), to: startFrom(span.to) }),
+    buckets,
+    isWholeBuckets: true,
+    keys: [...(groupBy ?? []), ...(filter.sessions ? ['session'] : []), ...(filter.tags?.keys() ?? [])],
+  });
+  const isUntiled = plan.hasExpiredMisfit && !isOwnCalendar(buckets, dataset);
+  const need = plan.raw ?? reading.needOf?.(plan) ?? (isUntiled ? UNTILED : undefined);
+  if (need) await executor.refuseLoss(plan, need, { zone, startFrom });
+
+  const reduction = {
+    filter,
+    stats,
+    trim,
+    bucketAt: buckets.at,
+    keys: groupBy ?? dataset.groupBy,
+    ...reading.reduction,
+  };
+  const level = plan.levels.at(-1);
+  // Each span is whole buckets, though a bucket may be made of several stretches.
+  for (const whole of coalesce(plan.stretches.map((stretch) => stretch.span))) {
+    let rollup = new Rollup(reduction.rule);
+    let [from, steps] = [whole.from, 0];
+    for (const stretch of plan.stretches.filter((each) => covers(whole, each.span))) {
+      for await (const { fromMs, addTo } of stepsOf(executor, plan, stretch, reduction)) {
+        const reached = buckets.at(Math.max(fromMs, stretch.span.from)).from;
+        if (reached > from && (reading.isEnough?.(rollup, steps) ?? true)) {
           const [finished, rest] = rollup.splitAt(reached);
-          yield { rollup: finished, from: done, reached };
-          [rollup, done, steps] = [rest, reached, 0];
+          yield { rollup: finished, from, reached, level };
+          [rollup, from, steps] = [rest, reached, 0];
         }
         steps++;
         await addTo(rollup);
-        query.trim?.(rollup);
+        trim?.(rollup);
       }
     }
-    yield { rollup, from: done, reached: whole.span.to };
-  }
-}
-
-async function stretchesFor(
-  context: Context,
-  ledgers: readonly Ledger[],
-  query: ZonedQuery,
-  { levels, need }: Reading,
-): Promise<Stretch[]> {
-  const { dataset, period, span } = query;
-  const zone = zoneOf(query);
-  let [wanted, unmet]: [Span, RawNeed | undefined] = [span, undefined];
-  let stretches: Stretch[];
-  if (isOwnCalendar(query)) stretches = stretchesOf(ledgers, zone, levels, period, span);
-  else {
-    // Another calendar is held to the levels' day by day, so only as far as there is data.
-    wanted = intersect(span, widen(zone, period, await spanOfData(context, dataset, ledgers, undefined)));
-    stretches = [
-      ...foreignStretches(ledgers, query, levels, wanted, () => {
-        unmet = UNTILED;
-      }),
-    ];
-  }
-  const first = firstStartFrom(zone, period, wanted.from);
-  if (need && first < wanted.to && first < (stretches[0]?.span.from ?? wanted.to)) unmet = need;
-  if (unmet && (await hasRawExpired(context, query, ledgers))) throw expiredRawError(ledgers, query, unmet);
-  return stretches;
-}
-
-/**
- * A parked span is worked out from finer data, like any that is owed. The query is refused, with the reason for which
- * the span was parked, if that data cannot be read either, or if the work on it ended the stage's process.
- */
-export async function* mindingParked(
-  ledgers: readonly Ledger[],
-  zone: Zone,
-  { span }: Stretch,
-  steps: AsyncIterable<Step>,
-): AsyncGenerator<Step> {
-  const parked = ledgers
-    .flatMap((ledger) => ledger.parked ?? [])
-    .filter((each) => isLevel(each.stage) && overlaps(each, span));
-  const fatal = parked.find(({ isFatal }) => isFatal);
-  if (fatal) throw parkedError(fatal, zone);
-  const explain = (error: unknown): never => {
-    throw parked.length > 0 && error instanceof StoredDataError ? parkedError(parked[0], zone) : error;
-  };
-  try {
-    for await (const step of steps)
-      yield parked.length === 0
-        ? step
-        : { ...step, addTo: (rollup) => Promise.resolve(rollup).then(step.addTo).catch(explain) };
-  } catch (error) {
-    explain(error);
+    yield { rollup, from, reached: whole.to, level };
   }
 }

@@ -11,7 +11,7 @@ import { hull } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import type { SessionState } from '../store/cuts/state.js';
-import { spanOfSession } from '../store/deletions/remainder.js';
+import { spanOfSession } from '../store/sessions/shelf.js';
 import { readBuckets } from './buckets.js';
 
 export type ChannelRanges = (source: Source, field: string) => { min: number; max: number } | undefined;

@@ -2,21 +2,19 @@
 
 import { type Bounds, CELL_MS, type Chunk, Chunker, cellStart, encodeReply } from '../formats/chunks/chunker.js';
 import type { ChunkKind } from '../formats/chunks/results.js';
-import { groupBy, sumOf } from '../model/collections.js';
+import { groupBy } from '../model/collections.js';
 import { filterRows } from '../model/columns/rearrange.js';
 import { type Column, type Rows, type Run, rowOf, timesOf } from '../model/columns/rows.js';
-import type { Group } from '../model/config/lookup.js';
 import { InputError, LimitError, quote } from '../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../model/limits.js';
 import type { Selection } from '../model/selection.js';
 import { sourceKey } from '../model/source.js';
+import { exactRangeOf } from '../model/time/exact-range.js';
 import { spanOf } from '../model/time/instants.js';
-import { intersect, overlaps, type Span } from '../model/time/span.js';
-import type { Context } from '../platform/platform.js';
+import { intersect, type Span } from '../model/time/span.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
-import { daysWithParts, type Part } from '../store/raw/parts.js';
-import { RawReader } from '../store/raw/raw-reader.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
+import type { Executor } from './plan/executor.js';
 
 export interface ChunkRequest {
   readonly kind: ChunkKind;
@@ -54,8 +52,7 @@ export function tracksOf(session: SessionState, kind: ChunkKind, isWanted: (id: 
 }
 
 export async function encodeChunks(
-  context: Context,
-  group: Group,
+  executor: Executor,
   readable: Span,
   { kind, tracks, bounds }: ChunkRequest,
 ): Promise<Uint8Array> {
@@ -83,13 +80,14 @@ export async function encodeChunks(
     field: (field, source) => fields.get(sourceKey(source))?.has(field) ?? false,
   };
 
-  const reader = new RawReader(context, group);
-  const parts = tracks.length === 0 ? [] : await partsWithin(context, group, span);
+  if (tracks.length === 0) return encodeReply([]);
+  const parts = await executor.partsWithin(span, LIMITS.partsPerReply);
+  if (parts.flat().length > LIMITS.partsPerReply) throw tooMuch('partsPerReply');
   const mostSamples = LIMITS.chunkReplyBytes / LEAST_BYTES_PER_SAMPLE;
-  const mayBeTooMuch = sumOf(parts, ({ weight }) => weight) > mostSamples;
-  if (mayBeTooMuch && (await reader.estimate(parts, { from, to }, selection, mostSamples)) >= mostSamples)
+  if ((await executor.estimate(parts, { from, to }, selection, mostSamples)) >= mostSamples)
     throw tooMuch('chunkReplyBytes');
-  for await (const slice of reader.scanParts(parts, span, selection)) {
+
+  for await (const slice of executor.samples(executor.planSamples(exactRangeOf(span)), selection)) {
     for (const run of slice.runs) {
       const columns = groupBy(
         run.columns.filter((column) => (column.kind === 'text') === (kind === 'events')),
@@ -112,15 +110,6 @@ export async function encodeChunks(
 
 function tooMuch(limit: LimitName): LimitError {
   return new LimitError(`${overLimit(limit, 'the reply').message}: ask for fewer channels, or narrow start and end`);
-}
-
-async function partsWithin(context: Context, group: Group, span: Span): Promise<Part[]> {
-  const found: Part[] = [];
-  for await (const { parts } of daysWithParts(context, group, span)) {
-    for (const part of parts)
-      if (overlaps(part, span) && found.push(part) > LIMITS.partsPerReply) throw tooMuch('partsPerReply');
-  }
-  return found;
 }
 
 /** One column without gaps for each channel, over the rows in which any has a value. A channel may have two kinds. */

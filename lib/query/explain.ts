@@ -2,13 +2,13 @@
 
 import pMap from 'p-map';
 import { sumOf } from '../model/collections.js';
-import { groupsHolding } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import { quote } from '../model/errors.js';
 import type { Explanation, Status } from '../model/replies.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { encodeTags, tagValue } from '../model/source.js';
 import { bucketAt, firstStartFrom, formatPeriod, type Period } from '../model/time/calendar.js';
+import { exactRangeOf } from '../model/time/exact-range.js';
 import { formatMs } from '../model/time/instants.js';
 import { ALL_TIME, hull, overlaps, type Span } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
@@ -16,13 +16,13 @@ import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import type { SessionState } from '../store/cuts/state.js';
 import { KIND_BITS } from '../store/cuts/state.js';
-import { spanOfSession } from '../store/deletions/remainder.js';
-import { expiredBefore } from '../store/ledgers/expired.js';
 import type { SourceFamily } from '../store/names/name-index.js';
 import { findFamilies } from '../store/names/names.js';
 import { spanOfRaw } from '../store/raw/parts.js';
 import { findSession } from '../store/sessions/sessions.js';
+import { spanOfSession } from '../store/sessions/shelf.js';
 import { suggestion, suggestSession } from './names.js';
+import { Executor } from './plan/executor.js';
 import { statusOf } from './status.js';
 
 export const LISTS = ['aggregates', 'samples', 'table', 'sessions', 'windows', 'rejects'] as const;
@@ -173,14 +173,13 @@ async function rangeNotes(
   { dataset, list, span, filter, period, zone = Zone.of(dataset.timezone) }: Question,
   sessions: readonly SessionState[] | undefined,
 ): Promise<string[]> {
-  const groups = groupsHolding(dataset, filter.sessions);
-  const notes: string[] = [];
-  const keptFromMs = await expiredBefore(context, groups, 'raw');
-  if (keptFromMs > span.from) notes.push(`Raw samples before ${formatMs(keptFromMs, zone)} have expired.`);
+  const executor = await Executor.open(context, dataset, filter.sessions);
+  const { expired, rawFromMs } = executor.planSamples(exactRangeOf(span));
+  const notes = expired.length > 0 ? [`Raw samples before ${formatMs(rawFromMs, zone)} have expired.`] : [];
 
   const spans =
     sessions?.flatMap((session) => spanOfSession(session) ?? []) ??
-    (await pMap(groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter((own) => own !== undefined);
+    (await pMap(executor.groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter((own) => own !== undefined);
   const data = spans.length > 0 ? spans.reduce(hull) : undefined;
   if (data && !overlaps(data, span)) {
     const [first, last] = [data.from, data.to - 1].map((ms) => formatMs(ms, zone));

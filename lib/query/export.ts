@@ -4,22 +4,19 @@ import { sumOf } from '../model/collections.js';
 import type { Run } from '../model/columns/rows.js';
 import { weightOf } from '../model/columns/rows.js';
 import { mergeRuns } from '../model/columns/runs.js';
-import { groupsHolding } from '../model/config/lookup.js';
+import { sessionsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import type { Filter } from '../model/selection.js';
 import { selectionOf } from '../model/selection.js';
-import { groupOf } from '../model/source.js';
+import type { ExactRange } from '../model/time/exact-range.js';
+import { exactRangeOf, within } from '../model/time/exact-range.js';
 import { nsOf } from '../model/time/instants.js';
-import type { Span } from '../model/time/span.js';
-import { ALL_TIME, coalesce, intersect, isEmpty } from '../model/time/span.js';
+import { ALL_TIME, coalesce } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { spanOfSession } from '../store/deletions/remainder.js';
-import { keptFrom } from '../store/ledgers/expired.js';
-import { readLedgers } from '../store/ledgers/ledger.js';
-import { DatasetReader } from '../store/raw/dataset-reader.js';
 import { findSummaries } from '../store/sessions/sessions.js';
-import { type ExactRange, rowsInRange, spanAround } from './exact-range.js';
+import { spanOfSession } from '../store/sessions/shelf.js';
+import { Executor } from './plan/executor.js';
 
 /** Whole slices of raw data from the range's start, so that no part is decoded for two pages without need. */
 export async function exportPage(
@@ -29,37 +26,21 @@ export async function exportPage(
   range: ExactRange,
   isOutOfTime: () => boolean,
 ): Promise<ExportPageMeta & { readonly runs: readonly Run[] }> {
-  const groups = groupsHolding(dataset, filter.sessions);
-  const { sessions } = filter;
-  const summaries =
-    sessions &&
-    (await pMap(
-      groups,
-      (group) =>
-        findSummaries(
-          context,
-          group,
-          sessions.filter((name) => groupOf(name, dataset.groups) === group.index),
-        ),
-      IN_PARALLEL,
-    ));
-  const wanted = spanAround(range);
-  const within =
-    (bounds: Span) =>
-    (span: Span): Span[] =>
-      [intersect(span, bounds)].filter((each) => !isEmpty(each));
-  const spans = coalesce(summaries?.flat().flatMap((session) => spanOfSession(session) ?? []) ?? [wanted]).flatMap(
-    within(wanted),
+  const executor = await Executor.open(context, dataset, filter.sessions);
+  const sessions = await pMap(
+    executor.groups,
+    (group) => findSummaries(context, group, sessionsOf(group, filter.sessions)),
+    IN_PARALLEL,
   );
-  const rawFrom = keptFrom(await readLedgers(context, groups), 'raw');
-  const expiredBeforeMs = spans.some(({ from }) => from < rawFrom) && rawFrom > ALL_TIME.from ? rawFrom : undefined;
-
-  const reader = new DatasetReader(context, groups);
+  const spans = filter.sessions
+    ? coalesce(sessions.flat().flatMap((session) => spanOfSession(session) ?? []))
+    : [ALL_TIME];
+  const plans = spans.map((span) => executor.planSamples(within(range, exactRangeOf(span))));
+  const expiredBeforeMs = plans.find(({ expired }) => expired.length > 0)?.rawFromMs;
   let [runs, weight]: [Run[], number] = [[], 0];
-  for (const span of spans.flatMap(within({ from: rawFrom, to: ALL_TIME.to })))
-    for await (const slice of reader.scan(span, selectionOf(filter))) {
-      const own = slice.runs.map((run) => rowsInRange(run, range)).filter(({ times }) => times.length > 0);
-      [runs, weight] = [runs.concat(own), weight + sumOf(own, weightOf)];
+  for (const plan of plans)
+    for await (const slice of executor.samples(plan, selectionOf(filter))) {
+      [runs, weight] = [runs.concat(slice.runs), weight + sumOf(slice.runs, weightOf)];
       const next = nsOf(slice.span.to);
       if (next < range.end && (weight >= context.sizes.slice / 4 || isOutOfTime()))
         return { runs: mergeRuns(runs, 'keep'), next: String(next), expiredBeforeMs };

@@ -2,18 +2,17 @@ import { spellsNotFinite } from '../formats/sample-rows.js';
 import { compare, sumOf } from '../model/collections.js';
 import { fieldsByRow, type Run, sampleCount } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
-import { groupsHolding } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import type { SampleRow } from '../model/replies.js';
 import { type Filter, selectionOf } from '../model/selection.js';
 import { compareSources, decodeTags } from '../model/source.js';
-import { formatTime, msOf, nsOf } from '../model/time/instants.js';
+import type { ExactRange } from '../model/time/exact-range.js';
+import { rowsInRange } from '../model/time/exact-range.js';
+import { formatTime, nsOf } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { expiredBefore } from '../store/ledgers/expired.js';
-import { DatasetReader } from '../store/raw/dataset-reader.js';
-import { type ExactRange, rowsInRange } from './exact-range.js';
 import { type Entry, type PagedList, startOf } from './paging.js';
+import { Executor } from './plan/executor.js';
 
 /** Samples become objects only this many at a time, since a page needs few of a slice's millions. */
 const SAMPLES_PER_BATCH = 4096;
@@ -26,14 +25,11 @@ export function listSamples(
   range: ExactRange,
 ): PagedList<SampleRow> {
   const zone = Zone.of(dataset.timezone);
-  const groups = groupsHolding(dataset, filter.sessions);
   return async function* (position) {
-    const start = startOf(position, range.start);
-    const span = { from: Math.max(msOf(start), await expiredBefore(context, groups, 'raw')), to: msOf(range.end) + 1 };
-    for await (const slice of new DatasetReader(context, groups).scan(span, selectionOf(filter))) {
-      const runs = slice.runs
-        .map((run) => rowsInRange(run, { start, end: range.end }))
-        .sort((a, b) => compareSources(a.source, b.source));
+    const executor = await Executor.open(context, dataset, filter.sessions);
+    const plan = executor.planSamples({ ...range, start: startOf(position, range.start) });
+    for await (const slice of executor.samples(plan, selectionOf(filter))) {
+      const runs = slice.runs.toSorted((a, b) => compareSources(a.source, b.source));
       const times = distinctTimes(runs);
       const timesPerBatch = Math.ceil((times.length * SAMPLES_PER_BATCH) / Math.max(1, sumOf(runs, sampleCount)));
       for (let index = 0; index < times.length; index += timesPerBatch) {

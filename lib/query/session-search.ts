@@ -4,13 +4,13 @@ import { compare, compareUtf8 } from '../model/collections.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError, quote } from '../model/errors.js';
 import type { DetailValue } from '../model/replies.js';
+import type { ExactRange } from '../model/time/exact-range.js';
 import type { Context } from '../platform/platform.js';
 import type { ListedSession } from '../store/names/name-index.js';
 import { allSessions } from '../store/names/names.js';
 import { readDetails } from '../store/sessions/details.js';
 import { listSessions } from '../store/sessions/sessions.js';
 import type { SessionSummary } from '../store/sessions/shelf.js';
-import type { ExactRange } from './exact-range.js';
 import type { PagedList } from './paging.js';
 import { badCursor } from './paging.js';
 

@@ -1,19 +1,17 @@
 import { compare, lowerBound } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
 import { fieldsByRow, type Rows } from '../model/columns/rows.js';
-import { groupsOf } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
 import type { TableRow } from '../model/replies.js';
+import type { ExactRange } from '../model/time/exact-range.js';
+import { spanAround } from '../model/time/exact-range.js';
 import { formatTime } from '../model/time/instants.js';
-import { overlaps } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { readLedgers } from '../store/ledgers/ledger.js';
-import { parkedError, parkedOf } from '../store/ledgers/parked.js';
 import { TableFiles } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
-import { type ExactRange, spanAround } from './exact-range.js';
 import { compareKeys, type Entry, type PagedList, startOf } from './paging.js';
+import { Executor } from './plan/executor.js';
 
 const ROWS_PER_BATCH = 1024;
 
@@ -39,9 +37,7 @@ export function listTableRows(
   return async function* (position) {
     const start = startOf(position, range.start);
     const span = spanAround({ start, end: range.end });
-    const parked = (await readLedgers(context, groupsOf(dataset))).flatMap((ledger) => parkedOf(ledger, 'tables'));
-    const needed = parked.find((each) => overlaps(each, span));
-    if (needed) throw parkedError(needed, zone);
+    (await Executor.open(context, dataset, undefined)).checkTablesOver(span);
     for await (const { rows } of new TableFiles(context, dataset, table).rowsWithin(span)) {
       const end = lowerBound(rows.times, range.end);
       for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {

@@ -14,19 +14,18 @@ import type { Filter, Selection } from '../model/selection.js';
 import { selectionOf } from '../model/selection.js';
 import { compareSeries } from '../model/statistics/rollup.js';
 import { HOUR_MS } from '../model/time/duration.js';
+import type { ExactRange } from '../model/time/exact-range.js';
 import { msOf, nsOf } from '../model/time/instants.js';
 import type { Span } from '../model/time/span.js';
 import type { Context } from '../platform/platform.js';
 import type { SessionState } from '../store/cuts/state.js';
 import { readNewest } from '../store/latest/newest.js';
-import { expiredBefore } from '../store/ledgers/expired.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { findNeighbours } from '../store/neighbours/search.js';
-import { RawReader } from '../store/raw/raw-reader.js';
 import { channelsOf } from '../store/sessions/sessions.js';
-import type { ExactRange } from './exact-range.js';
 import { suggestion } from './names.js';
 import { type Entry, type PagedList, startOf } from './paging.js';
+import { Executor } from './plan/executor.js';
 
 export interface WideQuery {
   readonly dataset: Dataset;
@@ -66,16 +65,15 @@ export function listWide(context: Context, query: WideQuery, columns: readonly O
   };
   return async function* (position) {
     const start = startOf(position, range.start);
-    const keptMs = await expiredBefore(context, [group], 'raw');
-    const span = { from: Math.max(msOf(start), keptMs), to: msOf(range.end) + 1 };
+    const executor = await Executor.open(context, dataset, [session.name]);
+    // The plan starts at a whole millisecond, since that is where the search for earlier samples ends.
+    const plan = executor.planSamples({ ...range, start: nsOf(msOf(start)) });
+    const earlier = { from: plan.rawFromMs, to: Math.max(msOf(start), plan.rawFromMs) };
     const held: Held[] = columns.map(() => ({ value: null }));
-    for (const { source, field, ns, value } of await samplesBefore(context, query, group, columns, {
-      from: keptMs,
-      to: span.from,
-    }))
+    for (const { source, field, ns, value } of await samplesBefore(context, query, group, columns, earlier))
       held[required(cells.get(source, field), 'a column').index] = { ns, value };
 
-    for await (const slice of new RawReader(context, group).scan(span, { ...selection, duplicates: 'replace' })) {
+    for await (const slice of executor.samples(plan, { ...selection, duplicates: 'replace' })) {
       const chosenTimes = slice.runs.flatMap((run) => {
         const own = run.columns.filter(({ field }) => timed.get(run.source, field));
         return own.some(({ rows }) => !rows) ? [run] : own.map((column) => ({ times: timesOf(run, column) }));

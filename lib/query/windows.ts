@@ -18,8 +18,8 @@ import { readHead } from '../store/cuts/head.js';
 import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { deletionsByCut } from '../store/deletions/log.js';
-import { expiredBefore } from '../store/ledgers/expired.js';
 import { type Entry, numbersOf, type PagedList } from './paging.js';
+import { firstKeptCut } from './plan/executor.js';
 import { axisOf } from './window-axis.js';
 
 export interface WindowQuery {
@@ -39,7 +39,7 @@ export function listWindows(context: Context, query: WindowQuery): PagedList<Win
     const [startGroup, startCut, startWindow, startTime] = position === undefined ? [] : numbersOf(position, 4);
     for (const group of query.groups.filter(({ index }) => index >= (startGroup ?? 0n))) {
       const resumeCut = group.index === Number(startGroup) ? Number(startCut) : 0;
-      const firstCut = Math.max(1, query.firstCut, resumeCut, await expiredBefore(context, [group], 'windows'));
+      const firstCut = Math.max(query.firstCut, resumeCut, await firstKeptCut(context, group));
       const lastCut = Math.min(query.lastCut, (await readHead(context, group)).cut);
       const deletionsOf = deletionsByCut(context, group);
       for (let cut = firstCut; cut <= lastCut; cut++) {

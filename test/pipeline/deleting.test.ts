@@ -183,7 +183,7 @@ describe('a closed session', () => {
       state: 'closed',
       start: '2026-05-20T00:00:00Z',
       end: '2026-05-20T00:00:00Z',
-      channels,
+      channels: channels.slice(1),
     });
     expect((await collect(rig.client.chunks('s'))).map(({ channelId, values }) => [channelId, ...values])).toEqual([
       [1, 2],
@@ -226,7 +226,7 @@ test('windows, rejects and a replay no longer have them', async () => {
   await rig.store([at('s', T0 + 10, { v: 1, w: 2 })]);
   await rig.store([at('s', T0, { v: 3, w: 4 }), at('s', T0 + 1, { v: 5 })]);
   await rig.client.delete({ field: 'v' });
-  expect((await rig.windows())[0].sources[0].fields).toEqual({ v: [null], w: [2] });
+  expect((await rig.windows())[0].sources[0].fields).toEqual({ w: [2] });
   expect((await rig.rejects()).map(({ fields }) => fields)).toEqual([{ w: 4 }]);
   rig.reconfigure({});
   await collect(rig.client.replay());

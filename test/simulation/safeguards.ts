@@ -219,10 +219,10 @@ export const SAFEGUARDS = [
     '[...closedIn(meta), ...meta.state.sessions.filter(isMarked)]',
     'meta.state.sessions',
   ],
-  ['a query sees through what a level owes', 'query/fresh', 'cut !== REBUILD', 'false', needs.freshQueries],
+  ['a query sees through what a level owes', 'query/plan/fresh', 'cut !== REBUILD', 'false', needs.freshQueries],
   [
     'a query sees through what the levels below owe',
-    'query/fresh',
+    'query/plan/fresh',
     'levels.slice(0, index + 1)',
     'levels.slice(index, index + 1)',
     needs.freshQueries,

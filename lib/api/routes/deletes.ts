@@ -6,9 +6,9 @@ import { Deletion } from '../../model/deletion.js';
 import { InputError } from '../../model/errors.js';
 import { checkName } from '../../model/source.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
-import { checkFeasible, checkSparesClosed, countDeletion, derivedLeftBy } from '../../query/deletion.js';
 import { conditionsOf } from '../../store/cuts/forecast.js';
 import { checkRepeat, findExecution, findOrder, placeOrder } from '../../store/deletions/orders.js';
+import { checkFeasible, checkSparesClosed, countDeletion, derivedLeftBy } from '../../store/deletions/preview.js';
 import { sendCommand } from '../../store/inbox/commands.js';
 import { groupsOfCommand } from '../../store/inbox/markers.js';
 import { digestOf } from '../../store/keys.js';
@@ -18,7 +18,7 @@ import { DATASET_PATH } from '../path.js';
 import { flag } from '../query-string.js';
 import { json, SEE_OTHER, whole } from '../replies.js';
 import * as schemas from '../reply-schemas.js';
-import { type Call, type Route, route } from '../route.js';
+import { type Call, READ, type Route, route } from '../route.js';
 import { SEGMENT_TYPE } from './export.js';
 
 const QUERY = {
@@ -101,8 +101,7 @@ export const DELETE_ROUTE: Route = route({
 });
 
 export const CONDITIONS_ROUTE: Route = route({
-  method: 'GET',
-  needs: 'admin',
+  ...READ,
   path: `${DATASET_PATH}/conditions`,
   summary: 'What new rows are judged by, so that millrace send --replace can tell before it deletes',
   query: { start: RANGE.start },

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { spanAround } from '../../query/exact-range.js';
+import { spanAround } from '../../model/time/exact-range.js';
 import { explain, LISTS } from '../../query/explain.js';
 import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER, tableNamed } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';

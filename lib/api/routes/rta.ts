@@ -1,19 +1,20 @@
 import { toUtf8 } from '../../formats/bytes.js';
 import { CHUNKS_CONTENT_TYPE } from '../../formats/chunks/chunker.js';
 import type { ChunkKind } from '../../formats/chunks/results.js';
-import { datasetNamed, groupOfSession } from '../../model/config/lookup.js';
+import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, NotFoundError, quote, required } from '../../model/errors.js';
+import { ALL_NS } from '../../model/time/exact-range.js';
 import { nsOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { channelRangesOf } from '../../query/channel-ranges.js';
 import { encodeChunks, tracksOf } from '../../query/chunks.js';
+import { Executor } from '../../query/plan/executor.js';
 import type { SessionState } from '../../store/cuts/state.js';
-import { spanOfSession } from '../../store/deletions/remainder.js';
 import { digestOf } from '../../store/keys.js';
-import { expiredBefore } from '../../store/ledgers/expired.js';
 import { findSession, requireSession } from '../../store/sessions/sessions.js';
+import { spanOfSession } from '../../store/sessions/shelf.js';
 import { readUnits } from '../../store/sessions/units.js';
 import { parsed } from '../query-string.js';
 import { json, SEE_OTHER, storedReply, whole } from '../replies.js';
@@ -75,12 +76,12 @@ async function answerData(call: Call<typeof DATA_QUERY>, kind: ChunkKind): Promi
   const { start = nsOf(ALL_TIME.from), end = nsOf(ALL_TIME.to) } = query;
   if (end < start) throw new InputError('end: it is before start');
   const { dataset, session } = await sessionOf(call);
-  const group = groupOfSession(dataset, session.name);
+  const executor = await Executor.open(context, dataset, [session.name]);
   const tracks = tracksOf(session, kind, isWanted);
   const range = spanOfSession(session) ?? { from: 0, to: 0 };
-  const readable = intersect(range, { from: await expiredBefore(context, [group], 'raw'), to: ALL_TIME.to });
+  const readable = intersect(range, { from: executor.planSamples(ALL_NS).rawFromMs, to: ALL_TIME.to });
   const encode = (): Promise<Uint8Array> =>
-    untilUncontested(() => encodeChunks(context, group, readable, { kind, tracks, bounds: { start, end } }));
+    untilUncontested(() => encodeChunks(executor, readable, { kind, tracks, bounds: { start, end } }));
   if (session.state === 'open')
     return whole(call, await encode(), { 'Content-Type': CHUNKS_CONTENT_TYPE }, context.newId());
 

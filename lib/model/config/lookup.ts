@@ -44,6 +44,11 @@ export function groupOfSession(dataset: Dataset, session: string): Group {
   return groupAt(dataset, groupOf(session, dataset.groups));
 }
 
+/** Those of these sessions that belong to the group. */
+export function sessionsOf({ dataset, index }: Group, sessions: readonly string[] = []): string[] {
+  return sessions.filter((name) => groupOf(name, dataset.groups) === index);
+}
+
 /** The groups that hold these sessions, or all of them. */
 export function groupsHolding(dataset: Dataset, sessions: readonly string[] | undefined): Group[] {
   return groupsOf(dataset).filter(

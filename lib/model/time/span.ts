@@ -37,6 +37,15 @@ export function subtract(span: Span, hole: Span): Span[] {
   return [before, after].filter((rest) => !isEmpty(rest));
 }
 
+export function without(spans: readonly Span[], holes: readonly Span[]): Span[] {
+  return holes
+    .filter((hole) => !isEmpty(hole))
+    .reduce(
+      (rest, hole) => rest.flatMap((span) => subtract(span, hole)),
+      spans.filter((span) => !isEmpty(span)),
+    );
+}
+
 /** Joins spans that are at most `gapMs` apart. */
 export function bridge(spans: readonly Span[], gapMs: number): Span[] {
   return coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs }))).map(({ from, to }) => ({

@@ -1,5 +1,5 @@
 import { bucketAt, firstStartFrom, type Level, PERIODS } from './calendar.js';
-import { ALL_TIME, isEmpty, type Span, subtract } from './span.js';
+import { ALL_TIME, isEmpty, type Span, without } from './span.js';
 import type { Zone } from './zone.js';
 
 /** Whole buckets of a level, or what no level could take. */
@@ -22,9 +22,7 @@ export function tileSpan(
   if (isEmpty(span)) return [];
   if (!level) return [{ source: 'raw', span }];
   const period = PERIODS[level];
-  const usable = unusable(level)
-    .filter((hole) => !isEmpty(hole))
-    .reduce((rest, hole) => rest.flatMap((each) => subtract(each, hole)), [span])
+  const usable = without([span], unusable(level))
     .map(({ from, to }) => ({
       from: firstStartFrom(zone, period, from),
       to: to >= ALL_TIME.to ? to : bucketAt(zone, period, to).from,

@@ -4,7 +4,7 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
 import type { Level } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, subtract } from '../../model/time/span.js';
+import { ALL_TIME, without } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { baseOfCut } from '../../store/cuts/cuts.js';
@@ -109,9 +109,8 @@ export class Deleter {
   }
 
   private unsparedBefore(kind: Watermarked, mark: number): Span[] {
-    return (this.ledger.spared ?? [])
-      .filter(({ expiredBefore }) => expiredBefore[kind] !== undefined)
-      .reduce((rest, spared) => rest.flatMap((span) => subtract(span, spared)), [{ from: ALL_TIME.from, to: mark }]);
+    const spared = this.ledger.spared?.filter(({ expiredBefore }) => expiredBefore[kind] !== undefined);
+    return without([{ from: ALL_TIME.from, to: mark }], spared ?? []);
   }
 
   private deleteObjects(keys: Iterable<string> | AsyncIterable<string>): Promise<boolean> {

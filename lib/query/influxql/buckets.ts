@@ -8,6 +8,7 @@ import { DAY_MS } from '../../model/time/duration.js';
 import { NS_PER_MS } from '../../model/time/instants.js';
 import { ALL_TIME, type Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
+import type { Bucketing } from '../plan/bucketing.js';
 import { checkLimit } from './job.js';
 import { type Clock, instantOf } from './time-range.js';
 
@@ -34,14 +35,16 @@ export function intervalOf({ name, args }: Call, clock: Clock): Interval {
 }
 
 /** Without an interval, all time is one bucket. */
-export class Buckets {
+export class Buckets implements Bucketing {
   readonly period: Period;
+  readonly isShifted: boolean;
   private last: Span = { from: 0, to: 0 };
 
   constructor(
     readonly interval: Interval | undefined,
-    private readonly zone: Zone,
+    readonly zone: Zone,
   ) {
+    this.isShifted = Boolean(interval?.offsetMs);
     const { ms } = interval ?? { ms: ALL_TIME.to - ALL_TIME.from };
     this.period = ms % WEEK_MS === 0 ? { ms, offsetMs: THURSDAY_AFTER_MONDAY_MS - WEEK_MS } : { ms };
   }

@@ -6,17 +6,18 @@ import { groupBy, least } from '../../model/collections.js';
 import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../model/statistics/cells.js';
 import { nsOfInstant } from '../../model/statistics/pairs.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { ALL_NS, exactRangeOf, spanAround, within } from '../../model/time/exact-range.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import { coalesce } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
-import { ALL_NS, type ExactRange, exactRangeOf, spanAround, within } from '../exact-range.js';
 import { Buckets } from './buckets.js';
 import { isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
 import type { Input } from './input.js';
 import type { Plan } from './plan.js';
 import type { Lines, Point } from './points.js';
 import { type Few, readLines, reduceSamples } from './sample-lines.js';
-import { type CellRow, readCells, whyNoLevels } from './stored-statistics.js';
+import { type CellRow, planCells, readCells } from './stored-statistics.js';
 import { type Filling, filled, transformed } from './transforms.js';
 
 /** A call taken apart. */
@@ -134,20 +135,15 @@ async function ofSamples(input: Input, calls: readonly Call[], field: string, ra
   const [{ name }] = calls;
   const keeps = (call: Call): boolean => keepsTime(plan, call);
   const isAlone = calls.length === 1 && !plan.buckets.interval;
-  if (isAlone && (name === 'min' || name === 'max') && plan.schema.kindOf(field) === 'number' && !whyNoLevels(input))
+  const isExtreme = isAlone && (name === 'min' || name === 'max') && plan.schema.kindOf(field) === 'number';
+  if (isExtreme && (await planCells(input, range, plan.buckets))?.levels.length)
     return [await extremes(input, calls[0], field, range)];
   const few: Few | undefined =
     isAlone && (name === 'first' || name === 'last') ? { count: 1, fromEnd: name === 'last' } : undefined;
   // What expires is the oldest, so a last sample that is still there is the right one.
   if (!few?.fromEnd) await input.requireRaw(range, `${name}() needs raw samples here`);
-  else await warnOfExpiry(input, range);
+  else await input.warnOfExpiry(range);
   return reduceSamples(input, calls, { field, ranges: [range], few }, keeps);
-}
-
-export async function warnOfExpiry(input: Input, range: ExactRange): Promise<void> {
-  const keptFromMs = await input.expiredBefore(range);
-  if (keptFromMs !== undefined)
-    input.job.warnings.add(`raw data from before ${new Date(keptFromMs).toISOString()} has expired`);
 }
 
 /** The levels show in which day or hour each series has its extreme, and only those are searched for its sample. */
@@ -186,7 +182,7 @@ function finished({ plan, job }: Input, { aggregate, transforms }: Chain, found:
   const fill = aggregate && !UNFILLED.includes(aggregate.name) && fillerOf(plan, aggregate, lines, range);
   const wholeRangeNs = range.start > ALL_NS.start ? range.start : 0n;
   const finish = (own: Point[]): Point[] => {
-    job.checkTime();
+    job.budget.checkTime();
     let points = buckets.interval
       ? own
       : own.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));

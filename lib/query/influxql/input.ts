@@ -1,21 +1,15 @@
 // The rows that a SELECT works on: raw samples, or what its subqueries give, as far as they meet its condition.
 
-import { sumOf } from '../../model/collections.js';
-import { type Run, sampleCount } from '../../model/columns/rows.js';
-import { groupsHolding } from '../../model/config/lookup.js';
-import type { Dataset } from '../../model/config/types.js';
-import { InputError } from '../../model/errors.js';
+import type { Run } from '../../model/columns/rows.js';
+import type { Selection } from '../../model/selection.js';
 import { type Filter, selectionOf } from '../../model/selection.js';
 import type { Source } from '../../model/source.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
-import { formatMs, nsOf } from '../../model/time/instants.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { exactRangeOf, within } from '../../model/time/exact-range.js';
 import { intersect, type Span } from '../../model/time/span.js';
-import { keptFrom } from '../../store/ledgers/expired.js';
-import { type Ledger, readLedgers } from '../../store/ledgers/ledger.js';
-import { DatasetReader } from '../../store/raw/dataset-reader.js';
-import { type ExactRange, exactRangeOf, rowsInRange, spanAround, within } from '../exact-range.js';
-import { hasRawExpired } from '../expired-raw.js';
-import { spanOfData } from '../extent.js';
+import { Executor } from '../plan/executor.js';
+import type { RawNeed, ReadPlan } from '../plan/plan.js';
 import type { Job } from './job.js';
 import { isPaged } from './limit-offset.js';
 import type { Plan } from './plan.js';
@@ -33,7 +27,7 @@ const GROWTH = 8;
 export class Input {
   readonly groups: SeriesGroups;
   readonly filter: Filter;
-  private knownLedgers: Promise<Ledger[]> | undefined;
+  private opened: Promise<Executor> | undefined;
 
   constructor(
     readonly job: Job,
@@ -53,69 +47,64 @@ export class Input {
     return this.plan.subqueries.length === 0;
   }
 
-  ledgers(dataset: Dataset): Promise<Ledger[]> {
-    this.knownLedgers ??= readLedgers(this.job.context, groupsHolding(dataset, this.filter.sessions));
-    return this.knownLedgers;
+  /** It gives nothing if the statement reads subqueries alone. */
+  async executor(): Promise<Executor | undefined> {
+    const { job, plan, filter } = this;
+    this.opened ??= plan.stored && Executor.open(job.context, plan.stored.dataset, filter.sessions, job.budget);
+    return this.opened;
   }
 
-  /** The time before which raw data has expired, if the range has lost any to that. */
-  async expiredBefore({ start }: ExactRange): Promise<number | undefined> {
-    const { dataset } = this.plan.stored ?? {};
-    if (!dataset || Object.keys(dataset.retentionMs).length === 0) return undefined;
-    const ledgers = await this.ledgers(dataset);
-    const fromMs = keptFrom(ledgers, 'raw');
-    return start < nsOf(fromMs) && (await hasRawExpired(this.job.context, { dataset }, ledgers)) ? fromMs : undefined;
+  /** Throws if a plan misses any sample. */
+  async refuseLoss(read: ReadPlan, need: RawNeed): Promise<void> {
+    const remedy = (start: string): string => `start at ${start} or later`;
+    await (await this.executor())?.refuseLoss(read, need, { zone: this.plan.zone, remedy });
   }
 
-  /** A statistic of what is left would pass for one of the whole range. */
   async requireRaw(range: ExactRange, reason: string): Promise<void> {
-    const fromMs = await this.expiredBefore(range);
-    if (fromMs !== undefined)
-      throw new InputError(
-        `${reason}, and raw data has expired for part of the range: start at ${formatMs(fromMs, this.plan.zone)} or later`,
-      );
+    const executor = await this.executor();
+    if (executor) await this.refuseLoss(executor.planSamples(range), { reason });
   }
 
-  /** Batches of the store come in order of time, unless `stop` has them start from the end. */
-  async *batches(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
-    const { stored, subqueries, condition } = this.plan;
-    if (fields.length === 0 || range.start >= range.end) return;
+  async warnOfExpiry(range: ExactRange): Promise<void> {
+    const executor = await this.executor();
+    const read = executor?.planSamples(range);
+    if (read && (await executor?.hasLost(read)))
+      this.job.warnings.add(`raw data from before ${new Date(read.rawFromMs).toISOString()} has expired`);
+  }
+
+  async *subqueryBatches(range: ExactRange): AsyncGenerator<Run[]> {
+    const { subqueries, condition } = this.plan;
     for (const subquery of subqueries) {
       const runs = await this.runSubquery(subquery, range);
       yield runs.flatMap((run) => (condition.admits(tagsOf(run.source)) ? condition.matchingRows(run) : []));
     }
-    if (!stored?.families.length) return;
-    const { dataset } = stored;
-    const ledgers = await this.ledgers(dataset);
-    const kept = within(range, { ...range, start: nsOf(keptFrom(ledgers, 'raw')) });
-    if (!stop || !this.isStoredAlone) return yield* this.scan(dataset, fields, kept);
-
-    const wanting = this.groups.possible(fields);
-    const data = await spanOfData(this.job.context, dataset, ledgers, this.filter.sessions);
-    for (const span of growingSpans(intersect(spanAround(kept), data), stop.fromEnd)) {
-      yield* this.scan(dataset, fields, within(kept, exactRangeOf(span)), wanting);
-      for (const group of wanting) if (stop.hasEnough(group)) wanting.delete(group);
-      if (wanting.size === 0) return;
-    }
   }
 
-  private async *scan(
-    dataset: Dataset,
-    fields: readonly string[],
-    range: ExactRange,
-    only?: ReadonlySet<SeriesGroup>,
-  ): AsyncGenerator<Run[]> {
-    const { job, filter } = this;
-    const { condition } = this.plan;
-    const groups = groupsHolding(dataset, filter.sessions);
-    if (groups.length === 0 || range.start >= range.end) return;
-    job.levelsRead.add('raw');
-    const { source: isAdmitted, field } = selectionOf({ ...filter, fields: [...fields, ...condition.fields] });
-    const source = (own: Source): boolean => isAdmitted(own) && only?.has(this.groups.of(own)) !== false;
-    for await (const { runs } of new DatasetReader(job.context, groups).scan(spanAround(range), { source, field })) {
-      job.countSamples(sumOf(runs, sampleCount));
-      yield runs.map((run) => condition.matchingRows(rowsInRange(run, range)));
-    }
+  /** Batches of the store come in order of time, unless `stop` has them start from the end. */
+  async *batches(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
+    const { stored, condition } = this.plan;
+    if (fields.length === 0 || range.start >= range.end) return;
+    yield* this.subqueryBatches(range);
+    const executor = stored?.families.length ? await this.executor() : undefined;
+    if (!executor) return;
+    const { source: isAdmitted, field } = selectionOf({ ...this.filter, fields: [...fields, ...condition.fields] });
+    const scan = async function* (wanted: ExactRange, source: Selection['source']): AsyncGenerator<Run[]> {
+      for await (const { runs } of executor.samples(executor.planSamples(wanted), { source, field }))
+        yield runs.map((run) => condition.matchingRows(run));
+    };
+    if (!stop || !this.isStoredAlone) return yield* scan(range, isAdmitted);
+
+    const wanting = this.groups.possible(fields);
+    const data = await executor.spanOfData(this.filter.sessions);
+    for (const { span: kept } of executor.planSamples(range).stretches)
+      for (const span of growingSpans(intersect(kept, data), stop.fromEnd)) {
+        yield* scan(
+          within(range, exactRangeOf(span)),
+          (source) => isAdmitted(source) && wanting.has(this.groups.of(source)),
+        );
+        for (const group of wanting) if (stop.hasEnough(group)) wanting.delete(group);
+        if (wanting.size === 0) return;
+      }
   }
 }
 

@@ -4,12 +4,13 @@ import { datasetNamed } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, LimitError } from '../../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../../model/limits.js';
-import type { Level } from '../../model/time/calendar.js';
 import type { Context } from '../../platform/platform.js';
 import type { SourceFamily } from '../../store/names/name-index.js';
 import { findFamilies } from '../../store/names/names.js';
+import { Budget } from '../plan/budget.js';
 
 export const RETENTION_POLICY = 'autogen';
+const ADVICE = 'choose a shorter range, fewer series or a longer GROUP BY time';
 
 export interface JobOptions {
   /** For the statements that name none. */
@@ -20,10 +21,10 @@ export interface JobOptions {
 
 export class Job {
   readonly nowMs: number;
-  readonly levelsRead = new Set<Level | 'raw'>();
+  readonly budget: Budget;
   /** Of the statement that is running. */
   readonly warnings = new Set<string>();
-  private samples = 0;
+
   private cells = 0;
 
   constructor(
@@ -31,6 +32,7 @@ export class Job {
     private readonly options: JobOptions,
   ) {
     this.nowMs = Math.floor(context.now());
+    this.budget = new Budget({ advice: ADVICE, isOutOfTime: options.isOutOfTime });
   }
 
   dataset(database?: string, policy?: string): Dataset {
@@ -49,28 +51,14 @@ export class Job {
     return families;
   }
 
-  checkTime(): void {
-    if (this.options.isOutOfTime())
-      throw new LimitError('the query ran out of time: choose a shorter range or fewer series');
-  }
-
-  countSamples(count: number): void {
-    this.samples += count;
-    checkLimit('samplesPerQuery', this.samples, 'the number of raw samples to read');
-    this.checkTime();
-  }
-
-  /** Of results, subqueries' too. */
+  /** The values in subqueries' results count too. */
   countCells(count: number): void {
     this.cells += count;
     checkLimit('influxqlValues', this.cells, 'the number of values in the results');
-    this.checkTime();
+    this.budget.checkTime();
   }
 }
 
 export function checkLimit(name: LimitName, count: number, subject: string): void {
-  if (count > LIMITS[name])
-    throw new LimitError(
-      `${overLimit(name, subject).message}: choose a shorter range, fewer series or a longer GROUP BY time`,
-    );
+  if (count > LIMITS[name]) throw new LimitError(`${overLimit(name, subject).message}: ${ADVICE}`);
 }

@@ -4,11 +4,12 @@ import type { Call, Expression, Name, Select } from '../../formats/influxql/synt
 import { compareUtf8 } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError } from '../../model/errors.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { ALL_NS } from '../../model/time/exact-range.js';
 import { nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import type { SourceFamily } from '../../store/names/name-index.js';
-import { ALL_NS, type ExactRange } from '../exact-range.js';
 import { Buckets, type Interval, intervalOf } from './buckets.js';
 import { checkTogether, columnsOf, isMany, leavesOf, type OutputColumn } from './columns.js';
 import { Condition } from './condition.js';

@@ -4,8 +4,9 @@ import type { Cell, Result } from '../../formats/influxql/results.js';
 import type { Call, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
-import { type ExactRange, within } from '../exact-range.js';
-import { linesOfCalls, warnOfExpiry } from './calls.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { within } from '../../model/time/exact-range.js';
+import { linesOfCalls } from './calls.js';
 import { compile, type Getter } from './evaluate.js';
 import { kindOf } from './functions.js';
 import { Input } from './input.js';
@@ -54,7 +55,7 @@ async function seriesOf(job: Job, plan: Plan): Promise<ResultSeries[]> {
 
 async function rawLines(input: Input): Promise<Lines> {
   const { range, rows, isDescending } = input.plan;
-  await warnOfExpiry(input, range);
+  await input.warnOfExpiry(range);
   const few = rows.limit === undefined ? undefined : { count: rows.offset + rows.limit, fromEnd: isDescending };
   const lines = await readLines(input, { ranges: [range], few });
   if (isDescending) for (const line of lines.values()) line.reverse();

@@ -3,9 +3,10 @@
 import type { Binary, Expression, Operator } from '../../formats/influxql/syntax.js';
 import { partsOf } from '../../formats/influxql/syntax.js';
 import { InputError, quote } from '../../model/errors.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { ALL_NS, within } from '../../model/time/exact-range.js';
 import { instantsOf, nsOf, parseIso } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
-import { ALL_NS, type ExactRange, within } from '../exact-range.js';
 
 export interface Clock {
   readonly nowMs: number;

@@ -1,5 +1,8 @@
 // Each channel's own rows, with their inner pairs: from the levels where those have all that is asked, else from raw data.
 
+import { groupBy } from '../../model/collections.js';
+import type { Column, Run } from '../../model/columns/rows.js';
+import { rowOf } from '../../model/columns/rows.js';
 import { keptPairsOf } from '../../model/config/lookup.js';
 import { LimitError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
@@ -7,15 +10,15 @@ import { isOfCells, isOfIntegral, isOfSamples } from '../../model/statistics/nam
 import type { PairRule } from '../../model/statistics/pairs.js';
 import type { Rollup } from '../../model/statistics/rollup.js';
 import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, formatPeriod } from '../../model/time/calendar.js';
+import { formatPeriod } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import type { BucketBatch, Reading } from '../buckets.js';
-import { levelsFor, readBuckets } from '../buckets.js';
-import type { RawNeed } from '../expired-raw.js';
-import { zoneOf } from '../tiling.js';
+import { readBuckets, zoneOf } from '../buckets.js';
+import { calendarBuckets } from '../plan/bucketing.js';
+import { Budget } from '../plan/budget.js';
+import type { RawNeed } from '../plan/plan.js';
 import type { SamplePools } from './pools.js';
-import { RawScan } from './raw-scan.js';
 import type { StatisticQuery } from './rows.js';
 
 /** Two pages. With integrals a batch costs a search for the samples after it, and is worth more where its rows merge. */
@@ -33,46 +36,56 @@ export function readChannels(
 ): AsyncGenerator<BucketBatch> {
   const stats = [...query.stats.filter(isOfCells), ...(rule ? (['first', 'last'] as const) : [])];
   const ofChannels = { ...query, stats, groupBy: undefined, trim: checkRows };
-  const scan = new RawScan(context, query, pools);
+  const budget = budgetOf(query, pools !== undefined);
   const mostRows = Math.min(
     context.sizes.slice,
     query.groupBy && rule?.integral ? MERGING_ROWS_PER_BATCH : ROWS_PER_BATCH,
   );
   let scannedBefore = 0;
   const isEnough = ({ rowCount }: Rollup, steps: number): boolean => {
-    if (rowCount < mostRows && steps < STEPS_PER_BATCH && scan.samples < scannedBefore + context.sizes.slice)
+    if (rowCount < mostRows && steps < STEPS_PER_BATCH && budget.samples < scannedBefore + context.sizes.slice)
       return false;
-    scannedBefore = scan.samples;
+    scannedBefore = budget.samples;
     return true;
   };
-  const rawSteps: Reading['rawSteps'] = (groups, span) => scan.steps(groups, span);
+  const { at } = calendarBuckets(zoneOf(query), query.period);
+  const prepare = (stored: Run): Run => {
+    const run = query.booleans ? withBooleansAsNumbers(stored) : stored;
+    pools?.addRun(run, at);
+    return run;
+  };
+  const raw = rawNeedOf(query, rule);
+  const untiled = { reason: `no level tiles ${formatPeriod(query.period)}`, cure: 'a longer per' };
+  const reading: Reading = { raw, budget, isEnough, reduction: { rule, prepare, keys: undefined } };
 
   /** Where rows lack their pairs, since they were stored under another rule, the next finer data is read. */
-  async function* read(span: Span, levels: readonly Level[], need: RawNeed | undefined): AsyncGenerator<BucketBatch> {
-    for await (const batch of readBuckets(
-      context,
-      { ...ofChannels, span },
-      { levels, rule, need, rawSteps, isEnough },
-    )) {
-      const unknown = levels.length > 0 ? batch.rollup.unknownStarts() : undefined;
+  async function* read(span: Span, finerThan?: Level): AsyncGenerator<BucketBatch> {
+    const needOf: Reading['needOf'] = ({ levels }) =>
+      finerThan ? STORED_OTHERWISE : levels.length > 0 ? undefined : untiled;
+    for await (const batch of readBuckets(context, { ...ofChannels, span }, { ...reading, finerThan, needOf })) {
+      const unknown = batch.level && batch.rollup.unknownStarts();
       if (!unknown) {
         yield batch;
         continue;
       }
-      const to = bucketAt(zoneOf(query), query.period, unknown.to - 1).to;
+      const to = at(unknown.to - 1).to;
       const [before, rest] = batch.rollup.splitAt(unknown.from);
       yield { rollup: before, from: batch.from, reached: unknown.from };
-      yield* read({ from: unknown.from, to }, levels.slice(1), STORED_OTHERWISE);
+      yield* read({ from: unknown.from, to }, batch.level);
       yield { rollup: rest.splitAt(to)[1], from: to, reached: batch.reached };
     }
   }
-  const levels = levelsFor(ofChannels);
-  const need = rawNeedOf(query, rule, levels);
-  return read(query.span, need ? [] : levels, need);
+  return read(query.span);
 }
 
-function rawNeedOf(query: StatisticQuery, rule: PairRule | undefined, levels: readonly Level[]): RawNeed | undefined {
-  const { dataset, stats, period } = query;
+function budgetOf({ stats, booleans }: StatisticQuery, needsSamples: boolean): Budget {
+  const couldBeKept = !needsSamples && !booleans && !stats.every(isOfCells);
+  const cure = couldBeKept ? ', or set rollups.keep, run millrace rebuild and use a per that a level tiles' : '';
+  return new Budget({ advice: `choose a shorter range or fewer channels${cure}`, looksAhead: true });
+}
+
+function rawNeedOf(query: StatisticQuery, rule: PairRule | undefined): RawNeed | undefined {
+  const { dataset, stats } = query;
   const kept = keptPairsOf(dataset);
   const ofSamples = stats.find(isOfSamples);
   const unkept = stats.find((name) => (name === 'increase' ? !kept?.increase : isOfIntegral(name) && !kept?.integral));
@@ -85,7 +98,7 @@ function rawNeedOf(query: StatisticQuery, rule: PairRule | undefined, levels: re
   }
   if (rule?.integral && rule.maxGapMs !== kept?.maxGapMs)
     return { reason: 'the levels were stored with rollups.maxGap', cure: 'leave maxGap out' };
-  return levels.length > 0 ? undefined : { reason: `no level tiles ${formatPeriod(period)}`, cure: 'a longer per' };
+  return undefined;
 }
 
 function checkRows({ rowCount }: Rollup): void {
@@ -93,4 +106,20 @@ function checkRows({ rowCount }: Rollup): void {
   throw new LimitError(
     `${overLimit('channelRowsPerQuery', "the number of channels' rows that are needed at once").message}: choose fewer channels`,
   );
+}
+
+/** A field that has had both kinds becomes one column. */
+function withBooleansAsNumbers(run: Run): Run {
+  const numeric = groupBy(
+    run.columns.filter((column) => column.kind !== 'text'),
+    ({ field }) => field,
+  );
+  const numbers = [...numeric].map(([field, kinds]): Column => {
+    if (kinds.length === 1) return { ...kinds[0], kind: 'number' };
+    const values = new Float64Array(run.times.length).fill(Number.NaN);
+    for (const column of kinds)
+      for (let index = 0; index < column.values.length; index++) values[rowOf(column, index)] = column.values[index];
+    return { field, kind: 'number', rows: null, values };
+  });
+  return { ...run, columns: [...numbers, ...run.columns.filter(({ kind }) => kind === 'text')] };
 }

@@ -15,7 +15,7 @@ import {
 import type { OrderedRows, Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt } from '../../model/time/calendar.js';
 import type { BucketBatch } from '../buckets.js';
-import { zoneOf } from '../tiling.js';
+import { zoneOf } from '../buckets.js';
 import type { BucketMerger } from './merger.js';
 import type { RowBatch, StatisticQuery, StatisticRow } from './rows.js';
 import type { Track } from './tracks.js';

@@ -12,7 +12,7 @@ import type { Context } from '../../platform/platform.js';
 import { offer } from '../../store/latest/file.js';
 import type { Sample } from '../../store/neighbours/samples.js';
 import { filterAround } from '../../store/neighbours/search.js';
-import { zoneOf } from '../tiling.js';
+import { zoneOf } from '../buckets.js';
 import { neighboursOf } from './neighbours.js';
 import { countedKinds, type RowBatch, type StatisticQuery, type StatisticRow } from './rows.js';
 

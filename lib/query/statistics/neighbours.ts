@@ -2,15 +2,15 @@
 
 import { ChannelMap } from '../../model/channel-map.js';
 import type { Kind } from '../../model/columns/rows.js';
-import { groupsHolding } from '../../model/config/lookup.js';
 import { LimitError } from '../../model/errors.js';
+import { exactRangeOf } from '../../model/time/exact-range.js';
 import { ALL_TIME, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import { readLedgers } from '../../store/ledgers/ledger.js';
 import type { Sample } from '../../store/neighbours/samples.js';
 import type { Search } from '../../store/neighbours/search.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
-import { tilesOver } from '../tiling.js';
+import { Executor } from '../plan/executor.js';
+import { SAMPLES } from '../plan/plan.js';
 import type { StatisticQuery } from './rows.js';
 
 export interface Look extends Pick<Search, 'side' | 'wanted'> {
@@ -28,12 +28,12 @@ export async function neighboursOf(
 ): Promise<ChannelMap<Sample>> {
   const span = side === 'before' ? { from: ALL_TIME.from, to: atMs } : { from: atMs, to: ALL_TIME.to };
   if (isEmpty(span) || wanted?.length === 0) return new ChannelMap();
-  const groups = groupsHolding(dataset, filter.sessions);
-  const levels = dataset.groupBy || kinds.some((kind) => kind !== 'number') ? [] : dataset.levels;
-  const tiles = tilesOver(await readLedgers(context, groups), dataset, span, levels);
+  const executor = await Executor.open(context, dataset, filter.sessions);
+  const needsRaw = dataset.groupBy || kinds.some((kind) => kind !== 'number');
+  const { stretches: tiles } = await executor.plan({ range: exactRangeOf(span), raw: needsRaw ? SAMPLES : undefined });
   const limitMs = side === 'before' ? atMs - Math.ceil(reachMs) : atMs + Math.ceil(reachMs) + 1;
   try {
-    return await findNeighbours(context, groups, { side, tiles, limitMs, filter, wanted, kinds });
+    return await findNeighbours(context, executor.groups, { side, tiles, limitMs, filter, wanted, kinds });
   } catch (error) {
     if (!(error instanceof LimitError)) throw error;
     throw new LimitError(`${error.message}: name the sessions, or look less far with maxGap or lookback`);

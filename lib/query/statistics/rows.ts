@@ -6,9 +6,9 @@ import type { Combination, Interpolation, QueryStatistic } from '../../model/sta
 import { isOfCells } from '../../model/statistics/names.js';
 import { lastOf, nsOfInstant } from '../../model/statistics/pairs.js';
 import type { Rollup, Series } from '../../model/statistics/rollup.js';
-import type { ZonedQuery } from '../tiling.js';
+import type { BucketQuery } from '../buckets.js';
 
-export interface StatisticQuery extends Omit<ZonedQuery, 'stats'> {
+export interface StatisticQuery extends Omit<BucketQuery, 'stats'> {
   readonly stats: readonly QueryStatistic[];
   /** Booleans count as 0 and 1. */
   readonly booleans?: boolean;

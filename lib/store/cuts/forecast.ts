@@ -29,6 +29,7 @@ export interface GroupConditions extends Omit<TimeBounds, 'dataset'> {
 
 export interface Conditions {
   readonly nowMs: number;
+  /** It is without its tables, which set nothing aside. */
   readonly dataset: Dataset;
   readonly groups: readonly GroupConditions[];
 }
@@ -37,7 +38,11 @@ export interface Conditions {
 export async function conditionsOf(context: Context, dataset: Dataset, newest: bigint): Promise<Conditions> {
   const ofGroup = async (group: Group): Promise<GroupConditions> =>
     (await Forecast.of(context, group, newest)).conditions;
-  return { nowMs: context.now(), dataset, groups: await pMap(groupsOf(dataset), ofGroup, IN_PARALLEL) };
+  return {
+    nowMs: context.now(),
+    dataset: { ...dataset, tables: [] },
+    groups: await pMap(groupsOf(dataset), ofGroup, IN_PARALLEL),
+  };
 }
 
 export class Forecast {

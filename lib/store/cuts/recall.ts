@@ -1,9 +1,10 @@
 // Bringing back from the shelf what a cut is about to meet.
 
 import type { Group } from '../../model/config/lookup.js';
+import { sessionsOf } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
-import { groupOf, sourceKey } from '../../model/source.js';
+import { sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
 import { findShelvedSources, isOwnSource, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
 import type { RemovedSession, SessionState, SourceState } from './state.js';
@@ -30,8 +31,7 @@ export async function recall(
   removed: readonly RemovedSession[] = [],
 ): Promise<Recalled> {
   // The first group hears every command, whichever group its sessions are in.
-  const own = names.filter((name) => groupOf(name, group.dataset.groups) === group.index);
-  const unknown = new Set([...own, ...sources.map(({ session }) => session)]);
+  const unknown = new Set([...sessionsOf(group, names), ...sources.map(({ session }) => session)]);
   for (const name of ['', ...[...known, ...removed].map((session) => session.name)]) unknown.delete(name);
   const found = await shelvedAmong(context, group.dataset, [...unknown]);
   const returning = await readShelvedSessions(

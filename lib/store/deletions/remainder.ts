@@ -4,8 +4,8 @@ import pMap from 'p-map';
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
+import { sessionsOf } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
-import { groupOf } from '../../model/source.js';
 import { nsOf, spanOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { coalesce, intersect, isEmpty } from '../../model/time/span.js';
@@ -17,16 +17,13 @@ import { daysWithParts } from '../raw/parts.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { findSession, findSummaries } from '../sessions/sessions.js';
 import type { SessionSummary } from '../sessions/shelf.js';
+import { spanOfSession } from '../sessions/shelf.js';
 import { findLostKinds } from './lost-channels.js';
 import type { Remainder } from './traces.js';
 import { packKinds } from './traces.js';
 
-export function sessionsNamedIn({ scope }: Deletion, { dataset, index }: Group): string[] | undefined {
-  return scope.sessions?.filter((name) => groupOf(name, dataset.groups) === index);
-}
-
-export function spanOfSession({ range }: Pick<SessionSummary, 'range'>): Span | undefined {
-  return range && spanOf(BigInt(range[0]), BigInt(range[1]));
+export function sessionsNamedIn({ scope }: Deletion, group: Group): string[] | undefined {
+  return scope.sessions && sessionsOf(group, scope.sessions);
 }
 
 /** Its range, narrowed to those of its sessions as far as they are archived. In order. */

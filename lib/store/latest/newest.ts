@@ -3,10 +3,10 @@
 import { pMapIterable } from 'p-map';
 import type { ChannelMap } from '../../model/channel-map.js';
 import type { Group } from '../../model/config/lookup.js';
+import { sessionsOf } from '../../model/config/lookup.js';
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { type Filter, type Selection, selectionOf } from '../../model/selection.js';
-import { groupOf } from '../../model/source.js';
 import { nsOf } from '../../model/time/instants.js';
 import { coalesce, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
@@ -52,7 +52,7 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
   // In this order: whatever has left the ledger is in the file, and whatever has left the file is in another.
   const { ledger } = await readLedger(context, group);
   const { samples, meta } = await readLatestFile(context, openSessionsKey(group), selection);
-  const named = filter.sessions?.filter((name) => groupOf(name, group.dataset.groups) === group.index);
+  const named = filter.sessions && sessionsOf(group, filter.sessions);
   const closed = (await findSummaries(context, group, named ?? [], ledger.archivedCut)).filter(
     ({ state }) => state !== 'open',
   );

@@ -83,7 +83,11 @@ export async function unpark(context: Context, group: Group): Promise<number> {
   return parked.length;
 }
 
-export function describeParked({ stage, from, to, cause }: Parked, zone: Zone): string {
+export function describeAllParked({ parked = [] }: Ledger, zone: Zone): string[] {
+  return parked.map((work) => describeParked(work, zone));
+}
+
+function describeParked({ stage, from, to, cause }: Parked, zone: Zone): string {
   return `The ${stage} stage kept failing from ${formatMs(from, zone)} to ${formatMs(to, zone)}, and has parked that span (${cause}). Mend the cause, and run millrace replay.`;
 }
 

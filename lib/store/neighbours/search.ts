@@ -16,11 +16,11 @@ import { contains, isEmpty, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { readHead } from '../cuts/head.js';
-import { spanOfSession } from '../deletions/remainder.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { absorbFiles, fetchRows } from '../rollups/file.js';
 import { sourceHash } from '../rollups/roster.js';
 import { findSummaries } from '../sessions/sessions.js';
+import { spanOfSession } from '../sessions/shelf.js';
 import { nearestFiles, type RawReach, rawReaches } from './reaches.js';
 import { nearestIn, type Sample, type Side } from './samples.js';
 

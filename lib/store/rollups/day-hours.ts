@@ -10,7 +10,7 @@ import { keepKeys } from '../../model/source.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
-import { coalesce, contains, intersect, isEmpty, subtract } from '../../model/time/span.js';
+import { coalesce, contains, intersect, isEmpty, without } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { Part } from '../raw/parts.js';
@@ -116,7 +116,7 @@ export class DayHours {
         .flatMap(({ overwrites }) => (overwrites ? [intersect(widen(zone, PERIODS['1h'], overwrites), span)] : []))
         .filter((each) => !isEmpty(each)),
     );
-    const sound = stale.reduce((rest, hole) => rest.flatMap((each) => subtract(each, hole)), [span]);
+    const sound = without([span], stale);
     (await summary.fetch({ ...choice, span, rule: into.rule }))(into, {
       source: (source) => (selection.source?.(source) === false ? undefined : source),
       field: (field) => choice.filter?.fields?.includes(field) ?? true,

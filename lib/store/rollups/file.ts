@@ -26,7 +26,7 @@ import {
 import { Folds } from './folds.js';
 import { siblingKey } from './keys.js';
 import type { RollupBatch, RosterEntry } from './roster.js';
-import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionsOf } from './roster.js';
+import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionHashesOf } from './roster.js';
 
 /** What a rollup file says of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
 export interface RollupNotes {
@@ -177,7 +177,7 @@ export class RollupFile {
 
   /** Nothing means all of the file. */
   async batchesFor({ filter, hashes }: RowChoice): Promise<RollupBatch[] | undefined> {
-    const sessions = hashes ? sessionsOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
+    const sessions = hashes ? sessionHashesOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
     const batches = sessions && this.batches?.filter((batch) => holdsAny(batch, sessions));
     if (!batches || !hashes || batches.length === 1) return batches;
     const rosters = await this.rostersOf(batches);

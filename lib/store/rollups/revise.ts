@@ -26,7 +26,7 @@ import { openInBatches } from './format-1.js';
 import { siblingKey } from './keys.js';
 import type { Linking } from './pair-columns.js';
 import type { RollupBatch, RosterEntry } from './roster.js';
-import { decodeRoster, holdsAny, sessionsOf, sourceHash } from './roster.js';
+import { decodeRoster, holdsAny, sessionHashesOf, sourceHash } from './roster.js';
 
 /** A stretch of whole buckets within one file's span, whose rows come from one input. */
 export interface Unit {
@@ -122,7 +122,7 @@ class FileRevision {
   /** `earlier` are the span's files before this one. Returns its rows, unless it needed no write. */
   async write(earlier: readonly FileRevision[]): Promise<number | undefined> {
     const { context, target, stored, changes } = this;
-    const sessions = sessionsOf(changes.flatMap(({ sources }) => [...sources.keys()]));
+    const sessions = sessionHashesOf(changes.flatMap(({ sources }) => [...sources.keys()]));
     const touched = await this.touchedBatches(sessions);
     const waiting = this.isSealed ? [] : await this.newcomers([...earlier, this], sessions);
     // Work that ran during a purge may have emptied the file before it was allowed to remove it.

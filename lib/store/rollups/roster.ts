@@ -43,7 +43,7 @@ export function sourceHash(source: Source): number {
   return sessionHash(source.session) * HALF + (hashOf(sourceKey(source)) >>> 8);
 }
 
-export function sessionsOf(sourceHashes: Iterable<number>): Set<number> {
+export function sessionHashesOf(sourceHashes: Iterable<number>): Set<number> {
   const sessions = new Set<number>();
   for (const hash of sourceHashes) sessions.add(Math.floor(hash / HALF));
   return sessions;
@@ -55,7 +55,7 @@ export function holdsAny({ sessions }: BatchSummary, wanted: ReadonlySet<number>
 
 export function summaryOfRoster(entries: readonly RosterEntry[]): BatchSummary {
   return {
-    sessions: [...sessionsOf(entries.map(({ hash }) => hash))],
+    sessions: [...sessionHashesOf(entries.map(({ hash }) => hash))],
     channels: sumOf(entries, ({ channels }) => channels),
     changedAt: greatest(entries.map(({ changedAt }) => changedAt)) ?? 0,
   };

@@ -11,6 +11,8 @@ import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
+import { spanOf } from '../../model/time/instants.js';
+import type { Span } from '../../model/time/span.js';
 import { IN_PARALLEL, listKeys, MANY_AT_ONCE, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, ItemStore, Page } from '../../platform/platform.js';
 import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
@@ -97,6 +99,10 @@ export async function shelve(
 export function summaryOf(session: SessionSummary): SessionSummary {
   const { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range } = session;
   return { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range };
+}
+
+export function spanOfSession({ range }: Pick<SessionSummary, 'range'>): Span | undefined {
+  return range && spanOf(BigInt(range[0]), BigInt(range[1]));
 }
 
 export async function shelvedAmong(

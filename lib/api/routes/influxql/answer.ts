@@ -33,7 +33,7 @@ export async function answerQuery(call: Call<typeof PARAMETERS>): Promise<Respon
         chunkRows: chunked === 'true' ? chunkRows : undefined,
         isPretty: pretty === 'true',
       });
-  const levels = COARSEST_FIRST.filter((level) => job.levelsRead.has(level)).join(', ');
+  const levels = COARSEST_FIRST.filter((level) => job.budget.sourcesRead.has(level)).join(', ');
   const headers = {
     'Content-Type': isCsv ? CSV_TYPE : JSON_TYPE,
     ...VERSION_HEADERS,

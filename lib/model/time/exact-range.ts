@@ -1,10 +1,11 @@
 // Ranges of time to the nanosecond, as requests give them. Stored data is found by spans of whole milliseconds.
 
-import { greatest, least, lowerBound } from '../model/collections.js';
-import { sliceRows } from '../model/columns/rearrange.js';
-import type { Run } from '../model/columns/rows.js';
-import { nsOf, spanOf } from '../model/time/instants.js';
-import { ALL_TIME, type Span } from '../model/time/span.js';
+import { greatest, least, lowerBound } from '../collections.js';
+import { sliceRows } from '../columns/rearrange.js';
+import type { Run } from '../columns/rows.js';
+import { nsOf, spanOf } from './instants.js';
+import type { Span } from './span.js';
+import { ALL_TIME } from './span.js';
 
 /** `[start, end)`, in nanoseconds. */
 export interface ExactRange {

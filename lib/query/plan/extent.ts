@@ -1,18 +1,18 @@
 // How far a dataset's data reaches in time.
 
 import pMap from 'p-map';
-import { groupsOf } from '../model/config/lookup.js';
-import type { Dataset } from '../model/config/types.js';
-import type { Span } from '../model/time/span.js';
-import { ALL_TIME, hull } from '../model/time/span.js';
-import { IN_PARALLEL } from '../platform/operations.js';
-import type { Context } from '../platform/platform.js';
-import { spanOfSession } from '../store/deletions/remainder.js';
-import { keptFrom } from '../store/ledgers/expired.js';
-import type { Ledger } from '../store/ledgers/ledger.js';
-import { spanOfRaw } from '../store/raw/parts.js';
-import { levelFiles } from '../store/rollups/level-files.js';
-import { findSessionState } from '../store/sessions/sessions.js';
+import { groupsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import type { Span } from '../../model/time/span.js';
+import { ALL_TIME, hull } from '../../model/time/span.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { keptFrom } from '../../store/ledgers/expired.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import { spanOfRaw } from '../../store/raw/parts.js';
+import { levelFiles } from '../../store/rollups/level-files.js';
+import { findSessionState } from '../../store/sessions/sessions.js';
+import { spanOfSession } from '../../store/sessions/shelf.js';
 
 /** Of the chosen sessions, or else of the whole dataset, whose sessions are too many to ask. */
 export async function spanOfData(

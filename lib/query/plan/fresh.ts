@@ -1,16 +1,16 @@
 // Seeing through debts: where a level is behind, a query reads the coarsest data that is up to date there.
 
-import type { Dataset } from '../model/config/types.js';
-import { isLevel } from '../model/stages.js';
-import type { Level } from '../model/time/calendar.js';
-import { firstStartFrom, PERIODS, widen } from '../model/time/calendar.js';
-import type { Span } from '../model/time/span.js';
-import { ALL_TIME, coalesce, intersect, isEmpty, overlaps } from '../model/time/span.js';
-import type { Zone } from '../model/time/zone.js';
-import { REBUILD } from '../store/ledgers/debts.js';
-import { keptFrom, wholeFromOf } from '../store/ledgers/expired.js';
-import type { Ledger } from '../store/ledgers/ledger.js';
-import type { Stretch } from './stretches.js';
+import type { Dataset } from '../../model/config/types.js';
+import { isLevel } from '../../model/stages.js';
+import type { Level } from '../../model/time/calendar.js';
+import { firstStartFrom, PERIODS, widen } from '../../model/time/calendar.js';
+import type { Span } from '../../model/time/span.js';
+import { ALL_TIME, coalesce, covers, intersect, isEmpty, overlaps } from '../../model/time/span.js';
+import type { Zone } from '../../model/time/zone.js';
+import { REBUILD } from '../../store/ledgers/debts.js';
+import { keptFrom, sparedFor, wholeFromOf } from '../../store/ledgers/expired.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import type { Stretch } from './stretch.js';
 
 /** The same span, with each bucket that its level or any below it owes taken from finer data. */
 export function freshStretches(
@@ -26,9 +26,14 @@ export function freshStretches(
     ...(ledger.parked ?? []),
   ]);
 
-  /** Nothing if some of the span has no data that is both whole and up to date. */
+  const hasRaw = (ledger: Ledger, span: Span): boolean =>
+    span.from >= keptFrom([ledger], 'raw') ||
+    sparedFor(ledger, levels[0]).some(({ work, expiredBefore }) =>
+      covers({ ...work, from: expiredBefore.raw ?? work.from }, span),
+    );
+  /** This gives nothing if some of the span has no data that is both whole and up to date. */
   const from = (index: number, span: Span): Stretch[] | undefined => {
-    if (index < 0) return span.from >= keptFrom(ledgers, 'raw') ? [{ source: 'owed', span }] : undefined;
+    if (index < 0) return ledgers.every((ledger) => hasRaw(ledger, span)) ? [{ source: 'owed', span }] : undefined;
     const wholeFrom = wholeBucketsFrom(zone, levels[index], wholeFromOf(ledgers, levels[index]));
     const behind = coalesce([
       ...owedBy(index, span),

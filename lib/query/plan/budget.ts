@@ -1,0 +1,40 @@
+// What one request may spend on reading.
+
+import { LimitError } from '../../model/errors.js';
+import { LIMITS, overLimit } from '../../model/limits.js';
+import type { Level } from '../../model/time/calendar.js';
+
+export interface BudgetOptions {
+  /** What to do about a query that reads too many samples. Without it there is no such limit, as for a list in pages. */
+  readonly advice?: string;
+  /** With this, a read that the parts' indexes show to be too large is refused before it has begun. */
+  readonly looksAhead?: boolean;
+  /** With this, a request that runs out of time is refused. A list in pages ends its page instead. */
+  readonly isOutOfTime?: () => boolean;
+}
+
+export class Budget {
+  /** How many raw samples have been read. */
+  samples = 0;
+  readonly sourcesRead = new Set<Level | 'raw'>();
+
+  constructor(readonly options: BudgetOptions = {}) {}
+
+  spend(samples: number): void {
+    this.expect(samples);
+    this.samples += samples;
+    this.checkTime();
+  }
+
+  /** Throws if so many more samples would be too many. */
+  expect(samples: number): void {
+    const { advice } = this.options;
+    if (advice === undefined || this.samples + samples <= LIMITS.samplesPerQuery) return;
+    throw new LimitError(`${overLimit('samplesPerQuery', 'the number of raw samples to read').message}: ${advice}`);
+  }
+
+  checkTime(): void {
+    if (this.options.isOutOfTime?.())
+      throw new LimitError('the query ran out of time: choose a shorter range or fewer series');
+  }
+}

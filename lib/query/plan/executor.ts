@@ -1,0 +1,173 @@
+// Carrying out plans. An executor holds the ledgers of one query's groups, as they were when it began.
+
+import pMap from 'p-map';
+import { sumOf } from '../../model/collections.js';
+import { sampleCount } from '../../model/columns/rows.js';
+import type { Group } from '../../model/config/lookup.js';
+import { groupsHolding } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import { InputError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
+import type { Selection } from '../../model/selection.js';
+import type { Level } from '../../model/time/calendar.js';
+import { LEVELS, PERIODS, typicalMs } from '../../model/time/calendar.js';
+import { DAY_MS } from '../../model/time/duration.js';
+import type { ExactRange } from '../../model/time/exact-range.js';
+import { exactRangeOf, rowsInRange, spanAround, within } from '../../model/time/exact-range.js';
+import { formatMs } from '../../model/time/instants.js';
+import type { Span } from '../../model/time/span.js';
+import { ALL_TIME, intersect, overlaps } from '../../model/time/span.js';
+import { Zone } from '../../model/time/zone.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { expiredBefore, keptFrom } from '../../store/ledgers/expired.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import { readLedgers } from '../../store/ledgers/ledger.js';
+import { parkedError, parkedOf } from '../../store/ledgers/parked.js';
+import { DatasetReader } from '../../store/raw/dataset-reader.js';
+import type { Part } from '../../store/raw/parts.js';
+import { daysWithParts } from '../../store/raw/parts.js';
+import type { ScanOptions, Slice } from '../../store/raw/raw-reader.js';
+import { RawReader } from '../../store/raw/raw-reader.js';
+import { isOwnCalendar } from './bucketing.js';
+import { Budget } from './budget.js';
+import { spanOfData } from './extent.js';
+import type { RawNeed, ReadPlan, ReadRequest } from './plan.js';
+import { planRead, SAMPLES } from './plan.js';
+
+/** A calendar of another zone is held against the levels bucket by bucket, so a longer range is first cut to the data. */
+const LONGEST_UNCUT_MS = 5 * 366 * DAY_MS;
+/** An estimate stops here. The samples of further parts are counted as they are read. */
+const MOST_ESTIMATED_PARTS = 1000;
+
+export interface Refusing {
+  /** The time from which the query could be answered. By default that is where raw data begins. */
+  readonly startFrom?: (rawFromMs: number) => number;
+  readonly remedy?: (start: string) => string;
+  readonly zone: Zone;
+}
+
+export class Executor {
+  private constructor(
+    readonly context: Context,
+    readonly dataset: Dataset,
+    readonly groups: readonly Group[],
+    private readonly ledgers: readonly Ledger[],
+    readonly budget: Budget,
+  ) {}
+
+  /** It reads the groups that hold these sessions, or all. */
+  static async open(
+    context: Context,
+    dataset: Dataset,
+    sessions: readonly string[] | undefined,
+    budget: Budget = new Budget(),
+  ): Promise<Executor> {
+    const groups = groupsHolding(dataset, sessions);
+    return new Executor(context, dataset, groups, await readLedgers(context, groups), budget);
+  }
+
+  async plan(request: ReadRequest): Promise<ReadPlan> {
+    const { dataset, ledgers } = this;
+    const { buckets, range } = request;
+    const { from, to } = spanAround(range);
+    const isLong = to - from > LONGEST_UNCUT_MS || (request.isWholeBuckets && from < keptFrom(ledgers, 'raw'));
+    if (!buckets || isOwnCalendar(buckets, dataset) || !isLong) return planRead(dataset, ledgers, request);
+    const data = await this.spanOfData();
+    const withData = exactRangeOf({ from: buckets.at(data.from).from, to: buckets.at(data.to - 1).to });
+    return planRead(dataset, ledgers, { ...request, range: within(range, withData) });
+  }
+
+  planSamples(range: ExactRange): ReadPlan {
+    return planRead(this.dataset, this.ledgers, { range, raw: SAMPLES });
+  }
+
+  /** It is that of the chosen sessions, or else of the whole dataset. */
+  spanOfData(sessions?: readonly string[]): Promise<Span> {
+    return spanOfData(this.context, this.dataset, this.ledgers, sessions);
+  }
+
+  /** Whether the plan misses any sample. The watermark moves with the clock, also where no data is so old. */
+  async hasLost({ expired, rawFromMs }: ReadPlan): Promise<boolean> {
+    if (expired.length === 0) return false;
+    const hasDeleted = ({ expiredBefore, rawLostBefore }: Ledger): boolean =>
+      expiredBefore.raw !== undefined && rawLostBefore !== ALL_TIME.from;
+    return this.ledgers.some(hasDeleted) || (await this.spanOfData()).from < rawFromMs;
+  }
+
+  /** A statistic of what is left would pass for one of the whole range, so this throws if the plan misses any sample. */
+  async refuseLoss(plan: ReadPlan, { reason, cure }: RawNeed, refusing: Refusing): Promise<void> {
+    if (!(await this.hasLost(plan))) return;
+    const { zone, startFrom = (ms) => ms, remedy = (start) => `give a later start, from ${start} on` } = refusing;
+    const advice = remedy(formatMs(startFrom(plan.rawFromMs), zone)) + (cure ? `, or ${cure}` : '');
+    throw new InputError(`${reason}, and raw data has expired for part of the range: ${advice}`);
+  }
+
+  /** Gives the samples of a plan that has only raw data. */
+  async *samples(plan: ReadPlan, options: ScanOptions): AsyncGenerator<Slice> {
+    for (const { span } of plan.stretches) yield* this.scan(plan, span, options);
+  }
+
+  /** Every raw sample that a query reads comes through here. */
+  async *scan({ range }: ReadPlan, span: Span, options: ScanOptions): AsyncGenerator<Slice> {
+    const { context, groups, budget } = this;
+    if (groups.length === 0) return;
+    budget.sourcesRead.add('raw');
+    if (budget.options.looksAhead) {
+      const parts = await this.partsWithin(span, MOST_ESTIMATED_PARTS / groups.length);
+      budget.expect(await this.estimate(parts, span, options, LIMITS.samplesPerQuery + 1 - budget.samples));
+    }
+    for await (const slice of new DatasetReader(context, groups).scan(span, options)) {
+      const runs = slice.runs.map((run) => rowsInRange(run, range)).filter(({ times }) => times.length > 0);
+      budget.spend(sumOf(runs, sampleCount));
+      yield { span: slice.span, runs };
+    }
+  }
+
+  /** Gives each group's parts that overlap a span, and stops once a group has more than `most`. */
+  partsWithin(span: Span, most: number): Promise<Part[][]> {
+    const partsOf = async (group: Group): Promise<Part[]> => {
+      let found: Part[] = [];
+      for await (const { parts } of daysWithParts(this.context, group, span)) {
+        found = found.concat(parts.filter((part) => overlaps(part, span)));
+        if (found.length > most) break;
+      }
+      return found;
+    };
+    return pMap(this.groups, partsOf, IN_PARALLEL);
+  }
+
+  /** About how many chosen samples the parts have, from their indexes alone. It is 0 where they cannot reach `enough`. */
+  async estimate(parts: readonly Part[][], span: Span, selection: Selection, enough: number): Promise<number> {
+    if (sumOf(parts.flat(), ({ weight }) => weight) < enough) return 0;
+    const estimateOf = (group: Group, index: number): Promise<number> =>
+      new RawReader(this.context, group).estimate(parts[index], span, selection, enough);
+    return sumOf(await pMap(this.groups, estimateOf, IN_PARALLEL), Number);
+  }
+
+  /** The finest level that covers the data in a span with at most so many buckets, and has not expired there. */
+  async finestLevel(
+    span: Span,
+    sessions: readonly string[] | undefined,
+    from: Level,
+    mostBuckets: number,
+  ): Promise<Level> {
+    const isBounded = span.from > ALL_TIME.from && span.to < ALL_TIME.to;
+    const covered = isBounded ? span : intersect(span, await this.spanOfData(sessions));
+    const fits = (level: Level): boolean =>
+      (covered.to - covered.from) / typicalMs(PERIODS[level]) <= mostBuckets &&
+      keptFrom(this.ledgers, this.dataset.levels.includes(level) ? level : 'raw') <= covered.from;
+    return LEVELS.slice(LEVELS.indexOf(from)).find(fits) ?? '1y';
+  }
+
+  /** A table has no finer data to stand in for it, so this throws if its stage has parked any of the span. */
+  checkTablesOver(span: Span): void {
+    const parked = this.ledgers.flatMap((ledger) => parkedOf(ledger, 'tables')).find((work) => overlaps(work, span));
+    if (parked) throw parkedError(parked, Zone.of(this.dataset.timezone));
+  }
+}
+
+/** The first cut whose windows have not expired. */
+export async function firstKeptCut(context: Context, group: Group): Promise<number> {
+  return Math.max(1, await expiredBefore(context, [group], 'windows'));
+}
