@@ -3,7 +3,7 @@ import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
 import { messageOf } from '../lib/model/errors.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import { checkStream } from '../lib/platform/aws/stream-check.js';
-import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
+import { checkStoredShapes } from '../lib/store/stored-settings.js';
 import { context } from './runtime.js';
 
 /** A stream is checked only when it is new to the stack, so that a change made to it since cannot fail a rollback. */

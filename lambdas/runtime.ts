@@ -7,10 +7,10 @@ import type { PipelineEvent, QueuedStage } from '../lib/model/stages.js';
 import { lambdaContext } from '../lib/platform/aws/context.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import type { Context } from '../lib/platform/platform.js';
-import { checkStoredShapes } from '../lib/store/dataset-shapes.js';
 import { eventOf } from '../lib/store/ledgers/events.js';
-import { WORK_BUDGET_MS } from '../lib/store/ledgers/work.js';
 import { checkPairing } from '../lib/store/pairing/check.js';
+import { checkStoredShapes } from '../lib/store/stored-settings.js';
+import { WORK_BUDGET_MS } from '../lib/store/work/runner.js';
 
 export const context: Context = lambdaContext();
 

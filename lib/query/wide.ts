@@ -23,9 +23,9 @@ import { readNewest } from '../store/latest/newest.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { findNeighbours } from '../store/neighbours/search.js';
 import { channelsOf } from '../store/sessions/sessions.js';
-import { suggestion } from './names.js';
 import { type Entry, type PagedList, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
+import { suggestion } from './suggestions.js';
 
 export interface WideQuery {
   readonly dataset: Dataset;

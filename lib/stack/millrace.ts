@@ -10,7 +10,7 @@ import type { IBucket } from 'aws-cdk-lib/aws-s3';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { resolveConfig } from '../model/config/resolve.js';
-import { stagesInUse } from '../model/config/routing.js';
+import { stagesInUse } from '../model/stage-descriptions.js';
 import { isLevel } from '../model/stages.js';
 import type { Level } from '../model/time/calendar.js';
 import { PREFIXES } from '../store/keys.js';

@@ -3,12 +3,12 @@
 export const GROWTH_SAFEGUARDS = [
   [
     'one session leaves bytes to the others',
-    'store/cuts/room',
+    'store/admission/room',
     'SESSION_SHARE_OF_BYTES = 0.75',
     'SESSION_SHARE_OF_BYTES = 1',
   ],
   ['a few long names go on the shelf', 'pipeline/cut/shelving', 'isCrowded ? ', 'false ? '],
-  ['closed sessions take no room', 'store/cuts/room', "if (session.state !== 'open') continue;", ''],
+  ['closed sessions take no room', 'store/admission/room', "if (session.state !== 'open') continue;", ''],
   [
     'a cut waits for the archive to take many closed sessions',
     'pipeline/cut/stage',
@@ -16,7 +16,7 @@ export const GROWTH_SAFEGUARDS = [
     'false &&',
   ],
   ['the archive wakes a cut that waits for it', 'pipeline/archive/stage', 'if (awaitsArchive)', 'if (false)'],
-  ['the silent channels of a live source do not count', 'store/cuts/in-use', '(attendance?.silent ?? 0)', '0'],
+  ['the silent channels of a live source do not count', 'store/admission/in-use', '(attendance?.silent ?? 0)', '0'],
   ['a session that waits for room is not abandoned', 'pipeline/cut/verdict', '!hasBegun ||', ''],
   [
     'a fast clock does not move the buffer',

@@ -28,7 +28,7 @@ export const SAFEGUARDS = [
     'Number(sequence) <= Number(log.lastSequence)',
   ],
   ["a producer's batch numbers catch a resend", 'pipeline/cut/tally', 'isResend || isRepeat', 'isRepeat'],
-  ['a key catches a resend', 'store/cuts/claims', 'expiresAtMs)) === claimant', 'expiresAtMs)) !== 0'],
+  ['a key catches a resend', 'store/admission/claims', 'expiresAtMs)) === claimant', 'expiresAtMs)) !== 0'],
   [
     'a claim recognises its own work',
     'platform/operations',
@@ -78,7 +78,7 @@ export const SAFEGUARDS = [
   ['a shard whose parents are drained holds the frontier', 'store/logs/frontier', 'live.has(id)', 'id'],
   [
     'the slowest of the long shard logs sets the next cut',
-    'store/cuts/due',
+    'store/progress/due',
     'least(endsOfLongLogs)',
     'greatest(endsOfLongLogs)',
     needs.reshards,
@@ -209,7 +209,7 @@ export const SAFEGUARDS = [
   ],
   [
     'what a piece leaves stays owed',
-    'store/ledgers/work',
+    'store/work/runner',
     'if (done.to < task.to) tasks.unshift',
     'if (done.to < task.to) await updateLedger(context, group, (current, stamp) => withProgress(context, current, group, stage, task, undefined, stamp)); else if (false) tasks.unshift',
   ],
@@ -264,7 +264,7 @@ export const SAFEGUARDS = [
   ['joined debts count as newly entered', 'store/ledgers/ledger', 'stamp: greatest(', 'stamp: least(', needs.races],
   [
     'a bookmark pays only the debts that it saw',
-    'store/ledgers/work',
+    'store/work/runner',
     'bookmarks: { ...bookmarks, [stage]: done }',
     'bookmarks: { ...bookmarks, [stage]: { ...done, revision: Number.MAX_SAFE_INTEGER } }',
     needs.bookmarks,
@@ -298,12 +298,12 @@ export const SAFEGUARDS = [
   ],
   [
     'a session comes back from the shelf',
-    'store/cuts/recall',
+    'store/admission/recall',
     "found.filter(({ state }) => state === 'open')",
     '[]',
     needs.shelves,
   ],
-  ['a source comes back from the shelf', 'store/cuts/recall', '[...missing.values()]', '[]', needs.shelves],
+  ['a source comes back from the shelf', 'store/admission/recall', '[...missing.values()]', '[]', needs.shelves],
   [
     'a longer retention takes old samples again',
     'pipeline/sweep/reopen',
@@ -311,15 +311,21 @@ export const SAFEGUARDS = [
     'return;',
     needs.twist('lengthen'),
   ],
-  ['an outage has nothing given up', 'store/trials', 'isOutage(error) || isHopeless', 'isHopeless', needs.outages],
+  ['an outage has nothing given up', 'store/work/trials', 'isOutage(error) || isHopeless', 'isHopeless', needs.outages],
   [
     'work that keeps throwing is given up',
-    'store/trials',
+    'store/work/trials',
     'MOST_THROWS = 3',
     'MOST_THROWS = 1e9',
     needs.twist('poison'),
   ],
-  ['work that keeps dying is given up', 'store/trials', 'deaths: trial.deaths + 1', 'deaths: 0', needs.twist('poison')],
+  [
+    'work that keeps dying is given up',
+    'store/work/trials',
+    'deaths: trial.deaths + 1',
+    'deaths: 0',
+    needs.twist('poison'),
+  ],
   [
     'a replay takes up what is parked',
     'store/ledgers/parked',

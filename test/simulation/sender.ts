@@ -2,8 +2,8 @@
 import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
-import { outcomeOf, sendCommand } from '../../lib/store/inbox/commands.js';
 import { groupsOfCommand } from '../../lib/store/inbox/markers.js';
+import { outcomeOf, sendCommand } from '../../lib/store/progress/commands.js';
 import { deleteSome } from './deleter.js';
 import { MENDED, RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 

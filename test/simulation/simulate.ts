@@ -4,7 +4,7 @@ import { replay } from '../../lib/api/replay/replay.js';
 import { groupsOf } from '../../lib/model/config/lookup.js';
 import { LIMITS } from '../../lib/model/limits.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
-import { statusOf } from '../../lib/query/status.js';
+import { statusOf } from '../../lib/query/status/status.js';
 import { readLedgers } from '../../lib/store/ledgers/ledger.js';
 import { checkBackups, takeBackups } from './backups.js';
 import { checkAsReader, checkSettled } from './checks.js';

@@ -8,8 +8,8 @@ import { archiveStep } from '../../lib/pipeline/archive/step.js';
 import { runStage } from '../../lib/pipeline/stages.js';
 import { collect } from '../../lib/platform/operations.js';
 import { placeOrder } from '../../lib/store/deletions/orders.js';
-import { sendCommand } from '../../lib/store/inbox/commands.js';
 import { readLedger, updateLedger } from '../../lib/store/ledgers/ledger.js';
+import { sendCommand } from '../../lib/store/progress/commands.js';
 import { stage } from './staging.js';
 import { storedPairRows } from './statistic-checks.js';
 

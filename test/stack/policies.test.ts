@@ -16,7 +16,7 @@ import { EventBus, StageQueues, TimerQueue } from '../../lib/platform/aws/messag
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { CachedSecret } from '../../lib/platform/aws/secrets.js';
 import { collect } from '../../lib/platform/operations.js';
-import { checkStoredShapes } from '../../lib/store/dataset-shapes.js';
+import { checkStoredShapes } from '../../lib/store/stored-settings.js';
 import { World } from '../simulation/world.js';
 import { FULL, synth, textOf } from './synth.js';
 

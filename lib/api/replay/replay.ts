@@ -19,7 +19,7 @@ import { msOf, parsePrecision } from '../../model/time/instants.js';
 import { IN_PARALLEL, listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { setAsideFrom } from '../../query/rejects.js';
-import { claim, isClaimed } from '../../store/cuts/claims.js';
+import { claim, isClaimed } from '../../store/admission/claims.js';
 import { digestOf, PREFIXES } from '../../store/keys.js';
 import { unpark } from '../../store/ledgers/parked.js';
 import { holdsRefusals, refusalsOf } from '../../store/rejects/refusals.js';

@@ -9,8 +9,8 @@ import { runsOfFrames } from '../../model/columns/runs.js';
 import { datasetNamed, groupOfSession } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
 import type { Context } from '../../platform/platform.js';
-import { isClaimed } from '../../store/cuts/claims.js';
-import { Forecast } from '../../store/cuts/forecast.js';
+import { isClaimed } from '../../store/admission/claims.js';
+import { Forecast } from '../../store/admission/forecast.js';
 import { sendBatches, withKeys } from '../ingest.js';
 
 export class Resender {

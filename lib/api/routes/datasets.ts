@@ -1,6 +1,6 @@
 import type { DatasetInfo } from '../../model/replies.js';
 import { listRejects } from '../../query/rejects.js';
-import { receiptOf, statusOf } from '../../query/status.js';
+import { receiptOf, statusOf } from '../../query/status/status.js';
 import { listTableRows } from '../../query/tables.js';
 import { REASONS } from '../../store/rejects/rejects.js';
 import { storedColumnsOf, TIMESTAMP_NS } from '../../store/tables/schema.js';

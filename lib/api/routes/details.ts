@@ -6,7 +6,7 @@ import { InputError } from '../../model/errors.js';
 import type { DetailChanges } from '../../model/replies.js';
 import { checkName } from '../../model/source.js';
 import { ConflictError } from '../../platform/platform.js';
-import { sessionNamed } from '../../query/names.js';
+import { sessionNamed } from '../../query/suggestions.js';
 import { changeDetails } from '../../store/sessions/details.js';
 import { findSummaries } from '../../store/sessions/sessions.js';
 import { bodyOf } from '../body.js';

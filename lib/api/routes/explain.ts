@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { spanAround } from '../../model/time/exact-range.js';
-import { explain, LISTS } from '../../query/explain.js';
+import { explain, LISTS } from '../../query/status/explain.js';
 import { datasetOf, FILTER, filterOf, RANGE, rangeOf, SESSION_FILTER, tableNamed } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { choice, list, parsed, text } from '../query-string.js';

@@ -13,7 +13,7 @@ import { DEFAULT_NAME } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { Rehearsal } from '../../pipeline/rehearsal.js';
-import type { Conditions } from '../../store/cuts/forecast.js';
+import type { Conditions } from '../../store/admission/forecast.js';
 import { messageOfLabel, reasonOf } from '../../store/rejects/rejects.js';
 import { counted } from '../counts.js';
 import type { Connected } from './connect.js';

@@ -1,7 +1,8 @@
 // The built-in dataset of `millrace doctor`. It is in no configuration, so nothing that lists datasets shows it.
+
+import { stagesInUse } from '../stage-descriptions.js';
 import { LEVELS, type Level } from '../time/calendar.js';
 import { DAY_MS, HOUR_MS, SECOND_MS } from '../time/duration.js';
-import { stagesInUse } from './routing.js';
 import type { Config, Dataset } from './types.js';
 
 /** A user's dataset starts with a letter. */

@@ -31,8 +31,8 @@ import { daysWithParts, partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { deleteFormerSummaries } from '../../store/rollups/summaries.js';
 import { findSummaries, listSessions } from '../../store/sessions/sessions.js';
-import type { Failure } from '../../store/trials.js';
-import { attemptNarrowly, middleNumber } from '../../store/trials.js';
+import type { Failure } from '../../store/work/trials.js';
+import { attemptNarrowly, middleNumber } from '../../store/work/trials.js';
 import type { PartSurvey } from './purge-parts.js';
 import { purgePart, surveyPart } from './purge-parts.js';
 

@@ -1,15 +1,15 @@
 // The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
 
 import type { Group } from '../../model/config/lookup.js';
-import { derivedStagesOf, stagesAfterRaw } from '../../model/config/routing.js';
+import { derivedStagesOf, stagesAfterRaw } from '../../model/stage-descriptions.js';
 import type { Context } from '../../platform/platform.js';
-import { setTimer } from '../../store/cuts/due.js';
 import { readHead } from '../../store/cuts/head.js';
 import { debtsOf, isUrgent } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { isPutOff } from '../../store/ledgers/pace.js';
-import { WORK_BUDGET_MS } from '../../store/ledgers/work.js';
+import { setTimer } from '../../store/progress/due.js';
+import { WORK_BUDGET_MS } from '../../store/work/runner.js';
 import { purgeStep } from './purge.js';
 import { archiveStep } from './step.js';
 

@@ -10,12 +10,12 @@ import { messageOf } from '../../model/errors.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import { isOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
-import type { UncutBlock } from '../../store/cuts/due.js';
 import { digestOf } from '../../store/keys.js';
 import type { Delivery } from '../../store/logs/blocks.js';
 import { readBlock } from '../../store/logs/blocks.js';
+import type { UncutBlock } from '../../store/progress/due.js';
 import { setObjectAside } from '../../store/rejects/unreadable.js';
-import type { Failure } from '../../store/trials.js';
+import type { Failure } from '../../store/work/trials.js';
 import type { CutPlan } from './plan.js';
 
 /** The part of a delivery that falls into this cut. Its ends and command are here only if its last record is. */

@@ -13,7 +13,7 @@ import { required } from '../../model/errors.js';
 import { sourceKey } from '../../model/source.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Context } from '../../platform/platform.js';
-import { takeBack } from '../../store/cuts/recall.js';
+import { takeBack } from '../../store/admission/recall.js';
 import type {
   ChannelState,
   CutDeletion,

@@ -2,11 +2,11 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Sizes } from '../../model/sizes.js';
-import type { UncutBlock } from '../../store/cuts/due.js';
-import { fullAt, uncutBlocks } from '../../store/cuts/due.js';
 import type { Head } from '../../store/cuts/head.js';
 import type { LogView } from '../../store/logs/frontier.js';
 import { GONE_LOG_LIFETIME_MS } from '../../store/logs/gone-shards.js';
+import type { UncutBlock } from '../../store/progress/due.js';
+import { fullAt, uncutBlocks } from '../../store/progress/due.js';
 
 export interface CutPlan {
   /** The cut's own time: it takes all that arrived up to here. */

@@ -11,10 +11,10 @@ import type { Deletion } from '../../model/deletion.js';
 import { leftBy, takenBy } from '../../model/deletion.js';
 import { required } from '../../model/errors.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
-import { lateRowsOf } from '../../store/cuts/admission.js';
-import { attendanceAfter } from '../../store/cuts/in-use.js';
-import type { Room } from '../../store/cuts/room.js';
-import { withinRoom } from '../../store/cuts/room.js';
+import { attendanceAfter } from '../../store/admission/in-use.js';
+import type { Room } from '../../store/admission/room.js';
+import { withinRoom } from '../../store/admission/room.js';
+import { lateRowsOf } from '../../store/admission/time-bounds.js';
 import {
   KIND_BITS,
   kindsOfColumns,

@@ -4,12 +4,12 @@ import pMap from 'p-map';
 import { allGroups, type Group } from '../../model/config/lookup.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context, Timer } from '../../platform/platform.js';
-import { dueTime, setTimer, uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Head, readHead, readHeads } from '../../store/cuts/head.js';
 import { sendMarker } from '../../store/inbox/markers.js';
 import { readLedger } from '../../store/ledgers/ledger.js';
 import { type LogView, viewLogs } from '../../store/logs/frontier.js';
 import { checkPairing } from '../../store/pairing/check.js';
+import { dueTime, setTimer, uncutBlocks } from '../../store/progress/due.js';
 import { makeCut } from './cut.js';
 import { planCut } from './plan.js';
 

@@ -3,8 +3,8 @@
 import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Context } from '../../platform/platform.js';
+import { recall } from '../../store/admission/recall.js';
 import type { Catalogue, StoredCutMeta } from '../../store/cuts/catalogue.js';
-import { recall } from '../../store/cuts/recall.js';
 import type { GroupState, RemovedSession } from '../../store/cuts/state.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { readShelvedSessions, shelvedAmong } from '../../store/sessions/shelf.js';

@@ -2,7 +2,6 @@ import type { Sizes } from '../../model/sizes.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
 import { readHeads } from '../../store/cuts/head.js';
-import { recordShape } from '../../store/dataset-shapes.js';
 import { blockKey, writeBlock } from '../../store/logs/blocks.js';
 import {
   hasRecord,
@@ -14,6 +13,7 @@ import {
   shiftAt,
   trimLog,
 } from '../../store/logs/shard-log.js';
+import { recordShape } from '../../store/stored-settings.js';
 import { BlockBuilder } from './block-builder.js';
 import { readRecords } from './inbox-records.js';
 

@@ -9,10 +9,10 @@ import { offer, openSessionsKey, readLatestFile, writeLatestFile } from '../../s
 import { takeNewest } from '../../store/latest/newest.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
-import { workOffDebts } from '../../store/ledgers/work.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
+import { workOffDebts } from '../../store/work/runner.js';
 import { deleteRivalOverflows, moveOut } from './move-out.js';
 import { repairLatest } from './repair.js';
 

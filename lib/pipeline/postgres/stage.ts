@@ -9,8 +9,8 @@ import type { Span } from '../../model/time/span.js';
 import { throwAsOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 import { isPurged } from '../../store/ledgers/purged.js';
-import { workOffDebts } from '../../store/ledgers/work.js';
 import { TableFiles } from '../../store/tables/files.js';
+import { workOffDebts } from '../../store/work/runner.js';
 import { connectionOf } from './connection.js';
 import { declare, deleteOthers, exclusively, upsert, valuesOf } from './statements.js';
 

@@ -10,11 +10,11 @@ import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { FrozenDeletion } from '../../store/deletions/frozen.js';
 import { dayStartOfKey } from '../../store/keys.js';
-import type { Progress } from '../../store/ledgers/work.js';
 import type { SamplesNotes } from '../../store/samples/file.js';
 import { decodeSamples, writeSamples } from '../../store/samples/file.js';
 import { isOfGroup, samplesPrefix } from '../../store/samples/keys.js';
 import { openParquet } from '../../store/stored-parquet.js';
+import type { Progress } from '../../store/work/runner.js';
 
 const FILES_PER_PIECE = 16;
 

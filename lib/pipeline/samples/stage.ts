@@ -9,12 +9,12 @@ import type { Context } from '../../platform/platform.js';
 import { frozenDeletions } from '../../store/deletions/frozen.js';
 import { notedStreams } from '../../store/deletions/traces.js';
 import { isPurged } from '../../store/ledgers/purged.js';
-import type { Progress } from '../../store/ledgers/work.js';
-import { workOffDebts } from '../../store/ledgers/work.js';
 import type { Part } from '../../store/raw/parts.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { DayLayout } from '../../store/samples/layout.js';
+import type { Progress } from '../../store/work/runner.js';
+import { workOffDebts } from '../../store/work/runner.js';
 import { removeFrozenSamples } from './frozen.js';
 import { updateStreamDay } from './stream-day.js';
 

@@ -5,9 +5,9 @@ import type { Dataset } from '../../model/config/types.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { readCutMeta } from '../../store/cuts/cuts.js';
-import { uncutBlocks } from '../../store/cuts/due.js';
 import { FIRST_HEAD, type Heads } from '../../store/cuts/head.js';
 import type { ShardLog } from '../../store/logs/shard-log.js';
+import { uncutBlocks } from '../../store/progress/due.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import type { GroupView } from './view.js';
 

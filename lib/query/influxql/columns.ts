@@ -5,7 +5,7 @@ import { partsOf } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
 import { isMath } from './evaluate.js';
-import { isTopOrBottom, kindsTakenBy, signatureOf } from './functions.js';
+import { isTopOrBottom, kindsTakenBy, signatureOf } from './functions/signatures.js';
 import { checkLimit } from './job.js';
 import type { Schema } from './schema.js';
 

@@ -12,7 +12,7 @@ import { Executor } from '../plan/executor.js';
 import type { RawNeed, ReadPlan } from '../plan/plan.js';
 import type { Job } from './job.js';
 import { isPaged } from './limit-offset.js';
-import type { Plan } from './plan.js';
+import type { Plan } from './resolve.js';
 import { tagsOf } from './schema.js';
 import { pageOfGroups, type SeriesGroup, SeriesGroups } from './series-groups.js';
 

@@ -3,7 +3,7 @@
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import { type Source, sourceKey, type Tags, tagValue } from '../../model/source.js';
 import { page } from './limit-offset.js';
-import type { Plan } from './plan.js';
+import type { Plan } from './resolve.js';
 import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
 
 export interface SeriesGroup {

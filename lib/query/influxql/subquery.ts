@@ -4,8 +4,8 @@ import type { Cell } from '../../formats/influxql/results.js';
 import { groupBy } from '../../model/collections.js';
 import { type Column, type Run, withValues } from '../../model/columns/rows.js';
 import { encodeTags, type Tags } from '../../model/source.js';
-import { kindOf } from './functions.js';
-import type { Plan } from './plan.js';
+import { kindOf } from './functions/signatures.js';
+import type { Plan } from './resolve.js';
 import { TYPE_OF_KIND } from './schema.js';
 
 export interface ResultSeries {

@@ -3,8 +3,8 @@
 
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { derivedStagesOf, stagesAfter } from '../../model/config/routing.js';
 import type { Dataset, Watermarked } from '../../model/config/types.js';
+import { derivedStagesOf, stagesAfter } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { LEVELS, type Level } from '../../model/time/calendar.js';
@@ -22,7 +22,7 @@ import {
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { PARTITIONS } from '../keys.js';
-import type { Failure } from '../trials.js';
+import type { Failure } from '../work/trials.js';
 import type { Debt, Debts } from './debts.js';
 import { byPriority, debtsOf, REBUILD } from './debts.js';
 import { isPutOff } from './pace.js';

@@ -12,7 +12,7 @@ import { coalesce, overlaps, subtract } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
-import type { Failure } from '../trials.js';
+import type { Failure } from '../work/trials.js';
 import type { Debt } from './debts.js';
 import { eventOf } from './events.js';
 import type { Ledger, Parked } from './ledger.js';

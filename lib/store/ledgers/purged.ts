@@ -6,8 +6,8 @@
 // 2. A worker that read its inputs before the purge may still create such a file, since its condition is only that
 //    there is none. So the sweep makes the spans owed again once every such worker has ended.
 
-import { stagesAfterRaw } from '../../model/config/routing.js';
 import type { Dataset } from '../../model/config/types.js';
+import { stagesAfterRaw } from '../../model/stage-descriptions.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
 import { coalesce, overlaps } from '../../model/time/span.js';

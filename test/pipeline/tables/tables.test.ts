@@ -4,7 +4,7 @@ import { allGroups } from '../../../lib/model/config/lookup.js';
 import { OPERATIONS } from '../../../lib/model/config/types.js';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { updateTables } from '../../../lib/pipeline/tables/stage.js';
-import { checkStoredShapes } from '../../../lib/store/dataset-shapes.js';
+import { checkStoredShapes } from '../../../lib/store/stored-settings.js';
 import { bucketFolder } from '../../support/bucket.js';
 import { sql } from '../../support/duckdb.js';
 import { at, T0 } from '../../support/examples.js';

@@ -7,7 +7,7 @@ import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf, PARTITIONS } from '../keys.js';
-import type { PartMeta, SenderCount } from '../raw/parts.js';
+import type { PartMeta, SenderCount } from './parts.js';
 
 /** Twice as long as the producer is remembered. */
 const LIFETIME_MS = 2 * DAY_MS;

@@ -6,10 +6,10 @@ import { filterRows } from '../../model/columns/rearrange.js';
 import { type Run, rowOf } from '../../model/columns/rows.js';
 import { LIMITS } from '../../model/limits.js';
 import { type Source, sourceKey } from '../../model/source.js';
+import type { SessionState, SourceState } from '../cuts/state.js';
 import type { SetAsideReason } from '../rejects/rejects.js';
 import { channelsInUse, isSessionInUse, isSourceInUse, type Moment } from './in-use.js';
 import { bytesOfChannel, bytesOfSession, bytesOfSource } from './name-bytes.js';
-import type { SessionState, SourceState } from './state.js';
 
 /** One session always leaves some of the group's bytes to the others. */
 const SESSION_SHARE_OF_BYTES = 0.75;

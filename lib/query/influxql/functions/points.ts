@@ -1,8 +1,8 @@
 // A series' values on their way through functions.
 
-import type { Cell } from '../../formats/influxql/results.js';
-import { compare } from '../../model/collections.js';
-import type { SeriesGroup } from './series-groups.js';
+import type { Cell } from '../../../formats/influxql/results.js';
+import { compare } from '../../../model/collections.js';
+import type { SeriesGroup } from '../series-groups.js';
 
 export interface Point {
   readonly ns: bigint;

@@ -1,22 +1,22 @@
 // What a dataset's owner should know of, or change.
 
-import { greatest, groupBy } from '../model/collections.js';
-import { parseExpression } from '../model/config/expression.js';
-import type { Dataset } from '../model/config/types.js';
-import { quote } from '../model/errors.js';
-import type { NotDerived } from '../model/replies.js';
-import { Zone } from '../model/time/zone.js';
-import type { Context } from '../platform/platform.js';
-import { KIND_BITS } from '../store/cuts/state.js';
-import { maySplit } from '../store/dataset-shapes.js';
-import type { Ledger } from '../store/ledgers/ledger.js';
-import { describeAllParked } from '../store/ledgers/parked.js';
-import { findFamilies } from '../store/names/names.js';
-import { levelPrefix } from '../store/rollups/keys.js';
-import { formerLevels } from '../store/rollups/level-files.js';
-import type { MixedField } from '../store/samples/mixed-fields.js';
-import { readMixedFields } from '../store/samples/mixed-fields.js';
-import { suggestion } from './names.js';
+import { greatest, groupBy } from '../../model/collections.js';
+import { parseExpression } from '../../model/config/expression.js';
+import type { Dataset } from '../../model/config/types.js';
+import { quote } from '../../model/errors.js';
+import type { NotDerived } from '../../model/replies.js';
+import { Zone } from '../../model/time/zone.js';
+import type { Context } from '../../platform/platform.js';
+import { KIND_BITS } from '../../store/cuts/state.js';
+import type { Ledger } from '../../store/ledgers/ledger.js';
+import { describeAllParked } from '../../store/ledgers/parked.js';
+import { findFamilies } from '../../store/names/names.js';
+import { levelPrefix } from '../../store/rollups/keys.js';
+import { formerLevels } from '../../store/rollups/level-files.js';
+import type { MixedField } from '../../store/samples/mixed-fields.js';
+import { readMixedFields } from '../../store/samples/mixed-fields.js';
+import { maySplit } from '../../store/stored-settings.js';
+import { suggestion } from '../suggestions.js';
 
 /** The status does not wait longer than this for an index of names that is still being built. */
 const LOOK_AT_NAMES_MS = 2000;

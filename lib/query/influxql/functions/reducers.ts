@@ -1,13 +1,13 @@
 // The functions that need a bucket's samples themselves, by InfluxDB's rules for ranks and ties.
 
-import type { Cell } from '../../formats/influxql/results.js';
-import type { Call } from '../../formats/influxql/syntax.js';
-import { groupBy } from '../../model/collections.js';
-import { between } from '../../model/statistics/pairs.js';
-import { msOf, nsOf } from '../../model/time/instants.js';
-import type { Buckets } from './buckets.js';
-import { amountOf } from './functions.js';
+import type { Cell } from '../../../formats/influxql/results.js';
+import type { Call } from '../../../formats/influxql/syntax.js';
+import { groupBy } from '../../../model/collections.js';
+import { between } from '../../../model/statistics/pairs.js';
+import { msOf, nsOf } from '../../../model/time/instants.js';
+import type { Buckets } from '../buckets.js';
 import { byTime, byValue, type Point } from './points.js';
+import { amountOf } from './signatures.js';
 
 /** Takes one bucket's samples in order of time, and at least one. */
 export type Reducer = (points: readonly Point[]) => Point[];

@@ -1,11 +1,11 @@
 // InfluxQL's functions over time: what each takes, and what it gives.
 
-import type { Call, Expression } from '../../formats/influxql/syntax.js';
-import type { Kind } from '../../model/columns/rows.js';
-import { InputError } from '../../model/errors.js';
-import type { Statistic } from '../../model/statistics/cells.js';
-import { MATH } from './evaluate.js';
-import type { Schema } from './schema.js';
+import type { Call, Expression } from '../../../formats/influxql/syntax.js';
+import type { Kind } from '../../../model/columns/rows.js';
+import { InputError } from '../../../model/errors.js';
+import type { Statistic } from '../../../model/statistics/cells.js';
+import { MATH } from '../evaluate.js';
+import type { Schema } from '../schema.js';
 
 interface Signature {
   /** An aggregate makes a value of a bucket, a selector picks its samples, and a transform goes along a series. */

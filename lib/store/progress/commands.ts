@@ -5,9 +5,9 @@ import type { Dataset } from '../../model/config/types.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { type Command, groupsOfCommand, sendMarker } from '../inbox/markers.js';
 import { PARTITIONS } from '../keys.js';
 import { hasSettled, readLedger } from '../ledgers/ledger.js';
-import { type Command, groupsOfCommand, sendMarker } from './markers.js';
 
 export type Outcome = 'done' | 'unknown_session' | 'samples_pending';
 

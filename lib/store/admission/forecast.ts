@@ -11,16 +11,16 @@ import type { Source } from '../../model/source.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import { readCutMeta, withChannels } from '../cuts/cuts.js';
+import { readHead } from '../cuts/head.js';
+import type { ChannelState, GroupState, SessionState } from '../cuts/state.js';
+import { newSession } from '../cuts/state.js';
 import { readLedger } from '../ledgers/ledger.js';
-import type { TimeBounds } from './admission.js';
-import { lateRowsOf, refusalForTime, timeBoundsOf } from './admission.js';
-import { readCutMeta, withChannels } from './cuts.js';
-import { readHead } from './head.js';
 import { recall } from './recall.js';
 import type { RoomTaken } from './room.js';
 import { Room, roomTakenBy, withinRoom } from './room.js';
-import type { ChannelState, GroupState, SessionState } from './state.js';
-import { newSession } from './state.js';
+import type { TimeBounds } from './time-bounds.js';
+import { lateRowsOf, refusalForTime, timeBoundsOf } from './time-bounds.js';
 
 /** All that a group's next cut judges new rows by, for a sender that wants to know the verdict beforehand. */
 export interface GroupConditions extends Omit<TimeBounds, 'dataset'> {

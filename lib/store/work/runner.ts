@@ -1,6 +1,6 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { stagesAfter } from '../../model/config/routing.js';
+import { stagesAfter } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
@@ -8,15 +8,22 @@ import type { Span } from '../../model/time/span.js';
 import { contains, overlaps, subtract } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import { attemptNarrowly } from '../trials.js';
-import type { Debt } from './debts.js';
-import { byPriority, debtsOf, isUrgent } from './debts.js';
-import { eventOf } from './events.js';
-import { ExpiredError, seenFrom, sparedFor } from './expired.js';
-import type { Bookmark, Parked } from './ledger.js';
-import { hasUnstoredDebts, joinNearby, type Ledger, readLedger, updateLedger, withWorkDone } from './ledger.js';
-import { isPutOff, isWokenEarly, paceOf, putOffUntil } from './pace.js';
-import { parkedOf, smallestSpanAt, spanToPark, withParked } from './parked.js';
+import type { Debt } from '../ledgers/debts.js';
+import { byPriority, debtsOf, isUrgent } from '../ledgers/debts.js';
+import { eventOf } from '../ledgers/events.js';
+import { ExpiredError, seenFrom, sparedFor } from '../ledgers/expired.js';
+import type { Bookmark, Parked } from '../ledgers/ledger.js';
+import {
+  hasUnstoredDebts,
+  joinNearby,
+  type Ledger,
+  readLedger,
+  updateLedger,
+  withWorkDone,
+} from '../ledgers/ledger.js';
+import { isPutOff, isWokenEarly, paceOf, putOffUntil } from '../ledgers/pace.js';
+import { parkedOf, smallestSpanAt, spanToPark, withParked } from '../ledgers/parked.js';
+import { attemptNarrowly } from './trials.js';
 
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;

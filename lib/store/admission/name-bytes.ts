@@ -2,7 +2,7 @@
 
 import { sumOf } from '../../model/collections.js';
 import type { Source } from '../../model/source.js';
-import type { ChannelState, SessionState, SourceState } from './state.js';
+import type { ChannelState, SessionState, SourceState } from '../cuts/state.js';
 
 /** What each takes besides its names. */
 const [SESSION_BYTES, SOURCE_BYTES, CHANNEL_BYTES] = [300, 100, 16];

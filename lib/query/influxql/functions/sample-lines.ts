@@ -1,22 +1,22 @@
 // Series of raw samples, or of a subquery's rows, and the functions that need them.
 
-import type { Cell } from '../../formats/influxql/results.js';
-import type { Call, Name } from '../../formats/influxql/syntax.js';
-import { getOrAdd, sumOf } from '../../model/collections.js';
-import type { Run } from '../../model/columns/rows.js';
-import { compareSources } from '../../model/source.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { msOf, nsOf } from '../../model/time/instants.js';
-import { readerOf } from './condition.js';
-import type { Getter } from './evaluate.js';
-import { amountOf } from './functions.js';
-import type { Input } from './input.js';
-import { checkLimit } from './job.js';
-import type { Plan } from './plan.js';
+import type { Cell } from '../../../formats/influxql/results.js';
+import type { Call, Name } from '../../../formats/influxql/syntax.js';
+import { getOrAdd, sumOf } from '../../../model/collections.js';
+import type { Run } from '../../../model/columns/rows.js';
+import { compareSources } from '../../../model/source.js';
+import type { ExactRange } from '../../../model/time/exact-range.js';
+import { msOf, nsOf } from '../../../model/time/instants.js';
+import { readerOf } from '../condition.js';
+import type { Getter } from '../evaluate.js';
+import type { Input } from '../input.js';
+import { checkLimit } from '../job.js';
+import type { Plan } from '../resolve.js';
+import { TYPE_OF_KIND } from '../schema.js';
+import type { SeriesGroup } from '../series-groups.js';
 import { byTime, type Lines, type Point } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
-import { TYPE_OF_KIND } from './schema.js';
-import type { SeriesGroup } from './series-groups.js';
+import { amountOf } from './signatures.js';
 
 /** Only so many from one end of each series are wanted. */
 export interface Few {

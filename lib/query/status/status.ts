@@ -1,17 +1,17 @@
 import pMap from 'p-map';
-import { least, sumOf } from '../model/collections.js';
-import { groupsOf } from '../model/config/lookup.js';
-import type { Dataset } from '../model/config/types.js';
-import type { Receipt, Status } from '../model/replies.js';
-import { IN_PARALLEL } from '../platform/operations.js';
-import type { Context } from '../platform/platform.js';
-import { FIRST_HEAD, readHeads } from '../store/cuts/head.js';
-import { addCount } from '../store/cuts/state.js';
-import { lagsOf } from '../store/ledgers/lag.js';
-import { replacementsBy } from '../store/ledgers/replacements.js';
-import { readLogs } from '../store/logs/shard-log.js';
-import { mismatchOf } from '../store/pairing/check.js';
-import { readArchived } from '../store/sessions/sessions.js';
+import { least, sumOf } from '../../model/collections.js';
+import { groupsOf } from '../../model/config/lookup.js';
+import type { Dataset } from '../../model/config/types.js';
+import type { Receipt, Status } from '../../model/replies.js';
+import { IN_PARALLEL } from '../../platform/operations.js';
+import type { Context } from '../../platform/platform.js';
+import { FIRST_HEAD, readHeads } from '../../store/cuts/head.js';
+import { addCount } from '../../store/cuts/state.js';
+import { readLogs } from '../../store/logs/shard-log.js';
+import { mismatchOf } from '../../store/pairing/check.js';
+import { lagsOf } from '../../store/progress/lag.js';
+import { replacementsBy } from '../../store/raw/replacements.js';
+import { readArchived } from '../../store/sessions/sessions.js';
 import { adviceOn, adviceOnMismatch, findNotDerived } from './advice.js';
 
 const NO_COUNTS: Omit<Status, 'dataset' | 'advice'> = {

@@ -6,10 +6,10 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Sizes } from '../../model/sizes.js';
 import { HOUR_MS } from '../../model/time/duration.js';
 import type { Context } from '../../platform/platform.js';
+import type { Head } from '../cuts/head.js';
 import { blockKey } from '../logs/blocks.js';
 import type { ShardLog, Share } from '../logs/shard-log.js';
 import { isLong } from '../logs/shard-log.js';
-import type { Head } from './head.js';
 
 const CUT_BLOCKS = 200;
 

@@ -6,8 +6,8 @@ import { required } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
+import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
 import { findShelvedSources, isOwnSource, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
-import type { RemovedSession, SessionState, SourceState } from './state.js';
 
 export interface Recalled {
   /** The state's sessions, and the open ones that came back, each with the sources that came back. */

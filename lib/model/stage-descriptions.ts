@@ -1,8 +1,8 @@
 // Which stages a dataset uses, and which of them gives work to which.
 
-import type { DerivedStage, QueuedStage } from '../stages.js';
-import { DERIVED_STAGES, isLevel } from '../stages.js';
-import type { Config, Dataset } from './types.js';
+import type { Config, Dataset } from './config/types.js';
+import type { DerivedStage, QueuedStage } from './stages.js';
+import { DERIVED_STAGES, isLevel } from './stages.js';
 
 /** The stages that new raw data gives work to. */
 export function stagesAfterRaw(dataset: Dataset): DerivedStage[] {

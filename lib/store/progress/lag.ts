@@ -1,15 +1,15 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { derivedStagesOf } from '../../model/config/routing.js';
+import { derivedStagesOf } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import type { Context } from '../../platform/platform.js';
 import { readCutMeta } from '../cuts/cuts.js';
-import { dueTime, uncutBlocks } from '../cuts/due.js';
 import type { Head } from '../cuts/head.js';
+import { debtsOf } from '../ledgers/debts.js';
+import type { Ledger } from '../ledgers/ledger.js';
+import { putOffUntil } from '../ledgers/pace.js';
 import type { ShardLog } from '../logs/shard-log.js';
-import { debtsOf } from './debts.js';
-import type { Ledger } from './ledger.js';
-import { putOffUntil } from './pace.js';
+import { dueTime, uncutBlocks } from './due.js';
 
 export interface Lag {
   readonly stage: 'flush' | 'archive' | DerivedStage;

@@ -3,11 +3,11 @@
 import { lowerBound } from '../../model/collections.js';
 import type { Rows } from '../../model/columns/rows.js';
 import type { Dataset } from '../../model/config/types.js';
+import type { Head } from '../cuts/head.js';
+import type { SessionState } from '../cuts/state.js';
 import { keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
 import type { SetAsideLabel } from '../rejects/rejects.js';
-import type { Head } from './head.js';
-import type { SessionState } from './state.js';
 
 /** What is known of a group's retention at one cut. */
 export interface TimeBounds {

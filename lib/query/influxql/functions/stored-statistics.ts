@@ -1,9 +1,9 @@
 // The statistics that merge: from the coarsest levels that fit a statement's buckets, and from raw samples at the edges.
 
 import pMap from 'p-map';
-import { getOrAdd } from '../../model/collections.js';
-import type { Run } from '../../model/columns/rows.js';
-import type { Statistic } from '../../model/statistics/cells.js';
+import { getOrAdd } from '../../../model/collections.js';
+import type { Run } from '../../../model/columns/rows.js';
+import type { Statistic } from '../../../model/statistics/cells.js';
 import {
   compareTimes,
   copyEnd,
@@ -12,19 +12,19 @@ import {
   LAST,
   LAST_TIME,
   mergeMoments,
-} from '../../model/statistics/cells.js';
-import { Rollup } from '../../model/statistics/rollup.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { formatMs } from '../../model/time/instants.js';
-import { ALL_TIME } from '../../model/time/span.js';
-import type { Executor } from '../plan/executor.js';
-import type { PlannedStretch, ReadPlan } from '../plan/plan.js';
-import type { Reduction } from '../plan/steps.js';
-import { addRuns, stepsOf } from '../plan/steps.js';
-import type { Buckets } from './buckets.js';
-import type { Input } from './input.js';
-import { checkLimit } from './job.js';
-import type { SeriesGroup } from './series-groups.js';
+} from '../../../model/statistics/cells.js';
+import { Rollup } from '../../../model/statistics/rollup.js';
+import type { ExactRange } from '../../../model/time/exact-range.js';
+import { formatMs } from '../../../model/time/instants.js';
+import { ALL_TIME } from '../../../model/time/span.js';
+import type { Executor } from '../../plan/executor.js';
+import type { PlannedStretch, ReadPlan } from '../../plan/plan.js';
+import type { Reduction } from '../../plan/steps.js';
+import { addRuns, stepsOf } from '../../plan/steps.js';
+import type { Buckets } from '../buckets.js';
+import type { Input } from '../input.js';
+import { checkLimit } from '../job.js';
+import type { SeriesGroup } from '../series-groups.js';
 
 export interface CellRow {
   readonly startMs: number;

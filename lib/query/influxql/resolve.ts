@@ -13,7 +13,7 @@ import type { SourceFamily } from '../../store/names/name-index.js';
 import { Buckets, type Interval, intervalOf } from './buckets.js';
 import { checkTogether, columnsOf, isMany, leavesOf, type OutputColumn } from './columns.js';
 import { Condition } from './condition.js';
-import { checkCall, isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
+import { checkCall, isInteger, isTopOrBottom, kindOf, signatureOf } from './functions/signatures.js';
 import type { Job } from './job.js';
 import { familiesIn, Schema } from './schema.js';
 import { type Clock, isTime, splitWhere } from './time-range.js';

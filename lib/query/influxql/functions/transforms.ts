@@ -1,14 +1,14 @@
 // What happens along a series: filling its empty buckets, and the functions of consecutive values.
 // Both go in the order of the result, as in InfluxDB, so with ORDER BY time DESC "previous" means later.
 
-import type { Cell } from '../../formats/influxql/results.js';
-import type { Call, Fill } from '../../formats/influxql/syntax.js';
-import type { Kind } from '../../model/columns/rows.js';
-import { quotientOf, roundingOf } from '../../model/statistics/exact.js';
-import { between } from '../../model/statistics/pairs.js';
-import type { Interval } from './buckets.js';
-import { amountOf } from './functions.js';
+import type { Cell } from '../../../formats/influxql/results.js';
+import type { Call, Fill } from '../../../formats/influxql/syntax.js';
+import type { Kind } from '../../../model/columns/rows.js';
+import { quotientOf, roundingOf } from '../../../model/statistics/exact.js';
+import { between } from '../../../model/statistics/pairs.js';
+import type { Interval } from '../buckets.js';
 import type { Point } from './points.js';
+import { amountOf } from './signatures.js';
 
 export interface Filling {
   readonly fill: Fill;

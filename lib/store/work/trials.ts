@@ -5,13 +5,13 @@
 //    item, as a death, and the note is corrected if the attempt ends in any other way.
 // 3. Only the smallest span is ever given up, and only after it has failed several times. An outage never counts.
 
-import type { Group } from '../model/config/lookup.js';
-import { messageOf } from '../model/errors.js';
-import { DAY_MS, MINUTE_MS, SECOND_MS } from '../model/time/duration.js';
-import type { Span } from '../model/time/span.js';
-import { isOutage } from '../platform/outage.js';
-import type { Context } from '../platform/platform.js';
-import { PARTITIONS } from './keys.js';
+import type { Group } from '../../model/config/lookup.js';
+import { messageOf } from '../../model/errors.js';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/time/duration.js';
+import type { Span } from '../../model/time/span.js';
+import { isOutage } from '../../platform/outage.js';
+import type { Context } from '../../platform/platform.js';
+import { PARTITIONS } from '../keys.js';
 
 /** What is known against a span. */
 interface Trial {

@@ -6,7 +6,7 @@ import { sourceKey } from '../../model/source.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { nsOf } from '../../model/time/instants.js';
 import { coalesce } from '../../model/time/span.js';
-import type { Attendance, SessionState, SourceState } from './state.js';
+import type { Attendance, SessionState, SourceState } from '../cuts/state.js';
 
 /** What "in use" is judged against. */
 export interface Moment {

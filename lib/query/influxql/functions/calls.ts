@@ -1,22 +1,22 @@
 // Works out a statement's functions: each from the levels if they can answer it, and otherwise from samples.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Call, Expression, Name } from '../../formats/influxql/syntax.js';
-import { groupBy, least } from '../../model/collections.js';
-import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../model/statistics/cells.js';
-import { nsOfInstant } from '../../model/statistics/pairs.js';
-import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { ALL_NS, exactRangeOf, spanAround, within } from '../../model/time/exact-range.js';
-import { msOf, nsOf } from '../../model/time/instants.js';
-import { coalesce } from '../../model/time/span.js';
-import { Zone } from '../../model/time/zone.js';
-import { Buckets } from './buckets.js';
-import { isInteger, isTopOrBottom, kindOf, signatureOf } from './functions.js';
-import type { Input } from './input.js';
-import type { Plan } from './plan.js';
+import type { Call, Expression, Name } from '../../../formats/influxql/syntax.js';
+import { groupBy, least } from '../../../model/collections.js';
+import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../../model/statistics/cells.js';
+import { nsOfInstant } from '../../../model/statistics/pairs.js';
+import { DAY_MS, HOUR_MS } from '../../../model/time/duration.js';
+import type { ExactRange } from '../../../model/time/exact-range.js';
+import { ALL_NS, exactRangeOf, spanAround, within } from '../../../model/time/exact-range.js';
+import { msOf, nsOf } from '../../../model/time/instants.js';
+import { coalesce } from '../../../model/time/span.js';
+import { Zone } from '../../../model/time/zone.js';
+import { Buckets } from '../buckets.js';
+import type { Input } from '../input.js';
+import type { Plan } from '../resolve.js';
 import type { Lines, Point } from './points.js';
 import { type Few, readLines, reduceSamples } from './sample-lines.js';
+import { isInteger, isTopOrBottom, kindOf, signatureOf } from './signatures.js';
 import { type CellRow, planCells, readCells } from './stored-statistics.js';
 import { type Filling, filled, transformed } from './transforms.js';
 
