@@ -18,6 +18,11 @@ const MAY_IMPORT = {
 };
 const STAGES = ['archive', 'cut', 'flush', 'latest', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
 
+/** The folders of store, of which each may import only those before it, and the loose files. */
+const STORE =
+  `inbox cuts logs pairing raw rollups samples tables ledgers sessions names neighbours latest deletions rejects
+  admission progress work`.split(/\s+/);
+
 const filesIn = (folder) =>
   readdirSync(folder, { recursive: true })
     .filter((name) => name.endsWith('.ts'))
@@ -60,6 +65,27 @@ test('no import runs upwards', () => {
     return from in MAY_IMPORT && from !== to && !MAY_IMPORT[from].includes(to);
   });
   expect(upwards).toEqual([]);
+});
+
+test('no import runs upwards between the folders of store', () => {
+  expect(foldersIn('lib/store')).toEqual(STORE.toSorted());
+  const floorOf = (file) => STORE.indexOf(file.split('/')[2]);
+  const within = edges.filter((edge) => edge.every((file) => file.startsWith('lib/store/')));
+  expect(within.filter(([from, to]) => floorOf(to) > floorOf(from))).toEqual([]);
+});
+
+test("in query, only the planner reads a ledger's debts and watermarks", () => {
+  const knows = (file) =>
+    /\.(debts|parked|spared|purged?|expiredBefore|partialBefore|deletedBefore|rawLostBefore)\b|\b(keptFrom|wholeFromOf|parkedOf)\(|ledgers\/(debts|expired|purged)\.js/.test(
+      readFileSync(file, 'utf8'),
+    ) || graph.get(file).some((to) => /store\/raw\/(raw|dataset)-reader/.test(to));
+  const folders = new Set(filesIn('lib/query').filter(knows).map(dirname));
+  expect([...folders]).toEqual(['lib/query/plan']);
+});
+
+test('only its own description and its own code name the PostgreSQL stage', () => {
+  const naming = filesIn('lib').filter((file) => readFileSync(file, 'utf8').includes("'postgres'"));
+  expect(naming.filter((file) => !/^lib\/(pipeline\/postgres\/|model\/stage)/.test(file))).toEqual([]);
 });
 
 test('stages meet only in store', () => {

@@ -3,11 +3,12 @@ import * as z from 'zod';
 import { fromUtf8, toUtf8 } from '../formats/bytes.js';
 import { compare } from '../model/collections.js';
 import { InputError } from '../model/errors.js';
+import { PREFIXES } from '../model/key-names.js';
 import { DAY_MS } from '../model/time/duration.js';
 import { collect, listKeys } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { badCursor, type Cursor } from '../query/paging.js';
-import { digestOf, PREFIXES, replyKey } from '../store/keys.js';
+import { digestOf, replyKey } from '../store/keys.js';
 import type { PAGE } from './parameters.js';
 import type { Call } from './route.js';
 

@@ -22,20 +22,6 @@ export interface StageSettings {
   readonly memoryMb: number;
 }
 
-export const DEFAULT_STAGE_SETTINGS: Readonly<Record<QueuedStage, StageSettings>> = {
-  archive: { delayMs: 0, concurrency: 100, memoryMb: 1769 },
-  '1s': { delayMs: 1000, concurrency: 100, memoryMb: 1024 },
-  '1m': { delayMs: 1000, concurrency: 100, memoryMb: 1024 },
-  '1h': { delayMs: 2000, concurrency: 100, memoryMb: 1024 },
-  '1d': { delayMs: 5000, concurrency: 50, memoryMb: 1024 },
-  '1M': { delayMs: 8000, concurrency: 20, memoryMb: 1024 },
-  '1y': { delayMs: 10_000, concurrency: 10, memoryMb: 1024 },
-  tables: { delayMs: 15_000, concurrency: 20, memoryMb: 1769 },
-  samples: { delayMs: 5000, concurrency: 20, memoryMb: 1769 },
-  latest: { delayMs: 5000, concurrency: 20, memoryMb: 1024 },
-  postgres: { delayMs: 5000, concurrency: 2, memoryMb: 1024 },
-};
-
 /** How a stage's queue keeps its delay on AWS. Only one of the two is above 0. */
 export interface Gathering {
   /** Each message waits this long, and the stage passes over those that come while its debts are younger. */
@@ -47,11 +33,6 @@ export interface Gathering {
 /** The archive has no debts to go by, so its delay, which is 0 by default, is a batching window. */
 export function gatheringOf(stage: QueuedStage, { delayMs }: StageSettings): Gathering {
   return stage === 'archive' ? { queueDelayMs: 0, windowMs: delayMs } : { queueDelayMs: delayMs, windowMs: 0 };
-}
-
-/** Whether an urgent event also goes straight to the stage's queue, past its delay. Nobody waits for the sink. */
-export function canBeHurried(stage: QueuedStage, settings: StageSettings): boolean {
-  return stage !== 'postgres' && gatheringOf(stage, settings).queueDelayMs > 0;
 }
 
 export const EVENT_SOURCE = 'millrace';

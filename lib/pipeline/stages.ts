@@ -1,7 +1,10 @@
 // All queued stages behind one call, for the runners that host them in one process.
 
 import type { Group } from '../model/config/lookup.js';
+import type { StageHandler } from '../model/stage-descriptions.js';
+import { STAGES } from '../model/stage-descriptions.js';
 import type { QueuedStage } from '../model/stages.js';
+import type { Level } from '../model/time/calendar.js';
 import type { Context } from '../platform/platform.js';
 import { checkPairing } from '../store/pairing/check.js';
 import { archive } from './archive/stage.js';
@@ -24,11 +27,14 @@ export async function runStage(
   group: Group,
   postgres: () => Promise<string>,
 ): Promise<void> {
+  const handlers: Record<StageHandler, () => Promise<void>> = {
+    archive: () => archive(context, group),
+    rollups: () => rollUp(context, group, stage as Level),
+    tables: () => updateTables(context, group),
+    samples: () => publishSamples(context, group),
+    latest: () => indexLatest(context, group),
+    postgres: async () => (await loadPostgresStage()).sinkToPostgres(context, group, postgres),
+  };
   await checkPairing(context);
-  if (stage === 'archive') return archive(context, group);
-  if (stage === 'tables') return updateTables(context, group);
-  if (stage === 'samples') return publishSamples(context, group);
-  if (stage === 'latest') return indexLatest(context, group);
-  if (stage === 'postgres') return (await loadPostgresStage()).sinkToPostgres(context, group, postgres);
-  return rollUp(context, group, stage);
+  await handlers[STAGES[stage].handler]();
 }

@@ -15,8 +15,9 @@ import {
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Construct } from 'constructs';
 import type { Config } from '../model/config/types.js';
+import type { Access } from '../model/stage-descriptions.js';
 import { CONFIG_FILE, ENV } from '../platform/aws/environment.js';
-import { ACCESS, type Access, type Handler, PAIRING_READS } from './access.js';
+import { ACCESS, type Handler, PAIRING_READS } from './access.js';
 import type { MillraceResources } from './props.js';
 import type { Storage } from './storage.js';
 

@@ -8,8 +8,9 @@ import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { ConfigError } from '../model/config/error.js';
 import type { Config } from '../model/config/types.js';
+import { canBeHurried, STAGES } from '../model/stage-descriptions.js';
 import type { QueuedStage } from '../model/stages.js';
-import { canBeHurried, EVENT_SOURCE, gatheringOf, isLevel } from '../model/stages.js';
+import { EVENT_SOURCE, gatheringOf, isLevel } from '../model/stages.js';
 import { ENV } from '../platform/aws/environment.js';
 import { type Foundation, HandlerFunction } from './handler-function.js';
 import { WorkQueue } from './work-queue.js';
@@ -36,10 +37,11 @@ export class StageConsumer extends Construct {
     super(scope, id);
     const { storage, config, resources } = foundation;
     const { concurrency, memoryMb } = config.stages[stage];
-    const secret = stage === 'postgres' ? this.postgresSecret(foundation) : undefined;
+    const { handler, needsDatabase } = STAGES[stage];
+    const secret = needsDatabase ? this.postgresSecret(foundation) : undefined;
     const network = secret && resources.postgresNetwork;
     this.function = new HandlerFunction(this, 'Handler', foundation, {
-      handler: isLevel(stage) ? 'rollups' : stage,
+      handler,
       description: `Millrace ${isLevel(stage) ? `rollup ${stage}` : stage}`,
       timeout: TIMEOUT,
       memoryMb,
@@ -98,7 +100,7 @@ export function allowHurrying(
   if (hurried.length === 0) return;
   const urls = Object.fromEntries(hurried.map(({ stage, construct }) => [stage, construct.work.queue.queueUrl]));
   const resourceArns = hurried.map(({ construct }) => construct.work.queue.queueArn);
-  const stages = consumers.filter(({ stage }) => stage !== 'postgres').map(({ construct }) => construct.function);
+  const stages = consumers.filter(({ stage }) => STAGES[stage].isAwaited).map(({ construct }) => construct.function);
   for (const sender of [...stages, ...others]) {
     sender.addEnvironment(ENV.hurriedQueues, Stack.of(sender).toJsonString(urls));
     Grant.addToPrincipal({ grantee: sender, actions: ['sqs:SendMessage'], resourceArns });

@@ -6,9 +6,9 @@ import { BlockPublicAccess, Bucket, BucketEncryption, HttpMethods, type IBucket 
 import { Construct } from 'constructs';
 import { ConfigError } from '../model/config/error.js';
 import type { Config } from '../model/config/types.js';
+import { PREFIXES } from '../model/key-names.js';
 import { HOUR_MS } from '../model/time/duration.js';
 import { TABLE_KEYS } from '../platform/aws/environment.js';
-import { PREFIXES } from '../store/keys.js';
 import type { MillraceResources } from './props.js';
 import { WorkQueue } from './work-queue.js';
 

@@ -2,10 +2,11 @@
 import { ConfigError } from '../model/config/error.js';
 import { sqlName } from '../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../model/config/types.js';
+import { PARTITIONS } from '../model/key-names.js';
 import { FORMAT_VERSION } from '../model/version.js';
 import { updateItem } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { digestOf, PARTITIONS } from './keys.js';
+import { digestOf } from './keys.js';
 
 /** A setting's key within the dataset, and its value or a digest of it. */
 type Shape = Record<string, string>;

@@ -2,7 +2,7 @@ import { groupBy, least } from '../../model/collections.js';
 import { groupsOf } from '../../model/config/lookup.js';
 import type { RebuildProgress } from '../../model/replies.js';
 import { checkName } from '../../model/source.js';
-import { derivedStagesOf, stagesAfterRaw } from '../../model/stage-descriptions.js';
+import { derivedStagesOf, stagesAfter } from '../../model/stage-descriptions.js';
 import { spanAround } from '../../model/time/exact-range.js';
 import { formatMs } from '../../model/time/instants.js';
 import { isEmpty } from '../../model/time/span.js';
@@ -25,7 +25,7 @@ async function startRebuild(call: Call<typeof RANGE>): Promise<Response> {
   const { context } = call;
   const dataset = datasetOf(call);
   const span = spanAround(rangeOf(call, dataset));
-  const stages = stagesAfterRaw(dataset);
+  const stages = stagesAfter(dataset, 'archive');
   for (const group of isEmpty(span) ? [] : groupsOf(dataset)) {
     if ((await readLedger(context, group)).ledger.archivedCut === 0) continue;
     await recordShape(context, dataset);

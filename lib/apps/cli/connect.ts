@@ -12,6 +12,8 @@ import { resolveConfig } from '../../model/config/resolve.js';
 import { InputError, NotFoundError, quote } from '../../model/errors.js';
 import type { DatasetInfo } from '../../model/replies.js';
 import { DEFAULT_NAME } from '../../model/source.js';
+import { STAGES } from '../../model/stage-descriptions.js';
+import type { QueuedStage } from '../../model/stages.js';
 import { Zone } from '../../model/time/zone.js';
 import { isDiskFull } from '../../platform/local/files.js';
 import { FolderInUseError } from '../../platform/local/lock.js';
@@ -75,6 +77,11 @@ export async function openPipeline(
   });
 }
 
+/** Commands wait for the flush stage, and for the queued stages that say so. */
+function isAwaited(stage: string): boolean {
+  return stage in STAGES ? STAGES[stage as QueuedStage].isAwaited : stage !== 'sweep';
+}
+
 /** `waitsOnStages` makes a local stage's failure the command's own, which would otherwise wait for ever. */
 export function withApi(
   options: GlobalOptions,
@@ -97,7 +104,7 @@ export async function withConnection(
   let pipeline: LocalPipeline;
   try {
     pipeline = await openPipeline(options, (stage, error) => {
-      if (waitsOnStages && stage !== 'postgres' && stage !== 'sweep') failure ??= error;
+      if (waitsOnStages && isAwaited(stage)) failure ??= error;
     });
   } catch (error) {
     if (error instanceof FolderInUseError && error.owner.url) return use(remote(error.owner.url));

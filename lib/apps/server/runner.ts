@@ -2,9 +2,8 @@
 
 import { datasetNamed, type Group, groupAt } from '../../model/config/lookup.js';
 import type { Config } from '../../model/config/types.js';
+import { isUpstream } from '../../model/stage-descriptions.js';
 import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
-import { LEVELS } from '../../model/time/calendar.js';
 
 interface Job {
   readonly stage: QueuedStage;
@@ -14,11 +13,6 @@ interface Job {
 }
 
 const LONGEST_RETRY_MS = 30_000;
-
-function isUpstream(stage: QueuedStage, of: QueuedStage): boolean {
-  if (isLevel(stage) && isLevel(of)) return LEVELS.indexOf(stage) < LEVELS.indexOf(of);
-  return stage !== of && (stage === 'archive' || (stage === 'tables' && of === 'postgres'));
-}
 
 export class StageRunner {
   private readonly waiting = new Map<string, Job>();
@@ -85,7 +79,11 @@ export class StageRunner {
     const others = [...running, ...this.waiting.values()].filter(
       (other) => other.group.id === group.id && other.failures === 0,
     );
-    return failures === 0 && this.hurried.has(group.id) && !others.some((other) => isUpstream(other.stage, stage));
+    return (
+      failures === 0 &&
+      this.hurried.has(group.id) &&
+      !others.some((other) => isUpstream(group.dataset, other.stage, stage))
+    );
   }
 
   private async execute(job: Job): Promise<void> {

@@ -1,7 +1,8 @@
 import type * as z from 'zod';
 import { messageOf } from '../errors.js';
 import { DEFAULT_NAME } from '../source.js';
-import { DEFAULT_STAGE_SETTINGS, QUEUED_STAGES } from '../stages.js';
+import { STAGES } from '../stage-descriptions.js';
+import { QUEUED_STAGES } from '../stages.js';
 import { LEVELS } from '../time/calendar.js';
 import { checkTimeKeys, TopicPattern } from '../topic.js';
 import { ConfigError } from './error.js';
@@ -18,7 +19,7 @@ export function resolveConfig(input: unknown): Config {
   if (Object.keys(datasets).length === 0) return resolveConfig({ ...(input as object), datasets: { default: {} } });
 
   const stageSettings = QUEUED_STAGES.map((stage) => {
-    const defaults = DEFAULT_STAGE_SETTINGS[stage];
+    const defaults = STAGES[stage].settings;
     const { delay = defaults.delayMs, concurrency = defaults.concurrency, memory = defaults.memoryMb } = stages[stage];
     return [stage, { delayMs: delay, concurrency, memoryMb: memory, isDelaySet: stages[stage].delay !== undefined }];
   });

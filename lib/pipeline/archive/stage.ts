@@ -1,7 +1,7 @@
 // The archive stage: moves committed cuts into raw parts, and only then publishes them to readers and later stages.
 
 import type { Group } from '../../model/config/lookup.js';
-import { derivedStagesOf, stagesAfterRaw } from '../../model/stage-descriptions.js';
+import { derivedStagesOf, stagesAfter } from '../../model/stage-descriptions.js';
 import type { Context } from '../../platform/platform.js';
 import { readHead } from '../../store/cuts/head.js';
 import { debtsOf, isUrgent } from '../../store/ledgers/debts.js';
@@ -25,7 +25,7 @@ export async function archive(context: Context, group: Group): Promise<void> {
       : archiveStep(context, group, ledger, lastCut, stopAt));
     const isOutOfTime = isBehind() && context.now() >= stopAt;
     if (ledger.purge && !isOutOfTime) continue;
-    const owing = (isUrgent(ledger) ? derivedStagesOf : stagesAfterRaw)(group.dataset).filter(
+    const owing = (isUrgent(ledger) ? derivedStagesOf(group.dataset) : stagesAfter(group.dataset, 'archive')).filter(
       (stage) => debtsOf(ledger, stage).length > 0 && !isPutOff(ledger, stage, context.now()),
     );
     const wakes = [...(isOutOfTime ? (['archive'] as const) : []), ...owing];

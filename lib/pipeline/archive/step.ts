@@ -8,7 +8,7 @@ import { getOrAdd, sumOf } from '../../model/collections.js';
 import { sampleCount, spanOfRun, weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { messageOf } from '../../model/errors.js';
-import { stagesAfterRaw } from '../../model/stage-descriptions.js';
+import { stagesAfter } from '../../model/stage-descriptions.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import { isOutage } from '../../platform/outage.js';
@@ -202,7 +202,7 @@ class ArchiveStep {
             ? { records: (ledger.failed?.records ?? 0) + records, samples: (ledger.failed?.samples ?? 0) + samples }
             : ledger.failed,
       };
-      return withDebts(next, stagesAfterRaw(group.dataset), spans, {
+      return withDebts(next, stagesAfter(group.dataset, 'archive'), spans, {
         cut: archivedCut + 1,
         sinceMs: context.now(),
         stamp,

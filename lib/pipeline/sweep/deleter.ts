@@ -2,13 +2,14 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
+import { PREFIXES } from '../../model/key-names.js';
 import type { Level } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, without } from '../../model/time/span.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { baseOfCut } from '../../store/cuts/cuts.js';
-import { cutKey, dayStartOfKey, groupPrefix, PREFIXES } from '../../store/keys.js';
+import { cutKey, dayStartOfKey, groupPrefix } from '../../store/keys.js';
 import type { Ledger, Watermarks } from '../../store/ledgers/ledger.js';
 import type { Part } from '../../store/raw/parts.js';
 import { daysWithParts, partKey, unindexPart } from '../../store/raw/parts.js';

@@ -7,6 +7,7 @@
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset, TableDefinition, Watermarked } from '../../model/config/types.js';
 import { LIMITS } from '../../model/limits.js';
+import { STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
 import { ALL_TIME, hull, intersect, overlaps } from '../../model/time/span.js';
@@ -18,9 +19,8 @@ import { canBeSpared, isSpared, rawSpanAt } from './watermarks.js';
 /** This keeps the ledger's item small. Further parked work holds the watermarks back. */
 const MOST_SPARED = 64;
 
-/** Tables join all groups, so their work needs every group's raw data. */
 function needsEveryGroup(stage: DerivedStage): boolean {
-  return stage === 'tables';
+  return STAGES[stage].holdsRaw === 'every group';
 }
 
 /** A group's parked work for which some group that it reads has spared nothing yet. */
@@ -42,7 +42,7 @@ export function nextSpared(group: Group, ledger: Ledger, others: readonly Ledger
   const kinds = ['raw' as const, ...levels.filter(canBeSpared)];
   const dueBeforeMs = nowMs - Math.min(...kinds.map((kind) => retentionMs[kind] ?? Number.POSITIVE_INFINITY));
   for (const work of parked) {
-    const isNeeded = work.stage !== 'postgres' && work.from < dueBeforeMs && !isSpared({ ...ledger, spared }, work);
+    const isNeeded = STAGES[work.stage].holdsRaw && work.from < dueBeforeMs && !isSpared({ ...ledger, spared }, work);
     if (isNeeded && spared.length < MOST_SPARED) spared.push(spare(group, ledger, work, kinds));
   }
   return spared;

@@ -8,6 +8,7 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
+import { STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { bucketAt, dayAt, type Level, PERIODS, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS } from '../../model/time/duration.js';
@@ -22,7 +23,7 @@ import { filePeriodOf } from '../../store/rollups/keys.js';
 export function owedFrom(ledger: Ledger, parked: readonly Parked[], stages?: readonly DerivedStage[]): number {
   // A purge goes by the watermarks that it began with, and enters its debts only at its end.
   if (ledger.purge) return ALL_TIME.from;
-  const debts = [...ledger.debts, ...parked].filter(({ stage }) => stages?.includes(stage) ?? stage !== 'postgres');
+  const debts = [...ledger.debts, ...parked].filter(({ stage }) => stages?.includes(stage) ?? STAGES[stage].holdsRaw);
   return Math.min(ALL_TIME.to, ...debts.map((debt) => debt.from));
 }
 

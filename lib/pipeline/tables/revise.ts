@@ -1,6 +1,8 @@
 import type { Rows } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { TableDefinition } from '../../model/config/types.js';
+import { stagesAfter } from '../../model/stage-descriptions.js';
+import type { DerivedStage } from '../../model/stages.js';
 import { formatMs } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { intersect, overlaps } from '../../model/time/span.js';
@@ -62,10 +64,16 @@ export async function reviseFile(
   return reached;
 }
 
-export async function oweToSink({ context, group, table }: TableJob, spans: readonly Span[]): Promise<void> {
-  if (!table.postgres || spans.length === 0) return;
+function sinksOf({ group, table }: TableJob): DerivedStage[] {
+  return stagesAfter({ ...group.dataset, tables: [table] }, 'tables');
+}
+
+export async function oweToSink(job: TableJob, spans: readonly Span[]): Promise<void> {
+  const { context, group } = job;
+  const sinks = sinksOf(job);
+  if (sinks.length === 0 || spans.length === 0) return;
   await updateLedger(context, group, (ledger, stamp) =>
-    withDebts(ledger, ['postgres'], spans, { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
+    withDebts(ledger, sinks, spans, { cut: ledger.archivedCut, sinceMs: context.now(), stamp }),
   );
 }
 
@@ -79,7 +87,7 @@ async function announce(job: TableJob, changed: Span, written: readonly Written[
       const own = intersect(changed, index === all.length - 1 ? { from: span.from, to: changed.to } : span);
       const [start, end] = [own.from, own.to].map((ms) => formatMs(ms, group.zone));
       return eventOf('TableUpdated', group, {
-        wakes: table.postgres ? ['postgres'] : [],
+        wakes: sinksOf(job),
         table: table.name,
         start,
         end,

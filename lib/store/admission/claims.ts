@@ -3,11 +3,12 @@
 import type { BatchIdentity } from '../../formats/records/batch.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { createItem, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { deletionsSince } from '../deletions/log.js';
-import { digestOf, PARTITIONS } from '../keys.js';
+import { digestOf } from '../keys.js';
 
 export type BatchKey = NonNullable<BatchIdentity['key']>;
 

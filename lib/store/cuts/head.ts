@@ -1,7 +1,7 @@
 import type { Group } from '../../model/config/lookup.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 
 /** Points at a group's last cut, with what it takes to tell when the next is due. */
 export interface Head {

@@ -6,8 +6,7 @@ import type { Column, Kind } from '../../model/columns/rows.js';
 import type { DeletionScope } from '../../model/deletion.js';
 import { required } from '../../model/errors.js';
 import type { Span } from '../../model/time/span.js';
-import type { Command } from '../inbox/markers.js';
-import type { CommandResult } from '../progress/commands.js';
+import type { Command, CommandResult } from '../inbox/markers.js';
 import { FIRST_HEAD, type Head } from './head.js';
 
 /** A field, its channel's number within the session, and the kinds of value that it has had, as bits. */

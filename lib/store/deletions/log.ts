@@ -4,9 +4,10 @@
 import type { Group } from '../../model/config/lookup.js';
 import type { DeletionScope } from '../../model/deletion.js';
 import { Deletion } from '../../model/deletion.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { createItem, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS, padded } from '../keys.js';
+import { padded } from '../keys.js';
 import type { Execution } from './orders.js';
 
 export interface LoggedDeletion extends Execution {

@@ -5,10 +5,10 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import type { DeletionScope } from '../../model/deletion.js';
 import { InputError } from '../../model/errors.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { createItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 
 export interface Order {
   readonly id: string;

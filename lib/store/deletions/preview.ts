@@ -13,6 +13,7 @@ import { Deletion, leftBy, takenBy } from '../../model/deletion.js';
 import { InputError, quote } from '../../model/errors.js';
 import type { DeleteResult } from '../../model/replies.js';
 import { groupOf } from '../../model/source.js';
+import { STAGES } from '../../model/stage-descriptions.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, coalesce, covers, intersect, overlaps } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
@@ -196,7 +197,7 @@ export async function outcomeOfOrder(
       return undefined;
     deleted += result.deleted;
     const parked = ledger.parked?.find(
-      (span) => span.stage !== 'postgres' && isPurged(ledger, span) && overlaps(span, new Deletion(scope).span),
+      (span) => STAGES[span.stage].isAwaited && isPurged(ledger, span) && overlaps(span, new Deletion(scope).span),
     );
     if (parked) problems.push(parkedError(parked, group.zone));
     if (result.refusal) problems.push(new InputError(result.refusal, 'expired'));

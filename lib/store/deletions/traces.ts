@@ -4,11 +4,12 @@
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import pMap from 'p-map';
 import type { Group } from '../../model/config/lookup.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll } from '../../platform/operations.js';
 import type { Context, Item } from '../../platform/platform.js';
 import type { KindsById } from '../cuts/state.js';
-import { dateOf, digestOf, PARTITIONS, padded } from '../keys.js';
+import { dateOf, digestOf, padded } from '../keys.js';
 
 /** What a purge left of a session's samples up to its cut. */
 export interface Remainder {

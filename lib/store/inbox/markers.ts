@@ -82,3 +82,10 @@ function isCommand({ id, action, dataset, sessions = [], order = id, copy, copie
     copy < copies
   );
 }
+
+export type Outcome = 'done' | 'unknown_session' | 'samples_pending';
+
+export interface CommandResult {
+  readonly id: string;
+  readonly outcome: Outcome;
+}

@@ -9,11 +9,12 @@ import { ChannelMap } from '../../model/channel-map.js';
 import { compare, groupBy, lowerBound } from '../../model/collections.js';
 import { type Column, withValues } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { PREFIXES } from '../../model/key-names.js';
 import type { Selection } from '../../model/selection.js';
 import { sourceKey } from '../../model/source.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { digestOf, groupPrefix, PREFIXES } from '../keys.js';
+import { digestOf, groupPrefix } from '../keys.js';
 import { nearestIn, type Sample } from '../neighbours/samples.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 

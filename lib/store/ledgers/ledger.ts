@@ -4,7 +4,8 @@
 import { greatest, least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset, Watermarked } from '../../model/config/types.js';
-import { derivedStagesOf, stagesAfter } from '../../model/stage-descriptions.js';
+import { PARTITIONS } from '../../model/key-names.js';
+import { derivedStagesOf, heirsOf, STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { LEVELS, type Level } from '../../model/time/calendar.js';
@@ -21,8 +22,6 @@ import {
 } from '../../model/time/span.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
-import type { Failure } from '../work/trials.js';
 import type { Debt, Debts } from './debts.js';
 import { byPriority, debtsOf, REBUILD } from './debts.js';
 import { isPutOff } from './pace.js';
@@ -45,7 +44,10 @@ export interface FailedDay {
 }
 
 /** A span that a stage has given up until the next replay. It is still owed, but holds nothing else up. */
-export interface Parked extends Span, Pick<Failure, 'cause' | 'isFatal'> {
+export interface Parked extends Span {
+  readonly cause: string;
+  /** The work ended its process, so nobody else should try it. */
+  readonly isFatal: boolean;
   readonly stage: DerivedStage;
 }
 
@@ -162,12 +164,6 @@ export const EMPTY_LEDGER: Ledger = {
 const MOST_DEBTS_PER_STAGE = 48;
 const MOST_SPANS_PER_ENTRY = 12;
 const SORT = 'ledger';
-const NEARBY_MS: Partial<Record<DerivedStage, number>> = {
-  '1s': 10_000,
-  '1m': 10 * MINUTE_MS,
-  tables: MINUTE_MS,
-  samples: 15 * MINUTE_MS,
-};
 
 /** Each group has its own partition, so that groups do not share one's throughput. */
 function partitionOf(group: Group): string {
@@ -203,7 +199,7 @@ export function readLedgers(context: Context, groups: readonly Group[]): Promise
 
 /** Spans this close together count as one, since they mostly fall into the same file. */
 export function joinNearby(stage: DerivedStage, spans: readonly Span[]): Span[] {
-  return bridge(spans, NEARBY_MS[stage] ?? DAY_MS);
+  return bridge(spans, STAGES[stage].nearbyMs ?? DAY_MS);
 }
 
 export function withDebts(
@@ -247,7 +243,7 @@ export function withWorkDone(
     const archivedMs = least(alike.map((debt) => debt.archivedMs ?? debt.sinceMs));
     return withDebts(
       next,
-      stagesAfter(dataset, stage),
+      heirsOf(dataset, stage),
       alike.map((debt) => intersect(debt, done)),
       { ...entry, cut, archivedMs },
     );
@@ -267,9 +263,9 @@ function withRebuildDone(ledger: Ledger): Ledger {
   return { ...ledger, rebuilding: undefined, partialBefore: Object.fromEntries(left) };
 }
 
-/** Whether all that a cut handed on can be read. PostgreSQL is not waited for, since it may be down. */
+/** Whether all that a cut handed on has been through every stage that is awaited. */
 export function hasSettled(ledger: Ledger, cut: number): boolean {
-  return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || debt.stage === 'postgres');
+  return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || !STAGES[debt.stage].isAwaited);
 }
 
 /** Merges only the newer debts, so that the older ones, which a worker may be busy with, can still be cleared. */

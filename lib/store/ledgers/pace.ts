@@ -3,6 +3,7 @@
 
 import { least, sumOf } from '../../model/collections.js';
 import { SIZES } from '../../model/sizes.js';
+import { STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import type { Level } from '../../model/time/calendar.js';
@@ -14,11 +15,8 @@ import { filePeriodOf } from '../rollups/keys.js';
 import type { Debts } from './debts.js';
 import { debtsOf, isAwaited } from './debts.js';
 
-/** There is a file for each stream, so this stage always waits. */
-const SAMPLES_PACE_MS = 3 * MINUTE_MS;
-/** A query for the latest samples reads what this stage owes from the newest raw parts, which costs it little. */
-const LATEST_PACE_MS = 3 * MINUTE_MS;
-const SAMPLES_BACKFILL_MS = 7 * DAY_MS;
+/** Debts that are longer than this are a backfill. For a level, that is two of its files. */
+const BACKFILL_MS = 7 * DAY_MS;
 const PACE_MS_PER_ROW = 1;
 /** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
 const LONGEST_PACE_MS = 6 * MINUTE_MS;
@@ -33,11 +31,11 @@ export function paceOf({ config, sizes }: Context, level: Level, rowCount: numbe
 
 /** The time before which a stage leaves its debts alone, if it waits at all. A pace counts from the data's archiving. */
 export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefined {
-  const paceMs = stage === 'samples' ? SAMPLES_PACE_MS : stage === 'latest' ? LATEST_PACE_MS : ledger.paceMs?.[stage];
+  const paceMs = STAGES[stage].paceMs ?? ledger.paceMs?.[stage];
   const debts = debtsOf(ledger, stage);
   if (!paceMs || debts.some((debt) => isAwaited(ledger, debt))) return undefined;
   // A backfill's files are written once in any case, so waiting would save nothing.
-  const backfillMs = isLevel(stage) ? 2 * typicalMs(filePeriodOf(stage)) : SAMPLES_BACKFILL_MS;
+  const backfillMs = isLevel(stage) ? 2 * typicalMs(filePeriodOf(stage)) : BACKFILL_MS;
   if (sumOf(coalesce(debts), ({ from, to }) => to - from) > backfillMs) return undefined;
   return least(debts.map(({ sinceMs, archivedMs = sinceMs }) => archivedMs + paceMs));
 }

@@ -12,7 +12,6 @@ import { coalesce, overlaps, subtract } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
-import type { Failure } from '../work/trials.js';
 import type { Debt } from './debts.js';
 import { eventOf } from './events.js';
 import type { Ledger, Parked } from './ledger.js';
@@ -40,7 +39,7 @@ export function smallestSpanAt({ dataset, zone }: Group, stage: DerivedStage, ms
  * What to give up at the start of `owed`. It takes a quarter of an hour to tell that a span is fatal, and one raw part can
  * be so for every minute of its day. So where one such span follows another, more and more of that day is given up.
  */
-export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, owed: Span, { isFatal }: Failure): Span {
+export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, owed: Span, isFatal: boolean): Span {
   const smallest = smallestSpanAt(group, stage, owed.from);
   const before = parkedOf(ledger, stage).find((each) => each.isFatal && each.to === smallest.from);
   if (!isFatal || !before) return smallest;

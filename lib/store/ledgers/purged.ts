@@ -7,7 +7,7 @@
 //    there is none. So the sweep makes the spans owed again once every such worker has ended.
 
 import type { Dataset } from '../../model/config/types.js';
-import { stagesAfterRaw } from '../../model/stage-descriptions.js';
+import { stagesAfter } from '../../model/stage-descriptions.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
 import { coalesce, overlaps } from '../../model/time/span.js';
@@ -40,7 +40,7 @@ export function withPurged(
     lastCut: entry.cut,
     repeatAtMs: entry.sinceMs + REPEAT_AFTER_MS,
   };
-  return withDebts({ ...ledger, purged }, stagesAfterRaw(dataset), spans, entry);
+  return withDebts({ ...ledger, purged }, stagesAfter(dataset, 'archive'), spans, entry);
 }
 
 export function isRepeatDue({ purged }: Ledger, nowMs: number): boolean {
@@ -51,7 +51,7 @@ export function withRepeat(ledger: Ledger, dataset: Dataset, entry: Omit<Entry, 
   const { purged } = ledger;
   if (!purged || !isRepeatDue(ledger, entry.sinceMs)) return undefined;
   const repeating = { ...ledger, purged: { ...purged, repeatAtMs: undefined } };
-  return withDebts(repeating, stagesAfterRaw(dataset), purged.spans, { ...entry, cut: ledger.archivedCut });
+  return withDebts(repeating, stagesAfter(dataset, 'archive'), purged.spans, { ...entry, cut: ledger.archivedCut });
 }
 
 /** Every stage has been over the spans twice, the sink included. */

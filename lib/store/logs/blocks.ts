@@ -8,11 +8,11 @@ import { encodeSegment } from '../../formats/segment/write.js';
 import { sumOf } from '../../model/collections.js';
 import { weightOf } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
+import { PREFIXES } from '../../model/key-names.js';
 import type { Source } from '../../model/source.js';
 import { listKeys, MANY_AT_ONCE } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { Command } from '../inbox/markers.js';
-import { PREFIXES } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 import { EMPTY_LOG, isEntered, readLogs, type ShardLog } from './shard-log.js';
 

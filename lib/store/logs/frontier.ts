@@ -1,8 +1,8 @@
 // How far cuts may go: the arrival time that every shard has passed.
 import { least } from '../../model/collections.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context, Shard } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 import { EMPTY_LOG, readLogs, type ShardLog, shiftAt } from './shard-log.js';
 
 export interface LogView {

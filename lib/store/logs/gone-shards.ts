@@ -1,9 +1,9 @@
 // Every cut reads all logs, and a stream that scales itself makes new shards for ever. So those of gone shards expire.
 
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 import { EMPTY_LOG, REPLAYABLE_MS, type ShardLog } from './shard-log.js';
 
 /** A replay of a failed batch still goes by the log. */

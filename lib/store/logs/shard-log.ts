@@ -1,11 +1,11 @@
 // Each shard's log: how far the shard has been read, and the blocks that some group has yet to cut.
 import { sumOf } from '../../model/collections.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import type { Sizes } from '../../model/sizes.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, InboxRecord } from '../../platform/platform.js';
 import type { Heads } from '../cuts/head.js';
-import { PARTITIONS } from '../keys.js';
 
 /** What one entry holds for one group. */
 export interface Share {

@@ -1,9 +1,10 @@
 // The pairing is a token that the bucket and the items both hold, and that the sweep renews whenever the store has changed.
 // So a copy of either from another time, or from another store, has another one.
 import { fromUtf8, toUtf8 } from '../../formats/bytes.js';
+import { PARTITIONS, PREFIXES } from '../../model/key-names.js';
 import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import { digestOf, PARTITIONS, PREFIXES } from '../keys.js';
+import { digestOf } from '../keys.js';
 import { decoding } from '../stored-segment.js';
 
 interface Pairing {

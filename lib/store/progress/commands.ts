@@ -2,19 +2,13 @@
 import pMap from 'p-map';
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import type { CommandResult, Outcome } from '../inbox/markers.js';
 import { type Command, groupsOfCommand, sendMarker } from '../inbox/markers.js';
-import { PARTITIONS } from '../keys.js';
 import { hasSettled, readLedger } from '../ledgers/ledger.js';
-
-export type Outcome = 'done' | 'unknown_session' | 'samples_pending';
-
-export interface CommandResult {
-  readonly id: string;
-  readonly outcome: Outcome;
-}
 
 /** What a caller needs to ask after a command. */
 export interface Ticket {

@@ -2,11 +2,12 @@
 
 import type { Section } from '../../formats/segment/layout.js';
 import type { Group } from '../../model/config/lookup.js';
+import { PARTITIONS, PREFIXES } from '../../model/key-names.js';
 import { dayAt } from '../../model/time/calendar.js';
 import { ALL_TIME, hull, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, Page } from '../../platform/platform.js';
-import { dateOf, groupPrefix, PARTITIONS, PREFIXES, padded } from '../keys.js';
+import { dateOf, groupPrefix, padded } from '../keys.js';
 
 /** In the part itself. Its span is that of its samples. */
 export interface PartMeta extends Span {

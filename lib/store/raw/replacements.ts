@@ -3,10 +3,11 @@ import pMap from 'p-map';
 import { sumOf } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { digestOf, PARTITIONS } from '../keys.js';
+import { digestOf } from '../keys.js';
 import type { PartMeta, SenderCount } from './parts.js';
 
 /** Twice as long as the producer is remembered. */

@@ -5,10 +5,11 @@ import type { Section } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import type { Group } from '../../model/config/lookup.js';
 import { leftBy } from '../../model/deletion.js';
+import { PREFIXES } from '../../model/key-names.js';
 import { listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { deletionsByCut } from '../deletions/log.js';
-import { cutKey, cutOfKey, groupPrefix, PREFIXES } from '../keys.js';
+import { cutKey, cutOfKey, groupPrefix } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 import { holdsRefusals } from './refusals.js';
 

@@ -2,11 +2,12 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
+import { PREFIXES } from '../../model/key-names.js';
 import type { Level, Period } from '../../model/time/calendar.js';
 import { bucketAt, PERIODS } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
-import { dateOf, groupPrefix, PREFIXES, padded } from '../keys.js';
+import { dateOf, groupPrefix, padded } from '../keys.js';
 
 const DATE_PARTS = ['year', 'month', 'day', 'hour', 'minute'] as const;
 

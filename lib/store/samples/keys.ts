@@ -2,7 +2,8 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { dateOf, digestOf, PREFIXES, padded } from '../keys.js';
+import { PREFIXES } from '../../model/key-names.js';
+import { dateOf, digestOf, padded } from '../keys.js';
 
 const LONGEST_STREAM_FOLDER = 200;
 

@@ -1,9 +1,10 @@
 // How a stream's day is divided into files. It starts as one, and a file that grows too large is split for good.
 import type { Group } from '../../model/config/lookup.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import type { Span } from '../../model/time/span.js';
 import { updateItem } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import { dateOf, digestOf, PARTITIONS } from '../keys.js';
+import { dateOf, digestOf } from '../keys.js';
 
 export interface SampleFile extends Span {
   /** Its bounds have changed, so its file must be written whole, from raw data. */

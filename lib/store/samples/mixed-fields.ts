@@ -2,9 +2,9 @@
 
 import type { Kind } from '../../model/columns/rows.js';
 import type { Dataset } from '../../model/config/types.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 
 export interface MixedField {
   readonly stream: string;

@@ -2,13 +2,14 @@
 
 import pMap from 'p-map';
 import type { Dataset } from '../../model/config/types.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { DetailChanges, Details } from '../../model/replies.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item } from '../../platform/platform.js';
 import type { RemovedSession } from '../cuts/state.js';
-import { digestOf, PARTITIONS, padded } from '../keys.js';
+import { digestOf, padded } from '../keys.js';
 import type { SessionSummary } from './shelf.js';
 
 export interface StoredDetails {

@@ -8,6 +8,7 @@ import { groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { required } from '../../model/errors.js';
+import { PARTITIONS, PREFIXES } from '../../model/key-names.js';
 import type { Source } from '../../model/source.js';
 import { sourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
@@ -16,7 +17,7 @@ import type { Span } from '../../model/time/span.js';
 import { IN_PARALLEL, listKeys, MANY_AT_ONCE, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, ItemStore, Page } from '../../platform/platform.js';
 import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
-import { cutKey, cutOfKey, digestOf, groupPrefix, PARTITIONS, PREFIXES } from '../keys.js';
+import { cutKey, cutOfKey, digestOf, groupPrefix } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 
 /** What is known of a session without its channels. Times are decimal strings of nanoseconds. */

@@ -2,11 +2,12 @@ import { sumOf } from '../../model/collections.js';
 import { descriptionOf } from '../../model/config/lookup.js';
 import type { Dataset, Description } from '../../model/config/types.js';
 import { LimitError } from '../../model/errors.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import type { Source } from '../../model/source.js';
 import type { ChannelUnits } from '../../model/units.js';
 import { queryAll, untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { digestOf, PARTITIONS, padded } from '../keys.js';
+import { digestOf, padded } from '../keys.js';
 
 /** Twice the channels that a session may have in use. */
 const MOST_ENTRIES = 100_000;

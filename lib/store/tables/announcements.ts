@@ -6,13 +6,13 @@ import pMap from 'p-map';
 import { encodeSegment } from '../../formats/segment/write.js';
 import { compare, groupBy } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { NO_TAGS } from '../../model/source.js';
 import { spanOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, coalesce, covers, hull, intersect, overlaps } from '../../model/time/span.js';
 import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 import { intervalsKey } from './keys.js';
 

@@ -1,8 +1,9 @@
 // Where a table's files lie. The keys under tables/ are a promise to users.
 import type { Dataset } from '../../model/config/types.js';
+import { PREFIXES } from '../../model/key-names.js';
 import type { Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
-import { dateOf, PREFIXES, padded } from '../keys.js';
+import { dateOf, padded } from '../keys.js';
 
 export function tablePrefix(dataset: Pick<Dataset, 'name'>, table: string): string {
   return `${PREFIXES.tables}dataset=${dataset.name}/table=${table}/`;

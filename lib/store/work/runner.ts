@@ -1,6 +1,6 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { stagesAfter } from '../../model/stage-descriptions.js';
+import { heirsOf } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { isLevel } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
@@ -64,7 +64,7 @@ export async function workOffDebts(
   } while (tasks.length > 0 && context.now() < stopAt);
 
   const wakes = [
-    ...stagesAfter(group.dataset, stage).filter((next) => !isPutOff(ledger, next, context.now())),
+    ...heirsOf(group.dataset, stage).filter((next) => !isPutOff(ledger, next, context.now())),
     ...(tasks.length > 0 ? [stage] : []),
   ];
   if (wakes.length > 0)
@@ -112,7 +112,7 @@ async function nextPiece(
     reachedBy: ({ done }) => done.to,
     async attempt(span, failure) {
       if (failure) {
-        const givenUp = spanToPark(group, ledger, stage, { from, to: endMs }, failure);
+        const givenUp = spanToPark(group, ledger, stage, { from, to: endMs }, failure.isFatal);
         return {
           done: { from, to: Math.min(endMs, givenUp.to), revision },
           parked: { ...givenUp, stage, cause: failure.cause, isFatal: failure.isFatal },

@@ -7,11 +7,11 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import { messageOf } from '../../model/errors.js';
+import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../model/time/duration.js';
 import type { Span } from '../../model/time/span.js';
 import { isOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
-import { PARTITIONS } from '../keys.js';
 
 /** What is known against a span. */
 interface Trial {
