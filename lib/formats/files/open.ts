@@ -1,4 +1,5 @@
 import { InputError } from '../../model/errors.js';
+import { LIMITS } from '../../model/limits.js';
 import { csvTable } from './csv-file.js';
 import { openExport } from './export-file.js';
 import { withFieldsChosen } from './field-choice.js';
@@ -13,6 +14,8 @@ import { openTable } from './table-reader.js';
 import { TextFile } from './text-file.js';
 
 const HEAD_LENGTH = 200_000;
+/** A head with fewer lines than this may hold no more than a wide table's header. */
+const HEAD_LINES = 8;
 const JSON_START = /^(\{|\[\s*([{[\]]|\/\/|$))/;
 const LINE_PROTOCOL = /^(\\.|[^\s",;\\])+(,(\\.|[^\s,=\\])+=(\\.|[^\s,\\])*)* +(\\.|[^\s,=\\])+=\S/;
 
@@ -35,7 +38,8 @@ export async function openFile(file: TextFile | BinaryFile, options: FileOptions
 }
 
 async function openText(file: TextFile, options: FileOptions): Promise<FileReader> {
-  const head = await file.head(HEAD_LENGTH);
+  const usual = await file.head(HEAD_LENGTH);
+  const head = usual.split('\n', HEAD_LINES).length < HEAD_LINES ? await file.head(4 * LIMITS.lineBytes) : usual;
   const lines = head
     .split('\n', 200)
     .map((line) => line.trim())
