@@ -3,12 +3,12 @@ import type { CloudFormationCustomResourceEvent } from 'aws-lambda';
 import { messageOf } from '../lib/model/errors.js';
 import { setting } from '../lib/platform/aws/environment.js';
 import { checkStream } from '../lib/platform/aws/stream-check.js';
-import { checkStoredShapes } from '../lib/store/stored-settings.js';
+import { checkStoredSettings } from '../lib/store/stored-settings.js';
 import { context } from './runtime.js';
 
 /** A stream is checked only when it is new to the stack, so that a change made to it since cannot fail a rollback. */
 async function check(event: CloudFormationCustomResourceEvent): Promise<void> {
-  await checkStoredShapes(context);
+  await checkStoredSettings(context);
   const arn = event.ResourceProperties?.ExistingStream;
   const isKnown = event.RequestType === 'Update' && event.OldResourceProperties?.ExistingStream === arn;
   if (arn && !isKnown) await checkStream(setting('stream'), arn);

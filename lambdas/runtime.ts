@@ -9,7 +9,7 @@ import { setting } from '../lib/platform/aws/environment.js';
 import type { Context } from '../lib/platform/platform.js';
 import { eventOf } from '../lib/store/ledgers/events.js';
 import { checkPairing } from '../lib/store/pairing/check.js';
-import { checkStoredShapes } from '../lib/store/stored-settings.js';
+import { checkStoredSettings } from '../lib/store/stored-settings.js';
 import { WORK_BUDGET_MS } from '../lib/store/work/runner.js';
 
 export const context: Context = lambdaContext();
@@ -18,7 +18,7 @@ let isChecked = false;
 
 /** Refuses to work under a configuration that would misread what is stored. */
 export async function checkConfig(): Promise<void> {
-  if (!isChecked) await checkStoredShapes(context);
+  if (!isChecked) await checkStoredSettings(context);
   isChecked = true;
 }
 

@@ -30,8 +30,8 @@ export interface Sizes {
   readonly latestFile: number;
   /** Rows in a rollup file's row group: about what reading one channel costs. */
   readonly rowGroup: number;
-  /** Channels in a rollup file's batch: about what changing one source costs. */
-  readonly batch: number;
+  /** Channels in a rollup file's set of sources: about what changing one source costs. */
+  readonly sourceSet: number;
   /** A rollup file with this many rows takes no new sources, where it may have siblings. */
   readonly rollupFile: number;
   /** A rollup file with up to this many rows is rewritten without waiting. */
@@ -56,7 +56,7 @@ export const SIZES: Sizes = {
   unindexedCuts: 16,
   latestFile: 250_000,
   rowGroup: 4096,
-  batch: 16_384,
+  sourceSet: 16_384,
   rollupFile: 1_000_000,
   smallFile: 20_000,
   tableFile: 2_000_000,

@@ -84,7 +84,7 @@ export function listAggregates(context: Context, query: StatisticQuery, filling:
       return;
     }
     const span = intersect(query.span, { from: fromMs, to: query.span.to });
-    const trim = pageTrimmer(fromMs, scope, context.sizes.batch);
+    const trim = pageTrimmer(fromMs, scope, context.sizes.sourceSet);
     for await (const { rows, reached } of readStatistics(context, { ...query, span, trim })) {
       yield entriesOf(rows);
       if (reached < query.span.to) yield [{ at: String(reached) }];

@@ -33,7 +33,7 @@ export interface BucketQuery {
 }
 
 /** All buckets that start from `from` up to `reached`, whole. */
-export interface BucketBatch {
+export interface BucketPortion {
   readonly rollup: Rollup;
   readonly from: number;
   readonly reached: number;
@@ -64,7 +64,7 @@ export async function* readBuckets(
   context: Context,
   query: BucketQuery,
   reading: Reading = {},
-): AsyncGenerator<BucketBatch> {
+): AsyncGenerator<BucketPortion> {
   const { dataset, period, span, filter, groupBy, stats, trim } = query;
   const executor = await Executor.open(context, dataset, filter.sessions, reading.budget);
   if (executor.groups.length === 0) return;

@@ -74,7 +74,9 @@ export async function encodeChunks(
     };
   });
   const bySource = groupBy(chunkers, ({ key }) => key);
-  const fields = new Map([...bySource].map(([key, own]) => [key, new Set(own.flatMap((each) => each.fields))]));
+  const fields = new Map(
+    [...bySource].map(([key, ofSource]) => [key, new Set(ofSource.flatMap((each) => each.fields))]),
+  );
   const selection: Selection = {
     source: (source) => fields.has(sourceKey(source)),
     field: (field, source) => fields.get(sourceKey(source))?.has(field) ?? false,
@@ -93,11 +95,11 @@ export async function encodeChunks(
         run.columns.filter((column) => (column.kind === 'text') === (kind === 'events')),
         ({ field }) => field,
       );
-      for (const { fields: own, chunker } of bySource.get(sourceKey(run.source)) ?? []) {
+      for (const { fields: ofTrack, chunker } of bySource.get(sourceKey(run.source)) ?? []) {
         chunker.add(
           fullColumns(
             run,
-            own.map((field) => columns.get(field) ?? []),
+            ofTrack.map((field) => columns.get(field) ?? []),
           ),
           slice.span.to,
         );

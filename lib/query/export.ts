@@ -14,7 +14,7 @@ import { nsOf } from '../model/time/instants.js';
 import { ALL_TIME, coalesce } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
-import { findSummaries } from '../store/sessions/sessions.js';
+import { findOutlines } from '../store/sessions/sessions.js';
 import { spanOfSession } from '../store/sessions/shelf.js';
 import { Executor } from './plan/executor.js';
 
@@ -29,7 +29,7 @@ export async function exportPage(
   const executor = await Executor.open(context, dataset, filter.sessions);
   const sessions = await pMap(
     executor.groups,
-    (group) => findSummaries(context, group, sessionsOf(group, filter.sessions)),
+    (group) => findOutlines(context, group, sessionsOf(group, filter.sessions)),
     IN_PARALLEL,
   );
   const spans = filter.sessions

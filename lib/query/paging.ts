@@ -62,8 +62,8 @@ export async function takePage<T>(
     if (at !== cursor?.at) return false;
     return (cursor.key ? compareKeys(key, cursor.key) || withKey - cursor.skip : atPosition - cursor.skip) < 0;
   };
-  for await (const batch of paged(cursor?.at, { key: cursor?.key, most: (cursor?.skip ?? 0) + limit + 1, chosen })) {
-    for (const entry of batch) {
+  for await (const portion of paged(cursor?.at, { key: cursor?.key, most: (cursor?.skip ?? 0) + limit + 1, chosen })) {
+    for (const entry of portion) {
       const { at, key = [], item } = entry;
       if (item === undefined) {
         if (at !== cursor?.at && at !== last?.at && isOutOfTime()) return { items, next: { at, skip: 0, chosen } };

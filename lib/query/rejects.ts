@@ -15,7 +15,7 @@ import type { SetAside } from '../store/rejects/rejects.js';
 import { messageOfLabel, readRejects, reasonOf } from '../store/rejects/rejects.js';
 import { type Entry, type Key, numbersOf, type PagedList } from './paging.js';
 
-const ROWS_PER_BATCH = 1024;
+const ROWS_PER_PORTION = 1024;
 
 /** What each cut set aside, group by group, oldest first. */
 export async function* setAsideFrom(
@@ -58,10 +58,10 @@ function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section,
     stream,
     tags: decodeTags(tags),
   };
-  for (let from = 0; from < section.times.length; from += ROWS_PER_BATCH) {
-    const batch = sliceRows(section, from, Math.min(section.times.length, from + ROWS_PER_BATCH));
-    for (const [row, fields] of fieldsByRow(batch).entries()) {
-      const ns = batch.times[row];
+  for (let from = 0; from < section.times.length; from += ROWS_PER_PORTION) {
+    const portion = sliceRows(section, from, Math.min(section.times.length, from + ROWS_PER_PORTION));
+    for (const [row, fields] of fieldsByRow(portion).entries()) {
+      const ns = portion.times[row];
       yield {
         at,
         key: [...key, msOf(ns), Number(ns - nsOf(msOf(ns)))],

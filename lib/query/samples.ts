@@ -15,7 +15,7 @@ import { type Entry, type PagedList, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
 
 /** Samples become objects only this many at a time, since a page needs few of a slice's millions. */
-const SAMPLES_PER_BATCH = 4096;
+const SAMPLES_PER_PORTION = 4096;
 
 /** In order of time, then source, arrival and field. */
 export function listSamples(
@@ -31,10 +31,12 @@ export function listSamples(
     for await (const slice of executor.samples(plan, selectionOf(filter))) {
       const runs = slice.runs.toSorted((a, b) => compareSources(a.source, b.source));
       const times = distinctTimes(runs);
-      const timesPerBatch = Math.ceil((times.length * SAMPLES_PER_BATCH) / Math.max(1, sumOf(runs, sampleCount)));
-      for (let index = 0; index < times.length; index += timesPerBatch) {
+      const timesPerPortion = Math.ceil((times.length * SAMPLES_PER_PORTION) / Math.max(1, sumOf(runs, sampleCount)));
+      for (let index = 0; index < times.length; index += timesPerPortion) {
         yield entriesOf(
-          runs.map((run) => rowsInRange(run, { start: times[index], end: times[index + timesPerBatch] ?? range.end })),
+          runs.map((run) =>
+            rowsInRange(run, { start: times[index], end: times[index + timesPerPortion] ?? range.end }),
+          ),
           zone,
         );
       }

@@ -10,7 +10,7 @@ import type { ListedSession } from '../store/names/name-index.js';
 import { allSessions } from '../store/names/names.js';
 import { readDetails } from '../store/sessions/details.js';
 import { listSessions } from '../store/sessions/sessions.js';
-import type { SessionSummary } from '../store/sessions/shelf.js';
+import type { SessionOutline } from '../store/sessions/shelf.js';
 import type { PagedList } from './paging.js';
 import { badCursor } from './paging.js';
 
@@ -25,21 +25,21 @@ export interface SessionOrder {
 export interface SessionSearch {
   readonly text?: string;
   readonly details: ReadonlyMap<string, readonly string[]>;
-  readonly states?: readonly SessionSummary['state'][];
+  readonly states?: readonly SessionOutline['state'][];
   /** Sessions whose own range overlaps it. */
   readonly range?: ExactRange;
   readonly order?: SessionOrder;
 }
 
 export const SORT_VALUES: Readonly<Record<string, SessionOrder['keyOf']>> = {
-  name: ({ summary }) => summary.name,
-  start: ({ summary }) => summary.range && BigInt(summary.range[0]),
-  end: ({ summary }) => summary.range && BigInt(summary.range[1]),
+  name: ({ outline }) => outline.name,
+  start: ({ outline }) => outline.range && BigInt(outline.range[0]),
+  end: ({ outline }) => outline.range && BigInt(outline.range[1]),
 };
 const BY_NAME: SessionOrder = { keyOf: SORT_VALUES.name, isDescending: false };
 const TYPES = ['bigint', 'number', 'string', 'boolean'];
 
-const foldedTexts = new WeakMap<object, string>();
+const caselessTexts = new WeakMap<object, string>();
 
 export function detailOf({ details }: Pick<ListedSession, 'details'>, name: string): DetailValue | undefined {
   return Object.hasOwn(details, name) ? details[name] : undefined;
@@ -84,28 +84,30 @@ export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T,
 }
 
 /** Upper case has no forms that depend on a letter's place in the word. */
-export function folded(text: string): string {
+export function caseless(text: string): string {
   return text.normalize('NFKC').toLowerCase().toUpperCase();
 }
 
 function matcherOf({ text, details, states, range }: SessionSearch): (session: ListedSession) => boolean {
-  const wanted = text === undefined ? undefined : folded(text);
+  const wanted = text === undefined ? undefined : caseless(text);
   const hasText = (owner: object, textOf: () => string): boolean => {
-    if (!foldedTexts.has(owner)) foldedTexts.set(owner, folded(textOf()));
-    return (foldedTexts.get(owner) as string).includes(wanted as string);
+    if (!caselessTexts.has(owner)) caselessTexts.set(owner, caseless(textOf()));
+    return (caselessTexts.get(owner) as string).includes(wanted as string);
   };
   const isSame = (value: DetailValue | undefined, given: string): boolean =>
     typeof value === 'number' ? given !== '' && Number(given) === value : String(value ?? '') === given;
   const wantedDetails = [...details];
   return (session) => {
-    const { summary, details: own } = session;
-    if (states?.includes(summary.state) === false) return false;
-    if (range && !(summary.range && BigInt(summary.range[0]) < range.end && BigInt(summary.range[1]) >= range.start))
+    const { outline, details: sessionDetails } = session;
+    if (states?.includes(outline.state) === false) return false;
+    if (range && !(outline.range && BigInt(outline.range[0]) < range.end && BigInt(outline.range[1]) >= range.start))
       return false;
     if (!wantedDetails.every(([name, values]) => values.some((given) => isSame(detailOf(session, name), given))))
       return false;
     return (
-      wanted === undefined || hasText(summary, () => summary.name) || hasText(own, () => Object.values(own).join('\0'))
+      wanted === undefined ||
+      hasText(outline, () => outline.name) ||
+      hasText(sessionDetails, () => Object.values(sessionDetails).join('\0'))
     );
   };
 }
@@ -116,9 +118,9 @@ export function findSessions(context: Context, dataset: Dataset, search: Session
   const isPlain = [text, states, range, search.order].every((given) => given === undefined) && details.size === 0;
   return async function* (position, { most }) {
     if (isPlain) {
-      const summaries = await listSessions(context, dataset, position, most);
-      const own = await readDetails(context, dataset, summaries);
-      yield summaries.map((summary, index) => ({ at: summary.name, item: { summary, details: own[index] } }));
+      const outlines = await listSessions(context, dataset, position, most);
+      const sessionDetails = await readDetails(context, dataset, outlines);
+      yield outlines.map((outline, index) => ({ at: outline.name, item: { outline, details: sessionDetails[index] } }));
       return;
     }
     const inOrder = (a: Place, b: Place): number =>
@@ -126,7 +128,7 @@ export function findSessions(context: Context, dataset: Dataset, search: Session
     const start = position === undefined ? undefined : placeOf(position);
     const found = (await allSessions(context, dataset))
       .filter(matcherOf(search))
-      .map((item) => ({ value: order.keyOf(item), name: item.summary.name, item }))
+      .map((item) => ({ value: order.keyOf(item), name: item.outline.name, item }))
       .filter((place) => !start || inOrder(place, start) >= 0);
     yield firstInOrder(found, most, inOrder).map((place) => ({ at: positionOf(place), item: place.item }));
   };

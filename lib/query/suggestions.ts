@@ -19,9 +19,9 @@ const FAR = 16;
 
 /** A sentence to follow the one that says what is missing. Empty if there are no names. */
 export function suggestion(wanted: string, names: Iterable<string>): string {
-  const folded = wanted.slice(0, LIMITS.tagValueLength).toLowerCase();
+  const caseless = wanted.slice(0, LIMITS.tagValueLength).toLowerCase();
   const ranked = [...new Set(names)]
-    .map((name) => ({ name, distance: leven(folded, name.toLowerCase(), { maxDistance: FAR }) }))
+    .map((name) => ({ name, distance: leven(caseless, name.toLowerCase(), { maxDistance: FAR }) }))
     .sort((a, b) => a.distance - b.distance || compare(a.name, b.name));
   if (ranked.length === 0) return '';
   if (ranked[0].distance <= Math.min(FAR / 2, Math.max(2, wanted.length / 3)))

@@ -13,7 +13,7 @@ import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
 import { compareKeys, type Entry, type PagedList, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
 
-const ROWS_PER_BATCH = 1024;
+const ROWS_PER_PORTION = 1024;
 
 export function listTableRows(
   context: Context,
@@ -24,9 +24,9 @@ export function listTableRows(
   const zone = Zone.of(dataset.timezone);
   const columns = storedColumnsOf(table).filter(({ role }) => role !== 'time');
   const keyColumns = columns.filter(({ role }) => role === 'key');
-  const entriesOf = (batch: Rows): Entry<TableRow>[] => {
-    const entries = fieldsByRow(batch).map((pairs, row) => {
-      const [ns, values] = [batch.times[row], new Map(pairs)];
+  const entriesOf = (portion: Rows): Entry<TableRow>[] => {
+    const entries = fieldsByRow(portion).map((pairs, row) => {
+      const [ns, values] = [portion.times[row], new Map(pairs)];
       const cells = columns.map(({ name, stored }) => [name, values.get(stored) ?? null]);
       const key = keyColumns.map(({ stored }) => String(values.get(stored) ?? ''));
       return { ns, at: String(ns), key, item: Object.fromEntries([[TIMESTAMP, formatTime(ns, zone)], ...cells]) };
@@ -41,7 +41,7 @@ export function listTableRows(
     for await (const { rows } of new TableFiles(context, dataset, table).rowsWithin(span)) {
       const end = lowerBound(rows.times, range.end);
       for (let from = lowerBound(rows.times, start), to = from; from < end; from = to) {
-        to = lowerBound(rows.times, rows.times[Math.min(end, from + ROWS_PER_BATCH) - 1] + 1n);
+        to = lowerBound(rows.times, rows.times[Math.min(end, from + ROWS_PER_PORTION) - 1] + 1n);
         yield entriesOf(sliceRows(rows, from, to));
       }
     }

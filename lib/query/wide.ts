@@ -43,7 +43,7 @@ export interface WideRow {
   readonly values: (Value | null)[];
 }
 
-const CELLS_PER_BATCH = 16_384;
+const CELLS_PER_PORTION = 16_384;
 
 /** By stream, tags and field. With `channelCount`, only those that the session had when it had so many. */
 export function wideColumnsOf({ session, filter }: WideQuery, channelCount = session.channelCount): OfChannel[] {
@@ -75,8 +75,10 @@ export function listWide(context: Context, query: WideQuery, columns: readonly O
 
     for await (const slice of executor.samples(plan, { ...selection, duplicates: 'replace' })) {
       const chosenTimes = slice.runs.flatMap((run) => {
-        const own = run.columns.filter(({ field }) => timed.get(run.source, field));
-        return own.some(({ rows }) => !rows) ? [run] : own.map((column) => ({ times: timesOf(run, column) }));
+        const timedColumns = run.columns.filter(({ field }) => timed.get(run.source, field));
+        return timedColumns.some(({ rows }) => !rows)
+          ? [run]
+          : timedColumns.map((column) => ({ times: timesOf(run, column) }));
       });
       const all = chosenTimes.length > 0 ? distinctTimes(chosenTimes) : new BigInt64Array(0);
       const times = all.subarray(lowerBound(all, start), lowerBound(all, range.end));
@@ -88,12 +90,14 @@ export function listWide(context: Context, query: WideQuery, columns: readonly O
       );
       const rowAt = (ns: bigint): Entry<WideRow> => {
         for (const feed of feeds) feed.advanceTo(ns);
-        const values = held.map((own) => (own.ns !== undefined && ns - own.ns <= (lookbackNs ?? 0) ? own.value : null));
+        const values = held.map((last) =>
+          last.ns !== undefined && ns - last.ns <= (lookbackNs ?? 0) ? last.value : null,
+        );
         return { at: String(ns), item: { ns, values } };
       };
-      const rowsPerBatch = Math.ceil(CELLS_PER_BATCH / (columns.length + 1));
-      for (let index = 0; index < times.length; index += rowsPerBatch)
-        yield Array.from(times.subarray(index, index + rowsPerBatch), rowAt);
+      const rowsPerPortion = Math.ceil(CELLS_PER_PORTION / (columns.length + 1));
+      for (let index = 0; index < times.length; index += rowsPerPortion)
+        yield Array.from(times.subarray(index, index + rowsPerPortion), rowAt);
       for (const feed of feeds) feed.advanceTo(nsOf(slice.span.to));
       if (nsOf(slice.span.to) < range.end) yield [{ at: String(nsOf(slice.span.to)) }];
     }
@@ -160,7 +164,7 @@ class Feed {
     while (this.index < column.values.length && times[rowOf(column, this.index)] <= ns) this.index++;
     if (this.index === from) return;
     // A field of several kinds has a feed for each.
-    const own = times[rowOf(column, this.index - 1)];
-    if (held.ns === undefined || own >= held.ns) [held.ns, held.value] = [own, valueAt(column, this.index - 1)];
+    const lastNs = times[rowOf(column, this.index - 1)];
+    if (held.ns === undefined || lastNs >= held.ns) [held.ns, held.value] = [lastNs, valueAt(column, this.index - 1)];
   }
 }

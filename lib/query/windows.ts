@@ -81,7 +81,7 @@ async function* windowsOfCut(
   const left = sections.map((section) => leftBy(deletions, runOf(section))).filter(({ times }) => times.length > 0);
   const bySession = groupBy(left, (run) => run.source.session);
   const catalogue = await catalogueOf(context, group, meta);
-  const sessions = new Map(meta.state.sessions.map((own) => [own.name, own]));
+  const sessions = new Map(meta.state.sessions.map((stored) => [stored.name, stored]));
   for (const [index, header] of meta.windows.entries()) {
     if (index < firstIndex || !bySession.has(header.session)) continue;
     const { sources } = catalogue.unpack(required(sessions.get(header.session), "a window's session"));
@@ -155,9 +155,9 @@ function aligned({ stream, tags, fields }: WindowSourceNames, run: Run | undefin
   const missing = new Array<number>(axis.length).fill(1);
   const values = new Map(fields.map((field) => [field, new Array<Value | null>(axis.length).fill(null)]));
   if (run && axis.length > 0) {
-    const own = sliceRows(run, lowerBound(run.times, axis[0]), lowerBound(run.times, axis[axis.length - 1] + 1n));
-    fieldsByRow(own).forEach((pairs, row) => {
-      const index = lowerBound(axis, own.times[row]);
+    const onAxis = sliceRows(run, lowerBound(run.times, axis[0]), lowerBound(run.times, axis[axis.length - 1] + 1n));
+    fieldsByRow(onAxis).forEach((pairs, row) => {
+      const index = lowerBound(axis, onAxis.times[row]);
       missing[index] = 0;
       for (const [field, value] of pairs) values.get(field)?.fill(value, index, index + 1);
     });

@@ -83,12 +83,12 @@ export class StoredSegment<Meta> {
 
   /** Entries must be in the index's order. Throws `ConflictError` if the object was replaced since it was opened. */
   async read(entries: readonly SectionEntry[] = this.index.sections): Promise<Section[]> {
-    let stretches = pagesFor(this.index, entries, BRIDGE_BYTES);
-    for (let bridge = BRIDGE_BYTES * 4; stretches.length > MOST_RANGES; bridge *= 4)
-      stretches = pagesFor(this.index, entries, bridge);
-    const fetched = await pMap(stretches, (stretch) => this.fetch(stretch), IN_PARALLEL);
+    let extents = pagesFor(this.index, entries, BRIDGE_BYTES);
+    for (let bridge = BRIDGE_BYTES * 4; extents.length > MOST_RANGES; bridge *= 4)
+      extents = pagesFor(this.index, entries, bridge);
+    const fetched = await pMap(extents, (extent) => this.fetch(extent), IN_PARALLEL);
     return decoding(this.key, () => {
-      const pages = stretches.map((stretch, index) => checkedPages(this.index, stretch, fetched[index]));
+      const pages = extents.map((extent, index) => checkedPages(this.index, extent, fetched[index]));
       return entries.map((entry) => decodeSection(entry, pages));
     });
   }

@@ -9,28 +9,28 @@ import type { Context } from '../platform/platform.js';
 import { digestOf } from './keys.js';
 
 /** A setting's key within the dataset, and its value or a digest of it. */
-type Shape = Record<string, string>;
+type Settings = Record<string, string>;
 
 /** Beside the settings: the format in which the dataset was first written, unless that was 1. */
 const FIRST_FORMAT = 'firstFormat';
 const recorded = new WeakSet<Dataset>();
 
 /** Throws if the configuration would change the meaning of stored data. */
-export async function checkStoredShapes({ config, items }: Pick<Context, 'config' | 'items'>): Promise<void> {
+export async function checkStoredSettings({ config, items }: Pick<Context, 'config' | 'items'>): Promise<void> {
   for (const dataset of config.datasets) {
-    const stored = await items.get<Shape>(PARTITIONS.datasets, dataset.name);
-    if (stored) checkShape(dataset, stored.value);
+    const stored = await items.get<Settings>(PARTITIONS.datasets, dataset.name);
+    if (stored) checkSettings(dataset, stored.value);
   }
 }
 
 /** Call before storing anything for a dataset. Costs a request only the first time. */
-export async function recordShape({ items }: Context, dataset: Dataset): Promise<void> {
+export async function recordSettings({ items }: Context, dataset: Dataset): Promise<void> {
   if (recorded.has(dataset)) return;
-  await updateItem<Shape>(items, PARTITIONS.datasets, dataset.name, {}, (stored) => {
-    checkShape(dataset, stored);
-    const shape = shapeOf(dataset);
+  await updateItem<Settings>(items, PARTITIONS.datasets, dataset.name, {}, (stored) => {
+    checkSettings(dataset, stored);
+    const settings = settingsOf(dataset);
     const birth = Object.keys(stored).length === 0 ? { [FIRST_FORMAT]: String(FORMAT_VERSION) } : undefined;
-    return Object.keys(shape).every((key) => key in stored) ? undefined : { ...birth, ...stored, ...shape };
+    return Object.keys(settings).every((key) => key in stored) ? undefined : { ...birth, ...stored, ...settings };
   });
   recorded.add(dataset);
 }
@@ -39,12 +39,12 @@ export async function recordShape({ items }: Context, dataset: Dataset): Promise
 export async function maySplit({ items, cache }: Context, { name, split }: Dataset): Promise<boolean> {
   if (split !== undefined) return split;
   const key = `${PARTITIONS.datasets} ${name}`;
-  const known = cache.get<Shape>(key) ?? (await items.get<Shape>(PARTITIONS.datasets, name))?.value;
+  const known = cache.get<Settings>(key) ?? (await items.get<Settings>(PARTITIONS.datasets, name))?.value;
   return !known || FIRST_FORMAT in cache.set(key, known, JSON.stringify(known).length);
 }
 
-function checkShape(dataset: Dataset, stored: Shape): void {
-  for (const [key, value] of Object.entries(shapeOf(dataset))) {
+function checkSettings(dataset: Dataset, stored: Settings): void {
+  for (const [key, value] of Object.entries(settingsOf(dataset))) {
     if (!(key in stored) || stored[key] === value) continue;
     const [setting, table, column] = key.split('.');
     const problem = !table
@@ -56,11 +56,11 @@ function checkShape(dataset: Dataset, stored: Shape): void {
   }
 }
 
-function shapeOf({ timezone, duplicates, groups, tables }: Dataset): Shape {
-  return { timezone, duplicates, groups: String(groups), ...Object.fromEntries(tables.flatMap(shapeOfTable)) };
+function settingsOf({ timezone, duplicates, groups, tables }: Dataset): Settings {
+  return { timezone, duplicates, groups: String(groups), ...Object.fromEntries(tables.flatMap(settingsOfTable)) };
 }
 
-function shapeOfTable({ name, windowMs, intervals, by, columns }: TableDefinition): [string, string][] {
+function settingsOfTable({ name, windowMs, intervals, by, columns }: TableDefinition): [string, string][] {
   const digest = (...parts: unknown[]): string => digestOf(JSON.stringify(parts), 12);
   return [
     [

@@ -197,7 +197,7 @@ describe("the first release's cursors", async () => {
 });
 
 describe('a page of a bucket with many series', () => {
-  const SIZES = { batch: 8, rowGroup: 8, rollupFile: 100 };
+  const SIZES = { sourceSet: 8, rowGroup: 8, rollupFile: 100 };
 
   test('holds little more than its own rows', async () => {
     const rig = pipeline({ groups: 2, rollups: { split: true } }, { sizes: SIZES });

@@ -94,7 +94,7 @@ test.each(upTo(SEEDS))('statistics, their files and the latest samples equal the
     maxGap: own.pick([undefined, undefined, ...Object.keys(GAPS_MS)]),
   };
   const dataset = { timezone, rollups, duplicates: own.pick(['replace', 'keep']), groups: own.pick([1, 2]) };
-  const sizes = own.pick([{}, { part: 4, slice: 6, batch: 2, rowGroup: 3, rollupFile: 6, silent: 0 }]);
+  const sizes = own.pick([{}, { part: 4, slice: 6, sourceSet: 2, rowGroup: 3, rollupFile: 6, silent: 0 }]);
   const rig = pipeline(dataset, { sizes });
   const records = drawRecords(own, aroundMs);
   const samplesOf = (sent) => storedSamples(sent, dataset.duplicates);

@@ -53,7 +53,7 @@ export const DELETION_SAFEGUARDS = [
   [
     'a level drops the rows of a file that is gone',
     'pipeline/rollups/stage',
-    'isPurged(ledger, span) ? emptyUnit(span) : undefined',
+    'isPurged(ledger, span) ? emptyInput(span) : undefined',
     'undefined',
     deletes(),
   ],

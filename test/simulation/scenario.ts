@@ -121,7 +121,7 @@ export function drawScenario(dice) {
       days: dice.pick([1, 64]),
       catalogue: dice.pick([0, 0, 500]),
       rowGroup: dice.pick([2, 1000]),
-      batch: dice.pick([1, 5, 1000]),
+      sourceSet: dice.pick([1, 5, 1000]),
       rollupFile: dice.pick([2, 6, 1000]),
       smallFile: dice.pick([2, 1000]),
       silent: dice.pick([0, 0, 1000]),

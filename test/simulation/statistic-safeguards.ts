@@ -40,7 +40,12 @@ export const STATISTIC_SAFEGUARDS = [
     'false',
     ({ sizes }) => sizes.part === 6,
   ],
-  ['a file whose ends have moved is linked', 'store/rollups/revise', 'areLoose || this.isReshaped', 'this.isReshaped'],
+  [
+    'a file whose ends have moved is linked',
+    'store/rollups/revise',
+    'areLoose || this.hasOtherColumns',
+    'this.hasOtherColumns',
+  ],
   ["a file's neighbours are linked again", 'pipeline/rollups/links', 'await this.linkNeighbour(other, hashes);', ';'],
   [
     'the neighbours of a deleted channel are linked again',

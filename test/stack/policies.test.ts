@@ -16,7 +16,7 @@ import { EventBus, StageQueues, TimerQueue } from '../../lib/platform/aws/messag
 import { S3Objects } from '../../lib/platform/aws/objects.js';
 import { CachedSecret } from '../../lib/platform/aws/secrets.js';
 import { collect } from '../../lib/platform/operations.js';
-import { checkStoredShapes } from '../../lib/store/stored-settings.js';
+import { checkStoredSettings } from '../../lib/store/stored-settings.js';
 import { World } from '../simulation/world.js';
 import { FULL, synth, textOf } from './synth.js';
 
@@ -104,7 +104,7 @@ beforeAll(async () => {
     if (name === 'objects.get' && !result) void platform.objects.list('');
   };
   for (const stage of Object.keys(millrace.functions))
-    await checkStoredShapes({ config: world.context.config, items: platformOf(stage).items });
+    await checkStoredSettings({ config: world.context.config, items: platformOf(stage).items });
   for (const token of ['ApiReadToken', 'ApiWriteToken', 'ApiAdminToken']) await platformOf('api').secret(token);
 
   const client = world.client('observatory');

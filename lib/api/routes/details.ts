@@ -8,7 +8,7 @@ import { checkName } from '../../model/source.js';
 import { ConflictError } from '../../platform/platform.js';
 import { sessionNamed } from '../../query/suggestions.js';
 import { changeDetails } from '../../store/sessions/details.js';
-import { findSummaries } from '../../store/sessions/sessions.js';
+import { findOutlines } from '../../store/sessions/sessions.js';
 import { bodyOf } from '../body.js';
 import { catchUp } from '../operations.js';
 import { datasetOf, SESSION_NAME, sessionNameOf } from '../parameters.js';
@@ -44,10 +44,10 @@ export const DETAILS_ROUTE: Route = route({
     const { context } = call;
     const [dataset, name] = [datasetOf(call), checkName(sessionNameOf(call), 'session')];
     const changes = changesOf(await bodyOf(call.request));
-    let [summary] = await findSummaries(context, groupOfSession(dataset, name), [name]);
+    let [outline] = await findOutlines(context, groupOfSession(dataset, name), [name]);
     // A run is often labelled right after its first samples, which may still be on their way.
-    if (!summary && !(await catchUp(call, [name]))) throw new ConflictError('The session may be on its way');
-    summary ??= await sessionNamed(context, dataset, name);
-    return json(infoOf(dataset, { summary, details: await changeDetails(context, dataset, summary, changes) }));
+    if (!outline && !(await catchUp(call, [name]))) throw new ConflictError('The session may be on its way');
+    outline ??= await sessionNamed(context, dataset, name);
+    return json(infoOf(dataset, { outline, details: await changeDetails(context, dataset, outline, changes) }));
   },
 });

@@ -11,7 +11,7 @@ import { REBUILD } from '../../store/ledgers/debts.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { readLedger, readLedgers, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import { REASONS } from '../../store/rejects/rejects.js';
-import { recordShape } from '../../store/stored-settings.js';
+import { recordSettings } from '../../store/stored-settings.js';
 import { datasetOf, PAGE, RANGE, rangeOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { enumOf, list, parsed } from '../query-string.js';
@@ -28,7 +28,7 @@ async function startRebuild(call: Call<typeof RANGE>): Promise<Response> {
   const stages = stagesAfter(dataset, 'archive');
   for (const group of isEmpty(span) ? [] : groupsOf(dataset)) {
     if ((await readLedger(context, group)).ledger.archivedCut === 0) continue;
-    await recordShape(context, dataset);
+    await recordSettings(context, dataset);
     await updateLedger(context, group, (ledger, stamp) =>
       withDebts({ ...ledger, rebuilding: span }, stages, [span], { cut: REBUILD, sinceMs: context.now(), stamp }),
     );

@@ -22,7 +22,7 @@ async function sessionsIn(context: Context, folder: string | undefined): Promise
   const datasets = context.config.datasets.filter(({ name }) => !folder || name === folder);
   const listed = await pMap(datasets, (dataset) => allSessions(context, dataset), IN_PARALLEL);
   return listed.flatMap((own, index) =>
-    own.map(({ summary, details }) => ({ summary, details, dataset: datasets[index] })),
+    own.map(({ outline, details }) => ({ outline, details, dataset: datasets[index] })),
   );
 }
 
@@ -41,7 +41,7 @@ async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Prom
   const page = sortedBy(matching, sort.slice(0, MOST_SORTS), size * (pageIndex + 1)).slice(size * pageIndex);
   const described = new Map<BrowsedSession, object | undefined>();
   for (const [dataset, own] of groupBy(page, (session) => session.dataset)) {
-    const names = own.map(({ summary }) => summary.name);
+    const names = own.map(({ outline }) => outline.name);
     const sessions = await rtaSessionsOf(context, dataset, names);
     for (const [index, session] of own.entries()) described.set(session, sessions[index]);
   }

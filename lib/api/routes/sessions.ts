@@ -39,9 +39,9 @@ import { answerWide, isWide, LAYOUT } from './wide.js';
 
 const SESSIONS_PER_PAGE = 2000;
 
-export function infoOf({ timezone }: Dataset, { summary, details }: ListedSession): SessionInfo {
-  const { name, state, range } = summary;
-  const channelCount = summary.channelCount - (summary.deletedChannels ?? 0);
+export function infoOf({ timezone }: Dataset, { outline, details }: ListedSession): SessionInfo {
+  const { name, state, range } = outline;
+  const channelCount = outline.channelCount - (outline.deletedChannels ?? 0);
   const [start = null, end = null] = range?.map((time) => formatTime(BigInt(time), Zone.of(timezone))) ?? [];
   return { session: name, state, start, end, channelCount, details };
 }
@@ -79,7 +79,7 @@ export async function sessionDetailOf(call: Call<typeof SESSION_NAME>): Promise<
     return { id, stream, tags: decodeTags(tags), field, types, ...units.describe({ stream, tags }, field) };
   });
   const [details] = await readDetails(call.context, dataset, [session]);
-  return { ...infoOf(dataset, { summary: session, details }), channels };
+  return { ...infoOf(dataset, { outline: session, details }), channels };
 }
 
 async function answerSession(call: Call<typeof SESSION_NAME>): Promise<Response> {

@@ -5,7 +5,7 @@ import { compareUtf8, getOrAdd, greatest, least } from '../../model/collections.
 import type { DetailValue } from '../../model/replies.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
-import { compareSortValues, folded } from '../../query/session-search.js';
+import { caseless, compareSortValues } from '../../query/session-search.js';
 import type { BrowsedSession } from './properties.js';
 import { PROPERTIES, rtaDetailsOf } from './properties.js';
 import type * as schemas from './schemas.js';
@@ -82,5 +82,7 @@ export function metamodelOf(
 
 export function propertiesLike(sessions: readonly BrowsedSession[], text: string): { id: string; label: string }[] {
   const all = [...Object.entries(BUILT_IN), ...valuesByDetail(sessions).map(([name]) => [`details.${name}`, name])];
-  return all.flatMap(([id, label]) => (folded(id).includes(folded(text)) ? { id, label } : [])).slice(0, MOST_DETAILS);
+  return all
+    .flatMap(([id, label]) => (caseless(id).includes(caseless(text)) ? { id, label } : []))
+    .slice(0, MOST_DETAILS);
 }

@@ -14,12 +14,12 @@ export interface BrowsedSession extends ListedSession {
 type Property = (session: BrowsedSession) => SortValue;
 
 const { start, end } = SORT_VALUES;
-const timestamp: Property = (session) => start(session) ?? nsOf(session.summary.startedMs);
+const timestamp: Property = (session) => start(session) ?? nsOf(session.outline.startedMs);
 
 export const PROPERTIES: Readonly<Record<string, Property>> = {
-  identity: ({ dataset, summary }) => `${dataset.name}.${summary.name}`,
-  identifier: ({ summary }) => summary.name,
-  state: ({ summary }) => summary.state,
+  identity: ({ dataset, outline }) => `${dataset.name}.${outline.name}`,
+  identifier: ({ outline }) => outline.name,
+  state: ({ outline }) => outline.state,
   timestamp,
   startTimestamp: start,
   endTimestamp: end,

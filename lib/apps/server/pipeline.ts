@@ -13,7 +13,7 @@ import type { Context, Log, Timer } from '../../platform/platform.js';
 import { readLog } from '../../store/logs/shard-log.js';
 import { mismatchOf } from '../../store/pairing/check.js';
 import { sendCommand } from '../../store/progress/commands.js';
-import { checkStoredShapes } from '../../store/stored-settings.js';
+import { checkStoredSettings } from '../../store/stored-settings.js';
 import { DiskGuard } from './disk-guard.js';
 import { collectArraysEarly } from './engine.js';
 import { StageRunner } from './runner.js';
@@ -89,7 +89,7 @@ export class LocalPipeline {
   static async open(path: string, config: Config, options: PipelineOptions): Promise<LocalPipeline> {
     const folder = await openFolder(path);
     try {
-      await checkStoredShapes({ config, items: folder.state.items });
+      await checkStoredSettings({ config, items: folder.state.items });
     } catch (error) {
       await folder.close();
       throw error;

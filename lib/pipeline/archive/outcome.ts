@@ -35,8 +35,8 @@ export async function publishOutcome(
   const thinning = meta.state.sessions.filter(({ sources }) => sources.some(isMarked));
   const removed = meta.state.removed?.filter((session) => session.cut === cut) ?? [];
   if (leaving.length + thinning.length + removed.length === 0) return false;
-  const sources = (await withChannels(context, group, meta, thinning)).flatMap(({ name, sources: own }) =>
-    own.filter(isMarked).map((source) => ({ ...source, session: name })),
+  const sources = (await withChannels(context, group, meta, thinning)).flatMap(({ name, sources: all }) =>
+    all.filter(isMarked).map((source) => ({ ...source, session: name })),
   );
   await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources, removed });
   await forgetDetails(context, group.dataset, removed);

@@ -20,7 +20,7 @@ import { readCutMeta } from '../../store/cuts/cuts.js';
 import { refusalOfDeletion } from '../../store/deletions/feasibility.js';
 import { countFrozen } from '../../store/deletions/frozen.js';
 import { logResult } from '../../store/deletions/log.js';
-import { reachOf, remaindersOf, sessionsNamedIn, takesWhole } from '../../store/deletions/remainder.js';
+import { possibleSpansOf, remaindersOf, sessionsNamedIn, takesWhole } from '../../store/deletions/remainder.js';
 import { notedSessions, noteRemainders, noteSessions, noteStreams } from '../../store/deletions/traces.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger, Purge } from '../../store/ledgers/ledger.js';
@@ -30,7 +30,7 @@ import type { Part } from '../../store/raw/parts.js';
 import { daysWithParts, partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { deleteFormerSummaries } from '../../store/rollups/summaries.js';
-import { findSummaries, listSessions } from '../../store/sessions/sessions.js';
+import { findOutlines, listSessions } from '../../store/sessions/sessions.js';
 import type { Failure } from '../../store/work/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/work/trials.js';
 import type { PartSurvey } from './purge-parts.js';
@@ -94,12 +94,12 @@ class Purging {
 
   private async start(purge: Purge): Promise<Purge> {
     const { context, group, ledger, deletion } = this;
-    const reach = coalesce(await reachOf(context, group, deletion), MOST_SPANS);
+    const reach = coalesce(await possibleSpansOf(context, group, deletion), MOST_SPANS);
     for (const span of reach) {
       const refusal = await refusalOfDeletion(context, group, ledger, deletion, span);
       if (refusal) return { ...purge, phase: 'done', refusal };
     }
-    const named = await findSummaries(context, group, sessionsNamedIn(deletion, group) ?? []);
+    const named = await findOutlines(context, group, sessionsNamedIn(deletion, group) ?? []);
     await this.noteSessions(named.filter((session) => takesWhole(deletion, session)).map(({ name }) => name));
     const spans = reach.map((span) => intersect(span, this.expired)).filter((span) => !isEmpty(span));
     return { ...purge, phase: spans.length > 0 ? 'frozen' : 'raw', reach, spans };
@@ -127,9 +127,9 @@ class Purging {
   private async noteEmptied(purge: Purge): Promise<Purge> {
     const { dataset, index } = this.group;
     const listed = await listSessions(this.context, dataset, purge.after, SESSIONS_PER_STEP);
-    const own = listed.filter(({ name }) => groupOf(name, dataset.groups) === index);
+    const ofGroup = listed.filter(({ name }) => groupOf(name, dataset.groups) === index);
     await this.noteSessions(
-      own.filter((session) => session.range && takesWhole(this.deletion, session)).map(({ name }) => name),
+      ofGroup.filter((session) => session.range && takesWhole(this.deletion, session)).map(({ name }) => name),
     );
     return listed.length < SESSIONS_PER_STEP
       ? { ...purge, phase: 'raw', after: undefined }
@@ -203,7 +203,7 @@ class Purging {
     const { context, group, deletion, cut } = this;
     const noted = await notedSessions(context, group, cut, purge.after);
     if (noted.length === 0) return { ...purge, phase: 'done' };
-    const sessions = await findSummaries(
+    const sessions = await findOutlines(
       context,
       group,
       noted.map(({ value }) => value),

@@ -155,12 +155,12 @@ class Cutter {
     const admitted: Delivery[] = [];
     for (const arrival of this.input.arrivals) {
       const undone = this.input.repeats.get(arrival);
-      const { delivery, frames: own } = undone ? broughtBack(this.input.group.dataset, arrival, undone) : arrival;
-      const repeated = sumOf(arrival.frames, ({ times }) => times.length) - sumOf(own, ({ times }) => times.length);
-      const number = tally.admit(delivery, repeated, undone !== undefined && own.length === 0);
+      const { delivery, frames: fresh } = undone ? broughtBack(this.input.group.dataset, arrival, undone) : arrival;
+      const repeated = sumOf(arrival.frames, ({ times }) => times.length) - sumOf(fresh, ({ times }) => times.length);
+      const number = tally.admit(delivery, repeated, undone !== undefined && fresh.length === 0);
       if (number === undefined) continue;
       admitted.push(delivery);
-      for (const frame of own) {
+      for (const frame of fresh) {
         if (holdsRefusals(frame)) tally.refuse(frame, delivery.arrivalMs);
         else
           frames.push({
@@ -191,13 +191,13 @@ class Cutter {
       .map((run) => this.withinTimeBounds(run))
       .filter((run) => run.times.length > 0 && !this.isVoid(run));
     this.moment.newest = least([nsOf(this.timeMs), greatest(timely.map(lastTime)) ?? this.moment.newest]) as bigint;
-    for (const [name, own] of groupBy(timely, (run) => run.source.session)) {
+    for (const [name, ofSession] of groupBy(timely, (run) => run.source.session)) {
       const session = this.sessionFor(
         name,
-        own.map(({ source }) => source),
+        ofSession.map(({ source }) => source),
       );
-      if (session instanceof SessionCut) session.takeIn(own);
-      else for (const run of own) tally.putAside(run, session);
+      if (session instanceof SessionCut) session.takeIn(ofSession);
+      else for (const run of ofSession) tally.putAside(run, session);
     }
   }
 

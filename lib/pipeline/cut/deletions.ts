@@ -55,10 +55,10 @@ export async function findDueDeletion(
     ),
   ];
   for (const { command, arrivalMs, copiesIn } of all.filter((each) => each.command.action === 'delete')) {
-    const own = new Set([...(copies.get(command.id) ?? []), ...copiesIn]);
-    copies.set(command.id, own);
+    const copiesSoFar = new Set([...(copies.get(command.id) ?? []), ...copiesIn]);
+    copies.set(command.id, copiesSoFar);
     const order =
-      own.size >= command.copies && command.order && (await findOrder(context, group.dataset, command.order));
+      copiesSoFar.size >= command.copies && command.order && (await findOrder(context, group.dataset, command.order));
     if (order && ((await findExecution(context, group, order.id))?.cut ?? cut) === cut)
       return { id: order.id, scope: order.scope, command: command.id, arrivalMs };
   }

@@ -223,9 +223,9 @@ export class SessionCut {
   private noteHandedOn(runs: readonly Run[]): void {
     if (runs.length === 0) return;
     const { state, scope } = this;
-    const own = runs.flatMap((run) => [run.times[0], lastTime(run)]);
+    const ends = runs.flatMap((run) => [run.times[0], lastTime(run)]);
     const widened = (range: readonly string[] = []): [string, string] => {
-      const times = [...own, ...range.map(BigInt)];
+      const times = [...ends, ...range.map(BigInt)];
       return [String(least(times)), String(greatest(times))];
     };
     state.range = widened(state.range);

@@ -60,10 +60,10 @@ async function settledState(
   const gone = new Set(await settle(context, group, all, settlement, { cut, held }));
   const removed: RemovedSession[] = [
     ...stillShelved,
-    ...[...gone].map(({ name, shelved: own, sources }) => ({
+    ...[...gone].map(({ name, shelved: hasShelf, sources }) => ({
       name,
       cut,
-      hasShelvedSources: own !== undefined || sources.some(({ shelvedCut }) => shelvedCut !== undefined),
+      hasShelvedSources: hasShelf !== undefined || sources.some(({ shelvedCut }) => shelvedCut !== undefined),
     })),
   ];
   const returned = shelved.filter((session) => session.state === 'open').length;

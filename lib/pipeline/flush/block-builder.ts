@@ -114,11 +114,11 @@ function splitByGroup(frame: Frame, groups: number): [number, Frame][] {
   if (groups === 1) return [[0, frame]];
   const groupOfSource = frame.sources.map(({ session }) => groupOf(session, groups));
   return [...new Set(groupOfSource)].map((group) => {
-    const own = filterRows(frame, (row) => groupOfSource[frame.sourceIndexes?.[row] ?? 0] === group);
+    const rows = filterRows(frame, (row) => groupOfSource[frame.sourceIndexes?.[row] ?? 0] === group);
     const sources: Source[] = [];
     const renumbered = frame.sources.map((source, index) =>
       groupOfSource[index] === group ? sources.push(source) - 1 : -1,
     );
-    return [group, { ...own, sources, sourceIndexes: own.sourceIndexes?.map((index) => renumbered[index]) }];
+    return [group, { ...rows, sources, sourceIndexes: rows.sourceIndexes?.map((index) => renumbered[index]) }];
   });
 }

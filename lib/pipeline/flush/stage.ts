@@ -13,7 +13,7 @@ import {
   shiftAt,
   trimLog,
 } from '../../store/logs/shard-log.js';
-import { recordShape } from '../../store/stored-settings.js';
+import { recordSettings } from '../../store/stored-settings.js';
 import { BlockBuilder } from './block-builder.js';
 import { readRecords } from './inbox-records.js';
 
@@ -64,7 +64,7 @@ async function enterNext(context: Context, shardId: string, delivered: readonly 
     else if (item.marker.command) builder.addCommand(item.marker.command, item.arrivalMs);
     else if (item.marker.timer && item.marker.timer.dueMs > arrivalMs) early.push(item.marker.timer);
   }
-  for (const dataset of builder.datasets) await recordShape(context, dataset);
+  for (const dataset of builder.datasets) await recordSettings(context, dataset);
 
   const ready = readyFor(log, records[0]);
   const shift = shiftAt(ready, records[0].arrivalMs);

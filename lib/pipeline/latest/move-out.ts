@@ -20,7 +20,7 @@ import {
 import { sessionsIn } from '../../store/latest/newest.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Sample } from '../../store/neighbours/samples.js';
-import { findSummaries } from '../../store/sessions/sessions.js';
+import { findOutlines } from '../../store/sessions/sessions.js';
 
 const MOVES_PER_PIECE = 2000;
 
@@ -48,14 +48,14 @@ async function moveClosedOut(
   ledger: Ledger,
   samples: ChannelMap<Sample>,
 ): Promise<boolean> {
-  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
+  const sessions = await findOutlines(context, group, sessionsIn(samples), ledger.archivedCut);
   const names = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? [] : name)));
   const closed = [...groupBy(samples, ({ source }) => source.session)].filter(([name]) => names.has(name));
-  const move = async ([name, own]: (typeof closed)[number]): Promise<void> => {
+  const move = async ([name, ofSession]: (typeof closed)[number]): Promise<void> => {
     const file = await readLatestFile(context, closedSessionKey(group, name));
-    for (const sample of own) offer(file.samples, sample);
+    for (const sample of ofSession) offer(file.samples, sample);
     await writeLatestFile(context, { ...file, meta: {} });
-    for (const sample of own) samples.delete(sample);
+    for (const sample of ofSession) samples.delete(sample);
   };
   await pMap(closed.slice(0, MOVES_PER_PIECE), move, MANY_AT_ONCE);
   return closed.length <= MOVES_PER_PIECE;
@@ -72,10 +72,10 @@ async function moveOldestOut(context: Context, group: Group, { samples, meta }: 
     total += weight;
     return Math.ceil(total / latestFile - KEPT_SHARE) - 1;
   });
-  for (const [portion, own] of portions) {
+  for (const [portion, inPortion] of portions) {
     if (portion < 0) continue;
     const name = `${padded(overflows.length, 6)}_${digestOf(context.newId())}`;
-    const moved = new ChannelMap(own.map(({ sample }) => sample));
+    const moved = new ChannelMap(inPortion.map(({ sample }) => sample));
     await writeLatestFile(context, { key: overflowKey(group, name), etag: null, meta: {}, samples: moved });
     for (const sample of moved) samples.delete(sample);
     overflows.push(name);

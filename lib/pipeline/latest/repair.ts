@@ -99,8 +99,8 @@ class Repair {
       (error) => error instanceof LimitError || Promise.reject(error),
     );
     // The levels may still have rows that are deleted, so the search starts before those.
-    for (const { deletion: own, span } of this.frozen.toSorted((a, b) => b.span.from - a.span.from)) {
-      const expired = takenOf(samples, own).filter(({ ns }) => contains(span, msOf(ns)));
+    for (const { deletion: frozenDeletion, span } of this.frozen.toSorted((a, b) => b.span.from - a.span.from)) {
+      const expired = takenOf(samples, frozenDeletion).filter(({ ns }) => contains(span, msOf(ns)));
       await this.goBack(samples, expired, this.tilesBefore(span.from));
     }
     if (isLeftOwing) await this.owe(raw);

@@ -46,9 +46,9 @@ export function indexLatest(context: Context, group: Group): Promise<void> {
 async function endOfPiece(context: Context, group: Group, span: Span): Promise<number> {
   let count = 0;
   for await (const { day, parts } of daysWithParts(context, group, span)) {
-    const own = parts.filter((part) => overlaps(part, span));
-    if (count + own.length > PARTS_PER_PIECE) return count > 0 ? day.from : boundedEnd(own, span);
-    count += own.length;
+    const overlapping = parts.filter((part) => overlaps(part, span));
+    if (count + overlapping.length > PARTS_PER_PIECE) return count > 0 ? day.from : boundedEnd(overlapping, span);
+    count += overlapping.length;
   }
   return span.to;
 }

@@ -71,7 +71,7 @@ async function endOfFirstFile(
   let end = owed.to;
   for (const table of tables) {
     const files = new TableFiles(context, group.dataset, table);
-    const first = await files.sheetsWithin(owed).next();
+    const first = await files.fileSpansWithin(owed).next();
     if (!first.done) end = Math.min(end, (await files.find(first.value.from)).span.to);
   }
   return end;

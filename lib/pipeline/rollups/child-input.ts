@@ -9,25 +9,25 @@ import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { RollupFile } from '../../store/rollups/file.js';
-import { openInBatches } from '../../store/rollups/format-1.js';
+import { openWithRoster } from '../../store/rollups/format-1.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import { openSiblings } from '../../store/rollups/revise.js';
 import type { RosterEntry } from '../../store/rollups/roster.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import type { LevelInput } from './inputs.js';
-import { UNITS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE } from './inputs.js';
 
 export function childInput(context: Context, group: Group, level: Level, child: Level): LevelInput {
   return {
     async nextPiece(span) {
       const spans: Span[] = [];
       for await (const { file } of levelFiles(context, group.dataset, child, [group], span)) {
-        if (spans.push(file) === UNITS_PER_PIECE) return { spans, reached: file.to };
+        if (spans.push(file) === INPUTS_PER_PIECE) return { spans, reached: file.to };
       }
       return { spans, reached: span.to };
     },
-    unitsWithin: (span) => [...bucketsOver(group.zone, filePeriodOf(child), span)],
+    inputSpansWithin: (span) => [...bucketsOver(group.zone, filePeriodOf(child), span)],
     async open(span) {
       const firstKey = levelKey(group, child, span);
       const files = await openSiblings(context, firstKey, group.zone.name);
@@ -44,7 +44,7 @@ export function childInput(context: Context, group: Group, level: Level, child: 
             return await read(files[index]);
           } catch (error) {
             if (error instanceof ConflictError)
-              files[index] = (await openInBatches(context, files[index].parquet.key, group.zone.name)) ?? files[index];
+              files[index] = (await openWithRoster(context, files[index].parquet.key, group.zone.name)) ?? files[index];
             throw error;
           }
         });
@@ -73,6 +73,6 @@ export function childInput(context: Context, group: Group, level: Level, child: 
 }
 
 export async function changedAfter(file: RollupFile, serial: number): Promise<RosterEntry[]> {
-  const rosters = await file.rostersOf(file.batches?.filter(({ changedAt }) => changedAt > serial) ?? []);
+  const rosters = await file.rostersOf(file.sourceSets?.filter(({ changedAt }) => changedAt > serial) ?? []);
   return rosters.flatMap((entries) => entries.filter(({ changedAt }) => changedAt > serial));
 }

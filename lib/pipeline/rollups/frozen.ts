@@ -10,10 +10,10 @@ import { contains, intersect, isEmpty } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import type { FrozenDeletion } from '../../store/deletions/frozen.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { Unit } from '../../store/rollups/revise.js';
+import type { InputSpan } from '../../store/rollups/revise.js';
 import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { sourceHash } from '../../store/rollups/roster.js';
-import { UNITS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE } from './inputs.js';
 import { linkFiles, pairTargetOf } from './links.js';
 
 /** Returns how far it got. `frozen` is where the level's rows are so. */
@@ -28,14 +28,14 @@ export async function removeFrozenBuckets(
   const span = intersect(owed, frozen);
   let files = 0;
   for await (const { key, file } of levelFiles(context, group.dataset, level, [group], span)) {
-    for (const { deletion, span: own } of deletions) {
+    for (const { deletion, span: deleted } of deletions) {
       // A bucket that the deletion only reaches into was worked out again at the time, and has frozen since.
-      const whole = { from: own.from, to: bucketAt(group.zone, PERIODS[level], own.to).from };
+      const whole = { from: deleted.from, to: bucketAt(group.zone, PERIODS[level], deleted.to).from };
       const within = intersect(intersect(whole, frozen), file);
       if (!isEmpty(within)) await removeFromFile(context, group, level, key, { deletion, span: within });
     }
     await linkFiles(context, group, level, [file.from], () => true);
-    if (++files === UNITS_PER_PIECE) return Math.min(file.to, span.to);
+    if (++files === INPUTS_PER_PIECE) return Math.min(file.to, span.to);
   }
   return span.to;
 }
@@ -59,7 +59,7 @@ async function removeFromFile(
       start,
     });
   if (taken.rowCount === 0) return;
-  const unit: Unit = {
+  const inputSpan: InputSpan = {
     span,
     changeSince: async () => ({
       sources: new Map(taken.series.map(({ source }) => [sourceHash(source), 0])),
@@ -80,6 +80,6 @@ async function removeFromFile(
   await reviseRollup(
     context,
     { firstKey, timezone: zone.name, files, maySplit: false, mayRemove: true, ...pairTargetOf(group, level) },
-    [unit],
+    [inputSpan],
   );
 }

@@ -28,16 +28,16 @@ import { readLedger } from '../../store/ledgers/ledger.js';
 import type { Sample, Side } from '../../store/neighbours/samples.js';
 import type { Search } from '../../store/neighbours/search.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
-import type { WrittenBatch } from '../../store/rollups/batches.js';
-import { assembleRollupFile, copyBatches, writeBatch } from '../../store/rollups/batches.js';
 import { neighbourTimesOf, readEdges } from '../../store/rollups/edges.js';
 import type { LooseEnds } from '../../store/rollups/file.js';
 import { RollupFile } from '../../store/rollups/file.js';
 import { filePeriodOf, levelKey, siblingKey } from '../../store/rollups/keys.js';
 import type { Link } from '../../store/rollups/pair-columns.js';
 import type { RollupTarget } from '../../store/rollups/revise.js';
-import type { RollupBatch } from '../../store/rollups/roster.js';
+import type { SourceSet } from '../../store/rollups/roster.js';
 import { sourceHash } from '../../store/rollups/roster.js';
+import type { WrittenSet } from '../../store/rollups/source-sets.js';
+import { assembleRollupFile, copySets, writeSet } from '../../store/rollups/source-sets.js';
 import { changedAfter } from './child-input.js';
 
 /** Sources by their hashes, for each file by its start. */
@@ -95,11 +95,11 @@ class Linker {
     for (const [start, sources] of due)
       await untilUncontested(async () => {
         for (const file of await this.open(start)) {
-          const own = new Set([...sources, ...(await looseSourcesOf(file))]);
-          const { batches, neighbours } = await this.relink(file, start, own);
-          for (const stranded of file.notes.loose?.stranded ?? []) neighbours.set(stranded, own);
+          const toLink = new Set([...sources, ...(await looseSourcesOf(file))]);
+          const { sourceSets, neighbours } = await this.relink(file, start, toLink);
+          for (const stranded of file.notes.loose?.stranded ?? []) neighbours.set(stranded, toLink);
           if (file.notes.loose?.isAdrift)
-            for (const other of await this.nearestFilesOf(own, start)) neighbours.set(other, own);
+            for (const other of await this.nearestFilesOf(toLink, start)) neighbours.set(other, toLink);
           // A backfill's files are each other's neighbours, and each has its own turn.
           const hasTurn = (other: number, hash: number): boolean =>
             etags.has(file.parquet.etag) && due.get(other)?.has(hash) === true;
@@ -109,7 +109,7 @@ class Linker {
           const { footer, key, etag } = file.parquet;
           if (footer.rowCount === 0 && !file.notes.isSealed && this.mayRemove(this.fileAt(start)))
             await this.context.objects.delete(key, { ifMatch: etag });
-          else if (batches) await this.write(file, batches, undefined);
+          else if (sourceSets) await this.write(file, sourceSets, undefined);
         }
       });
   }
@@ -117,15 +117,15 @@ class Linker {
   /** Each chosen channel's first file from a time on, which must be a file's start. */
   async linkFirstFiles(ledger: Ledger, filter: Filter, fromMs: number): Promise<void> {
     const firsts = await this.neighboursOf(ledger, { filter }, 'after', this.fileAt(fromMs - 1).from);
-    for (const [start, own] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
-      await this.linkNeighbour(start, new Set(own.map(({ source }) => sourceHash(source))));
+    for (const [start, inFile] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
+      await this.linkNeighbour(start, new Set(inFile.map(({ source }) => sourceHash(source))));
   }
 
   private linkNeighbour(start: number, sources: ReadonlySet<number>): Promise<void> {
     return untilUncontested(async () => {
       for (const file of await this.open(start)) {
-        const { batches } = await this.relink(file, start, sources);
-        if (batches) await this.write(file, batches, file.notes.loose);
+        const { sourceSets } = await this.relink(file, start, sources);
+        if (sourceSets) await this.write(file, sourceSets, file.notes.loose);
       }
     });
   }
@@ -159,18 +159,18 @@ class Linker {
     file: RollupFile,
     start: number,
     sources: ReadonlySet<number>,
-  ): Promise<{ batches?: WrittenBatch[]; neighbours: SourcesByFile }> {
+  ): Promise<{ sourceSets?: WrittenSet[]; neighbours: SourcesByFile }> {
     const { context, group, level, rule } = this;
-    const [all, neighbours]: [readonly RollupBatch[], SourcesByFile] = [file.batches ?? [], new Map()];
-    const touched = (await file.batchesFor({ hashes: sources })) ?? [];
+    const [all, neighbours]: [readonly SourceSet[], SourcesByFile] = [file.sourceSets ?? [], new Map()];
+    const touched = (await file.setsFor({ hashes: sources })) ?? [];
     if (touched.length === 0 && !file.notes.loose) return { neighbours };
     const { ledger } = await readLedger(context, group);
-    const written = await copyBatches(
+    const written = await copySets(
       file,
-      all.filter((batch) => !touched.includes(batch)),
+      all.filter((sourceSet) => !touched.includes(sourceSet)),
     );
-    for (const batch of touched) {
-      const links: ChannelMap<Link> = await readEdges(file, batch.rowGroups);
+    for (const sourceSet of touched) {
+      const links: ChannelMap<Link> = await readEdges(file, sourceSet.rowGroups);
       const wanted = [...links].filter(({ source }) => sources.has(sourceHash(source)));
       const before = await this.neighboursOf(ledger, { wanted }, 'before', start);
       const after = await this.neighboursOf(ledger, { wanted }, 'after', start);
@@ -187,12 +187,12 @@ class Linker {
           getOrAdd(neighbours, this.fileAt(ms).from, () => new Set()).add(sourceHash(source));
       }
       const rollup = new Rollup(rule);
-      (await file.fetchRowGroups(batch.rowGroups, { rule }))(rollup, {});
-      const [roster] = await file.rostersOf([batch]);
+      (await file.fetchRowGroups(sourceSet.rowGroups, { rule }))(rollup, {});
+      const [roster] = await file.rostersOf([sourceSet]);
       const linking = { bucketAt: (ms: number): Span => bucketAt(group.zone, PERIODS[level], ms), links };
-      written.set(batch, writeBatch(context, group.zone.name, roster, rollup, linking));
+      written.set(sourceSet, writeSet(context, group.zone.name, roster, rollup, linking));
     }
-    return { batches: all.map((batch) => required(written.get(batch), 'each batch')), neighbours };
+    return { sourceSets: all.map((sourceSet) => required(written.get(sourceSet), 'each batch')), neighbours };
   }
 
   /** From this level's files, and from those above it wherever they are whole and up to date. */
@@ -219,10 +219,10 @@ class Linker {
   /** No source counts as changed, so the level above has nothing to do again. */
   private write(
     { parquet, notes }: RollupFile,
-    batches: readonly WrittenBatch[],
+    sourceSets: readonly WrittenSet[],
     loose: LooseEnds | undefined,
   ): Promise<void> {
-    const bytes = assembleRollupFile(batches, { ...notes, serial: (notes.serial ?? 0) + 1, loose });
+    const bytes = assembleRollupFile(sourceSets, { ...notes, serial: (notes.serial ?? 0) + 1, loose });
     return this.context.objects.put(parquet.key, bytes, { ifMatch: parquet.etag });
   }
 }

@@ -23,7 +23,7 @@ import { channelsByHash, DayHours } from '../../store/rollups/day-hours.js';
 import { filePeriodOf } from '../../store/rollups/keys.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import type { LevelInput } from './inputs.js';
-import { UNITS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE } from './inputs.js';
 
 const DAYS_PER_PIECE = 16;
 
@@ -38,22 +38,24 @@ export function rawInput(context: Context, group: Group, level: Level, ledger: L
 function dailyInput(context: Context, group: Group, level: Level, ledger: Ledger): LevelInput {
   const { zone, dataset } = group;
   const { archivedCut, purged } = ledger;
-  const unitPeriod = PERIODS[level === '1h' ? '1d' : level];
+  const inputPeriod = PERIODS[level === '1h' ? '1d' : level];
   // Rows that were grouped otherwise have to be replaced, whatever the cuts did.
   const basis = dataset.groupBy ? `raw${digestOf(JSON.stringify(dataset.groupBy), 8)}:` : 'raw:';
   return {
     async nextPiece(span) {
       const { days, reached } = await firstDaysWithData(context, group, span, DAYS_PER_PIECE);
       const spans = [
-        ...new Map(days.map((day) => bucketAt(zone, unitPeriod, day.from)).map((unit) => [unit.from, unit])).values(),
+        ...new Map(
+          days.map((day) => bucketAt(zone, inputPeriod, day.from)).map((inputSpan) => [inputSpan.from, inputSpan]),
+        ).values(),
       ];
-      return { spans, reached: Math.max(reached, ...spans.map((unit) => unit.to)) };
+      return { spans, reached: Math.max(reached, ...spans.map((inputSpan) => inputSpan.to)) };
     },
     // A day keeps its entries in the index, whatever is deleted of it.
-    unitsWithin: () => [],
+    inputSpansWithin: () => [],
     async open(span) {
       const days =
-        unitPeriod === PERIODS['1d']
+        inputPeriod === PERIODS['1d']
           ? [span]
           : (await collect(daysWithParts(context, group, span))).map(({ day }) => day);
       const reader = new RawReader(context, group, true);
@@ -102,18 +104,18 @@ function fineInput(context: Context, group: Group, level: Level): LevelInput {
       for await (const slice of new RawReader(context, group, true).scan(span, { align: (ms) => fileAt(ms - 1).to })) {
         const files = new Map<number, Span>();
         for (const { times } of slice.runs) {
-          for (let row = 0, found = 0; row < times.length && found++ < UNITS_PER_PIECE; ) {
+          for (let row = 0, found = 0; row < times.length && found++ < INPUTS_PER_PIECE; ) {
             const file = fileAt(msOf(times[row]));
             files.set(file.from, intersect(file, span));
             row = lowerBound(times, nsOf(file.to));
           }
         }
-        const spans = [...files.values()].sort((a, b) => a.from - b.from).slice(0, UNITS_PER_PIECE);
-        return { spans, reached: spans.length === UNITS_PER_PIECE ? spans[spans.length - 1].to : slice.span.to };
+        const spans = [...files.values()].sort((a, b) => a.from - b.from).slice(0, INPUTS_PER_PIECE);
+        return { spans, reached: spans.length === INPUTS_PER_PIECE ? spans[spans.length - 1].to : slice.span.to };
       }
       return { spans: [], reached: span.to };
     },
-    unitsWithin: (span) => [widen(zone, PERIODS[level], span)],
+    inputSpansWithin: (span) => [widen(zone, PERIODS[level], span)],
     async open(span) {
       const parts = (await collect(daysWithParts(context, group, span))).flatMap((day) => day.parts);
       return {

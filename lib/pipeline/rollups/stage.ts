@@ -14,7 +14,7 @@ import type { Ledger } from '../../store/ledgers/ledger.js';
 import { isPurged } from '../../store/ledgers/purged.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { Unit } from '../../store/rollups/revise.js';
+import type { InputSpan } from '../../store/rollups/revise.js';
 import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { maySplit } from '../../store/stored-settings.js';
 import { workOffDebts } from '../../store/work/runner.js';
@@ -22,7 +22,7 @@ import { childInput } from './child-input.js';
 import { removeFormerLevels } from './former-levels.js';
 import { removeFrozenBuckets } from './frozen.js';
 import type { LevelInput, Piece } from './inputs.js';
-import { UNITS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE } from './inputs.js';
 import { linkFiles, linkPastExpired, pairTargetOf } from './links.js';
 import { rawInput } from './raw-input.js';
 
@@ -48,19 +48,19 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
     if (deletions.length > 0) return removeFrozenBuckets(context, group, level, deletions, span, frozen);
     const { input, usableFrom, usableTo } = inputAt(context, group, level, ledger, span.from);
     const found = await input.nextPiece({ from: span.from, to: Math.min(span.to, usableTo) });
-    const { spans, reached } = hasPurge ? await withStoredUnits(context, group, level, input, span, found) : found;
-    const fileOf = (unit: Span): Span => bucketAt(group.zone, filePeriodOf(level), unit.from);
+    const { spans, reached } = hasPurge ? await withStoredSpans(context, group, level, input, span, found) : found;
+    const fileOf = (inputSpan: Span): Span => bucketAt(group.zone, filePeriodOf(level), inputSpan.from);
     const byFile = groupBy(
-      spans.filter((unit) => unit.from >= usableFrom),
-      (unit) => fileOf(unit).from,
+      spans.filter((inputSpan) => inputSpan.from >= usableFrom),
+      (inputSpan) => fileOf(inputSpan).from,
     );
     const marks = Object.fromEntries(
       (['raw', ...group.dataset.levels] as const).map((kind) => [kind, keptFrom([ledger], kind)]),
     );
     const beforePut = (): Promise<void> =>
       checkNothingExpired(context, [group], marks, { stage: level, ms: span.from });
-    const revise = (own: Span[]): Promise<number | undefined> =>
-      reviseFiles(context, group, level, input, own, ledger, beforePut);
+    const revise = (ofFile: Span[]): Promise<number | undefined> =>
+      reviseFiles(context, group, level, input, ofFile, ledger, beforePut);
     const fileRows = greatest(
       (await pMap(byFile.values(), revise, FILES_AT_ONCE)).filter((count) => count !== undefined),
     );
@@ -70,7 +70,7 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
 }
 
 /** After a purge, a file may have rows for units that no longer have any input. */
-async function withStoredUnits(
+async function withStoredSpans(
   context: Context,
   group: Group,
   level: Level,
@@ -79,17 +79,18 @@ async function withStoredUnits(
   piece: Piece,
 ): Promise<Piece> {
   const span = { from: owed.from, to: Math.min(owed.to, piece.reached) };
-  const units = new Map(piece.spans.map((unit) => [unit.from, unit]));
+  const inputSpans = new Map(piece.spans.map((inputSpan) => [inputSpan.from, inputSpan]));
   let files = 0;
   for await (const { file } of levelFiles(context, group.dataset, level, [group], span)) {
-    for (const unit of input.unitsWithin(intersect(file, span))) if (!units.has(unit.from)) units.set(unit.from, unit);
-    if (++files === UNITS_PER_PIECE && file.to < span.to)
-      return { spans: [...units.values()].filter((unit) => unit.from < file.to), reached: file.to };
+    for (const inputSpan of input.inputSpansWithin(intersect(file, span)))
+      if (!inputSpans.has(inputSpan.from)) inputSpans.set(inputSpan.from, inputSpan);
+    if (++files === INPUTS_PER_PIECE && file.to < span.to)
+      return { spans: [...inputSpans.values()].filter((inputSpan) => inputSpan.from < file.to), reached: file.to };
   }
-  return { spans: [...units.values()], reached: piece.reached };
+  return { spans: [...inputSpans.values()], reached: piece.reached };
 }
 
-function emptyUnit(span: Span): Unit {
+function emptyInput(span: Span): InputSpan {
   return { span, changeSince: async () => ({ sources: new Map(), isWhole: true }), addRows: async () => undefined };
 }
 
@@ -106,9 +107,9 @@ async function reviseFiles(
   const file = bucketAt(zone, filePeriodOf(level), spans[0].from);
   const firstKey = levelKey(group, level, file);
   const files = await openSiblings(context, firstKey, zone.name);
-  const open = async (span: Span): Promise<Unit | undefined> =>
-    (await input.open(span)) ?? (isPurged(ledger, span) ? emptyUnit(span) : undefined);
-  const units = (await pMap(spans, open, IN_PARALLEL)).filter((unit) => unit !== undefined);
+  const open = async (span: Span): Promise<InputSpan | undefined> =>
+    (await input.open(span)) ?? (isPurged(ledger, span) ? emptyInput(span) : undefined);
+  const inputSpans = (await pMap(spans, open, IN_PARALLEL)).filter((inputSpan) => inputSpan !== undefined);
 
   return reviseRollup(
     context,
@@ -121,7 +122,7 @@ async function reviseFiles(
       mayRemove: isPurged(ledger, file),
       ...pairTargetOf(group, level),
     },
-    units,
+    inputSpans,
   );
 }
 

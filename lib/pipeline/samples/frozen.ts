@@ -30,12 +30,12 @@ export async function removeFrozenSamples(
   for await (const key of listKeys(context.objects, samplesPrefix(group.dataset), after)) {
     const dayMs = dayStartOfKey(group.zone, key);
     const day = dayMs !== undefined && isOfGroup(key, group) ? dayAt(group.zone, dayMs) : undefined;
-    const own = day && overlaps(day, owed) ? deletions.filter(({ span }) => overlaps(span, day)) : [];
-    const stored = own.length > 0 ? await openParquet<SamplesNotes>(context.objects, key) : undefined;
+    const ofDay = day && overlaps(day, owed) ? deletions.filter(({ span }) => overlaps(span, day)) : [];
+    const stored = ofDay.length > 0 ? await openParquet<SamplesNotes>(context.objects, key) : undefined;
     if (!stored) continue;
     const before = decodeSamples(stored);
     const frame = leftBy(
-      own.map(({ deletion }) => deletion),
+      ofDay.map(({ deletion }) => deletion),
       before,
     );
     if (sampleCount(frame) < sampleCount(before))

@@ -77,7 +77,7 @@ async function updateFile(job: StreamDay, start: number, owed: Span): Promise<nu
 
   // The put has shown that the file held only what was read. If none of that lay in the later half, that half lacks
   // only what is still owed, and need not be written whole.
-  const isRestWhole = !isEmpty(rest) && !file.isStale && before.every((own) => endsBefore(own, end));
+  const isRestWhole = !isEmpty(rest) && !file.isStale && before.every((kept) => endsBefore(kept, end));
   if (file.isStale || !isEmpty(rest))
     await layout.markWritten([{ from: start, to: end }, ...(isRestWhole ? [rest] : [])]);
   return end;

@@ -58,7 +58,7 @@ function spare(group: Group, ledger: Ledger, { stage, from, to }: Parked, kinds:
 
 /** How far a row that a span touches can reach beyond it. Windows that divide a day stay within their day. */
 function longestRowMs({ tables }: Dataset): number {
-  const reachOf = ({ intervals, windowMs = 1 }: TableDefinition): number =>
+  const lengthOf = ({ intervals, windowMs = 1 }: TableDefinition): number =>
     intervals ? LIMITS.intervalDays * DAY_MS : DAY_MS % windowMs === 0 ? 0 : windowMs + HOUR_MS;
-  return Math.max(0, ...tables.map(reachOf));
+  return Math.max(0, ...tables.map(lengthOf));
 }

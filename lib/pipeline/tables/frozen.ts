@@ -25,27 +25,27 @@ export async function removeFrozenRows(
     bucketAt(group.zone, { ms: table.windowMs ?? 1 }, owed.from).from;
   let to = owed.to;
   for (const job of jobs) {
-    const first = await job.files.sheetsWithin(owed).next();
+    const first = await job.files.fileSpansWithin(owed).next();
     if (!first.done) to = Math.min(to, dayAt(job.group.zone, first.value.from).to);
   }
   for (const job of jobs)
     for (const { deletion, span } of deletions) {
-      const own = intersect(span, { from: startOf(job), to });
-      if (!isEmpty(own) && columnsTakenOf(job.table, deletion) === job.table.columns.length)
-        await removeFromTable(job, { deletion, span: own });
+      const within = intersect(span, { from: startOf(job), to });
+      if (!isEmpty(within) && columnsTakenOf(job.table, deletion) === job.table.columns.length)
+        await removeFromTable(job, { deletion, span: within });
     }
   return to;
 }
 
 async function removeFromTable(job: TableJob, frozen: FrozenDeletion): Promise<void> {
   if (job.table.intervals) await withdrawIntervals(job, frozen);
-  for await (const sheet of job.files.sheetsWithin(frozen.span))
-    for (let at = sheet.from; at < sheet.to; )
+  for await (const fileSpan of job.files.fileSpansWithin(frozen.span))
+    for (let at = fileSpan.from; at < fileSpan.to; )
       at = await reviseFile(job, at, async (stored, span) => {
         const kept = withoutRowsOf(job, frozen, stored);
         return {
           reached: span.to,
-          change: kept === stored ? undefined : { rows: [kept], changed: intersect(span, sheet) },
+          change: kept === stored ? undefined : { rows: [kept], changed: intersect(span, fileSpan) },
         };
       });
   await oweToSink(job, [frozen.span]);

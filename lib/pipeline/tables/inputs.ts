@@ -35,7 +35,7 @@ export function warnOfOtherTypes({ table, warnOnce }: TableJob, runs: readonly R
   for (const { stream, field, type } of table.columns) {
     const other = runs
       .flatMap((run) => (run.source.stream === stream ? run.columns : []))
-      .find((own) => own.field === field && !fitsType(own, type));
+      .find((column) => column.field === field && !fitsType(column, type));
     if (!other) continue;
     warnOnce(`Values of type ${other.kind} are left out of a ${type} column: list the field with type: ${other.kind}`, {
       table: table.name,

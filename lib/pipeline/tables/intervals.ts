@@ -31,7 +31,7 @@ export async function updateIntervalTable(job: TableJob, day: Span, owed: Span):
   const announcements = new Announcements(job.context, job.group.dataset, job.table.name);
   const { starts, withdrawn } = await recordAnnouncements(job, announcements, day, owed);
   const wanted = [starts, (await announcements.over(owed)).map(spanOfStart)];
-  for (const span of withdrawn) wanted.push(await collect(job.files.sheetsWithin(span)));
+  for (const span of withdrawn) wanted.push(await collect(job.files.fileSpansWithin(span)));
   let at = ALL_TIME.from;
   for (const { from, to } of coalesce(wanted.flat())) {
     for (at = Math.max(at, from); at < to; )
@@ -93,15 +93,15 @@ async function computeIntervals(
       return { rows, done: inOrder.slice(0, index), reached: startMs };
     const slice = startMs < job.frozenBefore ? undefined : await inputs.startOf(interval);
     const isLong = slice !== undefined && !covers(slice.span, spanOfInterval(interval));
-    const batch = isLong
+    const together = isLong
       ? inOrder.slice(index, index + MOST_AT_ONCE).filter(({ start }) => start <= interval.end)
       : [interval];
     const computed = isLong
-      ? await computeLongRows(job, batch, slice)
+      ? await computeLongRows(job, together, slice)
       : [rowsOfInterval(job, interval, slice?.runs ?? [])];
-    for (const [at, own] of computed.entries())
-      for (const row of withIntervalKey(job.table, batch[at], own, current)) rows.push(row);
-    index += batch.length;
+    for (const [at, ofInterval] of computed.entries())
+      for (const row of withIntervalKey(job.table, together[at], ofInterval, current)) rows.push(row);
+    index += together.length;
   }
   return { rows, done: inOrder };
 }
@@ -121,10 +121,10 @@ class IntervalInputs {
   /** Covers the interval, unless that alone has too many. */
   async startOf(interval: Interval): Promise<Slice> {
     const { context, reader, table } = this.job;
-    const own = spanOfInterval(interval);
-    if (!this.last || !covers(this.last.span, own)) {
-      const { to } = this.spans.find((span) => covers(span, own)) ?? own;
-      this.last = await reader.read({ from: own.from, to }, scanOfTable(table), context.sizes.slice);
+    const wanted = spanOfInterval(interval);
+    if (!this.last || !covers(this.last.span, wanted)) {
+      const { to } = this.spans.find((span) => covers(span, wanted)) ?? wanted;
+      this.last = await reader.read({ from: wanted.from, to }, scanOfTable(table), context.sizes.slice);
       warnOfOtherTypes(this.job, this.last.runs);
     }
     return this.last;

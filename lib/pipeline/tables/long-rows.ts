@@ -26,7 +26,7 @@ const SEED = 0x2545f491;
 type Result = number | string | null;
 
 /** One input's values in one row. All its results come from the same pass. */
-class InputSummary {
+class InputStatistics {
   results: Result[] | undefined;
   /** By quartile. In the first pass all share one range. */
   private ranges: Map<number, RankRange>;
@@ -85,34 +85,34 @@ class InputSummary {
 }
 
 /** A window or an interval, from `start` to just before `end`. */
-export interface Stretch {
+export interface RowRange {
   readonly start: bigint;
   readonly end: bigint;
 }
 
 /** A stretch's rows, one for each key that has samples in it, while they are read. */
 class LongRows {
-  private readonly rows = new Map<string, { source: Source; inputs: readonly InputSummary[] }>();
+  private readonly rows = new Map<string, { source: Source; inputs: readonly InputStatistics[] }>();
   private samples = 0;
   private isOverLimit = false;
   isDone = false;
 
   constructor(
     private readonly job: TableJob,
-    readonly stretch: Stretch,
+    readonly range: RowRange,
   ) {}
 
-  get unfinished(): InputSummary[] {
+  get unfinished(): InputStatistics[] {
     return [...this.rows.values()].flatMap(({ inputs }) => inputs.filter(({ results }) => !results));
   }
 
   add(runs: readonly Run[]): void {
     const { table, warnOnce } = this.job;
-    const during = usableDuring(this.job, runs, this.stretch.start, this.stretch.end);
+    const during = usableDuring(this.job, runs, this.range.start, this.range.end);
     for (const [id, alike] of runsByKeys(table, during)) {
       const row = this.rows.get(id) ?? {
         source: alike[0].source,
-        inputs: columnsByInput(table).map((columns) => new InputSummary(columns)),
+        inputs: columnsByInput(table).map((columns) => new InputStatistics(columns)),
       };
       this.rows.set(id, row);
       for (const input of row.inputs) if (!input.results) input.add(samplesOf(input.columns[0], alike).values);
@@ -120,7 +120,7 @@ class LongRows {
     this.samples += sumOf(during, sampleCount);
     if (this.samples <= LIMITS.samplesPerInterval) return;
     const { message } = overLimit('samplesPerInterval', 'A window or an interval');
-    warnOnce(`${message}, so its rows have no values`, { table: table.name, timeMs: msOf(this.stretch.start) });
+    warnOnce(`${message}, so its rows have no values`, { table: table.name, timeMs: msOf(this.range.start) });
     this.isOverLimit = this.isDone = true;
   }
 
@@ -133,20 +133,20 @@ class LongRows {
 
   finish(): Rows[] {
     return [...this.rows.values()].map(({ source, inputs }) => {
-      const columns = (this.isOverLimit ? [] : inputs).flatMap(({ columns: own, results }) =>
-        own.flatMap((column, index) => {
+      const columns = (this.isOverLimit ? [] : inputs).flatMap(({ columns: ofInput, results }) =>
+        ofInput.flatMap((column, index) => {
           const value = results?.[index] ?? null;
           return value === null ? [] : storedColumn(column, [0], [value], 1);
         }),
       );
-      return withKeys(this.job.table, source, BigInt64Array.of(this.stretch.start), columns);
+      return withKeys(this.job.table, source, BigInt64Array.of(this.range.start), columns);
     });
   }
 }
 
 /** The rows of each of some overlapping stretches, which share every pass. `head` is their start, as read already. */
-export async function computeLongRows(job: TableJob, stretches: readonly Stretch[], head: Slice): Promise<Rows[][]> {
-  const all = stretches.map((stretch) => new LongRows(job, stretch));
+export async function computeLongRows(job: TableJob, ranges: readonly RowRange[], head: Slice): Promise<Rows[][]> {
+  const all = ranges.map((range) => new LongRows(job, range));
   for (let [open, passes] = [all, 0]; open.length > 0; open = open.filter(({ isDone }) => !isDone)) {
     if (passes === MOST_PASSES) throw new ConflictError('The samples of a row kept changing while they were read');
     await readPass(job, open, passes++ === 0 ? head : undefined);
@@ -157,7 +157,7 @@ export async function computeLongRows(job: TableJob, stretches: readonly Stretch
 
 async function readPass(job: TableJob, all: readonly LongRows[], head: Slice | undefined): Promise<void> {
   const { context, table, reader } = job;
-  const spanOfRows = ({ stretch }: LongRows): Span => spanOf(stretch.start, stretch.end - 1n);
+  const spanOfRows = ({ range }: LongRows): Span => spanOf(range.start, range.end - 1n);
   let open = all;
   const take = ({ span, runs }: Slice): void => {
     warnOfOtherTypes(job, runs);

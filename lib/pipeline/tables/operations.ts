@@ -33,8 +33,11 @@ export function cellsOf(values: Float64Array): Float64Array {
 }
 
 /** For any operation but the quartiles. */
-export function statisticOf(own: Float64Array, operation: Operation): number | null {
-  return STATISTICS[operation === 'mean' ? 'avg' : operation === 'stdev' ? 'stddev' : (operation as Statistic)](own, 0);
+export function statisticOf(stored: Float64Array, operation: Operation): number | null {
+  return STATISTICS[operation === 'mean' ? 'avg' : operation === 'stdev' ? 'stddev' : (operation as Statistic)](
+    stored,
+    0,
+  );
 }
 
 /** The positions, among sorted values, of the two that a quartile lies between. */

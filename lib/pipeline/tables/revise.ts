@@ -84,8 +84,8 @@ async function announce(job: TableJob, changed: Span, written: readonly Written[
     .filter(({ span }) => overlaps(span, changed))
     .map(({ key, span }, index, all) => {
       // A window that starts in the last file may end after it.
-      const own = intersect(changed, index === all.length - 1 ? { from: span.from, to: changed.to } : span);
-      const [start, end] = [own.from, own.to].map((ms) => formatMs(ms, group.zone));
+      const inFile = intersect(changed, index === all.length - 1 ? { from: span.from, to: changed.to } : span);
+      const [start, end] = [inFile.from, inFile.to].map((ms) => formatMs(ms, group.zone));
       return eventOf('TableUpdated', group, {
         wakes: sinksOf(job),
         table: table.name,

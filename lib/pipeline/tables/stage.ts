@@ -9,7 +9,7 @@ import { checkNothingExpired, expiredBefore, keptFrom } from '../../store/ledger
 import { isPurged } from '../../store/ledgers/purged.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
-import { sheetAt, TableFiles } from '../../store/tables/files.js';
+import { fileSpanAt, TableFiles } from '../../store/tables/files.js';
 import { workOffDebts } from '../../store/work/runner.js';
 import { removeFrozenRows } from './frozen.js';
 import { updateIntervalTable } from './intervals.js';
@@ -61,7 +61,7 @@ export function updateTables(context: Context, group: Group): Promise<void> {
 async function endOfFullFile(files: TableFiles, span: Span): Promise<number> {
   for (let at = span.from; at < span.to; ) {
     const { to } = (await files.find(at)).span;
-    if (to < sheetAt(files.dataset, files.table, at).to) return Math.min(to, span.to);
+    if (to < fileSpanAt(files.dataset, files.table, at).to) return Math.min(to, span.to);
     at = to;
   }
   return span.to;

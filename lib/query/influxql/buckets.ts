@@ -12,7 +12,7 @@ import type { Bucketing } from '../plan/bucketing.js';
 import { checkLimit } from './job.js';
 import { type Clock, instantOf } from './time-range.js';
 
-export interface Interval {
+export interface BucketLength {
   readonly ms: number;
   readonly offsetMs: number;
 }
@@ -20,7 +20,7 @@ export interface Interval {
 const WEEK_MS = 7 * DAY_MS;
 const THURSDAY_AFTER_MONDAY_MS = 3 * DAY_MS;
 
-export function intervalOf({ name, args }: Call, clock: Clock): Interval {
+export function intervalOf({ name, args }: Call, clock: Clock): BucketLength {
   if (name !== 'time') throw new InputError('only time() calls allowed in dimensions');
   if (args.length < 1 || args.length > 2) throw new InputError('time dimension expected 1 or 2 arguments');
   const [length, offset] = args;
@@ -41,7 +41,7 @@ export class Buckets implements Bucketing {
   private last: Span = { from: 0, to: 0 };
 
   constructor(
-    readonly interval: Interval | undefined,
+    readonly interval: BucketLength | undefined,
     readonly zone: Zone,
   ) {
     this.isShifted = Boolean(interval?.offsetMs);

@@ -12,7 +12,7 @@ import { Executor } from '../plan/executor.js';
 import type { RawNeed, ReadPlan } from '../plan/plan.js';
 import type { Job } from './job.js';
 import { isPaged } from './limit-offset.js';
-import type { Plan } from './resolve.js';
+import type { ResolvedSelect } from './resolve.js';
 import { tagsOf } from './schema.js';
 import { pageOfGroups, type SeriesGroup, SeriesGroups } from './series-groups.js';
 
@@ -31,33 +31,33 @@ export class Input {
 
   constructor(
     readonly job: Job,
-    readonly plan: Plan,
-    private readonly runSubquery: (subquery: Plan, range: ExactRange) => Promise<Run[]>,
+    readonly resolved: ResolvedSelect,
+    private readonly runSubquery: (subquery: ResolvedSelect, range: ExactRange) => Promise<Run[]>,
   ) {
-    this.groups = new SeriesGroups(plan);
-    const own = plan.condition.filter();
-    const streams = [...new Set(plan.stored?.families.map(({ stream }) => stream))];
-    const chosen = isPaged(plan.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), plan);
+    this.groups = new SeriesGroups(resolved);
+    const ofCondition = resolved.condition.filter();
+    const streams = [...new Set(resolved.stored?.families.map(({ stream }) => stream))];
+    const chosen = isPaged(resolved.series) && this.isStoredAlone && pageOfGroups(this.groups.possible(), resolved);
     const isChosen = (source: Source): boolean =>
-      own.where?.(source) !== false && (!chosen || chosen.has(this.groups.of(source)));
-    this.filter = { ...own, streams, where: chosen ? isChosen : own.where };
+      ofCondition.where?.(source) !== false && (!chosen || chosen.has(this.groups.of(source)));
+    this.filter = { ...ofCondition, streams, where: chosen ? isChosen : ofCondition.where };
   }
 
   get isStoredAlone(): boolean {
-    return this.plan.subqueries.length === 0;
+    return this.resolved.subqueries.length === 0;
   }
 
   /** It gives nothing if the statement reads subqueries alone. */
   async executor(): Promise<Executor | undefined> {
-    const { job, plan, filter } = this;
-    this.opened ??= plan.stored && Executor.open(job.context, plan.stored.dataset, filter.sessions, job.budget);
+    const { job, resolved, filter } = this;
+    this.opened ??= resolved.stored && Executor.open(job.context, resolved.stored.dataset, filter.sessions, job.budget);
     return this.opened;
   }
 
   /** Throws if a plan misses any sample. */
   async refuseLoss(read: ReadPlan, need: RawNeed): Promise<void> {
     const remedy = (start: string): string => `start at ${start} or later`;
-    await (await this.executor())?.refuseLoss(read, need, { zone: this.plan.zone, remedy });
+    await (await this.executor())?.refuseLoss(read, need, { zone: this.resolved.zone, remedy });
   }
 
   async requireRaw(range: ExactRange, reason: string): Promise<void> {
@@ -72,8 +72,8 @@ export class Input {
       this.job.warnings.add(`raw data from before ${new Date(read.rawFromMs).toISOString()} has expired`);
   }
 
-  async *subqueryBatches(range: ExactRange): AsyncGenerator<Run[]> {
-    const { subqueries, condition } = this.plan;
+  async *subqueryPortions(range: ExactRange): AsyncGenerator<Run[]> {
+    const { subqueries, condition } = this.resolved;
     for (const subquery of subqueries) {
       const runs = await this.runSubquery(subquery, range);
       yield runs.flatMap((run) => (condition.admits(tagsOf(run.source)) ? condition.matchingRows(run) : []));
@@ -81,10 +81,10 @@ export class Input {
   }
 
   /** Batches of the store come in order of time, unless `stop` has them start from the end. */
-  async *batches(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
-    const { stored, condition } = this.plan;
+  async *portions(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
+    const { stored, condition } = this.resolved;
     if (fields.length === 0 || range.start >= range.end) return;
-    yield* this.subqueryBatches(range);
+    yield* this.subqueryPortions(range);
     const executor = stored?.families.length ? await this.executor() : undefined;
     if (!executor) return;
     const { source: isAdmitted, field } = selectionOf({ ...this.filter, fields: [...fields, ...condition.fields] });

@@ -10,7 +10,7 @@ import { nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { KIND_BITS } from '../../store/cuts/state.js';
 import type { SourceFamily } from '../../store/names/name-index.js';
-import { Buckets, type Interval, intervalOf } from './buckets.js';
+import { type BucketLength, Buckets, intervalOf } from './buckets.js';
 import { checkTogether, columnsOf, isMany, leavesOf, type OutputColumn } from './columns.js';
 import { Condition } from './condition.js';
 import { checkCall, isInteger, isTopOrBottom, kindOf, signatureOf } from './functions/signatures.js';
@@ -18,10 +18,10 @@ import type { Job } from './job.js';
 import { familiesIn, Schema } from './schema.js';
 import { type Clock, isTime, splitWhere } from './time-range.js';
 
-export interface Plan extends Pick<Select, 'fill' | 'rows' | 'series'> {
+export interface ResolvedSelect extends Pick<Select, 'fill' | 'rows' | 'series'> {
   /** What it reads of the store. Absent if it reads subqueries alone. */
   readonly stored?: { readonly dataset: Dataset; readonly families: readonly SourceFamily[] };
-  readonly subqueries: readonly Plan[];
+  readonly subqueries: readonly ResolvedSelect[];
   readonly schema: Schema;
   readonly range: ExactRange;
   /** For a subquery, the range of the query around it. Not even a derivative reads beyond that. */
@@ -41,13 +41,13 @@ export interface Plan extends Pick<Select, 'fill' | 'rows' | 'series'> {
 
 /** What a subquery takes from the query around it. */
 interface Outer {
-  readonly interval?: Interval;
+  readonly interval?: BucketLength;
   readonly zone: Zone;
   readonly isDescending: boolean;
   readonly hasEnd: boolean;
 }
 
-export async function planSelect(job: Job, select: Select, outer?: Outer): Promise<Plan> {
+export async function resolveSelect(job: Job, select: Select, outer?: Outer): Promise<ResolvedSelect> {
   const zone = select.zone ? Zone.of(select.zone) : (outer?.zone ?? Zone.of('UTC'));
   const clock = { nowMs: job.nowMs, zone };
   const isDescending = outer?.isDescending ?? select.order === 'DESC';
@@ -66,9 +66,9 @@ export async function planSelect(job: Job, select: Select, outer?: Outer): Promi
 
   const stored = await storedOf(job, select);
   const schema = new Schema(stored?.families);
-  const subqueries: Plan[] = [];
+  const subqueries: ResolvedSelect[] = [];
   for (const source of select.from.filter((each) => each.type === 'select')) {
-    subqueries.push(await planSelect(job, source, { interval, zone, isDescending, hasEnd: hasEnd || !!interval }));
+    subqueries.push(await resolveSelect(job, source, { interval, zone, isDescending, hasEnd: hasEnd || !!interval }));
     addOutputs(schema, subqueries[subqueries.length - 1]);
   }
   const keys = keysIn(select.groupBy, schema);
@@ -120,7 +120,7 @@ function checkWritten({ fill, rows }: Select, expressions: readonly Expression[]
   if (hasInterval) throw new InputError('GROUP BY requires at least one aggregate function');
 }
 
-async function storedOf(job: Job, { from }: Select): Promise<Plan['stored']> {
+async function storedOf(job: Job, { from }: Select): Promise<ResolvedSelect['stored']> {
   const measurements = from.filter((each) => each.type === 'measurement');
   const [dataset, ...others] = measurements.map(({ database, policy }) => job.dataset(database, policy));
   if (others.some(({ name }) => name !== dataset.name))
@@ -128,7 +128,7 @@ async function storedOf(job: Job, { from }: Select): Promise<Plan['stored']> {
   return dataset && { dataset, families: familiesIn(await job.familiesOf(dataset), measurements) };
 }
 
-function addOutputs(schema: Schema, subquery: Plan): void {
+function addOutputs(schema: Schema, subquery: ResolvedSelect): void {
   for (const key of subquery.keys) schema.tagKeys.add(key);
   for (const { name, expression } of subquery.columns) {
     const kind = kindOf(expression, subquery.schema);
@@ -138,7 +138,7 @@ function addOutputs(schema: Schema, subquery: Plan): void {
   }
 }
 
-function intervalIn(groupBy: readonly Expression[], clock: Clock): Interval | undefined {
+function intervalIn(groupBy: readonly Expression[], clock: Clock): BucketLength | undefined {
   const [interval, ...others] = groupBy.flatMap((each) => (each.type === 'call' ? intervalOf(each, clock) : []));
   if (others.length > 0) throw new InputError('multiple time dimensions not allowed');
   return interval;

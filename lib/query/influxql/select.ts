@@ -8,53 +8,53 @@ import type { ExactRange } from '../../model/time/exact-range.js';
 import { within } from '../../model/time/exact-range.js';
 import { compile, type Getter } from './evaluate.js';
 import { linesOfCalls } from './functions/calls.js';
-import type { Lines, Point } from './functions/points.js';
+import type { Lines, TimedValue } from './functions/points.js';
 import { readLines } from './functions/sample-lines.js';
 import { kindOf } from './functions/signatures.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
 import { page } from './limit-offset.js';
-import { type Plan, planSelect } from './resolve.js';
+import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
 import { type ResultSeries, runsOf } from './subquery.js';
 
 export async function runSelect(job: Job, select: Select): Promise<Result> {
-  const plan = await planSelect(job, select);
-  const columns = [plan.timeName, ...plan.columns.map(({ name }) => name)];
-  const series = (await seriesOf(job, plan)).map(({ name, tags, values }) => ({
+  const resolved = await resolveSelect(job, select);
+  const columns = [resolved.timeName, ...resolved.columns.map(({ name }) => name)];
+  const series = (await seriesOf(job, resolved)).map(({ name, tags, values }) => ({
     name,
-    tags: plan.keys.length > 0 ? tags : undefined,
+    tags: resolved.keys.length > 0 ? tags : undefined,
     columns,
     values,
   }));
-  return { series, zone: plan.zone };
+  return { series, zone: resolved.zone };
 }
 
-async function seriesOf(job: Job, plan: Plan): Promise<ResultSeries[]> {
+async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<ResultSeries[]> {
   /** A subquery is also grouped by the tags of the query around it, and held to its range. */
-  const runSubquery = async (subquery: Plan, range: ExactRange): Promise<Run[]> => {
-    const keys = [...new Set([...subquery.keys, ...plan.keys])].sort(compareUtf8);
+  const runSubquery = async (subquery: ResolvedSelect, range: ExactRange): Promise<Run[]> => {
+    const keys = [...new Set([...subquery.keys, ...resolved.keys])].sort(compareUtf8);
     return runsOf(
       subquery,
       await seriesOf(job, { ...subquery, keys, range: within(subquery.range, range), bounds: range }),
     );
   };
-  const input = new Input(job, plan, runSubquery);
-  const lines = plan.calls.length > 0 ? await linesOfCalls(input) : [await rawLines(input)];
-  const found = new Set(lines.flatMap((own) => [...own.keys()]));
-  const groups = [...(input.isStoredAlone ? found : pageOfGroups(found, plan))].sort(compareGroups);
-  const join = joinerOf(plan);
-  return (plan.isDescending ? groups.reverse() : groups).flatMap((group) => {
+  const input = new Input(job, resolved, runSubquery);
+  const lines = resolved.calls.length > 0 ? await linesOfCalls(input) : [await rawLines(input)];
+  const found = new Set(lines.flatMap((ofCall) => [...ofCall.keys()]));
+  const groups = [...(input.isStoredAlone ? found : pageOfGroups(found, resolved))].sort(compareGroups);
+  const join = joinerOf(resolved);
+  return (resolved.isDescending ? groups.reverse() : groups).flatMap((group) => {
     // As in InfluxDB, LIMIT and OFFSET count each function's own rows.
-    const values = join(lines.map((own) => page(own.get(group) ?? [], plan.rows)));
-    job.countCells(values.length * plan.columns.length);
-    const tags = Object.fromEntries(plan.keys.map((key, index) => [key, group.values[index]]));
+    const values = join(lines.map((ofCall) => page(ofCall.get(group) ?? [], resolved.rows)));
+    job.countCells(values.length * resolved.columns.length);
+    const tags = Object.fromEntries(resolved.keys.map((key, index) => [key, group.values[index]]));
     return values.length > 0 ? { name: group.name, tags, values } : [];
   });
 }
 
 async function rawLines(input: Input): Promise<Lines> {
-  const { range, rows, isDescending } = input.plan;
+  const { range, rows, isDescending } = input.resolved;
   await input.warnOfExpiry(range);
   const few = rows.limit === undefined ? undefined : { count: rows.offset + rows.limit, fromEnd: isDescending };
   const lines = await readLines(input, { ranges: [range], few });
@@ -63,11 +63,12 @@ async function rawLines(input: Input): Promise<Lines> {
 }
 
 /** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
-function joinerOf(plan: Plan): (lines: readonly (readonly Point[])[]) => ResultSeries['values'] {
-  const { calls, names, columns, fill, isDescending } = plan;
+function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedValue[])[]) => ResultSeries['values'] {
+  const { calls, names, columns, fill, isDescending } = resolved;
   const leaves: (Call | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
-  const isFillable = (leaf: Call | Name): boolean => leaf.name === 'count' || kindOf(leaf, plan.schema) !== undefined;
+  const isFillable = (leaf: Call | Name): boolean =>
+    leaf.name === 'count' || kindOf(leaf, resolved.schema) !== undefined;
   const constants = leaves.map((leaf) => (typeof fill === 'number' && isFillable(leaf) ? fill : null));
   const getters = columns.map(({ expression }) =>
     compile(expression, (leaf): Getter<readonly Cell[]> => {

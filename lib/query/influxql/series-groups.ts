@@ -3,7 +3,7 @@
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import { type Source, sourceKey, type Tags, tagValue } from '../../model/source.js';
 import { page } from './limit-offset.js';
-import type { Plan } from './resolve.js';
+import type { ResolvedSelect } from './resolve.js';
 import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
 
 export interface SeriesGroup {
@@ -17,7 +17,7 @@ export class SeriesGroups {
   private readonly byValues = new Map<string, SeriesGroup>();
   private readonly bySource = new Map<string, SeriesGroup>();
 
-  constructor(private readonly plan: Plan) {}
+  constructor(private readonly resolved: ResolvedSelect) {}
 
   of(source: Source): SeriesGroup {
     return getOrAdd(this.bySource, sourceKey(source), () => this.named(source.stream, tagsOf(source)));
@@ -25,7 +25,7 @@ export class SeriesGroups {
 
   /** Those that the stored names allow, whether or not they have samples in the range. */
   possible(fields?: readonly string[]): Set<SeriesGroup> {
-    const { stored, condition, keys } = this.plan;
+    const { stored, condition, keys } = this.resolved;
     const bySession = [...keys, ...condition.tagKeys].includes(SESSION_TAG);
     const found = new Set<SeriesGroup>();
     for (const family of stored?.families ?? [])
@@ -36,7 +36,7 @@ export class SeriesGroups {
   }
 
   private named(name: string, tags: Tags): SeriesGroup {
-    const values = this.plan.keys.map((key) => tagValue(tags, key) ?? '');
+    const values = this.resolved.keys.map((key) => tagValue(tags, key) ?? '');
     return getOrAdd(this.byValues, JSON.stringify([name, values]), () => ({ name, values }));
   }
 }
@@ -47,7 +47,7 @@ export function compareGroups(a: SeriesGroup, b: SeriesGroup): number {
 }
 
 /** SLIMIT and SOFFSET count in each measurement, in the order of InfluxDB's index: by the keys that a series has first. */
-export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Plan): Set<SeriesGroup> {
+export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: ResolvedSelect): Set<SeriesGroup> {
   const indexed = Array.from(groups, (group) => {
     const key = [...keys.filter((_, index) => group.values[index]), ...group.values.filter(Boolean)].join('|');
     return { group, key };
@@ -56,5 +56,5 @@ export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Pl
     indexed.map(({ group }) => group),
     ({ name }) => name,
   );
-  return new Set([...byName.values()].flatMap((own) => page(own, series)));
+  return new Set([...byName.values()].flatMap((ofMeasurement) => page(ofMeasurement, series)));
 }

@@ -5,7 +5,7 @@ import { groupBy } from '../../model/collections.js';
 import { type Column, type Run, withValues } from '../../model/columns/rows.js';
 import { encodeTags, type Tags } from '../../model/source.js';
 import { kindOf } from './functions/signatures.js';
-import type { Plan } from './resolve.js';
+import type { ResolvedSelect } from './resolve.js';
 import { TYPE_OF_KIND } from './schema.js';
 
 export interface ResultSeries {
@@ -14,7 +14,7 @@ export interface ResultSeries {
   readonly values: [time: bigint, ...cells: Cell[]][];
 }
 
-export function runsOf({ columns, schema, isDescending }: Plan, series: readonly ResultSeries[]): Run[] {
+export function runsOf({ columns, schema, isDescending }: ResolvedSelect, series: readonly ResultSeries[]): Run[] {
   const outputs = columns.map(({ name, expression }, index) => ({
     field: name,
     place: index + 1,
@@ -37,8 +37,8 @@ export function runsOf({ columns, schema, isDescending }: Plan, series: readonly
     };
     const ordered = isDescending ? values.toReversed() : values;
     const sources = tagColumns.length > 0 ? groupBy(ordered, tagsOf) : new Map([[tagsOf(ordered[0]), ordered]]);
-    return Array.from(sources, ([own, rows]) => ({
-      source: { session: '', stream: name, tags: own },
+    return Array.from(sources, ([encodedTags, rows]) => ({
+      source: { session: '', stream: name, tags: encodedTags },
       times: BigInt64Array.from(rows, ([ns]) => ns),
       columns: columnsOf(rows),
     }));

@@ -13,7 +13,7 @@ import type { Level } from '../../model/time/calendar.js';
 import { formatPeriod } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { BucketBatch, Reading } from '../buckets.js';
+import type { BucketPortion, Reading } from '../buckets.js';
 import { readBuckets, zoneOf } from '../buckets.js';
 import { calendarBuckets } from '../plan/bucketing.js';
 import { Budget } from '../plan/budget.js';
@@ -22,8 +22,8 @@ import type { SamplePools } from './pools.js';
 import type { StatisticQuery } from './rows.js';
 
 /** Two pages. With integrals a batch costs a search for the samples after it, and is worth more where its rows merge. */
-const [ROWS_PER_BATCH, MERGING_ROWS_PER_BATCH] = [20_000, 80_000];
-const STEPS_PER_BATCH = 512;
+const [ROWS_PER_PORTION, MERGING_ROWS_PER_PORTION] = [20_000, 80_000];
+const STEPS_PER_PORTION = 512;
 const STORED_OTHERWISE: RawNeed = {
   reason: 'some rows were stored before rollups.keep or rollups.maxGap had its present value',
 };
@@ -33,17 +33,17 @@ export function readChannels(
   query: StatisticQuery,
   rule: PairRule | undefined,
   pools: SamplePools | undefined,
-): AsyncGenerator<BucketBatch> {
+): AsyncGenerator<BucketPortion> {
   const stats = [...query.stats.filter(isOfCells), ...(rule ? (['first', 'last'] as const) : [])];
   const ofChannels = { ...query, stats, groupBy: undefined, trim: checkRows };
   const budget = budgetOf(query, pools !== undefined);
   const mostRows = Math.min(
     context.sizes.slice,
-    query.groupBy && rule?.integral ? MERGING_ROWS_PER_BATCH : ROWS_PER_BATCH,
+    query.groupBy && rule?.integral ? MERGING_ROWS_PER_PORTION : ROWS_PER_PORTION,
   );
   let scannedBefore = 0;
   const isEnough = ({ rowCount }: Rollup, steps: number): boolean => {
-    if (rowCount < mostRows && steps < STEPS_PER_BATCH && budget.samples < scannedBefore + context.sizes.slice)
+    if (rowCount < mostRows && steps < STEPS_PER_PORTION && budget.samples < scannedBefore + context.sizes.slice)
       return false;
     scannedBefore = budget.samples;
     return true;
@@ -59,20 +59,20 @@ export function readChannels(
   const reading: Reading = { raw, budget, isEnough, reduction: { rule, prepare, keys: undefined } };
 
   /** Where rows lack their pairs, since they were stored under another rule, the next finer data is read. */
-  async function* read(span: Span, finerThan?: Level): AsyncGenerator<BucketBatch> {
+  async function* read(span: Span, finerThan?: Level): AsyncGenerator<BucketPortion> {
     const needOf: Reading['needOf'] = ({ levels }) =>
       finerThan ? STORED_OTHERWISE : levels.length > 0 ? undefined : untiled;
-    for await (const batch of readBuckets(context, { ...ofChannels, span }, { ...reading, finerThan, needOf })) {
-      const unknown = batch.level && batch.rollup.unknownStarts();
+    for await (const portion of readBuckets(context, { ...ofChannels, span }, { ...reading, finerThan, needOf })) {
+      const unknown = portion.level && portion.rollup.unknownStarts();
       if (!unknown) {
-        yield batch;
+        yield portion;
         continue;
       }
       const to = at(unknown.to - 1).to;
-      const [before, rest] = batch.rollup.splitAt(unknown.from);
-      yield { rollup: before, from: batch.from, reached: unknown.from };
-      yield* read({ from: unknown.from, to }, batch.level);
-      yield { rollup: rest.splitAt(to)[1], from: to, reached: batch.reached };
+      const [before, rest] = portion.rollup.splitAt(unknown.from);
+      yield { rollup: before, from: portion.from, reached: unknown.from };
+      yield* read({ from: unknown.from, to }, portion.level);
+      yield { rollup: rest.splitAt(to)[1], from: to, reached: portion.reached };
     }
   }
   return read(query.span);

@@ -40,7 +40,7 @@ export function* combineRows(
   function* finishBucket(): Generator<StatisticRow> {
     for (const series of touched.splice(0).sort(compareSeries)) {
       const { channels, isFilled } = series;
-      const results = series.values.map((own) => combinationOf(own.splice(0), combination));
+      const results = series.values.map((ofChannels) => combinationOf(ofChannels.splice(0), combination));
       const figures: Figures = {
         channels,
         get: (name) => results[stats.indexOf(name)] ?? null,

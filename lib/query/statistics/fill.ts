@@ -19,7 +19,7 @@ import { badCursor, type Chosen } from '../paging.js';
 import { combineRows } from './combine.js';
 import { rowsBefore } from './lookback.js';
 import { readEachChannel, readStatistics } from './read.js';
-import type { Figures, RowBatch, StatisticQuery, StatisticRow } from './rows.js';
+import type { Figures, RowPortion, StatisticQuery, StatisticRow } from './rows.js';
 import { statisticOf } from './rows.js';
 
 export interface Filling {
@@ -49,8 +49,8 @@ export async function readFilled(
   const stats = lookbackNs === undefined ? asked.stats : [...asked.stats, 'last' as const];
   const query = { ...asked, span, stats, trim: ({ rowCount }: Rollup): void => checkFilledRows(rowCount) };
   const combine = filling.fill === 'null' ? undefined : query.combine;
-  const read = (own: StatisticQuery): AsyncIterable<RowBatch> =>
-    (combine ? readEachChannel : readStatistics)(context, own);
+  const read = (part: StatisticQuery): AsyncIterable<RowPortion> =>
+    (combine ? readEachChannel : readStatistics)(context, part);
   if (span.from > ALL_TIME.from && span.to < ALL_TIME.to) checkFilledRows((span.to - span.from) / typicalMs(period));
 
   const earlier =
@@ -89,7 +89,7 @@ function checkFilledRows(count: number): void {
 /** Filling needs every series of the range, whichever page is asked for. `starts` spans those of the batches' rows. */
 async function readLines(
   earlier: readonly StatisticRow[],
-  batches: AsyncIterable<RowBatch>,
+  portions: AsyncIterable<RowPortion>,
 ): Promise<{ lines: Line[]; starts?: Span }> {
   const [lines, known] = [new ChannelMap<Line>(), new WeakMap<Series, Line>()];
   const add = (row: StatisticRow): void => {
@@ -104,7 +104,7 @@ async function readLines(
   };
   earlier.forEach(add);
   let [count, first, last] = [0, 0, 0];
-  for await (const { rows } of batches) {
+  for await (const { rows } of portions) {
     for (const row of rows) {
       if (count++ === 0) first = row.startMs;
       last = row.startMs;

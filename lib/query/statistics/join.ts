@@ -14,10 +14,10 @@ import {
 } from '../../model/statistics/pairs.js';
 import type { OrderedRows, Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt } from '../../model/time/calendar.js';
-import type { BucketBatch } from '../buckets.js';
+import type { BucketPortion } from '../buckets.js';
 import { zoneOf } from '../buckets.js';
 import type { BucketMerger } from './merger.js';
-import type { RowBatch, StatisticQuery, StatisticRow } from './rows.js';
+import type { RowPortion, StatisticQuery, StatisticRow } from './rows.js';
 import type { Track } from './tracks.js';
 
 /** A long pair covers any number of buckets, so rows are handed on after so many of the channels' own. */
@@ -26,10 +26,10 @@ const ROWS_AT_ONCE = 8192;
 /** `tracks` is empty if no statistic of pairs is asked for. */
 export function* joinBuckets(
   query: StatisticQuery,
-  { rollup, from, reached }: BucketBatch,
+  { rollup, from, reached }: BucketPortion,
   tracks: readonly Track[],
   merger: BucketMerger,
-): Generator<RowBatch> {
+): Generator<RowPortion> {
   const ordered = rollup.byBucket();
   const join = rollup.rule && new PairJoin(rollup, rollup.rule, ordered, tracks, merger);
   const { count, starts, seriesIds } = ordered;
@@ -42,8 +42,8 @@ export function* joinBuckets(
     const [bounds, first] = [boundsOf(bucket), index];
     while (index < count && starts[index] === ms) index++;
     join?.addBucket(bounds, first, index);
-    for (let own = first; own < index; own++)
-      merger.add(seriesIds[own], rollup.cells, ordered.rows[own] * rollup.width);
+    for (let place = first; place < index; place++)
+      merger.add(seriesIds[place], rollup.cells, ordered.rows[place] * rollup.width);
     merger.finishBucket(ms, bounds, rows);
     ms = bucket.to;
     if (merger.added < addedBefore + ROWS_AT_ONCE) continue;

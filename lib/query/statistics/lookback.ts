@@ -14,7 +14,7 @@ import type { Sample } from '../../store/neighbours/samples.js';
 import { filterAround } from '../../store/neighbours/search.js';
 import { zoneOf } from '../buckets.js';
 import { neighboursOf } from './neighbours.js';
-import { countedKinds, type RowBatch, type StatisticQuery, type StatisticRow } from './rows.js';
+import { countedKinds, type RowPortion, type StatisticQuery, type StatisticRow } from './rows.js';
 
 /** Channels that fell silent at more times than this are read in spans that hold several. */
 const MOST_READS = 128;
@@ -25,7 +25,7 @@ export async function rowsBefore(
   context: Context,
   query: StatisticQuery,
   lookbackNs: number,
-  read: (query: StatisticQuery) => AsyncIterable<RowBatch>,
+  read: (query: StatisticQuery) => AsyncIterable<RowPortion>,
 ): Promise<StatisticRow[]> {
   const zone = zoneOf(query);
   const atMs = firstStartFrom(zone, query.period, query.span.from);
@@ -33,7 +33,7 @@ export async function rowsBefore(
   const found = await neighboursOf(context, query, {
     side: 'before',
     atMs,
-    reachMs: lookbackNs / 1e6,
+    withinMs: lookbackNs / 1e6,
     kinds: countedKinds(query),
   });
   const samples = [...found].filter(({ ns }) => isRecent(ns));
@@ -49,15 +49,15 @@ export async function rowsBefore(
   const readSpan = async (span: Span): Promise<void> => {
     const within = new ChannelMap([...newest].filter(({ ns }) => contains(span, msOf(ns))));
     const { sessions, streams, fields } = filterAround([...within]);
-    const { filter: own } = query;
+    const { filter: asked } = query;
     const filter = {
-      ...own,
-      sessions: (!mergesChannels && sessions) || own.sessions,
-      streams: streams ?? own.streams,
-      fields: fields ?? own.fields,
+      ...asked,
+      sessions: (!mergesChannels && sessions) || asked.sessions,
+      streams: streams ?? asked.streams,
+      fields: fields ?? asked.fields,
     };
-    for await (const batch of read({ ...query, span, filter, trim: undefined }))
-      for (const row of batch.rows) {
+    for await (const portion of read({ ...query, span, filter, trim: undefined }))
+      for (const row of portion.rows) {
         const { source, field } = row.series;
         const sample = within.get(source, field);
         if (sample && row.startMs <= msOf(sample.ns)) rows.set({ source, field, row });

@@ -89,7 +89,7 @@ export class BucketMerger {
     this.width = rollup.width;
     this.mergesCells = query.stats.some((name) => name !== 'count' && isOfCells(name));
     this.targetOf = rollup.series.map(({ source, field }) => enter(keepKeys(source, keys), field));
-    for (const own of pools.values()) for (const { source, field } of own) enter(source, field);
+    for (const ofBucket of pools.values()) for (const { source, field } of ofBucket) enter(source, field);
     for (const [rank, target] of [...this.targets].sort(compareSeries).entries()) target.rank = rank;
     this.pooledStarts = [...pools.keys()].sort((a, b) => b - a);
   }
@@ -102,13 +102,13 @@ export class BucketMerger {
   /** Rows with samples must come in the order of their series, which settles `first` and `last` among equal times. */
   add(seriesId: number, cells: Float64Array, at: number): void {
     const figures = this.figuresOf(this.targetOf[seriesId]);
-    const { cells: own, at: ownAt } = figures;
-    if (!this.mergesCells) own[ownAt + COUNT] += cells[at + COUNT];
-    else if (own[ownAt + COUNT] > 0) {
-      if (cells[at + COUNT] > 0) merge(own, ownAt, cells, at);
-    } else if (figures.channelCount === 0 || compareTimes(cells, at + LAST_TIME, own, ownAt + LAST_TIME) > 0)
-      for (let cell = 0; cell < WIDTH; cell++) own[ownAt + cell] = cells[at + cell];
-    for (let cell = WIDTH; cell < this.width; cell++) own[ownAt + cell] += cells[at + cell];
+    const { cells: merged, at: mergedAt } = figures;
+    if (!this.mergesCells) merged[mergedAt + COUNT] += cells[at + COUNT];
+    else if (merged[mergedAt + COUNT] > 0) {
+      if (cells[at + COUNT] > 0) merge(merged, mergedAt, cells, at);
+    } else if (figures.channelCount === 0 || compareTimes(cells, at + LAST_TIME, merged, mergedAt + LAST_TIME) > 0)
+      for (let cell = 0; cell < WIDTH; cell++) merged[mergedAt + cell] = cells[at + cell];
+    for (let cell = WIDTH; cell < this.width; cell++) merged[mergedAt + cell] += cells[at + cell];
     figures.channelCount++;
     this.added++;
   }

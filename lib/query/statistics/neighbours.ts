@@ -16,7 +16,7 @@ import type { StatisticQuery } from './rows.js';
 export interface Look extends Pick<Search, 'side' | 'wanted'> {
   readonly atMs: number;
   /** How far to look. By default, to the end of the data. */
-  readonly reachMs?: number;
+  readonly withinMs?: number;
   readonly kinds: readonly Kind[];
 }
 
@@ -24,14 +24,14 @@ export interface Look extends Pick<Search, 'side' | 'wanted'> {
 export async function neighboursOf(
   context: Context,
   { dataset, filter }: Pick<StatisticQuery, 'dataset' | 'filter'>,
-  { side, atMs, reachMs = Number.POSITIVE_INFINITY, wanted, kinds }: Look,
+  { side, atMs, withinMs = Number.POSITIVE_INFINITY, wanted, kinds }: Look,
 ): Promise<ChannelMap<Sample>> {
   const span = side === 'before' ? { from: ALL_TIME.from, to: atMs } : { from: atMs, to: ALL_TIME.to };
   if (isEmpty(span) || wanted?.length === 0) return new ChannelMap();
   const executor = await Executor.open(context, dataset, filter.sessions);
   const needsRaw = dataset.groupBy || kinds.some((kind) => kind !== 'number');
   const { stretches: tiles } = await executor.plan({ range: exactRangeOf(span), raw: needsRaw ? SAMPLES : undefined });
-  const limitMs = side === 'before' ? atMs - Math.ceil(reachMs) : atMs + Math.ceil(reachMs) + 1;
+  const limitMs = side === 'before' ? atMs - Math.ceil(withinMs) : atMs + Math.ceil(withinMs) + 1;
   try {
     return await findNeighbours(context, executor.groups, { side, tiles, limitMs, filter, wanted, kinds });
   } catch (error) {

@@ -114,8 +114,8 @@ export class SamplePools {
     private readonly keys: readonly string[] | undefined,
   ) {}
 
-  addRun({ source: own, times, columns }: Run, spanAt: (ms: number) => Span): void {
-    const source = keepKeys(own, this.keys);
+  addRun({ source: channelSource, times, columns }: Run, spanAt: (ms: number) => Span): void {
+    const source = keepKeys(channelSource, this.keys);
     const countsTexts = this.stats.includes('distinctCount');
     for (let from = 0, to = 0; from < times.length; from = to) {
       const span = spanAt(msOf(times[from]));

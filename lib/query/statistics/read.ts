@@ -9,11 +9,11 @@ import { combineRows } from './combine.js';
 import { joinBuckets } from './join.js';
 import { BucketMerger } from './merger.js';
 import { SamplePools } from './pools.js';
-import type { RowBatch, StatisticQuery } from './rows.js';
+import type { RowPortion, StatisticQuery } from './rows.js';
 import { rowsOfRollup } from './rows.js';
 import { Tracks } from './tracks.js';
 
-export async function* readStatistics(context: Context, query: StatisticQuery): AsyncGenerator<RowBatch> {
+export async function* readStatistics(context: Context, query: StatisticQuery): AsyncGenerator<RowPortion> {
   const { stats, combine, groupBy, dataset } = query;
   if (combine) {
     for await (const { rows, reached } of readEachChannel(context, query))
@@ -25,7 +25,7 @@ export async function* readStatistics(context: Context, query: StatisticQuery): 
 }
 
 /** Whatever the query or the dataset would merge. */
-export function readEachChannel(context: Context, query: StatisticQuery): AsyncGenerator<RowBatch> {
+export function readEachChannel(context: Context, query: StatisticQuery): AsyncGenerator<RowPortion> {
   return readMerged(context, query, undefined);
 }
 
@@ -33,17 +33,17 @@ async function* readMerged(
   context: Context,
   query: StatisticQuery,
   keys: readonly string[] | undefined,
-): AsyncGenerator<RowBatch> {
+): AsyncGenerator<RowPortion> {
   const rule = pairRuleOf(query);
   const pools = query.stats.some(isOfSamples) ? new SamplePools(query.stats, keys) : undefined;
   const tracks = new Tracks(context, query, rule);
-  for await (const batch of readChannels(context, query, rule, pools)) {
-    const ends = await tracks.around(batch);
+  for await (const portion of readChannels(context, query, rule, pools)) {
+    const ends = await tracks.around(portion);
     yield* joinBuckets(
       query,
-      batch,
+      portion,
       ends,
-      new BucketMerger(query, batch.rollup, keys, pools?.takeBefore(batch.reached)),
+      new BucketMerger(query, portion.rollup, keys, pools?.takeBefore(portion.reached)),
     );
   }
 }

@@ -37,7 +37,7 @@ export interface StatisticRow {
 }
 
 /** Whole buckets, by start and then by series. No later batch has one that starts before `reached`. */
-export interface RowBatch {
+export interface RowPortion {
   readonly rows: Iterable<StatisticRow>;
   readonly reached: number;
 }

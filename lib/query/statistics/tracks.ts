@@ -8,7 +8,7 @@ import { pointAt } from '../../model/statistics/pairs.js';
 import type { Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import type { Sample } from '../../store/neighbours/samples.js';
-import type { BucketBatch } from '../buckets.js';
+import type { BucketPortion } from '../buckets.js';
 import type { Look } from './neighbours.js';
 import { neighboursOf } from './neighbours.js';
 import type { StatisticQuery } from './rows.js';
@@ -32,7 +32,7 @@ export class Tracks {
   ) {}
 
   /** By the rollup's series ids. A channel with a pair that spans the whole batch is added to its series. */
-  async around({ rollup, from, reached }: BucketBatch): Promise<Track[]> {
+  async around({ rollup, from, reached }: BucketPortion): Promise<Track[]> {
     const { rule } = this;
     if (!rule) return [];
     const isFirst = this.followed?.to !== from;
@@ -43,11 +43,16 @@ export class Tracks {
 
     // The first look ahead is for all channels, which finds those that are silent in the range but not for good.
     const ahead = rule.integral
-      ? await this.look({ side: 'after', atMs: reached, reachMs: rule.maxGapMs, wanted: isFirst ? undefined : present })
+      ? await this.look({
+          side: 'after',
+          atMs: reached,
+          withinMs: rule.maxGapMs,
+          wanted: isFirst ? undefined : present,
+        })
       : new ChannelMap<Sample>();
     const unknown = new ChannelMap([...present, ...ahead].filter(({ source, field }) => !tracks.get(source, field)));
-    const reachMs = rule.increase ? undefined : rule.maxGapMs;
-    const behind = await this.look({ side: 'before', atMs: this.followed.from, reachMs, wanted: [...unknown] });
+    const withinMs = rule.increase ? undefined : rule.maxGapMs;
+    const behind = await this.look({ side: 'before', atMs: this.followed.from, withinMs, wanted: [...unknown] });
     for (const { source, field } of unknown) tracks.set({ source, field, last: pointOf(behind.get(source, field)) });
     for (const { source, field } of [...present, ...ahead])
       required(tracks.get(source, field), 'a track').next = pointOf(ahead.get(source, field));

@@ -179,7 +179,9 @@ async function rangeNotes(
 
   const spans =
     sessions?.flatMap((session) => spanOfSession(session) ?? []) ??
-    (await pMap(executor.groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter((own) => own !== undefined);
+    (await pMap(executor.groups, (group) => spanOfRaw(context, group), IN_PARALLEL)).filter(
+      (found) => found !== undefined,
+    );
   const data = spans.length > 0 ? spans.reduce(hull) : undefined;
   if (data && !overlaps(data, span)) {
     const [first, last] = [data.from, data.to - 1].map((ms) => formatMs(ms, zone));

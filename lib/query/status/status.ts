@@ -82,13 +82,13 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
 /** What became of one producer's batches, as far as they are archived. */
 export async function receiptOf(context: Context, dataset: Dataset, id: string): Promise<Receipt> {
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
-  const own = archived.flatMap(({ state }) => state.producers.filter((producer) => producer.id === id));
-  const accepted = own.flatMap((producer) => producer.acceptedSamples ?? []);
+  const producers = archived.flatMap(({ state }) => state.producers.filter((producer) => producer.id === id));
+  const accepted = producers.flatMap((producer) => producer.acceptedSamples ?? []);
   const counts = accepted.length > 0 ? await replacementsBy(context, dataset, id) : undefined;
   return {
-    lateRecords: sumOf(own, (producer) => producer.lateRecords),
-    repeatedRecords: sumOf(own, (producer) => producer.repeatedRecords),
-    setAside: totalsOf(own.map((producer) => producer.setAside)),
+    lateRecords: sumOf(producers, (producer) => producer.lateRecords),
+    repeatedRecords: sumOf(producers, (producer) => producer.repeatedRecords),
+    setAside: totalsOf(producers.map((producer) => producer.setAside)),
     samples: counts && { accepted: sumOf(accepted, Number), replaced: counts.replaced, replacedOwn: counts.own },
   };
 }

@@ -57,15 +57,15 @@ export async function claimForFile(
       timeMs < arrivalMs ? deletion : [],
     );
   const { items } = context;
-  const own: FileClaim = { claimant, arrivalMs };
-  const stored = await createItem<FileClaim | string>(items, partitionOf(key), group.id, own);
+  const fresh: FileClaim = { claimant, arrivalMs };
+  const stored = await createItem<FileClaim | string>(items, partitionOf(key), group.id, fresh);
   // Format 1 has only the claimant, and no deletion is older.
   const known: FileClaim = typeof stored === 'string' ? { claimant: stored, arrivalMs: 0 } : stored;
   if (known.claimant === claimant) return known.formerMs === undefined ? undefined : deletionsAfter(known.formerMs);
   const deletions = await deletionsAfter(known.arrivalMs);
   if (deletions.length === 0) return [];
   const owner = await updateItem(items, partitionOf(key), group.id, stored, (current) =>
-    JSON.stringify(current) === JSON.stringify(stored) ? { ...own, formerMs: known.arrivalMs } : undefined,
+    JSON.stringify(current) === JSON.stringify(stored) ? { ...fresh, formerMs: known.arrivalMs } : undefined,
   );
   return typeof owner !== 'string' && owner.claimant === claimant ? deletions : [];
 }

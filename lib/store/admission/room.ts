@@ -67,13 +67,16 @@ export class Room {
 
   private take(session: string, { channels, bytes }: Taken): SetAsideReason | undefined {
     const { usage } = this;
-    const own = getOrAdd(usage.bySession, session, () => ({ channels: 0, bytes: 0 }));
-    const channelsLeft = Math.min(LIMITS.channelsPerSession - own.channels, LIMITS.channelsPerGroup - usage.channels);
+    const bySession = getOrAdd(usage.bySession, session, () => ({ channels: 0, bytes: 0 }));
+    const channelsLeft = Math.min(
+      LIMITS.channelsPerSession - bySession.channels,
+      LIMITS.channelsPerGroup - usage.channels,
+    );
     if (channels > Math.max(0, channelsLeft)) return 'too_many_channels';
     const { nameBytesPerGroup } = LIMITS;
-    if (bytes > Math.min(SESSION_SHARE_OF_BYTES * nameBytesPerGroup - own.bytes, nameBytesPerGroup - usage.bytes))
+    if (bytes > Math.min(SESSION_SHARE_OF_BYTES * nameBytesPerGroup - bySession.bytes, nameBytesPerGroup - usage.bytes))
       return 'too_many_names';
-    for (const taken of [own, usage]) {
+    for (const taken of [bySession, usage]) {
       taken.channels += channels;
       taken.bytes += bytes;
     }

@@ -20,18 +20,18 @@ import { Announcements } from '../tables/announcements.js';
 import { TableFiles } from '../tables/files.js';
 import { frozenSpanOf } from './frozen.js';
 
-/** Why it cannot be done, if so. `reach` is where its samples can lie. */
+/** Why it cannot be done, if so. `possible` is where its samples can lie. */
 export async function refusalOfDeletion(
   context: Context,
   group: Group,
   ledger: Ledger,
   deletion: Deletion,
-  reach: Span,
+  possible: Span,
 ): Promise<string | undefined> {
   const rawFrom = keptFrom([ledger], 'raw');
-  if (await isExpiringForTables(context, group, deletion, intersect(reach, { from: rawFrom, to: ALL_TIME.to })))
+  if (await isExpiringForTables(context, group, deletion, intersect(possible, { from: rawFrom, to: ALL_TIME.to })))
     return 'raw data of that range is expiring just now, and the tables can no longer be worked out from it: try again in a few minutes';
-  const expired = intersect(reach, { from: ALL_TIME.from, to: rawFrom });
+  const expired = intersect(possible, { from: ALL_TIME.from, to: rawFrom });
   if (isEmpty(expired)) return undefined;
   const check = new FrozenRows(context, group, ledger, deletion, expired);
   const problem = (await check.problemOfFilter()) ?? (await check.problemOfRange());

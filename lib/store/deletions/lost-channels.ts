@@ -14,7 +14,7 @@ import type { KindsById, SessionState } from '../cuts/state.js';
 import { KIND_BITS, withKinds } from '../cuts/state.js';
 import { keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
-import { rawReaches } from '../neighbours/reaches.js';
+import { partsOutwards } from '../neighbours/outwards.js';
 import { findNeighbours } from '../neighbours/search.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { channelsOf } from '../sessions/sessions.js';
@@ -53,7 +53,7 @@ export async function findLostKinds(
     const sides = { after: { from: pivotMs, to: span.to }, before: { from: rawFrom, to: pivotMs } };
     let partCount = 0;
     for (const side of ['after', 'before'] as const)
-      for await (const { parts } of rawReaches(context, group, intersect(span, sides[side]), side)) {
+      for await (const { parts } of partsOutwards(context, group, intersect(span, sides[side]), side)) {
         partCount += parts.length;
         if (doubted.size === 0 || partCount > LIMITS.partsPerReply) return undefined;
         for await (const sections of reader.sectionsIn(parts, span))

@@ -27,15 +27,15 @@ import { parkedError } from '../ledgers/parked.js';
 import { isPurged } from '../ledgers/purged.js';
 import { allSessions } from '../names/names.js';
 import { RawReader } from '../raw/raw-reader.js';
-import { findSummaries } from '../sessions/sessions.js';
-import type { SessionSummary } from '../sessions/shelf.js';
+import { findOutlines } from '../sessions/sessions.js';
+import type { SessionOutline } from '../sessions/shelf.js';
 import { spanOfSession } from '../sessions/shelf.js';
 import { refusalOfDeletion } from './feasibility.js';
 import { countFrozen } from './frozen.js';
 import { findResult } from './log.js';
 import type { Order } from './orders.js';
 import { findExecution } from './orders.js';
-import { reachOf, sessionsNamedIn, takesWhole } from './remainder.js';
+import { possibleSpansOf, sessionsNamedIn, takesWhole } from './remainder.js';
 
 /** Some of what a deletion takes. */
 interface Taken {
@@ -48,12 +48,12 @@ async function* takenIn(
   group: Group,
   ledger: Ledger,
   deletion: Deletion,
-  reach: readonly Span[],
+  possible: readonly Span[],
 ): AsyncGenerator<Taken> {
   const live = { from: keptFrom([ledger], 'raw'), to: ALL_TIME.to };
-  if (reach.some((span) => !covers(live, span))) yield* countFrozen(context, group, ledger, deletion, deletion.span);
+  if (possible.some((span) => !covers(live, span))) yield* countFrozen(context, group, ledger, deletion, deletion.span);
   const reader = new RawReader(context, group);
-  for (const span of reach)
+  for (const span of possible)
     for await (const slice of reader.scan(intersect(span, live), deletion.selection)) {
       const runs = slice.runs.map((run) => takenBy([deletion], run)).filter(({ times }) => times.length > 0);
       yield { samples: sumOf(runs, sampleCount), sessions: runs.map(({ source }) => source.session) };
@@ -83,7 +83,7 @@ export async function countDeletion(
       group,
       ledger,
       deletion,
-      await reachOf(context, group, deletion),
+      await possibleSpansOf(context, group, deletion),
     )) {
       deleted += samples;
       if (isOutOfTime()) return { deleted, isWhole: false };
@@ -96,7 +96,7 @@ export async function countDeletion(
 export async function checkFeasible(context: Context, dataset: Dataset, deletion: Deletion): Promise<void> {
   for (const group of groupsHolding(dataset, deletion.scope.sessions)) {
     const { ledger } = await readLedger(context, group);
-    for (const span of ledger.expiredBefore.raw === undefined ? [] : await reachOf(context, group, deletion)) {
+    for (const span of ledger.expiredBefore.raw === undefined ? [] : await possibleSpansOf(context, group, deletion)) {
       const refusal = await refusalOfDeletion(context, group, ledger, deletion, span);
       if (refusal) throw new InputError(refusal, 'expired');
     }
@@ -116,7 +116,7 @@ export async function checkSparesClosed(
       'conflict',
     );
   };
-  const isAtRisk = (session: SessionSummary): boolean => {
+  const isAtRisk = (session: SessionOutline): boolean => {
     const span = spanOfSession(session);
     return (
       session.state !== 'open' && span !== undefined && overlaps(span, deletion.span) && !takesWhole(deletion, session)
@@ -124,9 +124,9 @@ export async function checkSparesClosed(
   };
   const listed = deletion.scope.sessions
     ? []
-    : (await allSessions(context, dataset)).map(({ summary }) => summary).filter(isAtRisk);
+    : (await allSessions(context, dataset)).map(({ outline }) => outline).filter(isAtRisk);
   for (const group of groupsHolding(dataset, deletion.scope.sessions)) {
-    const named = await findSummaries(context, group, sessionsNamedIn(deletion, group) ?? []);
+    const named = await findOutlines(context, group, sessionsNamedIn(deletion, group) ?? []);
     const atRisk = [
       ...named.filter(isAtRisk),
       ...listed.filter(({ name }) => groupOf(name, dataset.groups) === group.index),
@@ -134,8 +134,8 @@ export async function checkSparesClosed(
     if (atRisk.length === 0) continue;
     const unchecked = new Map(atRisk.map((session) => [session.name, session]));
     const { ledger } = await readLedger(context, group);
-    const reach = coalesce(atRisk.map((session) => intersect(spanOfSession(session) as Span, deletion.span)));
-    for await (const { sessions } of takenIn(context, group, ledger, deletion, reach)) {
+    const possible = coalesce(atRisk.map((session) => intersect(spanOfSession(session) as Span, deletion.span)));
+    for await (const { sessions } of takenIn(context, group, ledger, deletion, possible)) {
       for (const session of new Set(sessions.flatMap((name) => unchecked.get(name) ?? []))) {
         unchecked.delete(session.name);
         if (await leavesAny(context, group, ledger, deletion, session))
@@ -152,7 +152,7 @@ async function leavesAny(
   group: Group,
   ledger: Ledger,
   deletion: Deletion,
-  session: SessionSummary,
+  session: SessionOutline,
 ): Promise<boolean> {
   const span = spanOfSession(session) as Span;
   if (span.from < keptFrom([ledger], 'raw')) return true;

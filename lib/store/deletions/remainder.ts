@@ -15,8 +15,8 @@ import { keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
 import { daysWithParts } from '../raw/parts.js';
 import { RawReader } from '../raw/raw-reader.js';
-import { findSession, findSummaries } from '../sessions/sessions.js';
-import type { SessionSummary } from '../sessions/shelf.js';
+import { findOutlines, findSession } from '../sessions/sessions.js';
+import type { SessionOutline } from '../sessions/shelf.js';
 import { spanOfSession } from '../sessions/shelf.js';
 import { findLostKinds } from './lost-channels.js';
 import type { Remainder } from './traces.js';
@@ -27,17 +27,16 @@ export function sessionsNamedIn({ scope }: Deletion, group: Group): string[] | u
 }
 
 /** Its range, narrowed to those of its sessions as far as they are archived. In order. */
-export async function reachOf(context: Context, group: Group, deletion: Deletion): Promise<Span[]> {
+export async function possibleSpansOf(context: Context, group: Group, deletion: Deletion): Promise<Span[]> {
   const names = sessionsNamedIn(deletion, group);
-  const spans =
-    names && (await findSummaries(context, group, names)).flatMap((session) => spanOfSession(session) ?? []);
+  const spans = names && (await findOutlines(context, group, names)).flatMap((session) => spanOfSession(session) ?? []);
   return coalesce(
     (spans ?? [deletion.span]).map((span) => intersect(span, deletion.span)).filter((span) => !isEmpty(span)),
   );
 }
 
 /** Whether its names and its range alone show that it takes the whole session. */
-export function takesWhole(deletion: Deletion, { range }: SessionSummary): boolean {
+export function takesWhole(deletion: Deletion, { range }: SessionOutline): boolean {
   return deletion.takesEveryChannel && (range?.every((time) => deletion.holds(BigInt(time))) ?? true);
 }
 
@@ -47,7 +46,7 @@ export async function remaindersOf(
   group: Group,
   ledger: Ledger,
   deletion: Deletion,
-  sessions: readonly SessionSummary[],
+  sessions: readonly SessionOutline[],
 ): Promise<Remainder[]> {
   const rawFrom = keptFrom([ledger], 'raw');
   const reader = new RawReader(context, group);
@@ -64,7 +63,7 @@ export async function remaindersOf(
     return undefined;
   };
 
-  const remainderOf = async (session: SessionSummary): Promise<Remainder> => {
+  const remainderOf = async (session: SessionOutline): Promise<Remainder> => {
     const { name, range } = session;
     if (!range || takesWhole(deletion, session)) return { name };
     const [first, last] = range.map(BigInt);

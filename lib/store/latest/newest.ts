@@ -15,10 +15,10 @@ import { debtsOf, REBUILD } from '../ledgers/debts.js';
 import { keptFrom, seenFrom } from '../ledgers/expired.js';
 import { readLedger } from '../ledgers/ledger.js';
 import { parkedOf } from '../ledgers/parked.js';
-import { rawReaches } from '../neighbours/reaches.js';
+import { partsOutwards } from '../neighbours/outwards.js';
 import { nearestIn, type Sample } from '../neighbours/samples.js';
 import { RawReader } from '../raw/raw-reader.js';
-import { findSummaries } from '../sessions/sessions.js';
+import { findOutlines } from '../sessions/sessions.js';
 import { closedSessionKey, offer, openSessionsKey, overflowKey, readLatestFile } from './file.js';
 
 /**
@@ -35,12 +35,12 @@ export async function takeNewest(
 ): Promise<boolean> {
   const reader = new RawReader(context, group);
   let hasTaken = false;
-  for await (const reach of rawReaches(context, group, span, 'before')) {
-    onParts?.(reach.parts.length);
-    const endNs = nsOf(reach.span.to);
-    const field: Selection['field'] = (name, own) =>
-      isWanted?.(name, own) !== false && (into.get(own, name)?.ns ?? endNs - 1n) < endNs;
-    for await (const { runs } of reader.scanParts(reach.parts, reach.span, { source, field }))
+  for await (const step of partsOutwards(context, group, span, 'before')) {
+    onParts?.(step.parts.length);
+    const endNs = nsOf(step.span.to);
+    const field: Selection['field'] = (name, fieldSource) =>
+      isWanted?.(name, fieldSource) !== false && (into.get(fieldSource, name)?.ns ?? endNs - 1n) < endNs;
+    for await (const { runs } of reader.scanParts(step.parts, step.span, { source, field }))
       for (const sample of runs.flatMap((run) => nearestIn(run, 'before'))) if (offer(into, sample)) hasTaken = true;
   }
   return hasTaken;
@@ -53,7 +53,7 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
   const { ledger } = await readLedger(context, group);
   const { samples, meta } = await readLatestFile(context, openSessionsKey(group), selection);
   const named = filter.sessions && sessionsOf(group, filter.sessions);
-  const closed = (await findSummaries(context, group, named ?? [], ledger.archivedCut)).filter(
+  const closed = (await findOutlines(context, group, named ?? [], ledger.archivedCut)).filter(
     ({ state }) => state !== 'open',
   );
   // Among equal times the first of these wins, since it was written last.
@@ -80,7 +80,7 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
     await takeNewest(context, group, { from: Math.max(from, rawFrom), to }, samples, selection, count);
   }
   if (named) return [...samples];
-  const sessions = await findSummaries(context, group, sessionsIn(samples), ledger.archivedCut);
+  const sessions = await findOutlines(context, group, sessionsIn(samples), ledger.archivedCut);
   const open = new Set(sessions.flatMap(({ name, state }) => (state === 'open' ? name : [])));
   return [...samples].filter(({ source }) => open.has(source.session));
 }

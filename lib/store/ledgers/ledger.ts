@@ -210,15 +210,15 @@ export function withDebts(
 ): Ledger {
   let { debts } = ledger;
   for (const stage of stages) {
-    const own = [
+    const ofStage = [
       ...debtsOf(ledger, stage),
       ...coalesce(joinNearby(stage, spans), MOST_SPANS_PER_ENTRY).map((span) => ({ ...span, stage, ...entry })),
     ];
     // No worker is busy with debts that are put off, so they can all be joined, which keeps the item small.
-    const isWaiting = isPutOff({ ...ledger, debts: own }, stage, entry.sinceMs);
+    const isWaiting = isPutOff({ ...ledger, debts: ofStage }, stage, entry.sinceMs);
     debts = [
       ...debts.filter((debt) => debt.stage !== stage),
-      ...(isWaiting ? merged(own, joinNearby(stage, own)) : bounded(own)),
+      ...(isWaiting ? merged(ofStage, joinNearby(stage, ofStage)) : bounded(ofStage)),
     ];
   }
   return { ...ledger, debts };

@@ -44,8 +44,8 @@ export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, ow
   const before = parkedOf(ledger, stage).find((each) => each.isFatal && each.to === smallest.from);
   if (!isFatal || !before) return smallest;
   const day = dayAt(group.zone, owed.from);
-  const reach = smallest.from + FATAL_GROWTH * (before.to - Math.max(before.from, day.from));
-  const lastMs = Math.max(owed.from, Math.min(reach, day.to, owed.to) - 1);
+  const wantedMs = smallest.from + FATAL_GROWTH * (before.to - Math.max(before.from, day.from));
+  const lastMs = Math.max(owed.from, Math.min(wantedMs, day.to, owed.to) - 1);
   return { from: smallest.from, to: smallestSpanAt(group, stage, lastMs).to };
 }
 
@@ -57,11 +57,15 @@ export function withParked(ledger: Ledger, parked: Parked): Ledger | undefined {
     isHit(debt) ? subtract(debt, parked).map((rest) => ({ ...debt, ...rest })) : [debt],
   );
   const all = [...parkedOf(ledger, parked.stage), parked];
-  const own = coalesce(all, MOST_PARKED_PER_STAGE).map((span) => ({
+  const joined = coalesce(all, MOST_PARKED_PER_STAGE).map((span) => ({
     ...(all.findLast((each) => overlaps(each, span)) as Parked),
     ...span,
   }));
-  return { ...ledger, debts, parked: [...(ledger.parked ?? []).filter(({ stage }) => stage !== parked.stage), ...own] };
+  return {
+    ...ledger,
+    debts,
+    parked: [...(ledger.parked ?? []).filter(({ stage }) => stage !== parked.stage), ...joined],
+  };
 }
 
 /** Makes all that is parked owed again. Returns how many spans that was. */

@@ -75,8 +75,8 @@ export async function readBlock({ objects, config, cache }: Context, key: string
   const isShared = config.datasets.length > 1 || group.dataset.groups > 1;
   const segment = await StoredSegment.require<BlockMeta>(objects, key, isShared ? USUAL_INDEX_BYTES : undefined);
   const { deliveries } = segment.meta;
-  const own = segment.index.sections.filter(({ label }) => deliveries[Number(label)].group === group.id);
-  return { deliveries, sections: await segment.read(own) };
+  const entries = segment.index.sections.filter(({ label }) => deliveries[Number(label)].group === group.id);
+  return { deliveries, sections: await segment.read(entries) };
 }
 
 export function namedBlocks(logs: ReadonlyMap<string, ShardLog>): Set<string> {

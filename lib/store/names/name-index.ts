@@ -8,8 +8,8 @@ import type { Item } from '../../platform/platform.js';
 import type { SessionState, SourceState } from '../cuts/state.js';
 import type { StoredDetails } from '../sessions/details.js';
 import { detailsOf } from '../sessions/details.js';
-import type { SessionSummary, Shelved } from '../sessions/shelf.js';
-import { summaryOf } from '../sessions/shelf.js';
+import type { SessionOutline, Shelved } from '../sessions/shelf.js';
+import { outlineOf } from '../sessions/shelf.js';
 
 /** The sources that have the same stream, tags and fields, and so differ only in their session. */
 export interface SourceFamily {
@@ -21,12 +21,12 @@ export interface SourceFamily {
 }
 
 export interface ListedSession {
-  readonly summary: SessionSummary;
+  readonly outline: SessionOutline;
   readonly details: Details;
 }
 
 export interface StoredNames {
-  readonly sessions: readonly SessionSummary[];
+  readonly sessions: readonly SessionOutline[];
   readonly details: readonly Item<StoredDetails>[];
   readonly families: readonly (Omit<SourceFamily, 'sessions'> & { readonly sessions: readonly string[] })[];
 }
@@ -36,13 +36,13 @@ const [SESSION_BYTES, FAMILY_BYTES, MEMBER_BYTES] = [250, 400, 30];
 const NO_DETAILS: Details = {};
 
 export class NameIndex {
-  private readonly summaries: Map<string, SessionSummary>;
+  private readonly outlines: Map<string, SessionOutline>;
   private readonly details: Map<string, Item<StoredDetails>>;
   /** The families by their stream and tags, and then by their fields. */
   private readonly bySource = new Map<string, Map<string, SourceFamily>>();
 
   constructor({ sessions = [], details = [], families = [] }: Partial<StoredNames> = {}) {
-    this.summaries = new Map(sessions.map((session) => [session.name, session]));
+    this.outlines = new Map(sessions.map((session) => [session.name, session]));
     this.details = new Map(details.map((item) => [item.sort, item]));
     for (const family of families) {
       const variants = this.variantsOf(family.stream, encodeTags(Object.entries(family.tags)));
@@ -52,9 +52,9 @@ export class NameIndex {
 
   /** They come in no order. */
   get sessions(): ListedSession[] {
-    return Array.from(this.summaries.values(), (summary) => {
-      const stored = this.details.get(summary.name);
-      return { summary, details: stored ? detailsOf(summary, stored.value) : NO_DETAILS };
+    return Array.from(this.outlines.values(), (outline) => {
+      const stored = this.details.get(outline.name);
+      return { outline, details: stored ? detailsOf(outline, stored.value) : NO_DETAILS };
     });
   }
 
@@ -64,7 +64,7 @@ export class NameIndex {
   }
 
   get bytes(): number {
-    let bytes = SESSION_BYTES * (this.summaries.size + this.details.size);
+    let bytes = SESSION_BYTES * (this.outlines.size + this.details.size);
     for (const [source, variants] of this.bySource)
       for (const [fields, { sessions }] of variants)
         bytes += FAMILY_BYTES + 2 * source.length + 4 * fields.length + MEMBER_BYTES * sessions.size;
@@ -73,12 +73,12 @@ export class NameIndex {
 
   toStored(): StoredNames {
     const families = this.families.map((family) => ({ ...family, sessions: [...family.sessions] }));
-    return { sessions: [...this.summaries.values()], details: [...this.details.values()], families };
+    return { sessions: [...this.outlines.values()], details: [...this.details.values()], families };
   }
 
   /** Takes a session as a cut or the shelf has it, which must be no older than what the index has. */
-  setSession(session: SessionSummary | SessionState): void {
-    this.summaries.set(session.name, summaryOf(session));
+  setSession(session: SessionOutline | SessionState): void {
+    this.outlines.set(session.name, outlineOf(session));
     if ('sources' in session)
       for (const source of session.sources) this.setSource(session.name, source, session.purgedCut !== undefined);
   }
@@ -108,7 +108,7 @@ export class NameIndex {
   }
 
   private remove(names: ReadonlySet<string>): void {
-    for (const name of names) for (const map of [this.summaries, this.details]) map.delete(name);
+    for (const name of names) for (const map of [this.outlines, this.details]) map.delete(name);
     for (const [key, variants] of this.bySource) {
       leave(variants, names);
       if (variants.size === 0) this.bySource.delete(key);

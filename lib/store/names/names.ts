@@ -21,7 +21,7 @@ import { shelvingsOf, updateLedger } from '../ledgers/ledger.js';
 import { LABELLED_LIFETIME_MS, labelledSince, readDetailItems } from '../sessions/details.js';
 import { listSessions, readArchived } from '../sessions/sessions.js';
 import type { Shelved } from '../sessions/shelf.js';
-import { cutsThatShelved, readShelved, summaryOf } from '../sessions/shelf.js';
+import { cutsThatShelved, outlineOf, readShelved } from '../sessions/shelf.js';
 import { StoredSegment } from '../stored-segment.js';
 import type { ListedSession, SourceFamily, StoredNames } from './name-index.js';
 import { NameIndex } from './name-index.js';
@@ -163,7 +163,7 @@ class IndexKeeper {
     const { head, state } = meta;
     if (this.stateCuts[group.index] === head.cut) return;
     if (needs === 'details') {
-      for (const session of state.sessions) this.index.setSession(summaryOf(session));
+      for (const session of state.sessions) this.index.setSession(outlineOf(session));
       return;
     }
     for (const session of await withChannels(context, group, meta, state.sessions)) this.index.setSession(session);

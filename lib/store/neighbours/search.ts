@@ -19,9 +19,9 @@ import { readHead } from '../cuts/head.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { absorbFiles, fetchRows } from '../rollups/file.js';
 import { sourceHash } from '../rollups/roster.js';
-import { findSummaries } from '../sessions/sessions.js';
+import { findOutlines } from '../sessions/sessions.js';
 import { spanOfSession } from '../sessions/shelf.js';
-import { nearestFiles, type RawReach, rawReaches } from './reaches.js';
+import { nearestFiles, type PartsInSpan, partsOutwards } from './outwards.js';
 import { nearestIn, type Sample, type Side } from './samples.js';
 
 export interface Search {
@@ -50,7 +50,7 @@ export async function findNeighbours(
   search: Search,
 ): Promise<ChannelMap<Sample>> {
   const found = await pMap(groups, (group) => new GroupSearch(context, group, search).run(), IN_PARALLEL);
-  return found.length === 1 ? found[0] : new ChannelMap(found.flatMap((own) => [...own]));
+  return found.length === 1 ? found[0] : new ChannelMap(found.flatMap((ofGroup) => [...ofGroup]));
 }
 
 class GroupSearch {
@@ -85,9 +85,9 @@ class GroupSearch {
           if (this.missing?.size === 0) return found;
         }
       } else {
-        for await (const reach of rawReaches(context, group, this.withinLimit(span), side)) {
-          if (await this.endsAt(reach.span)) return found;
-          this.take(await this.readRaw(reach));
+        for await (const step of partsOutwards(context, group, this.withinLimit(span), side)) {
+          if (await this.endsAt(step.span)) return found;
+          this.take(await this.readRaw(step));
           if (this.missing?.size === 0) return found;
         }
       }
@@ -108,18 +108,19 @@ class GroupSearch {
     const sessions = missing ? [...new Set([...missing].map(({ source }) => source.session))] : search.filter.sessions;
     if (!sessions) return false;
     this.ranges ??= await this.rangesOf(sessions);
-    const reaches = (session: string): boolean => {
+    const extendsThere = (session: string): boolean => {
       const range = this.ranges?.get(session);
       return range !== undefined && (search.side === 'before' ? range.from < span.to : range.to > span.from);
     };
-    for (const channel of missing ? [...missing] : []) if (!reaches(channel.source.session)) missing?.delete(channel);
-    return !sessions.some(reaches);
+    for (const channel of missing ? [...missing] : [])
+      if (!extendsThere(channel.source.session)) missing?.delete(channel);
+    return !sessions.some(extendsThere);
   }
 
   /** As of the last cut, since parts can be ahead of the ledger. */
   private async rangesOf(sessions: readonly string[]): Promise<Map<string, Span | undefined>> {
     const { context, group } = this;
-    const found = await findSummaries(context, group, sessions, (await readHead(context, group)).cut);
+    const found = await findOutlines(context, group, sessions, (await readHead(context, group)).cut);
     return new Map(found.map((session) => [session.name, spanOfSession(session)]));
   }
 
@@ -162,7 +163,7 @@ class GroupSearch {
     });
   }
 
-  private async readRaw({ parts, span }: RawReach): Promise<Iterable<Sample>> {
+  private async readRaw({ parts, span }: PartsInSpan): Promise<Iterable<Sample>> {
     const { side, kinds } = this.search;
     this.partCount += parts.length;
     if (this.partCount > LIMITS.partsPerReply)

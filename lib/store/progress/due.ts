@@ -48,7 +48,7 @@ export function dueTime(
   // Each long log asks for itself: the frontier cannot reach the end of one that is ahead, once the slowest is full.
   const endsOfLongLogs = [...groupBy(blocks, (block) => block.shardId)]
     .filter(([shardId]) => isLong(logs.get(shardId) as ShardLog, sizes))
-    .flatMap(([, own]) => greatest(own.map((block) => block.lastMs)) ?? []);
+    .flatMap(([, ofShard]) => greatest(ofShard.map((block) => block.lastMs)) ?? []);
   const times = [
     head.wakeAtMs,
     least(blocks.map((block) => block.firstMs + group.dataset.window.periodMs)),

@@ -67,18 +67,18 @@ export class RawReader {
   /** Slices without a row are left out. */
   async *scanParts(parts: readonly Part[], span: Span, options: ScanOptions = {}): AsyncGenerator<Slice> {
     const { align = (ms) => ms } = options;
-    let reach = this.context.sizes.slice;
+    let sliceWeight = this.context.sizes.slice;
     for (let from = span.from; from < span.to; ) {
       const ahead = parts.filter((part) => overlaps(part, { from, to: span.to }));
       if (ahead.length === 0) return;
       const slice = await this.readSlice(
         ahead,
-        { from, to: Math.min(span.to, align(likelyEnd(ahead, reach) ?? span.to)) },
+        { from, to: Math.min(span.to, align(likelyEnd(ahead, sliceWeight) ?? span.to)) },
         options,
       );
       if (slice.runs.length > 0) yield slice;
       // A reader of few channels can take more parts at a time.
-      if (sumOf(slice.runs, weightOf) < this.context.sizes.slice / 4) reach *= 2;
+      if (sumOf(slice.runs, weightOf) < this.context.sizes.slice / 4) sliceWeight *= 2;
       from = slice.span.to;
     }
   }
@@ -164,10 +164,10 @@ export class RawReader {
     let span = wanted;
     let runs: Run[] = [];
     const read = async (part: Part): Promise<Run[]> => (overlaps(part, span) ? this.readPart(part, span, options) : []);
-    for await (const own of pMapIterable(parts, read, {
+    for await (const ofPart of pMapIterable(parts, read, {
       concurrency: this.whole || !options.field ? 3 : PARTS_AT_ONCE,
     })) {
-      runs = runs.concat(own.map((run) => trimmed(run, span)).filter((run) => run.times.length > 0));
+      runs = runs.concat(ofPart.map((run) => trimmed(run, span)).filter((run) => run.times.length > 0));
       while (sumOf(runs, weightOf) > 3 * this.context.sizes.slice) {
         const to = (options.align ?? Math.ceil)(middleOf(runs));
         if (to >= span.to) break;

@@ -19,7 +19,7 @@ import type { RawReader } from '../raw/raw-reader.js';
 import type { RowChoice } from './file.js';
 import { RollupFile } from './file.js';
 import { summaryKey } from './keys.js';
-import type { Unit } from './revise.js';
+import type { InputSpan } from './revise.js';
 import { openSiblings, reviseRollup } from './revise.js';
 import { sourceHash } from './roster.js';
 
@@ -132,7 +132,7 @@ export class DayHours {
     const [firstKey, timezone] = [this.key, reader.group.zone.name];
     const files = await openSiblings(context, firstKey, timezone);
     if (files[0]?.parquet.etag !== summary?.parquet.etag) return;
-    const unit: Unit = {
+    const inputSpan: InputSpan = {
       span: day,
       changeSince: async () => ({ sources: await channelsByHash(reader.sectionsIn(parts, day)), isWhole: false }),
       addRows: (into, hashes) =>
@@ -148,7 +148,7 @@ export class DayHours {
         partCount: parts[parts.length - 1].number + 1,
         rule: keptPairsOf(reader.group.dataset),
       },
-      [unit],
+      [inputSpan],
     );
   }
 }

@@ -65,7 +65,7 @@ export interface RowNames {
   readonly sources: readonly Source[];
   readonly fields: readonly string[];
   /** Three numbers for each stretch: its source, its field, and the row that follows it. */
-  readonly stretches: Int32Array;
+  readonly seriesRows: Int32Array;
 }
 
 const MOST_SHARED_CELLS = 1 << 17;
@@ -97,11 +97,11 @@ export function decodeNames(
 
   if ([session, stream, tags, field].every(({ dictionary }) => dictionary.length === 1)) {
     const source = { session: session.dictionary[0], stream: stream.dictionary[0], tags: tags.dictionary[0] };
-    return { sources: [source], fields: field.dictionary, stretches: Int32Array.of(0, 0, rowCount) };
+    return { sources: [source], fields: field.dictionary, seriesRows: Int32Array.of(0, 0, rowCount) };
   }
   const sources: Source[] = [];
   const numbers = new Map<number, number>();
-  const stretches = new Int32Array(3 * rowCount);
+  const seriesRows = new Int32Array(3 * rowCount);
   let length = 0;
   for (let row = 0, lastCode = -1, number = 0; row < rowCount; row++) {
     const code =
@@ -116,14 +116,14 @@ export function decodeNames(
           tags: tags.dictionary[tags.codes[row]],
         });
       }
-      stretches[length] = number;
-      stretches[length + 1] = field.codes[row];
+      seriesRows[length] = number;
+      seriesRows[length + 1] = field.codes[row];
       length += 3;
       lastCode = code;
     }
-    stretches[length - 1] = row + 1;
+    seriesRows[length - 1] = row + 1;
   }
-  return { sources, fields: field.dictionary, stretches: stretches.slice(0, length) };
+  return { sources, fields: field.dictionary, seriesRows: seriesRows.slice(0, length) };
 }
 
 /**
@@ -132,7 +132,7 @@ export function decodeNames(
  */
 export function absorbRowGroup(
   into: Rollup,
-  { sources, fields, stretches }: RowNames,
+  { sources, fields, seriesRows }: RowNames,
   column: ColumnReader,
   regrouping: Regrouping,
   statistics: readonly StatisticColumn[],
@@ -141,26 +141,26 @@ export function absorbRowGroup(
   const wantedFields = fields.map((field) => isWanted?.(field) ?? true);
   const destinations = new Array<Destination | null | undefined>(sources.length);
   const wanted: number[] = [];
-  for (let at = 0; at < stretches.length; at += 3) {
-    if (!wantedFields[stretches[at + 1]]) continue;
-    const number = stretches[at];
+  for (let at = 0; at < seriesRows.length; at += 3) {
+    if (!wantedFields[seriesRows[at + 1]]) continue;
+    const number = seriesRows[at];
     if (destinations[number] === undefined) destinations[number] = into.destinationOf(sources[number], regrouping);
     if (destinations[number]) wanted.push(at);
   }
   if (wanted.length === 0) return;
 
-  const firstRowOf = (at: number): number => (at === 0 ? 0 : stretches[at - 1]);
-  const [from, to] = [firstRowOf(wanted[0]), stretches[wanted[wanted.length - 1] + 2]];
+  const firstRowOf = (at: number): number => (at === 0 ? 0 : seriesRows[at - 1]);
+  const [from, to] = [firstRowOf(wanted[0]), seriesRows[wanted[wanted.length - 1] + 2]];
   const starts = fromInt64((column('bucket_start').values as BigInt64Array).subarray(from, to));
   const { width } = into;
   const cells = cellsOf(column, from, to, statistics, width);
   const buckets = new BucketFinder(into, move);
   const hasEnds = statistics.includes('first_ns') || statistics.includes('last_ns');
   for (const at of wanted) {
-    const destination = destinations[stretches[at]] as Destination;
+    const destination = destinations[seriesRows[at]] as Destination;
     const origin = hasEnds ? destination.origin : undefined;
-    const id = destination.idOf(fields[stretches[at + 1]]);
-    const end = stretches[at + 2] - from;
+    const id = destination.idOf(fields[seriesRows[at + 1]]);
+    const end = seriesRows[at + 2] - from;
     for (let row = firstRowOf(at) - from; row < end; row++) {
       const bucket = buckets.of(starts[row]);
       if (bucket && !isInAny(destination.gaps, starts[row])) into.add(id, bucket, cells, row * width, origin);

@@ -28,14 +28,14 @@ export async function readEdges(
   const chunk = await parquet.fetch(rowGroups, COLUMNS);
   for (const index of rowGroups) {
     const column = (name: string): ParquetColumn => chunk(index, name);
-    const { sources, fields, stretches } = decodeNames(column, parquet.footer.rowGroups[index].rowCount);
+    const { sources, fields, seriesRows } = decodeNames(column, parquet.footer.rowGroups[index].rowCount);
     const [firstNs, lastNs, last, valueBefore, beforeNs, afterNs] = COLUMNS.slice(NAME_COLUMNS.length).map(column);
-    for (let at = 0; at < stretches.length; at += 3) {
-      const [firstRow, lastRow] = [at === 0 ? 0 : stretches[at - 1], stretches[at + 2] - 1];
+    for (let at = 0; at < seriesRows.length; at += 3) {
+      const [firstRow, lastRow] = [at === 0 ? 0 : seriesRows[at - 1], seriesRows[at + 2] - 1];
       const ns = cellOf<bigint>(beforeNs, firstRow);
       edges.set({
-        source: sources[stretches[at]],
-        field: fields[stretches[at + 1]],
+        source: sources[seriesRows[at]],
+        field: fields[seriesRows[at + 1]],
         firstNs: cellOf(firstNs, firstRow) as bigint,
         lastNs: cellOf(lastNs, lastRow) as bigint,
         last: cellOf(last, lastRow) as number,

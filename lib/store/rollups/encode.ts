@@ -71,13 +71,13 @@ export function encodeRollup(
   const bounds = count === 0 ? [] : rowGroupBounds(rollup.series, seriesIds, rowsPerGroup);
   return bounds.slice(1).map((to, index) => {
     const from = bounds[index];
-    const own = {
+    const inRowGroup = {
       count: to - from,
       starts: starts.subarray(from, to),
       seriesIds: seriesIds.subarray(from, to),
       rows: rows.subarray(from, to),
     };
-    return encodeRowGroup(columnsOf(rollup, own, timezone, linking), own.count, BOUNDED);
+    return encodeRowGroup(columnsOf(rollup, inRowGroup, timezone, linking), inRowGroup.count, BOUNDED);
   });
 }
 

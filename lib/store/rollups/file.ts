@@ -23,10 +23,10 @@ import {
   NAME_COLUMNS,
   standInsFor,
 } from './decode.js';
-import { Folds } from './folds.js';
 import { siblingKey } from './keys.js';
-import type { RollupBatch, RosterEntry } from './roster.js';
-import { decodeBatchList, decodeRoster, holdsAny, sessionHash, sessionHashesOf } from './roster.js';
+import type { RosterEntry, SourceSet } from './roster.js';
+import { decodeRoster, decodeSetList, holdsAny, sessionHash, sessionHashesOf } from './roster.js';
+import { SessionSums } from './session-sums.js';
 
 /** What a rollup file says of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
 export interface RollupNotes {
@@ -34,6 +34,7 @@ export interface RollupNotes {
   readonly writeId: string;
   /** Counts the file's writes. */
   readonly serial?: number;
+  /** The list of its sets of sources, under the name that the stored format has for it. */
   readonly batches?: string;
   /** For each unit, the revision of its input that the file's rows are up to date with. */
   readonly seen?: Readonly<Record<string, string>>;
@@ -74,10 +75,10 @@ export type FetchedRows = (into: Rollup, regrouping: Regrouping) => void;
 
 /** A read of up to this many rows is one that is likely to come again, and cheap to remember. */
 const MOST_REMEMBERED_ROWS = 16_384;
-const batchLists = new WeakMap<object, readonly RollupBatch[]>();
+const setLists = new WeakMap<object, readonly SourceSet[]>();
 
 export class RollupFile {
-  private readonly rosters = new Map<RollupBatch, readonly RosterEntry[]>();
+  private readonly rosters = new Map<SourceSet, readonly RosterEntry[]>();
   constructor(
     private readonly context: Context,
     readonly parquet: RangedParquet<RollupNotes>,
@@ -93,27 +94,27 @@ export class RollupFile {
   }
 
   /** Nothing for a file of format 1. */
-  get batches(): readonly RollupBatch[] | undefined {
+  get sourceSets(): readonly SourceSet[] | undefined {
     const { footer, key } = this.parquet;
-    const { batches } = footer.notes;
-    if (batches !== undefined && !batchLists.has(footer))
-      batchLists.set(
+    const { batches: sourceSets } = footer.notes;
+    if (sourceSets !== undefined && !setLists.has(footer))
+      setLists.set(
         footer,
-        decoding(key, () => decodeBatchList(batches)),
+        decoding(key, () => decodeSetList(sourceSets)),
       );
-    return batchLists.get(footer);
+    return setLists.get(footer);
   }
 
   /** Like every read after `open`, this throws `ConflictError` if the file has been replaced. */
-  async rostersOf(batches: readonly RollupBatch[]): Promise<(readonly RosterEntry[])[]> {
-    const unread = batches.filter((batch) => !this.rosters.has(batch));
+  async rostersOf(sourceSets: readonly SourceSet[]): Promise<(readonly RosterEntry[])[]> {
+    const unread = sourceSets.filter((sourceSet) => !this.rosters.has(sourceSet));
     const stored = await this.parquet.annex(unread.map(({ roster }) => roster));
-    for (const [index, batch] of unread.entries())
+    for (const [index, sourceSet] of unread.entries())
       this.rosters.set(
-        batch,
+        sourceSet,
         decoding(this.parquet.key, () => decodeRoster(stored[index])),
       );
-    return batches.map((batch) => this.rosters.get(batch) ?? []);
+    return sourceSets.map((sourceSet) => this.rosters.get(sourceSet) ?? []);
   }
 
   /** From the first to the last bucket's start. */
@@ -127,7 +128,7 @@ export class RollupFile {
 
   async fetch(choice: RowChoice): Promise<FetchedRows> {
     const { filter } = choice;
-    const likely = this.choose(await this.batchesFor(choice), choice);
+    const likely = this.choose(await this.setsFor(choice), choice);
     return this.fetchRowGroups(
       filter?.tags?.size && likely.length > 1 ? await this.withSourcesOf(filter, likely) : likely,
       choice,
@@ -139,7 +140,7 @@ export class RollupFile {
     { filter, statistics: wanted = ALL_STATISTICS, unnamed = [], rule }: RowChoice = {},
   ): Promise<FetchedRows> {
     // Format 1 has nothing else from which to tell the mean of a sum that overflowed.
-    const needsBounds = !this.batches && wanted.includes('sum');
+    const needsBounds = !this.sourceSets && wanted.includes('sum');
     const statistics = [
       ...(needsBounds ? new Set([...wanted, 'min', 'max'] as const) : wanted),
       ...innerColumnsOf(this.notes.pairs, rule),
@@ -150,24 +151,24 @@ export class RollupFile {
       filter !== undefined && sumOf(rowGroups, (index) => layouts[index].rowCount) <= MOST_REMEMBERED_ROWS;
     const columns = columnsFor(statistics, names);
     const { key, etag } = this.parquet;
-    const folds =
+    const sums =
       unnamed.includes('session') && !rule
-        ? new Folds(this.context.cache, `fold ${key} ${etag} ${columns}`, statistics)
+        ? new SessionSums(this.context.cache, `sums ${key} ${etag} ${columns}`, statistics)
         : undefined;
-    const unfolded = rowGroups.filter((index) => !folds?.find(index));
-    const chunk = await this.parquet.fetch(unfolded, columns, remembers);
+    const unsummed = rowGroups.filter((index) => !sums?.find(index));
+    const chunk = await this.parquet.fetch(unsummed, columns, remembers);
     // Only what was decoded is remembered, and the rest would be fetched again each time.
-    for (const index of remembers ? unfolded : []) for (const name of standInsFor(statistics)) chunk(index, name);
+    for (const index of remembers ? unsummed : []) for (const name of standInsFor(statistics)) chunk(index, name);
     const decodeInto = (into: Rollup, index: number, regrouping: Regrouping): void => {
       const rowNames = this.namesOf(index, chunk, names, remembers);
       const column: ColumnReader = (name) => chunk(index, name);
-      const fold = folds?.make(index, layouts[index].rowCount, rowNames, column);
-      if (fold) into.absorb(fold, regrouping);
+      const summed = sums?.make(index, layouts[index].rowCount, rowNames, column);
+      if (summed) into.absorb(summed, regrouping);
       else absorbRowGroup(into, rowNames, column, regrouping, statistics);
     };
     return (into, regrouping) => {
       for (const index of rowGroups) {
-        const known = folds?.find(index);
+        const known = sums?.find(index);
         if (known) into.absorb(known, regrouping);
         else decodeInto(into, index, regrouping);
         regrouping.trim?.(into);
@@ -176,20 +177,20 @@ export class RollupFile {
   }
 
   /** Nothing means all of the file. */
-  async batchesFor({ filter, hashes }: RowChoice): Promise<RollupBatch[] | undefined> {
+  async setsFor({ filter, hashes }: RowChoice): Promise<SourceSet[] | undefined> {
     const sessions = hashes ? sessionHashesOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
-    const batches = sessions && this.batches?.filter((batch) => holdsAny(batch, sessions));
-    if (!batches || !hashes || batches.length === 1) return batches;
-    const rosters = await this.rostersOf(batches);
-    return batches.filter((_, index) => rosters[index].some(({ hash }) => hashes.has(hash)));
+    const sourceSets = sessions && this.sourceSets?.filter((sourceSet) => holdsAny(sourceSet, sessions));
+    if (!sourceSets || !hashes || sourceSets.length === 1) return sourceSets;
+    const rosters = await this.rostersOf(sourceSets);
+    return sourceSets.filter((_, index) => rosters[index].some(({ hash }) => hashes.has(hash)));
   }
 
-  private choose(batches: readonly RollupBatch[] | undefined, { filter = {}, span }: RowChoice): number[] {
+  private choose(sourceSets: readonly SourceSet[] | undefined, { filter = {}, span }: RowChoice): number[] {
     const isWithin = (rowGroup: number, name: RollupColumn, texts: readonly string[] | undefined): boolean => {
       const bounds = texts && (this.parquet.layoutOf(rowGroup, name).bounds as readonly string[] | undefined);
       return !bounds || texts.some((text) => compareUtf8(bounds[0], text) <= 0 && compareUtf8(text, bounds[1]) <= 0);
     };
-    return (batches?.flatMap(({ rowGroups }) => rowGroups) ?? upTo(this.parquet.footer.rowGroups.length)).filter(
+    return (sourceSets?.flatMap(({ rowGroups }) => rowGroups) ?? upTo(this.parquet.footer.rowGroups.length)).filter(
       (index) =>
         isWithin(index, 'field', filter.fields) &&
         isWithin(index, 'session', filter.sessions) &&
@@ -217,7 +218,7 @@ export class RollupFile {
     if (known) return known;
     const names = decodeNames((name) => chunk(rowGroup, name), footer.rowGroups[rowGroup].rowCount, columns);
     return remembers
-      ? this.context.cache.set(id, names, names.stretches.byteLength + 150 * names.sources.length)
+      ? this.context.cache.set(id, names, names.seriesRows.byteLength + 150 * names.sources.length)
       : names;
   }
 }

@@ -8,22 +8,22 @@ import type { Source } from '../../model/source.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import type { Context } from '../../platform/platform.js';
 import { RangedParquet } from '../ranged-parquet.js';
-import type { WrittenBatch } from './batches.js';
-import { assembleRollupFile, takeForBatch, writeBatch } from './batches.js';
 import type { ColumnReader, RowNames } from './decode.js';
 import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
 import { RollupFile } from './file.js';
 import { sourceHash } from './roster.js';
+import type { WrittenSet } from './source-sets.js';
+import { assembleRollupFile, takeForSet, writeSet } from './source-sets.js';
 
 const SERIAL = 1;
 
 /** The file with a roster, under its stored ETag. */
-export async function openInBatches(context: Context, key: string, timezone: string): Promise<RollupFile | undefined> {
+export async function openWithRoster(context: Context, key: string, timezone: string): Promise<RollupFile | undefined> {
   const file = await RollupFile.open(context, key);
-  if (!file || file.batches) return file;
+  if (!file || file.sourceSets) return file;
   const { writeId = '', partCount } = file.notes;
   const bytes = concatBytes(
-    assembleRollupFile(await sortIntoBatches(context, file, timezone), { writeId, serial: SERIAL, partCount }),
+    assembleRollupFile(await sortIntoSets(context, file, timezone), { writeId, serial: SERIAL, partCount }),
   );
   return new RollupFile(
     context,
@@ -31,7 +31,7 @@ export async function openInBatches(context: Context, key: string, timezone: str
   );
 }
 
-async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezone: string): Promise<WrittenBatch[]> {
+async function sortIntoSets(context: Context, { parquet }: RollupFile, timezone: string): Promise<WrittenSet[]> {
   const rowGroups: { names: RowNames; hashes: Map<Source, number>; column: ColumnReader }[] = [];
   const fields = new Map<number, Set<string>>();
   for (const [index, { rowCount }] of parquet.footer.rowGroups.entries()) {
@@ -43,18 +43,18 @@ async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezo
         .map((name) => [name, chunk(index, name)]),
     );
     const hashes = names.sources.map(sourceHash);
-    for (let at = 0; at < names.stretches.length; at += 3)
-      getOrAdd(fields, hashes[names.stretches[at]], () => new Set()).add(names.fields[names.stretches[at + 1]]);
+    for (let at = 0; at < names.seriesRows.length; at += 3)
+      getOrAdd(fields, hashes[names.seriesRows[at]], () => new Set()).add(names.fields[names.seriesRows[at + 1]]);
     rowGroups.push({
       names,
       hashes: new Map(names.sources.map((source, at) => [source, hashes[at]])),
       column: (name) => required(values.get(name), name),
     });
   }
-  const waiting = [...fields].map(([hash, own]) => ({ hash, channels: own.size, changedAt: SERIAL })).reverse();
-  const batches: WrittenBatch[] = [];
+  const waiting = [...fields].map(([hash, names]) => ({ hash, channels: names.size, changedAt: SERIAL })).reverse();
+  const sourceSets: WrittenSet[] = [];
   while (waiting.length > 0) {
-    const entries = takeForBatch(waiting, undefined, context.sizes.batch);
+    const entries = takeForSet(waiting, undefined, context.sizes.sourceSet);
     const members = new Set(entries.map(({ hash }) => hash));
     const rollup = new Rollup();
     for (const { names, hashes, column } of rowGroups)
@@ -65,7 +65,7 @@ async function sortIntoBatches(context: Context, { parquet }: RollupFile, timezo
         { source: (source) => (members.has(hashes.get(source) as number) ? source : undefined) },
         ALL_STATISTICS,
       );
-    batches.push(writeBatch(context, timezone, entries, rollup));
+    sourceSets.push(writeSet(context, timezone, entries, rollup));
   }
-  return batches;
+  return sourceSets;
 }

@@ -17,19 +17,19 @@ import { covers, hull, overlaps } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../keys.js';
-import type { WrittenBatch } from './batches.js';
-import { assembleRollupFile, copyBatches, takeForBatch, writeBatch } from './batches.js';
 import type { Edges } from './edges.js';
 import { compareEdges, readEdges } from './edges.js';
 import type { LooseEnds, RollupFile, RollupNotes } from './file.js';
-import { openInBatches } from './format-1.js';
+import { openWithRoster } from './format-1.js';
 import { siblingKey } from './keys.js';
 import type { Linking } from './pair-columns.js';
-import type { RollupBatch, RosterEntry } from './roster.js';
+import type { RosterEntry, SourceSet } from './roster.js';
 import { decodeRoster, holdsAny, sessionHashesOf, sourceHash } from './roster.js';
+import type { WrittenSet } from './source-sets.js';
+import { assembleRollupFile, copySets, takeForSet, writeSet } from './source-sets.js';
 
 /** A stretch of whole buckets within one file's span, whose rows come from one input. */
-export interface Unit {
+export interface InputSpan {
   readonly span: Span;
   /** The state of its input, as read after the files were opened. Without it, the unit is always computed whole. */
   readonly revision?: string;
@@ -63,12 +63,12 @@ export interface RollupTarget {
   readonly calendar?: { readonly bucketAt: (ms: number) => Span; readonly fileAt: (ms: number) => Span };
 }
 
-type UnitChange = SourceChange & { readonly unit: Unit };
+type InputChange = SourceChange & { readonly inputSpan: InputSpan };
 
 export async function openSiblings(context: Context, firstKey: string, timezone: string): Promise<RollupFile[]> {
   const files: RollupFile[] = [];
   do {
-    const file = await openInBatches(context, siblingKey(firstKey, files.length), timezone);
+    const file = await openWithRoster(context, siblingKey(firstKey, files.length), timezone);
     if (!file) break;
     files.push(file);
   } while (files[files.length - 1].notes.isSealed);
@@ -79,15 +79,15 @@ export async function openSiblings(context: Context, firstKey: string, timezone:
 export async function reviseRollup(
   context: Context,
   target: RollupTarget,
-  units: readonly Unit[],
+  inputSpans: readonly InputSpan[],
 ): Promise<number | undefined> {
   const earlier: FileRevision[] = [];
   const written: (number | undefined)[] = [];
   do {
     const seen = seenBy(target.files[earlier.length], target.rule);
     const changes = await pMap(
-      units,
-      async (unit) => ({ ...(await unit.changeSince(seen?.[idOf(unit)])), unit }),
+      inputSpans,
+      async (inputSpan) => ({ ...(await inputSpan.changeSince(seen?.[idOf(inputSpan)])), inputSpan }),
       IN_PARALLEL,
     );
     const revision = new FileRevision(context, target, earlier.length, changes);
@@ -101,21 +101,21 @@ class FileRevision {
   isSealed: boolean;
   private readonly stored: RollupFile | undefined;
   private readonly serial: number;
-  private written: readonly WrittenBatch[] | undefined;
+  private written: readonly WrittenSet[] | undefined;
   /** It was stored with other columns, or another meaning of them, so no batch can be copied. */
-  private readonly isReshaped: boolean;
+  private readonly hasOtherColumns: boolean;
   private loose: LooseEnds | undefined;
 
   constructor(
     private readonly context: Context,
     private readonly target: RollupTarget,
     private readonly sibling: number,
-    private readonly changes: readonly UnitChange[],
+    private readonly changes: readonly InputChange[],
   ) {
     this.stored = target.files[sibling];
     this.serial = (this.stored?.notes.serial ?? 0) + 1;
     this.isSealed = this.stored?.notes.isSealed ?? false;
-    this.isReshaped = this.stored !== undefined && !isSameRule(this.stored.notes.pairs, target.rule);
+    this.hasOtherColumns = this.stored !== undefined && !isSameRule(this.stored.notes.pairs, target.rule);
     this.loose = target.rule && this.stored?.notes.loose;
   }
 
@@ -123,15 +123,15 @@ class FileRevision {
   async write(earlier: readonly FileRevision[]): Promise<number | undefined> {
     const { context, target, stored, changes } = this;
     const sessions = sessionHashesOf(changes.flatMap(({ sources }) => [...sources.keys()]));
-    const touched = await this.touchedBatches(sessions);
+    const touched = await this.touchedSets(sessions);
     const waiting = this.isSealed ? [] : await this.newcomers([...earlier, this], sessions);
     // Work that ran during a purge may have emptied the file before it was allowed to remove it.
     const isLeftOver = stored?.parquet.footer.rowCount === 0 && !this.mustStay;
     if (touched.size + waiting.length === 0 && target.partCount === undefined && !isLeftOver) return undefined;
 
-    const batches = await this.reviseBatches(this.isReshaped ? new Set(this.storedBatches) : touched, waiting);
+    const sourceSets = await this.reviseSets(this.hasOtherColumns ? new Set(this.storedSets) : touched, waiting);
     this.isSealed ||= waiting.length > 0;
-    const rowCount = rowsOf(batches);
+    const rowCount = rowsOf(sourceSets);
     const key = siblingKey(target.firstKey, this.sibling);
     if (rowCount === 0 && target.partCount === undefined && !(stored && this.mustStay)) {
       if (!stored) return undefined;
@@ -139,8 +139,10 @@ class FileRevision {
       await context.objects.delete(key, { ifMatch: stored.parquet.etag });
       return 0;
     }
-    const seen = changes.flatMap(({ unit }) => (unit.revision === undefined ? [] : [[idOf(unit), unit.revision]]));
-    const bytes = assembleRollupFile(batches, {
+    const seen = changes.flatMap(({ inputSpan }) =>
+      inputSpan.revision === undefined ? [] : [[idOf(inputSpan), inputSpan.revision]],
+    );
+    const bytes = assembleRollupFile(sourceSets, {
       writeId: stored?.notes.writeId ?? digestOf(context.newId(), 10),
       serial: this.serial,
       seen: { ...seenBy(stored, target.rule), ...Object.fromEntries(seen) },
@@ -153,7 +155,7 @@ class FileRevision {
     await context.objects.put(key, bytes, {
       ifMatch: stored?.parquet.etag ?? null,
     });
-    this.written = batches;
+    this.written = sourceSets;
     return rowCount;
   }
 
@@ -161,10 +163,10 @@ class FileRevision {
   private async sourcesOf(sessions: ReadonlySet<number>): Promise<readonly RosterEntry[]> {
     if (this.written)
       return this.written
-        .filter(({ summary }) => holdsAny(summary, sessions))
+        .filter(({ outline }) => holdsAny(outline, sessions))
         .flatMap(({ roster }) => decodeRoster(roster));
     return (
-      (await this.stored?.rostersOf(this.storedBatches.filter((batch) => holdsAny(batch, sessions))))?.flat() ?? []
+      (await this.stored?.rostersOf(this.storedSets.filter((sourceSet) => holdsAny(sourceSet, sessions))))?.flat() ?? []
     );
   }
 
@@ -173,20 +175,20 @@ class FileRevision {
     return this.isSealed || this.loose !== undefined || !this.target.mayRemove;
   }
 
-  private get storedBatches(): readonly RollupBatch[] {
-    return this.stored?.batches ?? [];
+  private get storedSets(): readonly SourceSet[] {
+    return this.stored?.sourceSets ?? [];
   }
 
-  private async touchedBatches(sessions: ReadonlySet<number>): Promise<Set<RollupBatch>> {
-    const { changes, storedBatches } = this;
-    const likely = storedBatches.filter((batch) => holdsAny(batch, sessions));
+  private async touchedSets(sessions: ReadonlySet<number>): Promise<Set<SourceSet>> {
+    const { changes, storedSets } = this;
+    const likely = storedSets.filter((sourceSet) => holdsAny(sourceSet, sessions));
     const rosters = (await this.stored?.rostersOf(likely)) ?? [];
     const isChanged = ({ hash }: RosterEntry): boolean => changes.some(({ sources }) => sources.has(hash));
-    const cleared = storedBatches.filter(({ rowGroups }) => changes.some((change) => this.clears(change, rowGroups)));
+    const cleared = storedSets.filter(({ rowGroups }) => changes.some((change) => this.clears(change, rowGroups)));
     return new Set([...likely.filter((_, index) => rosters[index].some(isChanged)), ...cleared]);
   }
 
-  /** Last first, as `takeForBatch` wants them. The input's order is kept, so that batches match from level to level. */
+  /** Last first, as `takeForSet` wants them. The input's order is kept, so that batches match from level to level. */
   private async newcomers(files: readonly FileRevision[], sessions: ReadonlySet<number>): Promise<RosterEntry[]> {
     const found = new Map<number, number>();
     for (const { sources } of this.changes)
@@ -196,56 +198,59 @@ class FileRevision {
   }
 
   /** Leaves in `waiting` the new sources for which the file has no room. */
-  private async reviseBatches(touched: ReadonlySet<RollupBatch>, waiting: RosterEntry[]): Promise<WrittenBatch[]> {
-    const { stored, storedBatches } = this;
+  private async reviseSets(touched: ReadonlySet<SourceSet>, waiting: RosterEntry[]): Promise<WrittenSet[]> {
+    const { stored, storedSets } = this;
     const { sizes } = this.context;
     const hasRoom = (rowCount: number): boolean => !this.target.maySplit || rowCount < sizes.rollupFile;
-    const batches: WrittenBatch[] = [];
+    const sourceSets: WrittenSet[] = [];
     if (stored) {
-      const last = storedBatches.at(-1);
+      const last = storedSets.at(-1);
       const joining =
-        last && hasRoom(stored.parquet.footer.rowCount) ? takeForBatch(waiting, last.channels, sizes.batch) : [];
-      const copies = await copyBatches(
+        last && hasRoom(stored.parquet.footer.rowCount) ? takeForSet(waiting, last.channels, sizes.sourceSet) : [];
+      const copies = await copySets(
         stored,
-        storedBatches.filter((batch) => !touched.has(batch) && (batch !== last || joining.length === 0)),
+        storedSets.filter((sourceSet) => !touched.has(sourceSet) && (sourceSet !== last || joining.length === 0)),
       );
-      const revise = async (batch: RollupBatch): Promise<WrittenBatch> => {
-        const [entries] = await stored.rostersOf([batch]);
-        return this.reviseBatch(batch.rowGroups, batch === last ? [...entries, ...joining] : entries);
+      const revise = async (sourceSet: SourceSet): Promise<WrittenSet> => {
+        const [entries] = await stored.rostersOf([sourceSet]);
+        return this.reviseSet(sourceSet.rowGroups, sourceSet === last ? [...entries, ...joining] : entries);
       };
-      for (const batch of storedBatches) batches.push(copies.get(batch) ?? (await revise(batch)));
+      for (const sourceSet of storedSets) sourceSets.push(copies.get(sourceSet) ?? (await revise(sourceSet)));
     }
-    while (waiting.length > 0 && hasRoom(rowsOf(batches)))
-      batches.push(await this.reviseBatch([], takeForBatch(waiting, undefined, sizes.batch)));
-    return batches;
+    while (waiting.length > 0 && hasRoom(rowsOf(sourceSets)))
+      sourceSets.push(await this.reviseSet([], takeForSet(waiting, undefined, sizes.sourceSet)));
+    return sourceSets;
   }
 
   /** Whether all that these row groups have within the unit must go, whoever's it is. */
-  private clears({ isWhole, unit }: UnitChange, rowGroups: readonly number[]): boolean {
-    return isWhole && this.spansOf(rowGroups).some((span) => overlaps(span, unit.span));
+  private clears({ isWhole, inputSpan }: InputChange, rowGroups: readonly number[]): boolean {
+    return isWhole && this.spansOf(rowGroups).some((span) => overlaps(span, inputSpan.span));
   }
 
   private spansOf(rowGroups: readonly number[]): Span[] {
     return rowGroups.map((index) => (this.stored as RollupFile).spanOf(index));
   }
 
-  private async reviseBatch(rowGroups: readonly number[], entries: readonly RosterEntry[]): Promise<WrittenBatch> {
+  private async reviseSet(rowGroups: readonly number[], entries: readonly RosterEntry[]): Promise<WrittenSet> {
     const members = entries.map(({ hash }) => hash);
-    const replacedBy = (change: UnitChange): Set<number> =>
+    const replacedBy = (change: InputChange): Set<number> =>
       new Set(this.clears(change, rowGroups) ? members : members.filter((hash) => change.sources.has(hash)));
     const replaced = this.changes
-      .map((change) => ({ unit: change.unit, hashes: replacedBy(change) }))
+      .map((change) => ({ inputSpan: change.inputSpan, hashes: replacedBy(change) }))
       .filter(({ hashes }) => hashes.size > 0);
     const gaps = new Map(
-      members.map((hash) => [hash, replaced.flatMap(({ unit, hashes }) => (hashes.has(hash) ? [unit.span] : []))]),
+      members.map((hash) => [
+        hash,
+        replaced.flatMap(({ inputSpan, hashes }) => (hashes.has(hash) ? [inputSpan.span] : [])),
+      ]),
     );
     const rollup = new Rollup(this.target.rule);
     await this.addKeptRows(rollup, rowGroups, gaps);
-    for (const { unit, hashes } of replaced) await unit.addRows(rollup, hashes);
+    for (const { inputSpan, hashes } of replaced) await inputSpan.addRows(rollup, hashes);
     const revised = entries.map((entry) =>
       gaps.get(entry.hash)?.length ? { ...entry, changedAt: this.serial } : entry,
     );
-    return writeBatch(this.context, this.target.timezone, revised, rollup, await this.linkingOf(rowGroups, rollup));
+    return writeSet(this.context, this.target.timezone, revised, rollup, await this.linkingOf(rowGroups, rollup));
   }
 
   /** The batch keeps the links that it had. Where they may no longer hold, the file notes that. */
@@ -254,10 +259,10 @@ class FileRevision {
     if (!rule || !calendar) return undefined;
     const links = this.stored ? await readEdges(this.stored, rowGroups) : new ChannelMap<Edges>();
     const { areLoose, hasLost, strandedMs } = compareEdges(links, rollup);
-    if (areLoose || this.isReshaped) {
+    if (areLoose || this.hasOtherColumns) {
       const stranded = [...(this.loose?.stranded ?? []), ...strandedMs.map((ms) => calendar.fileAt(ms).from)];
       this.loose = {
-        since: this.isReshaped ? 0 : (this.loose?.since ?? this.serial),
+        since: this.hasOtherColumns ? 0 : (this.loose?.since ?? this.serial),
         stranded: [...new Set(stranded)],
         isAdrift: this.loose?.isAdrift,
       };
@@ -287,10 +292,10 @@ function seenBy(file: RollupFile | undefined, rule: PairRule | undefined): Rollu
 }
 
 /** Seconds since 1970, in few characters. */
-function idOf({ span }: Unit): string {
+function idOf({ span }: InputSpan): string {
   return Math.floor(span.from / SECOND_MS).toString(36);
 }
 
-function rowsOf(batches: readonly WrittenBatch[]): number {
-  return sumOf(batches, ({ rowGroups }) => sumOf(rowGroups, ({ layout }) => layout.rowCount));
+function rowsOf(sourceSets: readonly WrittenSet[]): number {
+  return sumOf(sourceSets, ({ rowGroups }) => sumOf(rowGroups, ({ layout }) => layout.rowCount));
 }

@@ -19,14 +19,14 @@ export interface RosterEntry {
 }
 
 /** What the footer says of a batch, apart from where it lies. */
-export interface BatchSummary {
+export interface SetOutline {
   readonly sessions: readonly number[];
   readonly channels: number;
   readonly changedAt: number;
 }
 
 /** Some sources and the row groups that hold all their rows. A source stays in its batch for good, even with no rows. */
-export interface RollupBatch extends BatchSummary {
+export interface SourceSet extends SetOutline {
   readonly rowGroups: readonly number[];
   /** Within the annex. */
   readonly roster: Extent;
@@ -49,11 +49,11 @@ export function sessionHashesOf(sourceHashes: Iterable<number>): Set<number> {
   return sessions;
 }
 
-export function holdsAny({ sessions }: BatchSummary, wanted: ReadonlySet<number>): boolean {
+export function holdsAny({ sessions }: SetOutline, wanted: ReadonlySet<number>): boolean {
   return sessions.some((session) => wanted.has(session));
 }
 
-export function summaryOfRoster(entries: readonly RosterEntry[]): BatchSummary {
+export function outlineOfRoster(entries: readonly RosterEntry[]): SetOutline {
   return {
     sessions: [...sessionHashesOf(entries.map(({ hash }) => hash))],
     channels: sumOf(entries, ({ channels }) => channels),
@@ -79,29 +79,29 @@ export function decodeRoster(bytes: Uint8Array): RosterEntry[] {
   return entries;
 }
 
-export function encodeBatchList(
-  batches: readonly { summary: BatchSummary; rowGroups: readonly unknown[]; roster: Uint8Array }[],
+export function encodeSetList(
+  sourceSets: readonly { outline: SetOutline; rowGroups: readonly unknown[]; roster: Uint8Array }[],
 ): string {
   const writer = new ByteWriter();
   for (const {
-    summary: { sessions, channels, changedAt },
+    outline: { sessions, channels, changedAt },
     rowGroups,
     roster,
-  } of batches) {
+  } of sourceSets) {
     for (const number of [rowGroups.length, roster.length, channels, changedAt, sessions.length]) writer.varint(number);
     for (const session of sessions) writer.varint(session);
   }
   return Buffer.from(writer.finish()).toString('base64');
 }
 
-export function decodeBatchList(text: string): RollupBatch[] {
+export function decodeSetList(text: string): SourceSet[] {
   const reader = new ByteReader(bytesOf(Buffer.from(text, 'base64')));
-  const batches: RollupBatch[] = [];
+  const sourceSets: SourceSet[] = [];
   for (let firstRowGroup = 0, offset = 0; reader.at < reader.end; ) {
     const rowGroups = upTo(reader.varint()).map(() => firstRowGroup++);
     const roster = { offset, length: reader.varint() };
     const [channels, changedAt] = [reader.varint(), reader.varint()];
-    batches.push({
+    sourceSets.push({
       rowGroups,
       roster,
       channels,
@@ -110,5 +110,5 @@ export function decodeBatchList(text: string): RollupBatch[] {
     });
     offset += roster.length;
   }
-  return batches;
+  return sourceSets;
 }

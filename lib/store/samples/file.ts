@@ -37,8 +37,8 @@ export function frameOfRun(run: Run): Frame {
 
 export function joinFrames(frames: readonly Frame[]): Frame {
   const sources = new Numbering<Source>(sourceKey);
-  const renumbered = frames.map(({ times, columns, sourceIndexes, sources: own }) => {
-    const numbers = own.map((source) => sources.numberOf(source));
+  const renumbered = frames.map(({ times, columns, sourceIndexes, sources: frameSources }) => {
+    const numbers = frameSources.map((source) => sources.numberOf(source));
     return {
       times,
       columns,
@@ -71,7 +71,7 @@ function encodeSamples(
       field: column.name,
     });
   });
-  const own: ParquetColumn[] = [
+  const leading: ParquetColumn[] = [
     timestampColumn('event_time', times),
     { name: 'event_ns', type: 'int64', values: times },
     ofSource('session'),
@@ -79,7 +79,7 @@ function encodeSamples(
   ];
   // The footer's reader would drop a leading byte-order mark.
   const areNamesFields = columns.every(({ name, field }) => name === field && !name.startsWith('\uFEFF'));
-  return encodeParquet([...own, ...fields], times.length, { ...notes, columns: areNamesFields ? [] : columns });
+  return encodeParquet([...leading, ...fields], times.length, { ...notes, columns: areNamesFields ? [] : columns });
 }
 
 export function decodeSamples({ key, file }: StoredParquet<SamplesNotes>): Frame {

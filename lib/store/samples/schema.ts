@@ -32,9 +32,9 @@ export async function columnsOfFile(
   needed: readonly Column[],
 ): Promise<{ columns: SampleColumn[]; mixed: MixedField[] }> {
   const { known, count } = await untilUncontested(() => lookUp(context, dataset, stream, needed));
-  const own = new Set(needed.map(identityOf));
+  const wanted = new Set(needed.map(identityOf));
   const oldest = fitsWhole(count, needed) ? count : Math.min(OLDEST_SPARE + 2 * needed.length, LISTED_COLUMNS);
-  const columns = known.filter((column, index) => index < oldest || own.has(identityOf(column)));
+  const columns = known.filter((column, index) => index < oldest || wanted.has(identityOf(column)));
   const byField = groupBy(known, ({ field }) => field);
   const mixed = [...new Set(needed.map(({ field }) => field))].flatMap((field) => {
     const kinds = byField.get(field) ?? [];

@@ -30,15 +30,15 @@ export function encodeSchema(stream: string, columns: readonly SampleColumn[]): 
   const rest = [...columns.entries()].slice(LISTED_COLUMNS);
   const shares = Math.ceil(rest.length / COLUMNS_PER_SHARE);
   const sections = [...groupBy(rest, ([, { field }]) => groupOf(field, shares))].map(
-    ([share, own]): Section => ({
+    ([share, inShare]): Section => ({
       label: String(share),
       sources: [],
-      times: BigInt64Array.from(own, ([position]) => BigInt(position)),
+      times: BigInt64Array.from(inShare, ([position]) => BigInt(position)),
       columns: PARTS.map((part) => ({
         field: part,
         kind: 'text',
         rows: null,
-        values: own.map(([, column]) => column[part]),
+        values: inShare.map(([, column]) => column[part]),
       })),
     }),
   );

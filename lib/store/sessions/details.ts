@@ -10,7 +10,7 @@ import { IN_PARALLEL, queryAll, updateItem } from '../../platform/operations.js'
 import type { Context, Item } from '../../platform/platform.js';
 import type { RemovedSession } from '../cuts/state.js';
 import { digestOf, padded } from '../keys.js';
-import type { SessionSummary } from './shelf.js';
+import type { SessionOutline } from './shelf.js';
 
 export interface StoredDetails {
   /** Tells the session from a namesake that was removed. */
@@ -21,7 +21,7 @@ export interface StoredDetails {
 /** How long it is on record which sessions were labelled. */
 export const LABELLED_LIFETIME_MS = 7 * DAY_MS;
 
-type Named = Pick<SessionSummary, 'name' | 'firstCut'>;
+type Named = Pick<SessionOutline, 'name' | 'firstCut'>;
 
 export function detailsOf({ firstCut }: Named, stored: StoredDetails | undefined): Details {
   return stored?.firstCut === firstCut ? stored.details : {};

@@ -13,8 +13,8 @@ import type { StoredCutMeta } from '../cuts/catalogue.js';
 import { readCutMeta, withChannels } from '../cuts/cuts.js';
 import type { SessionState } from '../cuts/state.js';
 import { type Ledger, readLedger } from '../ledgers/ledger.js';
-import type { SessionSummary } from './shelf.js';
-import { listShelvedSessions, readShelvedSessions, shelvedAmong, shelvedSourcesOf, summaryOf } from './shelf.js';
+import type { SessionOutline } from './shelf.js';
+import { listShelvedSessions, outlineOf, readShelvedSessions, shelvedAmong, shelvedSourcesOf } from './shelf.js';
 
 export interface Channel {
   readonly id: number;
@@ -56,17 +56,17 @@ export async function findSessionState(
 }
 
 /** Those of a group's sessions that exist, without their channels. By default, as of the last archived cut. */
-export async function findSummaries(
+export async function findOutlines(
   context: Context,
   group: Group,
   names: readonly string[],
   cut?: number,
-): Promise<SessionSummary[]> {
+): Promise<SessionOutline[]> {
   if (names.length === 0) return [];
   const wanted = new Set(names.filter((name) => name !== '' && name.length <= LIMITS.nameLength));
   const { state } = await (cut === undefined ? readArchived(context, group) : readCutMeta(context, group, cut));
   const current = state.sessions.filter(({ name }) => wanted.delete(name));
-  return [...current.map(summaryOf), ...(await shelvedAmong(context, group.dataset, [...wanted]))];
+  return [...current.map(outlineOf), ...(await shelvedAmong(context, group.dataset, [...wanted]))];
 }
 
 export async function requireSession(context: Context, dataset: Dataset, name: string): Promise<SessionState> {
@@ -81,14 +81,14 @@ export async function listSessions(
   dataset: Dataset,
   from?: string,
   limit?: number,
-): Promise<SessionSummary[]> {
+): Promise<SessionOutline[]> {
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
   const current = archived
     .flatMap(({ state }) => state.sessions)
     .filter(({ name }) => from === undefined || compareUtf8(name, from) >= 0);
   const shelved = await listShelvedSessions(context, dataset, from, limit);
   // The item of an open session may be older than the state, and that of a closed one is final.
-  const all = [...shelved, ...current.map(summaryOf), ...shelved.filter(({ state }) => state !== 'open')];
+  const all = [...shelved, ...current.map(outlineOf), ...shelved.filter(({ state }) => state !== 'open')];
   return [...new Map(all.map((session) => [session.name, session])).values()]
     .sort((a, b) => compareUtf8(a.name, b.name))
     .slice(0, limit);
@@ -96,9 +96,9 @@ export async function listSessions(
 
 /** In order of id. */
 export function channelsOf(session: SessionState): Channel[] {
-  const channels = session.sources.flatMap(({ stream, tags, channels: own }) => {
+  const channels = session.sources.flatMap(({ stream, tags, channels: ofSource }) => {
     const source = { session: session.name, stream, tags };
-    return own.map(([field, id, kinds]) => ({ id, source, field, kinds }));
+    return ofSource.map(([field, id, kinds]) => ({ id, source, field, kinds }));
   });
   return channels.sort((a, b) => a.id - b.id);
 }

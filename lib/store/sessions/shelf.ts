@@ -21,7 +21,7 @@ import { cutKey, cutOfKey, digestOf, groupPrefix } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 
 /** What is known of a session without its channels. Times are decimal strings of nanoseconds. */
-export interface SessionSummary {
+export interface SessionOutline {
   readonly name: string;
   readonly state: 'open' | 'closed' | 'abandoned';
   readonly startedMs: number;
@@ -40,7 +40,7 @@ interface Vacancy {
   readonly shelvedCut?: undefined;
 }
 
-type SessionItem = SessionSummary | Vacancy;
+type SessionItem = SessionOutline | Vacancy;
 
 export interface ShelvedSource extends SourceState {
   readonly session: string;
@@ -93,16 +93,16 @@ export async function shelve(
   const enterSource = (source: ShelvedSource): Promise<unknown> =>
     updateItem(items, PARTITIONS.sources(dataset), sortOf(source), 0, (known) => (known >= cut ? undefined : cut));
   await pMap(sources, enterSource, MANY_AT_ONCE);
-  await pMap(sessions, (session) => enter(session.name, summaryOf(session)), MANY_AT_ONCE);
+  await pMap(sessions, (session) => enter(session.name, outlineOf(session)), MANY_AT_ONCE);
   await pMap(removed, remove, MANY_AT_ONCE);
 }
 
-export function summaryOf(session: SessionSummary): SessionSummary {
+export function outlineOf(session: SessionOutline): SessionOutline {
   const { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range } = session;
   return { name, state, startedMs, firstCut, lastCut, shelvedCut, channelCount, deletedChannels, range };
 }
 
-export function spanOfSession({ range }: Pick<SessionSummary, 'range'>): Span | undefined {
+export function spanOfSession({ range }: Pick<SessionOutline, 'range'>): Span | undefined {
   return range && spanOf(BigInt(range[0]), BigInt(range[1]));
 }
 
@@ -110,12 +110,12 @@ export async function shelvedAmong(
   { items }: Context,
   dataset: Dataset,
   names: readonly string[],
-): Promise<SessionSummary[]> {
+): Promise<SessionOutline[]> {
   if (names.length === 0) return [];
-  return summariesIn(await items.getMany<SessionItem>(PARTITIONS.sessions(dataset.name), names));
+  return outlinesIn(await items.getMany<SessionItem>(PARTITIONS.sessions(dataset.name), names));
 }
 
-function summariesIn(found: readonly Item<SessionItem>[]): SessionSummary[] {
+function outlinesIn(found: readonly Item<SessionItem>[]): SessionOutline[] {
   return found.flatMap(({ value }) => (value.state ? value : []));
 }
 
@@ -126,32 +126,32 @@ export async function listShelvedSessions(
   from?: string,
   limit?: number,
   descending = false,
-): Promise<SessionSummary[]> {
+): Promise<SessionOutline[]> {
   const bounds = descending ? { to: from, descending } : { from };
-  let [summaries, page]: [SessionSummary[], string | undefined] = [[], undefined];
+  let [outlines, page]: [SessionOutline[], string | undefined] = [[], undefined];
   do {
     const found: Page<Item<SessionItem>> = await items.query(PARTITIONS.sessions(dataset.name), {
       ...bounds,
       limit,
       page,
     });
-    [summaries, page] = [summaries.concat(summariesIn(found.items)), found.next];
-  } while (page !== undefined && summaries.length < (limit ?? Number.POSITIVE_INFINITY));
-  return summaries.slice(0, limit);
+    [outlines, page] = [outlines.concat(outlinesIn(found.items)), found.next];
+  } while (page !== undefined && outlines.length < (limit ?? Number.POSITIVE_INFINITY));
+  return outlines.slice(0, limit);
 }
 
 export async function readShelvedSessions(
   context: Context,
   group: Group,
-  summaries: readonly SessionSummary[],
+  outlines: readonly SessionOutline[],
 ): Promise<SessionState[]> {
-  const read = async ([cut, own]: [number, SessionSummary[]]): Promise<SessionState[]> => {
+  const read = async ([cut, ofCut]: [number, SessionOutline[]]): Promise<SessionState[]> => {
     const sessions = new Map(
       (await readShelved(context, group, cut)).sessions.map((session) => [session.name, session]),
     );
-    return own.map(({ name }) => required(sessions.get(name), 'a session in the object that its item names'));
+    return ofCut.map(({ name }) => required(sessions.get(name), 'a session in the object that its item names'));
   };
-  return (await pMap(groupBy(summaries, cutOf), read, IN_PARALLEL)).flat();
+  return (await pMap(groupBy(outlines, cutOf), read, IN_PARALLEL)).flat();
 }
 
 /** Those of these sources that are on the shelf. */
@@ -188,8 +188,8 @@ function sourceItemsOf(items: ItemStore, group: Group, session: string): Promise
 }
 
 async function readSources(context: Context, group: Group, found: readonly Item<number>[]): Promise<ShelvedSource[]> {
-  const read = async ([cut, own]: [number, Item<number>[]]): Promise<ShelvedSource[]> => {
-    const sorts = new Set(own.map(({ sort }) => sort));
+  const read = async ([cut, ofCut]: [number, Item<number>[]]): Promise<ShelvedSource[]> => {
+    const sorts = new Set(ofCut.map(({ sort }) => sort));
     return (await readShelved(context, group, cut)).sources?.filter((source) => sorts.has(sortOf(source))) ?? [];
   };
   return (

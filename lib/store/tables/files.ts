@@ -43,7 +43,7 @@ export interface TableNotes extends FileNotes {
 }
 
 /** A day, or less where the rows of one key can be so dense that rewriting a day would be slow. */
-export function sheetAt(dataset: Dataset, table: TableDefinition, ms: number): Span {
+export function fileSpanAt(dataset: Dataset, table: TableDefinition, ms: number): Span {
   const day = dayAt(Zone.of(dataset.timezone), ms);
   const { windowMs = table.intervals ? SECOND_MS : 100 } = table;
   const lengthMs = windowMs >= SECOND_MS ? day.to - day.from : windowMs >= 20 ? HOUR_MS : 5 * MINUTE_MS;
@@ -66,10 +66,10 @@ export class TableFiles {
 
   /** The stored rows within a span, file by file, in order. */
   async *rowsWithin(wanted: Span): AsyncGenerator<{ rows: Rows; span: Span }> {
-    for await (const sheet of this.sheetsWithin(wanted)) {
-      for (let at = sheet.from; at < sheet.to; ) {
+    for await (const fileSpan of this.fileSpansWithin(wanted)) {
+      for (let at = fileSpan.from; at < fileSpan.to; ) {
         const { file, rows } = await this.read(at);
-        const span = intersect(file.span, sheet);
+        const span = intersect(file.span, fileSpan);
         yield { rows: rowsWithin(rows, span), span };
         at = span.to;
       }
@@ -77,10 +77,10 @@ export class TableFiles {
   }
 
   /** The stretches of a span that may have files, one for each sheet. */
-  async *sheetsWithin(wanted: Span): AsyncGenerator<Span> {
+  async *fileSpansWithin(wanted: Span): AsyncGenerator<Span> {
     const span = intersect(wanted, ALL_TIME);
     if (isEmpty(span)) return;
-    if (span.to <= sheetAt(this.dataset, this.table, span.from).to) {
+    if (span.to <= fileSpanAt(this.dataset, this.table, span.from).to) {
       yield span;
       return;
     }
@@ -88,8 +88,8 @@ export class TableFiles {
     const after = `${prefix}date=${dateOf(this.zone, dayAt(this.zone, span.from).from)}`;
     for await (const start of this.listStarts(prefix, after)) {
       if (start >= span.to) return;
-      const sheet = sheetAt(this.dataset, this.table, start);
-      if (sheet.from === start && sheet.to > span.from) yield intersect(sheet, span);
+      const fileSpan = fileSpanAt(this.dataset, this.table, start);
+      if (fileSpan.from === start && fileSpan.to > span.from) yield intersect(fileSpan, span);
     }
   }
 
@@ -110,8 +110,8 @@ export class TableFiles {
 
   /** The same file, from footers alone. */
   async find(ms: number): Promise<TableFile> {
-    const sheet = sheetAt(this.dataset, this.table, ms);
-    let file = (await this.startingAt(sheet.from)) ?? { key: this.keyAt(sheet.from), span: sheet, etag: null };
+    const fileSpan = fileSpanAt(this.dataset, this.table, ms);
+    let file = (await this.startingAt(fileSpan.from)) ?? { key: this.keyAt(fileSpan.from), span: fileSpan, etag: null };
     if (ms >= file.span.to) file = (await this.lastListed(file, ms)) ?? file;
     while (ms >= file.span.to) file = await this.after(file);
     this.latest = file;
@@ -151,7 +151,7 @@ export class TableFiles {
   }
 
   private fileOf(from: number, etag: string, notes: TableNotes): TableFile {
-    const { to = sheetAt(this.dataset, this.table, from).to, rest } = notes;
+    const { to = fileSpanAt(this.dataset, this.table, from).to, rest } = notes;
     return { key: this.keyAt(from), span: { from, to }, etag, rest };
   }
 

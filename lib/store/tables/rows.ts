@@ -26,7 +26,7 @@ export function decodeTable({ key, file }: StoredParquet<unknown>): Rows {
 /** Columns that the definition no longer has are carried along: raw data may be gone, and they may come back. */
 export function encodeTable(table: TableDefinition, { times, columns }: Rows, notes: FileNotes): Uint8Array {
   const declared = storedColumnsOf(table);
-  const own = declared.map(({ stored, type }): ParquetColumn => {
+  const declaredColumns = declared.map(({ stored, type }): ParquetColumn => {
     if (type === 'timestamp') return timestampColumn(stored, times);
     if (type === 'int64') return { name: stored, type, values: times };
     const kind = type === 'string' ? 'text' : type === 'double' ? 'number' : type;
@@ -34,7 +34,7 @@ export function encodeTable(table: TableDefinition, { times, columns }: Rows, no
   });
   const former = columns.filter(({ field }) => !declared.some(({ stored }) => stored === field)).map(toParquetColumn);
   const described = declared.map(({ stored, description, units }) => ({ name: stored, description, units }));
-  return encodeParquet([...own, ...former], times.length, { ...notes, columns: described });
+  return encodeParquet([...declaredColumns, ...former], times.length, { ...notes, columns: described });
 }
 
 /** Each row's key values. */

@@ -15,7 +15,7 @@ import { msOf, nsOf } from '../../model/time/instants.js';
 import { covers } from '../../model/time/span.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { TableFile, TableFiles, TableNotes } from './files.js';
-import { sheetAt } from './files.js';
+import { fileSpanAt } from './files.js';
 import { movedKey } from './keys.js';
 import { encodeTable, inRowOrder } from './rows.js';
 import { storedColumnsOf } from './schema.js';
@@ -118,10 +118,10 @@ async function put(
   { key, span, etag, rest }: TableFile,
   rows: Rows,
 ): Promise<void> {
-  const sheet = sheetAt(dataset, table, span.from);
-  if (rows.times.length === 0 && etag !== null && covers(span, sheet))
+  const fileSpan = fileSpanAt(dataset, table, span.from);
+  if (rows.times.length === 0 && etag !== null && covers(span, fileSpan))
     return context.objects.delete(key, { ifMatch: etag });
-  const to = span.to < sheet.to ? span.to : undefined;
+  const to = span.to < fileSpan.to ? span.to : undefined;
   const notes: TableNotes = { writeId: context.newId(), to, rest };
   return context.objects.put(key, encodeTable(table, rows, notes), { ifMatch: etag });
 }

@@ -10,7 +10,7 @@ import { sql } from '../../support/duckdb.js';
 import { pipeline } from '../../support/pipeline.js';
 
 const T0 = Date.parse('2026-03-01T00:00:00Z');
-const SMALL = { rowGroup: 48, batch: 40 };
+const SMALL = { rowGroup: 48, sourceSet: 40 };
 const fieldsOf = (seed) => Object.fromEntries(upTo(10).map((field) => [`f${field}`, Math.sin(seed + field)]));
 const runOf = (run, hours = 1) =>
   upTo(hours).map((hour) => ({ session: `run-${run}`, time: T0 + hour * HOUR_MS, fields: fieldsOf(run * 31 + hour) }));

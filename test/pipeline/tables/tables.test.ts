@@ -4,7 +4,7 @@ import { allGroups } from '../../../lib/model/config/lookup.js';
 import { OPERATIONS } from '../../../lib/model/config/types.js';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { updateTables } from '../../../lib/pipeline/tables/stage.js';
-import { checkStoredShapes } from '../../../lib/store/stored-settings.js';
+import { checkStoredSettings } from '../../../lib/store/stored-settings.js';
 import { bucketFolder } from '../../support/bucket.js';
 import { sql } from '../../support/duckdb.js';
 import { at, T0 } from '../../support/examples.js';
@@ -212,11 +212,11 @@ describe('schemas', () => {
     const rig = withTable(SUM);
     await rig.client.flush();
     rig.reconfigure(change);
-    await checkStoredShapes(rig.world.context);
+    await checkStoredSettings(rig.world.context);
     rig.reconfigure({ tables: { t: SUM } });
     await rig.store([sample('a', 0, { v: 1 })]);
     rig.reconfigure(change);
-    await expect(checkStoredShapes(rig.world.context)).rejects.toThrow(message);
+    await expect(checkStoredSettings(rig.world.context)).rejects.toThrow(message);
   });
 });
 

@@ -13,12 +13,12 @@ import { coalesce } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
 import { Buckets } from '../buckets.js';
 import type { Input } from '../input.js';
-import type { Plan } from '../resolve.js';
-import type { Lines, Point } from './points.js';
+import type { ResolvedSelect } from '../resolve.js';
+import type { Lines, TimedValue } from './points.js';
 import { type Few, readLines, reduceSamples } from './sample-lines.js';
 import { isInteger, isTopOrBottom, kindOf, signatureOf } from './signatures.js';
 import { type CellRow, planCells, readCells } from './stored-statistics.js';
-import { type Filling, filled, transformed } from './transforms.js';
+import { filled, type GapFilling, transformed } from './transforms.js';
 
 /** A call taken apart. */
 interface Chain {
@@ -37,19 +37,19 @@ const UNFILLED = ['distinct', 'integral', 'top', 'bottom'];
 
 /** For each of the plan's calls, in the order of the result. */
 export async function linesOfCalls(input: Input): Promise<Lines[]> {
-  const { plan } = input;
-  const chains = plan.calls.map(chainOf);
-  const known = chains.filter((_, index) => kindOf(plan.calls[index], plan.schema));
+  const { resolved } = input;
+  const chains = resolved.calls.map(chainOf);
+  const known = chains.filter((_, index) => kindOf(resolved.calls[index], resolved.schema));
   const results = new Map<Chain, Lines>();
-  for (const [lead, own] of groupBy(known, (chain) => (plan.buckets.interval ? chain.lead : 0))) {
-    const range = withLead(plan, lead);
-    for (const [chain, lines] of await readChains(input, own, within(range, plan.bounds ?? ALL_NS)))
+  for (const [lead, alike] of groupBy(known, (chain) => (resolved.buckets.interval ? chain.lead : 0))) {
+    const range = withLead(resolved, lead);
+    for (const [chain, lines] of await readChains(input, alike, within(range, resolved.bounds ?? ALL_NS)))
       results.set(chain, finished(input, chain, lines, range));
   }
   return chains.map((chain) => results.get(chain) ?? new Map());
 }
 
-function fillingOf(expression: Expression, { fill, schema }: Plan): Filling {
+function fillingOf(expression: Expression, { fill, schema }: ResolvedSelect): GapFilling {
   return { fill, kind: kindOf(expression, schema), isInteger: isInteger(expression, schema) };
 }
 
@@ -64,29 +64,32 @@ function chainOf(call: Call): Chain {
   return { transforms, aggregate, field: (inner as Name).name, lead };
 }
 
-function withLead({ range, buckets, isDescending }: Plan, lead: number): ExactRange {
+function withLead({ range, buckets, isDescending }: ResolvedSelect, lead: number): ExactRange {
   const ns = nsOf(lead * (buckets.interval?.ms ?? 0));
   return within(ALL_NS, isDescending ? { ...range, end: range.end + ns } : { ...range, start: range.start - ns });
 }
 
 /** A selector that stands alone, with no buckets, bears its sample's time. */
-function keepsTime({ calls, buckets }: Plan, call: Call): boolean {
+function keepsTime({ calls, buckets }: ResolvedSelect, call: Call): boolean {
   if (isTopOrBottom(call)) return true;
   const isAlone = calls.every((other) => isDeepStrictEqual(other, call));
   return isAlone && !buckets.interval && signatureOf(call).role === 'selector';
 }
 
 async function readChains(input: Input, chains: readonly Chain[], range: ExactRange): Promise<Map<Chain, Lines>> {
-  const { plan } = input;
+  const { resolved } = input;
   const found = new Map<Chain, Lines>();
-  const merging = chains.filter((chain) => isOfLevels(plan, chain));
+  const merging = chains.filter((chain) => isOfLevels(resolved, chain));
   if (merging.length > 0) {
     const fields = [...new Set(merging.map(({ field }) => field))];
     const stats = [...new Set(merging.flatMap(({ aggregate }) => signatureOf(aggregate as Call).stats ?? []))];
-    const rows = await readCells(input, { fields, stats, range, buckets: plan.buckets });
+    const rows = await readCells(input, { fields, stats, range, buckets: resolved.buckets });
     for (const chain of merging) {
-      const pointOf = pointMakerOf(chain.aggregate as Call, keepsTime(plan, chain.aggregate as Call));
-      found.set(chain, new Map(Array.from(rows.get(chain.field) ?? [], ([group, own]) => [group, own.map(pointOf)])));
+      const pointOf = pointMakerOf(chain.aggregate as Call, keepsTime(resolved, chain.aggregate as Call));
+      found.set(
+        chain,
+        new Map(Array.from(rows.get(chain.field) ?? [], ([group, cellRows]) => [group, cellRows.map(pointOf)])),
+      );
     }
   }
   const rest = chains.filter((chain) => !found.has(chain));
@@ -94,31 +97,31 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
     await input.requireRaw(range, `${chain.transforms[0].name}() of a field needs raw samples`);
     found.set(chain, await readLines(input, { field: chain.field, ranges: [range] }));
   }
-  for (const [field, own] of groupBy(
+  for (const [field, ofField] of groupBy(
     rest.filter(({ aggregate }) => aggregate),
     (chain) => chain.field,
   )) {
     const lines = await ofSamples(
       input,
-      own.map(({ aggregate }) => aggregate as Call),
+      ofField.map(({ aggregate }) => aggregate as Call),
       field,
       range,
     );
-    for (const [index, chain] of own.entries()) found.set(chain, lines[index]);
+    for (const [index, chain] of ofField.entries()) found.set(chain, lines[index]);
   }
   return found;
 }
 
 /** The levels have numbers alone, no other field of a sample's row, and no times but the first and the last. */
-function isOfLevels(plan: Plan, { aggregate, field }: Chain): boolean {
+function isOfLevels(resolved: ResolvedSelect, { aggregate, field }: Chain): boolean {
   if (!aggregate || !signatureOf(aggregate).stats || aggregate.args[0].type !== 'name') return false;
-  if (plan.schema.kindOf(field) !== 'number' || plan.names.length > 0) return false;
+  if (resolved.schema.kindOf(field) !== 'number' || resolved.names.length > 0) return false;
   const isEnd = aggregate.name === 'first' || aggregate.name === 'last';
   // A subquery may give one series several rows of one time, between which only their values decide.
-  return isEnd ? plan.subqueries.length === 0 : !keepsTime(plan, aggregate);
+  return isEnd ? resolved.subqueries.length === 0 : !keepsTime(resolved, aggregate);
 }
 
-function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => Point {
+function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => TimedValue {
   const [statistic, greatest] = (signatureOf(call).stats ?? []).map((name) => STATISTICS[name]);
   const time = call.name === 'first' ? FIRST_TIME : LAST_TIME;
   return ({ startMs, cells, at }) => {
@@ -131,12 +134,12 @@ function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => Point 
 }
 
 async function ofSamples(input: Input, calls: readonly Call[], field: string, range: ExactRange): Promise<Lines[]> {
-  const { plan } = input;
+  const { resolved } = input;
   const [{ name }] = calls;
-  const keeps = (call: Call): boolean => keepsTime(plan, call);
-  const isAlone = calls.length === 1 && !plan.buckets.interval;
-  const isExtreme = isAlone && (name === 'min' || name === 'max') && plan.schema.kindOf(field) === 'number';
-  if (isExtreme && (await planCells(input, range, plan.buckets))?.levels.length)
+  const keeps = (call: Call): boolean => keepsTime(resolved, call);
+  const isAlone = calls.length === 1 && !resolved.buckets.interval;
+  const isExtreme = isAlone && (name === 'min' || name === 'max') && resolved.schema.kindOf(field) === 'number';
+  if (isExtreme && (await planCells(input, range, resolved.buckets))?.levels.length)
     return [await extremes(input, calls[0], field, range)];
   const few: Few | undefined =
     isAlone && (name === 'first' || name === 'last') ? { count: 1, fromEnd: name === 'last' } : undefined;
@@ -149,12 +152,12 @@ async function ofSamples(input: Input, calls: readonly Call[], field: string, ra
 /** The levels show in which day or hour each series has its extreme, and only those are searched for its sample. */
 async function extremes(input: Input, call: Call, field: string, range: ExactRange): Promise<Lines> {
   const { from, to } = spanAround(range);
-  const zone = Zone.of(input.plan.stored?.dataset.timezone ?? 'UTC');
+  const zone = Zone.of(input.resolved.stored?.dataset.timezone ?? 'UTC');
   const buckets = new Buckets({ ms: to - from > 3 * DAY_MS ? DAY_MS : HOUR_MS, offsetMs: 0 }, zone);
   const rows = await readCells(input, { fields: [field], stats: signatureOf(call).stats ?? [], range, buckets });
   const sign = call.name === 'max' ? 1 : -1;
-  const best = [...(rows.get(field) ?? [])].flatMap(([group, own]) => {
-    const points = own.map(pointMakerOf(call, false));
+  const best = [...(rows.get(field) ?? [])].flatMap(([group, cellRows]) => {
+    const points = cellRows.map(pointMakerOf(call, false));
     if (points.length === 0) return [];
     return { group, point: points.reduce((a, b) => (sign * (Number(b.value) - Number(a.value)) > 0 ? b : a)) };
   });
@@ -164,8 +167,8 @@ async function extremes(input: Input, call: Call, field: string, range: ExactRan
   );
   const ranges = spans.map((span) => within(range, exactRangeOf(span)));
   const lines: Lines = new Map();
-  for (const own of ranges) {
-    const [found] = await reduceSamples(input, [call], { field, ranges: [own] }, () => true);
+  for (const searched of ranges) {
+    const [found] = await reduceSamples(input, [call], { field, ranges: [searched] }, () => true);
     for (const { group, point } of best)
       if (!lines.has(group) && found.get(group)?.[0]?.value === point.value) lines.set(group, found.get(group) ?? []);
   }
@@ -176,16 +179,16 @@ async function extremes(input: Input, call: Call, field: string, range: ExactRan
   return lines;
 }
 
-function finished({ plan, job }: Input, { aggregate, transforms }: Chain, found: Lines, range: ExactRange): Lines {
-  const { buckets, isDescending } = plan;
+function finished({ resolved, job }: Input, { aggregate, transforms }: Chain, found: Lines, range: ExactRange): Lines {
+  const { buckets, isDescending } = resolved;
   const lines = [...found].filter(([, points]) => points.length > 0);
-  const fill = aggregate && !UNFILLED.includes(aggregate.name) && fillerOf(plan, aggregate, lines, range);
+  const fill = aggregate && !UNFILLED.includes(aggregate.name) && fillerOf(resolved, aggregate, lines, range);
   const wholeRangeNs = range.start > ALL_NS.start ? range.start : 0n;
-  const finish = (own: Point[]): Point[] => {
+  const finish = (line: TimedValue[]): TimedValue[] => {
     job.budget.checkTime();
     let points = buckets.interval
-      ? own
-      : own.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));
+      ? line
+      : line.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));
     if (isDescending) points = aggregate ? bucketsReversed(points, buckets) : points.toReversed();
     if (fill) points = fill(points);
     return transforms.reduce((line, call) => transformed(call, line, buckets.interval), points);
@@ -194,21 +197,21 @@ function finished({ plan, job }: Input, { aggregate, transforms }: Chain, found:
 }
 
 /** The rows of one bucket, as `top` has several, keep their order. */
-function bucketsReversed(points: readonly Point[], buckets: Buckets): Point[] {
+function bucketsReversed(points: readonly TimedValue[], buckets: Buckets): TimedValue[] {
   return [...groupBy(points, ({ ns }) => buckets.at(msOf(ns)).from).values()].reverse().flat();
 }
 
 function fillerOf(
-  plan: Plan,
+  resolved: ResolvedSelect,
   aggregate: Call,
-  lines: readonly (readonly [unknown, Point[]])[],
+  lines: readonly (readonly [unknown, TimedValue[]])[],
   range: ExactRange,
-): ((points: Point[]) => Point[]) | undefined {
-  const { buckets, isDescending } = plan;
-  if (!buckets.interval || plan.fill === 'none' || lines.length === 0) return undefined;
+): ((points: TimedValue[]) => TimedValue[]) | undefined {
+  const { buckets, isDescending } = resolved;
+  if (!buckets.interval || resolved.fill === 'none' || lines.length === 0) return undefined;
   const filling = fillingOf(
     aggregate,
-    aggregate.name === 'count' && plan.fill === 'null' ? { ...plan, fill: 0 } : plan,
+    aggregate.name === 'count' && resolved.fill === 'null' ? { ...resolved, fill: 0 } : resolved,
   );
   // A subquery's first bucket may start before the range. With no start, each series begins with its own data.
   const hasStart = range.start > ALL_NS.start;
@@ -220,7 +223,7 @@ function fillerOf(
   const intervalNs = nsOf(buckets.interval.ms);
   return (points) => {
     const { ns: firstNs } = points[isDescending ? points.length - 1 : 0];
-    const own = starts.filter((ns) => ns >= firstNs || ns >= rangeStartNs);
-    return filled(points, isDescending ? own.reverse() : own, filling, intervalNs);
+    const ofLine = starts.filter((ns) => ns >= firstNs || ns >= rangeStartNs);
+    return filled(points, isDescending ? ofLine.reverse() : ofLine, filling, intervalNs);
   };
 }

@@ -4,7 +4,7 @@ import type { Cell } from '../../../formats/influxql/results.js';
 import { compare } from '../../../model/collections.js';
 import type { SeriesGroup } from '../series-groups.js';
 
-export interface Point {
+export interface TimedValue {
   readonly ns: bigint;
   /** Null in a bucket that is empty. NaN where a bucket has samples but no result, so that it is not filled. */
   readonly value: Cell;
@@ -13,12 +13,12 @@ export interface Point {
 }
 
 /** Each in order of time. */
-export type Lines = Map<SeriesGroup, Point[]>;
+export type Lines = Map<SeriesGroup, TimedValue[]>;
 
 export function byTime(a: { readonly ns: bigint }, b: { readonly ns: bigint }): number {
   return compare(a.ns, b.ns);
 }
 
-export function byValue(a: Point, b: Point): number {
+export function byValue(a: TimedValue, b: TimedValue): number {
   return compare(a.value as number, b.value as number);
 }

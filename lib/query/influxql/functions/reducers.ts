@@ -6,22 +6,22 @@ import { groupBy } from '../../../model/collections.js';
 import { between } from '../../../model/statistics/pairs.js';
 import { msOf, nsOf } from '../../../model/time/instants.js';
 import type { Buckets } from '../buckets.js';
-import { byTime, byValue, type Point } from './points.js';
+import { byTime, byValue, type TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
 /** Takes one bucket's samples in order of time, and at least one. */
-export type Reducer = (points: readonly Point[]) => Point[];
+export type Reducer = (points: readonly TimedValue[]) => TimedValue[];
 
 /** `tagPlaces` are where the tags of `top` or `bottom` are in each point's `beside`. */
 export function reducerOf(call: Call, tagPlaces: readonly number[]): Reducer {
   const amount = amountOf(call) ?? 0;
   const best =
-    (order: (a: Point, b: Point) => number): Reducer =>
+    (order: (a: TimedValue, b: TimedValue) => number): Reducer =>
     (points) => [points.reduce((a, b) => (order(b, a) < 0 ? b : a))];
   const valued =
-    (of: (points: readonly Point[]) => Cell): Reducer =>
+    (of: (points: readonly TimedValue[]) => Cell): Reducer =>
     (points) => [{ ns: points[0].ns, value: of(points) }];
-  const greater = (a: Point, b: Point): number => byValue(b, a);
+  const greater = (a: TimedValue, b: TimedValue): number => byValue(b, a);
   switch (call.name) {
     case 'count':
       return valued((points) => (call.args[0].type === 'call' ? distinct(points) : points).length);
@@ -45,7 +45,7 @@ export function reducerOf(call: Call, tagPlaces: readonly number[]): Reducer {
     case 'bottom':
       return (points) => {
         const order = call.name === 'top' ? greater : byValue;
-        const tagsOf = ({ beside = [] }: Point): string => JSON.stringify(tagPlaces.map((place) => beside[place]));
+        const tagsOf = ({ beside = [] }: TimedValue): string => JSON.stringify(tagPlaces.map((place) => beside[place]));
         const entrants = tagPlaces.length > 0 ? [...groupBy(points, tagsOf).values()].flatMap(best(order)) : points;
         return entrants
           .toSorted((a, b) => order(a, b) || byTime(a, b))
@@ -57,35 +57,35 @@ export function reducerOf(call: Call, tagPlaces: readonly number[]): Reducer {
   }
 }
 
-function sortedValues(points: readonly Point[]): Float64Array {
+function sortedValues(points: readonly TimedValue[]): Float64Array {
   const values = new Float64Array(points.length);
   for (let index = 0; index < points.length; index++) values[index] = points[index].value as number;
   return values.sort();
 }
 
-function median(points: readonly Point[]): number {
+function median(points: readonly TimedValue[]): number {
   const values = sortedValues(points);
   const [low, high] = [values[(values.length - 1) >> 1], values[values.length >> 1]];
   return between(low, high, 0.5);
 }
 
 /** By the nearest rank, with no interpolation. */
-function percentile(points: readonly Point[], percent: number): Point[] {
+function percentile(points: readonly TimedValue[], percent: number): TimedValue[] {
   const value = sortedValues(points)[Math.floor((points.length * percent) / 100 + 0.5) - 1];
   const found = points.find((point) => point.value === value);
   return found ? [found] : [];
 }
 
-function distinct(points: readonly Point[]): Point[] {
-  const firsts = new Map<Cell, Point>();
+function distinct(points: readonly TimedValue[]): TimedValue[] {
+  const firsts = new Map<Cell, TimedValue>();
   for (const point of points) if (!firsts.has(point.value)) firsts.set(point.value, point);
   return [...firsts.values()].sort((a, b) => byTime(a, b) || byValue(a, b));
 }
 
 /** Of values that are as frequent, the least, unless a greater one had come by its last time. Of booleans, true. */
-function mode(points: readonly Point[]): Cell {
+function mode(points: readonly TimedValue[]): Cell {
   const tallies = [...groupBy(points, ({ value }) => value).values()].sort(([a], [b]) => byValue(a, b));
-  const winsTie = (challenger: Point[], leader: Point[]): boolean =>
+  const winsTie = (challenger: TimedValue[], leader: TimedValue[]): boolean =>
     challenger[0].value === true || (leader.length > 1 && challenger[0].ns <= leader[leader.length - 1].ns);
   return tallies.reduce((leader, next) =>
     next.length > leader.length || (next.length === leader.length && winsTie(next, leader)) ? next : leader,
@@ -97,8 +97,8 @@ function mode(points: readonly Point[]): Cell {
  * goes to the next one with a sample. It takes a series piece by piece.
  */
 export class Integrator {
-  private readonly areas: Point[] = [];
-  private previous: Point | undefined;
+  private readonly areas: TimedValue[] = [];
+  private previous: TimedValue | undefined;
   private area = 0;
 
   constructor(
@@ -106,7 +106,7 @@ export class Integrator {
     private readonly unitNs: number,
   ) {}
 
-  add(point: Point): void {
+  add(point: TimedValue): void {
     let { previous } = this;
     this.previous = point;
     if (!previous) return;
@@ -121,14 +121,14 @@ export class Integrator {
     this.area += this.areaUnder(previous, point);
   }
 
-  finish(): Point[] {
+  finish(): TimedValue[] {
     const { previous, buckets, areas } = this;
     if (!previous) return [];
     const ns = buckets.interval ? nsOf(buckets.at(msOf(previous.ns)).from) : 0n;
     return previous.ns === ns ? areas : [...areas, { ns, value: this.area }];
   }
 
-  private areaUnder(a: Point, b: Point): number {
+  private areaUnder(a: TimedValue, b: TimedValue): number {
     return (Number(a.value) / 2 + Number(b.value) / 2) * (Number(b.ns - a.ns) / this.unitNs);
   }
 }

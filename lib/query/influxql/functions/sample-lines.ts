@@ -11,10 +11,10 @@ import { readerOf } from '../condition.js';
 import type { Getter } from '../evaluate.js';
 import type { Input } from '../input.js';
 import { checkLimit } from '../job.js';
-import type { Plan } from '../resolve.js';
+import type { ResolvedSelect } from '../resolve.js';
 import { TYPE_OF_KIND } from '../schema.js';
 import type { SeriesGroup } from '../series-groups.js';
-import { byTime, type Lines, type Point } from './points.js';
+import { byTime, type Lines, type TimedValue } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
 import { amountOf } from './signatures.js';
 
@@ -31,41 +31,41 @@ export interface SampleQuery {
   readonly few?: Few;
 }
 
-/** `onBatch` may take the points that it is done with out of the lines. */
+/** `onPortion` may take the points that it is done with out of the lines. */
 export async function readLines(
   input: Input,
   { field, ranges, few }: SampleQuery,
-  onBatch?: (lines: Lines) => void,
+  onPortion?: (lines: Lines) => void,
 ): Promise<Lines> {
-  const { plan, groups } = input;
-  const besides = plan.names.flatMap(({ name, cast }) => (cast === 'field' ? name : []));
+  const { resolved, groups } = input;
+  const besides = resolved.names.flatMap(({ name, cast }) => (cast === 'field' ? name : []));
   const fields = [...new Set(field === undefined ? besides : [field, ...besides])];
   const lines: Lines = new Map();
   const hasEnough = (group: SeriesGroup): boolean => (lines.get(group)?.length ?? 0) >= (few?.count ?? 0);
   for (const range of ranges) {
-    for await (const runs of input.batches(fields, range, few && { fromEnd: few.fromEnd, hasEnough })) {
-      const touched = new Set<Point[]>();
+    for await (const runs of input.portions(fields, range, few && { fromEnd: few.fromEnd, hasEnough })) {
+      const touched = new Set<TimedValue[]>();
       let held = sumOf(lines.values(), ({ length }) => length);
       for (const run of runs.toSorted((a, b) => compareSources(a.source, b.source))) {
         const line = getOrAdd(lines, groups.of(run.source), () => []);
-        held += addPoints(line, run, plan, field, few);
-        checkLimit('influxqlValues', held * Math.max(1, plan.names.length), 'the number of samples to hold');
+        held += addPoints(line, run, resolved, field, few);
+        checkLimit('influxqlValues', held * Math.max(1, resolved.names.length), 'the number of samples to hold');
         touched.add(line);
       }
       for (const line of touched) {
         line.sort(byTime);
         if (few) keepFew(line, few);
       }
-      if (input.isStoredAlone) onBatch?.(lines);
+      if (input.isStoredAlone) onPortion?.(lines);
     }
   }
   return lines;
 }
 
 function addPoints(
-  line: Point[],
+  line: TimedValue[],
   run: Run,
-  { names, schema, stored }: Plan,
+  { names, schema, stored }: ResolvedSelect,
   field: string | undefined,
   few?: Few,
 ): number {
@@ -75,15 +75,15 @@ function addPoints(
     // A missing tag is null in the store, and stays '' where a subquery has grouped by it.
     return name.cast === 'field' || !stored ? get : (row) => get(row) || null;
   });
-  const own = field === undefined ? undefined : read({ type: 'name', name: field, cast: 'field' });
+  const valueOfRow = field === undefined ? undefined : read({ type: 'name', name: field, cast: 'field' });
   const type = field !== undefined && TYPE_OF_KIND[schema.kindOf(field) ?? 'number'];
   const fieldGetters = others.filter((_, index) => names[index].cast === 'field');
   const { length } = run.times;
-  const points: Point[] = [];
+  const points: TimedValue[] = [];
   for (let step = 0; step < length && points.length !== few?.count; step++) {
     const row = few?.fromEnd ? length - 1 - step : step;
-    const value: Cell = own ? own(row) : null;
-    if (own ? typeof value !== type : stored && fieldGetters.every((get) => get(row) === null)) continue;
+    const value: Cell = valueOfRow ? valueOfRow(row) : null;
+    if (valueOfRow ? typeof value !== type : stored && fieldGetters.every((get) => get(row) === null)) continue;
     points.push({ ns: run.times[row], value, beside: others.length > 0 ? others.map((get) => get(row)) : undefined });
   }
   for (const point of few?.fromEnd ? points.reverse() : points) line.push(point);
@@ -91,7 +91,7 @@ function addPoints(
 }
 
 /** With all that share the last one's time, since their values may decide between them. */
-function keepFew(line: Point[], { count, fromEnd }: Few): void {
+function keepFew(line: TimedValue[], { count, fromEnd }: Few): void {
   if (line.length <= count) return;
   const { ns } = line[fromEnd ? line.length - count : count - 1];
   if (fromEnd)
@@ -104,8 +104,8 @@ function keepFew(line: Point[], { count, fromEnd }: Few): void {
 
 /** Takes a series bucket by bucket. */
 interface Consumer {
-  readonly take: (points: readonly Point[], startNs: bigint) => void;
-  readonly finish: () => Point[];
+  readonly take: (points: readonly TimedValue[], startNs: bigint) => void;
+  readonly finish: () => TimedValue[];
 }
 
 /** Several functions of one field, in one pass. A bucket's samples are let go as soon as it is over. */
@@ -115,39 +115,41 @@ export async function reduceSamples(
   query: SampleQuery,
   keepsTime: (call: Call) => boolean,
 ): Promise<Lines[]> {
-  const { plan } = input;
+  const { resolved } = input;
   const consumers = new Map<SeriesGroup, Consumer[]>();
   const drain = (lines: Lines, isFinal: boolean): void => {
     for (const [group, line] of lines) {
-      const own = getOrAdd(consumers, group, () => calls.map((call) => consumerOf(call, plan, keepsTime(call))));
+      const ofGroup = getOrAdd(consumers, group, () =>
+        calls.map((call) => consumerOf(call, resolved, keepsTime(call))),
+      );
       let from = 0;
       for (let to = 0; from < line.length; from = to) {
-        const bucket = plan.buckets.at(msOf(line[from].ns));
+        const bucket = resolved.buckets.at(msOf(line[from].ns));
         const endNs = nsOf(bucket.to);
         if (!isFinal && line[line.length - 1].ns < endNs) break;
         while (to < line.length && line[to].ns < endNs) to++;
         const points = line.slice(from, to);
-        for (const consumer of own) consumer.take(points, nsOf(bucket.from));
+        for (const consumer of ofGroup) consumer.take(points, nsOf(bucket.from));
       }
       line.splice(0, from);
     }
   };
   drain(await readLines(input, query, (lines) => drain(lines, false)), true);
-  return calls.map((_, index) => new Map([...consumers].map(([group, own]) => [group, own[index].finish()])));
+  return calls.map((_, index) => new Map([...consumers].map(([group, ofGroup]) => [group, ofGroup[index].finish()])));
 }
 
-function consumerOf(call: Call, { buckets, names, isDescending }: Plan, keepsTime: boolean): Consumer {
+function consumerOf(call: Call, { buckets, names, isDescending }: ResolvedSelect, keepsTime: boolean): Consumer {
   if (call.name === 'integral') {
     const integrator = new Integrator(buckets, amountOf(call) ?? 1e9);
-    const take = (points: readonly Point[]): void => {
+    const take = (points: readonly TimedValue[]): void => {
       for (const point of points) integrator.add(point);
     };
     return { take, finish: () => integrator.finish() };
   }
   const places = (call.args.slice(1, -1) as Name[]).map((tag) => names.findIndex(({ name }) => name === tag.name));
   const reduce: Reducer = reducerOf(call, places);
-  const results: Point[] = [];
-  const take = (points: readonly Point[], ns: bigint): void => {
+  const results: TimedValue[] = [];
+  const take = (points: readonly TimedValue[], ns: bigint): void => {
     const met = isDescending && call.name === 'distinct' ? points.toReversed() : points;
     for (const point of reduce(met)) results.push(keepsTime ? point : { ...point, ns });
   };

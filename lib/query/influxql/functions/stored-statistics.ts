@@ -46,7 +46,7 @@ const STRETCHES_AT_ONCE = { concurrency: 4 } as const;
 
 /** Nothing is planned if the statement reads subqueries alone. */
 export async function planCells(input: Input, range: ExactRange, buckets: Buckets): Promise<ReadPlan | undefined> {
-  const { condition, keys } = input.plan;
+  const { condition, keys } = input.resolved;
   const ofFields = condition.fields.length > 0 ? 'a condition on a field needs raw samples' : undefined;
   const reason = input.isStoredAlone ? ofFields : 'FROM has a subquery';
   return (await input.executor())?.plan({
@@ -58,7 +58,7 @@ export async function planCells(input: Input, range: ExactRange, buckets: Bucket
 }
 
 export async function readCells(input: Input, { fields, stats, range, buckets }: CellQuery): Promise<CellRows> {
-  const { job, plan } = input;
+  const { job, resolved } = input;
   if (range.start >= range.end || input.filter.sessions?.length === 0) return new Map();
   const rollup = new Rollup();
   const trim = ({ rowCount }: Rollup): void => {
@@ -66,19 +66,19 @@ export async function readCells(input: Input, { fields, stats, range, buckets }:
     job.budget.checkTime();
   };
   // Channels are kept apart where their ends are wanted, since InfluxDB settles equal times by the values.
-  const staysApart = stats.includes('first') || stats.includes('last') || plan.schema.hasSessionTag;
+  const staysApart = stats.includes('first') || stats.includes('last') || resolved.schema.hasSessionTag;
   const reduction: Reduction = {
     filter: { ...input.filter, fields },
     stats,
     bucketAt: buckets.at,
-    keys: staysApart ? undefined : plan.keys,
+    keys: staysApart ? undefined : resolved.keys,
     trim,
   };
   const [executor, read] = [await input.executor(), await planCells(input, range, buckets)];
   if (executor && read) await explainExpiry(input, executor, read);
-  for await (const runs of input.subqueryBatches(range)) addRuns(rollup, runs, reduction);
-  if (executor && read && plan.stored?.families.length) {
-    const { condition } = plan;
+  for await (const runs of input.subqueryPortions(range)) addRuns(rollup, runs, reduction);
+  if (executor && read && resolved.stored?.families.length) {
+    const { condition } = resolved;
     const matching = {
       ...reduction,
       extraFields: condition.fields,
@@ -99,7 +99,7 @@ export async function readCells(input: Input, { fields, stats, range, buckets }:
 async function explainExpiry(input: Input, executor: Executor, read: ReadPlan): Promise<void> {
   if (read.stretches.every(({ source }) => source === 'raw'))
     return input.refuseLoss(read, read.raw ?? { reason: 'no level fits these buckets' });
-  const { zone } = input.plan;
+  const { zone } = input.resolved;
   for (const { from, to } of (await executor.hasLost(read)) ? read.expired : []) {
     const start = from > ALL_TIME.from ? `from ${formatMs(from, zone)} ` : '';
     input.job.warnings.add(

@@ -6,11 +6,11 @@ import type { Call, Fill } from '../../../formats/influxql/syntax.js';
 import type { Kind } from '../../../model/columns/rows.js';
 import { quotientOf, roundingOf } from '../../../model/statistics/exact.js';
 import { between } from '../../../model/statistics/pairs.js';
-import type { Interval } from '../buckets.js';
-import type { Point } from './points.js';
+import type { BucketLength } from '../buckets.js';
+import type { TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
-export interface Filling {
+export interface GapFilling {
   readonly fill: Fill;
   readonly kind: Kind | undefined;
   readonly isInteger: boolean;
@@ -21,23 +21,23 @@ const LARGE = 1e290;
 const SMALLER = 2 ** -64;
 
 /** The number of `fill(5)` as a value of the column's own type. */
-function constantOf({ fill, kind, isInteger }: Filling): Cell {
+function constantOf({ fill, kind, isInteger }: GapFilling): Cell {
   if (typeof fill !== 'number' || !kind) return null;
   return { number: isInteger ? Math.trunc(fill) : fill, text: '', boolean: false }[kind];
 }
 
 /** Each of `points` is at one of `starts`, and both are in the same order. */
 export function filled(
-  points: readonly Point[],
+  points: readonly TimedValue[],
   starts: readonly bigint[],
-  filling: Filling,
+  filling: GapFilling,
   intervalNs: bigint,
-): Point[] {
+): TimedValue[] {
   const constant = constantOf(filling);
   let index = 0;
   return starts.map((ns) => {
     if (points[index]?.ns === ns) return points[index++];
-    const [previous, next]: (Point | undefined)[] = [points[index - 1], points[index]];
+    const [previous, next]: (TimedValue | undefined)[] = [points[index - 1], points[index]];
     if (filling.fill === 'previous') return { ns, value: previous?.value ?? null };
     if (filling.fill !== 'linear') return { ns, value: constant };
     if (typeof previous?.value !== 'number' || typeof next?.value !== 'number') return { ns, value: null };
@@ -52,7 +52,7 @@ export function filled(
   });
 }
 
-export function transformed(call: Call, line: readonly Point[], interval: Interval | undefined): Point[] {
+export function transformed(call: Call, line: readonly TimedValue[], interval: BucketLength | undefined): TimedValue[] {
   const { name } = call;
   const points = line.filter(({ value }) => value !== null);
   const amount = amountOf(call);
@@ -74,12 +74,12 @@ export function transformed(call: Call, line: readonly Point[], interval: Interv
   return name.startsWith('non_negative') ? changes.filter(({ value }) => !(Number(value) < 0)) : changes;
 }
 
-function ofPairs(points: readonly Point[], valueOfPair: (a: Point, b: Point) => number): Point[] {
+function ofPairs(points: readonly TimedValue[], valueOfPair: (a: TimedValue, b: TimedValue) => number): TimedValue[] {
   return points.slice(1).map((point, index) => ({ ns: point.ns, value: valueOfPair(points[index], point) }));
 }
 
 /** The running sum carries its rounding error, so a large value leaves nothing behind when it goes. */
-function movingAverage(points: readonly Point[], count: number): Point[] {
+function movingAverage(points: readonly TimedValue[], count: number): TimedValue[] {
   const scale = points.some(({ value }) => Math.abs(Number(value)) > LARGE) ? SMALLER : 1;
   let [sum, error] = [0, 0];
   const add = (value: number): void => {

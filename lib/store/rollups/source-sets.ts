@@ -10,17 +10,17 @@ import { rollupSchemaOf } from './columns.js';
 import { encodeRollup } from './encode.js';
 import type { RollupFile, RollupNotes } from './file.js';
 import type { Linking } from './pair-columns.js';
-import type { BatchSummary, RollupBatch, RosterEntry } from './roster.js';
-import { encodeBatchList, encodeRoster, sourceHash, summaryOfRoster } from './roster.js';
+import type { RosterEntry, SetOutline, SourceSet } from './roster.js';
+import { encodeRoster, encodeSetList, outlineOfRoster, sourceHash } from './roster.js';
 
-export interface WrittenBatch {
-  readonly summary: BatchSummary;
+export interface WrittenSet {
+  readonly outline: SetOutline;
   readonly roster: Uint8Array;
   readonly rowGroups: readonly EncodedRowGroup[];
 }
 
 /** Takes entries off the end of `waiting` while a batch that holds so many channels has room. A new one takes one of any size. */
-export function takeForBatch(
+export function takeForSet(
   waiting: RosterEntry[],
   heldChannels: number | undefined,
   mostChannels: number,
@@ -34,13 +34,13 @@ export function takeForBatch(
 }
 
 /** `entries` name all sources of `rollup`. Their channels are counted afresh. */
-export function writeBatch(
+export function writeSet(
   { sizes }: Context,
   timezone: string,
   entries: readonly RosterEntry[],
   rollup: Rollup,
   linking?: Linking,
-): WrittenBatch {
+): WrittenSet {
   const channels = new Map<number, number>();
   for (const [source, series] of groupBy(rollup.series, ({ source }) => source)) {
     const hash = sourceHash(source);
@@ -48,35 +48,35 @@ export function writeBatch(
   }
   const counted = entries.map((entry) => ({ ...entry, channels: channels.get(entry.hash) ?? 0 }));
   return {
-    summary: summaryOfRoster(counted),
+    outline: outlineOfRoster(counted),
     roster: encodeRoster(counted),
     rowGroups: encodeRollup(rollup, timezone, sizes.rowGroup, linking),
   };
 }
 
 /** Batches as they are stored, without decoding anything. */
-export async function copyBatches(
+export async function copySets(
   { parquet }: RollupFile,
-  batches: readonly RollupBatch[],
-): Promise<Map<RollupBatch, WrittenBatch>> {
+  sourceSets: readonly SourceSet[],
+): Promise<Map<SourceSet, WrittenSet>> {
   const [rowGroups, rosters] = await Promise.all([
-    parquet.copy(batches.flatMap((batch) => batch.rowGroups)),
-    parquet.annex(batches.map(({ roster }) => roster)),
+    parquet.copy(sourceSets.flatMap((sourceSet) => sourceSet.rowGroups)),
+    parquet.annex(sourceSets.map(({ roster }) => roster)),
   ]);
   return new Map(
-    batches.map((batch, index) => [
-      batch,
-      { summary: batch, roster: rosters[index], rowGroups: rowGroups.splice(0, batch.rowGroups.length) },
+    sourceSets.map((sourceSet, index) => [
+      sourceSet,
+      { outline: sourceSet, roster: rosters[index], rowGroups: rowGroups.splice(0, sourceSet.rowGroups.length) },
     ]),
   );
 }
 
-export function assembleRollupFile(batches: readonly WrittenBatch[], notes: RollupNotes): Uint8Array[] {
-  const rowGroups = batches.flatMap((batch) => batch.rowGroups);
+export function assembleRollupFile(sourceSets: readonly WrittenSet[], notes: RollupNotes): Uint8Array[] {
+  const rowGroups = sourceSets.flatMap((sourceSet) => sourceSet.rowGroups);
   return assembleParquet(
     rollupSchemaOf(notes.pairs),
     rowGroups,
-    { ...notes, batches: encodeBatchList(batches) },
-    batches.map(({ roster }) => roster),
+    { ...notes, batches: encodeSetList(sourceSets) },
+    sourceSets.map(({ roster }) => roster),
   );
 }

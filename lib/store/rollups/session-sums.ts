@@ -12,7 +12,7 @@ const LEAST_SHRINKAGE = 8;
 /** What a rollup takes beside its cells. */
 const BYTES_PER_ROW = 200;
 
-export class Folds {
+export class SessionSums {
   private readonly known = new Map<number, Rollup>();
 
   /** `id` names the file's version and the columns that are read. */
@@ -32,10 +32,10 @@ export class Folds {
   /** Nothing if it would not pay. */
   make(rowGroup: number, rowCount: number, names: RowNames, column: ColumnReader): Rollup | undefined {
     if (names.sources.length > MOST_SOURCES) return undefined;
-    const fold = new Rollup();
-    absorbRowGroup(fold, names, column, {}, this.statistics);
-    if (fold.rowCount * LEAST_SHRINKAGE <= rowCount)
-      this.cache.set(`${this.id} ${rowGroup}`, fold, fold.cells.byteLength + BYTES_PER_ROW * fold.rowCount);
-    return fold;
+    const summed = new Rollup();
+    absorbRowGroup(summed, names, column, {}, this.statistics);
+    if (summed.rowCount * LEAST_SHRINKAGE <= rowCount)
+      this.cache.set(`${this.id} ${rowGroup}`, summed, summed.cells.byteLength + BYTES_PER_ROW * summed.rowCount);
+    return summed;
   }
 }

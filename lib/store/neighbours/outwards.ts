@@ -11,37 +11,42 @@ import { type LevelFile, levelFiles } from '../rollups/level-files.js';
 import type { Side } from './samples.js';
 
 /** A span, and all the raw parts that overlap it. */
-export interface RawReach {
+export interface PartsInSpan {
   readonly span: Span;
   readonly parts: readonly Part[];
 }
 
-const MOST_PARTS_PER_REACH = 64;
+const MOST_PARTS_PER_STEP = 64;
 const FIRST_PAGE = 4;
 const NEARBY_FILES = 32;
 
 /** Adjoining spans that cover all raw data of `span`, nearest first. */
-export async function* rawReaches(context: Context, group: Group, span: Span, side: Side): AsyncGenerator<RawReach> {
+export async function* partsOutwards(
+  context: Context,
+  group: Group,
+  span: Span,
+  side: Side,
+): AsyncGenerator<PartsInSpan> {
   const isBefore = side === 'before';
   let [rest, most] = [span, 1];
   let held: Part[] = [];
   /** `held` has all parts of `rest` as far as `edge`. */
-  function* reachesTo(edge: number): Generator<RawReach> {
+  function* stepsTo(edge: number): Generator<PartsInSpan> {
     const nearEnds = held.map((part) => (isBefore ? part.to : part.from)).sort((a, b) => (isBefore ? b - a : a - b));
-    for (let taken = 0; taken < nearEnds.length; most = Math.min(2 * most, MOST_PARTS_PER_REACH)) {
+    for (let taken = 0; taken < nearEnds.length; most = Math.min(2 * most, MOST_PARTS_PER_STEP)) {
       taken += most;
-      const own = intersect(rest, nearSide(rest, nearEnds[taken] ?? edge, side));
-      if (isEmpty(own)) continue;
-      yield { span: own, parts: held.filter((part) => overlaps(part, own)) };
-      rest = farSide(rest, own, side);
+      const step = intersect(rest, nearSide(rest, nearEnds[taken] ?? edge, side));
+      if (isEmpty(step)) continue;
+      yield { span: step, parts: held.filter((part) => overlaps(part, step)) };
+      rest = farSide(rest, step, side);
     }
     held = [];
   }
   for await (const { day, parts } of daysWithParts(context, group, span, isBefore, FIRST_PAGE)) {
     held = held.concat(parts.filter((part) => overlaps(part, span)));
-    if (held.length >= most) yield* reachesTo(isBefore ? day.from : day.to);
+    if (held.length >= most) yield* stepsTo(isBefore ? day.from : day.to);
   }
-  yield* reachesTo(isBefore ? span.from : span.to);
+  yield* stepsTo(isBefore ? span.from : span.to);
 }
 
 /** A level's files that may overlap `span`, nearest first. */
@@ -58,11 +63,11 @@ export async function* nearestFiles(
   for (const files of [0, NEARBY_FILES, undefined]) {
     const far = files === undefined ? undefined : near + (side === 'before' ? -files : files) * typicalMs(period);
     const edge = far === undefined ? span : bucketAt(group.zone, period, Math.round(far));
-    const own = intersect(rest, nearSide(rest, side === 'before' ? edge.from : edge.to, side));
-    if (isEmpty(own)) continue;
-    const found = await collect(levelFiles(context, group.dataset, level, [group], own));
+    const step = intersect(rest, nearSide(rest, side === 'before' ? edge.from : edge.to, side));
+    if (isEmpty(step)) continue;
+    const found = await collect(levelFiles(context, group.dataset, level, [group], step));
     yield* side === 'before' ? found.reverse() : found;
-    rest = farSide(rest, own, side);
+    rest = farSide(rest, step, side);
   }
 }
 
