@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import Papa from 'papaparse';
 import { describe, expect, test, vi } from 'vitest';
 import { seededRandom } from '../../examples/random.js';
-import { CsvSplitter } from '../../lib/formats/files/csv-rows.js';
+import { CsvSplitter } from '../../lib/formats/files/csv/csv-rows.js';
 import { OverwriteCounter } from '../../lib/formats/files/overwrites.js';
 import { encodeBatch } from '../../lib/formats/records/batch.js';
 import { JsonReader } from '../../lib/formats/records/json.js';

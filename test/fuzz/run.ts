@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { FileSink } from '../../lib/apps/cli/file-sink.js';
+import { FileSink } from '../../lib/apps/cli/send/file-sink.js';
 import { openFile } from '../../lib/formats/files/open.js';
 import { OverwriteCounter } from '../../lib/formats/files/overwrites.js';
 import { TextFile } from '../../lib/formats/files/text-file.js';

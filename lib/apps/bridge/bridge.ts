@@ -5,7 +5,7 @@ import type { Entry, Transport } from '../../client/transport.js';
 import { InputError, messageOf } from '../../model/errors.js';
 import type { TopicPattern } from '../../model/topic.js';
 import { countText } from '../counts.js';
-import { BrokerLink, type BrokerSettings, LinkError, type MqttVersion } from './broker-link.js';
+import { BrokerLink, type BrokerSettings, LinkError, type MqttVersion } from './broker-connection.js';
 import { Forwarder, type ForwarderSettings } from './forwarder.js';
 import { backlogNote, expiryNote, likelyTimeNote } from './notes.js';
 import { type FilterMemory, Subscriptions } from './subscriptions.js';

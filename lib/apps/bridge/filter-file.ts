@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { digestOf } from '../../store/keys.js';
-import type { BrokerSettings } from './broker-link.js';
+import type { BrokerSettings } from './broker-connection.js';
 import type { FilterMemory } from './subscriptions.js';
 
 /** A container may have nowhere to keep the file. The bridge then finds old subscriptions by their messages. */

@@ -10,7 +10,7 @@ import { hashOf } from '../../model/source.js';
 import { nsOf } from '../../model/time/instants.js';
 import type { TopicPattern } from '../../model/topic.js';
 import { type Backlog, BacklogWatch } from './backlog-watch.js';
-import type { BrokerLink } from './broker-link.js';
+import type { BrokerLink } from './broker-connection.js';
 import { BrokerWindow } from './broker-window.js';
 import { Outbox } from './outbox.js';
 

@@ -3,7 +3,7 @@ import type { IPublishPacket } from 'mqtt-packet';
 import { quote } from '../../model/errors.js';
 import { hashOf } from '../../model/source.js';
 import { sharePrefixOf, type TopicPattern } from '../../model/topic.js';
-import { type BrokerLink, LinkError } from './broker-link.js';
+import { type BrokerLink, LinkError } from './broker-connection.js';
 import { anyOverlap, covers, filtersFitting, widenedApart, withoutCovered } from './filters.js';
 
 /** MQTT cannot list a session's subscriptions, so the bridge notes them for its next start. */

@@ -11,7 +11,7 @@ import { sharePrefixOf, type TopicPattern } from '../../model/topic.js';
 import { FolderInUseError } from '../../platform/local/lock.js';
 import { digestOf } from '../../store/keys.js';
 import { Bridge, delayAfter } from '../bridge/bridge.js';
-import type { BrokerSettings } from '../bridge/broker-link.js';
+import type { BrokerSettings } from '../bridge/broker-connection.js';
 import { filterFileOf } from '../bridge/filter-file.js';
 import { counted } from '../counts.js';
 import { type Connected, datasetSettingsOf, type GlobalOptions, withApi } from './connect.js';

@@ -1,16 +1,16 @@
 import { InputError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { csvTable } from './csv-file.js';
+import { csvTable } from './csv/csv-file.js';
 import { openExport } from './export-file.js';
 import { withFieldsChosen } from './field-choice.js';
+import { openTable } from './grid/grid-reader.js';
 import { isInfluxDump, openInfluxDump } from './influx-dump.js';
 import { BinaryFile } from './input-file.js';
-import { openJsonColumns } from './json-columns.js';
-import { openJson } from './json-file.js';
+import { openJsonColumns } from './json/json-columns.js';
+import { openJson } from './json/json-file.js';
 import type { FileOptions, FileReader } from './options.js';
 import { openLineProtocol } from './record-files.js';
 import { openSamples } from './sample-file.js';
-import { openTable } from './table-reader.js';
 import { TextFile } from './text-file.js';
 
 const HEAD_LENGTH = 200_000;
@@ -29,7 +29,7 @@ export async function openFile(file: TextFile | BinaryFile, options: FileOptions
     return (await import('./workbook/workbook.js')).openWorkbook(file, options);
   if (options.sheet !== undefined) throw new InputError('--sheet does not apply: it is not a workbook');
   if (file instanceof BinaryFile)
-    return openTable(await (await import('./parquet/table.js')).parquetTable(file, options), options);
+    return openTable(await (await import('./parquet/parquet-grid.js')).parquetTable(file, options), options);
   const reader = await openText(file, options);
   const { doubt } = file;
   if (!doubt) return reader;

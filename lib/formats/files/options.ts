@@ -4,9 +4,9 @@ import type { Zone } from '../../model/time/zone.js';
 import type { ExportedSession } from '../export-lines.js';
 import type { Target } from '../records/targets.js';
 import type { RecordDefaults, RecordSink } from '../records/text-reader.js';
-import type { DateOrder } from './dates.js';
 import type { Doubt } from './doubts.js';
-import type { DecimalMark } from './numbers.js';
+import type { DecimalMark } from './grid/numbers.js';
+import type { DateOrder } from './times/dates.js';
 
 export const FILE_FORMATS = ['csv', 'json', 'lp'] as const;
 export const RESTARTS = ['continue', 'overlap'] as const;

@@ -20,10 +20,10 @@ import {
   textOfCell,
   valueOfCell,
 } from '../sample-rows.js';
-import type { MissingTest } from './cell-reader.js';
-import { missingTest } from './cell-reader.js';
-import { type CsvRow, CsvSplitter, isBlank } from './csv-rows.js';
-import { LooseJsonReader, type LooseRecord } from './json-records.js';
+import { type CsvRow, CsvSplitter, isBlank } from './csv/csv-rows.js';
+import type { MissingTest } from './grid/cell-reader.js';
+import { missingTest } from './grid/cell-reader.js';
+import { LooseJsonReader, type LooseRecord } from './json/json-records.js';
 import type { FileOptions, FileReader } from './options.js';
 import { defaultsOf, feed } from './record-files.js';
 import type { TextFile } from './text-file.js';

@@ -1,7 +1,7 @@
 // What commands say on standard error, and that what `samples` prints can be sent again.
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { printListing } from '../../../lib/apps/cli/output.js';
-import { describeOutcome } from '../../../lib/apps/cli/send-report.js';
+import { describeOutcome } from '../../../lib/apps/cli/send/report.js';
 import { OverwriteCounter } from '../../../lib/formats/files/overwrites.js';
 import { RecordFields } from '../../../lib/formats/records/record-fields.js';
 import { tempFolder } from '../../support/files.js';

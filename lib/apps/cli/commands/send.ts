@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { send } from '../send.js';
-import { readingFlags } from '../send-flags.js';
+import { readingFlags } from '../send/flags.js';
+import { send } from '../send/send.js';
 import { addDetail } from './options.js';
 
 export function addSend(program: Command): void {

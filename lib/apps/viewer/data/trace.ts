@@ -7,7 +7,7 @@ import { bucketAt, parsePeriod } from '../../../model/time/calendar.js';
 import { contains, covers, intersect, isEmpty, type Span } from '../../../model/time/span.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { periodFor } from './periods.js';
-import { merged, type Summary, summaryOfValue } from './summary.js';
+import { merged, type Summary, summaryOfValue } from './totals.js';
 
 /** A sample, or a bucket. */
 export interface Point extends Summary {

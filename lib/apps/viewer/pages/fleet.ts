@@ -12,7 +12,7 @@ import { counted } from '../../counts.js';
 import { COLOUR_COUNT, colourAt, type Line } from '../charts/figure.js';
 import { firstSessions, remembered } from '../data/api.js';
 import { lengthOfPeriod, periodFor } from '../data/periods.js';
-import { merged, summaryOfValue } from '../data/summary.js';
+import { merged, summaryOfValue } from '../data/totals.js';
 import { extentOf, type Point } from '../data/trace.js';
 import { byId, type Choice, fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';

@@ -1,8 +1,8 @@
 // What Millrace and pandas note in a Parquet file's metadata about its columns.
 import type { FileMetaData } from 'hyparquet';
 import * as z from 'zod';
+import type { Column, Table } from '../grid/grid.js';
 import { unitOfCell } from '../rules/units.js';
-import type { Column, Table } from '../table.js';
 import type { Leaf } from './leaves.js';
 
 const MillraceNotes = z.object({

@@ -1,10 +1,10 @@
 // Which of a file's first rows are surely data, however long its title or its footer.
 
 import { groupBy, sumOf } from '../../../model/collections.js';
-import { classOfCell, isTyped } from '../cell-classes.js';
-import type { Row } from '../csv-profile.js';
-import { SAMPLED_ROWS } from '../table.js';
-import { isTimeName } from '../time-column.js';
+import type { Row } from '../csv/csv-profile.js';
+import { classOfCell, isTyped } from '../grid/cell-classes.js';
+import { SAMPLED_ROWS } from '../grid/grid.js';
+import { isTimeName } from '../times/time-column.js';
 
 const MOST_ROWS = 1500;
 const MOST_CELLS = 24;

@@ -3,10 +3,10 @@
 import { MINUTE_MS, SECOND_MS } from '../../../model/time/duration.js';
 import { nsOf, type Precision, scaleToNs } from '../../../model/time/instants.js';
 import type { Target } from '../../records/targets.js';
-import { BySource } from '../by-source.js';
-import { parseElapsed } from '../dates.js';
-import { plainNumber } from '../numbers.js';
-import type { Column } from '../table.js';
+import type { Column } from '../grid/grid.js';
+import { plainNumber } from '../grid/numbers.js';
+import { BySource } from '../times/by-source.js';
+import { parseElapsed } from '../times/dates.js';
 import { plainWordsOf } from './title.js';
 import { timeUnitOf } from './units.js';
 

@@ -1,10 +1,10 @@
 // The lines among and below the data that are none: comments, the header where it comes again, and a footer.
 
 import { quote } from '../../../model/errors.js';
-import { classOfCell, classOfColumn } from '../cell-classes.js';
-import { isBlank, looksLikeComment } from '../csv-rows.js';
+import { isBlank, looksLikeComment } from '../csv/csv-rows.js';
+import { classOfCell, classOfColumn } from '../grid/cell-classes.js';
+import type { Table, TableRow } from '../grid/grid.js';
 import type { Oddities } from '../oddities.js';
-import type { Table, TableRow } from '../table.js';
 
 const LONGEST_FOOTER = 500;
 const SUMMARY =

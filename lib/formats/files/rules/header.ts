@@ -1,7 +1,8 @@
 // The lines around a header: which has the names, and which the units.
-import { classOfCell } from '../cell-classes.js';
-import type { Profile, Row } from '../csv-profile.js';
-import { isTimeName } from '../time-column.js';
+
+import type { Profile, Row } from '../csv/csv-profile.js';
+import { classOfCell } from '../grid/cell-classes.js';
+import { isTimeName } from '../times/time-column.js';
 import { withoutCommentMark } from './title.js';
 import { isUnitCell, saysUnits, unitOfCell } from './units.js';
 

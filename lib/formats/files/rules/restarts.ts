@@ -1,8 +1,8 @@
 // A relative time that starts again, as at each lap.
 
 import type { Target } from '../../records/targets.js';
-import { BySource } from '../by-source.js';
 import type { Oddities } from '../oddities.js';
+import { BySource } from '../times/by-source.js';
 
 interface Lap {
   readonly first: bigint;

@@ -1,7 +1,7 @@
 // A start and a step that stand above the table.
 import { parseUnix, scaleToNs, type WallTime } from '../../../model/time/instants.js';
-import { DATE_ORDERS, type DateOrder, isClock, ordersBySpelling, parseWritten } from '../dates.js';
-import { plainNumber } from '../numbers.js';
+import { plainNumber } from '../grid/numbers.js';
+import { DATE_ORDERS, type DateOrder, isClock, ordersBySpelling, parseWritten } from '../times/dates.js';
 import { type Fact, factNamed, type Title, whereIs } from './title.js';
 import { timeUnitOf } from './units.js';
 import { splitZone } from './zone-names.js';

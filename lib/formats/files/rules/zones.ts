@@ -2,7 +2,7 @@
 import { quote } from '../../../model/errors.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { type Doubt, flagOf } from '../doubts.js';
-import type { Column } from '../table.js';
+import type { Column } from '../grid/grid.js';
 import { factNamed, plainWordsOf, type Title, whereIs } from './title.js';
 import { type NamedZone, zoneInText, zoneOfValue } from './zone-names.js';
 

@@ -2,8 +2,8 @@
 
 import { InputError } from '../../../model/errors.js';
 import { DAY_MS, HOUR_MS } from '../../../model/time/duration.js';
-import type { Row } from '../csv-profile.js';
-import { EXCEL_EPOCH_MS } from '../dates.js';
+import type { Row } from '../csv/csv-profile.js';
+import { EXCEL_EPOCH_MS } from '../times/dates.js';
 import type { XmlHandlers } from './archive.js';
 import { type Book, type TimeStyle, unescapeText } from './parts.js';
 

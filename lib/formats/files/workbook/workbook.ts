@@ -1,12 +1,12 @@
 import { InputError, LimitError, listOf, quote } from '../../../model/errors.js';
-import type { Row } from '../csv-profile.js';
-import { isBlank } from '../csv-rows.js';
+import type { Row } from '../csv/csv-profile.js';
+import { isBlank } from '../csv/csv-rows.js';
 import { type Doubt, flagOf, OpenQuestion } from '../doubts.js';
+import type { Table } from '../grid/grid.js';
+import { openTable } from '../grid/grid-reader.js';
+import { findLayout } from '../grid/layout.js';
 import type { BinaryFile } from '../input-file.js';
 import type { FileOptions, FileReader } from '../options.js';
-import type { Table } from '../table.js';
-import { findLayout } from '../table-layout.js';
-import { openTable } from '../table-reader.js';
 import { Archive } from './archive.js';
 import { type Book, readBook, type Sheet } from './parts.js';
 import { SheetRows } from './sheet-rows.js';

@@ -1,0 +1,252 @@
+// Looking a table over, until nothing about it is open.
+
+import { compare, sumOf } from '../../../model/collections.js';
+import { quote } from '../../../model/errors.js';
+import { type Doubt, OpenQuestion } from '../doubts.js';
+import { Oddities } from '../oddities.js';
+import { type ColumnRole, type FileOptions, type FileReader, type FileRecordSink, SURVEYED_ROWS } from '../options.js';
+import { DataFilter } from '../rules/footer.js';
+import { LongFormSurvey } from '../rules/long-form.js';
+import { missingInTitle } from '../rules/sentinels.js';
+import { timeUnitOf, unitInLegend } from '../rules/units.js';
+import { holdsCompactTimes } from '../times/time-column.js';
+import { Timing } from '../times/timing.js';
+import { classOfColumn } from './cell-classes.js';
+import { type CellForm, missingTest } from './cell-reader.js';
+import type { Table, TableRow } from './grid.js';
+import { ColumnSurvey, type DecimalMark, markByVotes } from './numbers.js';
+import { type Roles, rolesOf } from './roles.js';
+import { RowReader } from './row-reader.js';
+
+/** Once this many rows have been read, the table has been understood. */
+const ENOUGH_GOOD_ROWS = 200;
+const FEW_BAD_ROWS = 2;
+
+export async function openTable(table: Table, given: FileOptions): Promise<FileReader> {
+  const options = given.time ? given : { ...given, precision: given.precision ?? table.roles?.precision };
+  const reader = new TableReader(table, rolesOf(table, options), options);
+  await reader.survey();
+  if (table.surroundings && options.time === undefined && options.header === undefined) await reader.tryFirstRows();
+  return reader;
+}
+
+class TableReader implements FileReader {
+  layout = '';
+  time = '';
+  zone: string | undefined;
+  columns: ColumnRole[] = [];
+  private readonly surveys: readonly ColumnSurvey[];
+  private readonly timing: Timing;
+  private readonly missing: readonly string[];
+  private forms = new Map<number, CellForm>();
+  private timeMark: DecimalMark = 'point';
+  /** The decimal mark for which most cells of all columns speak. */
+  private commonMark: DecimalMark | undefined;
+  private doubts: Doubt[] = [];
+  private found: Doubt[] = [];
+  private readonly legend = new Map<string, string>();
+
+  constructor(
+    private readonly table: Table,
+    private readonly roles: Roles,
+    private readonly options: FileOptions,
+  ) {
+    this.surveys = table.columns.map(() => new ColumnSurvey());
+    this.timing = new Timing(table.columns, roles.time, table.title, options, roles.step);
+    this.missing = [...(options.missing ?? []), ...missingInTitle(table.title)];
+  }
+
+  async survey(): Promise<void> {
+    const { roles, table, surveys, timing, options } = this;
+    const isMarkedMissing = missingTest(this.missing);
+    const hasMark = (column: number): boolean => (table.columns[column].kind ?? 'text') === 'text';
+    const numeric = [...roles.fields, ...roles.time].filter(hasMark).sort(compare);
+    const longForm = this.longFormSurvey();
+    let count = 0;
+    for await (const rows of this.dataRows()) {
+      for (const { cells, line } of rows) {
+        if (!cells) continue;
+        const order = timing.add(cells, line);
+        if (count < SURVEYED_ROWS) longForm.add(cells, roles.step ? String(line) : timing.textOf(cells), order);
+        for (const column of numeric) {
+          if (column >= cells.length) break;
+          if (!isMarkedMissing(cells[column])) surveys[column].add(cells[column], line);
+        }
+      }
+      const votesFor = (mark: DecimalMark): number => sumOf(surveys, (own) => (own.isText ? 0 : own.votes[mark]));
+      this.commonMark = markByVotes({ point: votesFor('point'), comma: votesFor('comma') });
+      count += rows.length;
+      const hasMarks = numeric.every((column) => !surveys[column].ambiguous || this.knownMarkOf(column));
+      if (count >= SURVEYED_ROWS && timing.isSettled && hasMarks) break;
+    }
+    this.timeMark = roles.step ? 'point' : this.markOf(roles.time[0]);
+    const clock = timing.clock(this.timeMark, new Oddities());
+    const fields = roles.fields.filter((column) => column !== clock.zoneColumn || roles.fields.length === 1);
+    this.forms = new Map(fields.map((column) => [column, this.formOf(column)]));
+    const hasRoles = options.tags !== undefined || roles.name >= 0 || roles.tags.length > 0 || roles.tagObject >= 0;
+    this.doubts = hasRoles ? [] : longForm.doubts();
+    this.time = clock.description;
+    this.zone = clock.zone;
+    this.columns = table.columns.map(({ name, unit }, column) => {
+      const role = column === clock.zoneColumn ? 'zone' : this.roleOf(column);
+      return {
+        name,
+        role,
+        unit:
+          role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit })) ? unit : undefined,
+      };
+    });
+    const declared = missingInTitle(table.title);
+    this.layout = [
+      ...table.format,
+      ...([...this.forms.values()].some(({ mark }) => mark === 'comma') ? ['decimal commas'] : []),
+      ...table.notes,
+      ...(declared.length > 0 ? [`${declared.join(' and ')} for no value, as its title says`] : []),
+    ].join(', ');
+  }
+
+  /** Where most rows cannot be read, the few that can are likely misread too. */
+  async tryFirstRows(): Promise<void> {
+    const counts = { good: 0, bad: 0 };
+    let first: string | undefined;
+    const sink: FileRecordSink = {
+      add: () => counts.good++,
+      end: () => undefined,
+      refuse(error, line) {
+        counts.bad++;
+        first ??= `line ${line}: ${error.message}`;
+      },
+    };
+    const reader = this.rowReader(new Oddities());
+    for await (const rows of this.dataRows()) {
+      for (const row of rows) {
+        reader.read(row, sink);
+        if (counts.good >= ENOUGH_GOOD_ROWS) return;
+      }
+      if (counts.bad >= SURVEYED_ROWS) break;
+    }
+    if (counts.bad <= counts.good || (counts.good > 0 && counts.bad <= FEW_BAD_ROWS)) return;
+    throw new OpenQuestion(
+      `most of its rows cannot be read, such as ${first}. Name the line of its header with --header, or its time with --time: with either, the rows that can be read are stored`,
+      [['header'], ['time']],
+    );
+  }
+
+  async read(sink: FileRecordSink, afterPortion: () => Promise<void>): Promise<void> {
+    const oddities = new Oddities();
+    const reader = this.rowReader(oddities);
+    for await (const rows of this.dataRows(oddities, reader.typedOnly())) {
+      for (const row of rows) reader.read(row, sink);
+      await afterPortion();
+    }
+    this.found = [...oddities.list(), ...reader.doubts()];
+  }
+
+  warnings(): Doubt[] {
+    return [...this.table.doubts, ...this.doubts, ...this.found];
+  }
+
+  units(): Map<string, string> {
+    const { columns } = this.table;
+    const own = [...this.forms]
+      .filter(([, { isText }]) => !isText && this.roles.name < 0)
+      .map(([column]) => columns[column]);
+    return new Map(
+      own.flatMap(({ name, field = name, unit = this.legend.get(name) }) =>
+        unit === undefined ? [] : [[field, unit] as const],
+      ),
+    );
+  }
+
+  private rowReader(oddities: Oddities): RowReader {
+    const { table, roles, forms, options, missing } = this;
+    return new RowReader(
+      { table, roles, forms, options, missing, clock: this.timing.clock(this.timeMark, oddities) },
+      oddities,
+    );
+  }
+
+  private async *dataRows(oddities?: Oddities, isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly TableRow[]> {
+    const { table, timing, roles } = this;
+    if (!table.surroundings) return yield* table.rows(isTypedOnly);
+    const firstNumber = table.columns.findIndex(({ cells }) => classOfColumn(cells) === 'number');
+    const filter = new DataFilter(
+      table,
+      roles.step ? (cells) => cells[firstNumber] ?? '' : (cells) => timing.textOf(cells),
+      oddities,
+    );
+    for await (const rows of table.rows()) yield filter.take(rows);
+    filter.finish();
+    for (const { raw } of filter.footer) {
+      const entry = unitInLegend(raw);
+      if (entry) this.legend.set(...entry);
+    }
+  }
+
+  private longFormSurvey(): LongFormSurvey {
+    const { columns } = this.table;
+    const fieldsOf = (...wanted: string[]): number[] =>
+      this.roles.fields.filter((column) => wanted.includes(classOfColumn(columns[column].cells)));
+    return new LongFormSurvey(
+      columns.map(({ name }) => name),
+      fieldsOf('text'),
+      fieldsOf('number'),
+    );
+  }
+
+  private formOf(column: number): CellForm {
+    const own = this.table.columns[column];
+    const { isText, numbers } = this.surveys[column];
+    // The end of each row's interval is no number to be averaged.
+    if (!own.kind && holdsCompactTimes(own)) return { isText: true, hasNumbers: false, mark: 'point', isLabel: true };
+    if (own.kind === 'text' && !this.options.numbers)
+      return { isText: true, hasNumbers: !isText && numbers > 0 && !own.field, mark: 'point' };
+    return { isText: isText && column !== this.roles.value, hasNumbers: numbers > 0, mark: this.markOf(column) };
+  }
+
+  private roleOf(column: number): string {
+    const { roles, table } = this;
+    const form = this.forms.get(column);
+    if (roles.time.includes(column)) return 'time';
+    if (roles.tags.includes(column)) return 'tag';
+    if (column === roles.value && roles.name >= 0) return 'value';
+    const { booleans, numbers, texts } = this.surveys[column];
+    const kind = booleans > numbers ? 'boolean' : numbers + texts > 0 ? 'number' : 'empty';
+    if (form)
+      return form.isText
+        ? 'text'
+        : this.options.numbers && kind === 'number'
+          ? kind
+          : (table.columns[column].kind ?? kind);
+    const named = {
+      session: roles.session,
+      stream: roles.stream,
+      tags: roles.tagObject,
+      'names the field': roles.name,
+      unit: roles.unit,
+    };
+    return Object.entries(named).find(([, own]) => own === column)?.[0] ?? 'left out';
+  }
+
+  /** By the flag, else by the column's own cells, else by the other columns'. */
+  private knownMarkOf(column: number): DecimalMark | undefined {
+    return this.options.decimal ?? this.surveys[column].mark ?? this.commonMark;
+  }
+
+  private markOf(column: number): DecimalMark {
+    const { ambiguous, isText } = this.surveys[column];
+    if (this.table.columns[column].kind === 'number') return 'point';
+    const known = this.knownMarkOf(column);
+    if (known || !ambiguous || isText) return known ?? 'point';
+    // Semicolons go with decimal commas, and the other separators with points. Anything else is anyone's guess.
+    const usual = this.table.surroundings?.separator === ';' ? 'comma' : 'point';
+    if (ambiguous.text.includes(usual === 'comma' ? ',' : '.')) return usual;
+    throw new OpenQuestion(
+      `${quote(ambiguous.text)} on line ${ambiguous.line} can have a decimal mark or a thousands mark, and no other row settles it: add --decimal point or --decimal comma`,
+      [
+        ['decimal', 'point'],
+        ['decimal', 'comma'],
+      ],
+    );
+  }
+}
