@@ -57,6 +57,17 @@ export function lowerBound<T extends number | bigint>(sorted: ArrayLike<T>, valu
   return low;
 }
 
+/** V8 hashes a text of over 16,383 characters by its length alone, and a map then compares it with all of that length. */
+const LONGEST_KEY = 15_000;
+/** It is not imported, since the client also runs in browsers. */
+const nodeCrypto = globalThis.process?.getBuiltinModule?.('node:crypto');
+
+/** Stands for a text as a map's key. A digest starts with half of a surrogate pair, which no stored text has. */
+export function shortKey(text: string): string {
+  if (text.length <= LONGEST_KEY || !nodeCrypto) return text;
+  return `\ud800${nodeCrypto.createHash('sha256').update(text).digest('base64')}`;
+}
+
 /** Gives each distinct value a number, in order of first appearance. */
 export class Numbering<T> {
   readonly values: T[] = [];
@@ -65,7 +76,7 @@ export class Numbering<T> {
   constructor(private readonly keyOf: (value: T) => string) {}
 
   numberOf(value: T): number {
-    const key = this.keyOf(value);
+    const key = shortKey(this.keyOf(value));
     let number = this.numbers.get(key);
     if (number === undefined) {
       number = this.values.push(value) - 1;

@@ -1,4 +1,4 @@
-import { compare } from './collections.js';
+import { compare, shortKey } from './collections.js';
 import { InputError, quote } from './errors.js';
 import { LIMITS, overLimit } from './limits.js';
 
@@ -10,6 +10,9 @@ export const IDENTIFIER = /^[a-z][a-z0-9_]{0,62}$/;
 
 export const NO_TAGS = '{}';
 
+/** Past this length, what is worked out from a source's tags is worth remembering. */
+export const LONG_TAGS = 256;
+
 export type Tags = Record<string, string>;
 
 /** A stream and its tags, within a session. */
@@ -20,8 +23,14 @@ export interface Source {
   readonly tags: string;
 }
 
-/** Lengths come first, so that no choice of names makes two sources meet. */
-export function sourceKey({ session, stream, tags }: Source): string {
+/** For maps and sets. */
+export function sourceKey(source: Source): string {
+  const tags = shortKey(source.tags);
+  return fullSourceKey(tags === source.tags ? source : { ...source, tags });
+}
+
+/** Lengths come first, so that no choice of names makes two sources meet. Stored data depends on this: never change it. */
+export function fullSourceKey({ session, stream, tags }: Source): string {
   return `${session.length},${stream.length},${session}${stream}${tags}`;
 }
 
@@ -68,14 +77,20 @@ export function checkedSource(session: string, stream: string, tags: readonly (r
   return { session: checkName(session, 'session'), stream: checkName(stream, 'stream'), tags: encodeTags(tags) };
 }
 
+const lastKept = new WeakMap<Source, { readonly keys: readonly string[]; readonly kept: Source }>();
+
 /** The source with only the named tags, and its session only if `session` is named. Merged sessions read as ''. */
 export function keepKeys(source: Source, keys: readonly string[] | undefined): Source {
   if (!keys) return source;
+  const last = lastKept.get(source);
+  if (last?.keys === keys) return last.kept;
   const keepsTags = source.tags !== NO_TAGS && keys.length > 0;
   const tags = keepsTags
     ? encodeTags(Object.entries(decodeTags(source.tags)).filter(([name]) => keys.includes(name)))
     : NO_TAGS;
-  return { session: keys.includes('session') ? source.session : '', stream: source.stream, tags };
+  const kept = { session: keys.includes('session') ? source.session : '', stream: source.stream, tags };
+  if (source.tags.length > LONG_TAGS) lastKept.set(source, { keys, kept });
+  return kept;
 }
 
 /** Stored data depends on this: never change it. */

@@ -17,6 +17,7 @@ const PARTS = {
   sessions: ['./sessions.js', 'findSessions'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
+  names: ['./names.js', 'longNames'],
   bridge: ['./bridge.js', 'bridgeSpeed'],
   'bridge-windows': ['./bridge.js', 'bridgeWindows'],
   flush: ['./stages.js', 'flushSpeed'],

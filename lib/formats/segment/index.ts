@@ -33,6 +33,8 @@ export interface SectionEntry {
 export interface SegmentIndex<Meta> {
   readonly meta: Meta;
   readonly sections: readonly SectionEntry[];
+  /** Of the index, unpacked. Long names can pack to a hundredth of it. */
+  readonly length: number;
   readonly bodyStart: number;
   readonly bodyLength: number;
   readonly pageChecksums: readonly number[];
@@ -88,7 +90,7 @@ export function readIndex<Meta>(bytes: Uint8Array, trust: Trust = STORED): Segme
     return section;
   });
   if (offset !== bodyLength) throw new FormatError('its index does not match the length of its body');
-  return { meta, sections, bodyStart, bodyLength, pageChecksums };
+  return { meta, sections, length: indexLength, bodyStart, bodyLength, pageChecksums };
 }
 
 /** Its columns are parsed only if they are asked for, since a reader of one channel passes over thousands. */

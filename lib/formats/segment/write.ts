@@ -24,8 +24,9 @@ export function encodeSegment(meta: object, sections: readonly Section[]): Uint8
   directory.varint(sections.length);
   for (const section of sections) writeSection(section, names, directory, body);
 
-  const index = new ByteWriter();
   const json = toUtf8(JSON.stringify({ meta, names: names.values }));
+  // Room for all of it, since growing would copy the names, which can be many megabytes.
+  const index = new ByteWriter(16 + json.length + 4 * Math.ceil(body.length / PAGE_BYTES) + directory.length);
   index.varint(json.length);
   index.write(json);
   for (let at = 0; at < body.length; at += PAGE_BYTES) {

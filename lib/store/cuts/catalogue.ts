@@ -17,6 +17,9 @@ export interface StoredCutMeta extends Omit<CutMeta, 'state'> {
   readonly base?: { readonly cut: number; readonly carried: number };
 }
 
+/** Long tags cost a cut as much to spell out as many channels do. */
+const CHARACTERS_PER_CHANNEL = 128;
+
 export class Catalogue {
   private readonly sessions: ReadonlyMap<string, readonly SourceState[]>;
 
@@ -42,7 +45,8 @@ export class Catalogue {
 
   /** The next cut as it is stored. It becomes a base once spelling out the changes has cost as much as that would. */
   pack(meta: CutMeta, leastChannels: number): StoredCutMeta {
-    const sizeOf = ({ channels }: SourceState): number => 1 + channels.length;
+    const sizeOf = ({ tags, channels }: SourceState): number =>
+      1 + channels.length + Math.floor(tags.length / CHARACTERS_PER_CHANNEL);
     let { carried } = this;
     const sessions = meta.state.sessions.map((session): StoredSession => {
       const positions = new Map(this.sessions.get(session.name)?.map(({ channels }, position) => [channels, position]));

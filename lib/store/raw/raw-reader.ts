@@ -150,7 +150,8 @@ export class RawReader {
       cache.set(
         key,
         segment,
-        INDEX_EXPANSION * segment.index.bodyStart + SECTION_BYTES * segment.index.sections.length,
+        Math.max(INDEX_EXPANSION * segment.index.bodyStart, segment.index.length) +
+          SECTION_BYTES * segment.index.sections.length,
       );
     if (segment) return segment;
     const entry = await entryOf(this.context, this.group, part);

@@ -8,7 +8,7 @@ import { checksum } from '../../formats/segment/layout.js';
 import { greatest, sumOf, upTo } from '../../model/collections.js';
 import { FormatError } from '../../model/errors.js';
 import type { Source } from '../../model/source.js';
-import { hashOf, sourceKey } from '../../model/source.js';
+import { fullSourceKey, hashOf, LONG_TAGS } from '../../model/source.js';
 
 export interface RosterEntry {
   readonly hash: number;
@@ -33,6 +33,8 @@ export interface SourceSet extends SetOutline {
 }
 
 const HALF = 2 ** 24;
+/** Sources with long tags make many batches, and each batch asks for the hash of every source. */
+const knownHashes = new WeakMap<Source, number>();
 
 export function sessionHash(session: string): number {
   return hashOf(session) & (HALF - 1);
@@ -40,7 +42,9 @@ export function sessionHash(session: string): number {
 
 /** 48 bits, of which the upper half is its session's hash. Stored data depends on this: never change it. */
 export function sourceHash(source: Source): number {
-  return sessionHash(source.session) * HALF + (hashOf(sourceKey(source)) >>> 8);
+  const hash = knownHashes.get(source) ?? sessionHash(source.session) * HALF + (hashOf(fullSourceKey(source)) >>> 8);
+  if (source.tags.length > LONG_TAGS) knownHashes.set(source, hash);
+  return hash;
 }
 
 export function sessionHashesOf(sourceHashes: Iterable<number>): Set<number> {

@@ -10,7 +10,7 @@ import type { Dataset } from '../../model/config/types.js';
 import { required } from '../../model/errors.js';
 import { PARTITIONS, PREFIXES } from '../../model/key-names.js';
 import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
+import { fullSourceKey } from '../../model/source.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { spanOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
@@ -225,5 +225,5 @@ function cutOf({ shelvedCut, lastCut }: SessionItem): number {
 }
 
 function sortOf(source: Source): string {
-  return `${digestOf(source.session, 24)}/${digestOf(sourceKey(source), 24)}`;
+  return `${digestOf(source.session, 24)}/${digestOf(fullSourceKey(source), 24)}`;
 }
