@@ -4,6 +4,9 @@
 // 1. A write that moves the ends of a channel's rows marks its file as loose.
 // 2. Before the debt is paid, the channel's neighbours are looked up, and their files are linked again.
 // 3. Then the file itself is, and loses its mark. Each file is opened before its neighbours are looked up.
+//
+// A search opens every sibling of each span that it passes. So a span's siblings share their searches, and their
+// neighbours are linked once for all of them.
 
 import type { ChannelMap } from '../../model/channel-map.js';
 import { getOrAdd, groupBy } from '../../model/collections.js';
@@ -20,7 +23,7 @@ import type { Span } from '../../model/time/span.js';
 import { ALL_TIME } from '../../model/time/span.js';
 import { tileSpan } from '../../model/time/tiling.js';
 import { untilUncontested } from '../../platform/operations.js';
-import type { Context } from '../../platform/platform.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
 import { deletionsSince } from '../../store/deletions/log.js';
 import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
@@ -34,7 +37,7 @@ import { RollupFile } from '../../store/rollups/file.js';
 import { filePeriodOf, levelKey, siblingKey } from '../../store/rollups/keys.js';
 import type { Link } from '../../store/rollups/pair-columns.js';
 import type { RollupTarget } from '../../store/rollups/revise.js';
-import type { SourceSet } from '../../store/rollups/roster.js';
+import type { RosterEntry, SourceSet } from '../../store/rollups/roster.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import type { WrittenSet } from '../../store/rollups/source-sets.js';
 import { assembleRollupFile, copySets, writeSet } from '../../store/rollups/source-sets.js';
@@ -42,6 +45,14 @@ import { changedAfter } from './child-input.js';
 
 /** Sources by their hashes, for each file by its start. */
 type SourcesByFile = Map<number, Set<number>>;
+
+interface SetOfFile {
+  readonly file: RollupFile;
+  readonly sourceSet: SourceSet;
+}
+
+/** Source sets share a search until they have this many channels, whose links are all in memory meanwhile. */
+const CHANNELS_PER_SEARCH = 32_768;
 
 /** What a write to one of a level's files needs to know of pairs. */
 export function pairTargetOf({ dataset, zone }: Group, level: Level): Pick<RollupTarget, 'rule' | 'calendar'> {
@@ -87,29 +98,32 @@ class Linker {
 
   async link(starts: readonly number[]): Promise<void> {
     const [due, etags]: [SourcesByFile, Set<string>] = [new Map(), new Set()];
-    for (const start of starts)
-      for (const file of (await this.open(start)).filter(({ notes }) => notes.loose)) {
-        due.set(start, new Set([...(due.get(start) ?? []), ...(await looseSourcesOf(file))]));
-        etags.add(file.parquet.etag);
-      }
-    for (const [start, sources] of due)
-      await untilUncontested(async () => {
-        for (const file of await this.open(start)) {
-          const toLink = new Set([...sources, ...(await looseSourcesOf(file))]);
-          const { sourceSets, neighbours } = await this.relink(file, start, toLink);
-          for (const stranded of file.notes.loose?.stranded ?? []) neighbours.set(stranded, toLink);
-          if (file.notes.loose?.isAdrift)
-            for (const other of await this.nearestFilesOf(toLink, start)) neighbours.set(other, toLink);
-          // A backfill's files are each other's neighbours, and each has its own turn.
-          const hasTurn = (other: number, hash: number): boolean =>
-            etags.has(file.parquet.etag) && due.get(other)?.has(hash) === true;
+    for (const start of starts) {
+      const files = await this.open(start);
+      if (files.some(({ notes }) => notes.loose)) due.set(start, new Set(await looseSourcesOf(files)));
+      for (const { parquet } of files) etags.add(parquet.etag);
+    }
+    for (const [start, dueSources] of due)
+      await this.untilEachIsWritten(start, async (files, writing) => {
+        const sources = new Set([...dueSources, ...(await looseSourcesOf(files))]);
+        // A backfill's files are each other's neighbours, and each has its own turn.
+        const isUnchanged = files.every(({ parquet }) => etags.has(parquet.etag));
+        const linkNeighbours = async (neighbours: SourcesByFile): Promise<void> => {
           for (const [other, hashes] of neighbours)
-            if (![...hashes].every((hash) => hasTurn(other, hash))) await this.linkNeighbour(other, hashes);
-          // A file that has lost its last row may have been kept only for its loose ends.
+            if (!isUnchanged || ![...hashes].every((hash) => due.get(other)?.has(hash)))
+              await this.linkNeighbour(other, hashes);
+        };
+        const stranded = files.flatMap((file) => file.notes.loose?.stranded ?? []);
+        const nearest = files.some(({ notes }) => notes.loose?.isAdrift)
+          ? await this.nearestFilesOf(sources, start)
+          : [];
+        await linkNeighbours(new Map([...stranded, ...nearest].map((other) => [other, sources])));
+        for await (const { file, sourceSets } of this.relink(files, start, sources, linkNeighbours)) {
           const { footer, key, etag } = file.parquet;
+          // A file that has lost its last row may have been kept only for its loose ends.
           if (footer.rowCount === 0 && !file.notes.isSealed && this.mayRemove(this.fileAt(start)))
-            await this.context.objects.delete(key, { ifMatch: etag });
-          else if (sourceSets) await this.write(file, sourceSets, undefined);
+            await writing(file, this.context.objects.delete(key, { ifMatch: etag }));
+          else await writing(file, this.write(file, sourceSets, undefined));
         }
       });
   }
@@ -117,16 +131,39 @@ class Linker {
   /** Each chosen channel's first file from a time on, which must be a file's start. */
   async linkFirstFiles(ledger: Ledger, filter: Filter, fromMs: number): Promise<void> {
     const firsts = await this.neighboursOf(ledger, { filter }, 'after', this.fileAt(fromMs - 1).from);
-    for (const [start, inFile] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
-      await this.linkNeighbour(start, new Set(inFile.map(({ source }) => sourceHash(source))));
+    for (const [start, samples] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
+      await this.linkNeighbour(start, new Set(samples.map(({ source }) => sourceHash(source))));
   }
 
   private linkNeighbour(start: number, sources: ReadonlySet<number>): Promise<void> {
+    return this.untilEachIsWritten(start, async (files, writing) => {
+      for await (const { file, sourceSets } of this.relink(files, start, sources))
+        await writing(file, this.write(file, sourceSets, file.notes.loose));
+    });
+  }
+
+  /**
+   * Gives `work` a span's files, and then again those whose write lost a race. To start over with all of them would
+   * need every sibling to win in one go, which two workers can keep each other from for ever.
+   */
+  private untilEachIsWritten(
+    start: number,
+    work: (files: RollupFile[], writing: (file: RollupFile, write: Promise<void>) => Promise<void>) => Promise<void>,
+  ): Promise<void> {
+    const written = new Set<string>();
     return untilUncontested(async () => {
-      for (const file of await this.open(start)) {
-        const { sourceSets } = await this.relink(file, start, sources);
-        if (sourceSets) await this.write(file, sourceSets, file.notes.loose);
-      }
+      let lostRace: ConflictError | undefined;
+      const files = (await this.open(start)).filter(({ parquet }) => !written.has(parquet.key));
+      await work(files, async ({ parquet }, write) => {
+        try {
+          await write;
+          written.add(parquet.key);
+        } catch (error) {
+          if (!(error instanceof ConflictError)) throw error;
+          lostRace = error;
+        }
+      });
+      if (lostRace) throw lostRace;
     });
   }
 
@@ -154,27 +191,61 @@ class Linker {
     return files.filter(({ notes }) => isSameRule(notes.pairs, rule));
   }
 
-  /** The file's batches with these sources linked anew, unless it has none of them; and the files that they link to. */
-  private async relink(
-    file: RollupFile,
+  /**
+   * Gives each file that is loose or has any of these sources, with the sources linked anew in its source sets.
+   * `onNeighbours` is first told which files they link to.
+   */
+  private async *relink(
+    files: readonly RollupFile[],
     start: number,
     sources: ReadonlySet<number>,
-  ): Promise<{ sourceSets?: WrittenSet[]; neighbours: SourcesByFile }> {
-    const { context, group, level, rule } = this;
-    const [all, neighbours]: [readonly SourceSet[], SourcesByFile] = [file.sourceSets ?? [], new Map()];
-    const touched = (await file.setsFor({ hashes: sources })) ?? [];
-    if (touched.length === 0 && !file.notes.loose) return { neighbours };
-    const { ledger } = await readLedger(context, group);
-    const written = await copySets(
-      file,
-      all.filter((sourceSet) => !touched.includes(sourceSet)),
-    );
-    for (const sourceSet of touched) {
-      const links: ChannelMap<Link> = await readEdges(file, sourceSet.rowGroups);
-      const wanted = [...links].filter(({ source }) => sources.has(sourceHash(source)));
-      const before = await this.neighboursOf(ledger, { wanted }, 'before', start);
-      const after = await this.neighboursOf(ledger, { wanted }, 'after', start);
-      for (const { source, field } of wanted) {
+    onNeighbours?: (neighbours: SourcesByFile) => Promise<void>,
+  ): AsyncGenerator<{ file: RollupFile; sourceSets: WrittenSet[] }> {
+    const touched: SetOfFile[] = [];
+    for (const file of files)
+      for (const sourceSet of (await file.setsFor({ hashes: sources })) ?? []) touched.push({ file, sourceSet });
+    const waiting = [...touched];
+    let linksBySet = new Map<SourceSet, ChannelMap<Link>>();
+    for (const file of files) {
+      const all = file.sourceSets ?? [];
+      const relinked = touched.filter((each) => each.file === file).map(({ sourceSet }) => sourceSet);
+      if (relinked.length === 0 && !file.notes.loose) continue;
+      const written = await copySets(
+        file,
+        all.filter((sourceSet) => !relinked.includes(sourceSet)),
+      );
+      for (const sourceSet of relinked) {
+        if (!linksBySet.has(sourceSet)) {
+          const found = await this.lookUpLinks(takeForSearch(waiting), start, sources);
+          linksBySet = found.linksBySet;
+          await onNeighbours?.(found.neighbours);
+        }
+        written.set(
+          sourceSet,
+          await this.withLinks(file, sourceSet, required(linksBySet.get(sourceSet), "a source set's links")),
+        );
+      }
+      yield { file, sourceSets: all.map((sourceSet) => required(written.get(sourceSet), 'each source set')) };
+    }
+  }
+
+  /** Gives all links of these source sets, of which those of `sources` are looked up anew, and the files that those lead to. */
+  private async lookUpLinks(
+    sourceSets: readonly SetOfFile[],
+    start: number,
+    sources: ReadonlySet<number>,
+  ): Promise<{ linksBySet: Map<SourceSet, ChannelMap<Link>>; neighbours: SourcesByFile }> {
+    const linksBySet = new Map<SourceSet, ChannelMap<Link>>();
+    for (const { file, sourceSet } of sourceSets) linksBySet.set(sourceSet, await readEdges(file, sourceSet.rowGroups));
+    const wantedOf = (links: ChannelMap<Link>): Link[] =>
+      [...links].filter(({ source }) => sources.has(sourceHash(source)));
+    const wanted = [...linksBySet.values()].flatMap(wantedOf);
+    const { ledger } = await readLedger(this.context, this.group);
+    const before = await this.neighboursOf(ledger, { wanted }, 'before', start);
+    const after = await this.neighboursOf(ledger, { wanted }, 'after', start);
+    const neighbours: SourcesByFile = new Map();
+    for (const links of linksBySet.values())
+      for (const { source, field } of wantedOf(links)) {
         const earlier = before.get(source, field);
         const link = {
           source,
@@ -186,13 +257,16 @@ class Linker {
         for (const ms of neighbourTimesOf(link))
           getOrAdd(neighbours, this.fileAt(ms).from, () => new Set()).add(sourceHash(source));
       }
-      const rollup = new Rollup(rule);
-      (await file.fetchRowGroups(sourceSet.rowGroups, { rule }))(rollup, {});
-      const [roster] = await file.rostersOf([sourceSet]);
-      const linking = { bucketAt: (ms: number): Span => bucketAt(group.zone, PERIODS[level], ms), links };
-      written.set(sourceSet, writeSet(context, group.zone.name, roster, rollup, linking));
-    }
-    return { sourceSets: all.map((sourceSet) => required(written.get(sourceSet), 'each batch')), neighbours };
+    return { linksBySet, neighbours };
+  }
+
+  private async withLinks(file: RollupFile, sourceSet: SourceSet, links: ChannelMap<Link>): Promise<WrittenSet> {
+    const { context, group, level, rule } = this;
+    const rollup = new Rollup(rule);
+    (await file.fetchRowGroups(sourceSet.rowGroups, { rule }))(rollup, {});
+    const [roster] = await file.rostersOf([sourceSet]);
+    const linking = { bucketAt: (ms: number): Span => bucketAt(group.zone, PERIODS[level], ms), links };
+    return writeSet(context, group.zone.name, roster, rollup, linking);
   }
 
   /** From this level's files, and from those above it wherever they are whole and up to date. */
@@ -227,7 +301,18 @@ class Linker {
   }
 }
 
-async function looseSourcesOf(file: RollupFile): Promise<number[]> {
-  const { loose } = file.notes;
-  return loose ? (await changedAfter(file, loose.since - 1)).map(({ hash }) => hash) : [];
+/** Takes the next source sets off `waiting`: at least one, and as many as may share a search. */
+function takeForSearch(waiting: SetOfFile[]): SetOfFile[] {
+  let channels = 0;
+  const firstLeft = waiting.findIndex(({ sourceSet }, index) => {
+    channels += sourceSet.channels;
+    return index > 0 && channels > CHANNELS_PER_SEARCH;
+  });
+  return waiting.splice(0, firstLeft < 0 ? waiting.length : firstLeft);
+}
+
+async function looseSourcesOf(files: readonly RollupFile[]): Promise<number[]> {
+  const changed: RosterEntry[][] = [];
+  for (const file of files) if (file.notes.loose) changed.push(await changedAfter(file, file.notes.loose.since - 1));
+  return changed.flat().map(({ hash }) => hash);
 }
