@@ -9,9 +9,9 @@ import { sumOf } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
 import { fieldsByRow } from '../../model/columns/rows.js';
 import { runsOfFrames } from '../../model/columns/runs.js';
-import type { Group } from '../../model/config/lookup.js';
 import { groupAt, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
+import { leftBy } from '../../model/deletion.js';
 import { isBadInput } from '../../model/errors.js';
 import { PREFIXES } from '../../model/key-names.js';
 import { LIMITS } from '../../model/limits.js';
@@ -21,6 +21,7 @@ import { IN_PARALLEL, listKeys } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { setAsideFrom } from '../../query/rejects.js';
 import { claim, isClaimed } from '../../store/admission/claims.js';
+import { deletionsByCut } from '../../store/deletions/log.js';
 import { digestOf } from '../../store/keys.js';
 import { unpark } from '../../store/ledgers/parked.js';
 import { holdsRefusals, refusalsOf } from '../../store/rejects/refusals.js';
@@ -114,7 +115,8 @@ class Replay {
     return this.request.reasons?.includes(reason) ?? true;
   }
 
-  private stepsOfSection({ position, group }: SetAside, section: Section, index: number): ReplayStep[] {
+  private stepsOfSection(setAside: SetAside, section: Section, index: number): ReplayStep[] {
+    const { position } = setAside;
     const { dataset, fromSession } = this.request;
     if (!this.wants(reasonOf(section.label))) return [];
     // It keeps its step, which a cursor may count on.
@@ -125,7 +127,7 @@ class Replay {
       return isWanted(section.sources[0].session) ? [() => this.resendRows(section, `${key}/0`)] : [];
     return refusalsOf(section).map((refusal, row) => async () => {
       if (refusal.reason === FAILED)
-        return fromSession === undefined ? this.resendObject(group, refusal, `${key}/${row}`) : undefined;
+        return fromSession === undefined ? this.resendObject(setAside, refusal, `${key}/${row}`) : undefined;
       const batches = refusal.reason === REFUSED_ROW ? undefined : this.reread(refusal, msOf(section.times[row]));
       const sessions = batches?.flatMap(({ frames }) =>
         frames.flatMap(({ sources }) => sources.map(({ session }) => session)),
@@ -137,12 +139,17 @@ class Replay {
   }
 
   /** What the object had refused stays in its copy. No cut has seen its batches, so a resend of one may be stored already. */
-  private async resendObject(group: Group, refusal: Refusal, key: string): Promise<void> {
+  private async resendObject(setAside: SetAside, refusal: Refusal, key: string): Promise<void> {
+    const { group } = setAside;
+    // No delete rewrites the copy, so what has been deleted since is left out here.
+    const deletions = await deletionsByCut(this.context, group)(setAside);
     const found = await readSetAsideObject(this.context, group, refusal);
     if (!found) this.resender.counts.stillBad++;
     for (const [index, { producer, key: ownKey, frames }] of (found ?? []).entries()) {
       if (ownKey && (await isClaimed(this.context, ownKey, group))) continue;
-      const runs = runsOfFrames(frames.filter((frame) => frame.times.length > 0 && !holdsRefusals(frame)));
+      const runs = runsOfFrames(frames.filter((frame) => frame.times.length > 0 && !holdsRefusals(frame))).map((run) =>
+        leftBy(deletions, run),
+      );
       const batches = batchesOfRuns(group.dataset.name, runs);
       await this.resender.resendAll(batches.length === 1 ? [{ ...batches[0], producer }] : batches, `${key}/${index}`);
     }
