@@ -89,7 +89,11 @@ class Purging {
   private async passOver(purge: Purge): Promise<Purge> {
     if (purge.phase === 'start' || purge.phase === 'sessions') return { ...purge, phase: 'done' };
     if (purge.phase !== 'raw') return { ...purge, phase: 'raw', fromMs: ALL_TIME.from, after: undefined };
-    return purge.counted?.length ? { ...purge, counted: purge.counted.slice(1) } : this.countParts(purge, 1, false);
+    if (!purge.counted?.length) return this.countParts(purge, 1, false);
+    const [[dayMs], ...counted] = purge.counted;
+    // This may be the day's last part, which was to say that its summary no longer holds.
+    await deleteFormerSummaries(this.context, this.group, dayMs, this.cut);
+    return { ...purge, counted };
   }
 
   private async start(purge: Purge): Promise<Purge> {
