@@ -7,9 +7,10 @@ import { sourceKey } from '../../model/source.js';
 import { hull } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import type { FailedDay } from '../../store/ledgers/ledger.js';
 import { findLastPart, writePart } from '../../store/raw/last-part.js';
-import type { PartMeta } from '../../store/raw/parts.js';
-import { lastCutOf } from '../../store/raw/parts.js';
+import type { Part, PartMeta } from '../../store/raw/parts.js';
+import { indexPart, lastCutOf, partKey, partsOfDay } from '../../store/raw/parts.js';
 import { recordReplacements } from '../../store/raw/replacements.js';
 import type { Addition } from './merge.js';
 import { mergeIntoPart } from './merge.js';
@@ -69,4 +70,35 @@ export async function appendToDay(
   });
   await recordReplacements(context, group, dayMs, recent);
   return recent;
+}
+
+/**
+ * For a day whose share of the cuts up to `throughCut` is set aside. A worker may have begun a new part with those samples
+ * and died before indexing it. Were that part found later, a replay would store them a second time.
+ */
+export async function discardUnindexedPart(
+  context: Context,
+  group: Group,
+  { dayMs, afterCut }: FailedDay,
+  throughCut: number,
+): Promise<void> {
+  const lastPart = async (): Promise<Part | undefined> =>
+    (await partsOfDay(context, group, dayMs, { lastOnly: true }))[0];
+  const known = await lastPart();
+  if (afterCut < throughCut && (!known || (known.isFull && known.throughCut === afterCut)))
+    await indexPart(context, group, {
+      dayMs,
+      number: known ? known.number + 1 : 0,
+      from: dayMs,
+      to: dayMs,
+      weight: 0,
+      indexBytes: 0,
+      throughCut,
+      purgedCut: known?.purgedCut,
+      replaced: known?.replaced ?? [],
+      isFull: true,
+      isRemoved: true,
+    });
+  const last = await lastPart();
+  if (last?.isRemoved) await context.objects.delete(partKey(group, dayMs, last.number));
 }

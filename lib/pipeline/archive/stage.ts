@@ -20,11 +20,13 @@ export async function archive(context: Context, group: Group): Promise<void> {
   let { ledger } = first;
   const isBehind = (): boolean => ledger.archivedCut < lastCut || ledger.purge !== undefined;
   while (isBehind()) {
-    ledger = await (ledger.purge
-      ? purgeStep(context, group, ledger, ledger.purge)
-      : archiveStep(context, group, ledger, lastCut, stopAt));
+    const step = ledger.purge
+      ? { ledger: await purgeStep(context, group, ledger, ledger.purge), isOvertaken: false }
+      : await archiveStep(context, group, ledger, lastCut, stopAt);
+    ledger = step.ledger;
     const isOutOfTime = isBehind() && context.now() >= stopAt;
-    if (ledger.purge && !isOutOfTime) continue;
+    // The worker that won wakes the later stages. If each loser did too, they would all start on the same debts.
+    if ((ledger.purge || step.isOvertaken) && !isOutOfTime) continue;
     const owing = (isUrgent(ledger) ? derivedStagesOf(group.dataset) : stagesAfter(group.dataset, 'archive')).filter(
       (stage) => debtsOf(ledger, stage).length > 0 && !isPutOff(ledger, stage, context.now()),
     );

@@ -27,7 +27,7 @@ import { USUAL_INDEX_BYTES } from '../../store/stored-segment.js';
 import type { Failure } from '../../store/work/trials.js';
 import { attemptNarrowly, middleNumber } from '../../store/work/trials.js';
 import { additionsOf } from './additions.js';
-import { appendToDay } from './append.js';
+import { appendToDay, discardUnindexedPart } from './append.js';
 import type { Addition } from './merge.js';
 import { closedIn, publishOutcome } from './outcome.js';
 
@@ -35,6 +35,12 @@ type ReadCut = Segment<StoredCutMeta> & {
   /** Where its object could not be read: how many samples it had handed on. */
   readonly unreadSamples?: number;
 };
+
+export interface StepOutcome {
+  readonly ledger: Ledger;
+  /** Another worker entered this step in the ledger first. */
+  readonly isOvertaken: boolean;
+}
 
 const STEP_CUTS = 64;
 
@@ -45,7 +51,7 @@ export async function archiveStep(
   ledger: Ledger,
   lastCut: number,
   stopAt: number,
-): Promise<Ledger> {
+): Promise<StepOutcome> {
   const { archivedCut, archiving } = ledger;
   const { timeMs: dueMs } = await readCutMeta(context, group, archivedCut + 1);
   const stepOf = (cuts: readonly ReadCut[]): ArchiveStep => new ArchiveStep(context, group, ledger, cuts, stopAt);
@@ -59,7 +65,7 @@ export async function archiveStep(
         const days = step.days.filter((dayMs) => dayMs < to);
         return days.length > 1 ? days[days.length >> 1] : undefined;
       },
-      reachedBy: (next) => next.archiving?.dayMs ?? ALL_TIME.to,
+      reachedBy: (outcome) => outcome.ledger.archiving?.dayMs ?? ALL_TIME.to,
       attempt: ({ to }, failure) => (failure ? step.giveUpFirstDay(failure) : step.appendBefore(to)),
     });
   }
@@ -68,7 +74,7 @@ export async function archiveStep(
     whole: { from: archivedCut + 1, to: lastCut + 1 },
     dueMs,
     middleOf: middleNumber,
-    reachedBy: (next) => next.archivedCut + 1,
+    reachedBy: (outcome) => outcome.ledger.archivedCut + 1,
     async attempt({ from, to }, failure) {
       if (!failure) return stepOf(await readCuts(context, group, from, to - 1)).appendBefore(ALL_TIME.to);
       // With no day appended, this only enters the one cut in the ledger, and the next step goes through it by days.
@@ -130,7 +136,7 @@ class ArchiveStep {
     this.throughCut = known.archivedCut + cuts.length;
   }
 
-  async appendBefore(endMs: number): Promise<Ledger> {
+  async appendBefore(endMs: number): Promise<StepOutcome> {
     const { context, group } = this;
     const { archivedCut } = this.known;
     const due = this.days.filter((dayMs) => dayMs < endMs);
@@ -145,7 +151,7 @@ class ArchiveStep {
     return this.commit(this.days[done], replaced, this.known.archiving?.failed ?? []);
   }
 
-  async giveUpFirstDay({ cause, round }: Failure): Promise<Ledger> {
+  async giveUpFirstDay({ cause, round }: Failure): Promise<StepOutcome> {
     const [dayMs, nextDayMs] = this.days;
     if (dayMs === undefined) return this.appendBefore(ALL_TIME.to);
     const { context, group } = this;
@@ -155,7 +161,8 @@ class ArchiveStep {
         (error) => isOutage(error) && Promise.reject(error),
       );
     const [last] = await partsOfDay(context, group, dayMs, { lastOnly: true });
-    return this.commit(nextDayMs, this.replacedIn(last?.replaced ?? []), [
+    // The step never ends here, since the ledger must have the failed day before any part of it is discarded.
+    return this.commit(nextDayMs ?? ALL_TIME.to, this.replacedIn(last?.replaced ?? []), [
       ...(this.known.archiving?.failed ?? []),
       { dayMs, afterCut: last?.throughCut ?? 0, cause },
     ]);
@@ -165,7 +172,11 @@ class ArchiveStep {
     return sumOf(counts, ([cut, count]) => (cut > this.known.archivedCut && cut <= this.throughCut ? count : 0));
   }
 
-  private async commit(nextDayMs: number | undefined, replaced: number, failed: readonly FailedDay[]): Promise<Ledger> {
+  private async commit(
+    nextDayMs: number | undefined,
+    replaced: number,
+    failed: readonly FailedDay[],
+  ): Promise<StepOutcome> {
     const { context, group, throughCut, cuts } = this;
     const { archivedCut, archiving } = this.known;
     const setAside = failed.flatMap(({ dayMs, afterCut, cause }) =>
@@ -173,6 +184,7 @@ class ArchiveStep {
         .filter(({ cut }) => cut > afterCut)
         .map(({ cut, run }) => ({ cut, section: sectionOf(run, `failed:${cause}`) })),
     );
+    if (nextDayMs === undefined) for (const day of failed) await discardUnindexedPart(context, group, day, throughCut);
     const shelving: number[] = [];
     for (const cut of nextDayMs === undefined ? cuts : []) {
       const number = cut.meta.head.cut;
@@ -185,8 +197,10 @@ class ArchiveStep {
     const unread = cuts.flatMap(({ unreadSamples }) => unreadSamples ?? []);
     const records = unread.length + sumOf(setAside, ({ section }) => section.times.length);
     const samples = sumOf(unread, Number) + sumOf(setAside, ({ section }) => sampleCount(section));
-    return updateLedger(context, group, (ledger, stamp) => {
-      if (ledger.archivedCut !== archivedCut || ledger.archiving?.dayMs !== archiving?.dayMs) return undefined;
+    let isOvertaken = false;
+    const updated = await updateLedger(context, group, (ledger, stamp) => {
+      isOvertaken = ledger.archivedCut !== archivedCut || ledger.archiving?.dayMs !== archiving?.dayMs;
+      if (isOvertaken) return undefined;
       const counted = { ...ledger, replaced: ledger.replaced + replaced };
       if (nextDayMs !== undefined) return { ...counted, archiving: { throughCut, dayMs: nextDayMs, failed } };
       const { lastCut, unindexed } = shelvingsOf(ledger);
@@ -208,5 +222,6 @@ class ArchiveStep {
         stamp,
       });
     });
+    return { ledger: updated, isOvertaken };
   }
 }
