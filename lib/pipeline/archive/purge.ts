@@ -11,6 +11,7 @@ import type { Group } from '../../model/config/lookup.js';
 import { Deletion } from '../../model/deletion.js';
 import { required, StoredDataError } from '../../model/errors.js';
 import { groupOf } from '../../model/source.js';
+import { DAY_MS } from '../../model/time/duration.js';
 import { formatTime, msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, coalesce, contains, hull, intersect, isEmpty, overlaps } from '../../model/time/span.js';
@@ -19,7 +20,7 @@ import type { Context } from '../../platform/platform.js';
 import { readCutMeta } from '../../store/cuts/cuts.js';
 import { refusalOfDeletion } from '../../store/deletions/feasibility.js';
 import { countFrozen } from '../../store/deletions/frozen.js';
-import { logResult } from '../../store/deletions/log.js';
+import { deletionsSince, logResult } from '../../store/deletions/log.js';
 import { possibleSpansOf, remaindersOf, sessionsNamedIn, takesWhole } from '../../store/deletions/remainder.js';
 import { notedSessions, noteRemainders, noteSessions, noteStreams } from '../../store/deletions/traces.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
@@ -40,6 +41,8 @@ import { purgePart, surveyPart } from './purge-parts.js';
 const STEP_SIZE = 16;
 const SESSIONS_PER_STEP = 2000;
 const MOST_SPANS = 24;
+/** How far back a delete looks for attempts at it that failed. */
+const REPEATED_WITHIN_MS = 30 * DAY_MS;
 const BOUNDED: Span = { from: ALL_TIME.from + 1, to: ALL_TIME.to };
 
 /** A step that keeps failing is narrowed to one file. That is passed over, and the delete's answer says so. */
@@ -105,8 +108,20 @@ class Purging {
     }
     const named = await findOutlines(context, group, sessionsNamedIn(deletion, group) ?? []);
     await this.noteSessions(named.filter((session) => takesWhole(deletion, session)).map(({ name }) => name));
+    await this.noteSessionsOfFailedAttempts();
     const spans = reach.map((span) => intersect(span, this.expired)).filter((span) => !isEmpty(span));
     return { ...purge, phase: spans.length > 0 ? 'frozen' : 'raw', reach, spans };
+  }
+
+  /** The same delete may have failed before, and emptied sessions in which this one will find nothing. */
+  private async noteSessionsOfFailedAttempts(): Promise<void> {
+    const { context, group, deletion, timeMs } = this;
+    for (const { cut, scope, result } of await deletionsSince(context, group, timeMs - REPEATED_WITHIN_MS)) {
+      if (!result?.failure || JSON.stringify(scope) !== JSON.stringify(deletion.scope)) continue;
+      let noted = await notedSessions(context, group, cut);
+      for (; noted.length > 0; noted = await notedSessions(context, group, cut, noted[noted.length - 1].sort))
+        await this.noteSessions(noted.map(({ value }) => value));
+    }
   }
 
   private get expired(): Span {
@@ -205,6 +220,8 @@ class Purging {
 
   private async noteRemainders(purge: Purge): Promise<Purge> {
     const { context, group, deletion, cut } = this;
+    // A part that was passed over still has its samples, and the next delete looks only within their sessions' ranges.
+    if (purge.failure) return { ...purge, phase: 'done' };
     const noted = await notedSessions(context, group, cut, purge.after);
     if (noted.length === 0) return { ...purge, phase: 'done' };
     const sessions = await findOutlines(
