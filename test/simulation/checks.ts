@@ -8,8 +8,9 @@ import { collect } from '../../lib/platform/operations.js';
 import { expiredBefore } from '../../lib/store/ledgers/expired.js';
 import { assertSame } from './compare.js';
 import { checkNoEmptyFiles, checkRollupFiles, parquetSamples } from './file-checks.js';
+import { checkInfluxql, checkInfluxqlAsReader } from './influxql-checks.js';
 import { grouped, rollupRows, storedSamples, total } from './model.js';
-import { checkRejects } from './reject-checks.js';
+import { checkRejects, storedRejects } from './reject-checks.js';
 import { checkStatistics } from './statistic-checks.js';
 
 const lineOf = ({ session, stream, unit, field, ms, value }) => `${ms} ${session} ${stream} ${unit} ${field} ${value}`;
@@ -48,6 +49,7 @@ export async function checkAsReader(world, history, session) {
   const samples = await samplesOf(client, session);
   assertNoneTwice(samples, 'raw data');
   assertNoneTwice(await parquetSamples(world), 'samples/');
+  await checkInfluxqlAsReader(world, history, session, samples);
   await checkedWindows(client, session, history);
   await history.noteIfClosed(session);
   const [dataset] = world.context.config.datasets;
@@ -135,11 +137,17 @@ async function checkTables({ database }, client, dataset, samples, records) {
 }
 
 /** A delete leaves no session without a sample, and none with a range that is not its samples'. */
-async function checkEmptied(world, sessions, samples, hasRetention) {
+async function checkEmptied(world, history, sessions, samples) {
   await checkNoEmptyFiles(world);
-  if (hasRetention) return;
+  if (history.hasRetention) return;
+  // A record that is set aside begins its session too. A delete that takes only such records changes no session.
+  const { isSetAside } = storedRejects(world);
+  const wasBegunByReject = ({ session, start }) =>
+    !start && history.former.some((record) => record.session === session && !record.fate && isSetAside(record));
   assertSame(
-    sessions.map(({ session, start, end }) => `${session} ${Date.parse(start)} ${Date.parse(end)}`),
+    sessions
+      .filter((session) => history.excuses.length === 0 || !wasBegunByReject(session))
+      .map(({ session, start, end }) => `${session} ${Date.parse(start)} ${Date.parse(end)}`),
     grouped(samples, ({ session }) => session).map((own) => `${own[0].session} ${own[0].ms} ${own.at(-1).ms}`),
     'sessions and their ranges',
   );
@@ -198,19 +206,20 @@ export async function checkSettled(world, history, scenario) {
   }
   await checkRollupFiles(world, history, dataset);
   await checkStatistics(world, history, samples);
+  await checkInfluxql(world, samples, rawFrom, scenario.faults);
   if (dataset.samples) assertSame((await parquetSamples(world)).map(lineOf), samples.map(lineOf), 'samples/');
   if (dataset.tables.length > 0) await checkTables(world, client, dataset, samples, records);
   const { stored, duplicate, openSessions, advice } = await client.status();
   const sessions = await collect(client.sessions());
   assert.deepEqual(await collect(client.sessions({ sort: 'name' })), sessions, 'a search lists other sessions');
   const open = sessions.filter(({ state }) => state === 'open');
+  assert.ok(!advice.some((text) => text.includes('parked')), `work is still parked: ${advice}`);
   if (history.hasDeletions) {
-    await checkEmptied(world, sessions, samples, history.hasRetention);
+    await checkEmptied(world, history, sessions, samples);
     assert.equal(openSessions, open.length, 'the count of open sessions');
     if (!history.hasRetention) assert.equal(stored, samples.length, 'the count of samples');
     return;
   }
-  assert.ok(!advice.some((text) => text.includes('parked')), `work is still parked: ${advice}`);
   assert.deepEqual(
     { stored, duplicate, openSessions },
     {

@@ -1,21 +1,13 @@
 // Deleting through the API under faults, and what the model makes of it.
 import assert from 'node:assert/strict';
-import { createApi } from '../../lib/api/api.js';
 import { samplesOf } from './checks.js';
 import { bucketStart, storedSamples, withoutDeleted } from './model.js';
-
-const PATH = 'http://sim/v1/datasets/default';
-/** The API asks after an operation far more often, which would be most of a seed's calls. */
-const POLL_MS = 7000;
+import { storedRejects } from './reject-checks.js';
+import { POLL_MS } from './world.js';
 
 /** Nothing if the request died or failed. */
 async function request(world, path, init) {
-  let reply;
-  await world.invoke('api', async (context) => {
-    const api = createApi({ ...context, sleep: () => context.sleep(POLL_MS) }, { viewerPage: () => '' });
-    const response = await api(new Request(PATH + path, init));
-    reply = { status: response.status, ...(await response.json()) };
-  });
+  const reply = await world.request(`/v1/datasets/default${path}`, init);
   if (reply && reply.status < 429) return reply;
   await world.clock.sleep(1000);
   return undefined;
@@ -42,8 +34,16 @@ function drawFilter({ dice, context }, history, session) {
 }
 
 /** Nobody else may be sending to the sessions that it is for. Without `waits`, it returns once the delete has its place. */
-export async function deleteSome(world, history, session, waits) {
-  const filter = drawFilter(world, history, session);
+export function deleteSome(world, history, session, waits) {
+  return deleteMatching(world, history, drawFilter(world, history, session), waits);
+}
+
+/** After the cure, as their answers asked. They then take what has come since as well. */
+export async function repeatFailedDeletes(world, history) {
+  for (const filter of history.failedDeletes) await deleteMatching(world, history, filter, true);
+}
+
+async function deleteMatching(world, history, filter, waits) {
   const { unit, start, end, ...names } = filter;
   const iso = (ms) => (ms === undefined ? undefined : new Date(ms).toISOString());
   const given = Object.entries({
@@ -71,20 +71,29 @@ export async function deleteSome(world, history, session, waits) {
   const outcome = outcomeOf(first);
   // Only the answer tells whether what is left of expired data could honour it.
   if ((waits || history.hasRetention) && (await outcome).error?.code === 'expired') return;
-  const stored = () =>
-    storedSamples(
-      history.records.filter(({ fate }) => !fate),
-      dataset.duplicates,
-    );
-  const before = stored();
-  history.replaceRecords(withoutDeleted(history.records, filter));
-  const left = new Set(stored().map(({ value }) => value));
-  const gone = before.filter(({ value, stream }) => stream !== 'spell' && !left.has(value));
-  const count = before.length - stored().length;
+  const [sent, left] = [[...history.records], withoutDeleted(history.records, filter)];
+  history.replaceRecords([...left]);
   const check = async () => {
     const { status, deleted, error } = await outcome;
+    if (error?.code === 'parked' && world.isPoisoned) {
+      if (error.message.includes('delete again')) history.failedDeletes.push(filter);
+      return;
+    }
     assert.equal(status, 200, error?.message);
-    if (!history.hasRetention) assert.equal(deleted, count, `the count of the delete ${query}`);
+    // All that came before the delete has been judged by now, and what was set aside is not counted.
+    const { isSetAside, hasUnreadObject } = storedRejects(world);
+    const storedOf = (records) =>
+      storedSamples(
+        records.filter((record) => !record.fate && (history.isReplayed || !isSetAside(record))),
+        dataset.duplicates,
+      );
+    const [storedBefore, storedAfter] = [storedOf(sent), storedOf(left)];
+    const count = storedBefore.length - storedAfter.length;
+    // The model cannot tell what an unread block held, nor what a failed delete left.
+    if (!history.hasRetention && history.failedDeletes.length === 0)
+      assert.ok(deleted === count || (hasUnreadObject && deleted < count), `${query} deleted ${deleted} of ${count}`);
+    const kept = new Set(storedAfter.map(({ value }) => value));
+    const gone = storedBefore.filter(({ value, stream }) => stream !== 'spell' && !kept.has(value));
     for (const name of new Set(gone.map((sample) => sample.session))) {
       const values = (await samplesOf(world.client(), name)).map(({ value }) => value);
       assert.ok(!gone.some(({ value }) => values.includes(value)), 'a deleted sample is still there');

@@ -15,6 +15,8 @@ export class History {
   excuses = [];
   /** Each delete's own check, which ends once it has answered. */
   deletes = [];
+  /** The filters of the deletes that answered that they must be sent again. */
+  failedDeletes = [];
   /** The records as they were before each delete. */
   former = [];
   value = 0;

@@ -8,6 +8,14 @@ test.each(SAFEGUARDS.map(([safeguard]) => safeguard))(
   'its trial fails without "%s", and only then',
   async (safeguard) => {
     // A change in the order of calls gives each seed another history.
-    expect(await judge(safeguard, catchers[safeguard]), 'npm run simulate -- --mutants finds a new seed').toBeDefined();
+    const { isCaught, reason } = await judge(safeguard, catchers[safeguard]);
+    expect(isCaught, `${reason}. npm run simulate -- --mutants finds a new seed`).toBe(true);
   },
 );
+
+test('a mutant that only throws a TypeError is not caught, though checks fail after it', async () => {
+  const slip = ['a slip', 'pipeline/archive/append', 'const recent = await', 'undefined.slip; const recent = await'];
+  const judgeSlip = await loadJudge([slip]);
+  for (const which of ['interruptedArchive', catchers['a redelivered record is skipped']])
+    expect(await judgeSlip('a slip', which)).toEqual({ isCaught: false, reason: expect.stringMatching(/^broken/) });
+});

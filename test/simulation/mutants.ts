@@ -7,37 +7,42 @@ import { drawScenario } from './scenario.js';
 import { dice } from './scheduler.js';
 
 const MOST_SEEDS = 20_000;
-/** Only seeds that are this short make trials, so a mutant that goes round in circles can be stopped early. */
+/** Only seeds that are this short make trials, which keeps the tests and the search quick. */
 const SOUND_CALLS = 6000;
 const CATCHERS_FILE = join(import.meta.dirname, 'catchers.json');
 
 export const readCatchers = () => JSON.parse(readFileSync(CATCHERS_FILE, 'utf8'));
 
-/** Gives a function that says why a trial fails without a safeguard, if it does so only then. */
-export async function loadJudge() {
-  const { trial, mutate } = await loadBundle(SAFEGUARDS);
-  const failureOf = (safeguard, which, mostCalls) => {
+/** Gives a function that says if a trial fails a check without a safeguard, and only then. It gives the reason either way. */
+export async function loadJudge(safeguards = SAFEGUARDS) {
+  const { trial, mutate } = await loadBundle(safeguards);
+  const without = (safeguard, which, patience) => {
     mutate(safeguard);
-    return trial(which, mostCalls).then(
-      () => undefined,
-      ({ message }) =>
-        message
-          .replace(/^Seed \d+: /, '')
-          .split('\n')[0]
-          .slice(0, 70),
-    );
+    return trial(which, patience);
   };
-  return async (safeguard, which) => {
-    const failure = await failureOf(safeguard, which, 3 * SOUND_CALLS);
-    return failure !== undefined && (await failureOf(undefined, which, SOUND_CALLS)) === undefined
-      ? failure
-      : undefined;
+  // Many mutants are put to the same first seeds.
+  const soundRuns = new Map();
+  const soundRunOf = async (which) =>
+    soundRuns.get(which) ?? soundRuns.set(which, await without(undefined, which, SOUND_CALLS)).get(which);
+  const isUnfit = (sound) => sound !== undefined && sound.verdict !== 'passed';
+  const judgement = (isCaught, { verdict, reason = '' }, prefix = '') => ({
+    isCaught,
+    reason: `${prefix}${verdict} ${reason.split('\n')[0].slice(0, 100)}`,
+  });
+  return async (safeguard, which, isLikely = true) => {
+    // Most trials of a search catch nothing, so there the mutant runs first, and is cut short if the seed is long.
+    if (!isLikely && !isUnfit(soundRuns.get(which))) {
+      const first = await without(safeguard, which, SOUND_CALLS);
+      if (first.verdict === 'passed' || first.verdict === 'broken') return judgement(false, first);
+    }
+    const sound = await soundRunOf(which);
+    if (isUnfit(sound)) return judgement(false, sound, 'with every safeguard: ');
+    const mutated = await without(safeguard, which);
+    return judgement(mutated.verdict === 'caught', mutated);
   };
 }
 
-function* trialsFor([safeguard, , , , needs = () => true], first) {
-  const recorded = readCatchers()[safeguard];
-  if (recorded !== undefined) yield recorded;
+function* seedsFor([, , , , needs = () => true], first) {
   for (let seed = first; seed <= MOST_SEEDS; seed++) if (needs(drawScenario(dice(seed)))) yield seed;
 }
 
@@ -45,17 +50,32 @@ function* trialsFor([safeguard, , , , needs = () => true], first) {
 export async function findCatchers(words, first) {
   const judge = await loadJudge();
   const chosen = SAFEGUARDS.filter(([safeguard]) => words.every((word) => safeguard.includes(word)));
-  const waiting = new Map(chosen.map((mutant) => [mutant[0], trialsFor(mutant, first)]));
+  const waiting = new Map();
   let missed = 0;
+  for (const mutant of chosen) {
+    const [safeguard] = mutant;
+    const recorded = readCatchers()[safeguard];
+    const { isCaught, reason } = recorded === undefined ? {} : await judge(safeguard, recorded);
+    if (isCaught) continue;
+    // A staged history does not depend on the order of calls, so it is to be mended, and not replaced by a seed.
+    if (typeof recorded === 'string') {
+      missed++;
+      console.log(`Without "${safeguard}": NOT caught by ${recorded}: ${reason}`);
+    } else waiting.set(safeguard, seedsFor(mutant, first));
+  }
+  console.log(`${waiting.size} of ${chosen.length} need a new seed`);
   // In turns, so that the hard ones hold up none of the rest.
-  while (waiting.size > 0)
-    for (const [safeguard, trials] of waiting) {
-      const { value: which, done } = trials.next();
-      const failure = done ? undefined : await judge(safeguard, which);
-      if (!done && failure === undefined) continue;
+  for (let turn = 1; waiting.size > 0; turn++)
+    for (const [safeguard, seeds] of waiting) {
+      const { value: which, done } = seeds.next();
+      const { isCaught, reason } = done ? {} : await judge(safeguard, which, false);
+      if (!done && !isCaught) {
+        if (turn % 100 === 0) console.log(`Without "${safeguard}": no luck in ${turn} seeds; the last: ${reason}`);
+        continue;
+      }
       waiting.delete(safeguard);
       missed += Number(done);
-      console.log(`Without "${safeguard}": ${done ? 'NOT caught' : `caught by ${which}: ${failure}`}`);
+      console.log(`Without "${safeguard}": ${done ? 'NOT caught' : `seed ${which}, at try ${turn}: ${reason}`}`);
       const catchers = { ...readCatchers(), [safeguard]: which };
       writeFileSync(
         CATCHERS_FILE,

@@ -1,30 +1,36 @@
 // Faults that stay until they are cured: work that fails on certain input, however often it is tried.
 import { decodeSegment } from '../../lib/formats/segment/read.js';
 
-const LATER = ['1s', '1m', '1h', '1d', '1M', 'tables', 'samples'];
+const LATER = ['1s', '1m', '1h', '1d', '1M', 'tables', 'samples', 'latest'];
 
 /** Returns what the seed's poison may lead to being set aside, and how to cure it. */
-export function poison(world) {
+export function poison(world, { deletes }) {
   const { dice, context } = world;
   const [dataset] = context.config.datasets;
-  const kind = dice.pick(['rows', 'block', 'archive', 'later', 'later']);
-  const isFatal = dice.chance(0.3);
+  const kind = dice.pick(['rows', 'block', 'archive', 'archive', 'later', 'later', 'latest']);
+  // A part that a purge can count but not rewrite is counted again when the delete is repeated.
+  const failsAtOnce = kind === 'block' || (kind === 'archive' && deletes);
+  const harm = dice.pick(['throws', 'throws', kind === 'archive' && deletes ? 'throws' : 'lastByte', 'dies']);
   const cure = () => {
-    dataset.derive.length = 0;
+    world.poisonedConfigs = undefined;
     world.isPoisoned = undefined;
   };
   // A formula that no check would have let through makes the cut throw on one stream's rows.
-  if (kind === 'rows') dataset.derive.push({ stream: 'poison', field: 'z', expression: '(' });
+  const derive = [{ stream: 'poison', field: 'z', expression: '(' }];
+  if (kind === 'rows') world.poisonedConfigs = { flush: { ...context.config, datasets: [{ ...dataset, derive }] } };
   let bad;
   const isTarget = {
     rows: () => false,
     block: (stage, key) => stage === 'flush' && key.startsWith('blocks/') && holdsOnlyPoison(world, key),
     archive: (stage, key) => stage === 'archive' && key.startsWith('raw/'),
     later: (stage, key) => LATER.includes(stage) && /^(raw|agg)\//.test(key),
+    latest: (stage, key) => stage === 'latest' && /^(raw|latest)\//.test(key),
   }[kind];
+  // The object may have been read and rewritten a few times before it goes bad.
+  let soundReads = failsAtOnce ? 0 : dice.pick([0, 0, 1, 3]);
   world.isPoisoned = (stage, key) => {
-    bad ??= isTarget(stage, key) ? { stage, key } : undefined;
-    return bad?.stage === stage && bad.key === key && (isFatal ? 'dies' : 'throws');
+    if (!bad && isTarget(stage, key) && soundReads-- === 0) bad = { stage, key };
+    return bad?.stage === stage && bad.key === key && harm;
   };
   return { kind, cure };
 }

@@ -1,10 +1,21 @@
 // What was set aside, and why.
 import assert from 'node:assert/strict';
+import { decodeSegment } from '../../lib/formats/segment/read.js';
 import { collect } from '../../lib/platform/operations.js';
 import { assertSame } from './compare.js';
 import { buffered, storedSamples, total } from './model.js';
 
 const idOf = ({ fields }) => String(fields.x ?? fields.y ?? fields.id);
+
+/** From the bucket, since the API leaves out those that have been deleted. */
+export function storedRejects({ objects }) {
+  const sections = objects.keys('rejects/').flatMap((key) => decodeSegment(objects.stored.get(key).bytes).sections);
+  const values = new Set(sections.flatMap(({ columns }) => columns.flatMap((column) => [...column.values])));
+  return {
+    isSetAside: ({ fields }) => values.has(fields.x ?? fields.y ?? fields.id),
+    hasUnreadObject: objects.keys('unreadable/').length > 0,
+  };
+}
 
 /** Returns the records that must be stored, having checked the reason of each that was set aside. */
 export async function checkRejects(client, history, dataset) {
@@ -71,7 +82,8 @@ export async function checkSetAsideForNow(world, history) {
   );
   if (history.poison === 'block')
     assert.ok(stored >= samples.filter(({ stream }) => stream !== 'poison').length, 'a bad block took others with it');
-  else assert.equal(stored, samples.length, 'the count of samples beside those set aside');
+  else if (history.failedDeletes.length === 0)
+    assert.equal(stored, samples.length, 'the count of samples beside those set aside');
   if (history.poison !== 'rows') return;
   const arrivals = world.inbox.all.flatMap(({ records }) => records);
   const isPoison = ({ data }) => Buffer.from(data).includes('"poison"');

@@ -15,10 +15,14 @@ if (values.mutants) {
   const first = Number(values.seed ?? values.from ?? 1);
   const count = values.seed ? 1 : Number(positionals[0] ?? 1000);
   const started = performance.now();
-  let [failed, calls] = [0, 0];
+  let [failed, spared, calls] = [0, 0, 0];
+  let longest = { calls: 0 };
   for (let seed = first; seed < first + count; seed++) {
     try {
-      calls += await simulate(seed);
+      const run = await simulate(seed);
+      calls += run.calls;
+      spared += Number(run.wasSpared);
+      if (run.calls > longest.calls) longest = { ...run, seed };
     } catch (error) {
       failed++;
       console.error(values.seed ? error : error.message);
@@ -28,6 +32,8 @@ if (values.mutants) {
   console.log(
     `Seeds ${first} to ${first + count - 1}: ${calls} platform calls in ${Math.round((performance.now() - started) / 1000)} s`,
   );
+  if (longest.seed) console.log(`The longest was seed ${longest.seed}, with ${longest.calls} calls`);
+  console.log(`${spared} had a worker spared, after its job had kept dying by chance`);
   console.log(`${count - failed} passed, ${failed} failed`);
   process.exitCode = failed > 0 ? 1 : 0;
 }

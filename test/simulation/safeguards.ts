@@ -3,6 +3,7 @@
 import { DELETION_SAFEGUARDS } from './deletion-safeguards.js';
 import { GROWTH_SAFEGUARDS } from './growth-safeguards.js';
 import * as needs from './needs.js';
+import { RECOVERY_SAFEGUARDS } from './recovery-safeguards.js';
 import { STATISTIC_SAFEGUARDS } from './statistic-safeguards.js';
 
 /** What it guards against, its file in lib, its code, what takes that code's place, and the seeds worth trying. */
@@ -355,20 +356,6 @@ export const SAFEGUARDS = [
     'true',
   ],
   [
-    'a day that is given up keeps what an unindexed part holds',
-    'pipeline/archive/step',
-    'if (round === 1)\n',
-    'if (false)\n',
-    needs.twist('poison'),
-  ],
-  [
-    'a fatal day is parked in a few rounds',
-    'store/ledgers/parked',
-    '!isFatal || !before',
-    'true',
-    needs.twist('poison'),
-  ],
-  [
     'the sweep stores the debts of a new level',
     'pipeline/sweep/stage',
     'hasUnstoredDebts(ledger, revision))',
@@ -378,4 +365,5 @@ export const SAFEGUARDS = [
   ...DELETION_SAFEGUARDS,
   ...STATISTIC_SAFEGUARDS,
   ...GROWTH_SAFEGUARDS,
+  ...RECOVERY_SAFEGUARDS,
 ];

@@ -101,8 +101,7 @@ export function drawScenario(dice) {
   const hasRetention = Object.keys(retention).length > 0;
   const twist = dice.pick(hasRetention ? ['none', 'lengthen'] : TWISTS);
   Object.assign(dataset, settingsFor(twist, dice, dataset));
-  const deletes = ['none', 'pause', 'levels'].includes(twist) && dice.chance(0.35);
-  if (deletes) dataset.window.late = 'merge';
+  const deletes = ['none', 'pause', 'levels', 'limits', 'poison'].includes(twist) && dice.chance(0.35);
   return {
     config: {
       stream: { shards: dice.int(1, 3), batchingWindow: dice.pick(['0s', '1s', '5s']) },

@@ -1,10 +1,12 @@
 // One session's producer. It notes what it sent and what must become of each record.
+import assert from 'node:assert/strict';
 import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { groupsOfCommand } from '../../lib/store/inbox/markers.js';
 import { outcomeOf, sendCommand } from '../../lib/store/progress/commands.js';
 import { deleteSome } from './deleter.js';
+import { storedRejects } from './reject-checks.js';
 import { MENDED, RAW_RETENTION_MS, TOLERANCE_MS } from './scenario.js';
 
 /** More than arrival times jitter, so that the order of sending is the order of arrival. */
@@ -68,9 +70,34 @@ export class Sender {
   async deleteClosed() {
     const { world, history, session } = this;
     await deleteSome(world, history, session, true);
-    if (history.hasRetention || history.records.some((record) => record.session === session && !record.fate)) return;
+    if (history.hasRetention || (await this.hasSamples())) return;
     Object.assign(this, { isClosed: false, isUnruly: true });
     await this.send(this.drawRecords());
+  }
+
+  /** Only the rejects tell which records were dropped as late, so all that was sent is first cut and archived. */
+  async hasSamples() {
+    const { world, history, session } = this;
+    const records = history.records.filter((record) => record.session === session && !record.fate);
+    if (this.dataset.window.late !== 'drop') return records.length > 0;
+    await this.awaitCommand('flush');
+    return !records.every(storedRejects(world).isSetAside);
+  }
+
+  /** Gives the command's outcome. */
+  async awaitCommand(action) {
+    const { world, session } = this;
+    let [ticket, outcome] = [];
+    await this.retrying(async (context) => {
+      ticket = await sendCommand(context, this.dataset, action, [session]);
+    });
+    await this.waitFor(async () => {
+      // As configured now: the ledger would owe for ever the levels that have been removed since.
+      const groups = groupsOfCommand(world.context.config.datasets[0], { sessions: [session] });
+      outcome = await outcomeOf(world.context, { ...ticket, groups });
+      return outcome !== undefined;
+    });
+    return outcome;
   }
 
   async sendPoison() {
@@ -83,17 +110,10 @@ export class Sender {
   async close() {
     const { world, session } = this;
     // A session of which a delete has left nothing is gone.
-    if (this.history.hasDeletions && !this.history.records.some((record) => record.session === session && !record.fate))
-      return;
+    if (this.history.hasDeletions && !(await this.hasSamples())) return;
     // A reset that lands late would undo the ends.
     if (this.history.wereReset.has(session) || world.dice.chance(0.5)) {
-      let ticket;
-      await this.retrying(async (context) => {
-        ticket = await sendCommand(context, this.dataset, 'close', [session]);
-      });
-      // As configured now: the ledger would owe for ever the levels that have been removed since.
-      const groups = () => groupsOfCommand(world.context.config.datasets[0], { sessions: [session] });
-      await this.waitFor(async () => (await outcomeOf(world.context, { ...ticket, groups: groups() })) === 'done');
+      assert.equal(await this.awaitCommand('close'), 'done', `the outcome of closing ${session}`);
     } else {
       await this.put(
         this.history

@@ -8,7 +8,7 @@ import { statusOf } from '../../lib/query/status/status.js';
 import { readLedgers } from '../../lib/store/ledgers/ledger.js';
 import { checkBackups, takeBackups } from './backups.js';
 import { checkAsReader, checkSettled } from './checks.js';
-import { deleteSome } from './deleter.js';
+import { deleteSome, repeatFailedDeletes } from './deleter.js';
 import { History } from './history.js';
 import { poison } from './poison.js';
 import { checkSetAsideForNow } from './reject-checks.js';
@@ -20,9 +20,11 @@ import { World } from './world.js';
 
 /** Longer than any late write or stalled worker takes to land. */
 const QUIET_MS = 220_000;
-/** Three times what any seed needs. */
-const MOST_CALLS = 600_000;
+const MOST_CALLS = 150_000;
 const USUAL_LIMITS = { ...LIMITS };
+
+/** A seed took more calls than its scenario's `patience`. That says nothing against it. */
+export class OutOfPatience extends Error {}
 
 async function disturb(world, history, scenario, sessions, isOver) {
   const { dice: own, inbox, clock } = world;
@@ -77,7 +79,10 @@ async function settle(world) {
   for (;;) {
     const { lagSeconds, heldBack } = await statusOf(world.context, dataset);
     const isRead = world.inbox.all.every(({ checkpoint, records }) => checkpoint === records.length);
-    const isPurging = (await readLedgers(world.context, groupsOf(dataset))).some(({ purged }) => purged);
+    // A purge is not over while a span of it is parked.
+    const isPurging = (await readLedgers(world.context, groupsOf(dataset))).some(
+      ({ purged, parked }) => purged && !parked?.length,
+    );
     if (isPurging) await world.skip(10 * MINUTE_MS);
     else if (isRead && world.running === 0 && heldBack === 0 && Object.values(lagSeconds).every((lag) => lag === 0))
       return;
@@ -106,7 +111,11 @@ async function play(world, scenario) {
 
   const backups = takeBackups(world);
   const cure =
-    twist === 'limits' ? lowerLimits(own, history) : twist === 'poison' ? startPoison(world, history) : undefined;
+    twist === 'limits'
+      ? lowerLimits(own, history)
+      : twist === 'poison'
+        ? startPoison(world, history, scenario)
+        : undefined;
   const hasTwoHalves = hasRetention || twist === 'pause';
   await work(twist === 'successor' ? 1 : hasTwoHalves || cure ? 0 : 0.4);
   if (hasRetention) await age(world);
@@ -132,6 +141,10 @@ async function play(world, scenario) {
   cure?.();
   if (MENDED.includes(twist)) await replayTwice(world, history, scenario);
   if (twist === 'abandon' || history.hasOtherLevels || MENDED.includes(twist)) await settle(world);
+  if (history.failedDeletes.length > 0) {
+    await repeatFailedDeletes(world, history);
+    await settle(world);
+  }
   const givenUp = world.warnings.filter(({ message }) => message.includes('given up'));
   assert.ok(twist === 'poison' || givenUp.length === 0, `an outage had work given up: ${JSON.stringify(givenUp[0])}`);
   await checkSettled(world, history, scenario);
@@ -147,10 +160,10 @@ function lowerLimits(own, history) {
   return () => Object.assign(LIMITS, USUAL_LIMITS);
 }
 
-function startPoison(world, history) {
-  const { kind, cure } = poison(world);
+function startPoison(world, history, scenario) {
+  const { kind, cure } = poison(world, scenario);
   history.poison = kind;
-  history.excuses = kind === 'later' ? [] : ['failed'];
+  history.excuses = ['later', 'latest'].includes(kind) ? [] : ['failed'];
   return cure;
 }
 
@@ -176,7 +189,7 @@ async function replayTwice(world, history, scenario) {
   history.isReplayed = true;
 }
 
-/** Throws if anything is lost, doubled or stuck. Returns how many platform calls the stages made. */
+/** Throws if anything is lost, doubled or stuck. Says how many platform calls it took, and if a worker was spared. */
 export async function simulate(seed, change = (scenario) => scenario) {
   const scenario = change(withSmallLatestFile(withKeptPairs(drawScenario(dice(seed)), seed), seed));
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
@@ -186,12 +199,13 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const spinning = new Promise((_, reject) => {
     world.onCall = (call) => {
       scenario.onCall?.(call, world.clock.nowMs);
-      if (world.callCount > (scenario.mostCalls ?? MOST_CALLS)) reject(new Error('it never stopped making calls'));
+      if (world.callCount > MOST_CALLS) reject(new assert.AssertionError({ message: 'it never stopped making calls' }));
+      if (world.callCount > scenario.patience) reject(new OutOfPatience('it is too long a seed for this trial'));
     };
   });
   try {
     await world.clock.until(Promise.race([play(world, scenario), stuck, spinning]));
-    assert.deepEqual(world.surprises, []);
+    if (world.surprises.length > 0) throw new Error('every check passed, but not every stage');
   } catch (error) {
     const surprises = world.surprises.slice(0, 2).map(({ stack }) => `\nA stage threw: ${stack}`);
     throw new Error(
@@ -204,5 +218,5 @@ export async function simulate(seed, change = (scenario) => scenario) {
     world.clock.stop();
     Object.assign(LIMITS, USUAL_LIMITS);
   }
-  return world.callCount;
+  return { calls: world.callCount, wasSpared: world.deaths.sparedWorkers > 0 };
 }

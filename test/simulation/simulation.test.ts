@@ -8,7 +8,7 @@ const { simulate } = await loadBundle();
 test.each(upTo(10).map((tenth) => [tenth * 20 + 1, tenth * 20 + 20]))(
   'seeds %i to %i lose and double nothing',
   async (first, last) => {
-    for (let seed = first; seed <= last; seed++) expect(await simulate(seed)).toBeGreaterThan(0);
+    for (let seed = first; seed <= last; seed++) expect((await simulate(seed)).calls).toBeGreaterThan(0);
   },
 );
 

@@ -53,7 +53,7 @@ async function levelDuringPurge() {
   await sendCommand(context, group.dataset, 'delete', undefined, 'all');
   await world.pass(MINUTE_MS);
   let { ledger } = await readLedger(context, group);
-  ledger = await archiveStep(context, group, ledger, ledger.archivedCut + 1, 0);
+  ({ ledger } = await archiveStep(context, group, ledger, ledger.archivedCut + 1, 0));
   while (ledger.purge.phase !== 'done') ledger = await purgeStep(context, group, ledger, ledger.purge);
   await runStage(context, '1m', group);
   world.stalled.clear();
@@ -90,7 +90,54 @@ async function deletedBetweenNeighbours() {
   assert.deepEqual(increases, [0, 0, 5]);
 }
 
+/** The sample that a delete takes has replaced one in an earlier part. */
+async function deleteOfReplacement() {
+  const { client, time, send } = stage({}, { part: 1 });
+  for (const x of [1, 2]) await send({ time, x });
+  assert.equal((await client.delete({ all: true })).deleted, 1, 'the count of the delete');
+}
+
+/** The day's finished parts have a summary, and the delete takes nothing from its last part. */
+async function deleteUnderSummary() {
+  const { client, time, send } = stage({}, { part: 1 });
+  for (const x of [1, 2, 4, 8]) await send({ time: time - 100 + x, x });
+  await client.delete({ end: time - 98 });
+  const sums = (await collect(client.aggregates({ per: '1h' }))).map(({ sum }) => sum);
+  assert.deepEqual(sums, [14]);
+}
+
+/** A worker has read a sample, and creates its file only when the delete has answered. */
+async function fileCreatedAfterDelete() {
+  const { world, client, time, send, runWithLateWrite } = stage();
+  world.stalled.add('1h');
+  await send({ time, x: 1 });
+  await runWithLateWrite('1h', () => {
+    world.stalled.clear();
+    return client.delete({ all: true });
+  });
+  await world.pass(25 * MINUTE_MS);
+  assert.deepEqual(world.objects.keys('agg/'), []);
+}
+
+/** An hour is linked to a sample whose own hour then expires, and only after that is the sample deleted. */
+async function deletedWhereItsLevelExpired() {
+  const { world, client, time, send } = stage({
+    rollups: { levels: '1h..1d', keep: ['increase'] },
+    retention: { '1h': '3d' },
+  });
+  await send({ time: time - 2 * DAY_MS, x: 10 }, { time, x: 15 });
+  await world.skip(2.5 * DAY_MS);
+  const increases = async () => (await storedPairRows(world, '1h')).map(({ increase }) => increase);
+  assert.deepEqual(await increases(), [5]);
+  await client.delete({ end: time - DAY_MS, force: true });
+  assert.deepEqual(await increases(), [0]);
+}
+
 export const STAGED_DELETES = {
+  deleteOfReplacement,
+  deleteUnderSummary,
+  fileCreatedAfterDelete,
+  deletedWhereItsLevelExpired,
   deletedBetweenNeighbours,
   deleteBetweenWatermarks,
   expiryBetweenRounds,

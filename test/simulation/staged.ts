@@ -6,6 +6,8 @@ import { Cache } from '../../lib/platform/cache.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { readBlock, writeBlock } from '../../lib/store/logs/blocks.js';
+import { STAGED_COST } from './staged-cost.js';
+import { STAGED_DAMAGE } from './staged-damage.js';
 import { STAGED_DELETES } from './staged-deletes.js';
 import { STAGED_GROWTH } from './staged-growth.js';
 import { stage } from './staging.js';
@@ -17,6 +19,28 @@ async function lateDebt(earlierDebts) {
   for (let debt = 0; debt < earlierDebts; debt++) await send({ time, first: debt });
   await runWithLateWrite('1h', () => send({ time, second: 1 }));
   await expectRolledUp(2);
+}
+
+/** A worker is about to write one sample, and another writes that and a second one first. */
+async function staleWorker(name) {
+  const { world, client, time, send, runWithLateWrite, expectRolledUp } = stage();
+  world.stalled.add(name);
+  await send({ time, x: 1 });
+  await runWithLateWrite(name, async () => {
+    world.stalled.clear();
+    await send({ time, y: 1 });
+  });
+  await expectRolledUp(2);
+  assert.equal((await collect(client.samples('default'))).length, 2, 'the samples');
+}
+
+async function levelAddedToQuietGroup() {
+  const { world, time, send, reconfigure } = stage();
+  await send({ time, x: 1 });
+  await world.pass(5 * MINUTE_MS);
+  reconfigure({ rollups: { levels: '1h..1d' } });
+  await world.pass(5 * MINUTE_MS);
+  assert.equal(world.objects.keys('agg/agg_1d/').length, 1, 'the files of the new level');
 }
 
 async function staleTableWorker() {
@@ -39,7 +63,7 @@ async function interruptedArchive() {
   world.stalled.add('archive');
   await send({ time: time - DAY_MS, x: 1 }, { time, x: 1 });
   const { ledger } = await readLedger(world.context, group);
-  assert.ok((await archiveStep(world.context, group, ledger, 1, 0)).archiving);
+  assert.ok((await archiveStep(world.context, group, ledger, 1, 0)).ledger.archiving);
   await send({ time: time - DAY_MS, y: 1 });
   await expectRolledUp(3);
 }
@@ -109,6 +133,11 @@ export const STAGED = {
   endBetweenPeriods,
   longerRetention,
   staleLatestWorker,
+  staleArchive: () => staleWorker('archive'),
+  staleLevel: () => staleWorker('1h'),
+  levelAddedToQuietGroup,
+  ...STAGED_COST,
+  ...STAGED_DAMAGE,
   ...STAGED_DELETES,
   ...STAGED_GROWTH,
 };

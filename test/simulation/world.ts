@@ -15,6 +15,7 @@ import { Cache } from '../../lib/platform/cache.js';
 import { MemoryItems } from '../../lib/platform/memory-items.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 import { Database } from './database.js';
+import { Deaths } from './deaths.js';
 import { InjectedFault, Invocation } from './invocation.js';
 import { dice, Scheduler } from './scheduler.js';
 import { MemoryInbox, MemoryObjects } from './services.js';
@@ -23,10 +24,14 @@ const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
 /** With any batching window, Lambda may wait this long on a quiet queue. Here it always does. */
 const QUIET_QUEUE_MS = 20_000;
 const MOST_SHARDS = 6;
+/** The API asks after an operation far more often, which would be most of a seed's calls. */
+export const POLL_MS = 7000;
 
 const isReadToEnd = ({ checkpoint, records, parents }) => checkpoint === records.length && parents.every(isReadToEnd);
 
 export class World {
+  /** Is told of each world that is made. */
+  static onNew;
   /** The odds of each fault. Empty once they have stopped. */
   faults = {};
   /** Errors that no injected fault explains. */
@@ -39,6 +44,8 @@ export class World {
   running = 0;
   queued = new Set();
   database = new Database();
+  deaths = new Deaths();
+  idleApiCaches = [];
 
   constructor(
     input = {},
@@ -69,7 +76,7 @@ export class World {
       setTimer: async (timer, delayMs) =>
         delayMs <= 900_000 &&
         this.deliver(Math.ceil(delayMs / 1000) * 1000, () =>
-          this.invoke('flush', (context) => onTimer(context, timer)),
+          this.invoke('flush', (context) => onTimer(context, timer), { job: 'flush' }),
         ),
       now: () => this.clock.nowMs,
       sleep: (ms) => this.clock.sleep(ms),
@@ -77,12 +84,15 @@ export class World {
     };
     this.scheduleSweeps(SWEEP_INTERVAL_MS);
     this.reconfigure(input);
+    World.onNew?.(this);
   }
 
   /** As a new deployment would. */
   reconfigure(input) {
     this.context.config = resolveConfig(input);
-    this.api = createApi(new Invocation(this, 'api', true).context, { viewerPage: () => '' });
+    this.api = createApi(new Invocation(this, 'api', { faults: {}, isCounted: false }).context, {
+      viewerPage: () => '',
+    });
   }
 
   latencyOf() {
@@ -99,11 +109,26 @@ export class World {
     return this.clock.until(this.clock.sleep(ms));
   }
 
+  /** Sends a request to an API that meets faults. Gives its status and its JSON, or nothing if it died. */
+  async request(path, init, faults) {
+    let reply;
+    // A process answers one request at a time, and what it remembers dies with it.
+    const cache = this.idleApiCaches.pop() ?? new Cache();
+    const answer = async (context, invocation) => {
+      const api = createApi({ ...context, cache, sleep: () => context.sleep(POLL_MS) }, { viewerPage: () => '' });
+      const response = await api(new Request(new URL(path, 'http://sim'), init));
+      reply = { status: response.status, ...(await response.json()), hasMetFault: invocation.hasMetFault };
+    };
+    const hasLived = await this.invoke('api', answer, { faults });
+    if (hasLived && !this.dice.chance((faults ?? this.faults).coldStart)) this.idleApiCaches.push(cache);
+    return reply;
+  }
+
   /** Resolves to whether it ran to its end. */
-  async invoke(stage, work) {
+  async invoke(stage, work, options) {
     this.running++;
     try {
-      await new Invocation(this, stage).run(work);
+      await new Invocation(this, stage, options).run(work);
       return true;
     } catch (error) {
       const cause = error.cause ?? error;
@@ -136,7 +161,7 @@ export class World {
             groupAt(datasetNamed(context.config, event.detail.dataset), event.detail.group),
             this.postgres ?? (async () => this.database.urlFor(invocation)),
           );
-        if (!this.stalled.has(stage)) this.invoke(stage, work);
+        if (!this.stalled.has(stage)) this.invoke(stage, work, { job: key });
       };
       const { queueDelayMs, windowMs } = gatheringOf(stage, config.stages[stage]);
       const gatherMs = windowMs > 0 ? Math.max(windowMs, QUIET_QUEUE_MS) : 0;
@@ -156,7 +181,8 @@ export class World {
     if (shard.isPolled || (this.readsParentsFirst && !shard.parents.every(isReadToEnd))) return;
     shard.isPolled = true;
     const { dice: own, clock } = this;
-    const flush = (records) => this.invoke('flush', (context) => deliverRecords(context, shard.id, records));
+    const flush = (records) =>
+      this.invoke('flush', (context) => deliverRecords(context, shard.id, records), { job: 'flush' });
     let dueMs = clock.nowMs + this.context.config.stream.batchingWindowMs;
     while (shard.checkpoint < shard.records.length) {
       if (own.chance(this.faults.lag)) shard.heldUntilMs = clock.nowMs + own.int(10_000, 120_000);
