@@ -74,10 +74,11 @@ async function checkSession(client, history, session, expected, records, areWind
     [channelCount, channelCount],
     `a channel of ${session} is lost, or has two ids`,
   );
+  const byId = new Map(channels.map((channel) => [channel.id, channel]));
   const chunked = (await collect(client.chunks(session))).flatMap(({ channelId, times, values }) =>
     Array.from(times, (time, index) => ({
-      ...channels[channelId],
-      ...channels[channelId].tags,
+      ...byId.get(channelId),
+      ...byId.get(channelId)?.tags,
       session,
       ms: Number(time / 1_000_000n),
       value: values[index],

@@ -1,6 +1,5 @@
 // One run of one Lambda: its own view of the platform, through which every call may fail.
 
-import { Cache } from '../../lib/platform/cache.js';
 import { withOutagesMarked } from '../../lib/platform/outage.js';
 import { ConflictError, ThrottledError } from '../../lib/platform/platform.js';
 
@@ -32,7 +31,7 @@ export class Invocation {
     this.context = withOutagesMarked({
       ...world.context,
       config: world.poisonedConfigs?.[stage] ?? world.context.config,
-      cache: world.dice.chance(this.faults.coldStart) ? new Cache() : world.context.cache,
+      cache: world.takeCache(stage, world.dice.chance(this.faults.coldStart)),
       objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
       items: through(world.items, 'items', ['get', 'getMany', 'query', 'put', 'delete']),
       inbox: { ...through(world.inbox, 'inbox', ['put', 'shards', 'isDrained']), discardsFailures: true },
@@ -59,7 +58,10 @@ export class Invocation {
         resolve(result);
       };
       this.world.clock.after(0, () => work(this.context, this).then(succeed, reject), this);
-    }).finally(() => this.world.onInvocation?.(this));
+    }).finally(() => {
+      if (!this.isDead) this.world.leaveCache(this.stage, this.context.cache);
+      this.world.onInvocation?.(this);
+    });
   }
 
   async call(name, args, effect) {

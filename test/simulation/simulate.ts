@@ -194,6 +194,7 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const scenario = change(withSmallLatestFile(withKeptPairs(drawScenario(dice(seed)), seed), seed));
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
+  world.idleCaches = new Map();
   const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 12 * HOUR_MS;
   const stuck = world.clock.sleep(allowedMs).then(() => assert.fail('it never settled'));
   const spinning = new Promise((_, reject) => {

@@ -24,6 +24,7 @@ const PAYLOAD_BYTES = 4.4 * 1024 * 1024;
 /** With any batching window, Lambda may wait this long on a quiet queue. Here it always does. */
 const QUIET_QUEUE_MS = 20_000;
 const MOST_SHARDS = 6;
+const MOST_WARM_PROCESSES = 4;
 /** The API asks after an operation far more often, which would be most of a seed's calls. */
 export const POLL_MS = 7000;
 
@@ -45,7 +46,8 @@ export class World {
   queued = new Set();
   database = new Database();
   deaths = new Deaths();
-  idleApiCaches = [];
+  /** What each stage's warm processes remember. Without this all work shares one process, as on a laptop. */
+  idleCaches = undefined;
 
   constructor(
     input = {},
@@ -112,16 +114,23 @@ export class World {
   /** Sends a request to an API that meets faults. Gives its status and its JSON, or nothing if it died. */
   async request(path, init, faults) {
     let reply;
-    // A process answers one request at a time, and what it remembers dies with it.
-    const cache = this.idleApiCaches.pop() ?? new Cache();
     const answer = async (context, invocation) => {
-      const api = createApi({ ...context, cache, sleep: () => context.sleep(POLL_MS) }, { viewerPage: () => '' });
+      const api = createApi({ ...context, sleep: () => context.sleep(POLL_MS) }, { viewerPage: () => '' });
       const response = await api(new Request(new URL(path, 'http://sim'), init));
       reply = { status: response.status, ...(await response.json()), hasMetFault: invocation.hasMetFault };
     };
-    const hasLived = await this.invoke('api', answer, { faults });
-    if (hasLived && !this.dice.chance((faults ?? this.faults).coldStart)) this.idleApiCaches.push(cache);
+    await this.invoke('api', answer, { faults });
     return reply;
+  }
+
+  /** A Lambda's process does one invocation at a time, and what it remembers dies with it. */
+  takeCache(stage, isCold) {
+    if (isCold) return new Cache();
+    return this.idleCaches ? (this.idleCaches.get(stage)?.pop() ?? new Cache()) : this.context.cache;
+  }
+
+  leaveCache(stage, cache) {
+    this.idleCaches?.set(stage, [...(this.idleCaches.get(stage) ?? []).slice(-MOST_WARM_PROCESSES + 1), cache]);
   }
 
   /** Resolves to whether it ran to its end. */
