@@ -51,7 +51,7 @@ export class Connection {
     query: Query = {},
     { body, accept = 'application/json', idempotencyKey }: RequestOptions = {},
   ): Promise<Response> {
-    const { url, token, fetch: own } = this.options;
+    const { url, token, fetch: customFetch } = this.options;
     const headers = {
       Accept: accept,
       ...(idempotencyKey && { 'Idempotency-Key': idempotencyKey }),
@@ -62,7 +62,7 @@ export class Connection {
     try {
       const target = `${url.replace(/\/+$/, '')}${path}${searchOf(query)}`;
       const init = { method, headers, body: body as BodyInit | undefined };
-      response = await (own && method === 'GET' ? getWith(own, target, init) : (own ?? fetch)(target, init));
+      response = await (customFetch && method === 'GET' ? getWith(customFetch, target, init) : (customFetch ?? fetch)(target, init));
     } catch (error) {
       throw new MillraceError(0, 'unreachable', `cannot reach ${url}: ${messageOf((error as Error).cause ?? error)}`, {
         cause: error,
@@ -85,15 +85,15 @@ export class Connection {
 }
 
 /** A redirect would carry a signer's `x-amz-*` headers to S3, which refuses them beside a link's own signature. */
-async function getWith(own: Fetch, url: string, init: RequestInit): Promise<Response> {
-  const response = await own(url, { ...init, redirect: 'manual' });
+async function getWith(customFetch: Fetch, url: string, init: RequestInit): Promise<Response> {
+  const response = await customFetch(url, { ...init, redirect: 'manual' });
   const location = response.headers.get('Location');
   const isRedirect =
     response.type === 'opaqueredirect' || (location !== null && Math.floor(response.status / 100) === 3);
   if (!isRedirect) return response;
   await response.body?.cancel();
   // A browser hides the link, and behind a proxy only the caller's own function may have a way out.
-  const followWithOwn = (): Promise<Response> => own(url, init);
+  const followWithOwn = (): Promise<Response> => customFetch(url, init);
   return response.status === 303 && location ? fetch(new URL(location, url)).catch(followWithOwn) : followWithOwn();
 }
 

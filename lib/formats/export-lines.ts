@@ -69,10 +69,10 @@ export function* recordLines(runs: readonly Run[]): Generator<string> {
   for (let first = 0; first < times.length; first += timesAtOnce) {
     const [from, last] = [times[first], times[Math.min(times.length, first + timesAtOnce) - 1]];
     const lines = runs.flatMap((run, index) => {
-      const own = sliceRows(run, lowerBound(run.times, from), lowerBound(run.times, last + 1n));
-      return fieldsByRow(own).map((fields, row) => {
-        const head = `${heads[index]}${formatTime(own.times[row], utc)}"`;
-        return { time: own.times[row], text: linesOfRow(head, fields) };
+      const inRange = sliceRows(run, lowerBound(run.times, from), lowerBound(run.times, last + 1n));
+      return fieldsByRow(inRange).map((fields, row) => {
+        const head = `${heads[index]}${formatTime(inRange.times[row], utc)}"`;
+        return { time: inRange.times[row], text: linesOfRow(head, fields) };
       });
     });
     yield lines

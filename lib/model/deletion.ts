@@ -73,7 +73,7 @@ function takerOf(
   });
   if (masks.length === 0) return undefined;
   return (field) => {
-    const own = masks.filter(({ fields }) => fields?.includes(field) ?? true);
-    return (row) => own.some(({ isInRange }) => isInRange[row] === 1);
+    const ofField = masks.filter(({ fields }) => fields?.includes(field) ?? true);
+    return (row) => ofField.some(({ isInRange }) => isInRange[row] === 1);
   };
 }

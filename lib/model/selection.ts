@@ -19,8 +19,8 @@ export interface Selection {
 export function selectionOf({ sessions, streams, fields, tags, where }: Filter): Required<Selection> {
   const wantedTags = [...(tags ?? [])];
   const hasTags = (source: Source): boolean => {
-    const own = decodeTags(source.tags);
-    return wantedTags.every(([name, values]) => values.includes(tagValue(own, name) ?? ''));
+    const sourceTags = decodeTags(source.tags);
+    return wantedTags.every(([name, values]) => values.includes(tagValue(sourceTags, name) ?? ''));
   };
   return {
     source: (source) =>

@@ -28,8 +28,8 @@ export function withOutagesMarked(context: Context): Context {
         return throwAsOutage(error);
       }
     }) as Call;
-  const service = <Service extends object>(own: Service): Service =>
-    new Proxy(own, {
+  const service = <Service extends object>(wrapped: Service): Service =>
+    new Proxy(wrapped, {
       get(target, name) {
         const member: unknown = Reflect.get(target, name);
         return typeof member === 'function' ? marked(member as () => unknown, target) : member;

@@ -42,7 +42,7 @@ export class Monitoring extends Construct {
   ) {
     super(scope, id);
     const { stream } = foundation.storage;
-    const own = (metricName: MetricName, statistic: string): Metric =>
+    const emitted = (metricName: MetricName, statistic: string): Metric =>
       new Metric({
         namespace: METRIC_NAMESPACE,
         metricName,
@@ -51,7 +51,7 @@ export class Monitoring extends Construct {
         period,
       });
     const iteratorAge = functions.flush.metric('IteratorAge', { statistic: 'Maximum', period });
-    const [overdue, setAside] = [own('OverdueSeconds', 'Maximum'), own('RecordsSetAside', 'Sum')];
+    const [overdue, setAside] = [emitted('OverdueSeconds', 'Maximum'), emitted('RecordsSetAside', 'Sum')];
     const alarm = (
       name: string,
       runbook: string,
@@ -73,7 +73,7 @@ export class Monitoring extends Construct {
     alarm('OverdueWork', 'Overdue work', overdue, 600, { treatMissingData: TreatMissingData.BREACHING });
     alarm('Rejects', 'Rejects', setAside, 100);
     // Input is set aside only once, so one period is enough. The sweep keeps reporting what is parked.
-    alarm('FailedWork', 'Failed work', own('FailedWork', 'Sum'), 1, { evaluationPeriods: 1 });
+    alarm('FailedWork', 'Failed work', emitted('FailedWork', 'Sum'), 1, { evaluationPeriods: 1 });
     for (const [stage, { deadLetters }] of Object.entries(queues)) {
       alarm(`DeadLetters${stage}`, 'Dead letters', deadLetters.metricApproximateNumberOfMessagesVisible({ period }), 1);
     }

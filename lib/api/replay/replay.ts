@@ -145,8 +145,8 @@ class Replay {
     const deletions = await deletionsByCut(this.context, group)(setAside);
     const found = await readSetAsideObject(this.context, group, refusal);
     if (!found) this.resender.counts.stillBad++;
-    for (const [index, { producer, key: ownKey, frames }] of (found ?? []).entries()) {
-      if (ownKey && (await isClaimed(this.context, ownKey, group))) continue;
+    for (const [index, { producer, key: batchKey, frames }] of (found ?? []).entries()) {
+      if (batchKey && (await isClaimed(this.context, batchKey, group))) continue;
       const runs = runsOfFrames(frames.filter((frame) => frame.times.length > 0 && !holdsRefusals(frame))).map((run) =>
         leftBy(deletions, run),
       );

@@ -53,9 +53,9 @@ export class Resender {
 
   private async admittedOf({ frames }: Batch): Promise<number> {
     let admitted = 0;
-    for (const [name, own] of groupBy(frames, ({ label }) => label)) {
+    for (const [name, ofDataset] of groupBy(frames, ({ label }) => label)) {
       const dataset = datasetNamed(this.context.config, name);
-      for (const run of runsOfFrames(own)) {
+      for (const run of runsOfFrames(ofDataset)) {
         const group = groupOfSession(dataset, run.source.session);
         const forecast = this.forecasts.get(group.id) ?? (await Forecast.of(this.context, group, lastTime(run)));
         this.forecasts.set(group.id, forecast);

@@ -87,10 +87,10 @@ function seriesOf(aggregates: readonly Aggregate[], members: Members): Aggregate
   for (const aggregate of aggregates) getOrAdd(byKey, aggregate.series.key, () => []).push(aggregate);
   return [...byKey]
     .sort(([a], [b]) => compare(a, b))
-    .map(([, own]) => {
-      const { key: _key, ...labels } = own[0].series;
-      const values = members.map(([name, of]) => [name, own.map(({ row }) => of(row))]);
-      return { ...labels, start: own.map(({ bucket }) => bucket.start), ...Object.fromEntries(values) };
+    .map(([, ofSeries]) => {
+      const { key: _key, ...labels } = ofSeries[0].series;
+      const values = members.map(([name, of]) => [name, ofSeries.map(({ row }) => of(row))]);
+      return { ...labels, start: ofSeries.map(({ bucket }) => bucket.start), ...Object.fromEntries(values) };
     });
 }
 

@@ -41,8 +41,8 @@ async function progressOf(call: Call): Promise<RebuildProgress> {
   const dataset = datasetOf(call);
   const ledgers = await readLedgers(call.context, groupsOf(dataset));
   const debts = ledgers.flatMap((ledger) => ledger.debts.filter(({ cut }) => cut === REBUILD));
-  const stages = [...groupBy(debts, ({ stage }) => stage)].map(([stage, own]) => {
-    return [stage, formatMs(least(own.map(({ from }) => from)) ?? 0, Zone.of(dataset.timezone))];
+  const stages = [...groupBy(debts, ({ stage }) => stage)].map(([stage, owed]) => {
+    return [stage, formatMs(least(owed.map(({ from }) => from)) ?? 0, Zone.of(dataset.timezone))];
   });
   return { done: debts.length === 0, stages: Object.fromEntries(stages) };
 }

@@ -21,8 +21,8 @@ const FOLDER = { folder: text('Only this dataset. Empty is all of them') };
 async function sessionsIn(context: Context, folder: string | undefined): Promise<BrowsedSession[]> {
   const datasets = context.config.datasets.filter(({ name }) => !folder || name === folder);
   const listed = await pMap(datasets, (dataset) => allSessions(context, dataset), IN_PARALLEL);
-  return listed.flatMap((own, index) =>
-    own.map(({ outline, details }) => ({ outline, details, dataset: datasets[index] })),
+  return listed.flatMap((ofDataset, index) =>
+    ofDataset.map(({ outline, details }) => ({ outline, details, dataset: datasets[index] })),
   );
 }
 
@@ -40,10 +40,10 @@ async function answerSessions({ context, query }: Call<typeof LIST_QUERY>): Prom
   const matching = (await sessionsIn(context, query.folder)).filter(criteria);
   const page = sortedBy(matching, sort.slice(0, MOST_SORTS), size * (pageIndex + 1)).slice(size * pageIndex);
   const described = new Map<BrowsedSession, object | undefined>();
-  for (const [dataset, own] of groupBy(page, (session) => session.dataset)) {
-    const names = own.map(({ outline }) => outline.name);
+  for (const [dataset, ofDataset] of groupBy(page, (session) => session.dataset)) {
+    const names = ofDataset.map(({ outline }) => outline.name);
     const sessions = await rtaSessionsOf(context, dataset, names);
-    for (const [index, session] of own.entries()) described.set(session, sessions[index]);
+    for (const [index, session] of ofDataset.entries()) described.set(session, sessions[index]);
   }
   return json({ sessions: page.flatMap((session) => described.get(session) ?? []) });
 }

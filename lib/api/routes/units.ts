@@ -31,7 +31,7 @@ const Body = z.strictObject({
 });
 
 function isTags(value: unknown): boolean {
-  return isObject(value) && Object.values(value).every((own) => typeof own === 'string');
+  return isObject(value) && Object.values(value).every((tagValue) => typeof tagValue === 'string');
 }
 
 function parseBody(bytes: Uint8Array): ChannelUnits[] {

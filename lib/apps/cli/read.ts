@@ -198,7 +198,7 @@ export async function table(
   name?: string,
 ): Promise<void> {
   const { tables: names, timezone } = required(
-    datasets.find((own) => own.name === client.dataset),
+    datasets.find((dataset) => dataset.name === client.dataset),
     'the dataset',
   );
   if (name === undefined) {
@@ -261,7 +261,7 @@ export async function status({ client }: Connected, { format }: Formatted): Prom
   // In a table, a sentence would make the column of numbers as wide as itself.
   const rows = Object.entries(format === 'table' ? counts : reply).flatMap(([name, value]) =>
     typeof value === 'object'
-      ? Object.entries(value).map(([key, own]) => ({ name: `${name}.${key}`, value: own }))
+      ? Object.entries(value).map(([key, member]) => ({ name: `${name}.${key}`, value: member }))
       : [{ name, value }],
   );
   await printListing(format, { key: 'rows', columns: ['name', 'value'], rows });

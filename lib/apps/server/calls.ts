@@ -47,11 +47,11 @@ interface SentError {
 }
 
 /** Returns the other side's functions, and lets it call `own`. */
-export function connectThreads<Other extends object, Own extends object>(
+export function connectThreads<Other extends object, Offered extends object>(
   port: MessagePort | Worker,
-  own: Own,
-): BirpcReturn<Other, Own> {
-  return createBirpc<Other, Own>(own, {
+  offered: Offered,
+): BirpcReturn<Other, Offered> {
+  return createBirpc<Other, Offered>(offered, {
     post: (message) => port.postMessage(message),
     on: (receive) => void port.on('message', receive),
     // A stage takes as long as it takes.

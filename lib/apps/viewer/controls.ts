@@ -54,9 +54,9 @@ export function showControls(view: View, page: string): void {
   if (find !== document.activeElement) find.value = view.search ?? '';
   const { session, overlays, channels } = view;
   for (const tab of byId('tabs').querySelectorAll('a')) {
-    const own = tab.id.replace('tab-', '');
-    tab.href = linkTo({ page: own === 'plot' ? undefined : own, session, overlays, channels });
-    tab.ariaCurrent = own === page ? 'page' : null;
+    const tabPage = tab.id.replace('tab-', '');
+    tab.href = linkTo({ page: tabPage === 'plot' ? undefined : tabPage, session, overlays, channels });
+    tab.ariaCurrent = tabPage === page ? 'page' : null;
   }
 }
 

@@ -48,16 +48,16 @@ async function visitOf(view: View, signal: AbortSignal): Promise<Visit> {
   if (!dataset) throw new InputError(`There is no dataset ${quote(name)}.`);
   settle({ dataset: name });
   void countSetAside(name);
-  const own = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   fillSelect(
     'zone',
     [
       ['', `${dataset.timezone} (dataset)`],
-      ['browser', `${own} (browser)`],
+      ['browser', `${browserZone} (browser)`],
     ],
     view.zone,
   );
-  const zone = Zone.of(view.zone === 'browser' ? own : dataset.timezone);
+  const zone = Zone.of(view.zone === 'browser' ? browserZone : dataset.timezone);
   return { view, client: clientOf(name, signal), dataset, zone };
 }
 

@@ -51,8 +51,8 @@ export function listenToRangeControls(): void {
 export function showRangeChoice({ last, span, follows = false, overlays = [], page }: View): void {
   // Runs that lie over each other have no common present.
   const presets = overlays.length > 0 && !page ? [] : PRESETS;
-  const own: Choice[] = span && !last ? [['chosen', 'Chosen range']] : [];
-  fillSelect('last', [['', 'All time'], ...presets, ...own], last ?? own[0]?.[0]);
+  const chosen: Choice[] = span && !last ? [['chosen', 'Chosen range']] : [];
+  fillSelect('last', [['', 'All time'], ...presets, ...chosen], last ?? chosen[0]?.[0]);
   byId<HTMLInputElement>('follow').checked = follows;
 }
 

@@ -16,7 +16,7 @@ export class FieldChoice {
   /** A name also stands for what is nested under it. */
   takes(field: string): boolean {
     const isAmong = (names: readonly string[] | undefined): boolean | undefined => {
-      const name = names?.find((own) => field === own || field.startsWith(`${own}.`));
+      const name = names?.find((listed) => field === listed || field.startsWith(`${listed}.`));
       if (name !== undefined) this.met.add(name);
       return names && name !== undefined;
     };

@@ -24,11 +24,11 @@ export class FieldSets {
   of({ names, count }: RecordFields): FieldSet {
     const { last } = this;
     if (last.names.length === count && last.names.every((name, index) => name === names[index])) return last.set;
-    const own = names.slice(0, count);
-    const key = JSON.stringify(own);
-    const set = this.ofRows.get(key) ?? this.newList(own) ?? EMPTY;
+    const rowNames = names.slice(0, count);
+    const key = JSON.stringify(rowNames);
+    const set = this.ofRows.get(key) ?? this.newList(rowNames) ?? EMPTY;
     if (set !== EMPTY) this.ofRows.set(key, set);
-    this.last = { names: own, set };
+    this.last = { names: rowNames, set };
     return set;
   }
 

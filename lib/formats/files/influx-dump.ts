@@ -46,12 +46,12 @@ export async function openInfluxDump(file: TextFile, head: string, given: FileOp
     warnings: () => warningsOf(databases, datasets, options).map((text) => ({ text, remedies: [] })),
     read(sink, afterPortion) {
       const moved = new WeakMap<Target, Target>();
-      const add: RecordSink['add'] = (own, time, fields) => {
+      const add: RecordSink['add'] = (inDump, time, fields) => {
         const dataset = datasets.get(reader.database);
         if (dataset === undefined) return;
-        const known = moved.get(own);
-        const target = known?.dataset === dataset ? known : { dataset, source: own.source };
-        if (target !== known) moved.set(own, target);
+        const known = moved.get(inDump);
+        const target = known?.dataset === dataset ? known : { dataset, source: inDump.source };
+        if (target !== known) moved.set(inDump, target);
         sink.add(target, time, fields);
       };
       const reader = new DumpReader(defaults, add, (...refusal) => sink.refuse(...refusal));
@@ -131,13 +131,13 @@ function warningsOf(databases: Databases, datasets: ReadonlyMap<string, string>,
   return [...databases].flatMap(([name, policies]) => {
     const dataset = datasets.get(name);
     if (dataset === undefined) return [`its database ${name}, which is about InfluxDB itself, is left out`];
-    const own = `its database ${quote(name)}`;
+    const subject = `its database ${quote(name)}`;
     return [
       dataset !== name &&
         isDataset(name, options) &&
-        `${own} goes to the dataset ${dataset}: for the one of its own name, give --dataset ${name}`,
+        `${subject} goes to the dataset ${dataset}: for the one of its own name, give --dataset ${name}`,
       policies.size > 1 &&
-        `${own} has the retention policies ${listOf([...policies])}, whose samples are stored together: to take one, export it with -retention`,
+        `${subject} has the retention policies ${listOf([...policies])}, whose samples are stored together: to take one, export it with -retention`,
     ].filter((warning) => typeof warning === 'string');
   });
 }

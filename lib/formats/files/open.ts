@@ -33,8 +33,8 @@ export async function openFile(file: TextFile | BinaryFile, options: FileOptions
   const reader = await openText(file, options);
   const { doubt } = file;
   if (!doubt) return reader;
-  const own = reader.warnings.bind(reader);
-  return Object.assign(reader, { warnings: () => [doubt, ...own()] });
+  const readerWarnings = reader.warnings.bind(reader);
+  return Object.assign(reader, { warnings: () => [doubt, ...readerWarnings()] });
 }
 
 async function openText(file: TextFile, options: FileOptions): Promise<FileReader> {

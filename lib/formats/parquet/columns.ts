@@ -24,9 +24,9 @@ export function sliceColumn(column: ParquetColumn, from: number, to: number): Pa
   const { dictionary, codes } = column.values;
   const used: string[] = [];
   const renumbered = new Int32Array(dictionary.length);
-  const own = codes.subarray(start, end).map((code) => {
+  const newCodes = codes.subarray(start, end).map((code) => {
     renumbered[code] ||= used.push(dictionary[code]);
     return renumbered[code] - 1;
   });
-  return { ...column, rows, values: { dictionary: used, codes: own } };
+  return { ...column, rows, values: { dictionary: used, codes: newCodes } };
 }

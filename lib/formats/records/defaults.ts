@@ -12,6 +12,6 @@ export function recordDefaults(config: Config, given: Partial<RecordDefaults> = 
     stream,
     precision,
     zoneOf: (name) => Zone.of(datasetNamed(config, name).timezone),
-    lineProtocolOf: (name) => config.datasets.find((own) => own.name === name)?.lineProtocol,
+    lineProtocolOf: (name) => config.datasets.find((dataset) => dataset.name === name)?.lineProtocol,
   };
 }

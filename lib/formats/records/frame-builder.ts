@@ -144,8 +144,8 @@ export class FrameBuilder {
 
     // 3. Cut the columns apart, and put the texts in place of their indexes.
     return this.columns.map((column, index) => {
-      const own = sorted.subarray(starts[index], starts[index + 1]);
-      const contents = column.kind === 'text' ? Array.from(own, (text) => this.texts[text]) : own;
+      const numbers = sorted.subarray(starts[index], starts[index + 1]);
+      const contents = column.kind === 'text' ? Array.from(numbers, (text) => this.texts[text]) : numbers;
       return withValues(column, rows.subarray(starts[index], starts[index + 1]), contents, rowCount);
     });
   }

@@ -81,7 +81,7 @@ export class MessageReader implements RecordSink {
     }
   }
 
-  add(own: Target, time: bigint | undefined, fields: RecordFields): void {
+  add(inPayload: Target, time: bigint | undefined, fields: RecordFields): void {
     const { message, placing } = this.current;
     const { field } = placing.roles;
     if (time === undefined && this.isJson && this.sink.onLikelyTime) {
@@ -89,15 +89,15 @@ export class MessageReader implements RecordSink {
       if (key !== undefined) this.sink.onLikelyTime(key);
     }
     this.sink.add(
-      this.targetOf(own),
+      this.targetOf(inPayload),
       time ?? checkRange(message.arrival),
       field === undefined ? fields : this.under(field, fields),
     );
     this.accepted++;
   }
 
-  end(own: Target): void {
-    this.sink.end(this.targetOf(own));
+  end(inPayload: Target): void {
+    this.sink.end(this.targetOf(inPayload));
     this.accepted++;
   }
 
@@ -172,16 +172,16 @@ export class MessageReader implements RecordSink {
   }
 
   /** The topic comes before what the payload says, since a broker grants its rights by topic. */
-  private targetOf(own: Target): Target {
+  private targetOf(inPayload: Target): Target {
     const { roles, targets } = this.current.placing;
-    let target = targets.get(own);
+    let target = targets.get(inPayload);
     if (!target) {
-      const { session = own.source.session, stream = own.source.stream } = roles;
-      const isOther = own.source.stream !== stream && own.source.stream !== DEFAULT_NAME;
-      const kept = isOther ? [[OWN_STREAM_TAG, own.source.stream] as const] : [];
-      const tags = new Map([...kept, ...Object.entries(decodeTags(own.source.tags)), ...roles.tags]);
-      target = { dataset: own.dataset, source: checkedSource(session, stream, [...tags]) };
-      targets.set(own, target);
+      const { session = inPayload.source.session, stream = inPayload.source.stream } = roles;
+      const isOther = inPayload.source.stream !== stream && inPayload.source.stream !== DEFAULT_NAME;
+      const kept = isOther ? [[OWN_STREAM_TAG, inPayload.source.stream] as const] : [];
+      const tags = new Map([...kept, ...Object.entries(decodeTags(inPayload.source.tags)), ...roles.tags]);
+      target = { dataset: inPayload.dataset, source: checkedSource(session, stream, [...tags]) };
+      targets.set(inPayload, target);
       this.targetCount++;
     }
     return target;

@@ -45,9 +45,9 @@ export class Targets {
     const target = { dataset, source: checkedSource(session, stream, tags) };
     if (++this.count % MOST_CACHED === 0) this.root = { children: new Map() };
     // A name cut from a large text would keep all of that text alive.
-    const own = structuredClone(address);
-    own.reduce((node, part) => getOrAdd(node.children, part, (): Node => ({ children: new Map() })), this.root).target =
+    const copied = structuredClone(address);
+    copied.reduce((node, part) => getOrAdd(node.children, part, (): Node => ({ children: new Map() })), this.root).target =
       structuredClone(target);
-    return this.of(own);
+    return this.of(copied);
   }
 }

@@ -95,14 +95,14 @@ export function decodeSection(entry: SectionEntry, pages: readonly Pages[], trus
 
 /** Nothing unless the columns lie side by side at the end of the section's entry, as they are written. */
 function storedFormOf(entry: SectionEntry, columns: readonly Column[], pages: readonly Pages[]): Section['stored'] {
-  const own = entry.columns.slice(entry.columns.length - columns.length);
-  const isContiguous = own.every(
+  const entries = entry.columns.slice(entry.columns.length - columns.length);
+  const isContiguous = entries.every(
     ({ code, offset }, index) =>
-      code === columns[index].kind && (index === 0 || offset === own[index - 1].offset + own[index - 1].length),
+      code === columns[index].kind && (index === 0 || offset === entries[index - 1].offset + entries[index - 1].length),
   );
-  if (own.length === 0 || !isContiguous) return undefined;
-  const lengths = own.map(({ length }) => length);
-  const { bytes, at, end } = readerAt(pages, { offset: own[0].offset, length: sumOf(lengths, (length) => length) });
+  if (entries.length === 0 || !isContiguous) return undefined;
+  const lengths = entries.map(({ length }) => length);
+  const { bytes, at, end } = readerAt(pages, { offset: entries[0].offset, length: sumOf(lengths, (length) => length) });
   return { columns, bytes: bytes.subarray(at, end), lengths };
 }
 

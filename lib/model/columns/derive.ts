@@ -43,8 +43,8 @@ export function withField<T extends Rows>(
 ): T {
   const rowCount = run.times.length;
   const byRow: (Value | undefined)[] = Array.from({ length: rowCount }, (_, row) => valueAt(row));
-  const own = run.columns.filter((column) => column.field === field);
-  for (const column of own) {
+  const ofField = run.columns.filter((column) => column.field === field);
+  for (const column of ofField) {
     for (let index = 0; index < column.values.length; index++)
       byRow[rowOf(column, index)] = column.kind === kind ? column.values[index] : undefined;
   }

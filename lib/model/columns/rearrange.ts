@@ -32,8 +32,8 @@ export function splitRows(rows: Rows, boundaries: ArrayLike<number>): Rows[] {
       const [from, to] = [boundaries[slot], boundaries[slot + 1]];
       const next = indexOf(to);
       const values = column.kind === 'text' ? column.values.slice(index, next) : column.values.subarray(index, next);
-      const own = column.rows?.subarray(index, next).map((row) => row - from) ?? null;
-      sliced[slot].columns.push(withValues(column, own, values, to - from));
+      const rowsInSlice = column.rows?.subarray(index, next).map((row) => row - from) ?? null;
+      sliced[slot].columns.push(withValues(column, rowsInSlice, values, to - from));
       index = next;
     }
   }
@@ -60,7 +60,7 @@ export function concatRows(list: readonly Rows[]): Rows {
     offset += rows.times.length;
   }
   const alike = groupBy(placed, ({ column }) => column.kind[0] + column.field);
-  return { times, columns: [...alike.values()].map((own) => concatColumn(own, rowCount)), ...notes };
+  return { times, columns: [...alike.values()].map((pieces) => concatColumn(pieces, rowCount)), ...notes };
 }
 
 /**
@@ -96,19 +96,19 @@ export function filterSamples<T extends Rows>(rows: T, keep: (field: string) => 
   const hasValue = new Uint8Array(rows.times.length);
   const columns = rows.columns.flatMap((column) => {
     const keeps = keep(column.field);
-    const [indexes, own] = [new Uint32Array(column.values.length), new Uint32Array(column.values.length)];
+    const [indexes, keptRows] = [new Uint32Array(column.values.length), new Uint32Array(column.values.length)];
     let kept = 0;
     for (let index = 0; index < indexes.length; index++) {
       const row = rowOf(column, index);
       if (!keeps(row)) continue;
       hasValue[row] = 1;
       indexes[kept] = index;
-      own[kept++] = row;
+      keptRows[kept++] = row;
     }
     if (kept === 0) return [];
     return kept === indexes.length
       ? column
-      : pickValues(column, indexes.subarray(0, kept), own.subarray(0, kept), hasValue.length);
+      : pickValues(column, indexes.subarray(0, kept), keptRows.subarray(0, kept), hasValue.length);
   });
   return filterRows({ ...rows, columns, stored: undefined }, (row) => hasValue[row] === 1);
 }

@@ -247,8 +247,8 @@ export class Rollup {
       grownPlaces.set(this.places);
       [this.cells, this.places] = [grownCells, grownPlaces];
     }
-    const own = this.cells;
-    for (let cell = 0; cell < width; cell++) own[row * width + cell] = cells[at + cell];
+    const stored = this.cells;
+    for (let cell = 0; cell < width; cell++) stored[row * width + cell] = cells[at + cell];
     this.places[2 * row + SERIES] = seriesId;
     this.places[2 * row + BUCKET] = bucket.number;
     bucket.rows[seriesId] = row;
@@ -256,21 +256,21 @@ export class Rollup {
   }
 
   private mergeFrom(origin: Source, row: number, cells: Float64Array, at: number): void {
-    const { cells: own, endSources } = this;
-    const ownAt = row * this.width;
-    mergeMoments(own, ownAt, cells, at);
+    const { cells: merged, endSources } = this;
+    const mergedAt = row * this.width;
+    mergeMoments(merged, mergedAt, cells, at);
     if (
-      (compareTimes(cells, at + FIRST_TIME, own, ownAt + FIRST_TIME) ||
+      (compareTimes(cells, at + FIRST_TIME, merged, mergedAt + FIRST_TIME) ||
         compareSources(origin, endSources[2 * row] ?? origin)) < 0
     ) {
-      copyEnd(own, ownAt, cells, at, FIRST, FIRST_TIME);
+      copyEnd(merged, mergedAt, cells, at, FIRST, FIRST_TIME);
       endSources[2 * row] = origin;
     }
     if (
-      (compareTimes(cells, at + LAST_TIME, own, ownAt + LAST_TIME) ||
+      (compareTimes(cells, at + LAST_TIME, merged, mergedAt + LAST_TIME) ||
         compareSources(origin, endSources[2 * row + 1] ?? origin)) >= 0
     ) {
-      copyEnd(own, ownAt, cells, at, LAST, LAST_TIME);
+      copyEnd(merged, mergedAt, cells, at, LAST, LAST_TIME);
       endSources[2 * row + 1] = origin;
     }
   }

@@ -58,12 +58,12 @@ export class FileSink implements FileRecordSink {
     private readonly setTags: TagPairs = [],
   ) {}
 
-  add(own: Target, given: bigint | undefined, fields: RecordFields): void {
+  add(inFile: Target, given: bigint | undefined, fields: RecordFields): void {
     const time = given ?? nsOf(Date.now());
-    const known = this.seen.get(own);
-    const target = known ?? this.withTags(own);
+    const known = this.seen.get(inFile);
+    const target = known ?? this.withTags(inFile);
     this.builder.add(target, time, fields);
-    if (!known) this.noteTarget(own, target);
+    if (!known) this.noteTarget(inFile, target);
     if (this.firstRows.length < SHOWN_ROWS) this.show(target, time, fields);
     const { counts } = this;
     counts.rows++;
@@ -83,14 +83,14 @@ export class FileSink implements FileRecordSink {
     counts.overwriting += this.overwrites.count - before;
   }
 
-  end(own: Target): void {
-    const target = this.seen.get(own) ?? this.withTags(own);
+  end(inFile: Target): void {
+    const target = this.seen.get(inFile) ?? this.withTags(inFile);
     this.builder.end(target);
-    this.noteTarget(own, target);
+    this.noteTarget(inFile, target);
   }
 
-  noteUnit(own: Target, field: string, unit: string): void {
-    this.units.addUnit(this.seen.get(own) ?? own, field, unit);
+  noteUnit(inFile: Target, field: string, unit: string): void {
+    this.units.addUnit(this.seen.get(inFile) ?? inFile, field, unit);
   }
 
   noteDerived(fields: readonly DerivedField[]): void {
@@ -135,8 +135,8 @@ export class FileSink implements FileRecordSink {
       this.texts.set(field, known === undefined ? text : null);
   }
 
-  private noteTarget(own: Target, target: Target): void {
-    this.seen.set(own, target);
+  private noteTarget(inFile: Target, target: Target): void {
+    this.seen.set(inFile, target);
     this.units.addSource(target);
     getOrAdd(this.sessions, target.dataset, () => new Set()).add(target.source.session);
     this.streams.add(target.source.stream);

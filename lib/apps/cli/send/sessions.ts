@@ -18,12 +18,12 @@ export function inRequests(names: Iterable<string>): string[][] {
   const requests: string[][] = [];
   let bytes = NAME_BYTES_PER_REQUEST;
   for (const name of names) {
-    const own = `&session=${encodeURIComponent(name)}`.length;
-    if (bytes + own > NAME_BYTES_PER_REQUEST) {
+    const nameBytes = `&session=${encodeURIComponent(name)}`.length;
+    if (bytes + nameBytes > NAME_BYTES_PER_REQUEST) {
       requests.push([]);
       bytes = 0;
     }
-    bytes += own;
+    bytes += nameBytes;
     requests[requests.length - 1].push(name);
   }
   return requests;
@@ -48,8 +48,8 @@ export function needClosing(sessions: readonly ExportedSession[]): boolean {
 /** Call once their samples are acknowledged. */
 export async function restoreSessions(client: MillraceClient, sessions: readonly ExportedSession[]): Promise<void> {
   await pMap(sessions, ({ session, units = [] }) => sendUnits(client, session, units), COMMANDS_AT_ONCE);
-  const commands = [...groupBy(sessions, ({ state }) => state)].flatMap(([state, own]) =>
-    inRequests(own.map(({ session }) => session)).map((session) => ({ state, session })),
+  const commands = [...groupBy(sessions, ({ state }) => state)].flatMap(([state, inState]) =>
+    inRequests(inState.map(({ session }) => session)).map((session) => ({ state, session })),
   );
   await pMap(
     commands,

@@ -82,10 +82,10 @@ export class FileUnits {
     ];
     let failure: string | undefined;
     const sessions = groupBy(entries, ({ target }) => `${target.dataset}/${target.source.session}`).values();
-    const sendSession = async (own: readonly Entry[]): Promise<void> => {
-      const { dataset, source } = own[0].target;
+    const sendSession = async (ofSession: readonly Entry[]): Promise<void> => {
+      const { dataset, source } = ofSession[0].target;
       try {
-        for (const body of bodiesOf(own.map(({ json }) => json)))
+        for (const body of bodiesOf(ofSession.map(({ json }) => json)))
           if (!failure) await post(clientOf(dataset), source.session, body);
       } catch (error) {
         if (!(error instanceof MillraceError)) throw error;

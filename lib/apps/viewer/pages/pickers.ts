@@ -92,8 +92,8 @@ function showSessions(): void {
 /** Scrolls the list alone, where `scrollIntoView` would move the page too. */
 function reveal(list: HTMLElement, row?: HTMLElement): void {
   if (!row) return;
-  const [frame, own] = [list.getBoundingClientRect(), row.getBoundingClientRect()];
-  if (own.top < frame.top || own.bottom > frame.bottom) list.scrollTop += own.top - frame.top - frame.height / 2;
+  const [frame, rowBox] = [list.getBoundingClientRect(), row.getBoundingClientRect()];
+  if (rowBox.top < frame.top || rowBox.bottom > frame.bottom) list.scrollTop += rowBox.top - frame.top - frame.height / 2;
 }
 
 export function showChannels(all: readonly ChannelInfo[]): void {
@@ -105,8 +105,8 @@ export function showChannels(all: readonly ChannelInfo[]): void {
   const matches = matcherOf(search);
   const matching = search ? all.filter((_, index) => matches(searchTexts[index])) : all;
   const listed = matching.filter(({ id }, index) => index < MOST_LISTED_CHANNELS || chosen.has(id));
-  const groups = [...groupBy(listed, sourceText)].map(([source, own]) =>
-    element('fieldset', {}, element('legend', {}, source), ...own.map((each) => rowOf(each, chosen.has(each.id)))),
+  const groups = [...groupBy(listed, sourceText)].map(([source, ofSource]) =>
+    element('fieldset', {}, element('legend', {}, source), ...ofSource.map((each) => rowOf(each, chosen.has(each.id)))),
   );
   const unlisted = matching.length - listed.length;
   const remark =

@@ -160,10 +160,10 @@ function figuresOf(
   const stacked = channels.map((channel, row): Figure => {
     const { field, description = field, units } = channel;
     const lines = rows[row].map((line, index) => {
-      const own = line.channel ?? channel;
-      const otherTags = tagsText(own.tags) === tagsText(channel.tags) ? '' : tagsText(own.tags);
+      const drawn = line.channel ?? channel;
+      const otherTags = tagsText(drawn.tags) === tagsText(channel.tags) ? '' : tagsText(drawn.tags);
       const parts = isOnePlot
-        ? [isCompared ? runs[index] : '', sources.size > 1 ? sourceText(own) : otherTags, field]
+        ? [isCompared ? runs[index] : '', sources.size > 1 ? sourceText(drawn) : otherTags, field]
         : isCompared
           ? [runs[index], otherTags]
           : [field];
@@ -186,17 +186,17 @@ function commandsOf(lines: readonly ChannelLine[]): Command[] {
   const groups = groupBy(present, ({ session, channel, trace }) =>
     JSON.stringify([session, channel.stream, channel.tags, trace.per, trace.per && trace.kind]),
   );
-  return [...groups.values()].map((own) => {
-    const [{ session, channel, trace, span }] = own;
+  return [...groups.values()].map((members) => {
+    const [{ session, channel, trace, span }] = members;
     const { per, kind } = trace;
     const filters = {
       session,
       stream: channel.stream,
       tag: Object.entries(channel.tags).map((pair) => pair.join('=')),
-      field: own.map((line) => line.channel.field),
+      field: members.map((line) => line.channel.field),
       // A query gives only the buckets that start in its range.
       ...rangeFlags({
-        from: Math.min(span.from, ...own.map((line) => line.trace.points[0]?.ms ?? span.from)),
+        from: Math.min(span.from, ...members.map((line) => line.trace.points[0]?.ms ?? span.from)),
         to: span.to,
       }),
     };

@@ -50,8 +50,8 @@ export async function fluxTable(
         const { cells } = row;
         if (!cells) return [row];
         if (isHeader(row)) {
-          const own = namesOf(cells, cells.length);
-          [places, width] = [names.map((name) => own.indexOf(name)), cells.length];
+          const headerNames = namesOf(cells, cells.length);
+          [places, width] = [names.map((name) => headerNames.indexOf(name)), cells.length];
         }
         if (isHeader(row) || isBlank(row) || isAnnotation(row) || looksLikeComment(row)) return [];
         return [{ ...row, cells: [...places.map((place) => cells[place] ?? ''), ...cells.slice(width)] }];

@@ -42,10 +42,10 @@ export function columnsNamed(
     const joined = (end: number): string => wanted.slice(at, end).join(',');
     const whole = upTo(wanted.length - at).findLast((more) => names.includes(joined(at + more + 1))) ?? 0;
     const name = joined(at + whole + 1);
-    const isKnown = /^\d+$/.test(name) || names.some((own) => own.toLowerCase() === name.toLowerCase());
+    const isKnown = /^\d+$/.test(name) || names.some((known) => known.toLowerCase() === name.toLowerCase());
     const aliased = isKnown
       ? -1
-      : columns.findIndex(({ aliases }) => aliases?.some((own) => own.toLowerCase() === name.toLowerCase()));
+      : columns.findIndex(({ aliases }) => aliases?.some((alias) => alias.toLowerCase() === name.toLowerCase()));
     found.push(aliased < 0 ? names.indexOf(columnNamed(names, name, flag)) : aliased);
     at += whole + 1;
   }

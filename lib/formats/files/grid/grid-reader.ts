@@ -73,7 +73,7 @@ class TableReader implements FileReader {
           if (!isMarkedMissing(cells[column])) surveys[column].add(cells[column], line);
         }
       }
-      const votesFor = (mark: DecimalMark): number => sumOf(surveys, (own) => (own.isText ? 0 : own.votes[mark]));
+      const votesFor = (mark: DecimalMark): number => sumOf(surveys, (survey) => (survey.isText ? 0 : survey.votes[mark]));
       this.commonMark = markByVotes({ point: votesFor('point'), comma: votesFor('comma') });
       count += rows.length;
       const hasMarks = numeric.every((column) => !surveys[column].ambiguous || this.knownMarkOf(column));
@@ -148,11 +148,11 @@ class TableReader implements FileReader {
 
   units(): Map<string, string> {
     const { columns } = this.table;
-    const own = [...this.forms]
+    const numeric = [...this.forms]
       .filter(([, { isText }]) => !isText && this.roles.name < 0)
       .map(([column]) => columns[column]);
     return new Map(
-      own.flatMap(({ name, field = name, unit = this.legend.get(name) }) =>
+      numeric.flatMap(({ name, field = name, unit = this.legend.get(name) }) =>
         unit === undefined ? [] : [[field, unit] as const],
       ),
     );
@@ -195,12 +195,12 @@ class TableReader implements FileReader {
   }
 
   private formOf(column: number): CellForm {
-    const own = this.table.columns[column];
+    const described = this.table.columns[column];
     const { isText, numbers } = this.surveys[column];
     // The end of each row's interval is no number to be averaged.
-    if (!own.kind && holdsCompactTimes(own)) return { isText: true, hasNumbers: false, mark: 'point', isLabel: true };
-    if (own.kind === 'text' && !this.options.numbers)
-      return { isText: true, hasNumbers: !isText && numbers > 0 && !own.field, mark: 'point' };
+    if (!described.kind && holdsCompactTimes(described)) return { isText: true, hasNumbers: false, mark: 'point', isLabel: true };
+    if (described.kind === 'text' && !this.options.numbers)
+      return { isText: true, hasNumbers: !isText && numbers > 0 && !described.field, mark: 'point' };
     return { isText: isText && column !== this.roles.value, hasNumbers: numbers > 0, mark: this.markOf(column) };
   }
 
@@ -225,7 +225,7 @@ class TableReader implements FileReader {
       'names the field': roles.name,
       unit: roles.unit,
     };
-    return Object.entries(named).find(([, own]) => own === column)?.[0] ?? 'left out';
+    return Object.entries(named).find(([, holder]) => holder === column)?.[0] ?? 'left out';
   }
 
   /** By the flag, else by the column's own cells, else by the other columns'. */

@@ -241,7 +241,7 @@ function columnsOf(
 /** A name with a number under it, and no data under that, is a setting: `Increment` over `1e-3`. */
 function factsInHeader(header: Row, under: readonly Row[], columns: readonly Column[]): Fact[] {
   return columns.flatMap(({ name, cells }, column) => {
-    const row = under.find((own) => classOfCell(own.cells[column] ?? '') === 'number');
+    const row = under.find((candidate) => classOfCell(candidate.cells[column] ?? '') === 'number');
     return row && header.cells[column] && cells.every((cell) => cell === '')
       ? [factOf(name, row.cells[column], row.line)]
       : [];

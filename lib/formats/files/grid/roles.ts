@@ -55,7 +55,7 @@ export function rolesOf(table: Table, options: FileOptions): Roles {
   const unclaimed = (name: string | undefined): number =>
     name === undefined || claimed.has(names.indexOf(name)) ? -1 : names.indexOf(name);
   const usual = given.long?.map(unclaimed);
-  const [name, ownValue] = long ?? (usual && !usual.includes(-1) ? usual : [-1, -1]);
+  const [name, namedValue] = long ?? (usual && !usual.includes(-1) ? usual : [-1, -1]);
   const session = options.session === undefined ? unclaimed('session') : -1;
   const stream = options.stream === undefined ? unclaimed(given.stream ?? 'stream') : -1;
   // Streams that the file tells apart stay apart under --stream.
@@ -64,11 +64,11 @@ export function rolesOf(table: Table, options: FileOptions): Roles {
   const tagObject = unclaimed(given.tagObject);
   const taken = new Set([...time, ...tags, ...skip, session, stream, tagObject, name]);
   const isWanted = (column: number): boolean =>
-    options.only ? only.includes(column) || column === ownValue : !given.skip?.includes(names[column]);
+    options.only ? only.includes(column) || column === namedValue : !given.skip?.includes(names[column]);
   const others = [...names.keys()].filter((column) => !taken.has(column) && isWanted(column));
 
-  const unit = names.findIndex((own, column) => saysUnits(own) && column !== name && column !== ownValue);
-  const value = name < 0 && unit >= 0 ? valueBeside(table, others, unit) : ownValue;
+  const unit = names.findIndex((columnName, column) => saysUnits(columnName) && column !== name && column !== namedValue);
+  const value = name < 0 && unit >= 0 ? valueBeside(table, others, unit) : namedValue;
   const fields = others.filter((column) => name < 0 || column !== unit);
   if (fields.length === 0) {
     throw new InputError(

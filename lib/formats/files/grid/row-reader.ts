@@ -100,10 +100,10 @@ export class RowReader {
     fields.clear();
     for (const { column, field, reader, isTyped } of this.stored) {
       if (column >= cells.length) break;
-      const own =
+      const fieldName =
         named === undefined ? field : column === roles.value ? named : checkName(`${named}.${field}`, 'field');
-      if (isTyped) reader.readTyped(values?.[column], line, fields, own);
-      else reader.read(cells[column], line, fields, own);
+      if (isTyped) reader.readTyped(values?.[column], line, fields, fieldName);
+      else reader.read(cells[column], line, fields, fieldName);
     }
     sink.add(target, time, fields);
     if (roles.value < 0) return;

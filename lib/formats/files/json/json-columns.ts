@@ -101,8 +101,8 @@ function* tablesIn(node: unknown, path: string, depth: number): Generator<Found>
 }
 
 /** As pandas writes with `orient="split"`, and InfluxDB 1 answers. */
-function rowArrays({ columns, index, data, values, rows: own }: Json, path: string): Found | undefined {
-  const rows = [data, values, own].find(
+function rowArrays({ columns, index, data, values, rows: listedRows }: Json, path: string): Found | undefined {
+  const rows = [data, values, listedRows].find(
     (list): list is unknown[][] => Array.isArray(list) && list.length > 0 && list.every(isFlat),
   );
   if (!rows || !isFlat(columns) || rows.some((row) => row.length > columns.length)) return undefined;

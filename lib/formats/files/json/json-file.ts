@@ -213,8 +213,8 @@ class JsonFile implements FileReader {
         index < fields.count && (values.size < SAMPLED_KEYS || values.has(fields.names[index]));
         index++
       ) {
-        const own = getOrAdd(values, fields.names[index], () => []);
-        if (own.length < SAMPLED_ROWS) own.push(textAt(fields, index));
+        const sampled = getOrAdd(values, fields.names[index], () => []);
+        if (sampled.length < SAMPLED_ROWS) sampled.push(textAt(fields, index));
         if (fields.kinds[index] === 'number') this.numericKeys.add(fields.names[index]);
       }
     };

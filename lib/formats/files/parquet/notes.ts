@@ -26,13 +26,13 @@ export function notesOf(metadata: FileMetaData, leaves: readonly Leaf[]): Notes 
       return undefined;
     }
   };
-  const own = under('millrace', MillraceNotes);
-  const described = new Map(own?.columns?.map((column) => [column.name, column]));
+  const ofMillrace = under('millrace', MillraceNotes);
+  const described = new Map(ofMillrace?.columns?.map((column) => [column.name, column]));
   const types = new Map(under('pandas', PandasNotes)?.columns.map((column) => [column.field_name, column.numpy_type]));
   const units = new Map(Object.entries(under('PANDAS_ATTRS', PandasAttributes)?.units ?? {}));
   return {
-    stream: own?.stream,
-    roles: own ? rolesInOwn(leaves.map(({ name }) => name)) : rolesInOthers(leaves),
+    stream: ofMillrace?.stream,
+    roles: ofMillrace ? rolesInOwn(leaves.map(({ name }) => name)) : rolesInOthers(leaves),
     about(name) {
       const unit =
         described.get(name)?.units ?? units.get(name) ?? /^timedelta64\[(\w+)\]$/.exec(types.get(name) ?? '')?.[1];

@@ -26,7 +26,7 @@ class Candidate {
   fallsWithinTick = 0;
   falls = 0;
   /** Pairs in which it moved with a clock of seconds, and of minutes; and by how much in all. */
-  readonly agreed = [SECOND_MS, MINUTE_MS].map((tickMs) => ({ tickMs, pairs: 0, ownMs: 0, clockMs: 0 }));
+  readonly agreed = [SECOND_MS, MINUTE_MS].map((tickMs) => ({ tickMs, pairs: 0, elapsedMs: 0, clockMs: 0 }));
   isFraction: boolean;
   private previous = Number.NaN;
   private readonly unitMs: number;
@@ -57,7 +57,7 @@ class Candidate {
     for (const agreed of this.agreed) {
       if (!(Math.abs(rise - clockRiseMs) <= agreed.tickMs)) continue;
       agreed.pairs++;
-      agreed.ownMs += rise;
+      agreed.elapsedMs += rise;
       agreed.clockMs += clockRiseMs;
     }
   }
@@ -73,10 +73,10 @@ export class CoarseClockSurvey {
 
   constructor(columns: readonly Column[], taken: readonly number[]) {
     this.candidates = columns
-      .flatMap((own, column) => {
-        const unit = /^millitm$/i.test(own.name) ? 'ms' : timeUnitOf(own);
-        const units: Precision[] = unit ? [unit] : ELAPSED_WORD.test(plainWordsOf(own.name)) ? ['s', 'ms'] : [];
-        return taken.includes(column) ? [] : units.map((each) => new Candidate(column, each, own.name));
+      .flatMap((described, column) => {
+        const unit = /^millitm$/i.test(described.name) ? 'ms' : timeUnitOf(described);
+        const units: Precision[] = unit ? [unit] : ELAPSED_WORD.test(plainWordsOf(described.name)) ? ['s', 'ms'] : [];
+        return taken.includes(column) ? [] : units.map((each) => new Candidate(column, each, described.name));
       })
       .slice(0, MOST_CANDIDATES);
   }
@@ -95,10 +95,10 @@ export class CoarseClockSurvey {
     const { tickMs, pairs } = this;
     const splitting = tickMs === 0 ? [] : this.candidates.filter(({ splits }) => splits > this.standstills / 2);
     const keepsPace = ({ agreed, falls }: Candidate): boolean => {
-      const own = agreed[tickMs === SECOND_MS ? 0 : 1];
+      const agreement = agreed[tickMs === SECOND_MS ? 0 : 1];
       const isAsLong =
-        Math.abs(own.ownMs - own.clockMs) <= tickMs + own.clockMs / 10 && own.ownMs >= Math.min(tickMs, SECOND_MS) / 4;
-      return own.pairs >= 0.9 * pairs && falls <= pairs / 50 && isAsLong;
+        Math.abs(agreement.elapsedMs - agreement.clockMs) <= tickMs + agreement.clockMs / 10 && agreement.elapsedMs >= Math.min(tickMs, SECOND_MS) / 4;
+      return agreement.pairs >= 0.9 * pairs && falls <= pairs / 50 && isAsLong;
     };
     const [elapsed] = splitting.filter(keepsPace).sort((a, b) => a.falls - b.falls);
     const fraction = splitting.find(({ isFraction, fallsWithinTick }) => isFraction && fallsWithinTick === 0);
@@ -119,10 +119,10 @@ function following(elapsed: Candidate, tick: bigint): ReturnType<FinerColumn['re
     const ms = elapsed.msOf(cells);
     if (!Number.isFinite(ms)) return clock;
     const source = sources.of(target, () => ({}));
-    const [own, origin] = [exactNs(ms), source.origin];
-    if (origin !== undefined && origin + own > clock - 2n * tick && origin + own < clock + 2n * tick)
-      return origin + own;
-    source.origin = clock - own;
+    const [elapsedNs, origin] = [exactNs(ms), source.origin];
+    if (origin !== undefined && origin + elapsedNs > clock - 2n * tick && origin + elapsedNs < clock + 2n * tick)
+      return origin + elapsedNs;
+    source.origin = clock - elapsedNs;
     return clock;
   };
 }

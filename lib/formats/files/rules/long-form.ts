@@ -15,7 +15,7 @@ class Candidate {
   rows = 0;
   /** Rows that have their predecessor's time: of any name, and of their own. */
   repeats = 0;
-  ownRepeats = 0;
+  repeatsWithinName = 0;
   /** Where one name's rows end, the next one's go back in time. */
   fallsAtChange = 0;
   fallsWithin = 0;
@@ -24,7 +24,7 @@ class Candidate {
   add(name: string, time: string, order: number): void {
     if (name === '' || this.lastTimes.size > MOST_NAMES) return;
     if (time === this.last.time) this.repeats++;
-    if (time === (this.lastTimes.get(name) ?? '')) this.ownRepeats++;
+    if (time === (this.lastTimes.get(name) ?? '')) this.repeatsWithinName++;
     if (order < this.last.order) this[name === this.last.name ? 'fallsWithin' : 'fallsAtChange']++;
     this.lastTimes.set(name, time);
     this.rows++;
@@ -37,7 +37,7 @@ class Candidate {
 
   get untanglesTimes(): boolean {
     return (
-      (this.repeats > this.rows / 4 && this.ownRepeats === 0) ||
+      (this.repeats > this.rows / 4 && this.repeatsWithinName === 0) ||
       (this.fallsAtChange >= this.lastTimes.size - 1 && this.fallsWithin === 0)
     );
   }
@@ -76,8 +76,8 @@ export class LongFormSurvey {
     const value =
       values.length === 1
         ? values[0]
-        : [...values, ...this.texts.map((other) => this.names[other])].find((own) =>
-            /(^| )(value|state|reading)$/.test(plainWordsOf(own)),
+        : [...values, ...this.texts.map((other) => this.names[other])].find((columnName) =>
+            /(^| )(value|state|reading)$/.test(plainWordsOf(columnName)),
           );
     const remedies: Remedy[] = [
       ['tags', name],

@@ -39,13 +39,13 @@ const BILLION = 1_000_000_000n;
 
 /** A fact's number in billionths, and the unit that follows it or ends its label. */
 function amountOf({ value, label }: Fact, extraDigits = 0): { billionths: bigint; unit: string } | undefined {
-  const [, digits, own] = /^([-+]?[\d.,]+(?:e[-+]?\d+)?) ?(\D*)$/i.exec(value) ?? [];
+  const [, digits, suffix] = /^([-+]?[\d.,]+(?:e[-+]?\d+)?) ?(\D*)$/i.exec(value) ?? [];
   const plain = digits && (plainNumber(digits, 'point') ?? plainNumber(digits, 'comma'));
   if (!plain || /^[1-9]\d{0,2},\d{3}$/.test(digits)) return undefined;
   const [mantissa, exponent = 0] = plain.replace(/^([+-]?)\./, '$10.').split(/e/i);
   const billionths = parseUnix(`${mantissa}e${Number(exponent) + extraDigits}`, 's');
   const unit =
-    own.trim() || (/[([]([^)\]]+)[)\]]$|[ _]([kM]?Hz|[mun]?s|sec|min)$/.exec(label)?.slice(1).join('') ?? '');
+    suffix.trim() || (/[([]([^)\]]+)[)\]]$|[ _]([kM]?Hz|[mun]?s|sec|min)$/.exec(label)?.slice(1).join('') ?? '');
   return billionths === undefined ? undefined : { billionths, unit };
 }
 

@@ -54,8 +54,8 @@ export function titleOf(given: readonly TitleRow[], more: readonly Fact[] = []):
     const isOverValues = below && labelsValuesBelow(row, below);
     return row.cells.slice(0, MOST_CELLS).flatMap((cell, column) => {
       if (cell.length > LONGEST_CELL || !/\p{L}/u.test(cell)) return [];
-      const own = LABELLED.exec(cell);
-      if (own) return [factOf(own[1], own[2], row.line)];
+      const labelled = LABELLED.exec(cell);
+      if (labelled) return [factOf(labelled[1], labelled[2], row.line)];
       const [value, line] = isOverValues ? [below.cells[column], below.line] : [row.cells[column + 1], row.line];
       return value ? [factOf(cell.replace(/ *[:=]$/, ''), value, line)] : [];
     });

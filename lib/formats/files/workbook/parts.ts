@@ -56,8 +56,8 @@ async function relationsOf(archive: Archive, part: string): Promise<Relation[]> 
   const relations: Relation[] = [];
   await archive.readWhole(posix.join(folder, '_rels', `${posix.basename(part)}.rels`), {
     open(name, { Id: id, Type: type = '', Target: target = '' }) {
-      const own = target.startsWith('/') ? target.slice(1) : posix.join(folder, target);
-      if (name === 'Relationship') relations.push({ id, type: posix.basename(type), part: own });
+      const partPath = target.startsWith('/') ? target.slice(1) : posix.join(folder, target);
+      if (name === 'Relationship') relations.push({ id, type: posix.basename(type), part: partPath });
     },
   });
   return relations;
@@ -117,7 +117,7 @@ export async function readBook(archive: Archive): Promise<Book> {
       if (name === 'workbookPr') isFrom1904 ||= ['1', 'true'].includes(attributes.date1904);
       if (name !== 'sheet') return;
       const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1];
-      const part = relations.find((own) => own.id === id && own.type === 'worksheet')?.part;
+      const part = relations.find((relation) => relation.id === id && relation.type === 'worksheet')?.part;
       if (part)
         sheets.push({
           name: unescapeText(attributes.name ?? ''),
@@ -126,7 +126,7 @@ export async function readBook(archive: Archive): Promise<Book> {
         });
     },
   });
-  const partOf = (type: string): string | undefined => relations.find((own) => own.type === type)?.part;
+  const partOf = (type: string): string | undefined => relations.find((relation) => relation.type === type)?.part;
   return {
     sheets,
     isFrom1904,

@@ -77,7 +77,7 @@ async function headOf(portions: AsyncGenerator<Row[]>, most: number): Promise<Ro
   const head: Row[] = [];
   let cells = 0;
   for await (const rows of portions) {
-    for (const row of rows.filter((own) => !isBlank(own))) {
+    for (const row of rows.filter((each) => !isBlank(each))) {
       cells += row.cells.length;
       if (head.push(row) >= most || (cells > HEAD.cells && head.length > 20)) return head;
     }
