@@ -42,7 +42,7 @@ export async function perKey<T>(
 }
 
 export function stageHandler(
-  run: (group: Group) => Promise<void>,
+  work: (group: Group) => Promise<void>,
 ): (event: SQSEvent, invocation: Invocation) => Promise<SQSBatchResponse> {
   const idOf = ({ detail }: Pick<PipelineEvent, 'detail'>): string => `${detail.dataset}/${detail.group}`;
   return (event, invocation) =>
@@ -51,7 +51,7 @@ export function stageHandler(
       const group = allGroups(context.config).find(({ id }) => id === idOf(body));
       if (!group) return;
       await checkPairing(context);
-      if (invocation.getRemainingTimeInMillis() > 3 * WORK_BUDGET_MS) await run(group);
+      if (invocation.getRemainingTimeInMillis() > 3 * WORK_BUDGET_MS) await work(group);
       else await context.publish([eventOf('WorkOwed', group, { wakes: [setting('stage') as QueuedStage] })]);
     });
 }

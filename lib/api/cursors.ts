@@ -69,7 +69,7 @@ async function store({ objects, now }: Context, json: string): Promise<string> {
   await objects.put(key, toUtf8(json));
   // A folder has no lifecycle rule to remove the old ones.
   const oldestKept = replyKey(now() - 2 * DAY_MS, '');
-  for (const old of objects.link ? [] : await collect(listKeys(objects, PREFIXES.replies)))
+  for (const old of objects.downloadUrl ? [] : await collect(listKeys(objects, PREFIXES.replies)))
     if (old < oldestKept) await objects.delete(old);
   return key.slice(PREFIXES.replies.length);
 }

@@ -43,7 +43,7 @@ export function readBody(
 }
 
 /** Gives each batch a key of its own, so that a retry adds just the batches that the first attempt did not get through. */
-export function withKeys(batches: readonly Batch[], text: string, lasting?: boolean): Batch[] {
+export function withBatchKeys(batches: readonly Batch[], text: string, lasting?: boolean): Batch[] {
   return batches.map((batch, index) => ({ ...batch, key: batch.key ?? { text: `${text}/${index}`, lasting } }));
 }
 

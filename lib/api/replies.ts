@@ -73,10 +73,10 @@ export async function whole(
   name: string,
 ): Promise<Response> {
   const { objects } = call.context;
-  if (bytes.length <= LIMITS.replyBytes || !objects.link) return new Response(bytes as BodyInit, { headers });
+  if (bytes.length <= LIMITS.replyBytes || !objects.downloadUrl) return new Response(bytes as BodyInit, { headers });
   const key = replyKey(call.context.now(), name);
   await objects.put(key, bytes, { contentType: headers['Content-Type'] });
-  return seeOther(await objects.link(key), headers);
+  return seeOther(await objects.downloadUrl(key), headers);
 }
 
 /** The redirect to a reply that `whole` has stored under this name today. */
@@ -87,8 +87,8 @@ export async function storedReply(
 ): Promise<Response | undefined> {
   const { objects } = call.context;
   const key = replyKey(call.context.now(), name);
-  if (!objects.link || !(await objects.get(key, { range: { offset: 0, length: 1 } }))) return undefined;
-  return seeOther(await objects.link(key), headers);
+  if (!objects.downloadUrl || !(await objects.get(key, { range: { offset: 0, length: 1 } }))) return undefined;
+  return seeOther(await objects.downloadUrl(key), headers);
 }
 
 function seeOther(url: string, { ETag }: Record<string, string>): Response {

@@ -62,7 +62,9 @@ export class Connection {
     try {
       const target = `${url.replace(/\/+$/, '')}${path}${searchOf(query)}`;
       const init = { method, headers, body: body as BodyInit | undefined };
-      response = await (customFetch && method === 'GET' ? getWith(customFetch, target, init) : (customFetch ?? fetch)(target, init));
+      response = await (customFetch && method === 'GET'
+        ? getWith(customFetch, target, init)
+        : (customFetch ?? fetch)(target, init));
     } catch (error) {
       throw new MillraceError(0, 'unreachable', `cannot reach ${url}: ${messageOf((error as Error).cause ?? error)}`, {
         cause: error,

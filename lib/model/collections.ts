@@ -41,7 +41,7 @@ export function upTo(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index);
 }
 
-export function inBatches<T>(items: readonly T[], size: number): T[][] {
+export function inPortions<T>(items: readonly T[], size: number): T[][] {
   return upTo(Math.ceil(items.length / size)).map((index) => items.slice(index * size, (index + 1) * size));
 }
 

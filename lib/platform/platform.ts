@@ -70,7 +70,7 @@ export interface ObjectStore {
   /** One page of keys, in order. A page may be short, or even empty, and still have `next`. */
   list(prefix: string, options?: ListOptions): Promise<Page<string>>;
   /** A short-lived URL. Only where replies are limited in size. */
-  link?(key: string): Promise<string>;
+  downloadUrl?(key: string): Promise<string>;
 }
 
 export interface Page<T> {

@@ -1,6 +1,6 @@
 // A session's samples as chunks, encoded on request from raw parts.
 
-import { type Bounds, CELL_MS, type Chunk, Chunker, cellStart, encodeReply } from '../formats/chunks/chunker.js';
+import { CELL_MS, type Chunk, type ChunkBounds, Chunker, cellStart, encodeReply } from '../formats/chunks/chunker.js';
 import type { ChunkKind } from '../formats/chunks/results.js';
 import { groupBy } from '../model/collections.js';
 import { filterRows } from '../model/columns/rearrange.js';
@@ -20,7 +20,7 @@ export interface ChunkRequest {
   readonly kind: ChunkKind;
   /** Each list of channels makes one series of chunks. */
   readonly tracks: readonly (readonly Channel[])[];
-  readonly bounds: Bounds;
+  readonly bounds: ChunkBounds;
 }
 
 const LEAST_BYTES_PER_SAMPLE = 8;

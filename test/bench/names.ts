@@ -1,7 +1,7 @@
 // How long one session's sample waits behind another's 700 new sources, whose tags are as long as the limits allow.
 import assert from 'node:assert/strict';
 import { MillraceClient } from '../../lib/client/index.js';
-import { inBatches, upTo } from '../../lib/model/collections.js';
+import { inPortions, upTo } from '../../lib/model/collections.js';
 import { collect } from '../../lib/platform/operations.js';
 import { startServer } from '../support/processes.js';
 import { newFolder } from './folders.js';
@@ -17,7 +17,7 @@ export async function longNames({ scale }) {
     const client = new MillraceClient({ url: server.url });
     const post = async (body) =>
       assert.equal((await fetch(`${server.url}/v1/datasets/default/records`, { method: 'POST', body })).status, 202);
-    for (const ids of inBatches(upTo(scaled(700, scale)), 350)) await post(ids.map(lineOf).join('\n'));
+    for (const ids of inPortions(upTo(scaled(700, scale)), 350)) await post(ids.map(lineOf).join('\n'));
     const waitMs = await msOf(async () => {
       await post('m,session=other v=5 1700000000');
       await client.flush({ all: true, session: ['other'] });

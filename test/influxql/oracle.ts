@@ -1,7 +1,7 @@
 // Millrace and InfluxDB with the same data, and the comparison of their replies.
 import assert from 'node:assert/strict';
 import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
-import { compare, groupBy, inBatches } from '../../lib/model/collections.js';
+import { compare, groupBy, inPortions } from '../../lib/model/collections.js';
 import { World } from '../simulation/world.js';
 import { startInfluxDb } from '../support/influxdb.js';
 
@@ -36,7 +36,7 @@ export async function startPair(folder, datasets) {
     async load(db, lines) {
       // In one shard, since InfluxDB's wildcards and SLIMIT go by the shards that a range touches.
       await administer(`ALTER RETENTION POLICY autogen ON "${db}" SHARD DURATION 2600w`);
-      for (const batch of inBatches(lines, 5000)) {
+      for (const batch of inPortions(lines, 5000)) {
         const body = batch.join('\n');
         const asFloats = body.replace(/(=-?\d+)i\b/g, '$1');
         for (const [index, send] of fetches.entries()) {

@@ -1,6 +1,6 @@
 // Deleting, as a user sees it. The simulation has it among faults.
 import { describe, expect, test } from 'vitest';
-import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
+import { readBody, sendBatches, withBatchKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
@@ -241,7 +241,7 @@ test("under duplicates: keep, a file's batch brings back what was deleted of it,
   const sendFile = async () => {
     await sendBatches(
       context,
-      withKeys(readBody(context.config, { dataset: 'default' }, body, 0).batches, 'file/digest', true),
+      withBatchKeys(readBody(context.config, { dataset: 'default' }, body, 0).batches, 'file/digest', true),
     );
     await rig.client.flush({ all: true });
     return (await rig.rows('1y', { groupBy: [] })).map(({ count, sum }) => [count, sum]);

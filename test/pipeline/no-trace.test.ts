@@ -1,6 +1,6 @@
 // What was deleted or filtered out shows in no answer, and no copy brings it back.
 import { describe, expect, test } from 'vitest';
-import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
+import { readBody, sendBatches, withBatchKeys } from '../../lib/api/ingest.js';
 import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { upTo } from '../../lib/model/collections.js';
@@ -137,7 +137,7 @@ test('a file that is sent again brings back a deleted input, and does not double
       toUtf8(JSON.stringify(at(NOW, { a: 1 }))),
       NOW,
     );
-    await sendBatches(context, withKeys(batches, 'file/x', true));
+    await sendBatches(context, withBatchKeys(batches, 'file/x', true));
     await rig.client.flush({ all: true });
     return (await rig.samples('s')).map(({ field }) => field).sort();
   };

@@ -32,7 +32,10 @@ export class Invocation {
       ...world.context,
       config: world.poisonedConfigs?.[stage] ?? world.context.config,
       cache: world.takeCache(stage, world.dice.chance(this.faults.coldStart)),
-      objects: { ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']), link: world.objects.link },
+      objects: {
+        ...through(world.objects, 'objects', ['get', 'put', 'delete', 'list']),
+        downloadUrl: world.objects.downloadUrl,
+      },
       items: through(world.items, 'items', ['get', 'getMany', 'query', 'put', 'delete']),
       inbox: { ...through(world.inbox, 'inbox', ['put', 'shards', 'isDrained']), discardsFailures: true },
       publish: (events) => this.call('publish', [events], () => world.context.publish(events)),

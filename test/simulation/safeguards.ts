@@ -344,7 +344,7 @@ export const SAFEGUARDS = [
   [
     'a replay resends nothing twice',
     'api/replay/resender',
-    'for (const batch of withKeys(batches, key, true))',
+    'for (const batch of withBatchKeys(batches, key, true))',
     'for (const batch of batches)',
     needs.twist('successor'),
   ],

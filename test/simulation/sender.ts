@@ -1,6 +1,6 @@
 // One session's producer. It notes what it sent and what must become of each record.
 import assert from 'node:assert/strict';
-import { readBody, sendBatches, withKeys } from '../../lib/api/ingest.js';
+import { readBody, sendBatches, withBatchKeys } from '../../lib/api/ingest.js';
 import { toUtf8 } from '../../lib/formats/bytes.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { groupsOfCommand } from '../../lib/store/inbox/markers.js';
@@ -214,7 +214,7 @@ export class Sender {
     const producer = { id: session, sequence: this.sequence++ };
     const identified =
       way === 'key'
-        ? withKeys(batches, `${session}/${producer.sequence}`)
+        ? withBatchKeys(batches, `${session}/${producer.sequence}`)
         : batches.map((batch) => ({ ...batch, producer }));
     // A first attempt that fails may land much later, and a resend of it then finds its place taken.
     do await this.retrying((context) => sendBatches(context, identified));

@@ -94,7 +94,7 @@ beforeAll(async () => {
     platformOf('postgres')
       .secret('Secret')
       .then(() => 'postgres://sim');
-  world.objects.link = async (key) => `https://bucket.test/${key}`;
+  world.objects.downloadUrl = async (key) => `https://bucket.test/${key}`;
   world.reconfigure(CONFIG);
   world.onCall = ({ stage, name, args, result }) => {
     const [service, method] = name.split('.');

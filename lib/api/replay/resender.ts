@@ -11,7 +11,7 @@ import { required } from '../../model/errors.js';
 import type { Context } from '../../platform/platform.js';
 import { isClaimed } from '../../store/admission/claims.js';
 import { Forecast } from '../../store/admission/forecast.js';
-import { sendBatches, withKeys } from '../ingest.js';
+import { sendBatches, withBatchKeys } from '../ingest.js';
 
 export class Resender {
   readonly counts = { resent: 0, stillBad: 0, alreadyResent: 0 };
@@ -20,7 +20,7 @@ export class Resender {
   constructor(private readonly context: Context) {}
 
   isResent(batches: readonly Batch[], key: string): Promise<boolean> {
-    return isClaimed(this.context, required(withKeys(batches, key, true).at(-1)?.key, 'a batch'));
+    return isClaimed(this.context, required(withBatchKeys(batches, key, true).at(-1)?.key, 'a batch'));
   }
 
   /** Leaves a batch of which the cut would take no row, since that would only make one more reject. */
@@ -38,7 +38,7 @@ export class Resender {
     key: string,
     admittedOf: (batch: Batch) => Promise<number>,
   ): Promise<void> {
-    for (const batch of withKeys(batches, key, true)) {
+    for (const batch of withBatchKeys(batches, key, true)) {
       const records = recordCount(batch);
       if (batch.key !== undefined && (await isClaimed(this.context, batch.key))) {
         this.counts.alreadyResent += records;

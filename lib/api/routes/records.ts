@@ -8,7 +8,7 @@ import { checkName } from '../../model/source.js';
 import { parsePrecision } from '../../model/time/instants.js';
 import { digestOf } from '../../store/keys.js';
 import { bodyOf } from '../body.js';
-import { readBody, sendBatches, withKeys } from '../ingest.js';
+import { readBody, sendBatches, withBatchKeys } from '../ingest.js';
 import { datasetOf } from '../parameters.js';
 import { DATASET_PATH } from '../path.js';
 import { parsed, text } from '../query-string.js';
@@ -43,7 +43,7 @@ async function ingest(
   const defaults = { dataset: dataset.name, session, stream, precision };
   const { accepted, batches } = readBody(context.config, defaults, await bodyOf(request), context.now());
   const key = request.headers.get('Idempotency-Key');
-  await sendBatches(context, key ? withKeys(batches, `request/${dataset.name}/${digestOf(key, 32)}`) : batches);
+  await sendBatches(context, key ? withBatchKeys(batches, `request/${dataset.name}/${digestOf(key, 32)}`) : batches);
   const refusals = batches.flatMap((batch) => batch.refusals);
   return { accepted, refusals: refusals.filter(({ message }) => message !== REST_OF_UNKNOWN_BODY) };
 }

@@ -111,7 +111,7 @@ export function rtaBrowsingRoutes(hasTokens: boolean): Route[] {
       summary: 'What this service is, and how to authenticate',
       replies: { 200: { description: 'It needs no token itself', json: schemas.RtaInfo } },
       async handle({ context }) {
-        const isDeployed = context.objects.link !== undefined;
+        const isDeployed = context.objects.downloadUrl !== undefined;
         const authentication = hasTokens ? 'bearer' : isDeployed && context.config.auth === 'iam' ? 'iam' : 'none';
         return json({
           label: 'Millrace',

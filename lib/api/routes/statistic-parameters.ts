@@ -16,7 +16,7 @@ import {
 import type { Period } from '../../model/time/calendar.js';
 import { formatPeriod, parsePeriod, typicalMs } from '../../model/time/calendar.js';
 import { HOUR_MS } from '../../model/time/duration.js';
-import { parseReachNs, parseTimeOfDay } from '../../model/time/relative.js';
+import { parseDistanceNs, parseTimeOfDay } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';
 import type { Filling } from '../../query/statistics/fill.js';
 import type { StatisticQuery } from '../../query/statistics/rows.js';
@@ -62,10 +62,10 @@ export const STATISTIC_PARAMETERS = {
     INTERPOLATIONS,
     'For integral and timeAvg: the previous value holds, which is the default, or a line joins the samples',
   ),
-  maxGap: parsed(parseReachNs, 'For integral, timeAvg and coverage: in place of rollups.maxGap'),
+  maxGap: parsed(parseDistanceNs, 'For integral, timeAvg and coverage: in place of rollups.maxGap'),
   fill: choice(FILLS, 'What empty buckets become').default('none'),
   lookback: parsed(
-    parseReachNs,
+    parseDistanceNs,
     'With fill=previous: how long after its sample a value is carried, also from before the range',
   ),
 };

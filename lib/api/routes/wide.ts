@@ -6,7 +6,7 @@ import { LIMITS } from '../../model/limits.js';
 import type { WideRow } from '../../model/replies.js';
 import { decodeTags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
-import { parseReachNs } from '../../model/time/relative.js';
+import { parseDistanceNs } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';
 import type { PagedList } from '../../query/paging.js';
 import type { WideRow as Row, WideQuery } from '../../query/wide.js';
@@ -23,7 +23,7 @@ export const LAYOUT = {
   layout: choice(['long', 'wide'], 'long, the default, has a row for each sample, and wide one for each time'),
   on: text("With layout=wide: only this stream's times"),
   lookback: parsed(
-    parseReachNs,
+    parseDistanceNs,
     "With layout=wide: a channel's last earlier sample fills its cell, if it is at most this old",
   ),
 };

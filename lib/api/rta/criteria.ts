@@ -14,7 +14,7 @@ import { propertyNamed } from './properties.js';
 export type Criteria = (session: BrowsedSession) => boolean;
 
 /** `timezone` is for times that are given without an offset. */
-type Condition = (value: SortValue, timezone: string) => boolean;
+type ValueTest = (value: SortValue, timezone: string) => boolean;
 
 const ORDERS: Readonly<Record<string, (order: number) => boolean>> = {
   $eq: (order) => order === 0,
@@ -41,7 +41,7 @@ function membersOf(given: unknown, depth: number, what: string): [string, unknow
   return Object.entries(given);
 }
 
-function listOf(given: unknown, operator: string): unknown[] {
+function asArray(given: unknown, operator: string): unknown[] {
   if (!Array.isArray(given)) throw new InputError(`${operator} takes a list`);
   return given;
 }
@@ -54,20 +54,20 @@ function criteriaOf(given: unknown, depth: number): Criteria {
     }
     if (!['$and', '$or', '$nor', '$not'].includes(key))
       throw new InputError(`${quote(key)} is not one of $and, $or, $nor, $not`);
-    const inner = (key === '$not' ? [operand] : listOf(operand, key)).map((each) => criteriaOf(each, depth + 1));
+    const inner = (key === '$not' ? [operand] : asArray(operand, key)).map((each) => criteriaOf(each, depth + 1));
     if (key === '$and') return (session) => inner.every((holds) => holds(session));
     return (session) => inner.some((holds) => holds(session)) === (key === '$or');
   });
   return (session) => all.every((holds) => holds(session));
 }
 
-function conditionOf(given: unknown, depth: number): Condition {
+function conditionOf(given: unknown, depth: number): ValueTest {
   if (typeof given !== 'object' || given === null) return operatorOf('$eq', given, depth);
   const all = membersOf(given, depth, 'a condition').map(([operator, operand]) => operatorOf(operator, operand, depth));
   return (value, timezone) => all.every((holds) => holds(value, timezone));
 }
 
-function operatorOf(operator: string, operand: unknown, depth: number): Condition {
+function operatorOf(operator: string, operand: unknown, depth: number): ValueTest {
   if (Object.hasOwn(ORDERS, operator)) {
     const orderOf = comparisonWith(operand, operator);
     return (value, timezone) => ORDERS[operator](orderOf(value, timezone));
@@ -81,7 +81,7 @@ function operatorOf(operator: string, operand: unknown, depth: number): Conditio
     };
   }
   if (operator === '$in' || operator === '$nin') {
-    const choices = listOf(operand, operator).map((each) => comparisonWith(each, operator));
+    const choices = asArray(operand, operator).map((each) => comparisonWith(each, operator));
     return (value, timezone) => choices.some((orderOf) => orderOf(value, timezone) === 0) === (operator === '$in');
   }
   if (operator !== '$not')

@@ -5,7 +5,7 @@ import type { Entry, Transport } from '../../client/transport.js';
 import { InputError, messageOf } from '../../model/errors.js';
 import type { TopicPattern } from '../../model/topic.js';
 import { countText } from '../counts.js';
-import { BrokerLink, type BrokerSettings, LinkError, type MqttVersion } from './broker-connection.js';
+import { BrokerConnection, type BrokerSettings, ConnectionError, type MqttVersion } from './broker-connection.js';
 import { Forwarder, type ForwarderSettings } from './forwarder.js';
 import { backlogNote, expiryNote, likelyTimeNote } from './notes.js';
 import { type FilterMemory, Subscriptions } from './subscriptions.js';
@@ -24,7 +24,7 @@ const FINISH_WITHIN_MS = 10_000;
 const NOTE_SILENCE_AFTER_MS = 10_000;
 const MOST_NOTED_TIME_KEYS = 5;
 /** So many short connections in a row suggest another client with the same id. Not every broker says so. */
-const SHORT_LINKS_TO_NOTE = 3;
+const SHORT_CONNECTIONS_TO_NOTE = 3;
 const NOTE_SET_ASIDE_EVERY_MS = 10_000;
 
 export function delayAfter(failures: number): number {
@@ -38,7 +38,7 @@ export class Bridge {
   private readonly stopping = new AbortController();
   private readonly givingUp = new AbortController();
   private failure: unknown;
-  private link: BrokerLink | undefined;
+  private connection: BrokerConnection | undefined;
   private subscribedBy: MqttVersion | undefined;
   private setAsideNotedMs = 0;
   private lastExpiryNote: string | undefined;
@@ -78,7 +78,7 @@ export class Bridge {
       sleep(FINISH_WITHIN_MS, undefined, { signal: this.givingUp.signal }).catch(() => undefined),
     ]);
     this.givingUp.abort();
-    await this.link?.close();
+    await this.connection?.close();
     await staying;
     if (this.failure) throw this.failure;
     return this.forwarder.counts;
@@ -87,22 +87,22 @@ export class Bridge {
   private async stayConnected(): Promise<void> {
     const { broker, note } = this.settings;
     const { signal } = this.stopping;
-    let [failures, shortLinks, lastProblem] = [0, 0, ''];
+    let [failures, shortConnections, lastProblem] = [0, 0, ''];
     while (!signal.aborted) {
-      let cause: LinkError;
+      let cause: ConnectionError;
       try {
-        const link = await this.subscribe();
+        const connection = await this.subscribe();
         const sinceMs = Date.now();
         lastProblem = '';
-        cause = await link.ended;
+        cause = await connection.ended;
         // Two clients with one id throw each other out, and should not do so at full speed.
-        if (Date.now() - sinceMs > LONGEST_DELAY_MS) [failures, shortLinks] = [0, 0];
-        else if (++shortLinks === SHORT_LINKS_TO_NOTE && !signal.aborted)
+        if (Date.now() - sinceMs > LONGEST_DELAY_MS) [failures, shortConnections] = [0, 0];
+        else if (++shortConnections === SHORT_CONNECTIONS_TO_NOTE && !signal.aborted)
           note(
             `The broker keeps ending the connection. If another bridge is also ${broker.clientId}, give each its own --client-id.`,
           );
       } catch (error) {
-        if (!(error instanceof LinkError)) throw error;
+        if (!(error instanceof ConnectionError)) throw error;
         cause = error;
       }
       if (signal.aborted) return;
@@ -115,33 +115,33 @@ export class Bridge {
     }
   }
 
-  private async subscribe(): Promise<BrokerLink> {
+  private async subscribe(): Promise<BrokerConnection> {
     const { broker, note } = this.settings;
-    const link = await this.connect(5).catch((error) => {
+    const connection = await this.connect(5).catch((error) => {
       // Some older brokers just hang up. One that has spoken MQTT 5 before is only restarting.
       const mayBeOlder = error.kind === 'version' || (error.kind === 'closed early' && this.subscribedBy !== 5);
       return mayBeOlder && !this.stopping.signal.aborted ? this.connect(4) : Promise.reject(error);
     });
-    await this.subscriptions.establish(link);
-    const expiry = expiryNote(link.grantedExpirySeconds, broker.sessionExpirySeconds);
+    await this.subscriptions.establish(connection);
+    const expiry = expiryNote(connection.grantedExpirySeconds, broker.sessionExpirySeconds);
     if (expiry !== undefined && expiry !== this.lastExpiryNote) note(expiry);
     this.lastExpiryNote = expiry;
-    if (this.subscribedBy && !link.hasSession)
+    if (this.subscribedBy && !connection.hasSession)
       note('The broker has not kept the session, so what came meanwhile is lost.');
-    this.subscribedBy = link.version;
+    this.subscribedBy = connection.version;
     note(
-      `Subscribed to ${this.subscriptions.filters.join(', ')} on ${broker.host}:${broker.port}, by MQTT ${link.version === 5 ? '5' : '3.1.1'}, as ${broker.clientId}.`,
+      `Subscribed to ${this.subscriptions.filters.join(', ')} on ${broker.host}:${broker.port}, by MQTT ${connection.version === 5 ? '5' : '3.1.1'}, as ${broker.clientId}.`,
     );
-    return link;
+    return connection;
   }
 
-  private async connect(version: MqttVersion): Promise<BrokerLink> {
-    const link = new BrokerLink(this.settings.broker, version, (packet, from) => {
+  private async connect(version: MqttVersion): Promise<BrokerConnection> {
+    const connection = new BrokerConnection(this.settings.broker, version, (packet, from) => {
       if (!this.stopping.signal.aborted) this.forwarder.take(packet, this.subscriptions.patternOf(packet, from), from);
     });
-    this.link = link;
-    await link.connect();
-    return link;
+    this.connection = connection;
+    await connection.connect();
+    return connection;
   }
 
   /** The same bytes each time, which Millrace stores once. */

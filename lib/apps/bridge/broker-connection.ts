@@ -2,7 +2,7 @@
 import { connect as connectPlain, isIP, type Socket } from 'node:net';
 import { connect as connectTls, type SecureContextOptions } from 'node:tls';
 import mqtt, { type IConnackPacket, type IPublishPacket, type ISubackPacket, type Packet } from 'mqtt-packet';
-import { inBatches } from '../../model/collections.js';
+import { inPortions } from '../../model/collections.js';
 import { messageOf } from '../../model/errors.js';
 
 export type MqttVersion = 4 | 5;
@@ -18,8 +18,8 @@ export interface BrokerSettings {
 }
 
 /** `version`: the broker may not know this version. `refused`: it, or its certificate, says no, which waiting will not mend. */
-export class LinkError extends Error {
-  override readonly name: string = 'LinkError';
+export class ConnectionError extends Error {
+  override readonly name: string = 'ConnectionError';
 
   constructor(
     message: string,
@@ -56,9 +56,9 @@ function reasonOf(code: number): string {
   return REASONS[code] ?? `reason code ${code}`;
 }
 
-export class BrokerLink {
+export class BrokerConnection {
   /** Resolves, with the cause, once the connection is gone. */
-  readonly ended: Promise<LinkError>;
+  readonly ended: Promise<ConnectionError>;
   /** The broker has kept this client's subscriptions and messages. */
   hasSession = false;
   /** The broker can mark each copy of a message with the subscription that it is for. */
@@ -70,7 +70,7 @@ export class BrokerLink {
   private askedMs = 0;
   private lastPacketId = 0;
   private readonly socket: Socket;
-  private failure: LinkError | undefined;
+  private failure: ConnectionError | undefined;
   private isReached = false;
   private isAccepted = false;
   private isHeard = true;
@@ -80,7 +80,7 @@ export class BrokerLink {
   constructor(
     private readonly settings: BrokerSettings,
     readonly version: MqttVersion,
-    onMessage: (packet: IPublishPacket, link: BrokerLink) => void,
+    onMessage: (packet: IPublishPacket, connection: BrokerConnection) => void,
   ) {
     const { host, port, tls } = settings;
     this.socket = tls
@@ -148,7 +148,7 @@ export class BrokerLink {
   /** Returns the filters that the broker will deliver at QoS 0 only. A packet has room for only one of `identifiers`. */
   async subscribe(filters: readonly string[], identifiers?: readonly number[]): Promise<string[]> {
     const codes: number[] = [];
-    for (const portion of inBatches(filters, identifiers ? 1 : FILTERS_PER_PACKET)) {
+    for (const portion of inPortions(filters, identifiers ? 1 : FILTERS_PER_PACKET)) {
       const { granted } = await this.request<ISubackPacket>('suback', {
         cmd: 'subscribe',
         messageId: this.nextPacketId(),
@@ -164,7 +164,7 @@ export class BrokerLink {
   }
 
   async unsubscribe(filters: readonly string[]): Promise<void> {
-    for (const unsubscriptions of inBatches(filters, FILTERS_PER_PACKET))
+    for (const unsubscriptions of inPortions(filters, FILTERS_PER_PACKET))
       await this.request('unsuback', { cmd: 'unsubscribe', messageId: this.nextPacketId(), unsubscriptions });
   }
 
@@ -222,7 +222,7 @@ export class BrokerLink {
     if (this.socket.writable) this.socket.write(this.encode(packet));
     const answer = await Promise.race([answered, this.ended]);
     clearInterval(timer);
-    if (answer instanceof LinkError) throw answer;
+    if (answer instanceof ConnectionError) throw answer;
     return answer as T;
   }
 
@@ -233,10 +233,10 @@ export class BrokerLink {
   /** The first cause stands. */
   private fail(
     message: string,
-    kind: LinkError['kind'] = this.isReached && !this.isAccepted ? 'closed early' : 'lost',
-  ): LinkError {
-    this.failure ??= new LinkError(message, kind);
+    kind: ConnectionError['kind'] = this.isReached && !this.isAccepted ? 'closed early' : 'lost',
+  ): ConnectionError {
+    this.failure ??= new ConnectionError(message, kind);
     this.socket.destroy();
-    return kind === 'version' || kind === 'refused' ? new LinkError(message, kind) : this.failure;
+    return kind === 'version' || kind === 'refused' ? new ConnectionError(message, kind) : this.failure;
   }
 }

@@ -18,7 +18,7 @@ function isHiddenFrom(wide: readonly string[], narrow: readonly string[]): boole
 }
 
 /** Whether every topic that fits `narrower` also fits `filter`. A topic is a filter that only it fits. */
-export function covers(filter: string, narrower: string): boolean {
+export function filterCovers(filter: string, narrower: string): boolean {
   const [wide, narrow] = [levelsOf(filter), levelsOf(narrower)];
   if (isHiddenFrom(wide, narrow)) return false;
   for (const [index, level] of wide.entries()) {
@@ -49,7 +49,7 @@ export function withoutCovered(filters: readonly string[]): string[] {
   const distinct = [...new Set(filters)];
   const isCovered = (filter: string): boolean =>
     distinct.some(
-      (other) => other !== filter && sharePrefixOf(other) === sharePrefixOf(filter) && covers(other, filter),
+      (other) => other !== filter && sharePrefixOf(other) === sharePrefixOf(filter) && filterCovers(other, filter),
     );
   return distinct.filter((filter) => !isCovered(filter));
 }

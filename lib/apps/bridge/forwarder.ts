@@ -10,11 +10,11 @@ import { hashOf } from '../../model/source.js';
 import { nsOf } from '../../model/time/instants.js';
 import type { TopicPattern } from '../../model/topic.js';
 import { type Backlog, BacklogWatch } from './backlog-watch.js';
-import type { BrokerLink } from './broker-connection.js';
+import type { BrokerConnection } from './broker-connection.js';
 import { BrokerWindow } from './broker-window.js';
 import { Outbox } from './outbox.js';
 
-type Link = Pick<BrokerLink, 'acknowledge' | 'setPaused' | 'hasSession' | 'roundTripMs'>;
+type Connection = Pick<BrokerConnection, 'acknowledge' | 'setPaused' | 'hasSession' | 'roundTripMs'>;
 
 export interface ForwarderSettings {
   readonly defaults: RecordDefaults;
@@ -34,10 +34,10 @@ export interface ForwarderEvents {
 }
 
 /** Messages that are sent on together. */
-interface Gathering {
+interface GatheredMessages {
   /** It leaves out copies, and messages that were not asked for. */
   count: number;
-  /** The packet ids of those that came over the present link. */
+  /** The packet ids of those that came over the present connection. */
   ids: number[];
   /** It has waited or grown enough, and goes as soon as the outbox has room. */
   isDue: boolean;
@@ -56,8 +56,8 @@ export class Forwarder {
   private readonly outbox: Outbox;
   private readonly backlog: BacklogWatch;
   private window = new BrokerWindow(0);
-  private link: Link | undefined;
-  private gathering: Gathering | undefined;
+  private connection: Connection | undefined;
+  private gathering: GatheredMessages | undefined;
   private gatherTimer: NodeJS.Timeout | undefined;
   private silenceTimer: NodeJS.Timeout | undefined;
   /** By packet id, a hash of each message that was taken and is not yet acknowledged. */
@@ -94,9 +94,9 @@ export class Forwarder {
   take(
     { topic, payload: given, messageId: id, dup }: IPublishPacket,
     pattern: TopicPattern | undefined,
-    link: Link,
+    connection: Connection,
   ): void {
-    if (link !== this.link) this.changeTo(link);
+    if (connection !== this.connection) this.changeTo(connection);
     if (!pattern && id === undefined) return;
     const gathering = this.gathering ?? this.startGathering();
     const payload = given as Buffer;
@@ -135,11 +135,11 @@ export class Forwarder {
   }
 
   /** A packet id means something only on its own connection, and in its own session. */
-  private changeTo(link: Link): void {
-    this.link = link;
+  private changeTo(connection: Connection): void {
+    this.connection = connection;
     if (this.gathering) this.gathering.ids = [];
-    if (!link.hasSession) this.owed.clear();
-    this.window = new BrokerWindow(link.roundTripMs);
+    if (!connection.hasSession) this.owed.clear();
+    this.window = new BrokerWindow(connection.roundTripMs);
     this.waiting = undefined;
     this.isPaused = false;
     this.backlog.noteOutage();
@@ -152,7 +152,7 @@ export class Forwarder {
     return this.lastArrival + BigInt(this.settings.arrivalOffsetNs ?? 0);
   }
 
-  private startGathering(): Gathering {
+  private startGathering(): GatheredMessages {
     this.gathering = { count: 0, ids: [], isDue: false, fillsWindow: false };
     this.gatherTimer = setTimeout(() => this.markDue(), GATHER_MS);
     return this.gathering;
@@ -203,13 +203,13 @@ export class Forwarder {
   private setPaused(isPaused: boolean): void {
     if (isPaused === this.isPaused) return;
     this.isPaused = isPaused;
-    this.link?.setPaused(isPaused);
+    this.connection?.setPaused(isPaused);
     if (isPaused) this.backlog.notePause();
     else this.waiting = { sinceMs: performance.now(), travelMs: 0 };
   }
 
-  private send({ count, ids }: Gathering): void {
-    const { link } = this;
+  private send({ count, ids }: GatheredMessages): void {
+    const { connection } = this;
     clearTimeout(this.gatherTimer);
     clearTimeout(this.silenceTimer);
     this.gathering = undefined;
@@ -221,17 +221,17 @@ export class Forwarder {
       this.counts.messages += count;
       this.counts.setAside += refusals.length;
       if (refusals.length > 0) this.events.onSetAside(refusals[0]);
-      if (link === this.link) this.acknowledge(ids);
+      if (connection === this.connection) this.acknowledge(ids);
     });
   }
 
   private acknowledge(ids: readonly number[]): void {
-    const { link } = this;
-    if (ids.length === 0 || !link?.acknowledge(ids)) return;
+    const { connection } = this;
+    if (ids.length === 0 || !connection?.acknowledge(ids)) return;
     for (const id of ids) this.owed.delete(id);
     this.window.noteAcknowledged(ids.length);
     this.backlog.noteAcknowledged(this.window.size);
-    this.waiting = { sinceMs: performance.now(), travelMs: link.roundTripMs };
+    this.waiting = { sinceMs: performance.now(), travelMs: connection.roundTripMs };
     // The window has room again, so the silence before now no longer shows that it is full.
     if (this.gathering) this.gathering.fillsWindow = false;
     this.listenForSilence();

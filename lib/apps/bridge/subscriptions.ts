@@ -3,8 +3,8 @@ import type { IPublishPacket } from 'mqtt-packet';
 import { quote } from '../../model/errors.js';
 import { hashOf } from '../../model/source.js';
 import { sharePrefixOf, type TopicPattern } from '../../model/topic.js';
-import { type BrokerLink, LinkError } from './broker-connection.js';
-import { anyOverlap, covers, filtersFitting, widenedApart, withoutCovered } from './filters.js';
+import { type BrokerConnection, ConnectionError } from './broker-connection.js';
+import { anyOverlap, filterCovers, filtersFitting, widenedApart, withoutCovered } from './filters.js';
 
 /** MQTT cannot list a session's subscriptions, so the bridge notes them for its next start. */
 export interface FilterMemory {
@@ -26,7 +26,7 @@ export class Subscriptions {
   filters: readonly string[] = [];
   /** One for each filter, where only the broker's marks can tell the copies of a message apart. */
   private identifiers: readonly number[] | undefined;
-  private link: BrokerLink | undefined;
+  private connection: BrokerConnection | undefined;
   /** Some brokers refuse a filter by hanging up, so a second failure counts as a refusal too. */
   private triesToWiden = 2;
   /** The filters that this process has asked for, with success or without. */
@@ -47,60 +47,61 @@ export class Subscriptions {
     private readonly note: (text: string) => void,
   ) {}
 
-  async establish(link: BrokerLink): Promise<void> {
-    this.planFor(link);
+  async establish(connection: BrokerConnection): Promise<void> {
+    this.planFor(connection);
     // In 3.1.1, each subscription brings the retained messages again.
-    if (!(link.version === 4 && link.hasSession && this.isSessionComplete)) await this.subscribe(link);
+    if (!(connection.version === 4 && connection.hasSession && this.isSessionComplete))
+      await this.subscribe(connection);
     this.isSubscribed = true;
     this.startSearching();
   }
 
   /** The first pattern that fits a message. Nothing if it is a further copy, or was not asked for. */
-  patternOf(packet: IPublishPacket, link: BrokerLink): TopicPattern | undefined {
-    this.planFor(link);
+  patternOf(packet: IPublishPacket, connection: BrokerConnection): TopicPattern | undefined {
+    this.planFor(connection);
     const { topic } = packet;
     const pattern = this.patterns.find((candidate) => candidate.fits(topic));
-    if (!pattern && !this.filters.some((filter) => covers(filter, topic))) this.noteStray(topic);
+    if (!pattern && !this.filters.some((filter) => filterCovers(filter, topic))) this.noteStray(topic);
     if (this.isHistoryUnknown) this.watchForTwins(packet);
     return pattern && !this.isFurtherCopy(packet) ? pattern : undefined;
   }
 
   /** Messages that the session has kept come before `establish` is called, and need the plan too. */
-  private planFor(link: BrokerLink): void {
-    if (link === this.link) return;
-    if (!this.link) this.isHistoryUnknown = link.hasSession && this.memory.recall() === undefined;
-    this.link = link;
+  private planFor(connection: BrokerConnection): void {
+    if (connection === this.connection) return;
+    if (!this.connection) this.isHistoryUnknown = connection.hasSession && this.memory.recall() === undefined;
+    this.connection = connection;
     this.isSubscribed = false;
     const needed = withoutCovered(this.patterns.map(({ filter }) => filter));
-    this.filters = link.marksCopies || this.triesToWiden === 0 ? needed : widenedApart(needed);
+    this.filters = connection.marksCopies || this.triesToWiden === 0 ? needed : widenedApart(needed);
     // The marks depend on all the filters, so a message that was queued under other filters never passes for a copy.
     const first = hashOf(JSON.stringify(needed)) >>> 0;
     this.identifiers =
-      link.marksCopies && anyOverlap(needed)
+      connection.marksCopies && anyOverlap(needed)
         ? needed.map((_, index) => 1 + ((first + index) % IDENTIFIERS))
         : undefined;
   }
 
-  private async subscribe(link: BrokerLink): Promise<void> {
+  private async subscribe(connection: BrokerConnection): Promise<void> {
     const { filters, memory, note } = this;
     const given = this.patterns.map(({ filter }) => filter);
-    const earlier = link.hasSession ? [...(memory.recall() ?? []), ...this.asked] : [];
+    const earlier = connection.hasSession ? [...(memory.recall() ?? []), ...this.asked] : [];
     const widened = filters.filter((filter) => !given.includes(filter));
     this.isSessionComplete = false;
     for (const filter of filters) this.asked.add(filter);
     // A crash from here on must leave no subscription that the next start does not know of.
     memory.keep([...new Set([...earlier, ...filters])]);
     try {
-      for (const filter of await link.subscribe(filters, this.identifiers))
+      for (const filter of await connection.subscribe(filters, this.identifiers))
         note(`The broker gives ${filter} at QoS 0 only, so what comes while the bridge is away is lost.`);
     } catch (error) {
-      if (widened.length === 0 || !(error instanceof LinkError)) throw error;
+      if (widened.length === 0 || !(error instanceof ConnectionError)) throw error;
       this.triesToWiden = error.kind === 'refused' ? 0 : this.triesToWiden - 1;
-      throw new LinkError(error.message, 'lost');
+      throw new ConnectionError(error.message, 'lost');
     }
     // The new subscriptions come first, so that no message falls between them and the old.
     const needless = [...new Set([...earlier, ...given])].filter((filter) => !filters.includes(filter));
-    if (link.hasSession) await link.unsubscribe(needless);
+    if (connection.hasSession) await connection.unsubscribe(needless);
     memory.keep(filters);
     this.isSessionComplete = true;
     const dropped = needless.filter((filter) => !given.includes(filter) && !this.asked.has(filter));
@@ -118,7 +119,7 @@ export class Subscriptions {
     const { identifiers } = this;
     if (!identifiers) return false;
     const marks = [properties?.subscriptionIdentifier ?? []].flat();
-    const counting = identifiers[this.filters.findIndex((filter) => covers(filter, topic))];
+    const counting = identifiers[this.filters.findIndex((filter) => filterCovers(filter, topic))];
     return marks.length > 0 && marks.every((mark) => mark !== counting && identifiers.includes(mark));
   }
 
@@ -162,10 +163,10 @@ export class Subscriptions {
     const prefixes = [...new Set(['', ...this.filters.map(sharePrefixOf)])];
     const suspects = filtersFitting(topic).flatMap((filter) => prefixes.map((prefix) => prefix + filter));
     try {
-      await this.link?.unsubscribe(suspects.filter((filter) => !this.filters.includes(filter)));
+      await this.connection?.unsubscribe(suspects.filter((filter) => !this.filters.includes(filter)));
     } catch (error) {
       // The bridge reports the lost connection, and the topic's next message starts another search.
-      if (!(error instanceof LinkError)) throw error;
+      if (!(error instanceof ConnectionError)) throw error;
       this.searched.delete(topic);
     }
   }

@@ -36,10 +36,10 @@ type Broker = Omit<BrokerSettings, 'clientId'>;
 
 const PORTS: Readonly<Record<string, number>> = { 'mqtt:': 1883, 'mqtts:': 8883 };
 
-export async function bridge(address: string, options: BridgeOptions): Promise<void> {
+export async function runBridge(address: string, options: BridgeOptions): Promise<void> {
   const broker = brokerOf(address, options);
   const through = (url: string, stopped?: Promise<void>): Promise<void> =>
-    onceReached({ ...options, url }, (connected) => run(connected, broker, options, stopped));
+    onceReached({ ...options, url }, (connected) => forward(connected, broker, options, stopped));
   if (options.url) return through(options.url);
   try {
     // It holds the folder for as long as it runs, so it also serves it to other commands.
@@ -114,7 +114,7 @@ function arrivalOffsetOf(clientId: string): number {
   return Buffer.from(clientId).reduce((offset, byte) => (31 * offset + byte) % 997, 0);
 }
 
-async function run(
+async function forward(
   connected: Connected,
   broker: Broker,
   options: BridgeOptions,

@@ -20,7 +20,7 @@ export const DEFAULT_PATIENCE = '3m';
 const BASE = `/v1/datasets/${DOCTOR_DATASET}`;
 const POLL_MS = 500;
 
-export interface Surroundings {
+export interface DoctorEnvironment {
   readonly now: () => number;
   readonly sleep: (ms: number) => Promise<void>;
   readonly print: (text: string) => Promise<void>;
@@ -41,7 +41,7 @@ class StoppedError extends Error {
 export async function doctor(
   connection: ConnectionOptions,
   patienceMs: number,
-  surroundings: Surroundings = { now: Date.now, sleep, print },
+  surroundings: DoctorEnvironment = { now: Date.now, sleep, print },
 ): Promise<void> {
   const client = new MillraceClient({ attempts: 4, ...connection, dataset: DOCTOR_DATASET });
   try {
@@ -62,7 +62,7 @@ class Examination {
   constructor(
     private readonly client: MillraceClient,
     private readonly patienceMs: number,
-    private readonly surroundings: Surroundings,
+    private readonly surroundings: DoctorEnvironment,
   ) {
     this.startMs = surroundings.now();
   }

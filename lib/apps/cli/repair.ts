@@ -27,7 +27,10 @@ export async function rebuild({ client }: Connected, { start, end, within }: Ran
   note('Rebuilt.');
 }
 
-export async function replay({ client }: Connected, { reason, session, fromSession }: ReplayOptions): Promise<void> {
+export async function replayRejects(
+  { client }: Connected,
+  { reason, session, fromSession }: ReplayOptions,
+): Promise<void> {
   const totals = { resent: 0, alreadyResent: 0, stillBad: 0, unparked: 0 };
   const successors = new Map<string, string>();
   const setAside = async (): Promise<number> => sumOf(Object.values((await client.status()).setAside), Number);

@@ -34,7 +34,7 @@ export interface StageCalls {
 }
 
 /** One of birpc's messages. The reply to a call that threw has the error in `e`. */
-interface Message<Failure> {
+interface CallMessage<Failure> {
   readonly e?: Failure;
 }
 
@@ -56,7 +56,7 @@ export function connectThreads<Other extends object, Offered extends object>(
     on: (receive) => void port.on('message', receive),
     // A stage takes as long as it takes.
     timeout: -1,
-    serialize: ({ e, ...rest }: Message<unknown>): Message<SentError> =>
+    serialize: ({ e, ...rest }: CallMessage<unknown>): CallMessage<SentError> =>
       e
         ? {
             ...rest,
@@ -67,7 +67,7 @@ export function connectThreads<Other extends object, Offered extends object>(
             },
           }
         : rest,
-    deserialize: ({ e, ...rest }: Message<SentError>): Message<Error> =>
+    deserialize: ({ e, ...rest }: CallMessage<SentError>): CallMessage<Error> =>
       e
         ? {
             ...rest,

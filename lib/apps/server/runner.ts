@@ -5,7 +5,7 @@ import type { Config } from '../../model/config/types.js';
 import { isUpstream } from '../../model/stage-descriptions.js';
 import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
 
-interface Job {
+interface StageJob {
   readonly stage: QueuedStage;
   readonly group: Group;
   dueMs: number;
@@ -15,8 +15,8 @@ interface Job {
 const LONGEST_RETRY_MS = 30_000;
 
 export class StageRunner {
-  private readonly waiting = new Map<string, Job>();
-  private readonly running = new Map<Job, Promise<void>>();
+  private readonly waiting = new Map<string, StageJob>();
+  private readonly running = new Map<StageJob, Promise<void>>();
   /** Groups that someone waits for. Their stages skip their delays, but still let those upstream finish first. */
   private readonly hurried = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
@@ -52,7 +52,7 @@ export class StageRunner {
     await Promise.all(this.running.values());
   }
 
-  private enqueue(job: Job): void {
+  private enqueue(job: StageJob): void {
     const key = `${job.stage} ${job.group.id}`;
     if (job.failures > 0 || !this.waiting.has(key)) this.waiting.set(key, job);
   }
@@ -71,7 +71,7 @@ export class StageRunner {
     if (delays.length > 0) this.timer = setTimeout(() => this.startWhatIsDue(), Math.min(...delays) + 1);
   }
 
-  private mayStart({ stage, group, dueMs, failures }: Job): boolean {
+  private mayStart({ stage, group, dueMs, failures }: StageJob): boolean {
     const running = [...this.running.keys()];
     // One at a time for each stage: they share a thread, and this bounds the memory.
     if (running.some((other) => other.stage === stage)) return false;
@@ -86,7 +86,7 @@ export class StageRunner {
     );
   }
 
-  private async execute(job: Job): Promise<void> {
+  private async execute(job: StageJob): Promise<void> {
     try {
       await Promise.resolve().then(() => this.run(job.stage, job.group));
     } catch (error) {

@@ -4,7 +4,7 @@ import { sumOf } from '../../model/collections.js';
 import { countText } from '../counts.js';
 import { clientOf, remembered } from './data/api.js';
 import { byId, onceTypingPauses } from './dom.js';
-import { fragmentOf, go, linkTo, readView, type View } from './view.js';
+import { fragmentOf, go, hrefOf, readView, type View } from './view.js';
 
 /** Each has the id of its part. */
 const SELECTS = [
@@ -55,7 +55,7 @@ export function showControls(view: View, page: string): void {
   const { session, overlays, channels } = view;
   for (const tab of byId('tabs').querySelectorAll('a')) {
     const tabPage = tab.id.replace('tab-', '');
-    tab.href = linkTo({ page: tabPage === 'plot' ? undefined : tabPage, session, overlays, channels });
+    tab.href = hrefOf({ page: tabPage === 'plot' ? undefined : tabPage, session, overlays, channels });
     tab.ariaCurrent = tabPage === page ? 'page' : null;
   }
 }

@@ -9,7 +9,7 @@ import { clientOf, forgetReplies, remembered, TOKEN_KEY } from './data/api.js';
 import { byId, fillSelect, refill } from './dom.js';
 import { fleetPage } from './pages/fleet.js';
 import { latestPage } from './pages/latest.js';
-import type { Page, Shown, Visit } from './pages/page.js';
+import type { Screen, Shown, Visit } from './pages/page.js';
 import { forgetSessionSearch, listenToPickers } from './pages/pickers.js';
 import { plotPage } from './pages/plot.js';
 import { rejectsPage } from './pages/rejects.js';
@@ -18,9 +18,9 @@ import { tablesPage } from './pages/tables.js';
 import { listenToRangeControls, moveTo, showRange, showRangeChoice } from './range-controls.js';
 import { askForToken, needsToken } from './sign-in.js';
 import { offerToTakeAway } from './take-away/buttons.js';
-import { readView, settle, type View, watchView } from './view.js';
+import { readView, recordChoice, type View, watchView } from './view.js';
 
-const PAGES = new Map<string, Page>([
+const PAGES = new Map<string, Screen>([
   ['plot', plotPage],
   ['sessions', sessionsPage],
   ['fleet', fleetPage],
@@ -46,7 +46,7 @@ async function visitOf(view: View, signal: AbortSignal): Promise<Visit> {
   );
   const dataset = datasets.find((each) => each.name === name);
   if (!dataset) throw new InputError(`There is no dataset ${quote(name)}.`);
-  settle({ dataset: name });
+  recordChoice({ dataset: name });
   void countSetAside(name);
   const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
   fillSelect(

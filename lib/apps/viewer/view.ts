@@ -63,7 +63,7 @@ export function go(change: View, history: 'pushState' | 'replaceState' = 'pushSt
 }
 
 /** Writes down what a page chose by itself, so that the link goes on showing the same. */
-export function settle(chosen: View): void {
+export function recordChoice(chosen: View): void {
   const fragment = fragmentOf({ ...readView(), ...chosen });
   if (fragment !== location.hash) history.replaceState(null, '', fragment);
 }
@@ -74,7 +74,7 @@ export function watchView(listener: () => void): void {
 }
 
 /** A link to something else in the same dataset. */
-export function linkTo(view: View): string {
+export function hrefOf(view: View): string {
   const { dataset, zone, layout } = readView();
   return fragmentOf({ dataset, zone, layout, ...view });
 }

@@ -7,7 +7,7 @@ import { msOf, nsOf } from '../../model/time/instants.js';
 import { ByteWriter } from '../bytes.js';
 import { compressBlock } from '../lz4.js';
 import { writeDelimited, writeSigned64, writeUnsigned } from './protobuf.js';
-import { type ResultWriter, resultWriterOf, type Track, writeIds } from './results.js';
+import { type ChunkTrack, type ResultWriter, resultWriterOf, writeIds } from './results.js';
 
 export const CELL_MS = 100_000;
 export const CHUNKS_CONTENT_TYPE = 'application/vnd.mat.protobuf+chunked';
@@ -27,7 +27,7 @@ export interface Chunk {
 }
 
 /** Inclusive. */
-export interface Bounds {
+export interface ChunkBounds {
   readonly start: bigint;
   readonly end: bigint;
 }
@@ -43,8 +43,8 @@ export class Chunker {
   private pending = NO_ROWS;
 
   constructor(
-    private readonly track: Track,
-    private readonly bounds: Bounds,
+    private readonly track: ChunkTrack,
+    private readonly bounds: ChunkBounds,
     private readonly emit: (chunk: Chunk) => void,
   ) {}
 

@@ -8,7 +8,7 @@ import { writeBytes, writeDelimited, writeFixed64, writeUnsigned } from './proto
 export type ChunkKind = 'timestamped' | 'periodic' | 'row' | 'events';
 
 /** The channels that a series of chunks is for. Only row data has several. */
-export interface Track {
+export interface ChunkTrack {
   readonly kind: ChunkKind;
   readonly channelIds: readonly number[];
   readonly application: string;
@@ -22,7 +22,7 @@ const MOST_SAMPLES = 10_000;
 const REGULAR_DELTAS = new Uint8Array(USUAL_SAMPLES).fill(1, 1);
 
 /** `rows` has one full column for each of the track's channels. */
-export function resultWriterOf({ kind, channelIds, application }: Track, rows: Rows): ResultWriter {
+export function resultWriterOf({ kind, channelIds, application }: ChunkTrack, rows: Rows): ResultWriter {
   const { times, columns } = rows;
   const words = wordsOf(times);
   const [id] = channelIds;

@@ -1,9 +1,9 @@
 import { InputError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { csvTable } from './csv/csv-file.js';
+import { csvGrid } from './csv/csv-file.js';
 import { openExport } from './export-file.js';
 import { withFieldsChosen } from './field-choice.js';
-import { openTable } from './grid/grid-reader.js';
+import { openGrid } from './grid/grid-reader.js';
 import { isInfluxDump, openInfluxDump } from './influx-dump.js';
 import { BinaryFile } from './input-file.js';
 import { openJsonColumns } from './json/json-columns.js';
@@ -14,7 +14,7 @@ import { openSamples } from './sample-file.js';
 import { TextFile } from './text-file.js';
 
 const HEAD_LENGTH = 200_000;
-/** A head with fewer lines than this may hold no more than a wide table's header. */
+/** A head with fewer lines than this may hold no more than a wide grid's header. */
 const HEAD_LINES = 8;
 const JSON_START = /^(\{|\[\s*([{[\]]|\/\/|$))/;
 const LINE_PROTOCOL = /^(\\.|[^\s",;\\])+(,(\\.|[^\s,=\\])+=(\\.|[^\s,\\])*)* +(\\.|[^\s,=\\])+=\S/;
@@ -29,7 +29,7 @@ export async function openFile(file: TextFile | BinaryFile, options: FileOptions
     return (await import('./workbook/workbook.js')).openWorkbook(file, options);
   if (options.sheet !== undefined) throw new InputError('--sheet does not apply: it is not a workbook');
   if (file instanceof BinaryFile)
-    return openTable(await (await import('./parquet/parquet-grid.js')).parquetTable(file, options), options);
+    return openGrid(await (await import('./parquet/parquet-grid.js')).parquetGrid(file, options), options);
   const reader = await openText(file, options);
   const { doubt } = file;
   if (!doubt) return reader;
@@ -54,7 +54,7 @@ async function openText(file: TextFile, options: FileOptions): Promise<FileReade
   const isJson = JSON_START.test(lines[0] ?? '') || share(/^\{".*\},?$/) >= 0.5;
   const format = options.format ?? (isJson ? 'json' : share(LINE_PROTOCOL) >= 0.5 ? 'lp' : 'csv');
   if (format === 'lp') return withFieldsChosen(openLineProtocol(file, options), options);
-  if (format === 'csv') return openTable(await csvTable(file, head, options), options);
+  if (format === 'csv') return openGrid(await csvGrid(file, head, options), options);
   if (options.header !== undefined)
     throw new InputError('--header does not apply: it is JSON, which names its own keys');
   return openJsonColumns(file, head, options, () => openJson(file, head, options));

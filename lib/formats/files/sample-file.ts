@@ -28,7 +28,7 @@ import type { FileOptions, FileReader } from './options.js';
 import { defaultsOf, feed } from './record-files.js';
 import type { TextFile } from './text-file.js';
 
-interface Sample {
+interface SampleLine {
   /** The dataset, the session and the stream, each empty if the row has none, and then each tag's name and value. */
   readonly address: readonly string[];
   readonly time: string;
@@ -87,7 +87,7 @@ function csvScan(file: TextFile, columns: readonly string[]): Scan {
   };
 }
 
-function sampleOfRow(cells: CsvRow['cells'], columns: readonly string[], isQuoted: boolean): Sample {
+function sampleOfRow(cells: CsvRow['cells'], columns: readonly string[], isQuoted: boolean): SampleLine {
   if (!cells) throw new InputError('its quotes do not match');
   if (cells.length !== columns.length)
     throw new InputError(`it has ${cells.length} cells, and the table ${columns.length} columns`);
@@ -128,7 +128,7 @@ function placesOfKeys({ fields }: LooseRecord): number[] | undefined {
   return !places.includes(-1) && !hasOthers && areTexts ? places : undefined;
 }
 
-function sampleOfRecord(record: LooseRecord): Sample {
+function sampleOfRecord(record: LooseRecord): SampleLine {
   const places = placesOfKeys(record);
   if (!places) throw new InputError(`it does not have the keys ${SAMPLE_COLUMNS.join(', ')}`);
   const { fields, address } = record;
@@ -143,7 +143,12 @@ class Gatherer {
   private readonly fields = new RecordFields();
   private readonly targets: Targets;
   private readonly isMarkedMissing: MissingTest;
-  private record?: { readonly target: Target; readonly time: bigint; readonly line: number; readonly first: Sample };
+  private record?: {
+    readonly target: Target;
+    readonly time: bigint;
+    readonly line: number;
+    readonly first: SampleLine;
+  };
   private characters = 0;
 
   constructor(
@@ -155,7 +160,7 @@ class Gatherer {
   }
 
   /** Throws for a sample that cannot be stored, and keeps those before it. */
-  add(sample: Sample, line: number): void {
+  add(sample: SampleLine, line: number): void {
     const { fields, record } = this;
     const { dataset, session = DEFAULT_NAME, stream = DEFAULT_NAME, timezone, precision, zoneOf } = this.options;
     const { address, field, value } = sample;

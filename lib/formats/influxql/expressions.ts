@@ -2,7 +2,7 @@
 
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import type { Scanner } from './scanner.js';
+import type { Tokenizer } from './scanner.js';
 import type { Expression, Operator } from './syntax.js';
 
 /** The values of `$name`. */
@@ -26,7 +26,7 @@ export class ExpressionParser {
   private terms = 0;
 
   constructor(
-    private readonly scanner: Scanner,
+    private readonly scanner: Tokenizer,
     private readonly parameters: Parameters,
   ) {}
 

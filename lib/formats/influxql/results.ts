@@ -1,6 +1,6 @@
 // The results of InfluxQL's statements, and their forms on the wire.
 
-import { compare, inBatches } from '../../model/collections.js';
+import { compare, inPortions } from '../../model/collections.js';
 import type { Value } from '../../model/columns/rows.js';
 import type { Tags } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
@@ -10,7 +10,7 @@ import { toJson } from '../json-output.js';
 
 export type Cell = Value | null;
 
-export interface Series {
+export interface ResultSeries {
   readonly name?: string;
   readonly tags?: Tags;
   readonly columns: readonly string[];
@@ -19,8 +19,8 @@ export interface Series {
   readonly partial?: boolean;
 }
 
-export interface Result {
-  readonly series: readonly Series[];
+export interface StatementResult {
+  readonly series: readonly ResultSeries[];
   /** In which times are written. */
   readonly zone?: Zone;
   readonly warnings?: readonly string[];
@@ -37,8 +37,11 @@ export interface JsonOptions {
   readonly isPretty?: boolean;
 }
 
-export function resultsAsJson(results: readonly Result[], { epoch, chunkRows, isPretty }: JsonOptions): string {
-  const bodyOf = (id: number, result: Result, series: readonly Series[], partial?: boolean): object => ({
+export function resultsAsJson(
+  results: readonly StatementResult[],
+  { epoch, chunkRows, isPretty }: JsonOptions,
+): string {
+  const bodyOf = (id: number, result: StatementResult, series: readonly ResultSeries[], partial?: boolean): object => ({
     statement_id: id,
     series: series.length > 0 ? series.map((each) => written(each, epoch, result.zone)) : undefined,
     messages: result.warnings?.length ? result.warnings.map((text) => ({ level: 'warning', text })) : undefined,
@@ -47,7 +50,7 @@ export function resultsAsJson(results: readonly Result[], { epoch, chunkRows, is
   });
   const lineOf = (bodies: object[]): string => `${(isPretty ? indented : toJson)({ results: bodies })}\n`;
   if (!chunkRows) return lineOf(results.map((result, id) => bodyOf(id, result, result.series)));
-  const linesOf = (result: Result, id: number): string[] => {
+  const linesOf = (result: StatementResult, id: number): string[] => {
     const pieces = result.series.flatMap((series) => piecesOf(series, chunkRows));
     if (pieces.length === 0) return [lineOf([bodyOf(id, result, [])])];
     return pieces.map((piece, index) => lineOf([bodyOf(id, result, [piece], index < pieces.length - 1 || undefined)]));
@@ -66,16 +69,16 @@ function indented(value: unknown, margin = ''): string {
   return `${isList ? '[' : '{'}${lines.join(',')}\n${margin}${isList ? ']' : '}'}`;
 }
 
-function piecesOf(series: Series, size: number): Series[] {
+function piecesOf(series: ResultSeries, size: number): ResultSeries[] {
   if (series.values.length <= size) return [series];
-  return inBatches(series.values, size).map((values, index, all) => ({
+  return inPortions(series.values, size).map((values, index, all) => ({
     ...series,
     values,
     partial: index < all.length - 1 || undefined,
   }));
 }
 
-function written({ name, tags, columns, values, partial }: Series, epoch?: Epoch, zone = Zone.of('UTC')): object {
+function written({ name, tags, columns, values, partial }: ResultSeries, epoch?: Epoch, zone = Zone.of('UTC')): object {
   const unit = epoch && BigInt(EPOCH_NS[epoch]);
   const timeOf = (ns: bigint): string | number | bigint => {
     // InfluxDB writes no zeros at the end of a fraction.
@@ -88,19 +91,19 @@ function written({ name, tags, columns, values, partial }: Series, epoch?: Epoch
 }
 
 /** A table for each statement, with an empty line between. Times are always numbers. */
-export function resultsAsCsv(results: readonly Result[], epoch: Epoch = 'ns'): string {
+export function resultsAsCsv(results: readonly StatementResult[], epoch: Epoch = 'ns'): string {
   const unit = BigInt(EPOCH_NS[epoch]);
-  const linesOf = ({ name, tags = {}, values }: Series): string[] => {
+  const linesOf = ({ name, tags = {}, values }: ResultSeries): string[] => {
     const key = seriesKey('', tags).slice(1);
     return values.map((row) =>
       csvLine([name, key, ...row.map((cell) => (typeof cell === 'bigint' ? cell / unit : cell))]),
     );
   };
-  const tableOf = ({ series, error }: Result): string => {
+  const csvOf = ({ series, error }: StatementResult): string => {
     if (error !== undefined) return csvLine(['error']) + csvLine([error]);
     return series.length > 0 ? csvLine(['name', 'tags', ...series[0].columns]) + series.flatMap(linesOf).join('') : '';
   };
-  return results.map(tableOf).filter(Boolean).join('\n');
+  return results.map(csvOf).filter(Boolean).join('\n');
 }
 
 /** As line protocol has it. */

@@ -2,7 +2,7 @@
 
 import { RE2JS } from 're2js';
 import { InputError, messageOf } from '../../model/errors.js';
-import type { Pattern } from './syntax.js';
+import type { RegexLiteral } from './syntax.js';
 
 export interface Token {
   readonly kind: 'keyword' | 'name' | 'string' | 'number' | 'duration' | 'parameter' | 'symbol' | 'end';
@@ -30,7 +30,7 @@ const BLANK = /\s+|--[^\n]*|\/\*.*?\*\//sy;
 const ESCAPED: Readonly<Record<string, string>> = { n: '\n', '\\': '\\', '"': '"', "'": "'" };
 const MOST_REMEMBERED_MATCHES = 50_000;
 
-export class Scanner {
+export class Tokenizer {
   /** Where the next token starts. */
   private at = 0;
   private ahead: Token | undefined;
@@ -81,7 +81,7 @@ export class Scanner {
   }
 
   /** A regular expression, if one is next. */
-  pattern(): Pattern | undefined {
+  pattern(): RegexLiteral | undefined {
     const { text, at } = this;
     if (text[at] !== '/') return undefined;
     let end = at + 1;

@@ -4,8 +4,8 @@ import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { Zone } from '../../model/time/zone.js';
 import { ExpressionParser, type Parameters } from './expressions.js';
-import { Scanner } from './scanner.js';
-import type { Expression, Field, Fill, Measurement, Paging, Select, Show, Statement } from './syntax.js';
+import { Tokenizer } from './scanner.js';
+import type { Expression, FillClause, Measurement, Paging, Select, SelectedField, Show, Statement } from './syntax.js';
 import { LISTED, partsOf } from './syntax.js';
 
 const DELETING = /^(DELETE|DROP(?! (USER|CONTINUOUS|SUBSCRIPTION)))\b/;
@@ -14,7 +14,7 @@ const FILLS = ['null', 'none', 'previous', 'linear'] as const;
 
 export function parseStatements(text: string, parameters: Parameters = {}): Statement[] {
   if (text.length > LIMITS.influxqlLength) throw overLimit('influxqlLength', 'the length of q');
-  const scanner = new Scanner(text);
+  const scanner = new Tokenizer(text);
   const parser = new StatementParser(scanner, new ExpressionParser(scanner, parameters));
   const statements: Statement[] = [];
   while (scanner.peek().kind !== 'end') {
@@ -28,7 +28,7 @@ export function parseStatements(text: string, parameters: Parameters = {}): Stat
 
 class StatementParser {
   constructor(
-    private readonly scanner: Scanner,
+    private readonly scanner: Tokenizer,
     private readonly expressions: ExpressionParser,
   ) {}
 
@@ -80,7 +80,7 @@ class StatementParser {
     return { type: 'select', fields, from, where, groupBy, fill, order, rows, series, zone: this.zone() };
   }
 
-  private field(): Field {
+  private field(): SelectedField {
     const { scanner } = this;
     const expression = this.expressions.patternOrExpression();
     for (const part of partsOf(expression))
@@ -111,7 +111,7 @@ class StatementParser {
     return this.scanner.take('WHERE') ? this.expressions.expression() : undefined;
   }
 
-  private fill(): Fill {
+  private fill(): FillClause {
     const { scanner } = this;
     if (!scanner.takeWord('fill')) return 'null';
     scanner.expect('(');

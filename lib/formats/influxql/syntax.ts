@@ -12,13 +12,13 @@ export interface Name {
   readonly cast?: 'tag' | 'field';
 }
 
-export interface Pattern {
+export interface RegexLiteral {
   readonly type: 'pattern';
   readonly source: string;
   readonly test: (text: string) => boolean;
 }
 
-export interface Call {
+export interface FunctionCall {
   readonly type: 'call';
   /** In lower case. */
   readonly name: string;
@@ -34,8 +34,8 @@ export interface Binary {
 
 export type Expression =
   | Name
-  | Pattern
-  | Call
+  | RegexLiteral
+  | FunctionCall
   | Binary
   /** A whole number also has `exact`, since it may be a time in nanoseconds. */
   | { readonly type: 'literal'; readonly value: Value; readonly exact?: bigint }
@@ -46,28 +46,28 @@ export interface Measurement {
   readonly type: 'measurement';
   readonly database?: string;
   readonly policy?: string;
-  readonly name: string | Pattern;
+  readonly name: string | RegexLiteral;
 }
 
-export type Fill = 'null' | 'none' | 'previous' | 'linear' | number;
+export type FillClause = 'null' | 'none' | 'previous' | 'linear' | number;
 
 export interface Paging {
   readonly limit?: number;
   readonly offset: number;
 }
 
-export interface Field {
+export interface SelectedField {
   readonly expression: Expression;
   readonly alias?: string;
 }
 
 export interface Select {
   readonly type: 'select';
-  readonly fields: readonly Field[];
+  readonly fields: readonly SelectedField[];
   readonly from: readonly (Measurement | Select)[];
   readonly where?: Expression;
   readonly groupBy: readonly Expression[];
-  readonly fill: Fill;
+  readonly fill: FillClause;
   readonly order?: 'ASC' | 'DESC';
   readonly rows: Paging;
   readonly series: Paging;
@@ -106,7 +106,7 @@ export type Statement =
   | { readonly type: 'unsupported'; readonly reason: string };
 
 /** The expression and all within it, outermost first. `enters` may keep it out of a call's arguments. */
-export function partsOf(whole: Expression, enters: (call: Call) => boolean = () => true): Expression[] {
+export function partsOf(whole: Expression, enters: (call: FunctionCall) => boolean = () => true): Expression[] {
   const parts: Expression[] = [];
   const visit = (part: Expression): void => {
     parts.push(part);

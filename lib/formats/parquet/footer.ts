@@ -38,7 +38,7 @@ const SCHEMA_TYPES: Readonly<Record<ParquetType, Partial<SchemaElement>>> = {
   string: { type: 'BYTE_ARRAY', converted_type: 'UTF8', logical_type: { type: 'STRING' } },
 };
 
-export type Schema = readonly Pick<ParquetColumn, 'name' | 'type'>[];
+export type ParquetSchema = readonly Pick<ParquetColumn, 'name' | 'type'>[];
 
 /** One column of one row group: perhaps a dictionary page, and then one data page. */
 export interface ChunkLayout {
@@ -67,7 +67,7 @@ export interface EncodedRowGroup {
 }
 
 export interface Footer<Notes> {
-  readonly schema: Schema;
+  readonly schema: ParquetSchema;
   readonly notes: Notes & { readonly version: number };
   readonly rowCount: number;
   readonly rowGroups: readonly RowGroupLayout[];
@@ -97,7 +97,7 @@ export function readFooter<Notes>(tail: Uint8Array): Footer<Notes> {
  * Other readers pass over the annex, since nothing in the footer points into it.
  */
 export function assembleParquet(
-  schema: Schema,
+  schema: ParquetSchema,
   rowGroups: readonly EncodedRowGroup[],
   notes: object,
   annex: readonly Uint8Array[] = [],
@@ -143,7 +143,7 @@ function chunkLayoutOf(chunk: ColumnMetaData, rowGroupStart: number): ChunkLayou
 
 function describeChunk(
   chunk: ChunkLayout,
-  { name, type }: Schema[number],
+  { name, type }: ParquetSchema[number],
   rowGroupStart: number,
   rowCount: number,
 ): ColumnChunk {

@@ -7,7 +7,7 @@ import { checksum } from '../segment/layout.js';
 import type { ParquetColumn, ParquetType } from './columns.js';
 import { decompressPage } from './compression.js';
 import { readDeltaPacked } from './deltas.js';
-import type { ChunkLayout, Footer, RowGroupLayout, Schema } from './footer.js';
+import type { ChunkLayout, Footer, ParquetSchema, RowGroupLayout } from './footer.js';
 import { readFooter } from './footer.js';
 
 /** A whole file in memory. */
@@ -44,7 +44,7 @@ export class ParquetFile<Notes> {
 export function decodeChunk(
   bytes: Uint8Array,
   layout: ChunkLayout,
-  { name, type }: Schema[number],
+  { name, type }: ParquetSchema[number],
   rowCount: number,
 ): ParquetColumn {
   const page = new ByteReader(readPage(bytes.subarray(layout.dictionaryLength), layout, name));
@@ -79,7 +79,7 @@ function columnOfWords(
 }
 
 function joinChunks(
-  { name, type }: Schema[number],
+  { name, type }: ParquetSchema[number],
   chunks: readonly ParquetColumn[],
   rowGroups: readonly RowGroupLayout[],
 ): ParquetColumn {

@@ -5,7 +5,7 @@ const SLOTS = 1 << 14;
 const PROBES = 4;
 const LONGEST_KEY = 512;
 
-interface Entry<T> {
+interface CachedName<T> {
   readonly key: Uint8Array;
   readonly length: number;
   /** The key again, padded with zeros, to compare four bytes at a time. */
@@ -13,13 +13,13 @@ interface Entry<T> {
   readonly lastMask: number;
   readonly value: T;
   /** The entry that was asked for next, last time. Names mostly come in the same order, record after record. */
-  next: Entry<T> | undefined;
+  next: CachedName<T> | undefined;
 }
 
 /** Remembers what a stretch of bytes means, so that a name is decoded and checked once and not once per record. */
 export class ByteCache<T> {
-  private readonly slots = new Map<number, Entry<T>>();
-  private last: Entry<T> | undefined;
+  private readonly slots = new Map<number, CachedName<T>>();
+  private last: CachedName<T> | undefined;
 
   constructor(private readonly interpret: (text: string) => T) {}
 
@@ -47,7 +47,7 @@ export class ByteCache<T> {
     return entry.value;
   }
 
-  private find(bytes: Uint8Array, start: number, end: number): Entry<T> {
+  private find(bytes: Uint8Array, start: number, end: number): CachedName<T> {
     let hash = 0;
     for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], 0x01000193);
     let slot = hash >>> 2;

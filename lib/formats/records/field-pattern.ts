@@ -22,7 +22,7 @@ export interface FieldSyntax {
  * It takes nothing that the full reader would read differently, and leaves all else to that.
  */
 export class FieldPatterns {
-  private pattern: Pattern | undefined;
+  private pattern: LearnedPattern | undefined;
   private missesLeft = 1;
 
   constructor(
@@ -54,14 +54,14 @@ export class FieldPatterns {
   }
 }
 
-interface Pattern {
+interface LearnedPattern {
   readonly names: readonly string[];
   /** For each lead: its length, and then its bytes as words, the last one padded with zeros. */
   readonly leads: Int32Array;
   readonly marksIntegers: boolean;
 }
 
-function patternOf(names: readonly string[], spell: Spelling, marksIntegers: boolean): Pattern {
+function patternOf(names: readonly string[], spell: Spelling, marksIntegers: boolean): LearnedPattern {
   const words = names.flatMap((name, index) => {
     const bytes = toUtf8(spell(name, index === 0));
     const padded = new Int32Array((bytes.length >> 2) + 1);
@@ -72,7 +72,7 @@ function patternOf(names: readonly string[], spell: Spelling, marksIntegers: boo
 }
 
 /** Returns where the last number ends, or -1. One loop with its position in a local is what makes this fast. */
-function readNumbers(pattern: Pattern, { bytes, view }: Scanner, start: number, numbers: Float64Array): number {
+function readNumbers(pattern: LearnedPattern, { bytes, view }: Scanner, start: number, numbers: Float64Array): number {
   const { leads, marksIntegers } = pattern;
   const { length } = bytes;
   let at = start;

@@ -13,8 +13,8 @@ function grown<T extends Float64Array | BigInt64Array>(array: T): T {
   return larger;
 }
 
-/** The fields that consecutive records share, from `firstRow` up to the next shape's. */
-interface Shape {
+/** The fields that consecutive records share, from `firstRow` up to the next field list's. */
+interface FieldList {
   readonly names: readonly string[];
   readonly kinds: readonly Kind[];
   /** For each field, the index of its column. */
@@ -26,11 +26,11 @@ interface Shape {
  * Gathers one stream's records into columns, with no look-up by name for the usual record:
  *
  * 1. `measure` compares a record's fields with the last one's. Only if they differ are the names checked.
- * 2. `add` then starts a new shape, and in any case appends the record's values to one flat array.
- * 3. `finish` deals that array out into columns. The shapes say which column each value belongs to.
+ * 2. `add` then starts a new field list, and in any case appends the record's values to one flat array.
+ * 3. `finish` deals that array out into columns. The field lists say which column each value belongs to.
  *
- * So {a: 1, b: 2}, {a: 3, b: 4}, {b: 5} are held as the values 1 2 3 4 5, with the shapes (a, b) from row 0 and (b)
- * from row 2. They come out as a = 1 3 in rows 0 1, and b = 2 4 5.
+ * So {a: 1, b: 2}, {a: 3, b: 4}, {b: 5} are held as the values 1 2 3 4 5, with the field lists (a, b) from row 0
+ * and (b) from row 2. They come out as a = 1 3 in rows 0 1, and b = 2 4 5.
  */
 export class FrameBuilder {
   rowCount = 0;
@@ -44,19 +44,19 @@ export class FrameBuilder {
   private readonly texts: string[] = [];
   private readonly columns: Pick<Column, 'field' | 'kind'>[] = [];
   private readonly columnIndexes = new Map<string, number>();
-  private readonly shapes: Shape[] = [];
+  private readonly fieldLists: FieldList[] = [];
   /** What `measure` found, for `add`. */
-  private isSameShape = false;
+  private hasSameFields = false;
   private lastNumberNames: readonly string[] | undefined;
 
   constructor(private readonly dataset: string) {}
 
   /** Checks a record, and returns at most how many bytes its new columns would add to a segment. */
   measure(fields: RecordFields): number {
-    this.isSameShape =
+    this.hasSameFields =
       (fields.numberNames !== undefined && fields.numberNames === this.lastNumberNames) ||
-      (this.shapes.length > 0 && hasShape(fields, this.shapes[this.shapes.length - 1]));
-    if (this.isSameShape) return 0;
+      (this.fieldLists.length > 0 && hasFields(fields, this.fieldLists[this.fieldLists.length - 1]));
+    if (this.hasSameFields) return 0;
     fields.checkNamesDiffer();
     let bytes = 0;
     for (let index = 0; index < fields.count; index++) {
@@ -69,7 +69,7 @@ export class FrameBuilder {
 
   /** Adds the record that was last measured. */
   add(sourceIndex: number, time: bigint, ordinal: number, fields: RecordFields): void {
-    if (!this.isSameShape) this.takeShapeOf(fields);
+    if (!this.hasSameFields) this.startFieldList(fields);
     this.lastNumberNames = fields.numberNames;
     const row = this.rowCount++;
     if (row === this.times.length) {
@@ -104,7 +104,7 @@ export class FrameBuilder {
     };
   }
 
-  private takeShapeOf(fields: RecordFields): void {
+  private startFieldList(fields: RecordFields): void {
     const [names, kinds] = [fields.names.slice(0, fields.count), fields.kinds.slice(0, fields.count)];
     const indexOf = (field: string, at: number): number =>
       getOrAdd(
@@ -112,31 +112,31 @@ export class FrameBuilder {
         columnKey(kinds[at], field),
         () => this.columns.push({ field, kind: kinds[at] }) - 1,
       );
-    this.shapes.push({ names, kinds, columns: Int32Array.from(names, indexOf), firstRow: this.rowCount });
+    this.fieldLists.push({ names, kinds, columns: Int32Array.from(names, indexOf), firstRow: this.rowCount });
   }
 
   private sortIntoColumns(): Column[] {
-    const { shapes, rowCount, values } = this;
-    const heights = shapes.map(({ firstRow }, index) => (shapes[index + 1]?.firstRow ?? rowCount) - firstRow);
+    const { fieldLists, rowCount, values } = this;
+    const heights = fieldLists.map(({ firstRow }, index) => (fieldLists[index + 1]?.firstRow ?? rowCount) - firstRow);
 
     // 1. Count each column's values, to know where it starts when the columns lie end to end.
     const starts = new Int32Array(this.columns.length + 1);
-    for (const [index, { columns }] of shapes.entries())
+    for (const [index, { columns }] of fieldLists.entries())
       for (const column of columns) starts[column + 1] += heights[index];
     for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
 
-    // 2. A shape's values are a grid, a record to a row. Append each of its fields to that field's column, and note the
-    // rows. With one shape every column has every row, and needs no note.
+    // 2. A field list's values are a grid, a record to a row. Append each of its fields to that field's column, and
+    // note the rows. With one field list every column has every row, and needs no note.
     const sorted = new Float64Array(this.valueCount);
-    const rows = new Uint32Array(shapes.length > 1 ? this.valueCount : 0);
+    const rows = new Uint32Array(fieldLists.length > 1 ? this.valueCount : 0);
     const next = starts.slice();
     let offset = 0;
-    for (const [index, { columns, firstRow }] of shapes.entries()) {
+    for (const [index, { columns, firstRow }] of fieldLists.entries()) {
       const [width, height] = [columns.length, heights[index]];
       for (let position = 0; position < width; position++) {
         const at = next[columns[position]];
         for (let row = 0; row < height; row++) sorted[at + row] = values[offset + row * width + position];
-        for (let row = 0; shapes.length > 1 && row < height; row++) rows[at + row] = firstRow + row;
+        for (let row = 0; fieldLists.length > 1 && row < height; row++) rows[at + row] = firstRow + row;
         next[columns[position]] += height;
       }
       offset += width * height;
@@ -156,9 +156,9 @@ function columnKey(kind: Kind, field: string): string {
   return kind[0] + field;
 }
 
-function hasShape({ names, kinds, count }: RecordFields, shape: Shape): boolean {
-  if (shape.names.length !== count) return false;
+function hasFields({ names, kinds, count }: RecordFields, fieldList: FieldList): boolean {
+  if (fieldList.names.length !== count) return false;
   for (let index = 0; index < count; index++)
-    if (shape.names[index] !== names[index] || shape.kinds[index] !== kinds[index]) return false;
+    if (fieldList.names[index] !== names[index] || fieldList.kinds[index] !== kinds[index]) return false;
   return true;
 }

@@ -73,9 +73,9 @@ export class JsonReader extends TextReader {
     const lineEnd = scanner.at;
     if (!this.isInArray && !spansLines && scanner.bytes[start] !== OPEN_BRACE) return;
     scanner.at = start;
-    const reach = this.vainBytesLeft > 0 ? LIMITS.lineBytes : SHORT_SEARCH_BYTES;
+    const searchBytes = this.vainBytesLeft > 0 ? LIMITS.lineBytes : SHORT_SEARCH_BYTES;
     const stop =
-      this.isInArray || spansLines ? Math.min(scanner.bytes.length, Math.max(lineEnd, start + reach)) : lineEnd;
+      this.isInArray || spansLines ? Math.min(scanner.bytes.length, Math.max(lineEnd, start + searchBytes)) : lineEnd;
     const isBalanced = this.values.skipLoosely(stop);
     const end = scanner.at;
     const isFollowedByRecord = this.isInArray || [OPEN_BRACE, -1].includes(this.values.next());

@@ -46,8 +46,10 @@ export class Targets {
     if (++this.count % MOST_CACHED === 0) this.root = { children: new Map() };
     // A name cut from a large text would keep all of that text alive.
     const copied = structuredClone(address);
-    copied.reduce((node, part) => getOrAdd(node.children, part, (): Node => ({ children: new Map() })), this.root).target =
-      structuredClone(target);
+    copied.reduce(
+      (node, part) => getOrAdd(node.children, part, (): Node => ({ children: new Map() })),
+      this.root,
+    ).target = structuredClone(target);
     return this.of(copied);
   }
 }

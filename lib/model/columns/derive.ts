@@ -1,10 +1,10 @@
 import { getOrAdd } from '../collections.js';
-import { type Expression, parseExpression } from '../config/expression.js';
+import { type Formula, parseExpression } from '../config/expression.js';
 import type { Dataset } from '../config/types.js';
 import type { Frame } from './rows.js';
 import { type Rows, type Run, rowOf, type Value, withValues } from './rows.js';
 
-const parsed = new Map<string, Expression>();
+const parsed = new Map<string, Formula>();
 
 /**
  * Adds the dataset's computed fields to the rows of one stream, each to those that have all its inputs. Later ones may

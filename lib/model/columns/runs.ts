@@ -111,8 +111,8 @@ export function distinctTimes(runs: readonly Pick<Run, 'times'>[]): BigInt64Arra
   return times.subarray(0, count);
 }
 
-function lookUp(table: Int32Array, indexes: Float64Array, into: Int32Array): void {
-  for (let row = 0; row < indexes.length; row++) into[row] = table[indexes[row]];
+function lookUp(lookup: Int32Array, indexes: Float64Array, into: Int32Array): void {
+  for (let row = 0; row < indexes.length; row++) into[row] = lookup[indexes[row]];
 }
 
 function countingSort(keys: Int32Array, keyCount: number): { boundaries: Int32Array; destinations: Int32Array } {

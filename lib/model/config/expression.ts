@@ -3,13 +3,13 @@ import { Numbering } from '../collections.js';
 import { InputError, messageOf, quote } from '../errors.js';
 
 /** Arithmetic over named numbers. Comparisons give 1 or 0. */
-export interface Expression {
+export interface Formula {
   readonly variables: readonly string[];
   /** `inputs` holds the variables' values, in their order. */
   readonly evaluate: (inputs: Float64Array) => number;
 }
 
-type Evaluate = Expression['evaluate'];
+type Evaluate = Formula['evaluate'];
 
 const BINARY = new Map<string, (a: number, b: number) => number>([
   ['+', (a, b) => a + b],
@@ -44,7 +44,7 @@ const FUNCTIONS = new Map<string, (...values: number[]) => number>([
   ['radians', (angle) => (angle * Math.PI) / 180],
 ]);
 
-export function parseExpression(text: string): Expression {
+export function parseExpression(text: string): Formula {
   const variables = new Numbering<string>((name) => name);
   try {
     const evaluate = compile(jsep(text) as jsep.CoreExpression, variables);

@@ -1,9 +1,9 @@
 // The shape of millrace.yaml, for those who write it in TypeScript. docs/configuration.md explains each key.
 
 import type { QueuedStage } from '../stages.js';
-import type { Description, Kept, Operation as OwnOperation, Retained } from './types.js';
+import type { Description, Kept, Operation as ResolvedOperation, Retained } from './types.js';
 
-type Operation = OwnOperation | 'avg' | 'stddev';
+type OperationName = ResolvedOperation | 'avg' | 'stddev';
 
 /** A number and a unit, such as `500ms`, `10s`, `5m`, `1h` or `7d`. */
 export type DurationText = string;
@@ -154,7 +154,7 @@ export interface TableConfig {
     readonly own?: boolean;
   };
   /** @default - `mean`, or `last` for rows at their own times */
-  readonly operations?: readonly Operation[];
+  readonly operations?: readonly OperationName[];
   readonly expires?: DurationText;
   readonly by?: readonly string[];
   readonly from: Readonly<Record<string, Readonly<Record<string, TableFieldConfig | null>>>>;
@@ -164,7 +164,7 @@ export interface TableConfig {
 export interface TableFieldConfig extends Description {
   readonly name?: string;
   readonly map?: string;
-  readonly operations?: readonly Operation[];
+  readonly operations?: readonly OperationName[];
   /** @default 'number' */
   readonly type?: 'number' | 'text' | 'boolean';
 }

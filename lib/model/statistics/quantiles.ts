@@ -39,16 +39,16 @@ function countSorted(sorted: Float64Array): number {
 
 function countHashed(values: Float64Array): number {
   const bits = 33 - Math.clz32(values.length);
-  const table = new Float64Array(2 ** bits).fill(Number.NaN);
+  const slots = new Float64Array(2 ** bits).fill(Number.NaN);
   const words = new Int32Array(values.buffer, values.byteOffset, 2 * values.length);
   let count = 0;
   for (let index = 0; index < values.length; index++) {
     const value = values[index];
     const hash = value === 0 ? 0 : Math.imul(Math.imul(words[2 * index], SCATTER) ^ words[2 * index + 1], SCATTER);
     let slot = hash >>> (32 - bits);
-    while (table[slot] !== value && !Number.isNaN(table[slot])) slot = (slot + 1) & (table.length - 1);
-    if (table[slot] !== value) count++;
-    table[slot] = value;
+    while (slots[slot] !== value && !Number.isNaN(slots[slot])) slot = (slot + 1) & (slots.length - 1);
+    if (slots[slot] !== value) count++;
+    slots[slot] = value;
   }
   return count;
 }

@@ -17,7 +17,7 @@ export function parseQueryTime(text: string, zone: Zone, nowMs: number): bigint 
 }
 
 /** How far a query looks or joins, in nanoseconds. Anything longer than all time is as good as this. */
-export function parseReachNs(text: string): number {
+export function parseDistanceNs(text: string): number {
   return text === '0' ? 0 : Math.min(parseDurationNs(text), 600 * 366 * DAY_MS * 1e6);
 }
 
@@ -25,7 +25,7 @@ export function parseReachNs(text: string): number {
 export function parseTimeOfDay(text: string): number {
   const [, hours, minutes] = /^(\d\d?):([0-5]\d)$/.exec(text) ?? /^(\d\d?)h([0-5]?\d)m$/.exec(text) ?? [];
   const isNegative = text.startsWith('-');
-  const ms = hours ? +hours * HOUR_MS + +minutes * MINUTE_MS : isNegative ? -1 : parseReachNs(text) / 1e6;
+  const ms = hours ? +hours * HOUR_MS + +minutes * MINUTE_MS : isNegative ? -1 : parseDistanceNs(text) / 1e6;
   if (ms < 0 || ms >= DAY_MS || !Number.isInteger(ms))
     throw new InputError(`${quote(text)} is not a time on the clock: give one from 0h up to 24h, as in 8h or 06:30`);
   return ms;

@@ -8,7 +8,7 @@ import {
   type PutItemInput,
   QueryCommand,
 } from '@aws-sdk/client-dynamodb';
-import { inBatches } from '../../model/collections.js';
+import { inPortions } from '../../model/collections.js';
 import { StoredDataError } from '../../model/errors.js';
 import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
 import {
@@ -25,7 +25,7 @@ import { TABLE_KEYS } from './environment.js';
 type Attributes = Record<string, AttributeValue>;
 
 const { partition: PK, sort: SK, expires: EXPIRES } = TABLE_KEYS;
-const KEYS_PER_BATCH = 100;
+const KEYS_PER_CALL = 100;
 
 /** Values are JSON text, because DynamoDB's numbers hold neither sequence numbers nor every double. */
 export class DynamoItems implements ItemStore {
@@ -43,9 +43,9 @@ export class DynamoItems implements ItemStore {
 
   async getMany<T>(partition: string, sorts: readonly string[]): Promise<Item<T>[]> {
     const items: Item<T>[] = [];
-    for (const batch of inBatches([...new Set(sorts)], KEYS_PER_BATCH)) {
+    for (const portion of inPortions([...new Set(sorts)], KEYS_PER_CALL)) {
       await resendLeftovers(
-        batch.map((sort) => keyOf(partition, sort)),
+        portion.map((sort) => keyOf(partition, sort)),
         'BatchGetItem',
         async (Keys) => {
           const found = await this.client.send(

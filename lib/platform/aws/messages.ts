@@ -1,6 +1,6 @@
 import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
-import { inBatches } from '../../model/collections.js';
+import { inPortions } from '../../model/collections.js';
 import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
 import { EVENT_SOURCE } from '../../model/stages.js';
 import type { Timer } from '../platform.js';
@@ -24,8 +24,8 @@ export class EventBus {
       DetailType: type,
       Detail: JSON.stringify({ ...detail, bucket: this.bucket }),
     }));
-    for (const batch of inBatches(entries, EVENTS_PER_CALL)) {
-      await resendLeftovers(batch, 'PutEvents', async (Entries) => {
+    for (const portion of inPortions(entries, EVENTS_PER_CALL)) {
+      await resendLeftovers(portion, 'PutEvents', async (Entries) => {
         const results = (await this.client.send(new PutEventsCommand({ Entries }))).Entries ?? [];
         return Entries.filter((_, index) => !results[index]?.EventId);
       });

@@ -18,7 +18,7 @@ import {
 } from '../platform.js';
 import { CLIENT_SETTINGS, isNamed } from './clients.js';
 
-const LINK_SECONDS = 300;
+const DOWNLOAD_URL_SECONDS = 300;
 
 export class S3Objects implements ObjectStore {
   constructor(
@@ -95,9 +95,9 @@ export class S3Objects implements ObjectStore {
     return { items: Contents.flatMap(({ Key }) => Key ?? []), next: NextContinuationToken };
   }
 
-  link(key: string): Promise<string> {
+  downloadUrl(key: string): Promise<string> {
     return getSignedUrl(this.client, new GetObjectCommand({ Bucket: this.bucket, Key: key }), {
-      expiresIn: LINK_SECONDS,
+      expiresIn: DOWNLOAD_URL_SECONDS,
     });
   }
 }

@@ -19,7 +19,7 @@ import { hasCode, ifExists, isDiskFull } from './files.js';
 const LOCK_NAME = /^lock\.(\d+)$/;
 const ANSWER_WITHIN_MS = 3000;
 
-export interface Owner {
+export interface LockHolder {
   readonly pid: number;
   /** Where it serves the API, if it does. */
   readonly url?: string;
@@ -38,7 +38,7 @@ export class FolderInUseError extends Error {
 
   constructor(
     folder: string,
-    readonly owner: Owner,
+    readonly owner: LockHolder,
   ) {
     super(`${folder} is in use by process ${owner.pid}${owner.url ? `, which serves it at ${owner.url}` : ''}`);
   }
@@ -110,7 +110,7 @@ async function takeOver(folder: string, place: (path: string) => void): Promise<
   return true;
 }
 
-async function livingOwner(path: string): Promise<Owner | undefined> {
+async function livingOwner(path: string): Promise<LockHolder | undefined> {
   const { pid, port, nonce } = ifExists(() => addressIn(path)) ?? {};
   if (!pid || !port || !isRunning(pid)) return undefined;
   const socket = connect(port, '127.0.0.1');

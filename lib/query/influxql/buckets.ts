@@ -1,7 +1,7 @@
 // The buckets of GROUP BY time. InfluxDB counts them from 1970, so its weeks start on Thursdays, and it adds an offset as
 // elapsed time and not on the local clock.
 
-import type { Call } from '../../formats/influxql/syntax.js';
+import type { FunctionCall } from '../../formats/influxql/syntax.js';
 import { InputError } from '../../model/errors.js';
 import { bucketAt, type Period } from '../../model/time/calendar.js';
 import { DAY_MS } from '../../model/time/duration.js';
@@ -20,7 +20,7 @@ export interface BucketLength {
 const WEEK_MS = 7 * DAY_MS;
 const THURSDAY_AFTER_MONDAY_MS = 3 * DAY_MS;
 
-export function intervalOf({ name, args }: Call, clock: Clock): BucketLength {
+export function intervalOf({ name, args }: FunctionCall, clock: Clock): BucketLength {
   if (name !== 'time') throw new InputError('only time() calls allowed in dimensions');
   if (args.length < 1 || args.length > 2) throw new InputError('time dimension expected 1 or 2 arguments');
   const [length, offset] = args;

@@ -1,6 +1,6 @@
 // The columns of a SELECT: wildcards spelled out, names given, and the rules for what may stand together.
 
-import type { Call, Expression, Field, Name, Pattern } from '../../formats/influxql/syntax.js';
+import type { Expression, FunctionCall, Name, RegexLiteral, SelectedField } from '../../formats/influxql/syntax.js';
 import { partsOf } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import { InputError } from '../../model/errors.js';
@@ -14,15 +14,19 @@ export interface OutputColumn {
   readonly expression: Expression;
 }
 
-type Many = Pattern | Extract<Expression, { type: 'wildcard' }>;
+type Many = RegexLiteral | Extract<Expression, { type: 'wildcard' }>;
 
 export function isMany(expression: Expression | undefined): expression is Many {
   return expression?.type === 'wildcard' || expression?.type === 'pattern';
 }
 
 /** `groupKeys` are the tags that it groups by, which `*` leaves out. */
-export function columnsOf(fields: readonly Field[], schema: Schema, groupKeys: readonly string[]): OutputColumn[] {
-  const spelled: Field[] = [];
+export function columnsOf(
+  fields: readonly SelectedField[],
+  schema: Schema,
+  groupKeys: readonly string[],
+): OutputColumn[] {
+  const spelled: SelectedField[] = [];
   for (const field of fields) {
     for (const each of spelledOut(field, schema, groupKeys)) spelled.push(each, ...tagsOfTop(each.expression));
     checkLimit('fieldsPerRecord', spelled.length, 'the number of columns');
@@ -46,12 +50,12 @@ function nameOf(expression: Expression): string {
     .join('_');
 }
 
-function tagsOfTop(expression: Expression): Field[] {
+function tagsOfTop(expression: Expression): SelectedField[] {
   const named = expression.type === 'call' && isTopOrBottom(expression) ? expression.args.slice(1, -1) : [];
   return named.map((each) => ({ expression: each }));
 }
 
-function spelledOut(field: Field, schema: Schema, groupKeys: readonly string[]): Field[] {
+function spelledOut(field: SelectedField, schema: Schema, groupKeys: readonly string[]): SelectedField[] {
   const { expression, alias } = field;
   const matching = (many: Many): Name[] =>
     [
@@ -72,9 +76,9 @@ function spelledOut(field: Field, schema: Schema, groupKeys: readonly string[]):
   const [subject] = innermost.args;
   if (!isMany(subject)) return [field];
   const kinds = kindsTakenBy(innermost);
-  const about = (call: Call, name: Name): Call => ({
+  const about = (call: FunctionCall, name: Name): FunctionCall => ({
     ...call,
-    args: call.args.with(0, call === innermost ? name : about(call.args[0] as Call, name)),
+    args: call.args.with(0, call === innermost ? name : about(call.args[0] as FunctionCall, name)),
   });
   return matching(subject)
     .filter(({ name, cast }) => cast === 'field' && kinds.some((kind) => kind === schema.kindOf(name)))
@@ -82,7 +86,7 @@ function spelledOut(field: Field, schema: Schema, groupKeys: readonly string[]):
 }
 
 /** The functions over time, and the names that stand outside any. */
-export function leavesOf(expressions: readonly Expression[]): { calls: Call[]; names: Name[] } {
+export function leavesOf(expressions: readonly Expression[]): { calls: FunctionCall[]; names: Name[] } {
   const parts = expressions.flatMap((expression) => partsOf(expression, isMath));
   return {
     calls: parts.filter((part) => part.type === 'call').filter((call) => !isMath(call)),
@@ -90,7 +94,7 @@ export function leavesOf(expressions: readonly Expression[]): { calls: Call[]; n
   };
 }
 
-export function checkTogether(calls: readonly Call[], hasNames: boolean): void {
+export function checkTogether(calls: readonly FunctionCall[], hasNames: boolean): void {
   const alone = calls.find(isTopOrBottom);
   if (alone && calls.length > 1)
     throw new InputError(`selector function ${alone.name}() cannot be combined with other functions`);

@@ -1,7 +1,7 @@
 // What a WHERE clause says of tags and fields: which sources can match it, and which of their rows do.
 
 import type { Cell } from '../../formats/influxql/results.js';
-import type { Call, Expression, Name } from '../../formats/influxql/syntax.js';
+import type { Expression, FunctionCall, Name } from '../../formats/influxql/syntax.js';
 import { partsOf } from '../../formats/influxql/syntax.js';
 import { getOrAdd } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
@@ -91,7 +91,7 @@ function namesIn(expression: Expression): Name[] {
   return partsOf(expression).filter((part) => part.type === 'name');
 }
 
-function tagGetter(leaf: Name | Call): Getter<Tags> {
+function tagGetter(leaf: Name | FunctionCall): Getter<Tags> {
   if (leaf.type === 'call') throw new InputError(`invalid function call in condition: ${leaf.name}()`);
   return (tags) => tagValue(tags, leaf.name) ?? '';
 }

@@ -1,7 +1,7 @@
 // Turns an expression into a function of a row.
 
 import type { Cell } from '../../formats/influxql/results.js';
-import type { Arithmetic, Binary, Call, Expression, Name } from '../../formats/influxql/syntax.js';
+import type { Arithmetic, Binary, Expression, FunctionCall, Name } from '../../formats/influxql/syntax.js';
 import { InputError } from '../../model/errors.js';
 
 export type Getter<Row> = (row: Row) => Cell;
@@ -44,12 +44,12 @@ const ORDERS: Readonly<Record<'<' | '<=' | '>' | '>=', (a: number, b: number) =>
   '>=': (a, b) => a >= b,
 };
 
-export function isMath({ name }: Call): boolean {
+export function isMath({ name }: FunctionCall): boolean {
   return MATH.has(name);
 }
 
 /** `read` gives the values of names, and of the calls that are not mathematics. */
-export function compile<Row>(expression: Expression, read: (leaf: Name | Call) => Getter<Row>): Getter<Row> {
+export function compile<Row>(expression: Expression, read: (leaf: Name | FunctionCall) => Getter<Row>): Getter<Row> {
   if (expression.type === 'literal') return () => expression.value;
   if (expression.type === 'binary') return compileBinary(expression, read);
   if (expression.type !== 'name' && expression.type !== 'call')
@@ -64,7 +64,10 @@ export function compile<Row>(expression: Expression, read: (leaf: Name | Call) =
 }
 
 /** Values of different types, and missing ones, are neither equal nor unequal. */
-function compileBinary<Row>({ operator, left, right }: Binary, read: (leaf: Name | Call) => Getter<Row>): Getter<Row> {
+function compileBinary<Row>(
+  { operator, left, right }: Binary,
+  read: (leaf: Name | FunctionCall) => Getter<Row>,
+): Getter<Row> {
   const first = compile(left, read);
   if (operator === '=~' || operator === '!~') {
     return (row) => {

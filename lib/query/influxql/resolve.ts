@@ -1,6 +1,6 @@
 // A SELECT, checked and with its names looked up.
 
-import type { Call, Expression, Name, Select } from '../../formats/influxql/syntax.js';
+import type { Expression, FunctionCall, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError } from '../../model/errors.js';
@@ -34,7 +34,7 @@ export interface ResolvedSelect extends Pick<Select, 'fill' | 'rows' | 'series'>
   readonly isDescending: boolean;
   readonly timeName: string;
   readonly columns: readonly OutputColumn[];
-  readonly calls: readonly Call[];
+  readonly calls: readonly FunctionCall[];
   /** The fields and tags outside any call. */
   readonly names: readonly Name[];
 }

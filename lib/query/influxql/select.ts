@@ -1,7 +1,7 @@
 // Runs a SELECT: joins its functions' series by time, and works out each column.
 
-import type { Cell, Result } from '../../formats/influxql/results.js';
-import type { Call, Name, Select } from '../../formats/influxql/syntax.js';
+import type { Cell, StatementResult } from '../../formats/influxql/results.js';
+import type { FunctionCall, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
 import type { ExactRange } from '../../model/time/exact-range.js';
@@ -18,7 +18,7 @@ import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
 import { type ResultSeries, runsOf } from './subquery.js';
 
-export async function runSelect(job: Job, select: Select): Promise<Result> {
+export async function runSelect(job: Job, select: Select): Promise<StatementResult> {
   const resolved = await resolveSelect(job, select);
   const columns = [resolved.timeName, ...resolved.columns.map(({ name }) => name)];
   const series = (await seriesOf(job, resolved)).map(({ name, tags, values }) => ({
@@ -65,9 +65,9 @@ async function rawLines(input: Input): Promise<Lines> {
 /** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
 function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedValue[])[]) => ResultSeries['values'] {
   const { calls, names, columns, fill, isDescending } = resolved;
-  const leaves: (Call | Name)[] = [...calls, ...names];
+  const leaves: (FunctionCall | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
-  const isFillable = (leaf: Call | Name): boolean =>
+  const isFillable = (leaf: FunctionCall | Name): boolean =>
     leaf.name === 'count' || kindOf(leaf, resolved.schema) !== undefined;
   const constants = leaves.map((leaf) => (typeof fill === 'number' && isFillable(leaf) ? fill : null));
   const getters = columns.map(({ expression }) =>

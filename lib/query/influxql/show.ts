@@ -1,6 +1,6 @@
 // The SHOW statements. They are answered from names alone, so a condition on time narrows nothing.
 
-import { type Cell, type Series, seriesKey } from '../../formats/influxql/results.js';
+import { type Cell, type ResultSeries, seriesKey } from '../../formats/influxql/results.js';
 import type { Expression, Show } from '../../formats/influxql/syntax.js';
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import type { Kind } from '../../model/columns/rows.js';
@@ -15,12 +15,12 @@ import { familiesIn, Schema, SESSION_TAG, tagSetsOf } from './schema.js';
 import { splitWhere } from './time-range.js';
 
 const FIELD_TYPES: Readonly<Record<Kind, string>> = { number: 'float', text: 'string', boolean: 'boolean' };
-const POLICIES: Series = {
+const POLICIES: ResultSeries = {
   columns: ['name', 'duration', 'shardGroupDuration', 'replicaN', 'default'],
   values: [[RETENTION_POLICY, '0s', '168h0m0s', 1, true]],
 };
 
-export async function runShow(job: Job, show: Show): Promise<Series[]> {
+export async function runShow(job: Job, show: Show): Promise<ResultSeries[]> {
   const { what, from } = show;
   if (what === 'DATABASES')
     return [{ name: 'databases', columns: ['name'], values: job.context.config.datasets.map(({ name }) => [name]) }];
@@ -35,12 +35,12 @@ export async function runShow(job: Job, show: Show): Promise<Series[]> {
   const familiesOf = (stream: string): SourceFamily[] => byStream.get(stream) ?? [];
   const tagSets = (stream: string, bySession: boolean): Tags[] =>
     matchingTags(conditionOf(job, show), familiesOf(stream), bySession);
-  const listed = (name: string | undefined, columns: string[], rows: Cell[][]): Series[] => {
+  const listed = (name: string | undefined, columns: string[], rows: Cell[][]): ResultSeries[] => {
     const values = page(rows, show.rows);
     job.countCells(values.length * columns.length);
     return values.length > 0 ? [{ name, columns, values }] : [];
   };
-  const forEachStream = (columns: string[], rowsOf: (stream: string) => Cell[][]): Series[] =>
+  const forEachStream = (columns: string[], rowsOf: (stream: string) => Cell[][]): ResultSeries[] =>
     streams.flatMap((stream) => listed(stream, columns, rowsOf(stream)));
   const asRows = (names: Iterable<string>): Cell[][] => sorted(names).map((name) => [name]);
 

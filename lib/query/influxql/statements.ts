@@ -1,6 +1,6 @@
 // Runs a request's statements in turn.
 
-import type { Result } from '../../formats/influxql/results.js';
+import type { StatementResult } from '../../formats/influxql/results.js';
 import type { Statement } from '../../formats/influxql/syntax.js';
 import { InputError, quote } from '../../model/errors.js';
 import type { Job } from './job.js';
@@ -8,8 +8,8 @@ import { runSelect } from './select.js';
 import { runShow } from './show.js';
 
 /** A statement's own fault is its result, and those after it are not run and have none. */
-export async function runStatements(job: Job, statements: readonly Statement[]): Promise<Result[]> {
-  const results: Result[] = [];
+export async function runStatements(job: Job, statements: readonly Statement[]): Promise<StatementResult[]> {
+  const results: StatementResult[] = [];
   for (const statement of statements) {
     try {
       job.warnings.clear();
@@ -22,7 +22,7 @@ export async function runStatements(job: Job, statements: readonly Statement[]):
   return results;
 }
 
-async function run(job: Job, statement: Statement): Promise<Result> {
+async function run(job: Job, statement: Statement): Promise<StatementResult> {
   if (statement.type === 'select') return runSelect(job, statement);
   if (statement.type === 'show') return { series: await runShow(job, statement) };
   if (statement.type === 'unsupported') throw new InputError(statement.reason);

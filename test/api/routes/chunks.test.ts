@@ -187,7 +187,7 @@ test('an open session is not cached, and a closed one is immutable', async () =>
 describe('with a thousand channels in one part', async () => {
   const random = seededRandom(5);
   const rig = pipeline({ rollups: { levels: '1d' } });
-  rig.world.objects.link = async (key) => `https://bucket.test/${key}`;
+  rig.world.objects.downloadUrl = async (key) => `https://bucket.test/${key}`;
   rig.reconfigure({ rollups: { levels: '1d' } });
   await rig.send(
     upTo(700).map((row) =>

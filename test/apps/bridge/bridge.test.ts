@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Bridge } from '../../../lib/apps/bridge/bridge.js';
 import { filterFileOf } from '../../../lib/apps/bridge/filter-file.js';
-import { covers, filtersFitting, overlap, widenedApart } from '../../../lib/apps/bridge/filters.js';
+import { filterCovers, filtersFitting, overlap, widenedApart } from '../../../lib/apps/bridge/filters.js';
 import { decodeBatch } from '../../../lib/formats/records/batch.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { TopicPattern } from '../../../lib/model/topic.js';
@@ -45,7 +45,7 @@ async function startBridge({ port, sessions }, topics, timeKeys = []) {
   /** Returns what was stored, once the broker has nothing left. */
   const stop = async () => {
     // The bridge answers in order, so it has read every earlier packet once it has been answered itself.
-    await bridge.link.unsubscribe(['none']);
+    await bridge.connection.unsubscribe(['none']);
     bridge.stop();
     await running;
     expect(sessions.get('one').inFlight.size).toBe(0);
@@ -165,7 +165,7 @@ test('filters cover, overlap and widen as the sets of their topics do', () => {
   const topicsOf = (text) => topics.filter((topic) => fitsFilter(text, topic));
   fc.assert(
     fc.property(filter, filter, filter, (a, b, c) => {
-      expect(covers(a, b)).toBe(topicsOf(b).every((topic) => fitsFilter(a, topic)));
+      expect(filterCovers(a, b)).toBe(topicsOf(b).every((topic) => fitsFilter(a, topic)));
       expect(overlap(a, b)).toBe(topicsOf(b).some((topic) => fitsFilter(a, topic)));
       expect(filtersFitting(topicsOf(a).at(-1))).toContain(a);
       const brought = widenedApart([...new Set([a, b, c])]).flatMap(topicsOf);

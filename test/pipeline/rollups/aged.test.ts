@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from 'vitest';
 import { readFooter } from '../../../lib/formats/parquet/footer.js';
-import { inBatches, sumOf, upTo } from '../../../lib/model/collections.js';
+import { inPortions, sumOf, upTo } from '../../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS } from '../../../lib/model/time/duration.js';
 import { digestOf } from '../../../lib/store/keys.js';
 import { bucketFolder } from '../../support/bucket.js';
@@ -60,7 +60,7 @@ test('storing one more run leaves the row groups of earlier runs as they are, by
 
 describe('a file past its size', () => {
   const fill = async (rig) => {
-    for (const batch of inBatches(upTo(12), 2)) await rig.store(batch.flatMap((run) => runOf(run)));
+    for (const batch of inPortions(upTo(12), 2)) await rig.store(batch.flatMap((run) => runOf(run)));
     await rig.store([{ session: 'run-0', time: T0 + 40 * DAY_MS, fields: { f0: 1, extra: 2 } }]);
   };
   const sizes = { ...SMALL, rollupFile: 40 };

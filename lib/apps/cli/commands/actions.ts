@@ -1,15 +1,15 @@
 import type { Command } from 'commander';
 import { DEFAULT_NAME } from '../../../model/source.js';
 import { note } from '../output.js';
-import { rebuild, replay } from '../repair.js';
-import { calling, list, repeated, withRange } from './options.js';
+import { rebuild, replayRejects } from '../repair.js';
+import { calling, collected, commaSeparated, withRange } from './options.js';
 
 export function addActions(program: Command): void {
   program
     .command('flush')
     .description('cut now, and return when all that was cut can be read')
     .option('--all', 'also hand on all that is held back')
-    .option('--session <name>', 'only this session (repeatable)', repeated)
+    .option('--session <name>', 'only this session (repeatable)', collected)
     .action(calling(({ client }, options: { all?: boolean; session?: string[] }) => client.flush(options), true));
   program
     .command('close')
@@ -35,8 +35,8 @@ export function addActions(program: Command): void {
   program
     .command('replay')
     .description('resend what was set aside or failed; nothing is resent twice')
-    .option('--reason <reasons>', 'only for these reasons, or failed', list)
+    .option('--reason <reasons>', 'only for these reasons, or failed', commaSeparated)
     .option('--session <name>', 'the session that takes the samples of a closed one')
     .option('--from-session <name>', 'only what was set aside from this session')
-    .action(calling(replay, true));
+    .action(calling(replayRejects, true));
 }

@@ -50,6 +50,6 @@ export function addBridge(program: Command): void {
         .default(parseSeconds(SESSION_EXPIRY), SESSION_EXPIRY),
     )
     .action(async (broker: string, _options, command: Command) =>
-      (await import('../bridge.js')).bridge(broker, command.optsWithGlobals()),
+      (await import('../bridge.js')).runBridge(broker, command.optsWithGlobals()),
     );
 }

@@ -6,7 +6,7 @@ import { withApi } from '../connect.js';
 import { deleteSamples } from '../delete.js';
 import { exportSamples } from '../export.js';
 import { printListing } from '../output.js';
-import { addDetail, calling, repeated, withFilters, withFormat, withRange } from './options.js';
+import { addDetail, calling, collected, withFilters, withFormat, withRange } from './options.js';
 
 export function addKeeping(program: Command): void {
   withFilters(
@@ -14,7 +14,7 @@ export function addKeeping(program: Command): void {
       program.command('delete').description('delete samples for good, from raw data and all that was made of it'),
     ),
   )
-    .option('--session <name>', 'only this session (repeatable)', repeated)
+    .option('--session <name>', 'only this session (repeatable)', collected)
     .option('--all', 'needed where there is no filter')
     .option('--force', 'needed to delete part of a closed session')
     .option('--dry-run', 'only count them')
@@ -25,7 +25,7 @@ export function addKeeping(program: Command): void {
       program.command('export').description('print raw samples and sessions, in a form that send reads back whole'),
     ),
   )
-    .option('--session <name>', 'only this session (repeatable)', repeated)
+    .option('--session <name>', 'only this session (repeatable)', collected)
     .action(calling(exportSamples));
   withFormat(program.command('label').description("set a session's details, and print them all"))
     .argument('<session>')

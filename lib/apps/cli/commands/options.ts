@@ -7,11 +7,11 @@ import { checkName } from '../../../model/source.js';
 import { type Connected, withApi } from '../connect.js';
 import { FORMATS } from '../output.js';
 
-export const list = (text: string, earlier: string[] = []): string[] => [
+export const commaSeparated = (text: string, earlier: string[] = []): string[] => [
   ...earlier,
   ...text.split(',').filter((item) => item !== ''),
 ];
-export const repeated = (text: string, earlier: string[] = []): string[] => [...earlier, text];
+export const collected = (text: string, earlier: string[] = []): string[] => [...earlier, text];
 
 export function checked<T>(parse: (text: string) => T): (text: string) => T {
   return (text) => {
@@ -56,20 +56,20 @@ export function withRange(command: Command): Command {
 
 export function withFilters(command: Command): Command {
   return command
-    .option('--stream <name>', 'only this stream (repeatable)', repeated)
-    .option('--field <name>', 'only this field (repeatable)', repeated)
+    .option('--stream <name>', 'only this stream (repeatable)', collected)
+    .option('--field <name>', 'only this field (repeatable)', collected)
     .option('--tag <name=value>', 'only sources with this tag (repeatable)', addValue);
 }
 
 /** Runs a command against the API, with its options and its one argument, if it has one. `waitsOnStages` is `withApi`'s. */
 export function calling<Options>(
-  run: (connected: Connected, options: Options, argument: string) => Promise<void>,
+  action: (connected: Connected, options: Options, argument: string) => Promise<void>,
   waitsOnStages = false,
 ): (this: Command) => Promise<void> {
   return function () {
     return withApi(
       this.optsWithGlobals(),
-      (connected) => run(connected, this.opts() as Options, this.processedArgs[0]),
+      (connected) => action(connected, this.opts() as Options, this.processedArgs[0]),
       waitsOnStages,
     );
   };

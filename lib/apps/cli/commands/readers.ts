@@ -1,14 +1,14 @@
 import { type Command, Option } from 'commander';
 import { COMBINATIONS, FILLS, INTERPOLATIONS, NAMED_STATISTICS } from '../../../model/statistics/names.js';
 import * as read from '../read.js';
-import { addValue, calling, list, repeated, withFilters, withFormat, withRange } from './options.js';
+import { addValue, calling, collected, commaSeparated, withFilters, withFormat, withRange } from './options.js';
 
 export function addReaders(program: Command): void {
   withFormat(withFilters(withRange(program.command('query').description('print aggregates'))))
     .option('--per <period>', '1s, 1m, 1h, 1d, 1w, 1M, 1y, a multiple such as 15m, or auto (the default)')
-    .option('--session <name>', 'only this session (repeatable)', repeated)
-    .option('--group-by <keys>', "the tags, and session, to keep apart; '' merges all", list)
-    .option('--stats <names>', `of ${NAMED_STATISTICS.join(', ')}, and percentiles such as p99.9`, list)
+    .option('--session <name>', 'only this session (repeatable)', collected)
+    .option('--group-by <keys>', "the tags, and session, to keep apart; '' merges all", commaSeparated)
+    .option('--stats <names>', `of ${NAMED_STATISTICS.join(', ')}, and percentiles such as p99.9`, commaSeparated)
     .addOption(
       new Option('--combine <how>', "with --group-by: combine each channel's own statistics").choices(COMBINATIONS),
     )
@@ -21,7 +21,7 @@ export function addReaders(program: Command): void {
     .option('--offset <time>', 'start days at this time on the local clock, as in 6h')
     .action(calling(read.query));
   withFormat(withFilters(program.command('latest').description("print each channel's newest sample")))
-    .option('--session <name>', 'only this session, open or closed (repeatable; default: all that are open)', repeated)
+    .option('--session <name>', 'only this session, open or closed (repeatable; default: all that are open)', collected)
     .action(calling(read.latest));
   withFormat(
     withRange(
@@ -30,7 +30,7 @@ export function addReaders(program: Command): void {
   )
     .option('--search <text>', "part of the name or of a detail's value, in any case")
     .option('--detail <name=value>', 'only sessions with this detail (repeatable)', addValue)
-    .option('--state <states>', 'open, closed or abandoned', list)
+    .option('--state <states>', 'open, closed or abandoned', commaSeparated)
     .option('--sort <order>', 'name, start, end or details.NAME, then :asc or :desc')
     .action(calling(read.sessions));
   withFormat(
@@ -48,6 +48,6 @@ export function addReaders(program: Command): void {
   ).action(calling(read.table));
   withFormat(program.command('status').description("print counts, and each stage's lag")).action(calling(read.status));
   withFormat(program.command('rejects').description('list what was set aside'))
-    .option('--reason <reasons>', 'only for these reasons', list)
+    .option('--reason <reasons>', 'only for these reasons', commaSeparated)
     .action(calling(read.rejects));
 }

@@ -6,7 +6,7 @@ import type { Batch } from '../../../formats/records/batch.js';
 import type { FileSink } from './file-sink.js';
 import { needClosing } from './sessions.js';
 
-export interface Destination {
+export interface BatchReceiver {
   post(batch: Batch): Promise<void>;
   /** Gives exported sessions their state. All their samples have been posted. */
   restore(sessions: readonly ExportedSession[]): Promise<void>;
@@ -17,12 +17,12 @@ export async function postFile(
   reader: FileReader,
   sink: FileSink,
   exported: ExportedSession[],
-  destination: Destination,
+  receiver: BatchReceiver,
   onPortion: () => void,
 ): Promise<void> {
   const post = async (batches: readonly Batch[]): Promise<void> => {
     for (const batch of batches)
-      await destination.post(sink.derived.length > 0 ? { ...batch, derived: sink.derived } : batch);
+      await receiver.post(sink.derived.length > 0 ? { ...batch, derived: sink.derived } : batch);
     onPortion();
   };
   const gather = (): void => {
@@ -32,7 +32,7 @@ export async function postFile(
     gather();
     if (!needClosing(exported)) return post(sink.builder.takeFull());
     await post(sink.builder.takeAll());
-    await destination.restore(exported.splice(0));
+    await receiver.restore(exported.splice(0));
   });
   gather();
   await post(sink.builder.takeAll());

@@ -8,7 +8,7 @@ import { checkedSource, DEFAULT_NAME } from '../../../model/source.js';
 import { parseDurationNs } from '../../../model/time/duration.js';
 import { parsePrecision } from '../../../model/time/instants.js';
 import { Zone } from '../../../model/time/zone.js';
-import { checked, list, nameOf, pairOf } from '../commands/options.js';
+import { checked, commaSeparated, nameOf, pairOf } from '../commands/options.js';
 
 export type TagPairs = readonly (readonly [name: string, value: string])[];
 
@@ -37,18 +37,18 @@ export function readingFlags(): Option[] {
   return [
     option('--session <name>', 'for rows that name none', nameOf('session')),
     option('--stream <name>', 'for rows that name none', nameOf('stream')),
-    option('--tags <columns>', 'the columns that tell sources apart', list),
+    option('--tags <columns>', 'the columns that tell sources apart', commaSeparated),
     option('--set-tag <name=value>', 'give every row this tag (repeatable)', addTag),
-    option('--only <columns>', 'the only columns that become fields', list),
-    option('--skip <columns>', 'columns that do not become fields', list),
+    option('--only <columns>', 'the only columns that become fields', commaSeparated),
+    option('--skip <columns>', 'columns that do not become fields', commaSeparated),
     option(
       '--long <name,value>',
       'for one reading to a row: the column that names the field, and the one with its value',
-      list,
+      commaSeparated,
     ),
     option('--header <line>', 'the line that has the names, or 0 for none (default: found)', parseLine),
     new Option('--sheet <name>', 'which sheet of a workbook'),
-    option('--time <columns>', 'the time column, or a date column and a time column', list),
+    option('--time <columns>', 'the time column, or a date column and a time column', commaSeparated),
     option(
       '--timezone <zone>',
       "for times without an offset (default: the file's, or else the dataset's)",
@@ -61,7 +61,7 @@ export function readingFlags(): Option[] {
       '--restarts <how>',
       'for a relative time that starts again: put each run after the last, or not',
     ).choices(RESTARTS),
-    option('--missing <values>', 'further values that mean no value', list),
+    option('--missing <values>', 'further values that mean no value', commaSeparated),
     new Option('--numbers', 'quoted numbers in JSON, and text in Parquet that spells one, are numbers'),
     new Option('--dates <order>', 'how dates are written, where the file leaves it open').choices([
       ...DATE_ORDERS,

@@ -18,7 +18,7 @@ import { messageOfLabel, reasonOf } from '../../../store/rejects/rejects.js';
 import { counted } from '../../counts.js';
 import type { Connected } from '../connect.js';
 import { note, showProgress } from '../output.js';
-import type { Destination } from './batches.js';
+import type { BatchReceiver } from './batches.js';
 import { postFile } from './batches.js';
 import { FileSink } from './file-sink.js';
 import type { OpenedFile } from './open.js';
@@ -74,7 +74,7 @@ async function rehearse(
   rehearsal: Rehearsal,
 ): Promise<void> {
   const exported: ExportedSession[] = [];
-  const destination: Destination = {
+  const destination: BatchReceiver = {
     post: async (batch) => rehearsal.addBatch(batch),
     async restore(sessions) {
       const closed = sessions.flatMap(({ session, state }) => (state === 'open' ? [] : session));

@@ -12,7 +12,7 @@ import type { DetailChanges, Receipt } from '../../../model/replies.js';
 import { countText } from '../../counts.js';
 import { type Connected, type GlobalOptions, withApi } from '../connect.js';
 import { note, showProgress } from '../output.js';
-import type { Destination } from './batches.js';
+import type { BatchReceiver } from './batches.js';
 import { postFile } from './batches.js';
 import { FileSink } from './file-sink.js';
 import { identityOf, lookOver, type OpenedFile, type ReadingOptions } from './open.js';
@@ -128,7 +128,7 @@ class Sending {
     const identity = identityOf(opened);
     let batchCount = 0;
     const { dryRun } = this.options;
-    const destination: Destination = {
+    const receiver: BatchReceiver = {
       post: async (batch) => {
         // Where duplicates are kept, only a key that outlives this command can tell the same file sent again from new events.
         const needsKey = batch.frames.some(({ label }) => sink.keepsDuplicates(label));
@@ -140,7 +140,7 @@ class Sending {
         if (!dryRun) await restoreSessions(this.connected.client, sessions);
       },
     };
-    await postFile(reader, sink, this.exported, destination, () =>
+    await postFile(reader, sink, this.exported, receiver, () =>
       showProgress(`${name}: ${Math.floor(file.progress * 100)}%, ${countText(sink.counts.rows)} rows`),
     );
     await this.inFlight;

@@ -24,7 +24,7 @@ interface Noted {
 }
 
 /** One channel's units, as a request's body has them. */
-interface Entry {
+interface UnitsOfChannel {
   readonly target: Target;
   readonly json: string;
 }
@@ -82,7 +82,7 @@ export class FileUnits {
     ];
     let failure: string | undefined;
     const sessions = groupBy(entries, ({ target }) => `${target.dataset}/${target.source.session}`).values();
-    const sendSession = async (ofSession: readonly Entry[]): Promise<void> => {
+    const sendSession = async (ofSession: readonly UnitsOfChannel[]): Promise<void> => {
       const { dataset, source } = ofSession[0].target;
       try {
         for (const body of bodiesOf(ofSession.map(({ json }) => json)))
@@ -99,7 +99,7 @@ export class FileUnits {
   }
 }
 
-function entriesOf(target: Target, ofFields: ReadonlyMap<string, string | null>, hasTags: boolean): Entry[] {
+function entriesOf(target: Target, ofFields: ReadonlyMap<string, string | null>, hasTags: boolean): UnitsOfChannel[] {
   const { stream } = target.source;
   const tags = hasTags ? decodeTags(target.source.tags) : undefined;
   return [...ofFields]

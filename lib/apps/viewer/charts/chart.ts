@@ -1,9 +1,9 @@
 // One plot: numbers as lines in a band from minimum to maximum, booleans as steps, and text as events.
 import uPlot from 'uplot';
-import type { Point } from '../data/trace.js';
+import type { TracePoint } from '../data/trace.js';
 import { numberText } from '../wording.js';
 import { drawEvents, LANE_HEIGHT } from './events.js';
-import type { Line, TimeAxis } from './figure.js';
+import type { ChartLine, TimeAxis } from './figure.js';
 import { longestBridgedStep } from './gaps.js';
 import { ticksOf } from './time-axis.js';
 
@@ -16,7 +16,7 @@ const MOST_MARKED_POINTS = 60;
 /** A plot has one value for each time, so samples that share one are drawn this far apart. */
 const HAIR_MS = 0.001;
 
-type Spot = readonly [ms: number, point: Pick<Point, 'avg' | 'min' | 'max'> | null];
+type Spot = readonly [ms: number, point: Pick<TracePoint, 'avg' | 'min' | 'max'> | null];
 
 export interface ChartOptions {
   /** Asked at each drawing, since a gesture moves it. */
@@ -27,39 +27,39 @@ export interface ChartOptions {
   readonly axisCount: number;
 }
 
-function scaleOf({ trace, units = '' }: Line): string {
+function scaleOf({ trace, units = '' }: ChartLine): string {
   return trace.kind === 'boolean' ? 'boolean' : `in ${units}`;
 }
 
 /** Lines share a scale if they have the same units. */
-export function scalesOf(lines: readonly Line[]): string[] {
+export function scalesOf(lines: readonly ChartLine[]): string[] {
   return [...new Set(lines.filter(({ trace }) => trace.kind !== 'text').map(scaleOf))];
 }
 
-export function drawChart(area: HTMLElement, lines: readonly Line[], options: ChartOptions): uPlot {
+export function drawChart(area: HTMLElement, lines: readonly ChartLine[], options: ChartOptions): uPlot {
   const { color: ink } = getComputedStyle(area);
   const scales = scalesOf(lines);
   const events = lines.filter(({ trace }) => trace.kind === 'text');
   const drawn = lines.filter((line) => !events.includes(line)).sort((a, b) => +!!a.colour - +!!b.colour);
-  const [series, bands, tables]: [uPlot.Series[], uPlot.Band[], uPlot.AlignedData[]] = [[{}], [], []];
+  const [series, bands, lineData]: [uPlot.Series[], uPlot.Band[], uPlot.AlignedData[]] = [[{}], [], []];
   for (const line of drawn) {
     const spots = spotsOf(line, options.axis());
     const hasBand = line.trace.per !== undefined && !line.isStatistic;
     const keys = hasBand ? (['max', 'min', 'avg'] as const) : (['avg'] as const);
-    tables.push([spots.map(([ms]) => ms), ...keys.map((key) => spots.map(([, point]) => point?.[key] ?? null))]);
-    const shape = {
+    lineData.push([spots.map(([ms]) => ms), ...keys.map((key) => spots.map(([, point]) => point?.[key] ?? null))]);
+    const style = {
       scale: scaleOf(line),
       paths: line.trace.kind === 'boolean' ? uPlot.paths.stepped?.({ align: 1 }) : undefined,
     };
     if (hasBand) {
       bands.push({ series: [series.length, series.length + 1], fill: `${line.colour}30` });
-      series.push(...[0, 1].map(() => ({ ...shape, stroke: 'transparent', points: { show: false } })));
+      series.push(...[0, 1].map(() => ({ ...style, stroke: 'transparent', points: { show: false } })));
     }
     const marked = markedTimes(spots);
     const filter = ({ data }: uPlot): number[] => [...data[0]].flatMap((ms, index) => (marked.has(ms) ? [index] : []));
     const hasMarks = marked.size > 0 && line.colour !== undefined && line.trace.kind === 'number';
     series.push({
-      ...shape,
+      ...style,
       stroke: line.colour ?? FAINT,
       width: line.colour ? 1.5 : 1,
       points: hasMarks ? { show: true, size: 4, fill: line.colour, filter } : { show: false },
@@ -113,13 +113,13 @@ export function drawChart(area: HTMLElement, lines: readonly Line[], options: Ch
       ],
       hooks: { draw: [(plot) => drawEvents(plot, events, getComputedStyle(document.body).color)] },
     },
-    drawn.length > 0 ? uPlot.join(tables) : [[options.axis().span.from], [null]],
+    drawn.length > 0 ? uPlot.join(lineData) : [[options.axis().span.from], [null]],
     area,
   );
 }
 
 /** Where the line goes, with a null for each gap. */
-function spotsOf({ trace: { points, kind, held }, shiftMs }: Line, { span }: TimeAxis): Spot[] {
+function spotsOf({ trace: { points, kind, held }, shiftMs }: ChartLine, { span }: TimeAxis): Spot[] {
   const longest = kind === 'boolean' ? Number.POSITIVE_INFINITY : longestBridgedStep(points.map(({ ms }) => ms));
   const spots: Spot[] = [];
   const before = held?.before;

@@ -1,11 +1,11 @@
 // Text, as marks on the time axis: a lane for each line, with as many labels as there is room for.
 import type uPlot from 'uplot';
-import type { Line } from './figure.js';
+import type { ChartLine } from './figure.js';
 
 export const LANE_HEIGHT = 26;
 const LONGEST_LABEL = 60;
 
-export function drawEvents(plot: uPlot, lines: readonly Line[], ink: string): void {
+export function drawEvents(plot: uPlot, lines: readonly ChartLine[], ink: string): void {
   const { ctx, bbox } = plot;
   const scale = devicePixelRatio;
   ctx.save();

@@ -7,7 +7,7 @@ import type { Trace } from '../data/trace.js';
 const COLOURS = ['#1f7fe0', '#e8710a', '#16a06a', '#a558d6', '#d9436b', '#0e9fb5', '#a08a00', '#a5714f'];
 export const COLOUR_COUNT = COLOURS.length;
 
-export interface Line {
+export interface ChartLine {
   readonly label: string;
   /** Its name in a download. */
   readonly column: string;
@@ -26,7 +26,7 @@ export interface Line {
 export interface Figure {
   readonly title: string;
   readonly subtitle: string;
-  readonly lines: readonly Line[];
+  readonly lines: readonly ChartLine[];
 }
 
 export interface TimeAxis {

@@ -1,6 +1,6 @@
 // The statistics of what is on screen, merged from buckets and samples.
 
-export interface Summary {
+export interface Totals {
   readonly count: number;
   readonly avg: number;
   readonly min: number;
@@ -9,11 +9,11 @@ export interface Summary {
   readonly m2: number;
 }
 
-export function summaryOfValue(value: number): Summary {
+export function totalsOfValue(value: number): Totals {
   return { count: 1, avg: value, min: value, max: value, m2: 0 };
 }
 
-export function merged(parts: readonly Summary[]): Summary | undefined {
+export function merged(parts: readonly Totals[]): Totals | undefined {
   if (parts.length === 0) return undefined;
   return parts.reduce((a, b) => {
     const [count, distance] = [a.count + b.count, b.avg - a.avg];

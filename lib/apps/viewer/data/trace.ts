@@ -7,10 +7,10 @@ import { bucketAt, parsePeriod } from '../../../model/time/calendar.js';
 import { contains, covers, intersect, isEmpty, type Span } from '../../../model/time/span.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { periodFor } from './periods.js';
-import { merged, type Summary, summaryOfValue } from './totals.js';
+import { merged, type Totals, totalsOfValue } from './totals.js';
 
 /** A sample, or a bucket. */
-export interface Point extends Summary {
+export interface TracePoint extends Totals {
   readonly time: string;
   readonly ms: number;
   readonly endMs?: number;
@@ -22,8 +22,8 @@ export interface Trace {
   readonly kind: Kind;
   /** Absent for raw samples. */
   readonly per?: string;
-  readonly points: readonly Point[];
-  readonly summary?: Summary;
+  readonly points: readonly TracePoint[];
+  readonly totals?: Totals;
   /** What a boolean was when the range began, and until when its last value holds. */
   readonly held?: { readonly before?: number; readonly untilMs: number };
   /** The range has more text than was read. */
@@ -65,10 +65,10 @@ export async function loadTrace(source: TraceSource, span: Span): Promise<Trace>
     const inside = points.filter(({ ms }) => contains(span, ms));
     // Rollups outlive raw data.
     if (points.length >= sumOf(buckets, ({ count }) => count))
-      return { kind, held, points: inside, summary: merged(inside) };
+      return { kind, held, points: inside, totals: merged(inside) };
   }
-  const summary = merged(await clipped(source, buckets, span));
-  return { kind, held, per: buckets.length > 0 ? per : undefined, points: buckets, summary };
+  const totals = merged(await clipped(source, buckets, span));
+  return { kind, held, per: buckets.length > 0 ? per : undefined, points: buckets, totals };
 }
 
 function queryOf({ channel: { stream, field, tags } }: TraceSource, { from, to }: Span): SampleQuery {
@@ -80,8 +80,8 @@ function isOwn({ channel }: TraceSource, row: Pick<ChannelInfo, 'tags'>): boolea
   return Object.keys(row.tags).length === Object.keys(channel.tags).length;
 }
 
-async function bucketsIn(source: TraceSource, span: Span, per: string): Promise<Point[]> {
-  const buckets: Point[] = [];
+async function bucketsIn(source: TraceSource, span: Span, per: string): Promise<TracePoint[]> {
+  const buckets: TracePoint[] = [];
   const rows = source.client.aggregates({
     ...queryOf(source, { from: bucketAt(source.zone, parsePeriod(per), span.from).from, to: span.to }),
     session: source.session.session,
@@ -98,22 +98,22 @@ async function bucketsIn(source: TraceSource, span: Span, per: string): Promise<
   return buckets;
 }
 
-async function samplesIn(source: TraceSource, span: Span): Promise<{ points: Point[]; isCutShort: boolean }> {
+async function samplesIn(source: TraceSource, span: Span): Promise<{ points: TracePoint[]; isCutShort: boolean }> {
   const kind = kindOf(source.channel);
-  const points: Point[] = [];
+  const points: TracePoint[] = [];
   for await (const row of source.client.samples(source.session.session, queryOf(source, span))) {
     const { time, value } = row;
     if (!isOwn(source, row)) continue;
     if (points.length === MOST_READ_SAMPLES) return { points, isCutShort: true };
-    if (kind === 'text') points.push({ time, ms: exactMs(time), text: String(value), ...summaryOfValue(0) });
-    else if (typeof value === kind) points.push({ time, ms: exactMs(time), ...summaryOfValue(Number(value)) });
+    if (kind === 'text') points.push({ time, ms: exactMs(time), text: String(value), ...totalsOfValue(0) });
+    else if (typeof value === kind) points.push({ time, ms: exactMs(time), ...totalsOfValue(Number(value)) });
   }
   return { points, isCutShort: false };
 }
 
 /** Of a bucket that reaches past the span only the part inside counts, so that part is read more finely. */
-async function clipped(source: TraceSource, buckets: readonly Point[], span: Span): Promise<Summary[]> {
-  const partsOf = async (bucket: Point): Promise<Summary[]> => {
+async function clipped(source: TraceSource, buckets: readonly TracePoint[], span: Span): Promise<Totals[]> {
+  const partsOf = async (bucket: TracePoint): Promise<Totals[]> => {
     const filled = intersect({ from: bucket.ms, to: bucket.endMs ?? bucket.ms }, extentOf(source.session));
     const inside = intersect(filled, span);
     if (covers(span, filled)) return [bucket];

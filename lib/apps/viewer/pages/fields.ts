@@ -12,7 +12,7 @@ const SESSIONS_READ = 4;
 const LATEST_READ = 2000;
 const MOST_OFFERED = 2000;
 
-export interface Field extends Pick<ChannelInfo, 'stream' | 'field' | 'units' | 'description'> {
+export interface FleetField extends Pick<ChannelInfo, 'stream' | 'field' | 'units' | 'description'> {
   readonly kind: Kind;
   readonly tagNames: Set<string>;
 }
@@ -21,7 +21,7 @@ function keyOf({ stream, field }: Pick<View, 'stream' | 'field'>): string {
   return field === undefined ? '' : JSON.stringify([stream, field]);
 }
 
-export function fieldsOf({ client, view }: Visit): Promise<Field[]> {
+export function fieldsOf({ client, view }: Visit): Promise<FleetField[]> {
   return remembered(['fields', client.dataset, view.session], async () => {
     const [newest, latest] = await Promise.all([
       firstSessions(client, { sort: 'end:desc' }, SESSIONS_READ),
@@ -32,7 +32,7 @@ export function fieldsOf({ client, view }: Visit): Promise<Field[]> {
       view.session === undefined ? undefined : sessionOf(client, view.session).catch(() => undefined),
       ...newest.items.map(({ session }) => sessionOf(client, session)),
     ]);
-    const fields = new Map<string, Field>();
+    const fields = new Map<string, FleetField>();
     const add = (channel: Omit<ChannelInfo, 'id' | 'types'>, kind: Kind): void => {
       const { tagNames } = getOrAdd(fields, keyOf(channel), () => ({ ...channel, kind, tagNames: new Set<string>() }));
       for (const name of Object.keys(channel.tags)) tagNames.add(name);
@@ -45,7 +45,7 @@ export function fieldsOf({ client, view }: Visit): Promise<Field[]> {
 }
 
 export function offerFields(
-  fields: readonly Field[],
+  fields: readonly FleetField[],
   chosen: Pick<View, 'stream' | 'field'>,
   more: Choice[] = [],
 ): void {

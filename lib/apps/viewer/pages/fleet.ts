@@ -9,15 +9,15 @@ import { bucketAt, parsePeriod } from '../../../model/time/calendar.js';
 import type { Span } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
 import { counted } from '../../counts.js';
-import { COLOUR_COUNT, colourAt, type Line } from '../charts/figure.js';
+import { type ChartLine, COLOUR_COUNT, colourAt } from '../charts/figure.js';
 import { firstSessions, remembered } from '../data/api.js';
 import { lengthOfPeriod, periodFor } from '../data/periods.js';
-import { merged, summaryOfValue } from '../data/totals.js';
-import { extentOf, type Point } from '../data/trace.js';
+import { merged, totalsOfValue } from '../data/totals.js';
+import { extentOf, type TracePoint } from '../data/trace.js';
 import { byId, type Choice, fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
-import { settle } from '../view.js';
+import { recordChoice } from '../view.js';
 import { tagsText, withUnits } from '../wording.js';
 import { howToSend, whyEmpty } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
@@ -36,7 +36,7 @@ export async function fleetPage(visit: Visit): Promise<Shown> {
   const [fields, span] = await Promise.all([fieldsOf(visit), chosenSpan(view) ?? extentOfDataset(visit)]);
   const { stream, field } = view.field ? view : (fields.find(({ kind }) => kind === 'number') ?? fields[0] ?? {});
   if (field === undefined || !span) return howToSend(visit);
-  settle({ stream, field });
+  recordChoice({ stream, field });
   const known = fields.find((each) => each.stream === stream && each.field === field);
   const { by, combine, stat = known?.kind === 'text' ? 'distinctCount' : 'avg', per = autoPeriod(visit, span) } = view;
   const plain = (name: string): Choice => [name, name];
@@ -87,8 +87,8 @@ function autoPeriod({ view, dataset }: Visit, span: Span): string {
   return isLevelEnough ? level : view.combine ? periodFor(span, MOST_BUCKETS_BY_SESSION) : per;
 }
 
-async function pointsByGroup({ client }: Visit, query: AggregateQuery): Promise<Map<string, Point[]>> {
-  const groups = new Map<string, Point[]>();
+async function pointsByGroup({ client }: Visit, query: AggregateQuery): Promise<Map<string, TracePoint[]>> {
+  const groups = new Map<string, TracePoint[]>();
   let count = 0;
   for await (const page of client.seriesPages(query)) {
     for (const series of page.series) {
@@ -97,7 +97,7 @@ async function pointsByGroup({ client }: Visit, query: AggregateQuery): Promise<
       for (const [index, time] of series.start.entries()) {
         const [value, channels] = [values[index], series.channels?.[index]];
         const text = channels === undefined ? undefined : counted(channels, 'channel');
-        if (typeof value === 'number') points.push({ time, ms: Date.parse(time), text, ...summaryOfValue(value) });
+        if (typeof value === 'number') points.push({ time, ms: Date.parse(time), text, ...totalsOfValue(value) });
       }
       count += values.length;
     }
@@ -113,14 +113,14 @@ function nameOf({ session, stream, tags }: AggregateSeries, { groupBy = [], stre
 }
 
 /** Where there are more lines than colours, those with the highest or lowest mean get them. */
-function ranked(groups: ReadonlyMap<string, Point[]>, per: string, isLowestFirst: boolean): Line[] {
+function ranked(groups: ReadonlyMap<string, TracePoint[]>, per: string, isLowestFirst: boolean): ChartLine[] {
   const lines = [...groups.keys()].sort().map((label) => {
     const points = groups.get(label) ?? [];
     const trace = { kind: 'number', per, points, summary: merged(points) } as const;
     return { label, column: label, trace, shiftMs: 0, isStatistic: true };
   });
-  const rankOf = ({ trace: { summary } }: Line): number =>
-    summary ? summary.avg * (isLowestFirst ? 1 : -1) : Number.MAX_VALUE;
+  const rankOf = ({ trace: { totals } }: ChartLine): number =>
+    totals ? totals.avg * (isLowestFirst ? 1 : -1) : Number.MAX_VALUE;
   if (lines.length > COLOUR_COUNT) lines.sort((a, b) => rankOf(a) - rankOf(b));
   return lines.map((line, index) => ({ ...line, colour: index < COLOUR_COUNT ? colourAt(index) : undefined }));
 }

@@ -5,7 +5,7 @@ import type { LatestRow } from '../../../model/replies.js';
 import { counted } from '../../counts.js';
 import { firstItems, remembered } from '../data/api.js';
 import { type Choice, element, fillSelect } from '../dom.js';
-import { linkTo } from '../view.js';
+import { hrefOf } from '../view.js';
 import { lengthText, matcherOf, numberText, sourceText, timeText } from '../wording.js';
 import { howToSend } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
@@ -72,7 +72,7 @@ function columnsOf({ zone }: Visit): GridColumn<LatestRow>[] {
       name: 'Session',
       sortKey: 'session',
       value: ({ session }) => session,
-      cell: ({ session }, index) => element('a', { href: linkTo({ session }), id: `latest-${index}` }, session),
+      cell: ({ session }, index) => element('a', { href: hrefOf({ session }), id: `latest-${index}` }, session),
     },
     { name: 'Field', sortKey: 'field', value: ({ field }) => field },
     {

@@ -6,7 +6,7 @@ import { ALL_TIME, intersect, type Span } from '../../../model/time/span.js';
 import type { Zone } from '../../../model/time/zone.js';
 import type { Figure } from '../charts/figure.js';
 import type { Content } from '../dom.js';
-import type { Command } from '../take-away/command.js';
+import type { CommandLine } from '../take-away/command.js';
 import type { View } from '../view.js';
 
 export interface Visit {
@@ -34,10 +34,10 @@ export interface Shown {
   /** There is nothing for any control to act on. */
   readonly isBare?: boolean;
   readonly csv?: () => string;
-  readonly commands?: readonly Command[];
+  readonly commands?: readonly CommandLine[];
 }
 
-export type Page = (visit: Visit) => Promise<Shown>;
+export type Screen = (visit: Visit) => Promise<Shown>;
 
 /** Nothing, where the view asks for all that there is. */
 export function chosenSpan({ last, span }: View): Span | undefined {

@@ -7,7 +7,7 @@ import { counted } from '../../counts.js';
 import { clientOf, firstSessions } from '../data/api.js';
 import { kindOf } from '../data/trace.js';
 import { byId, element, onceTypingPauses, refill } from '../dom.js';
-import { go, linkTo, readView } from '../view.js';
+import { go, hrefOf, readView } from '../view.js';
 import { matcherOf, sourceText, withUnits } from '../wording.js';
 import { runsOf, setPlotted } from './runs.js';
 
@@ -79,7 +79,7 @@ function showSessions(): void {
       'div',
       {},
       sessionBox(session, 'pick'),
-      element('a', { href: linkTo({ session }), id: `open-${session}` }, session),
+      element('a', { href: hrefOf({ session }), id: `open-${session}` }, session),
     ),
   );
   refill(byId('sessions'), [...rows, element('small', {}, sessions.remark ?? '')]);
@@ -93,7 +93,8 @@ function showSessions(): void {
 function reveal(list: HTMLElement, row?: HTMLElement): void {
   if (!row) return;
   const [frame, rowBox] = [list.getBoundingClientRect(), row.getBoundingClientRect()];
-  if (rowBox.top < frame.top || rowBox.bottom > frame.bottom) list.scrollTop += rowBox.top - frame.top - frame.height / 2;
+  if (rowBox.top < frame.top || rowBox.bottom > frame.bottom)
+    list.scrollTop += rowBox.top - frame.top - frame.height / 2;
 }
 
 export function showChannels(all: readonly ChannelInfo[]): void {

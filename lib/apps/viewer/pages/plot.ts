@@ -7,13 +7,13 @@ import { SECOND_MS } from '../../../model/time/duration.js';
 import type { Span } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
 import { counted } from '../../counts.js';
-import { colourAt, type Figure, type Line } from '../charts/figure.js';
+import { type ChartLine, colourAt, type Figure } from '../charts/figure.js';
 import { firstSessions, remembered, sessionOf } from '../data/api.js';
 import { extentOf, kindOf, loadTrace } from '../data/trace.js';
 import { byId } from '../dom.js';
-import { type Command, rangeFlags } from '../take-away/command.js';
+import { type CommandLine, rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
-import { settle, type View } from '../view.js';
+import { recordChoice, type View } from '../view.js';
 import { listText, sourceText, tagsText, withUnits } from '../wording.js';
 import { showDetails } from './details.js';
 import { howToSend } from './empty.js';
@@ -26,7 +26,7 @@ interface PlacedSession {
   readonly shiftMs: number;
 }
 
-interface ChannelLine extends Line {
+interface ChannelLine extends ChartLine {
   readonly session: string;
   /** Absent where the run has none like it. */
   readonly channel?: ChannelInfo;
@@ -45,7 +45,7 @@ export async function plotPage(visit: Visit): Promise<Shown> {
   // Another session's boxes have other numbers.
   if (key !== previous?.key) showChannels([]);
   if (name === undefined) return howToSend(visit);
-  settle({ session: name });
+  recordChoice({ session: name });
   void searchSessions();
   showRuns({ ...view, session: name });
 
@@ -55,7 +55,7 @@ export async function plotPage(visit: Visit): Promise<Shown> {
   );
   const channels = chosenChannels(view, first);
   previous = { key, channels };
-  if (!view.channels && channels.length > 0) settle({ channels: channels.map(({ id }) => id) });
+  if (!view.channels && channels.length > 0) recordChoice({ channels: channels.map(({ id }) => id) });
   showChannels(first.channels);
 
   const originMs = extentOf(first).from;
@@ -181,7 +181,7 @@ function figuresOf(
 }
 
 /** One for each source and level. */
-function commandsOf(lines: readonly ChannelLine[]): Command[] {
+function commandsOf(lines: readonly ChannelLine[]): CommandLine[] {
   const present = lines.flatMap(({ channel, ...line }) => (channel && !line.problem ? [{ ...line, channel }] : []));
   const groups = groupBy(present, ({ session, channel, trace }) =>
     JSON.stringify([session, channel.stream, channel.tags, trace.per, trace.per && trace.kind]),

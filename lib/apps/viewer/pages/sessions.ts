@@ -6,7 +6,7 @@ import { firstSessions } from '../data/api.js';
 import { extentOf } from '../data/trace.js';
 import { button, element } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
-import { linkTo, readView } from '../view.js';
+import { hrefOf, readView } from '../view.js';
 import { lengthText, listText, timeText } from '../wording.js';
 import { editDetails } from './details.js';
 import { howToSend } from './empty.js';
@@ -36,7 +36,7 @@ export async function sessionsPage(visit: Visit): Promise<Shown> {
   const runs = runsOf(view);
   const plotted = element(
     'a',
-    { href: linkTo({ session, overlays, channels }), id: 'compare' },
+    { href: hrefOf({ session, overlays, channels }), id: 'compare' },
     `${runs.length > 1 ? 'Compare' : 'Plot'} ${listText(runs)}`,
   );
   return {
@@ -64,7 +64,7 @@ function columnsOf(rows: readonly SessionInfo[], { zone, dataset }: Visit): Grid
       name: 'Session',
       sortKey: 'name',
       value: ({ session }) => session,
-      cell: ({ session }) => element('a', { href: linkTo({ session }), id: `session-${session}` }, session),
+      cell: ({ session }) => element('a', { href: hrefOf({ session }), id: `session-${session}` }, session),
     },
     timeColumn('Start', 'start'),
     timeColumn('End', 'end'),

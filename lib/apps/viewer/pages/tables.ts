@@ -5,7 +5,7 @@ import { LIMITS } from '../../../model/limits.js';
 import type { TableRow } from '../../../model/replies.js';
 import { fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
-import { settle } from '../view.js';
+import { recordChoice } from '../view.js';
 import { clockText, numberText, withUnits } from '../wording.js';
 import { whyEmpty } from './empty.js';
 import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
@@ -24,7 +24,7 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
       isBare: true,
       hint: 'A table joins fields into rows. Declare one under "tables" in millrace.yaml.',
     };
-  settle({ table });
+  recordChoice({ table });
   const [span, wanted] = [chosenSpan(view), rowsWanted(view)];
   const range = rangeFlags(span);
   const found: TableRow[] = [];

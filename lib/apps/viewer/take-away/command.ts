@@ -3,7 +3,7 @@ import type { Span } from '../../../model/time/span.js';
 
 export type Flags = Readonly<Record<string, string | true | readonly string[] | undefined>>;
 
-export interface Command {
+export interface CommandLine {
   /** The command's name, and any argument that cannot start with a dash. */
   readonly words: readonly string[];
   readonly flags: Flags;
@@ -13,7 +13,7 @@ export function shellWord(text: string): string {
   return /^[\w./:,+@-][\w./:,+@=-]*$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
-export function commandText({ words, flags }: Command, shared: Flags): string {
+export function commandText({ words, flags }: CommandLine, shared: Flags): string {
   const given = Object.entries({ ...flags, ...shared }).flatMap(([name, values = []]) =>
     values === true
       ? [`--${name}`]

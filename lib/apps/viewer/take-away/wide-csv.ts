@@ -4,18 +4,18 @@ import { cellsOfWide } from '../../../formats/wide-rows.js';
 import { compare, getOrAdd } from '../../../model/collections.js';
 import type { Value } from '../../../model/columns/rows.js';
 import { formatTime, nsOf, parseTime } from '../../../model/time/instants.js';
-import type { Line, TimeAxis } from '../charts/figure.js';
-import type { Point } from '../data/trace.js';
+import type { ChartLine, TimeAxis } from '../charts/figure.js';
+import type { TracePoint } from '../data/trace.js';
 
-type Column = readonly [name: string, cellOf: (point: Point) => Value];
+type CsvColumn = readonly [name: string, cellOf: (point: TracePoint) => Value];
 
-function columnsOf({ column, trace: { kind, per }, isStatistic }: Line): Column[] {
+function columnsOf({ column, trace: { kind, per }, isStatistic }: ChartLine): CsvColumn[] {
   if (kind === 'text') return [[column, ({ text = '' }) => text]];
   if (per && !isStatistic) return (['avg', 'min', 'max'] as const).map((key) => [`${column}.${key}`, (at) => at[key]]);
   return [[column, ({ avg }) => (kind === 'boolean' ? avg === 1 : avg)]];
 }
 
-export function wideCsv(lines: readonly Line[], { zone, originMs }: TimeAxis): string {
+export function wideCsv(lines: readonly ChartLine[], { zone, originMs }: TimeAxis): string {
   const names = [originMs === undefined ? 'time' : 'seconds'];
   // Samples of one channel that share a time take a row each.
   const rowsByTime = new Map<bigint, Value[][]>();

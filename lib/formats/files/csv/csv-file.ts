@@ -1,13 +1,13 @@
 import { quote } from '../../../model/errors.js';
 import { classOfCell, isTyped } from '../grid/cell-classes.js';
-import type { Table } from '../grid/grid.js';
+import type { Grid } from '../grid/grid.js';
 import { findLayout } from '../grid/layout.js';
 import type { FileOptions } from '../options.js';
 import { laterRows } from '../rules/body.js';
 import type { TextFile } from '../text-file.js';
 import type { Row } from './csv-profile.js';
 import { type CsvRow, CsvSplitter, isBlank, looksLikeComment, SPACES } from './csv-rows.js';
-import { fluxTable } from './flux-grid.js';
+import { fluxGrid } from './flux-grid.js';
 
 const SEPARATOR_NAMES: Readonly<Record<string, string>> = {
   ',': 'commas',
@@ -20,7 +20,7 @@ const SEPARATOR_NAMES: Readonly<Record<string, string>> = {
 const SEPARATORS = ['\t', ';', '|', ','];
 const MOST_SCORED_ROWS = 600;
 
-export async function csvTable(file: TextFile, head: string, options: FileOptions): Promise<Table> {
+export async function csvGrid(file: TextFile, head: string, options: FileOptions): Promise<Grid> {
   // Excel may declare the separator on the first line.
   const declared = /^"?sep=(.)"?\n/i.exec(head)?.[1];
   const separator = options.separator ?? declared ?? findSeparator(head, options.header);
@@ -32,7 +32,7 @@ export async function csvTable(file: TextFile, head: string, options: FileOption
     for await (const text of file.text()) yield wanted(splitter.push(text, false));
     yield wanted(splitter.push('', true));
   }
-  const flux = options.header === undefined ? await fluxTable(first, rowsFrom, format) : undefined;
+  const flux = options.header === undefined ? await fluxGrid(first, rowsFrom, format) : undefined;
   if (flux) return flux;
   const layout = findLayout(first, options.header, separator);
   return { ...layout, format, rows: () => rowsFrom(layout.firstDataLine) };

@@ -59,7 +59,10 @@ export function isUnitRow(row: Row, profile: Profile): boolean {
 
 /** The commonest number of cells, and of equals the largest. */
 function usualWidth(rows: readonly Row[]): number {
-  const widths = [...groupBy(rows, ({ cells }) => cells.length)].map(([width, alike]) => ({ width, count: alike.length }));
+  const widths = [...groupBy(rows, ({ cells }) => cells.length)].map(([width, alike]) => ({
+    width,
+    count: alike.length,
+  }));
   return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0]?.width ?? 0;
 }
 

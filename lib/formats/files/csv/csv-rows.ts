@@ -16,7 +16,7 @@ export const SPACES = ' ';
  * The parser reads on past a bad quote, to the end of what it is given. So after one it is given little, and twice as
  * much each time. For quotes that are still open it may go over the text this many times more.
  */
-const FIRST_REACH = 256;
+const FIRST_LOOKAHEAD = 256;
 const FURTHER_PASSES = 16;
 
 export class CsvSplitter {
@@ -34,14 +34,14 @@ export class CsvSplitter {
     const all = this.rest + text;
     const end = isLast ? all.length : all.lastIndexOf('\n') + 1;
     const rows: CsvRow[] = [];
-    let [at, reach, spare] = [0, end, FURTHER_PASSES * end];
+    let [at, lookahead, spare] = [0, end, FURTHER_PASSES * end];
     while (at < end) {
-      const stop = all.indexOf('\n', at + reach) + 1 || end;
+      const stop = all.indexOf('\n', at + lookahead) + 1 || end;
       const { length, isOpen } = this.readWellFormed(all.slice(at, stop), rows);
       at += length;
       spare -= isOpen ? stop - at : 0;
       const goesOn = at >= stop || (isOpen && stop < end && spare > 0);
-      reach = goesOn ? 2 * Math.max(reach, stop - at) : FIRST_REACH;
+      lookahead = goesOn ? 2 * Math.max(lookahead, stop - at) : FIRST_LOOKAHEAD;
       if (goesOn) continue;
       // The quote may close in the next portion. If it cannot, only its own line is lost, and not all that follows.
       if (!isLast && all.length - at <= LIMITS.lineBytes) break;

@@ -3,7 +3,7 @@
 import { InputError } from '../../../model/errors.js';
 import { LIMITS, overLimit } from '../../../model/limits.js';
 import { namesOf } from '../grid/column-names.js';
-import { SAMPLED_ROWS, type Table, type TableRow } from '../grid/grid.js';
+import { type Grid, type GridRow, SAMPLED_ROWS } from '../grid/grid.js';
 import { NO_TITLE } from '../rules/title.js';
 import type { Row } from './csv-profile.js';
 import { type CsvRow, isBlank, looksLikeComment } from './csv-rows.js';
@@ -20,11 +20,11 @@ function isAnnotation({ cells }: CsvRow): boolean {
 }
 
 /** Nothing if the file is of another kind. Its columns are those of all its tables together. */
-export async function fluxTable(
+export async function fluxGrid(
   first: readonly Row[],
   rowsFrom: (line: number) => AsyncGenerator<CsvRow[]>,
   format: readonly string[],
-): Promise<Table | undefined> {
+): Promise<Grid | undefined> {
   const header = first.slice(0, MOST_LINES_ABOVE).find(isHeader);
   if (!header) return undefined;
   const known = new Set<string>();
@@ -43,7 +43,7 @@ export async function fluxTable(
   }
   const names = [...known];
 
-  async function* rows(): AsyncGenerator<TableRow[]> {
+  async function* rows(): AsyncGenerator<GridRow[]> {
     let [places, width] = [[] as number[], 0];
     for await (const portion of rowsFrom(header?.line ?? 1)) {
       yield portion.flatMap((row) => {
@@ -59,7 +59,7 @@ export async function fluxTable(
     }
   }
 
-  const sampled: TableRow[] = [];
+  const sampled: GridRow[] = [];
   for await (const portion of rows()) if (sampled.push(...portion.slice(0, SAMPLED_ROWS)) >= SAMPLED_ROWS) break;
   if (sampled.length === 0) throw new InputError('it has a header and no rows');
   return {

@@ -2,7 +2,7 @@
 
 import { upTo } from '../../../model/collections.js';
 import { InputError, listOf, quote } from '../../../model/errors.js';
-import type { Column } from './grid.js';
+import type { GridColumn } from './grid.js';
 
 /** A column without a name is numbered, and so is a name that comes again. */
 export function namesOf(cells: readonly string[], width: number): string[] {
@@ -32,7 +32,7 @@ function columnNamed(names: readonly string[], wanted: string, flag: string): st
 
 /** As `columnNamed`, and by their aliases too. A name with commas in it has come in pieces, which are joined again. */
 export function columnsNamed(
-  columns: readonly Pick<Column, 'name' | 'aliases'>[],
+  columns: readonly Pick<GridColumn, 'name' | 'aliases'>[],
   wanted: readonly string[],
   flag: string,
 ): number[] {

@@ -1,4 +1,4 @@
-// Looking a table over, until nothing about it is open.
+// Looking a grid over, until nothing about it is open.
 
 import { compare, sumOf } from '../../../model/collections.js';
 import { quote } from '../../../model/errors.js';
@@ -13,24 +13,24 @@ import { holdsCompactTimes } from '../times/time-column.js';
 import { Timing } from '../times/timing.js';
 import { classOfColumn } from './cell-classes.js';
 import { type CellForm, missingTest } from './cell-reader.js';
-import type { Table, TableRow } from './grid.js';
+import type { Grid, GridRow } from './grid.js';
 import { ColumnSurvey, type DecimalMark, markByVotes } from './numbers.js';
 import { type Roles, rolesOf } from './roles.js';
 import { RowReader } from './row-reader.js';
 
-/** Once this many rows have been read, the table has been understood. */
+/** Once this many rows have been read, the grid has been understood. */
 const ENOUGH_GOOD_ROWS = 200;
 const FEW_BAD_ROWS = 2;
 
-export async function openTable(table: Table, given: FileOptions): Promise<FileReader> {
-  const options = given.time ? given : { ...given, precision: given.precision ?? table.roles?.precision };
-  const reader = new TableReader(table, rolesOf(table, options), options);
+export async function openGrid(grid: Grid, given: FileOptions): Promise<FileReader> {
+  const options = given.time ? given : { ...given, precision: given.precision ?? grid.roles?.precision };
+  const reader = new GridReader(grid, rolesOf(grid, options), options);
   await reader.survey();
-  if (table.surroundings && options.time === undefined && options.header === undefined) await reader.tryFirstRows();
+  if (grid.surroundings && options.time === undefined && options.header === undefined) await reader.tryFirstRows();
   return reader;
 }
 
-class TableReader implements FileReader {
+class GridReader implements FileReader {
   layout = '';
   time = '';
   zone: string | undefined;
@@ -47,19 +47,19 @@ class TableReader implements FileReader {
   private readonly legend = new Map<string, string>();
 
   constructor(
-    private readonly table: Table,
+    private readonly grid: Grid,
     private readonly roles: Roles,
     private readonly options: FileOptions,
   ) {
-    this.surveys = table.columns.map(() => new ColumnSurvey());
-    this.timing = new Timing(table.columns, roles.time, table.title, options, roles.step);
-    this.missing = [...(options.missing ?? []), ...missingInTitle(table.title)];
+    this.surveys = grid.columns.map(() => new ColumnSurvey());
+    this.timing = new Timing(grid.columns, roles.time, grid.title, options, roles.step);
+    this.missing = [...(options.missing ?? []), ...missingInTitle(grid.title)];
   }
 
   async survey(): Promise<void> {
-    const { roles, table, surveys, timing, options } = this;
+    const { roles, grid, surveys, timing, options } = this;
     const isMarkedMissing = missingTest(this.missing);
-    const hasMark = (column: number): boolean => (table.columns[column].kind ?? 'text') === 'text';
+    const hasMark = (column: number): boolean => (grid.columns[column].kind ?? 'text') === 'text';
     const numeric = [...roles.fields, ...roles.time].filter(hasMark).sort(compare);
     const longForm = this.longFormSurvey();
     let count = 0;
@@ -73,7 +73,8 @@ class TableReader implements FileReader {
           if (!isMarkedMissing(cells[column])) surveys[column].add(cells[column], line);
         }
       }
-      const votesFor = (mark: DecimalMark): number => sumOf(surveys, (survey) => (survey.isText ? 0 : survey.votes[mark]));
+      const votesFor = (mark: DecimalMark): number =>
+        sumOf(surveys, (survey) => (survey.isText ? 0 : survey.votes[mark]));
       this.commonMark = markByVotes({ point: votesFor('point'), comma: votesFor('comma') });
       count += rows.length;
       const hasMarks = numeric.every((column) => !surveys[column].ambiguous || this.knownMarkOf(column));
@@ -87,7 +88,7 @@ class TableReader implements FileReader {
     this.doubts = hasRoles ? [] : longForm.doubts();
     this.time = clock.description;
     this.zone = clock.zone;
-    this.columns = table.columns.map(({ name, unit }, column) => {
+    this.columns = grid.columns.map(({ name, unit }, column) => {
       const role = column === clock.zoneColumn ? 'zone' : this.roleOf(column);
       return {
         name,
@@ -96,11 +97,11 @@ class TableReader implements FileReader {
           role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit })) ? unit : undefined,
       };
     });
-    const declared = missingInTitle(table.title);
+    const declared = missingInTitle(grid.title);
     this.layout = [
-      ...table.format,
+      ...grid.format,
       ...([...this.forms.values()].some(({ mark }) => mark === 'comma') ? ['decimal commas'] : []),
-      ...table.notes,
+      ...grid.notes,
       ...(declared.length > 0 ? [`${declared.join(' and ')} for no value, as its title says`] : []),
     ].join(', ');
   }
@@ -143,11 +144,11 @@ class TableReader implements FileReader {
   }
 
   warnings(): Doubt[] {
-    return [...this.table.doubts, ...this.doubts, ...this.found];
+    return [...this.grid.doubts, ...this.doubts, ...this.found];
   }
 
   units(): Map<string, string> {
-    const { columns } = this.table;
+    const { columns } = this.grid;
     const numeric = [...this.forms]
       .filter(([, { isText }]) => !isText && this.roles.name < 0)
       .map(([column]) => columns[column]);
@@ -159,23 +160,23 @@ class TableReader implements FileReader {
   }
 
   private rowReader(oddities: Oddities): RowReader {
-    const { table, roles, forms, options, missing } = this;
+    const { grid, roles, forms, options, missing } = this;
     return new RowReader(
-      { table, roles, forms, options, missing, clock: this.timing.clock(this.timeMark, oddities) },
+      { grid, roles, forms, options, missing, clock: this.timing.clock(this.timeMark, oddities) },
       oddities,
     );
   }
 
-  private async *dataRows(oddities?: Oddities, isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly TableRow[]> {
-    const { table, timing, roles } = this;
-    if (!table.surroundings) return yield* table.rows(isTypedOnly);
-    const firstNumber = table.columns.findIndex(({ cells }) => classOfColumn(cells) === 'number');
+  private async *dataRows(oddities?: Oddities, isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly GridRow[]> {
+    const { grid, timing, roles } = this;
+    if (!grid.surroundings) return yield* grid.rows(isTypedOnly);
+    const firstNumber = grid.columns.findIndex(({ cells }) => classOfColumn(cells) === 'number');
     const filter = new DataFilter(
-      table,
+      grid,
       roles.step ? (cells) => cells[firstNumber] ?? '' : (cells) => timing.textOf(cells),
       oddities,
     );
-    for await (const rows of table.rows()) yield filter.take(rows);
+    for await (const rows of grid.rows()) yield filter.take(rows);
     filter.finish();
     for (const { raw } of filter.footer) {
       const entry = unitInLegend(raw);
@@ -184,7 +185,7 @@ class TableReader implements FileReader {
   }
 
   private longFormSurvey(): LongFormSurvey {
-    const { columns } = this.table;
+    const { columns } = this.grid;
     const fieldsOf = (...wanted: string[]): number[] =>
       this.roles.fields.filter((column) => wanted.includes(classOfColumn(columns[column].cells)));
     return new LongFormSurvey(
@@ -195,17 +196,18 @@ class TableReader implements FileReader {
   }
 
   private formOf(column: number): CellForm {
-    const described = this.table.columns[column];
+    const described = this.grid.columns[column];
     const { isText, numbers } = this.surveys[column];
     // The end of each row's interval is no number to be averaged.
-    if (!described.kind && holdsCompactTimes(described)) return { isText: true, hasNumbers: false, mark: 'point', isLabel: true };
+    if (!described.kind && holdsCompactTimes(described))
+      return { isText: true, hasNumbers: false, mark: 'point', isLabel: true };
     if (described.kind === 'text' && !this.options.numbers)
       return { isText: true, hasNumbers: !isText && numbers > 0 && !described.field, mark: 'point' };
     return { isText: isText && column !== this.roles.value, hasNumbers: numbers > 0, mark: this.markOf(column) };
   }
 
   private roleOf(column: number): string {
-    const { roles, table } = this;
+    const { roles, grid } = this;
     const form = this.forms.get(column);
     if (roles.time.includes(column)) return 'time';
     if (roles.tags.includes(column)) return 'tag';
@@ -217,7 +219,7 @@ class TableReader implements FileReader {
         ? 'text'
         : this.options.numbers && kind === 'number'
           ? kind
-          : (table.columns[column].kind ?? kind);
+          : (grid.columns[column].kind ?? kind);
     const named = {
       session: roles.session,
       stream: roles.stream,
@@ -235,11 +237,11 @@ class TableReader implements FileReader {
 
   private markOf(column: number): DecimalMark {
     const { ambiguous, isText } = this.surveys[column];
-    if (this.table.columns[column].kind === 'number') return 'point';
+    if (this.grid.columns[column].kind === 'number') return 'point';
     const known = this.knownMarkOf(column);
     if (known || !ambiguous || isText) return known ?? 'point';
     // Semicolons go with decimal commas, and the other separators with points. Anything else is anyone's guess.
-    const usual = this.table.surroundings?.separator === ';' ? 'comma' : 'point';
+    const usual = this.grid.surroundings?.separator === ';' ? 'comma' : 'point';
     if (ambiguous.text.includes(usual === 'comma' ? ',' : '.')) return usual;
     throw new OpenQuestion(
       `${quote(ambiguous.text)} on line ${ambiguous.line} can have a decimal mark or a thousands mark, and no other row settles it: add --decimal point or --decimal comma`,

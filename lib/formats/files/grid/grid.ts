@@ -6,12 +6,12 @@ import type { CsvRow } from '../csv/csv-rows.js';
 import type { Doubt } from '../doubts.js';
 import type { Title } from '../rules/title.js';
 
-export interface TableRow extends CsvRow {
+export interface GridRow extends CsvRow {
   /** From a format that has types: the cells as they are, with nothing for no value. */
   readonly values?: readonly (Value | bigint | undefined)[];
 }
 
-export interface Column {
+export interface GridColumn {
   readonly name: string;
   /** Some of its first cells. */
   readonly cells: readonly string[];
@@ -37,7 +37,7 @@ export interface GivenRoles {
   readonly skip?: readonly string[];
 }
 
-/** Of a table that people may have written around. */
+/** Of a grid that people may have written around. */
 export interface Surroundings {
   /** The header and the lines of units, to know them again where files were joined. */
   readonly headerRows: readonly (readonly string[])[];
@@ -47,11 +47,11 @@ export interface Surroundings {
   readonly separator?: string;
 }
 
-export interface Table {
+export interface Grid {
   /** How it is read, in a few words each: before the decimal mark, and after it. */
   readonly format: readonly string[];
   readonly notes: readonly string[];
-  readonly columns: readonly Column[];
+  readonly columns: readonly GridColumn[];
   readonly title: Title;
   readonly roles?: GivenRoles;
   /** Of all rows that name none. */
@@ -60,12 +60,12 @@ export interface Table {
   /** What is odd about it. A pass over the rows may add to them. */
   readonly doubts: readonly Doubt[];
   /** From the first row of data, in portions, as often as they are needed. `isTypedOnly`: only `values` of that column is read. */
-  rows(isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly TableRow[]>;
+  rows(isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly GridRow[]>;
 }
 
 export const SAMPLED_ROWS = 60;
 
-class TypedRow implements TableRow {
+class TypedRow implements GridRow {
   readonly cells: readonly string[];
 
   constructor(
@@ -85,6 +85,6 @@ export function typedRow(
   line: number,
   values: readonly (Value | bigint | undefined)[],
   isTypedOnly: readonly boolean[] = [],
-): TableRow {
+): GridRow {
   return new TypedRow(line, values, isTypedOnly);
 }

@@ -20,9 +20,9 @@ import { saysUnits, unitInLegend, unitInName, unitOfCell } from '../rules/units.
 import { isAxisName, isTimeName } from '../times/time-column.js';
 import { classOfCell, classOfColumn, isTimeClass, isTyped } from './cell-classes.js';
 import { namesOf } from './column-names.js';
-import { type Column, SAMPLED_ROWS, type Surroundings, type Table } from './grid.js';
+import { type Grid, type GridColumn, SAMPLED_ROWS, type Surroundings } from './grid.js';
 
-export interface Layout extends Pick<Table, 'columns' | 'title' | 'notes' | 'doubts'> {
+export interface Layout extends Pick<Grid, 'columns' | 'title' | 'notes' | 'doubts'> {
   readonly surroundings: Surroundings;
   readonly firstDataLine: number;
 }
@@ -61,7 +61,7 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
   const units = header && rowOfUnits(titleRows, noted, profileOf(sampled));
   const columns = columnsOf(header, noted, units, sampled, width, titleRows);
   const facts = header ? factsInHeader(header, noted, columns) : [];
-  const isOptional = ({ name }: Column, column: number): boolean =>
+  const isOptional = ({ name }: GridColumn, column: number): boolean =>
     column >= named ||
     header?.cells[column] === '' ||
     /^(comments?|notes?|remarks?)$/i.test(name) ||
@@ -203,7 +203,7 @@ function doubtOfHeader(header: Row, under: readonly Row[], units: Row | undefine
   ];
 }
 
-function doubtOfUnnamed(columns: readonly Column[]): Doubt {
+function doubtOfUnnamed(columns: readonly GridColumn[]): Doubt {
   const names = columns
     .slice(0, 12)
     .map(({ name }) => name)
@@ -221,7 +221,7 @@ function columnsOf(
   sampled: readonly Row[],
   width: number,
   title: readonly Row[],
-): Column[] {
+): GridColumn[] {
   const others = under.map(({ cells }) => namesOf(cells, width));
   const legend = new Map(title.map(({ raw }) => unitInLegend(raw)).filter((entry) => entry !== undefined));
   return namesOf(header?.cells ?? [], width).map((name, column) => {
@@ -239,7 +239,7 @@ function columnsOf(
 }
 
 /** A name with a number under it, and no data under that, is a setting: `Increment` over `1e-3`. */
-function factsInHeader(header: Row, under: readonly Row[], columns: readonly Column[]): Fact[] {
+function factsInHeader(header: Row, under: readonly Row[], columns: readonly GridColumn[]): Fact[] {
   return columns.flatMap(({ name, cells }, column) => {
     const row = under.find((candidate) => classOfCell(candidate.cells[column] ?? '') === 'number');
     return row && header.cells[column] && cells.every((cell) => cell === '')

@@ -1,20 +1,20 @@
-// Which column of a table has which role.
+// Which column of a grid has which role.
 
 import { InputError, listOf } from '../../../model/errors.js';
 import { OpenQuestion } from '../doubts.js';
 import type { FileOptions } from '../options.js';
-import { type Step, stepInTitle } from '../rules/start-and-step.js';
+import { type RowStep, stepInTitle } from '../rules/start-and-step.js';
 import { isUnit, saysUnits } from '../rules/units.js';
 import { findTimeColumns, isTimeName } from '../times/time-column.js';
 import { classOfColumn } from './cell-classes.js';
 import { columnsNamed } from './column-names.js';
-import type { Table } from './grid.js';
+import type { Grid } from './grid.js';
 
 /** By index, and -1 for a role that no column has. */
 export interface Roles {
   readonly time: readonly number[];
   /** In place of time columns. */
-  readonly step?: Step;
+  readonly step?: RowStep;
   readonly tags: readonly number[];
   readonly tagObject: number;
   readonly session: number;
@@ -27,7 +27,7 @@ export interface Roles {
   readonly unit: number;
 }
 
-export function stepOf({ step, time }: FileOptions): Step | undefined {
+export function stepOf({ step, time }: FileOptions): RowStep | undefined {
   if (step === undefined) return undefined;
   if (time) throw new InputError('--step is for rows that have no time: give it or --time, not both');
   return { ns: BigInt(step), per: 1n, offset: 0n, origin: '--step' };
@@ -42,12 +42,12 @@ export function longOf(columns: Parameters<typeof columnsNamed>[0], wanted: read
   return found;
 }
 
-export function rolesOf(table: Table, options: FileOptions): Roles {
-  const { columns, roles: given = {} } = table;
+export function rolesOf(grid: Grid, options: FileOptions): Roles {
+  const { columns, roles: given = {} } = grid;
   if (columns.length === 0 || columns[0].cells.length === 0) throw new InputError('it has a header and no rows');
   const names = columns.map(({ name }) => name);
   const flagged = (flag: 'tags' | 'only' | 'skip'): number[] => columnsNamed(columns, options[flag] ?? [], `--${flag}`);
-  const { time, step } = timeOf(table, options);
+  const { time, step } = timeOf(grid, options);
   const [only, skip, named] = [flagged('only'), flagged('skip'), flagged('tags')];
   const long = options.long ? longOf(columns, options.long) : undefined;
 
@@ -67,8 +67,10 @@ export function rolesOf(table: Table, options: FileOptions): Roles {
     options.only ? only.includes(column) || column === namedValue : !given.skip?.includes(names[column]);
   const others = [...names.keys()].filter((column) => !taken.has(column) && isWanted(column));
 
-  const unit = names.findIndex((columnName, column) => saysUnits(columnName) && column !== name && column !== namedValue);
-  const value = name < 0 && unit >= 0 ? valueBeside(table, others, unit) : namedValue;
+  const unit = names.findIndex(
+    (columnName, column) => saysUnits(columnName) && column !== name && column !== namedValue,
+  );
+  const value = name < 0 && unit >= 0 ? valueBeside(grid, others, unit) : namedValue;
   const fields = others.filter((column) => name < 0 || column !== unit);
   if (fields.length === 0) {
     throw new InputError(
@@ -80,14 +82,14 @@ export function rolesOf(table: Table, options: FileOptions): Roles {
   return { time, step, tags, tagObject, session, stream, fields, name, value, unit: value < 0 ? -1 : unit };
 }
 
-function timeOf({ columns, title, roles }: Table, options: FileOptions): Pick<Roles, 'time' | 'step'> {
+function timeOf({ columns, title, roles }: Grid, options: FileOptions): Pick<Roles, 'time' | 'step'> {
   const given = stepOf(options);
   if (given) return { time: [], step: given };
   const step = stepInTitle(title);
   const found =
     options.time ?? (roles?.time === undefined ? findTimeColumns(columns, options.start !== undefined) : [roles.time]);
   const time = found && columnsNamed(columns, found, '--time');
-  // A reading in seconds that happens to rise is less of a sign than a step above the table.
+  // A reading in seconds that happens to rise is less of a sign than a step above the grid.
   const isWeak =
     !options.time &&
     time?.length === 1 &&
@@ -103,7 +105,7 @@ function timeOf({ columns, title, roles }: Table, options: FileOptions): Pick<Ro
 }
 
 /** A column of units is about the numbers just before it, or else about the only numbers there are. */
-function valueBeside({ columns }: Table, fields: readonly number[], unit: number): number {
+function valueBeside({ columns }: Grid, fields: readonly number[], unit: number): number {
   const numbers = fields.filter((column) => classOfColumn(columns[column].cells) === 'number');
   // It may as well name a machine.
   if (columns[unit].cells.filter(isUnit).length <= columns[unit].cells.length / 4) return -1;

@@ -1,4 +1,4 @@
-// One pass over a table whose form is settled: each row becomes a record, or a refusal.
+// One pass over a grid whose form is settled: each row becomes a record, or a refusal.
 
 import { InputError } from '../../../model/errors.js';
 import { checkName, DEFAULT_NAME } from '../../../model/source.js';
@@ -12,17 +12,17 @@ import type { Oddities } from '../oddities.js';
 import type { FileOptions, FileRecordSink } from '../options.js';
 import { doubtOfSentinels } from '../rules/sentinels.js';
 import { unitOfCell } from '../rules/units.js';
-import type { Clock } from '../times/timing.js';
+import type { RowClock } from '../times/timing.js';
 import { type CellForm, CellReader, missingTest } from './cell-reader.js';
-import type { Table, TableRow } from './grid.js';
+import type { Grid, GridRow } from './grid.js';
 import type { Roles } from './roles.js';
 
 export interface ReadingPlan {
-  readonly table: Table;
+  readonly grid: Grid;
   readonly roles: Roles;
   /** Of the columns that are stored, in their order. */
   readonly forms: ReadonlyMap<number, CellForm>;
-  readonly clock: Clock;
+  readonly clock: RowClock;
   readonly missing: readonly string[];
   readonly options: FileOptions;
 }
@@ -47,13 +47,13 @@ export class RowReader {
     const isMarkedMissing = missingTest(plan.missing);
     this.targets = new Targets(plan.options.zoneOf);
     this.stored = [...plan.forms].map(([column, form]) => {
-      const { name, field = name, kind } = plan.table.columns[column];
+      const { name, field = name, kind } = plan.grid.columns[column];
       const isTyped = kind !== undefined && (kind !== 'text' || form.isText);
       return { column, field, isTyped, reader: new CellReader(name, form, isMarkedMissing, oddities) };
     });
   }
 
-  read(row: TableRow, sink: FileRecordSink): void {
+  read(row: GridRow, sink: FileRecordSink): void {
     try {
       this.readRow(row, sink);
     } catch (error) {
@@ -64,9 +64,9 @@ export class RowReader {
 
   /** For each column, whether its text is never looked at. Writing numbers out would take most of the time. */
   typedOnly(): boolean[] {
-    const { table, clock } = this.plan;
+    const { grid, clock } = this.plan;
     const typed = new Set(this.stored.filter(({ isTyped }) => isTyped).map(({ column }) => column));
-    return table.columns.map(
+    return grid.columns.map(
       ({ kind }, column) =>
         kind === 'number' && clock.width !== undefined && typed.has(column) && column !== clock.zoneColumn,
     );
@@ -76,20 +76,20 @@ export class RowReader {
     return doubtOfSentinels(this.stored.map(({ reader }) => reader.watch));
   }
 
-  private readRow({ cells, values, line }: TableRow, sink: FileRecordSink): void {
+  private readRow({ cells, values, line }: GridRow, sink: FileRecordSink): void {
     const { fields } = this;
-    const { roles, clock, table } = this.plan;
+    const { roles, clock, grid } = this.plan;
     const target = this.targets.of(this.addressOf(cells ?? []));
     // A row that is refused still has its place among rows that are a step apart.
     const stepped = roles.step && clock.read([], target, line);
     if (!cells) throw new InputError('its quotes do not match');
-    const width = table.columns.length;
+    const width = grid.columns.length;
     const wrongWidth = (): InputError => new InputError(`it has ${cells.length} cells, and the table ${width} columns`);
     if (cells.length > width && cells.slice(width).some((cell) => cell !== '')) throw wrongWidth();
     const time = stepped ?? clock.read(cells, target, line);
-    if (cells.length < (table.surroundings?.leastWidth ?? 0)) {
+    if (cells.length < (grid.surroundings?.leastWidth ?? 0)) {
       // Where cells are told apart by spaces alone, nothing shows which one is missing.
-      if (table.surroundings?.separator === SPACES) throw wrongWidth();
+      if (grid.surroundings?.separator === SPACES) throw wrongWidth();
       this.oddities.note(
         'short',
         (count) =>
@@ -107,20 +107,20 @@ export class RowReader {
     }
     sink.add(target, time, fields);
     if (roles.value < 0) return;
-    const { name, unit: ofColumn } = table.columns[roles.value];
+    const { name, unit: ofColumn } = grid.columns[roles.value];
     const unit = unitOfCell(cells[roles.unit]) ?? ofColumn;
     if (unit !== undefined) sink.noteUnit?.(target, named ?? name, unit);
   }
 
   private addressOf(cells: readonly string[]): string[] {
-    const { roles, options, table } = this.plan;
+    const { roles, options, grid } = this.plan;
     const address = [
       options.dataset,
       cells[roles.session] || (options.session ?? DEFAULT_NAME),
-      cells[roles.stream] || (options.stream ?? table.stream ?? DEFAULT_NAME),
+      cells[roles.stream] || (options.stream ?? grid.stream ?? DEFAULT_NAME),
     ];
     for (const column of roles.tags)
-      if (cells[column]) address.push(table.columns[column].name, cells[column].replace(/^="(.*)"$/s, '$1'));
+      if (cells[column]) address.push(grid.columns[column].name, cells[column].replace(/^="(.*)"$/s, '$1'));
     if (roles.tagObject < 0) return address;
     const text = cells[roles.tagObject];
     if (text !== this.lastTags.text) this.lastTags = { text, pairs: tagsOfCell(text) };

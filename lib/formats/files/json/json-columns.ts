@@ -1,4 +1,4 @@
-// JSON that holds a table: an array for each column, or the names of the columns and an array for each row.
+// JSON that holds a grid: an array for each column, or the names of the columns and an array for each row.
 
 import { isObject } from '../../../model/collections.js';
 import type { Kind, Value } from '../../../model/columns/rows.js';
@@ -6,8 +6,8 @@ import { InputError, listOf, quote } from '../../../model/errors.js';
 import { OpenQuestion } from '../doubts.js';
 import { classOfColumn } from '../grid/cell-classes.js';
 import { namesOf } from '../grid/column-names.js';
-import { type Column, SAMPLED_ROWS, type Table, type TableRow, typedRow } from '../grid/grid.js';
-import { openTable } from '../grid/grid-reader.js';
+import { type Grid, type GridColumn, type GridRow, SAMPLED_ROWS, typedRow } from '../grid/grid.js';
+import { openGrid } from '../grid/grid-reader.js';
 import type { FileOptions, FileReader } from '../options.js';
 import { factOf, titleOf } from '../rules/title.js';
 import { unitInName, unitOfCell } from '../rules/units.js';
@@ -27,7 +27,7 @@ const NUMBER_MARK = '\u0000#';
 
 type Json = Record<string, unknown>;
 
-interface Found {
+interface FoundGrid {
   /** Its place in the document. */
   readonly path: string;
   readonly names: readonly string[];
@@ -37,7 +37,7 @@ interface Found {
   readonly cellAt: (row: number, column: number) => unknown;
 }
 
-/** Falls back on `asRecords` where it is no table, or is one only by a guess that does not hold. */
+/** Falls back on `asRecords` where it is no grid, or is one only by a guess that does not hold. */
 export async function openJsonColumns(
   file: TextFile,
   head: string,
@@ -48,8 +48,8 @@ export async function openJsonColumns(
   const hasManyRecords = /\[\s*\{[^[\]]*\}\s*,\s*\{/.test(head.slice(0, 64 * 1024));
   const text = isOneObject && !hasManyRecords ? await file.head(MOST_CHARACTERS) : '';
   const document = parseExactly(text);
-  const tables = document && !('fields' in document) ? [...tablesIn(document, '', 0)] : [];
-  const timed = tables.filter((found) => hasTime(found, options));
+  const grids = document && !('fields' in document) ? [...gridsIn(document, '', 0)] : [];
+  const timed = grids.filter((found) => hasTime(found, options));
   if (!document || timed.length === 0) {
     return asRecords().catch((error) => {
       if (!(error instanceof InputError) || text.length < MOST_CHARACTERS) throw error;
@@ -59,7 +59,7 @@ export async function openJsonColumns(
     });
   }
   try {
-    if (timed.length === 1) return await openTable(tableOf(timed[0], document, file), options);
+    if (timed.length === 1) return await openGrid(gridOf(timed[0], document, file), options);
     const times = timed.map(({ names }) => names.find((name) => isTimeName(lastKeyOf(name))) ?? names[0]);
     throw new OpenQuestion(
       `it has several tables: choose one with --time ${times.slice(0, 9).join(' or --time ')}`,
@@ -91,17 +91,17 @@ function lastKeyOf(name: string): string {
   return name.slice(name.lastIndexOf('.') + 1);
 }
 
-function* tablesIn(node: unknown, path: string, depth: number): Generator<Found> {
+function* gridsIn(node: unknown, path: string, depth: number): Generator<FoundGrid> {
   if (depth > MOST_DEPTH) return;
-  if (Array.isArray(node) && node.length === 1) yield* tablesIn(node[0], path, depth + 1);
+  if (Array.isArray(node) && node.length === 1) yield* gridsIn(node[0], path, depth + 1);
   if (!isObject(node)) return;
   const found = rowArrays(node, path) ?? columnArrays(node, path) ?? columnObjects(node, path);
   if (found) yield found;
-  else for (const [key, value] of Object.entries(node)) yield* tablesIn(value, `${path}${key}.`, depth + 1);
+  else for (const [key, value] of Object.entries(node)) yield* gridsIn(value, `${path}${key}.`, depth + 1);
 }
 
 /** As pandas writes with `orient="split"`, and InfluxDB 1 answers. */
-function rowArrays({ columns, index, data, values, rows: listedRows }: Json, path: string): Found | undefined {
+function rowArrays({ columns, index, data, values, rows: listedRows }: Json, path: string): FoundGrid | undefined {
   const rows = [data, values, listedRows].find(
     (list): list is unknown[][] => Array.isArray(list) && list.length > 0 && list.every(isFlat),
   );
@@ -116,7 +116,7 @@ function rowArrays({ columns, index, data, values, rows: listedRows }: Json, pat
   };
 }
 
-function columnArrays(node: Json, path: string): Found | undefined {
+function columnArrays(node: Json, path: string): FoundGrid | undefined {
   const arrays = Object.entries(node).filter((entry): entry is [string, unknown[]] => isFlat(entry[1]));
   const length = (arrays.find(([key]) => isTimeName(key)) ?? arrays[0])?.[1].length;
   const columns = arrays.filter(([, values]) => values.length === length);
@@ -135,7 +135,7 @@ function columnArrays(node: Json, path: string): Found | undefined {
 }
 
 /** As pandas writes by default: each column an object, with the rows' labels as its keys. */
-function columnObjects(node: Json, path: string): Found | undefined {
+function columnObjects(node: Json, path: string): FoundGrid | undefined {
   const columns = Object.values(node);
   if (columns.length === 0 || !columns.every(isObject)) return undefined;
   const keys = Object.keys(columns[0]);
@@ -161,11 +161,11 @@ function readValue(cell: unknown): Value | bigint | undefined {
   return /^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits);
 }
 
-function firstValues({ length, cellAt }: Found, column: number): (Value | bigint | undefined)[] {
+function firstValues({ length, cellAt }: FoundGrid, column: number): (Value | bigint | undefined)[] {
   return Array.from({ length: Math.min(length, SAMPLED_ROWS) }, (_, row) => readValue(cellAt(row, column)));
 }
 
-function hasTime(found: Found, { time, step }: FileOptions): boolean {
+function hasTime(found: FoundGrid, { time, step }: FileOptions): boolean {
   if (time) return found.names.some((name) => name.toLowerCase() === time[0]?.toLowerCase());
   const columns = found.names.map((name, column) => ({
     name: lastKeyOf(name),
@@ -179,10 +179,10 @@ function hasTime(found: Found, { time, step }: FileOptions): boolean {
   }
 }
 
-function tableOf(found: Found, document: Json, file: TextFile): Table {
+function gridOf(found: FoundGrid, document: Json, file: TextFile): Grid {
   const { path, length, leftOut = [], cellAt } = found;
   const units = [document[`${path.slice(0, -1)}_units`], document.units].find(isObject) ?? {};
-  const columns = namesOf(found.names, found.names.length).map((name, column): Column => {
+  const columns = namesOf(found.names, found.names.length).map((name, column): GridColumn => {
     const values = firstValues(found, column);
     const first = values.find((value) => value !== undefined);
     const kind: Kind = typeof first === 'string' ? 'text' : typeof first === 'boolean' ? 'boolean' : 'number';
@@ -222,7 +222,7 @@ function tableOf(found: Found, document: Json, file: TextFile): Table {
         : [],
     async *rows() {
       for (let from = 0; from < length; from += ROWS_PER_PORTION) {
-        yield Array.from({ length: Math.min(ROWS_PER_PORTION, length - from) }, (_, index): TableRow => {
+        yield Array.from({ length: Math.min(ROWS_PER_PORTION, length - from) }, (_, index): GridRow => {
           return typedRow(
             from + index + 1,
             columns.map((_, column) => readValue(cellAt(from + index, column))),

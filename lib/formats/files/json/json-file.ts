@@ -10,7 +10,7 @@ import { classOfColumn } from '../grid/cell-classes.js';
 import type { MissingTest } from '../grid/cell-reader.js';
 import { missingTest, noteQuotedNumber } from '../grid/cell-reader.js';
 import { columnsNamed } from '../grid/column-names.js';
-import { type Column, SAMPLED_ROWS } from '../grid/grid.js';
+import { type GridColumn, SAMPLED_ROWS } from '../grid/grid.js';
 import { isMissing, plainNumber } from '../grid/numbers.js';
 import { longOf, stepOf } from '../grid/roles.js';
 import { Oddities } from '../oddities.js';
@@ -23,7 +23,7 @@ import { saysUnits, unitInName, unitOfCell } from '../rules/units.js';
 import { saysZone } from '../rules/zones.js';
 import type { TextFile } from '../text-file.js';
 import { findTimeColumns } from '../times/time-column.js';
-import { type Clock, Timing } from '../times/timing.js';
+import { type RowClock, Timing } from '../times/timing.js';
 import { factsInWrapper, findWrapper, LooseJsonReader, type LooseRecord } from './json-records.js';
 
 const SAMPLED_KEYS = 2000;
@@ -50,14 +50,14 @@ class JsonFile implements FileReader {
   readonly layout: string;
   time = 'none, so the time of sending';
   zone: string | undefined;
-  private sampled: readonly Column[] = [];
+  private sampled: readonly GridColumn[] = [];
   private timeKeys: readonly string[] = [];
   private tagKeys: readonly string[] = [];
   /** In a long form: the keys of the field's name, its value and its unit. */
   private longKeys: readonly string[] = [];
   /** Those whose values the clock is given, with the time's first. */
   private clockKeys: readonly string[] = [];
-  private clock: Clock | undefined;
+  private clock: RowClock | undefined;
   private readonly oddities = new Oddities();
   private readonly numericKeys = new Set<string>();
   private readonly watches = new Map<string, SentinelWatch>();
@@ -90,9 +90,9 @@ class JsonFile implements FileReader {
   async survey(): Promise<void> {
     const { options } = this;
     const step = stepOf(options);
-    const areInApiShape = await this.findKeys();
+    const areInApiForm = await this.findKeys();
     if (this.timeKeys.length === 0 && !step) return;
-    const others = this.sampled.filter(({ name }) => !areInApiShape && !this.timeKeys.includes(name));
+    const others = this.sampled.filter(({ name }) => !areInApiForm && !this.timeKeys.includes(name));
     const columns = [
       ...this.timeKeys.flatMap((key) => this.sampled.filter(({ name }) => name === key)),
       ...others.filter(({ name }, index) => index < SURVEYED_KEYS || saysZone(name)),
@@ -144,7 +144,7 @@ class JsonFile implements FileReader {
 
   private timeOf(record: LooseRecord, target: Target): bigint | undefined {
     const cells = cellsOf(record, this.clockKeys);
-    const isUntimed = record.isInApiShape && this.timeKeys.length > 0 && cells.every((cell) => cell === '');
+    const isUntimed = record.isInApiForm && this.timeKeys.length > 0 && cells.every((cell) => cell === '');
     return isUntimed ? undefined : this.clock?.read(cells, target, record.line);
   }
 
@@ -199,15 +199,15 @@ class JsonFile implements FileReader {
     );
   }
 
-  /** Returns whether the records are all in the API's own shape. */
+  /** Returns whether the records are all in the API's own form. */
   private async findKeys(): Promise<boolean> {
     const { time, tags = [], long, start, step, numbers } = this.options;
     const values = new Map<string, string[]>();
-    let [records, areInApiShape] = [0, true];
+    let [records, areInApiForm] = [0, true];
     let firstProblem: string | undefined;
-    const onRecord = ({ fields, isInApiShape }: LooseRecord): void => {
+    const onRecord = ({ fields, isInApiForm }: LooseRecord): void => {
       records++;
-      areInApiShape &&= isInApiShape;
+      areInApiForm &&= isInApiForm;
       for (
         let index = 0;
         index < fields.count && (values.size < SAMPLED_KEYS || values.has(fields.names[index]));
@@ -225,7 +225,7 @@ class JsonFile implements FileReader {
     if (records === 0)
       throw new InputError(firstProblem ? `no record in it can be read; ${firstProblem}` : 'it has no records');
 
-    if (values.size === 0 && !areInApiShape) throw new InputError('it has no values');
+    if (values.size === 0 && !areInApiForm) throw new InputError('it has no values');
 
     const names = [...values.keys()];
     this.sampled = [...values].map(([name, cells]) => ({ name, cells, unit: unitInName(name) }));
@@ -239,22 +239,22 @@ class JsonFile implements FileReader {
     this.longKeys = long
       ? [...pair, ...names.filter((name) => saysUnits(name) && !pair.includes(name)).slice(0, 1)]
       : [];
-    if (step !== undefined) return areInApiShape;
-    // Records in the API's own shape keep its rules: their fields are fields, and without a time they take that of sending.
-    const candidates = this.sampled.filter(({ name }) => !areInApiShape || /^(time|timestamp|ts)$/i.test(name));
+    if (step !== undefined) return areInApiForm;
+    // Records in the API's own form keep its rules: their fields are fields, and without a time they take that of sending.
+    const candidates = this.sampled.filter(({ name }) => !areInApiForm || /^(time|timestamp|ts)$/i.test(name));
     const hasPlainTime = values.has('time') && !names.some((name) => /^date$/i.test(name));
     const found = time
       ? keysNamed(time, '--time')
       : hasPlainTime
         ? ['time']
         : findTimeColumns(candidates, start !== undefined);
-    if (!found && !areInApiShape)
+    if (!found && !areInApiForm)
       throw new OpenQuestion(`no key looks like a time: name it with --time. There are ${listOf(names)}`, [
         ['time'],
         ['step'],
       ]);
     this.timeKeys = found ?? [];
-    return areInApiShape;
+    return areInApiForm;
   }
 }
 

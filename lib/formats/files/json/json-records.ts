@@ -15,7 +15,7 @@ export interface LooseRecord {
   readonly fields: RecordFields;
   readonly ends: boolean;
   /** It has the key `fields`, or ends its source, as only a record for the API would. */
-  readonly isInApiShape: boolean;
+  readonly isInApiForm: boolean;
 }
 
 /** The start of an object whose records are in an array, as in `{"count": 2, "data": [{`. */
@@ -87,7 +87,7 @@ export class LooseJsonReader extends JsonReader {
       address: this.address,
       fields: this.fields,
       ends,
-      isInApiShape: hasFields || ends,
+      isInApiForm: hasFields || ends,
     });
   }
 }

@@ -8,7 +8,7 @@ import { viewOf } from '../../bytes.js';
 import type { Leaf } from './leaves.js';
 import { type Decoder, type Header, isSliced, SLICE_VALUES, slicesOf } from './page-slices.js';
 import { bare, type PageStore, VALUE_BYTES, type Values } from './page-store.js';
-import { readAt } from './read-at.js';
+import { viewAt } from './read-at.js';
 
 /** DuckDB writes pages of up to 100 MB. */
 const MOST_PAGE_BYTES = 256 * 1024 * 1024;
@@ -16,7 +16,7 @@ const MOST_PAGE_VALUES = 32 * 1024 * 1024;
 /** A header is short, unless its statistics hold long texts. */
 const HEADER_BYTES = [1024, 1024 * 1024, 16 * 1024 * 1024];
 
-interface Page {
+interface ColumnPage {
   readonly header: Header;
   readonly position: number;
   readonly count: number;
@@ -26,7 +26,7 @@ export class ColumnCursor {
   private position: number;
   private readonly end: number;
   private readonly decoder: Decoder;
-  private dictionaryPage: Page | undefined;
+  private dictionaryPage: ColumnPage | undefined;
   /** Absent where the store had no room for it. It is then read again for each page. */
   private dictionary: DecodedArray | undefined;
   private slices: Iterator<Values, void> | undefined;
@@ -77,7 +77,7 @@ export class ColumnCursor {
   }
 
   /** About what a page takes in memory, with that many of its values decoded. */
-  private bytesOf({ header }: Page, decoded: number): number {
+  private bytesOf({ header }: ColumnPage, decoded: number): number {
     const copies = this.leaf.kind === 'text' ? 2 : 1;
     return header.compressed_page_size + copies * header.uncompressed_page_size + VALUE_BYTES * decoded;
   }
@@ -89,13 +89,13 @@ export class ColumnCursor {
     return convert(readPage(reader, page.header, this.decoder, undefined, undefined, 0).data ?? [], this.decoder);
   }
 
-  private contentOf({ header, position }: Page): Uint8Array {
-    const view = readAt(this.descriptor, position, header.compressed_page_size);
+  private contentOf({ header, position }: ColumnPage): Uint8Array {
+    const view = viewAt(this.descriptor, position, header.compressed_page_size);
     if (view.byteLength < header.compressed_page_size) throw new Error('a page goes past its end');
     return new Uint8Array(view.buffer);
   }
 
-  private findPage(): Page {
+  private findPage(): ColumnPage {
     if (this.position >= this.end)
       throw new Error(`column ${this.leaf.name} has fewer values than its row group has rows`);
     const header = this.readHeader();
@@ -112,7 +112,7 @@ export class ColumnCursor {
   private readHeader(): Header {
     let failure: unknown = new Error('a page has no header');
     for (const length of HEADER_BYTES) {
-      const reader = { view: readAt(this.descriptor, this.position, length), offset: 0 };
+      const reader = { view: viewAt(this.descriptor, this.position, length), offset: 0 };
       try {
         const header = parquetHeader(reader);
         if (reader.offset >= length || !(header.compressed_page_size >= 0)) continue;

@@ -1,7 +1,7 @@
 // What Millrace and pandas note in a Parquet file's metadata about its columns.
 import type { FileMetaData } from 'hyparquet';
 import * as z from 'zod';
-import type { Column, Table } from '../grid/grid.js';
+import type { Grid, GridColumn } from '../grid/grid.js';
 import { unitOfCell } from '../rules/units.js';
 import type { Leaf } from './leaves.js';
 
@@ -14,11 +14,11 @@ const MillraceNotes = z.object({
 const PandasNotes = z.object({ columns: z.array(z.object({ field_name: z.string(), numpy_type: z.string() })) });
 const PandasAttributes = z.object({ units: z.record(z.string(), z.unknown()) });
 
-export interface Notes extends Pick<Table, 'roles' | 'stream'> {
-  readonly about: (name: string) => Pick<Column, 'field' | 'unit'>;
+export interface ParquetNotes extends Pick<Grid, 'roles' | 'stream'> {
+  readonly about: (name: string) => Pick<GridColumn, 'field' | 'unit'>;
 }
 
-export function notesOf(metadata: FileMetaData, leaves: readonly Leaf[]): Notes {
+export function notesOf(metadata: FileMetaData, leaves: readonly Leaf[]): ParquetNotes {
   const under = <T>(key: string, schema: z.ZodType<T>): T | undefined => {
     try {
       return schema.parse(JSON.parse(metadata.key_value_metadata?.find((entry) => entry.key === key)?.value ?? ''));
@@ -42,7 +42,7 @@ export function notesOf(metadata: FileMetaData, leaves: readonly Leaf[]): Notes 
 }
 
 /** Samples, rollups or a table. */
-function rolesInOwn(names: readonly string[]): Table['roles'] {
+function rolesInOwn(names: readonly string[]): Grid['roles'] {
   if (names.includes('event_ns')) return { time: 'event_ns', precision: 'ns', tagObject: 'tags', skip: ['event_time'] };
   if (names.includes('bucket_start'))
     return {
@@ -55,7 +55,7 @@ function rolesInOwn(names: readonly string[]): Table['roles'] {
 }
 
 /** pandas writes an index without a name as a column. It is the time, or it only numbers the rows. */
-function rolesInOthers(leaves: readonly Leaf[]): Table['roles'] {
+function rolesInOthers(leaves: readonly Leaf[]): Grid['roles'] {
   const index = leaves.find(({ name }) => name === '__index_level_0__');
   return index && (index.isTime ? { time: index.name } : index.kind === 'number' ? { skip: [index.name] } : undefined);
 }

@@ -30,9 +30,10 @@ export function* slicesOf(
   }
   const presentLevel = getMaxDefinitionLevel(decoder.schemaPath);
   const parts = partsOf(packed, header, decoder, presentLevel > 0);
-  const levels = new Runs(parts.levels, 32 - Math.clz32(presentLevel));
+  const levels = new HybridDecoder(parts.levels, 32 - Math.clz32(presentLevel));
   const plain = { view: viewOf(parts.values), offset: 0 };
-  const indexes = about.encoding === 'PLAIN' ? undefined : new Runs(parts.values.subarray(1), parts.values[0] ?? 0);
+  const indexes =
+    about.encoding === 'PLAIN' ? undefined : new HybridDecoder(parts.values.subarray(1), parts.values[0] ?? 0);
   for (let left = about.num_values; left > 0; left -= SLICE_VALUES) {
     const sliceLevels = levels.read(Math.min(left, SLICE_VALUES));
     const count = sliceLevels.reduce((sum, level) => sum + Number(level === presentLevel), 0);
@@ -67,7 +68,7 @@ function partsOf(
 }
 
 /** Parquet's hybrid of runs of one number and runs of packed bits. */
-class Runs {
+class HybridDecoder {
   private readonly reader: ByteReader;
   private left = 0;
   /** Absent in a run of packed bits. */
@@ -86,13 +87,13 @@ class Runs {
   read(count: number): number[] {
     const numbers = new Array<number>(count).fill(0);
     for (let at = 0; at < count && this.width > 0; at++, this.left--) {
-      while (this.left === 0) this.startRun();
+      while (this.left === 0) this.startSequence();
       numbers[at] = this.repeated ?? this.unpack();
     }
     return numbers;
   }
 
-  private startRun(): void {
+  private startSequence(): void {
     const header = this.reader.varint();
     const isPacked = header % 2 === 1;
     this.left = Math.floor(header / 2) * (isPacked ? 8 : 1);

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { InputError, messageOf } from '../../../model/errors.js';
 import { compressBlock, decompressTrusted } from '../../lz4.js';
-import { readAt } from './read-at.js';
+import { viewAt } from './read-at.js';
 
 export type Values = ArrayLike<unknown>;
 
@@ -18,7 +18,7 @@ const LARGEST_PIECE_BYTES = 1024 * 1024;
 /** A value that is not in an array of numbers is an object, or a pointer to one. */
 export const VALUE_BYTES = 24;
 
-interface Piece {
+interface PackedRange {
   readonly position: number;
   readonly packedLength: number;
   readonly length: number;
@@ -49,7 +49,7 @@ export class PageStore {
   /** Takes a page, which comes in slices and is about `bytes` in all, and gives its values back in order. */
   keep(slices: Iterable<Values>, bytes: number): Iterator<Values, void> {
     if (this.take(bytes)) return this.fromMemory(slices, bytes);
-    const pieces: Piece[] = [];
+    const pieces: PackedRange[] = [];
     for (const slice of slices) for (const values of this.piecesOf(slice)) pieces.push(this.write(values));
     return this.fromFile(pieces);
   }
@@ -63,7 +63,7 @@ export class PageStore {
     this.giveBack(bytes);
   }
 
-  private *fromFile(pieces: readonly Piece[]): Generator<Values, void> {
+  private *fromFile(pieces: readonly PackedRange[]): Generator<Values, void> {
     for (const piece of pieces) yield this.read(piece);
   }
 
@@ -79,7 +79,7 @@ export class PageStore {
     }
   }
 
-  private write(values: unknown[]): Piece {
+  private write(values: unknown[]): PackedRange {
     const bytes = serialize(values);
     const packed = compressBlock(bytes);
     try {
@@ -94,8 +94,8 @@ export class PageStore {
     return { position: this.fileBytes - packed.length, packedLength: packed.length, length: bytes.length };
   }
 
-  private read({ position, packedLength, length }: Piece): Values {
-    const { buffer } = readAt(this.descriptor as number, position, packedLength);
+  private read({ position, packedLength, length }: PackedRange): Values {
+    const { buffer } = viewAt(this.descriptor as number, position, packedLength);
     return deserialize(decompressTrusted(new Uint8Array(buffer), length));
   }
 }

@@ -2,7 +2,7 @@ import { closeSync, openSync, statSync } from 'node:fs';
 import { type FileMetaData, parquetMetadata, parquetSchema } from 'hyparquet';
 import { InputError, LimitError, listOf, messageOf } from '../../../model/errors.js';
 import { namesOf } from '../grid/column-names.js';
-import { SAMPLED_ROWS, type Table, type TableRow, typedRow } from '../grid/grid.js';
+import { type Grid, type GridRow, SAMPLED_ROWS, typedRow } from '../grid/grid.js';
 import type { BinaryFile } from '../input-file.js';
 import type { FileOptions } from '../options.js';
 import { NO_TITLE } from '../rules/title.js';
@@ -11,7 +11,7 @@ import { ColumnCursor } from './column-cursor.js';
 import { type Leaf, leavesOf } from './leaves.js';
 import { notesOf } from './notes.js';
 import { PageStore } from './page-store.js';
-import { readAt } from './read-at.js';
+import { viewAt } from './read-at.js';
 
 const MOST_FOOTER_BYTES = 64 * 1024 * 1024;
 const CELLS_PER_PORTION = 20_000;
@@ -28,11 +28,11 @@ function readSchema(path: string): { metadata: FileMetaData; all: Leaf[] } {
   const descriptor = openSync(path, 'r');
   try {
     const { size } = statSync(path);
-    const tail = readAt(descriptor, Math.max(0, size - 8), 8);
+    const tail = viewAt(descriptor, Math.max(0, size - 8), 8);
     const length = tail.byteLength === 8 && tail.getUint32(4) === 0x50415231 ? tail.getUint32(0, true) + 8 : size + 1;
     if (length > size) throw new Error('it has no footer, so it may have been cut short');
     if (length > MOST_FOOTER_BYTES) throw new LimitError('its footer is over 64 MiB: write it with larger row groups');
-    const metadata = parquetMetadata(readAt(descriptor, size - length, length).buffer);
+    const metadata = parquetMetadata(viewAt(descriptor, size - length, length).buffer);
     return { metadata, all: leavesOf(parquetSchema(metadata)) };
   } catch (error) {
     throw damaged(error);
@@ -47,7 +47,7 @@ async function* rowsOf(
   leaves: readonly Leaf[],
   isTypedOnly?: readonly boolean[],
   mostRows: number = Number.POSITIVE_INFINITY,
-): AsyncGenerator<TableRow[]> {
+): AsyncGenerator<GridRow[]> {
   const descriptor = openSync(file.path, 'r');
   let store: PageStore | undefined;
   let line = 0;
@@ -63,7 +63,7 @@ async function* rowsOf(
         return new ColumnCursor(descriptor, leaf, chunk, pages, lastLine - line);
       });
       while (line < lastLine) {
-        const rows: TableRow[] = [];
+        const rows: GridRow[] = [];
         for (let weight = 0; weight < CELLS_PER_PORTION && line < lastLine; ) {
           const values = cursors.map((cursor) => cursor.next());
           for (const value of values) weight += typeof value === 'string' ? 1 + value.length / CHARACTERS_PER_CELL : 1;
@@ -82,7 +82,7 @@ async function* rowsOf(
   }
 }
 
-export async function parquetTable(file: BinaryFile, options: FileOptions): Promise<Table> {
+export async function parquetGrid(file: BinaryFile, options: FileOptions): Promise<Grid> {
   if (options.header !== undefined)
     throw new InputError('--header does not apply: it is Parquet, which names its own columns');
   const { metadata, all } = readSchema(file.path);
@@ -90,7 +90,7 @@ export async function parquetTable(file: BinaryFile, options: FileOptions): Prom
   if (leaves.length === 0) throw new InputError('it has no column of numbers, booleans, text or times');
   const unread = [...new Set(all.filter(({ kind }) => kind === undefined).map(({ name }) => name))];
   const { roles, stream, about } = notesOf(metadata, leaves);
-  const sampled: TableRow[] = [];
+  const sampled: GridRow[] = [];
   for await (const rows of rowsOf(file, metadata, leaves, undefined, SAMPLED_ROWS)) sampled.push(...rows);
   return {
     format: ['Parquet'],

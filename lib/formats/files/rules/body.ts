@@ -14,18 +14,18 @@ export function laterRows(rows: readonly Row[]): Row[] {
   return rows.slice(Math.floor(Math.min(rows.length, 4 * SAMPLED_ROWS) / 2)).slice(0, SAMPLED_ROWS);
 }
 
-/** The later rows, unless many of them are unlike the rows of that shape which holds most numbers and times. */
+/** The later rows, unless many of them are unlike the rows of that outline which holds most numbers and times. */
 export function bodyRows(rows: readonly Row[]): Row[] {
-  const shaped = rows.slice(0, MOST_ROWS).map((row) => {
+  const outlined = rows.slice(0, MOST_ROWS).map((row) => {
     const classes = row.cells.slice(0, MOST_CELLS).map(classOfCell);
     const first = classes.findIndex(isTyped);
     const start = `${classes[0] === 'text'} ${first} ${classes[first] === 'number'}`;
-    return { row, start, shape: `${start} ${row.cells.length}`, typed: classes.filter(isTyped).length };
+    return { row, start, outline: `${start} ${row.cells.length}`, typed: classes.filter(isTyped).length };
   });
-  const isHeader = ({ row, typed }: (typeof shaped)[number]): boolean =>
+  const isHeader = ({ row, typed }: (typeof outlined)[number]): boolean =>
     typed === 0 && row.cells.length > 1 && row.cells.some(isTimeName);
-  const headerLine = shaped.findLast(isHeader)?.row.line ?? 0;
-  const groups = [...groupBy(shaped, ({ shape }) => shape).values()].map((members) => {
+  const headerLine = outlined.findLast(isHeader)?.row.line ?? 0;
+  const groups = [...groupBy(outlined, ({ outline }) => outline).values()].map((members) => {
     // In a title each row starts with a label of its own.
     const isLabelled =
       members[0].start.startsWith('true') && new Set(members.map(({ row }) => row.cells[0])).size === members.length;
@@ -35,7 +35,7 @@ export function bodyRows(rows: readonly Row[]): Row[] {
   const [best] = groups.reverse().sort((a, b) => b.weight - a.weight);
   const later = laterRows(rows);
   if (!best || best.weight === 0) return later;
-  const alike = new Set(shaped.filter(({ start }) => start === best.members[0].start).map(({ row }) => row));
+  const alike = new Set(outlined.filter(({ start }) => start === best.members[0].start).map(({ row }) => row));
   return later.filter((row) => alike.has(row)).length >= 0.9 * later.length
     ? later
     : laterRows(best.members.map(({ row }) => row));

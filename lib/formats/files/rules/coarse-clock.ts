@@ -3,7 +3,7 @@
 import { MINUTE_MS, SECOND_MS } from '../../../model/time/duration.js';
 import { nsOf, type Precision, scaleToNs } from '../../../model/time/instants.js';
 import type { Target } from '../../records/targets.js';
-import type { Column } from '../grid/grid.js';
+import type { GridColumn } from '../grid/grid.js';
 import { plainNumber } from '../grid/numbers.js';
 import { BySource } from '../times/by-source.js';
 import { parseElapsed } from '../times/dates.js';
@@ -20,7 +20,7 @@ const ELAPSED_WORD = /\b(time|elapsed|uptime|runtime|zeit|t)\b/;
 const FRACTION_NAME = /^(ms|msecs?|millis(ec(ond)?s?)?|millitm|[uµ]s|micros(ec(ond)?s?)?)$/;
 const MOST_CANDIDATES = 16;
 
-class Candidate {
+class FinerCandidate {
   /** Pairs of rows in which it rose while the clock stood, and in which it fell. */
   splits = 0;
   fallsWithinTick = 0;
@@ -64,19 +64,19 @@ class Candidate {
 }
 
 export class CoarseClockSurvey {
-  private readonly candidates: readonly Candidate[];
+  private readonly candidates: readonly FinerCandidate[];
   private previousMs = Number.NaN;
   private pairs = -1;
   /** Pairs of rows with one time. */
   private standstills = 0;
   private tickMs = MINUTE_MS;
 
-  constructor(columns: readonly Column[], taken: readonly number[]) {
+  constructor(columns: readonly GridColumn[], taken: readonly number[]) {
     this.candidates = columns
       .flatMap((described, column) => {
         const unit = /^millitm$/i.test(described.name) ? 'ms' : timeUnitOf(described);
         const units: Precision[] = unit ? [unit] : ELAPSED_WORD.test(plainWordsOf(described.name)) ? ['s', 'ms'] : [];
-        return taken.includes(column) ? [] : units.map((each) => new Candidate(column, each, described.name));
+        return taken.includes(column) ? [] : units.map((each) => new FinerCandidate(column, each, described.name));
       })
       .slice(0, MOST_CANDIDATES);
   }
@@ -94,10 +94,11 @@ export class CoarseClockSurvey {
   finer(): FinerColumn | undefined {
     const { tickMs, pairs } = this;
     const splitting = tickMs === 0 ? [] : this.candidates.filter(({ splits }) => splits > this.standstills / 2);
-    const keepsPace = ({ agreed, falls }: Candidate): boolean => {
+    const keepsPace = ({ agreed, falls }: FinerCandidate): boolean => {
       const agreement = agreed[tickMs === SECOND_MS ? 0 : 1];
       const isAsLong =
-        Math.abs(agreement.elapsedMs - agreement.clockMs) <= tickMs + agreement.clockMs / 10 && agreement.elapsedMs >= Math.min(tickMs, SECOND_MS) / 4;
+        Math.abs(agreement.elapsedMs - agreement.clockMs) <= tickMs + agreement.clockMs / 10 &&
+        agreement.elapsedMs >= Math.min(tickMs, SECOND_MS) / 4;
       return agreement.pairs >= 0.9 * pairs && falls <= pairs / 50 && isAsLong;
     };
     const [elapsed] = splitting.filter(keepsPace).sort((a, b) => a.falls - b.falls);
@@ -113,7 +114,7 @@ function exactNs(ms: number): bigint {
 }
 
 /** Counts from the first row's clock, and from a later one's wherever the two have parted, as after a pause. */
-function following(elapsed: Candidate, tick: bigint): ReturnType<FinerColumn['refiner']> {
+function following(elapsed: FinerCandidate, tick: bigint): ReturnType<FinerColumn['refiner']> {
   const sources = new BySource<{ origin?: bigint }>();
   return (clock, cells, target) => {
     const ms = elapsed.msOf(cells);

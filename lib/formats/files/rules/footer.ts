@@ -3,11 +3,11 @@
 import { quote } from '../../../model/errors.js';
 import { isBlank, looksLikeComment } from '../csv/csv-rows.js';
 import { classOfCell, classOfColumn } from '../grid/cell-classes.js';
-import type { Table, TableRow } from '../grid/grid.js';
+import type { Grid, GridRow } from '../grid/grid.js';
 import type { Oddities } from '../oddities.js';
 
 const LONGEST_FOOTER = 500;
-const SUMMARY =
+const TOTALS =
   /^(totals?|sum(me)?|gesamt|av(era)?ge?|mean|mittel(wert)?|min(imum)?|max(imum)?|count|std|rows|records|end)\b/i;
 /** Any other line right below the data may be a damaged row. */
 const REMARK =
@@ -16,7 +16,7 @@ const REMARK =
 /** Passes on the rows of data. One that may be part of a footer waits until data follows it, and is refused after all. */
 export class DataFilter {
   /** Once all rows have been given. */
-  footer: TableRow[] = [];
+  footer: GridRow[] = [];
   private readonly headerRows: readonly (readonly string[])[];
   /** The first cells of the title's rows, where no row of data starts with text. */
   private readonly labels: ReadonlySet<string>;
@@ -25,7 +25,7 @@ export class DataFilter {
 
   /** `keyOf` gives the text that makes a row data: its time, or else its first number. */
   constructor(
-    { surroundings, columns, title }: Table,
+    { surroundings, columns, title }: Grid,
     private readonly keyOf: (cells: readonly string[]) => string,
     private readonly oddities?: Oddities,
   ) {
@@ -34,11 +34,11 @@ export class DataFilter {
     this.labels = new Set(labels.filter((label) => classOfCell(label) === 'text'));
   }
 
-  take(rows: readonly TableRow[]): TableRow[] {
-    const data: TableRow[] = [];
+  take(rows: readonly GridRow[]): GridRow[] {
+    const data: GridRow[] = [];
     for (const row of rows) {
       this.isAfterGap ||= isBlank(row);
-      if (isBlank(row) || this.isAboutTable(row)) continue;
+      if (isBlank(row) || this.isAboutGrid(row)) continue;
       if (this.hasData && this.footer.length < LONGEST_FOOTER && this.mayBeFooter(row)) this.footer.push(row);
       else {
         if (this.footer.length > 0) data.push(...this.footer.splice(0));
@@ -58,7 +58,7 @@ export class DataFilter {
     this.oddities?.note('footer', () => `took ${lines} for a footer, which is not stored: ${quote(first.raw.trim())}`);
   }
 
-  private isAboutTable(row: TableRow): boolean {
+  private isAboutGrid(row: GridRow): boolean {
     const { line, cells = [] } = row;
     const repeats = (header: readonly string[]): boolean =>
       header.every((name, column) => name === (cells[column] ?? ''));
@@ -81,7 +81,7 @@ export class DataFilter {
     return looksLikeComment(row) && ['text', 'missing'].includes(classOfCell(this.keyOf(cells)));
   }
 
-  private mayBeFooter({ cells }: TableRow): boolean {
+  private mayBeFooter({ cells }: GridRow): boolean {
     const isSetApart = this.isAfterGap || this.footer.length > 0;
     if (!cells) return isSetApart;
     const key = this.keyOf(cells);
@@ -90,6 +90,6 @@ export class DataFilter {
     if (!['text', 'missing'].includes(classOfCell(key))) return false;
     const first = cells.find((cell) => cell !== '') ?? '';
     if (classOfCell(first) !== 'text') return false;
-    return isSetApart || SUMMARY.test(first) || REMARK.test(first);
+    return isSetApart || TOTALS.test(first) || REMARK.test(first);
   }
 }

@@ -9,7 +9,7 @@ const NAMES_A_THING = new RegExp(`^(name|id|(${THING}) ?(id|name|code|no|number)
 const NAMES_AN_ID = /(^| )id$/;
 const MOST_NAMES = 2000;
 
-class Candidate {
+class NameCandidate {
   /** Each name, with the time of its last row. */
   readonly lastTimes = new Map<string, string>();
   rows = 0;
@@ -44,7 +44,7 @@ class Candidate {
 }
 
 export class LongFormSurvey {
-  private readonly candidates: ReadonlyMap<number, Candidate>;
+  private readonly candidates: ReadonlyMap<number, NameCandidate>;
 
   /** `texts` and `numbers` are the fields of each kind, by index. */
   constructor(
@@ -55,7 +55,7 @@ export class LongFormSurvey {
     const ids = numbers.filter(
       (column) => this.isNamed(column) && /(id|no|number|channel)$/.test(plainWordsOf(names[column])),
     );
-    this.candidates = new Map([...texts.slice(0, 32), ...ids].map((column) => [column, new Candidate()]));
+    this.candidates = new Map([...texts.slice(0, 32), ...ids].map((column) => [column, new NameCandidate()]));
   }
 
   /** `order` is any number that rises with the time. */

@@ -1,4 +1,4 @@
-// A start and a step that stand above the table.
+// A start and a step that stand above the grid.
 import { parseUnix, scaleToNs, type WallTime } from '../../../model/time/instants.js';
 import { plainNumber } from '../grid/numbers.js';
 import { DATE_ORDERS, type DateOrder, isClock, ordersBySpelling, parseWritten } from '../times/dates.js';
@@ -7,7 +7,7 @@ import { timeUnitOf } from './units.js';
 import { splitZone } from './zone-names.js';
 
 /** Row n is `offset + n * ns / per` from the start. A third of a second is then as exact on the last row as on the first. */
-export interface Step {
+export interface RowStep {
   readonly ns: bigint;
   readonly per: bigint;
   readonly offset: bigint;
@@ -56,7 +56,7 @@ function durationOf(fact: Fact | undefined): bigint | undefined {
   return amount && unit && scaleToNs(amount.billionths, unit) / BILLION;
 }
 
-export function stepInTitle(title: Title): Step | undefined {
+export function stepInTitle(title: Title): RowStep | undefined {
   const offset = (durationOf(factNamed(title, OFFSET)) ?? 0n) / BILLION;
   const step = factNamed(title, STEP);
   const ns = durationOf(step);

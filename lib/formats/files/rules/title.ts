@@ -1,4 +1,4 @@
-// What stands above a table, as labels with their values.
+// What stands above a grid, as labels with their values.
 
 export interface Fact {
   readonly label: string;
@@ -71,7 +71,7 @@ function labelsValuesBelow(labels: TitleRow, values: TitleRow): boolean {
   return hasRoom && filled.every(isLabel) && values.line === (labels.line ?? 0) + 1 && values.cells.some(isNumber);
 }
 
-/** The last one, which is nearest to the table. */
+/** The last one, which is nearest to the grid. */
 export function factNamed({ facts }: Title, words: RegExp): Fact | undefined {
   return facts.findLast((fact) => words.test(fact.words));
 }

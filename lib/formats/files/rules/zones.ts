@@ -2,7 +2,7 @@
 import { quote } from '../../../model/errors.js';
 import type { Zone } from '../../../model/time/zone.js';
 import { type Doubt, flagOf } from '../doubts.js';
-import type { Column } from '../grid/grid.js';
+import type { GridColumn } from '../grid/grid.js';
 import { factNamed, plainWordsOf, type Title, whereIs } from './title.js';
 import { type NamedZone, zoneInText, zoneOfValue } from './zone-names.js';
 
@@ -16,7 +16,7 @@ const ZONE_LABEL =
 const ABOUT_ALL_TIMES =
   /\b(times|time ?stamps|dates|all data)\b[^.;]{0,40}\b(in|are|as)\b|\btime( ?stamp)? (is )?in\b|\btime (standard|reference|base)\b/i;
 
-export function zoneInNames(time: readonly Column[]): FoundZone | undefined {
+export function zoneInNames(time: readonly GridColumn[]): FoundZone | undefined {
   for (const text of time.flatMap(({ name, aliases = [] }) => [name, ...aliases])) {
     const found = zoneInText(text);
     if (found) return { ...found, origin: `the header ${quote(text)}` };
@@ -29,7 +29,7 @@ export function saysZone(name: string): boolean {
 }
 
 /** The index of a column that gives each row's zone, or -1. */
-export function zoneColumnOf(columns: readonly Column[]): number {
+export function zoneColumnOf(columns: readonly GridColumn[]): number {
   return columns.findIndex(({ name, cells }) => {
     const filled = cells.filter((cell) => cell !== '');
     return saysZone(name) && filled.length > 0 && filled.every(zoneOfValue);
@@ -56,8 +56,8 @@ export function zoneInTitle(title: Title): FoundZone | undefined {
 
 /** For times that are read in the dataset's zone, though something in the file speaks of another. */
 export function hintOfOtherZone(
-  columns: readonly Column[],
-  time: readonly Column[],
+  columns: readonly GridColumn[],
+  time: readonly GridColumn[],
   title: Title,
   used: Zone,
 ): Doubt | undefined {

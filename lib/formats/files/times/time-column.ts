@@ -4,7 +4,7 @@ import { listOf } from '../../../model/errors.js';
 import { OpenQuestion } from '../doubts.js';
 import type { CellClass } from '../grid/cell-classes.js';
 import { classOfColumn } from '../grid/cell-classes.js';
-import type { Column } from '../grid/grid.js';
+import type { GridColumn } from '../grid/grid.js';
 import { plainNumber } from '../grid/numbers.js';
 import { plainWordsOf } from '../rules/title.js';
 import { timeUnitOf } from '../rules/units.js';
@@ -36,7 +36,7 @@ export function isAxisName(name: string): boolean {
 }
 
 /** Digits such as 202403150030, under a name that speaks of time. */
-export function holdsCompactTimes({ name, cells }: Column): boolean {
+export function holdsCompactTimes({ name, cells }: GridColumn): boolean {
   const filled = cells.filter((cell) => cell !== '');
   const isCompact = (cell: string): boolean =>
     /^(\d{8}|\d{10}|\d{12}|\d{14})$/.test(cell) && parseWritten(cell, 'ymd') !== undefined;
@@ -63,7 +63,7 @@ function datePartsOf(columns: readonly { name: string; words: string; kind: Cell
 }
 
 /** Numbers that never fall, in a unit of time. */
-function countsUp({ cells, ...column }: Column): boolean {
+function countsUp({ cells, ...column }: GridColumn): boolean {
   const numbers = cells.map((cell) => Number(plainNumber(cell, 'point') ?? plainNumber(cell, 'comma')));
   const rises =
     numbers.every((number, row) => row === 0 || number >= numbers[row - 1]) && numbers[0] < (numbers.at(-1) ?? 0);
@@ -71,7 +71,7 @@ function countsUp({ cells, ...column }: Column): boolean {
 }
 
 /** Nothing if no column looks like a time. Throws if several do equally. */
-export function findTimeColumns(samples: readonly Column[], hasStart = false): string[] | undefined {
+export function findTimeColumns(samples: readonly GridColumn[], hasStart = false): string[] | undefined {
   const columns = samples.map((sample) => {
     const { name, cells } = sample;
     const kind = classOfColumn(cells);

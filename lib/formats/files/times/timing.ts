@@ -7,13 +7,13 @@ import { checkRange, instantsOf, msOf, nsOf } from '../../../model/time/instants
 import { Zone } from '../../../model/time/zone.js';
 import type { Target } from '../../records/targets.js';
 import { flagOf, OpenQuestion } from '../doubts.js';
-import type { Column } from '../grid/grid.js';
+import type { GridColumn } from '../grid/grid.js';
 import type { DecimalMark } from '../grid/numbers.js';
 import type { Oddities } from '../oddities.js';
 import type { FileOptions } from '../options.js';
 import { CoarseClockSurvey } from '../rules/coarse-clock.js';
 import { OrderSurvey, Restarts } from '../rules/restarts.js';
-import { type Step, startInTitle, type TitleStart } from '../rules/start-and-step.js';
+import { type RowStep, startInTitle, type TitleStart } from '../rules/start-and-step.js';
 import type { Title } from '../rules/title.js';
 import { timeUnitOf } from '../rules/units.js';
 import { type NamedZone, splitZone, zoneAt, zoneOfValue } from '../rules/zone-names.js';
@@ -23,7 +23,7 @@ import type { DateOrder } from './dates.js';
 import { joinerOf } from './time-column.js';
 import { type Anchor, type TimeForm, TimeSurvey } from './time-form.js';
 
-export interface Clock {
+export interface RowClock {
   readonly description: string;
   readonly zone?: string;
   /** The column that it takes each row's zone from. */
@@ -34,13 +34,13 @@ export interface Clock {
   read(cells: readonly string[], target: Target, line: number): bigint;
 }
 
-type ReadRow = Clock['read'];
+type ReadRow = RowClock['read'];
 
 const MOST_ZONES = 1000;
 
 /** Learns from the first rows, and then makes a clock for each pass over the file. */
 export class Timing {
-  private readonly time: readonly Column[];
+  private readonly time: readonly GridColumn[];
   private readonly name: string;
   private readonly join: ReturnType<typeof joinerOf>;
   private readonly survey: TimeSurvey;
@@ -54,11 +54,11 @@ export class Timing {
 
   /** Without time columns, `step` gives the times. */
   constructor(
-    private readonly columns: readonly Column[],
+    private readonly columns: readonly GridColumn[],
     private readonly timeColumns: readonly number[],
     private readonly title: Title,
     private readonly options: FileOptions,
-    private readonly step?: Step,
+    private readonly step?: RowStep,
   ) {
     this.time = timeColumns.map((column) => columns[column]);
     this.name = listOf(this.time.map(({ name }) => name));
@@ -99,7 +99,7 @@ export class Timing {
   }
 
   /** Throws if the file leaves something open, naming the flag that settles it. */
-  clock(mark: DecimalMark, oddities: Oddities): Clock {
+  clock(mark: DecimalMark, oddities: Oddities): RowClock {
     if (this.step) return this.steppingClock(this.step, oddities);
     const form = this.survey.form(mark);
     const description = `${this.name}: ${form.description}`;
@@ -123,13 +123,13 @@ export class Timing {
     return this.options.zoneOf(this.options.dataset);
   }
 
-  private absolute(form: TimeForm): Omit<Clock, 'description'> {
+  private absolute(form: TimeForm): Omit<RowClock, 'description'> {
     // A row far down may lack the offset that the others have.
     const zone = this.options.timezone ?? this.fileZone?.zone;
     return { read: (cells, target) => form.read(this.textOf(cells), target, zone) };
   }
 
-  private local(form: TimeForm, oddities: Oddities): Omit<Clock, 'description'> {
+  private local(form: TimeForm, oddities: Oddities): Omit<RowClock, 'description'> {
     const { zoneColumn, hasZoneAfterTimes, options } = this;
     const isByRow = zoneColumn >= 0 || hasZoneAfterTimes;
     const common = isByRow ? undefined : this.describeZone(oddities);
@@ -192,7 +192,7 @@ export class Timing {
       checkRange(restarts.place(form.read(this.textOf(cells), target), target, cells, line));
   }
 
-  private steppingClock({ ns, per, offset, origin }: Step, oddities: Oddities): Clock {
+  private steppingClock({ ns, per, offset, origin }: RowStep, oddities: Oddities): RowClock {
     const { start } = this.options;
     const anchor = start === undefined ? this.anchorInTitle(undefined) : { start, origin: '--start' };
     if (!anchor)
@@ -239,7 +239,7 @@ export class Timing {
 }
 
 /** As in `Date (dd/mm/yyyy)`. */
-function orderInNames(time: readonly Column[]): DateOrder | undefined {
+function orderInNames(time: readonly GridColumn[]): DateOrder | undefined {
   const text = time.flatMap(({ name, aliases = [] }) => [name, ...aliases]).join(' ');
   const [, first] = /\b(dd?|tt|mm?|yy)[-/.](?:dd?|mm?)[-/.](?:yy|jj|dd)/i.exec(text) ?? [];
   return first === undefined ? undefined : /^m/i.test(first) ? 'mdy' : /^y/i.test(first) ? 'ymd' : 'dmy';

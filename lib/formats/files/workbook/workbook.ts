@@ -2,8 +2,8 @@ import { InputError, LimitError, listOf, quote } from '../../../model/errors.js'
 import type { Row } from '../csv/csv-profile.js';
 import { isBlank } from '../csv/csv-rows.js';
 import { type Doubt, flagOf, OpenQuestion } from '../doubts.js';
-import type { Table } from '../grid/grid.js';
-import { openTable } from '../grid/grid-reader.js';
+import type { Grid } from '../grid/grid.js';
+import { openGrid } from '../grid/grid-reader.js';
 import { findLayout } from '../grid/layout.js';
 import type { BinaryFile } from '../input-file.js';
 import type { FileOptions, FileReader } from '../options.js';
@@ -18,7 +18,7 @@ export async function openWorkbook(file: BinaryFile, options: FileOptions): Prom
   const archive = await Archive.open(file.path);
   const book = await readBook(archive);
   const open = async (sheet: Sheet, others: readonly Sheet[] = []): Promise<FileReader> =>
-    openTable(await tableOf(file, archive, book, sheet, others, options), options);
+    openGrid(await gridOf(file, archive, book, sheet, others, options), options);
   if (options.sheet !== undefined) return open(sheetNamed(book, options.sheet));
 
   const filled: Sheet[] = [];
@@ -85,14 +85,14 @@ async function headOf(portions: AsyncGenerator<Row[]>, most: number): Promise<Ro
   return head;
 }
 
-async function tableOf(
+async function gridOf(
   file: BinaryFile,
   archive: Archive,
   book: Book,
   sheet: Sheet,
   others: readonly Sheet[],
   options: FileOptions,
-): Promise<Table> {
+): Promise<Grid> {
   const layout = findLayout(await headOf(rowsOf(file, archive, book, sheet, []), HEAD.rows), options.header);
   const doubts = [...layout.doubts];
   if (others.length > 0) {

@@ -52,8 +52,8 @@ export function countOfValue(value: number, { gain, offset, divides }: Scale): n
   return Math.floor((divides ? (value - offset) * gain : (value - offset) / gain) + 0.5);
 }
 
-/** The distance between neighbouring values of about this size. */
-export function unitOf(value: number, single: boolean, grain: number): number {
+/** The ulp: the distance between neighbouring values of about this size. */
+export function ulpOf(value: number, single: boolean, grain: number): number {
   return POWERS_OF_TWO[Math.max(grain, exponentOf(value) - (single ? SINGLE_BITS - 1 : 52))];
 }
 
@@ -68,12 +68,12 @@ export function writeCounts(writer: ByteWriter, values: Float64Array, fit: Fit, 
     const value = values[index];
     const count = countOfValue(value, scale);
     const near = valueOfCount(count, scale);
-    const unit = unitOf(near, scale.single, scale.grain);
-    const units = nearest(near / unit);
-    let correction = Math.floor(value / unit - units);
+    const ulp = ulpOf(near, scale.single, scale.grain);
+    const ulps = nearest(near / ulp);
+    let correction = Math.floor(value / ulp - ulps);
     const fits =
       value >= low && value <= high && Math.abs(count) < MOST_COUNT && Math.abs(correction) <= MOST_CORRECTION;
-    if (fits && isSame((units + (correction + 0)) * unit, value)) {
+    if (fits && isSame((ulps + (correction + 0)) * ulp, value)) {
       previous = count;
       isCorrected ||= !isSame(near, value) || correction !== 0;
     } else if (exceptions.push(index) > mostExceptions(length)) return false;
@@ -111,8 +111,8 @@ export function readCounts(reader: ByteReader, values: Float64Array, readInner: 
     const corrections = scratch(length);
     readIntegers(reader, corrections, length);
     for (let index = 0; index < length; index++) {
-      const unit = unitOf(values[index], scale.single, grain);
-      values[index] = (nearest(values[index] / unit) + corrections[index]) * unit;
+      const ulp = ulpOf(values[index], scale.single, grain);
+      values[index] = (nearest(values[index] / ulp) + corrections[index]) * ulp;
     }
   }
   readChosen(reader, values, readInner);

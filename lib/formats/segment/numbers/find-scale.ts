@@ -1,7 +1,7 @@
 // Finds the gain and offset of a column of counts, from a few of its values. A wrong answer costs only space.
 
 import type { Fit, Scale } from './counts.js';
-import { countOfValue, unitOf, valueOfCount } from './counts.js';
+import { countOfValue, ulpOf, valueOfCount } from './counts.js';
 import { exponentOf, MOST_PROBES, POWERS_OF_TWO, probesOf } from './shared.js';
 
 /** How a column's values were rounded. */
@@ -14,7 +14,7 @@ export interface Rounding {
 export const UNROUNDED: Rounding = { single: false, error: () => 0 };
 
 /** A length, and how far off it may be. */
-interface Step {
+interface MeasuredStep {
   length: number;
   error: number;
 }
@@ -73,9 +73,9 @@ export function mayBeCounts(values: Float64Array): boolean {
 function grainOf(value: number, grain: number): number {
   if (value === 0) return grain;
   const lastBit = Math.max(1, exponentOf(value) - 52);
-  const units = Math.abs(value) / POWERS_OF_TWO[lastBit];
-  const word = units | 0 || (units / 2 ** 32) | 0;
-  const zeros = 31 - Math.clz32(word & -word) + ((units | 0) === 0 ? 32 : 0);
+  const ulps = Math.abs(value) / POWERS_OF_TWO[lastBit];
+  const word = ulps | 0 || (ulps / 2 ** 32) | 0;
+  const zeros = 31 - Math.clz32(word & -word) + ((ulps | 0) === 0 ? 32 : 0);
   return Math.max(1, Math.min(grain, lastBit + zeros));
 }
 
@@ -88,18 +88,18 @@ function noiseOf(sorted: Float64Array, rounding: Rounding): number {
 
 /** How far values of up to this size may lie from the line. */
 function noiseAt(size: number, grain: number, { single, error }: Rounding): number {
-  const unit = unitOf(size, single, 1);
+  const ulp = ulpOf(size, single, 1);
   // A few unused bits were lost when an offset was taken away. Many mean that nothing was ever rounded.
-  const isExact = POWERS_OF_TWO[grain] > unit * (single ? 2 ** 4 : 2 ** 14);
+  const isExact = POWERS_OF_TWO[grain] > ulp * (single ? 2 ** 4 : 2 ** 14);
   // With doubles, the arithmetic here rounds as much as the device's did.
-  return error(size) + (isExact ? 0 : (single ? 0.7 : 2) * Math.max(unit, POWERS_OF_TWO[grain]));
+  return error(size) + (isExact ? 0 : (single ? 0.7 : 2) * Math.max(ulp, POWERS_OF_TWO[grain]));
 }
 
 /**
  * What all distances between the probes are multiples of. The shortest go first, since a step that is known roughly
  * can measure only a short distance, which then tells it better. The shortest of all are differences between gaps.
  */
-function commonStep(sorted: Float64Array, noise: number): Step | undefined {
+function commonStep(sorted: Float64Array, noise: number): MeasuredStep | undefined {
   const gapCount = sorted.length - 1;
   const span = sorted[gapCount] - sorted[0];
   for (let index = 0; index < gapCount; index++) lengths[index] = sorted[index + 1] - sorted[index];
@@ -117,7 +117,7 @@ function commonStep(sorted: Float64Array, noise: number): Step | undefined {
 }
 
 /** Euclid's algorithm on inexact lengths: makes `step` what it has in common with `length`, if that can be told. */
-function measure(step: Step, length: number, error: number): boolean {
+function measure(step: MeasuredStep, length: number, error: number): boolean {
   let [long, longError, short, shortError] = [length, error, step.length, step.error];
   for (;;) {
     const times = Math.floor(long / short + 0.5);
@@ -142,7 +142,7 @@ function measure(step: Step, length: number, error: number): boolean {
 }
 
 /** The line goes through the value nearest to zero, whose last bit is the finest, and the one furthest from zero. */
-function fitted(values: Float64Array, probes: Float64Array, step: Step, noise: number, single: boolean): Fit {
+function fitted(values: Float64Array, probes: Float64Array, step: MeasuredStep, noise: number, single: boolean): Fit {
   const margin = 3 * (probes[probes.length - 1] - probes[0]);
   const [low, high] = [probes[0] - margin, probes[probes.length - 1] + margin];
   const start = probes[probes.length >> 1];
@@ -183,8 +183,8 @@ function scalesThroughZero({ single, grain }: Scale, value: number, count: numbe
   for (const divides of count === 0 ? [] : [false, true]) {
     const quotient = divides ? count / value : value / count;
     const middle = single ? Math.fround(quotient) : quotient;
-    const unit = unitOf(middle, single, 1);
-    const gains = [middle, middle - unit, middle + unit];
+    const ulp = ulpOf(middle, single, 1);
+    const gains = [middle, middle - ulp, middle + ulp];
     // A float may be the rounded product of a gain that is no float, which is then likely to be a short decimal.
     if (single) gains.push(Number(quotient.toPrecision(6)));
     for (const gain of gains) scales.push({ gain, offset: 0, divides, single, grain });

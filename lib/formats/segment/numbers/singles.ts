@@ -69,7 +69,7 @@ function topExponent(values: Float64Array, from: number, count: number): number 
   return top;
 }
 
-function unitAt(top: number): number {
+function ulpAt(top: number): number {
   return POWERS_OF_TWO[top + REBIAS - (SINGLE_BITS - 1)];
 }
 
@@ -80,14 +80,14 @@ function fineBitsOf(whole: number): number {
 
 function writeBlock(writer: ByteWriter, values: Float64Array, from: number, count: number, exceptions: number[]): void {
   const top = topExponent(values, from, count);
-  const perUnit = 1 / unitAt(top);
+  const perUlp = 1 / ulpAt(top);
   let [previous, at, pending, pendingBits] = [0, 0, 0, 0];
   for (let index = 0; index < count; index++) {
     const value = values[from + index];
-    const size = Math.abs(value) * perUnit;
+    const size = Math.abs(value) * perUlp;
     let rest = 0;
     if (Math.fround(value) === value && ((size >= 1 && size < 1 << SINGLE_BITS) || isSame(value, 0))) {
-      previous = (value * perUnit) | 0;
+      previous = (value * perUlp) | 0;
       rest = size - (size | 0);
     } else exceptions.push(from + index);
     coarse[index] = previous;
@@ -105,7 +105,7 @@ function writeBlock(writer: ByteWriter, values: Float64Array, from: number, coun
 }
 
 function readBlock(reader: ByteReader, values: Float64Array, from: number, count: number): void {
-  const unit = unitAt(reader.byte());
+  const ulp = ulpAt(reader.byte());
   readIntegers(reader, coarse, count);
   fine.set(reader.bytes.subarray(reader.at, Math.min(reader.end, reader.at + count * 3)));
   let bit = 0;
@@ -114,7 +114,7 @@ function readBlock(reader: ByteReader, values: Float64Array, from: number, count
     if (!(whole < 1 << SINGLE_BITS)) throw new FormatError('a 32-bit float has too many bits');
     const width = fineBitsOf(whole);
     const rest = (fineWords.getInt32(bit >> 3, true) >> (bit & 7)) & ((1 << width) - 1);
-    const size = (whole + rest * POWERS_OF_TWO[EXPONENT_BIAS - width]) * unit;
+    const size = (whole + rest * POWERS_OF_TWO[EXPONENT_BIAS - width]) * ulp;
     values[from + index] = coarse[index] < 0 ? -size : size;
     bit += width;
   }

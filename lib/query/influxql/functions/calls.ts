@@ -1,7 +1,7 @@
 // Works out a statement's functions: each from the levels if they can answer it, and otherwise from samples.
 
 import { isDeepStrictEqual } from 'node:util';
-import type { Call, Expression, Name } from '../../../formats/influxql/syntax.js';
+import type { Expression, FunctionCall, Name } from '../../../formats/influxql/syntax.js';
 import { groupBy, least } from '../../../model/collections.js';
 import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../../model/statistics/cells.js';
 import { nsOfInstant } from '../../../model/statistics/pairs.js';
@@ -23,9 +23,9 @@ import { filled, type GapFilling, transformed } from './transforms.js';
 /** A call taken apart. */
 interface Chain {
   /** Innermost first. */
-  readonly transforms: readonly Call[];
+  readonly transforms: readonly FunctionCall[];
   /** Absent where the transforms work on samples. */
-  readonly aggregate?: Call;
+  readonly aggregate?: FunctionCall;
   readonly field: string;
   /** How many buckets it reads before the range. */
   readonly lead: number;
@@ -53,8 +53,8 @@ function fillingOf(expression: Expression, { fill, schema }: ResolvedSelect): Ga
   return { fill, kind: kindOf(expression, schema), isInteger: isInteger(expression, schema) };
 }
 
-function chainOf(call: Call): Chain {
-  const transforms: Call[] = [];
+function chainOf(call: FunctionCall): Chain {
+  const transforms: FunctionCall[] = [];
   let inner: Expression = call;
   for (; inner.type === 'call' && signatureOf(inner).role === 'transform'; inner = inner.args[0])
     transforms.unshift(inner);
@@ -70,7 +70,7 @@ function withLead({ range, buckets, isDescending }: ResolvedSelect, lead: number
 }
 
 /** A selector that stands alone, with no buckets, bears its sample's time. */
-function keepsTime({ calls, buckets }: ResolvedSelect, call: Call): boolean {
+function keepsTime({ calls, buckets }: ResolvedSelect, call: FunctionCall): boolean {
   if (isTopOrBottom(call)) return true;
   const isAlone = calls.every((other) => isDeepStrictEqual(other, call));
   return isAlone && !buckets.interval && signatureOf(call).role === 'selector';
@@ -82,10 +82,13 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
   const merging = chains.filter((chain) => isOfLevels(resolved, chain));
   if (merging.length > 0) {
     const fields = [...new Set(merging.map(({ field }) => field))];
-    const stats = [...new Set(merging.flatMap(({ aggregate }) => signatureOf(aggregate as Call).stats ?? []))];
+    const stats = [...new Set(merging.flatMap(({ aggregate }) => signatureOf(aggregate as FunctionCall).stats ?? []))];
     const rows = await readCells(input, { fields, stats, range, buckets: resolved.buckets });
     for (const chain of merging) {
-      const pointOf = pointMakerOf(chain.aggregate as Call, keepsTime(resolved, chain.aggregate as Call));
+      const pointOf = pointMakerOf(
+        chain.aggregate as FunctionCall,
+        keepsTime(resolved, chain.aggregate as FunctionCall),
+      );
       found.set(
         chain,
         new Map(Array.from(rows.get(chain.field) ?? [], ([group, cellRows]) => [group, cellRows.map(pointOf)])),
@@ -103,7 +106,7 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
   )) {
     const lines = await ofSamples(
       input,
-      ofField.map(({ aggregate }) => aggregate as Call),
+      ofField.map(({ aggregate }) => aggregate as FunctionCall),
       field,
       range,
     );
@@ -121,7 +124,7 @@ function isOfLevels(resolved: ResolvedSelect, { aggregate, field }: Chain): bool
   return isEnd ? resolved.subqueries.length === 0 : !keepsTime(resolved, aggregate);
 }
 
-function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => TimedValue {
+function pointMakerOf(call: FunctionCall, hasOwnTime: boolean): (row: CellRow) => TimedValue {
   const [statistic, greatest] = (signatureOf(call).stats ?? []).map((name) => STATISTICS[name]);
   const time = call.name === 'first' ? FIRST_TIME : LAST_TIME;
   return ({ startMs, cells, at }) => {
@@ -133,10 +136,15 @@ function pointMakerOf(call: Call, hasOwnTime: boolean): (row: CellRow) => TimedV
   };
 }
 
-async function ofSamples(input: Input, calls: readonly Call[], field: string, range: ExactRange): Promise<Lines[]> {
+async function ofSamples(
+  input: Input,
+  calls: readonly FunctionCall[],
+  field: string,
+  range: ExactRange,
+): Promise<Lines[]> {
   const { resolved } = input;
   const [{ name }] = calls;
-  const keeps = (call: Call): boolean => keepsTime(resolved, call);
+  const keeps = (call: FunctionCall): boolean => keepsTime(resolved, call);
   const isAlone = calls.length === 1 && !resolved.buckets.interval;
   const isExtreme = isAlone && (name === 'min' || name === 'max') && resolved.schema.kindOf(field) === 'number';
   if (isExtreme && (await planCells(input, range, resolved.buckets))?.levels.length)
@@ -150,7 +158,7 @@ async function ofSamples(input: Input, calls: readonly Call[], field: string, ra
 }
 
 /** The levels show in which day or hour each series has its extreme, and only those are searched for its sample. */
-async function extremes(input: Input, call: Call, field: string, range: ExactRange): Promise<Lines> {
+async function extremes(input: Input, call: FunctionCall, field: string, range: ExactRange): Promise<Lines> {
   const { from, to } = spanAround(range);
   const zone = Zone.of(input.resolved.stored?.dataset.timezone ?? 'UTC');
   const buckets = new Buckets({ ms: to - from > 3 * DAY_MS ? DAY_MS : HOUR_MS, offsetMs: 0 }, zone);
@@ -203,7 +211,7 @@ function bucketsReversed(points: readonly TimedValue[], buckets: Buckets): Timed
 
 function fillerOf(
   resolved: ResolvedSelect,
-  aggregate: Call,
+  aggregate: FunctionCall,
   lines: readonly (readonly [unknown, TimedValue[]])[],
   range: ExactRange,
 ): ((points: TimedValue[]) => TimedValue[]) | undefined {

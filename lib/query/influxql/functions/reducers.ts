@@ -1,7 +1,7 @@
 // The functions that need a bucket's samples themselves, by InfluxDB's rules for ranks and ties.
 
 import type { Cell } from '../../../formats/influxql/results.js';
-import type { Call } from '../../../formats/influxql/syntax.js';
+import type { FunctionCall } from '../../../formats/influxql/syntax.js';
 import { groupBy } from '../../../model/collections.js';
 import { between } from '../../../model/statistics/pairs.js';
 import { msOf, nsOf } from '../../../model/time/instants.js';
@@ -13,7 +13,7 @@ import { amountOf } from './signatures.js';
 export type Reducer = (points: readonly TimedValue[]) => TimedValue[];
 
 /** `tagPlaces` are where the tags of `top` or `bottom` are in each point's `beside`. */
-export function reducerOf(call: Call, tagPlaces: readonly number[]): Reducer {
+export function reducerOf(call: FunctionCall, tagPlaces: readonly number[]): Reducer {
   const amount = amountOf(call) ?? 0;
   const best =
     (order: (a: TimedValue, b: TimedValue) => number): Reducer =>

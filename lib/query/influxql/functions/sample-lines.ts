@@ -1,7 +1,7 @@
 // Series of raw samples, or of a subquery's rows, and the functions that need them.
 
 import type { Cell } from '../../../formats/influxql/results.js';
-import type { Call, Name } from '../../../formats/influxql/syntax.js';
+import type { FunctionCall, Name } from '../../../formats/influxql/syntax.js';
 import { getOrAdd, sumOf } from '../../../model/collections.js';
 import type { Run } from '../../../model/columns/rows.js';
 import { compareSources } from '../../../model/source.js';
@@ -111,9 +111,9 @@ interface Consumer {
 /** Several functions of one field, in one pass. A bucket's samples are let go as soon as it is over. */
 export async function reduceSamples(
   input: Input,
-  calls: readonly Call[],
+  calls: readonly FunctionCall[],
   query: SampleQuery,
-  keepsTime: (call: Call) => boolean,
+  keepsTime: (call: FunctionCall) => boolean,
 ): Promise<Lines[]> {
   const { resolved } = input;
   const consumers = new Map<SeriesGroup, Consumer[]>();
@@ -138,7 +138,11 @@ export async function reduceSamples(
   return calls.map((_, index) => new Map([...consumers].map(([group, ofGroup]) => [group, ofGroup[index].finish()])));
 }
 
-function consumerOf(call: Call, { buckets, names, isDescending }: ResolvedSelect, keepsTime: boolean): Consumer {
+function consumerOf(
+  call: FunctionCall,
+  { buckets, names, isDescending }: ResolvedSelect,
+  keepsTime: boolean,
+): Consumer {
   if (call.name === 'integral') {
     const integrator = new Integrator(buckets, amountOf(call) ?? 1e9);
     const take = (points: readonly TimedValue[]): void => {

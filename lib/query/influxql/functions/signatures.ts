@@ -1,6 +1,6 @@
 // InfluxQL's functions over time: what each takes, and what it gives.
 
-import type { Call, Expression } from '../../../formats/influxql/syntax.js';
+import type { Expression, FunctionCall } from '../../../formats/influxql/syntax.js';
 import type { Kind } from '../../../model/columns/rows.js';
 import { InputError } from '../../../model/errors.js';
 import type { Statistic } from '../../../model/statistics/cells.js';
@@ -48,29 +48,29 @@ const SIGNATURES = new Map<string, Signature>(
   } as const),
 );
 
-export function signatureOf({ name }: Call): Signature {
+export function signatureOf({ name }: FunctionCall): Signature {
   const signature = SIGNATURES.get(name);
   if (!signature) throw new InputError(`the function ${name}() is not supported`);
   return signature;
 }
 
-export function kindsTakenBy(call: Call): readonly Kind[] {
+export function kindsTakenBy(call: FunctionCall): readonly Kind[] {
   return (MATH.has(call.name) ? undefined : signatureOf(call).kinds) ?? ['number'];
 }
 
-export function isTopOrBottom({ name }: Call): boolean {
+export function isTopOrBottom({ name }: FunctionCall): boolean {
   return name === 'top' || name === 'bottom';
 }
 
 /** The last argument, if that is a number, or a duration in nanoseconds. */
-export function amountOf({ args }: Call): number | undefined {
+export function amountOf({ args }: FunctionCall): number | undefined {
   const last = args.at(-1);
   if (last?.type === 'duration') return Number(last.ns);
   return last?.type === 'literal' ? Number(last.value) : undefined;
 }
 
 /** `grouping` says whether the statement has a GROUP BY time, of its own or from the query around it. */
-export function checkCall(call: Call, grouping: 'own' | 'inherited' | undefined): void {
+export function checkCall(call: FunctionCall, grouping: 'own' | 'inherited' | undefined): void {
   const { name, args } = call;
   const { role, second } = signatureOf(call);
   const [least, most] = [second && second !== 'duration' ? 2 : 1, isTopOrBottom(call) ? args.length : second ? 2 : 1];
@@ -90,11 +90,11 @@ export function checkCall(call: Call, grouping: 'own' | 'inherited' | undefined)
     throw new InputError(`aggregate function required inside the call to ${name}`);
 }
 
-function wrongCount({ name, args }: Call, expected: number): InputError {
+function wrongCount({ name, args }: FunctionCall, expected: number): InputError {
   return new InputError(`invalid number of arguments for ${name}, expected ${expected}, got ${args.length}`);
 }
 
-function checkAmount(call: Call, wanted: Signature['second']): void {
+function checkAmount(call: FunctionCall, wanted: Signature['second']): void {
   const { name, args } = call;
   const last = args[args.length - 1];
   if (wanted === 'duration') {

@@ -2,7 +2,7 @@
 // Both go in the order of the result, as in InfluxDB, so with ORDER BY time DESC "previous" means later.
 
 import type { Cell } from '../../../formats/influxql/results.js';
-import type { Call, Fill } from '../../../formats/influxql/syntax.js';
+import type { FillClause, FunctionCall } from '../../../formats/influxql/syntax.js';
 import type { Kind } from '../../../model/columns/rows.js';
 import { quotientOf, roundingOf } from '../../../model/statistics/exact.js';
 import { between } from '../../../model/statistics/pairs.js';
@@ -11,7 +11,7 @@ import type { TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
 export interface GapFilling {
-  readonly fill: Fill;
+  readonly fill: FillClause;
   readonly kind: Kind | undefined;
   readonly isInteger: boolean;
 }
@@ -52,7 +52,11 @@ export function filled(
   });
 }
 
-export function transformed(call: Call, line: readonly TimedValue[], interval: BucketLength | undefined): TimedValue[] {
+export function transformed(
+  call: FunctionCall,
+  line: readonly TimedValue[],
+  interval: BucketLength | undefined,
+): TimedValue[] {
   const { name } = call;
   const points = line.filter(({ value }) => value !== null);
   const amount = amountOf(call);
