@@ -3,7 +3,7 @@ import { type IMetric, Metric } from 'aws-cdk-lib/aws-cloudwatch';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { CfnTopicRule } from 'aws-cdk-lib/aws-iot';
 import { Construct } from 'constructs';
-import { envelopeSql } from '../formats/records/message-envelope.js';
+import { envelopeSql } from '../formats/records/mqtt/message-envelope.js';
 import type { Config } from '../model/config/types.js';
 import { TopicPattern } from '../model/topic.js';
 import type { Foundation } from './handler-function.js';

@@ -6,9 +6,9 @@ import { collect } from '../../lib/platform/operations.js';
 import { ThrottledError } from '../../lib/platform/platform.js';
 import { T0 } from '../support/examples.js';
 import { tempFolder } from '../support/files.js';
-import { gateway, handlerOf, loopback } from '../support/gateway.js';
 import { pipeline } from '../support/pipeline.js';
 import { cliIn } from '../support/processes.js';
+import { gateway, handlerOf, loopback } from '../support/servers/gateway.js';
 
 const lambdaOf = ({ world }) => handlerOf((request, baseUrl) => world.clock.until(world.api(request, baseUrl)));
 

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/data/signals.js';
 import { cliIn } from '../support/processes.js';
-import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
 import { bytesUnder, newFolder } from './folders.js';
 import { round } from './measure.js';
 

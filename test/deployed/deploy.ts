@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { SecretsManager } from '@aws-sdk/client-secrets-manager';
 import { parse, stringify } from 'yaml';
-import { startPostgres } from '../support/postgres.js';
 import { freePort, mustRun, start } from '../support/processes.js';
+import { startPostgres } from '../support/servers/postgres.js';
 import { outputsOf } from './outputs.js';
 
 const window = { period: '1h', idle: '1h', step: '1s' };

@@ -5,13 +5,13 @@ import { SQS } from '@aws-sdk/client-sqs';
 import { describe, expect, test } from 'vitest';
 import { kinesisTransport, MillraceClient, Producer } from '../../lib/client/index.js';
 import { collect } from '../../lib/platform/operations.js';
+import { expectObservatoryTables, nightFile } from '../support/data/observatory.js';
+import { expectWeatherChunks, expectWeatherRollups, WEATHER_FILE, WEATHER_FLAGS } from '../support/data/weather.js';
 import { LEVEL_FOLDERS, sql, storedRollups } from '../support/duckdb.js';
 import { at, missingByStream, RAGGED_STREAMS, steps, streamAt, T0 } from '../support/examples.js';
 import { filesUnder, realData } from '../support/files.js';
-import { expectObservatoryTables, nightFile } from '../support/observatory.js';
 import { eventually } from '../support/processes.js';
 import { decodeChunks } from '../support/reference-chunks.js';
-import { expectWeatherChunks, expectWeatherRollups, WEATHER_FILE, WEATHER_FLAGS } from '../support/weather.js';
 import {
   aws,
   cli,

@@ -13,7 +13,7 @@ import { fieldsByRow } from '../../lib/model/columns/rows.js';
 import { runsOfFrames } from '../../lib/model/columns/runs.js';
 import { isBadInput } from '../../lib/model/errors.js';
 import { WRITTEN } from '../influxql/written.js';
-import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
+import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/data/signals.js';
 import { aggregateOf, batchesOf, batchOf, sealedAggregate, unsealed } from './inputs.js';
 
 const JSON_TEXT = `[{"time":"2026-03-01T10:00:00.25Z","tags":{"k":"é"},"fields":{"a":[1.5e3,null,true],"b":"x\\n"}},

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { loadInfluxQl } from '../../lib/api/routes/influxql/routes.js';
 import { compare, groupBy, inPortions } from '../../lib/model/collections.js';
 import { World } from '../simulation/world.js';
-import { startInfluxDb } from '../support/influxdb.js';
+import { startInfluxDb } from '../support/servers/influxdb.js';
 
 /** `datasets` has each one's configuration. */
 export async function startPair(folder, datasets) {

@@ -7,8 +7,8 @@ import { MillraceClient } from '../../lib/client/client.js';
 import { upTo } from '../../lib/model/collections.js';
 import { collect } from '../../lib/platform/operations.js';
 import { tempFolder } from '../support/files.js';
-import { publisherTo, startBroker, startOlderFront } from '../support/mosquitto.js';
 import { cliIn, eventually, MILLRACE, mustRun, start, startServer } from '../support/processes.js';
+import { publisherTo, startBroker, startOlderFront } from '../support/servers/mosquitto.js';
 
 const CONFIG = { 'millrace.yaml': 'datasets: {default: {samples: false, rollups: {levels: 1d..1d}}}' };
 const folder = tempFolder(CONFIG);

@@ -9,12 +9,12 @@ import { expect, onTestFinished, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/index.js';
 import { collect } from '../../lib/platform/operations.js';
 import { synth, textOf } from '../stack/synth.js';
-import { md5Of, mockAws } from '../support/aws-mock.js';
 import { T0 } from '../support/examples.js';
 import { tempFolder } from '../support/files.js';
-import { gateway, loopback } from '../support/gateway.js';
-import { queryPostgres, startPostgres } from '../support/postgres.js';
 import { cliIn, eventually, mustRun } from '../support/processes.js';
+import { md5Of, mockAws } from '../support/servers/aws-mock.js';
+import { gateway, loopback } from '../support/servers/gateway.js';
+import { queryPostgres, startPostgres } from '../support/servers/postgres.js';
 
 const NODE = process.env.LAMBDA_NODE ?? process.execPath;
 const STREAM_ARN = 'arn:aws:kinesis:us-east-1:000000000000:stream/theirs';

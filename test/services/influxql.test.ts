@@ -7,8 +7,8 @@ import { madeUp, telegraf, weather } from '../influxql/data.js';
 import { statementAbout } from '../influxql/generate.js';
 import { startPair } from '../influxql/oracle.js';
 import { WRITTEN } from '../influxql/written.js';
+import { WEATHER_FILE } from '../support/data/weather.js';
 import { realData, tempFolder } from '../support/files.js';
-import { WEATHER_FILE } from '../support/weather.js';
 
 const pair = await startPair(tempFolder(), { db: {}, weather: { timezone: 'America/New_York' }, telegraf: {} });
 afterAll(() => pair.stop());

@@ -3,11 +3,11 @@ import { join } from 'node:path';
 import { afterAll, expect, onTestFinished, test } from 'vitest';
 import { stringify } from 'yaml';
 import { connectionOf } from '../../lib/pipeline/postgres/connection.js';
+import { expectObservatoryTables, nightFile } from '../support/data/observatory.js';
 import { at } from '../support/examples.js';
 import { tempFolder } from '../support/files.js';
-import { expectObservatoryTables, nightFile } from '../support/observatory.js';
-import { queryPostgres, startPostgres } from '../support/postgres.js';
 import { cliIn, eventually, startServer } from '../support/processes.js';
+import { queryPostgres, startPostgres } from '../support/servers/postgres.js';
 
 const postgres = await startPostgres({ withTls: true });
 const env = { MILLRACE_POSTGRES_URL: postgres.url };

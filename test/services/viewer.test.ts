@@ -1,9 +1,9 @@
 import { afterAll, expect, test } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
 import { launchBrowser, openViewer, until } from '../support/browser.js';
-import { gateway, handlerOf } from '../support/gateway.js';
 import { MILLRACE, mustRun } from '../support/processes.js';
-import { AWKWARD, at, MARKUP, post, secondsOf, send, server, T0, yearValue } from '../support/viewer-server.js';
+import { gateway, handlerOf } from '../support/servers/gateway.js';
+import { AWKWARD, at, MARKUP, post, secondsOf, send, server, T0, yearValue } from '../support/servers/viewer-server.js';
 import { largeStore } from './large-store.js';
 
 const browser = await launchBrowser();

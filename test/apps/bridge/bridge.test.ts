@@ -8,9 +8,9 @@ import { decodeBatch } from '../../../lib/formats/records/batch.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { TopicPattern } from '../../../lib/model/topic.js';
 import { tempFolder } from '../../support/files.js';
-import { fitsFilter, IOT_CORE, startMockBroker } from '../../support/mock-broker.js';
 import { pipeline } from '../../support/pipeline.js';
 import { eventually } from '../../support/processes.js';
+import { fitsFilter, IOT_CORE, startMockBroker } from '../../support/servers/mock-broker.js';
 import { DEFAULTS, samplesIn } from './stored-values.js';
 
 const soon = (check) => eventually(check, 30_000, 2);

@@ -5,7 +5,7 @@ import { Forwarder } from '../../../lib/apps/bridge/forwarder.js';
 import { backlogNote } from '../../../lib/apps/bridge/notes.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { TopicPattern } from '../../../lib/model/topic.js';
-import { EMQX, MockSession } from '../../support/mock-broker.js';
+import { EMQX, MockSession } from '../../support/servers/mock-broker.js';
 import { DEFAULTS, samplesIn } from './stored-values.js';
 
 const PATTERN = new TopicPattern('p/{stream}');

@@ -2,8 +2,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { expectObservatoryTables, nightFile } from '../../support/data/observatory.js';
 import { filesUnder, tempFolder } from '../../support/files.js';
-import { expectObservatoryTables, nightFile } from '../../support/observatory.js';
 import { cliIn } from '../../support/processes.js';
 
 const CSV = 'time,car,rpm\n2026-03-01 10:00:00,44,100\n2026-03-01 10:00:01,44,300\n2026-03-01 11:00:00,63,7\n';

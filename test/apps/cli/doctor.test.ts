@@ -5,8 +5,8 @@ import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { ThrottledError } from '../../../lib/platform/platform.js';
 import { World } from '../../simulation/world.js';
 import { tempFolder } from '../../support/files.js';
-import { loopback } from '../../support/gateway.js';
 import { cliIn, startServer } from '../../support/processes.js';
+import { loopback } from '../../support/servers/gateway.js';
 
 /** The stages that passed, and the error if there was one. */
 async function examine(world) {

@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { httpTransport, MillraceClient, Producer } from '../../../lib/client/index.js';
 import { collect } from '../../../lib/platform/operations.js';
+import { WEATHER_FILE, WEATHER_FLAGS, weatherSamples } from '../../support/data/weather.js';
 import { expectedRollups, expectSameRows, fromApi, sql, storedRollups } from '../../support/duckdb.js';
 import { realData, tempFolder } from '../../support/files.js';
 import { cliIn, startServer } from '../../support/processes.js';
 import { decodeChunks } from '../../support/reference-chunks.js';
-import { WEATHER_FILE, WEATHER_FLAGS, weatherSamples } from '../../support/weather.js';
 
 describe('with a server that has tokens', () => {
   const folder = tempFolder({

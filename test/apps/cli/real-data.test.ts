@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { expectWeatherChunks, expectWeatherRollups, WEATHER_FILE, WEATHER_FLAGS } from '../../support/data/weather.js';
 import { expectedRollups, expectSameRows, fromApi, LEVEL_FOLDERS, sql, storedRollups } from '../../support/duckdb.js';
 import { realData, tempFolder } from '../../support/files.js';
 import { cliIn, startServer } from '../../support/processes.js';
-import { expectWeatherChunks, expectWeatherRollups, WEATHER_FILE, WEATHER_FLAGS } from '../../support/weather.js';
 
 function workplace(dataset = '') {
   const folder = tempFolder({ 'millrace.yaml': `datasets: {default: {${dataset}}}` });

@@ -6,7 +6,7 @@ import { examineFile, openFile } from '../../../lib/formats/files/open.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { InputError } from '../../../lib/model/errors.js';
 import { Zone } from '../../../lib/model/time/zone.js';
-import { mutated } from '../../support/arbitraries.js';
+import { mutated } from '../../support/data/arbitraries.js';
 import { read } from '../../support/file-reading.js';
 import { tempFolder } from '../../support/files.js';
 

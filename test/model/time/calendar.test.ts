@@ -8,7 +8,7 @@ import { parsePattern } from '../../../lib/model/time/pattern.js';
 import { Zone } from '../../../lib/model/time/zone.js';
 import { filePeriodOf, levelKey, parseLevelKey } from '../../../lib/store/rollups/keys.js';
 import { bucketStart } from '../../simulation/model.js';
-import { nearClockChange } from '../../support/arbitraries.js';
+import { nearClockChange } from '../../support/data/arbitraries.js';
 
 const UTC = Zone.of('UTC');
 const iso = ({ from, to }) => [from, to].map((ms) => new Date(ms).toISOString().slice(0, 16));

@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { LEVELS } from '../../../lib/model/time/calendar.js';
 import { DAY_MS } from '../../../lib/model/time/duration.js';
 import { rollupRows, storedSamples } from '../../simulation/model.js';
-import { CLOCK_CHANGES, distanceMs } from '../../support/arbitraries.js';
+import { CLOCK_CHANGES, distanceMs } from '../../support/data/arbitraries.js';
 import { expectSameRows } from '../../support/duckdb.js';
 import { pipeline, valuesAt } from '../../support/pipeline.js';
 

@@ -16,7 +16,7 @@ import { checkStream } from '../../../lib/platform/aws/stream-check.js';
 import { collect, listKeys, queryAll } from '../../../lib/platform/operations.js';
 import { ConflictError, ThrottledError } from '../../../lib/platform/platform.js';
 import { tempFolder } from '../../support/files.js';
-import { loopback } from '../../support/gateway.js';
+import { loopback } from '../../support/servers/gateway.js';
 
 /** Gives these replies in turn. A string is the name of an error. */
 function scripted(...replies) {

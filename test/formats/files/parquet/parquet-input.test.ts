@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { InputError } from '../../../../lib/model/errors.js';
 import { Zone } from '../../../../lib/model/time/zone.js';
-import { mutated } from '../../../support/arbitraries.js';
+import { mutated } from '../../../support/data/arbitraries.js';
 import { sql } from '../../../support/duckdb.js';
 import { read, readPath } from '../../../support/file-reading.js';
 import { filesUnder, ROOT, tempFolder } from '../../../support/files.js';

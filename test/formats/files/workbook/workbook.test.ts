@@ -6,7 +6,7 @@ import crc32 from 'crc-32';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { InputError } from '../../../../lib/model/errors.js';
-import { mutated } from '../../../support/arbitraries.js';
+import { mutated } from '../../../support/data/arbitraries.js';
 import { read, readPath } from '../../../support/file-reading.js';
 
 const pathOf = (name) => join(import.meta.dirname, 'workbooks', `${name}.xlsx`);

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
-import { baseUrlOf, requestOf, resultOf } from '../../lib/platform/aws/gateway-event.js';
+import { baseUrlOf, requestOf, resultOf } from '../../../lib/platform/aws/gateway-event.js';
 
 /** Returns the URL of a server that lasts as long as the test. */
 export async function loopback(handle) {

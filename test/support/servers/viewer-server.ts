@@ -1,11 +1,11 @@
 // A server with something for each of the viewer's pages. Its tokens are `r` and `w`.
 import { readFileSync } from 'node:fs';
 import { afterAll } from 'vitest';
-import { heatRuns } from '../../examples/heat-runs.js';
-import { solarPlant } from '../../examples/solar-plant.js';
-import { upTo } from '../../lib/model/collections.js';
-import { tempFolder } from './files.js';
-import { startServer } from './processes.js';
+import { heatRuns } from '../../../examples/heat-runs.js';
+import { solarPlant } from '../../../examples/solar-plant.js';
+import { upTo } from '../../../lib/model/collections.js';
+import { tempFolder } from '../files.js';
+import { startServer } from '../processes.js';
 
 export const MARKUP = '<img src=x onerror="document.title=1">';
 export const AWKWARD = "-x'; echo $(id) ../";

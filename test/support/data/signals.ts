@@ -1,5 +1,5 @@
 // Made-up readings of the kinds that the encodings of numbers are for.
-import { seededRandom } from '../../examples/random.js';
+import { seededRandom } from '../../../examples/random.js';
 
 const { fround } = Math;
 const noise = (random) => Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random());

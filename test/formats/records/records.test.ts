@@ -3,12 +3,12 @@ import kinesisAggregation from 'aws-kinesis-agg';
 import fc from 'fast-check';
 import { Temporal } from 'temporal-polyfill';
 import { describe, expect, test } from 'vitest';
-import { encodeBatch } from '../../lib/formats/records/batch.js';
-import { recordDefaults } from '../../lib/formats/records/defaults.js';
-import { Intake } from '../../lib/formats/records/intake.js';
-import { fieldsByRow } from '../../lib/model/columns/rows.js';
-import { resolveConfig } from '../../lib/model/config/resolve.js';
-import { LIMITS } from '../../lib/model/limits.js';
+import { encodeBatch } from '../../../lib/formats/records/batch.js';
+import { recordDefaults } from '../../../lib/formats/records/defaults.js';
+import { Intake } from '../../../lib/formats/records/intake.js';
+import { fieldsByRow } from '../../../lib/model/columns/rows.js';
+import { resolveConfig } from '../../../lib/model/config/resolve.js';
+import { LIMITS } from '../../../lib/model/limits.js';
 
 const config = resolveConfig({ datasets: { default: {}, other: { timezone: '+01:00' } } });
 const ARRIVAL = 42n;

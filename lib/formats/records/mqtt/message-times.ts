@@ -1,9 +1,9 @@
 // The time of a JSON message whose device does not call it `time`.
-import { about, isBadInput } from '../../model/errors.js';
-import { msOf, type Precision, parseTime } from '../../model/time/instants.js';
-import { Zone } from '../../model/time/zone.js';
-import { JsonReader, type RecordNotes } from './json.js';
-import type { RecordFields } from './record-fields.js';
+import { about, isBadInput } from '../../../model/errors.js';
+import { msOf, type Precision, parseTime } from '../../../model/time/instants.js';
+import { Zone } from '../../../model/time/zone.js';
+import { JsonReader, type RecordNotes } from '../json.js';
+import type { RecordFields } from '../record-fields.js';
 
 const USUAL_KEY = 'time';
 const FIELDS_PREFIX = /^fields\./;

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { freePort, start } from './processes.js';
+import { freePort, start } from '../processes.js';
 
 /** Debian's InfluxDB 1.6, on loopback and with reporting off. */
 export async function startInfluxDb(folder) {

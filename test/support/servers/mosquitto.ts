@@ -5,7 +5,7 @@ import { connect, createServer } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import mqtt from 'mqtt-packet';
-import { freePort, start } from './processes.js';
+import { freePort, start } from '../processes.js';
 
 /** `settings` are further lines of its configuration. It keeps its sessions in `folder` across `restart`. */
 export async function startBroker(folder, settings = ['allow_anonymous true']) {

@@ -1,20 +1,20 @@
 // MQTT messages: JSON, line protocol or a bare value, placed by their topic.
 
 import { isUtf8 } from 'node:buffer';
-import { getOrAdd } from '../../model/collections.js';
-import { type FormatError, InputError, isBadInput, quote } from '../../model/errors.js';
-import { LIMITS, overLimit } from '../../model/limits.js';
-import { checkedSource, checkName, DEFAULT_NAME, decodeTags } from '../../model/source.js';
-import { checkRange } from '../../model/time/instants.js';
-import type { TopicRoles } from '../../model/topic.js';
-import { fromUtf8, toUtf8 } from '../bytes.js';
-import { JsonReader } from './json.js';
-import { LineProtocolReader } from './line-protocol.js';
+import { getOrAdd } from '../../../model/collections.js';
+import { type FormatError, InputError, isBadInput, quote } from '../../../model/errors.js';
+import { LIMITS, overLimit } from '../../../model/limits.js';
+import { checkedSource, checkName, DEFAULT_NAME, decodeTags } from '../../../model/source.js';
+import { checkRange } from '../../../model/time/instants.js';
+import type { TopicRoles } from '../../../model/topic.js';
+import { fromUtf8, toUtf8 } from '../../bytes.js';
+import { JsonReader } from '../json.js';
+import { LineProtocolReader } from '../line-protocol.js';
+import { notFiniteOf, RecordFields } from '../record-fields.js';
+import type { Target } from '../targets.js';
+import type { RecordDefaults, RecordSink } from '../text-reader.js';
 import { encodeEnvelope, type Message } from './message-envelope.js';
 import { KeyedTimeReader, likelyTimeKey } from './message-times.js';
-import { notFiniteOf, RecordFields } from './record-fields.js';
-import type { Target } from './targets.js';
-import type { RecordDefaults, RecordSink } from './text-reader.js';
 
 export interface MessageSink extends Pick<RecordSink, 'add' | 'end'> {
   /** `envelope` holds the bad part of the message. */

@@ -1,11 +1,11 @@
 // An MQTT message as one JSON object. The IoT rule puts these on the stream, and a bad message is set aside as one,
 // so that a replay knows its topic.
 import { isUtf8 } from 'node:buffer';
-import { InputError } from '../../model/errors.js';
-import { parseUnix } from '../../model/time/instants.js';
-import { checkTimeKeys, TopicPattern } from '../../model/topic.js';
-import { toUtf8 } from '../bytes.js';
-import { OPEN_BRACE } from './json-values.js';
+import { InputError } from '../../../model/errors.js';
+import { parseUnix } from '../../../model/time/instants.js';
+import { checkTimeKeys, TopicPattern } from '../../../model/topic.js';
+import { toUtf8 } from '../../bytes.js';
+import { OPEN_BRACE } from '../json-values.js';
 
 export interface Message {
   readonly pattern: TopicPattern;

@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ByteReader, ByteWriter, bytesOf } from '../../lib/formats/bytes.js';
-import { compressBlock } from '../../lib/formats/lz4.js';
-import { readDoubles } from '../../lib/formats/segment/numbers/read.js';
-import { writeDoubles } from '../../lib/formats/segment/numbers/write.js';
-import { fromOutside } from '../../lib/formats/segment/trust.js';
-import { FormatError } from '../../lib/model/errors.js';
-import { mutated } from '../support/arbitraries.js';
-import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../support/signals.js';
+import { ByteReader, ByteWriter, bytesOf } from '../../../../lib/formats/bytes.js';
+import { compressBlock } from '../../../../lib/formats/lz4.js';
+import { readDoubles } from '../../../../lib/formats/segment/numbers/read.js';
+import { writeDoubles } from '../../../../lib/formats/segment/numbers/write.js';
+import { fromOutside } from '../../../../lib/formats/segment/trust.js';
+import { FormatError } from '../../../../lib/model/errors.js';
+import { mutated } from '../../../support/data/arbitraries.js';
+import { ANALOGUE, COUNTS, FLOATS, GAINS, readings } from '../../../support/data/signals.js';
 
 function encoded(values) {
   const writer = new ByteWriter();

@@ -1,10 +1,10 @@
 // The observatory example's tables as DuckDB computes them from its records, and as each of the three outlets has them.
 import { join } from 'node:path';
-import { night } from '../../examples/observatory/night.js';
-import { expectSameRows, sql } from './duckdb.js';
-import { tempFolder } from './files.js';
-import { queryPostgres } from './postgres.js';
-import { eventually } from './processes.js';
+import { night } from '../../../examples/observatory/night.js';
+import { expectSameRows, sql } from '../duckdb.js';
+import { tempFolder } from '../files.js';
+import { eventually } from '../processes.js';
+import { queryPostgres } from '../servers/postgres.js';
 
 export const KEYS = { weather_station: ['timestamp'], exposure_weather: ['timestamp', 'imagename'] };
 

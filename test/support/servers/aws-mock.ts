@@ -1,7 +1,7 @@
 // As much of AWS's wire protocols as the Lambdas speak, over memory.
 import { createHash } from 'node:crypto';
-import { compareUtf8 } from '../../lib/model/collections.js';
-import { MemoryObjects } from '../simulation/services.js';
+import { compareUtf8 } from '../../../lib/model/collections.js';
+import { MemoryObjects } from '../../simulation/services.js';
 import { loopback } from './gateway.js';
 
 class Refusal extends Error {}

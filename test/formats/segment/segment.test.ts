@@ -1,14 +1,14 @@
 import fc from 'fast-check';
 import { compressSync } from 'lz4-napi';
 import { expect, test } from 'vitest';
-import { seededRandom } from '../../examples/random.js';
-import { compressBlock, decompressTrusted } from '../../lib/formats/lz4.js';
-import { decompressUntrusted } from '../../lib/formats/lz4-untrusted.js';
-import { decodeSegment } from '../../lib/formats/segment/read.js';
-import { encodeSegment } from '../../lib/formats/segment/write.js';
-import { FormatError } from '../../lib/model/errors.js';
-import { mutated } from '../support/arbitraries.js';
-import { referenceInflate } from '../support/reference-chunks.js';
+import { seededRandom } from '../../../examples/random.js';
+import { compressBlock, decompressTrusted } from '../../../lib/formats/lz4.js';
+import { decompressUntrusted } from '../../../lib/formats/lz4-untrusted.js';
+import { decodeSegment } from '../../../lib/formats/segment/read.js';
+import { encodeSegment } from '../../../lib/formats/segment/write.js';
+import { FormatError } from '../../../lib/model/errors.js';
+import { mutated } from '../../support/data/arbitraries.js';
+import { referenceInflate } from '../../support/reference-chunks.js';
 
 const SOURCE = { session: 's', stream: 'a', tags: '{}' };
 const bits = (array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength).toString('hex');

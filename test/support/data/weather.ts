@@ -1,8 +1,8 @@
 // The checks on a year of hourly weather that the local pipeline and the deployed stack must both pass.
 import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
-import { expectedRollups, expectSameRows, fromApi, storedRollups } from './duckdb.js';
-import { decodeChunks } from './reference-chunks.js';
+import { expectedRollups, expectSameRows, fromApi, storedRollups } from '../duckdb.js';
+import { decodeChunks } from '../reference-chunks.js';
 
 export const WEATHER_FILE = 'nyc-airports-weather-2013.csv';
 export const WEATHER_FLAGS = ['--session', 'nyc', '--stream', 'weather', '--tags', 'origin', '--time', 'time_hour'];

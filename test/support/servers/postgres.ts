@@ -4,7 +4,7 @@ import { appendFileSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { freePort, mustRun, start } from './processes.js';
+import { freePort, mustRun, start } from '../processes.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 
