@@ -14,7 +14,7 @@ import type { BrokerConnection } from './broker-connection.js';
 import { BrokerWindow } from './broker-window.js';
 import { Outbox } from './outbox.js';
 
-type Connection = Pick<BrokerConnection, 'acknowledge' | 'setPaused' | 'hasSession' | 'roundTripMs'>;
+type Acknowledger = Pick<BrokerConnection, 'acknowledge' | 'setPaused' | 'hasSession' | 'roundTripMs'>;
 
 export interface ForwarderSettings {
   readonly defaults: RecordDefaults;
@@ -56,7 +56,7 @@ export class Forwarder {
   private readonly outbox: Outbox;
   private readonly backlog: BacklogWatch;
   private window = new BrokerWindow(0);
-  private connection: Connection | undefined;
+  private connection: Acknowledger | undefined;
   private gathering: GatheredMessages | undefined;
   private gatherTimer: NodeJS.Timeout | undefined;
   private silenceTimer: NodeJS.Timeout | undefined;
@@ -94,7 +94,7 @@ export class Forwarder {
   take(
     { topic, payload: given, messageId: id, dup }: IPublishPacket,
     pattern: TopicPattern | undefined,
-    connection: Connection,
+    connection: Acknowledger,
   ): void {
     if (connection !== this.connection) this.changeTo(connection);
     if (!pattern && id === undefined) return;
@@ -135,7 +135,7 @@ export class Forwarder {
   }
 
   /** A packet id means something only on its own connection, and in its own session. */
-  private changeTo(connection: Connection): void {
+  private changeTo(connection: Acknowledger): void {
     this.connection = connection;
     if (this.gathering) this.gathering.ids = [];
     if (!connection.hasSession) this.owed.clear();

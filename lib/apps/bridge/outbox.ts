@@ -4,11 +4,11 @@ import type { Entry } from '../../client/transport.js';
 import { type Batch, encodeBatch } from '../../formats/records/batch.js';
 
 /** The times that a batch has for each source. It is `all` where the batch must keep its place among all others. */
-type Extent = Map<string, { first: bigint; last: bigint }> | 'all';
+type SourceTimes = Map<string, { first: bigint; last: bigint }> | 'all';
 
 interface Parcel {
   readonly entry: Entry;
-  readonly extent: Extent;
+  readonly sourceTimes: SourceTimes;
   /** They are called once this batch and all before it are stored. */
   readonly callbacks: (() => void)[];
   state: 'waiting' | 'sent' | 'stored';
@@ -25,7 +25,7 @@ export class Outbox {
   waitingBytes = 0;
   /** Whether the last batch had to follow the one before it. */
   private isChained = false;
-  private lastExtent: Extent = new Map();
+  private lastSourceTimes: SourceTimes = new Map();
   private readonly producerId = randomUUID();
   private sequence = 0;
   private readonly parcels: Parcel[] = [];
@@ -53,11 +53,11 @@ export class Outbox {
 
   add(batch: Batch): void {
     const data = encodeBatch({ ...batch, producer: { id: this.producerId, sequence: this.sequence++ } });
-    const extent = this.extentOf(batch);
-    this.isChained = collide(extent, this.lastExtent);
-    this.lastExtent = extent;
+    const sourceTimes = this.sourceTimesOf(batch);
+    this.isChained = collide(sourceTimes, this.lastSourceTimes);
+    this.lastSourceTimes = sourceTimes;
     this.waitingBytes += data.length;
-    this.parcels.push({ entry: { partitionKey: this.producerId, data }, extent, callbacks: [], state: 'waiting' });
+    this.parcels.push({ entry: { partitionKey: this.producerId, data }, sourceTimes, callbacks: [], state: 'waiting' });
     this.sendWhatMayGo();
   }
 
@@ -72,7 +72,11 @@ export class Outbox {
     const front = this.parcels.slice(0, MOST_UNDER_WAY);
     for (const [index, parcel] of front.entries()) {
       if (parcel.state !== 'waiting') continue;
-      if (front.slice(0, index).some(({ state, extent }) => state !== 'stored' && collide(extent, parcel.extent)))
+      if (
+        front
+          .slice(0, index)
+          .some(({ state, sourceTimes }) => state !== 'stored' && collide(sourceTimes, parcel.sourceTimes))
+      )
         return;
       parcel.state = 'sent';
       this.waitingBytes -= parcel.entry.data.length;
@@ -89,26 +93,26 @@ export class Outbox {
     this.events.onProgress();
   }
 
-  private extentOf({ frames, ends }: Batch): Extent {
+  private sourceTimesOf({ frames, ends }: Batch): SourceTimes {
     // A source's end may close its session, after which the session's samples would be set aside.
     if (ends.length > 0 || frames.some(({ label }) => this.needsOrder(label))) return 'all';
-    const extent: Extent = new Map();
+    const sourceTimes: SourceTimes = new Map();
     for (const { label, sources, sourceIndexes, times } of frames) {
       const keys = sources.map(({ session, stream, tags }) => JSON.stringify([label, session, stream, tags]));
       for (let row = 0; row < times.length; row++) {
         const [key, time] = [keys[sourceIndexes?.[row] ?? 0], times[row]];
-        const span = extent.get(key);
-        if (!span) extent.set(key, { first: time, last: time });
+        const span = sourceTimes.get(key);
+        if (!span) sourceTimes.set(key, { first: time, last: time });
         else if (time > span.last) span.last = time;
         else if (time < span.first) span.first = time;
       }
     }
-    return extent;
+    return sourceTimes;
   }
 }
 
 /** Of two samples of one channel and time the later arrival wins, so batches that might hold such a pair keep their order. */
-function collide(a: Extent, b: Extent): boolean {
+function collide(a: SourceTimes, b: SourceTimes): boolean {
   if (a === 'all' || b === 'all') return true;
   for (const [key, { first, last }] of a) {
     const other = b.get(key);

@@ -4,7 +4,7 @@ import type { Batch, Refusal, SourceEnd } from './batch.js';
 import { FrameBuilder } from './frame-builder.js';
 import { batchesOfLargeRecord } from './large-record.js';
 import { type RecordFields, storedBytes } from './record-fields.js';
-import type { Place, Target } from './targets.js';
+import type { BatchPlace, Target } from './targets.js';
 
 // The worst cases in a segment. Batches are cut by these and never by their true size, so that the same
 // input is always cut at the same records, which is what lets a retry be recognised batch by batch.
@@ -114,7 +114,7 @@ export class BatchBuilder {
   }
 }
 
-function placeOf(target: Target): Place {
+function placeOf(target: Target): BatchPlace {
   const { dataset, source } = target;
   target.place ??= {
     frameKey: `${dataset}/${source.stream}`,

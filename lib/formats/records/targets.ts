@@ -5,11 +5,11 @@ import { checkedSource, type Source } from '../../model/source.js';
 export interface Target {
   readonly dataset: string;
   readonly source: Source;
-  place?: Place;
+  place?: BatchPlace;
 }
 
 /** A builder's note of where it last put a source. It refers to no batch, so a cache of targets keeps none alive. */
-export interface Place {
+export interface BatchPlace {
   readonly frameKey: string;
   readonly bytes: number;
   batch: symbol | undefined;

@@ -95,7 +95,7 @@ export async function lookOver(
 }
 
 /** The same content, read the same way into the same place. A flag counts only if given, so that older keys still hold. */
-export function identityOf({ file, options, reader: { settings } }: OpenedFile): string {
+export function fileIdentityOf({ file, options, reader: { settings } }: OpenedFile): string {
   const { dataset, session, stream, tags, time, timezone, precision, start, missing, dates, decimal } = options;
   const { header, step, restarts, only, skip, long, numbers, sheet } = options;
   const setTag = options.setTag?.toSorted(([a], [b]) => compare(a, b));

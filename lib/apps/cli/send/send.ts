@@ -15,7 +15,7 @@ import { note, showProgress } from '../output.js';
 import type { BatchReceiver } from './batches.js';
 import { postFile } from './batches.js';
 import { FileSink } from './file-sink.js';
-import { identityOf, lookOver, type OpenedFile, type ReadingOptions } from './open.js';
+import { fileIdentityOf, lookOver, type OpenedFile, type ReadingOptions } from './open.js';
 import { canAsk, Questions } from './questions.js';
 import { checkReplaceable, emptySessions } from './replace.js';
 import { describeFile, describeOutcome } from './report.js';
@@ -125,7 +125,7 @@ class Sending {
     const { name, file, reader } = opened;
     const { dataset, zoneOf, setTag } = opened.options;
     const sink = new FileSink(dataset, this.connected.datasets, this.sent.overwrites, setTag);
-    const identity = identityOf(opened);
+    const identity = fileIdentityOf(opened);
     let batchCount = 0;
     const { dryRun } = this.options;
     const receiver: BatchReceiver = {

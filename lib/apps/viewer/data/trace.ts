@@ -42,7 +42,7 @@ const MOST_BUCKETS = 800;
 const MOST_RAW_SAMPLES = 2500;
 const MOST_READ_SAMPLES = 9999;
 
-export function kindOf({ types }: ChannelInfo): Kind {
+export function drawnKindOf({ types }: ChannelInfo): Kind {
   return (['number', 'boolean'] as const).find((kind) => types.includes(kind)) ?? 'text';
 }
 
@@ -53,7 +53,7 @@ export function extentOf({ start, end }: Pick<SessionInfo, 'start' | 'end'>): Sp
 
 /** Buckets come first, since their counts say whether the raw samples are few enough to show. */
 export async function loadTrace(source: TraceSource, span: Span): Promise<Trace> {
-  const kind = kindOf(source.channel);
+  const kind = drawnKindOf(source.channel);
   if (kind === 'text') return { kind, ...(await samplesIn(source, span)) };
   const per = periodFor(span, MOST_BUCKETS);
   const [buckets, held] = await Promise.all([
@@ -87,7 +87,7 @@ async function bucketsIn(source: TraceSource, span: Span, per: string): Promise<
     session: source.session.session,
     per,
     stats: ['count', 'avg', 'min', 'max', 'variancePop'],
-    booleans: kindOf(source.channel) === 'boolean' || undefined,
+    booleans: drawnKindOf(source.channel) === 'boolean' || undefined,
   });
   for await (const row of rows) {
     if (!isOwn(source, row)) continue;
@@ -99,7 +99,7 @@ async function bucketsIn(source: TraceSource, span: Span, per: string): Promise<
 }
 
 async function samplesIn(source: TraceSource, span: Span): Promise<{ points: TracePoint[]; isCutShort: boolean }> {
-  const kind = kindOf(source.channel);
+  const kind = drawnKindOf(source.channel);
   const points: TracePoint[] = [];
   for await (const row of source.client.samples(source.session.session, queryOf(source, span))) {
     const { time, value } = row;

@@ -3,7 +3,7 @@ import { getOrAdd } from '../../../model/collections.js';
 import type { Kind } from '../../../model/columns/rows.js';
 import type { ChannelInfo, LatestRow } from '../../../model/replies.js';
 import { firstItems, firstSessions, remembered, sessionOf } from '../data/api.js';
-import { kindOf } from '../data/trace.js';
+import { drawnKindOf } from '../data/trace.js';
 import { byId, type Choice, fillSelect } from '../dom.js';
 import { go, type View } from '../view.js';
 import type { Visit } from './page.js';
@@ -38,7 +38,7 @@ export function fieldsOf({ client, view }: Visit): Promise<FleetField[]> {
       for (const name of Object.keys(channel.tags)) tagNames.add(name);
     };
     for (const session of [plotted, ...others])
-      for (const channel of session?.channels ?? []) add(channel, kindOf(channel));
+      for (const channel of session?.channels ?? []) add(channel, drawnKindOf(channel));
     for (const row of latest.items) add(row, typeof row.value === 'string' ? 'text' : (typeof row.value as Kind));
     return [...fields.values()];
   });

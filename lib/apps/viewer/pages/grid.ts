@@ -5,7 +5,7 @@ import { go, type View } from '../view.js';
 
 const ROWS_AT_ONCE = 100;
 
-export interface GridColumn<Row> {
+export interface ScreenColumn<Row> {
   readonly name: string;
   /** For a download. A column without it is only for the screen. */
   readonly value?: (row: Row) => unknown;
@@ -15,9 +15,9 @@ export interface GridColumn<Row> {
   readonly className?: 'number' | 'prose';
 }
 
-export interface Grid<Row> {
+export interface ScreenGrid<Row> {
   readonly name: string;
-  readonly columns: readonly GridColumn<Row>[];
+  readonly columns: readonly ScreenColumn<Row>[];
   readonly rows: readonly Row[];
   readonly hasMore: boolean;
   /** As `KEY:asc` or `KEY:desc`. */
@@ -28,7 +28,7 @@ export function rowsWanted({ rows }: View): number {
   return Math.max(ROWS_AT_ONCE, Math.floor(Number(rows)) || 0);
 }
 
-export function gridOf<Row>({ name, columns, rows, hasMore, sort }: Grid<Row>): Content[] {
+export function gridOf<Row>({ name, columns, rows, hasMore, sort }: ScreenGrid<Row>): Content[] {
   if (rows.length === 0) return [];
   const cellsOf = (row: Row, index: number): HTMLElement[] =>
     columns.map(({ cell, value, className = '' }) =>
@@ -45,14 +45,14 @@ export function gridOf<Row>({ name, columns, rows, hasMore, sort }: Grid<Row>): 
   return [element('div', frame, table), ...(hasMore ? [more] : [])];
 }
 
-export function csvOfGrid<Row>({ columns, rows }: Grid<Row>): string {
+export function csvOfGrid<Row>({ columns, rows }: ScreenGrid<Row>): string {
   const kept = columns.filter(({ value }) => value);
   return [kept.map(({ name }) => name), ...rows.map((row) => kept.map(({ value }) => value?.(row)))]
     .map(csvLine)
     .join('');
 }
 
-function headingOf<Row>(column: GridColumn<Row>, sort?: string): HTMLElement {
+function headingOf<Row>(column: ScreenColumn<Row>, sort?: string): HTMLElement {
   const { name, sortKey } = column;
   const className = column.className ?? '';
   if (!sortKey) return element('th', { scope: 'col', className }, name);

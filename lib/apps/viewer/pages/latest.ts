@@ -9,7 +9,7 @@ import { hrefOf } from '../view.js';
 import { lengthText, matcherOf, numberText, sourceText, timeText } from '../wording.js';
 import { howToSend } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
-import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
+import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
 import type { Shown, Visit } from './page.js';
 
 const MOST_READ = 20_000;
@@ -65,7 +65,7 @@ function sorted(rows: readonly LatestRow[], sort: string): LatestRow[] {
     .map(({ row }) => row);
 }
 
-function columnsOf({ zone }: Visit): GridColumn<LatestRow>[] {
+function columnsOf({ zone }: Visit): ScreenColumn<LatestRow>[] {
   const ageOf = (ms: number): string => (ms < 0 ? `${lengthText(-ms)} ahead` : lengthText(ms - (ms % 1000)));
   return [
     {

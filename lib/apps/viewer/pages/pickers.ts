@@ -5,11 +5,11 @@ import { messageOf } from '../../../model/errors.js';
 import type { ChannelInfo, SessionInfo } from '../../../model/replies.js';
 import { counted } from '../../counts.js';
 import { clientOf, firstSessions } from '../data/api.js';
-import { kindOf } from '../data/trace.js';
+import { drawnKindOf } from '../data/trace.js';
 import { byId, element, onceTypingPauses, refill } from '../dom.js';
 import { go, hrefOf, readView } from '../view.js';
 import { matcherOf, sourceText, withUnits } from '../wording.js';
-import { runsOf, setPlotted } from './runs.js';
+import { setPlotted, shownSessionsOf } from './runs.js';
 
 const MOST_LISTED_SESSIONS = 50;
 const MOST_LISTED_CHANNELS = 300;
@@ -56,7 +56,7 @@ export async function searchSessions(): Promise<void> {
 /** A box that adds the session to the plots. */
 export function sessionBox(name: string, prefix: string): HTMLInputElement {
   const view = readView();
-  const runs = runsOf(view);
+  const runs = shownSessionsOf(view);
   const box = element('input', {
     type: 'checkbox',
     id: `${prefix}-${name}`,
@@ -72,7 +72,7 @@ export function sessionBox(name: string, prefix: string): HTMLInputElement {
 
 function showSessions(): void {
   const found = sessions.items.map(({ session }) => session);
-  const runs = runsOf(readView());
+  const runs = shownSessionsOf(readView());
   const names = [...runs.filter((name) => !found.includes(name)), ...found];
   const rows = names.map((session) =>
     element(
@@ -126,7 +126,7 @@ function rowOf(channel: ChannelInfo, checked: boolean): HTMLElement {
     go({ channels: box.checked ? [...others, id] : others });
   };
   const box = element('input', { type: 'checkbox', id: `channel-${id}`, checked, onchange });
-  const kind = kindOf(channel);
+  const kind = drawnKindOf(channel);
   const remark = kind !== 'number' ? kind : units && withUnits(field, units) !== field ? units : '';
   return element('label', {}, box, element('span', {}, field, ' ', element('small', {}, remark)));
 }

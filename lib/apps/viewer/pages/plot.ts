@@ -9,7 +9,7 @@ import { Zone } from '../../../model/time/zone.js';
 import { counted } from '../../counts.js';
 import { type ChartLine, colourAt, type Figure } from '../charts/figure.js';
 import { firstSessions, remembered, sessionOf } from '../data/api.js';
-import { extentOf, kindOf, loadTrace } from '../data/trace.js';
+import { drawnKindOf, extentOf, loadTrace } from '../data/trace.js';
 import { byId } from '../dom.js';
 import { type CommandLine, rangeFlags } from '../take-away/command.js';
 import { wideCsv } from '../take-away/wide-csv.js';
@@ -91,7 +91,7 @@ export async function plotPage(visit: Visit): Promise<Shown> {
 function chosenChannels({ channels: ids }: View, { channels }: SessionDetail): ChannelInfo[] {
   if (ids) return channels.filter(({ id }) => ids.includes(id));
   const carried = [...new Set(previous?.channels.flatMap((channel) => counterpartIn(channels, channel) ?? []))];
-  const drawable = channels.filter((channel) => kindOf(channel) !== 'text');
+  const drawable = channels.filter((channel) => drawnKindOf(channel) !== 'text');
   return carried.length > 0
     ? carried.sort((a, b) => a.id - b.id)
     : (drawable.length > 0 ? drawable : channels).slice(0, 3);
@@ -132,7 +132,7 @@ async function lineOf(
     label: '',
     column: isCompared ? `${session.session}/${column}` : column,
     units: (channel ?? wanted).units,
-    trace: { kind: kindOf(wanted), points: [] },
+    trace: { kind: drawnKindOf(wanted), points: [] },
     session: session.session,
     channel,
     span,

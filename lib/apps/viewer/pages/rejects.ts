@@ -6,7 +6,7 @@ import { countText } from '../../counts.js';
 import { firstItems } from '../data/api.js';
 import { type Choice, element, fillSelect } from '../dom.js';
 import { timeText } from '../wording.js';
-import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
+import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
 import type { Shown, Visit } from './page.js';
 
 const LONGEST_SHOWN_RECORD = 300;
@@ -23,7 +23,7 @@ export async function rejectsPage({ view, client, zone }: Visit): Promise<Shown>
   ]);
   const reasons = Object.entries(setAside).map(([name, count]): Choice => [name, `${name} (${countText(count)})`]);
   fillSelect('reason', [['', 'All'], ...reasons], reason);
-  const columns: GridColumn<Reject>[] = [
+  const columns: ScreenColumn<Reject>[] = [
     { name: 'Reason', value: (row) => row.reason },
     { name: 'Why', className: 'prose', value: ({ message }) => message },
     {

@@ -7,7 +7,7 @@ import { go, type Overlay, readView, type View } from '../view.js';
 let nudgeMs = 1000;
 let listed = '';
 
-export function runsOf({ session, overlays = [] }: View): string[] {
+export function shownSessionsOf({ session, overlays = [] }: View): string[] {
   return session === undefined ? [] : [session, ...overlays.map((overlay) => overlay.session)];
 }
 
@@ -31,7 +31,7 @@ export function scaleNudges({ from, to }: Span): void {
 
 export function showRuns(view: View): void {
   const { session = '', overlays = [], layout } = view;
-  const key = JSON.stringify([runsOf(view), layout]);
+  const key = JSON.stringify([shownSessionsOf(view), layout]);
   // New controls would take the click or the Tab that has just left an offset's box.
   if (key !== listed) listRuns(session, overlays, layout);
   listed = key;

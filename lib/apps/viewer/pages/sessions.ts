@@ -10,10 +10,10 @@ import { hrefOf, readView } from '../view.js';
 import { lengthText, listText, timeText } from '../wording.js';
 import { editDetails } from './details.js';
 import { howToSend } from './empty.js';
-import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
+import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
 import { sessionBox } from './pickers.js';
-import { runsOf } from './runs.js';
+import { shownSessionsOf } from './runs.js';
 
 const MOST_DETAIL_COLUMNS = 30;
 
@@ -33,7 +33,7 @@ export async function sessionsPage(visit: Visit): Promise<Shown> {
   if (rows.length === 0 && !view.search && !state && !span) return howToSend(visit);
   const grid = { name: 'Sessions', columns: columnsOf(rows, visit), rows, hasMore, sort };
   const { session, overlays, channels } = readView();
-  const runs = runsOf(view);
+  const runs = shownSessionsOf(view);
   const plotted = element(
     'a',
     { href: hrefOf({ session, overlays, channels }), id: 'compare' },
@@ -50,9 +50,9 @@ export async function sessionsPage(visit: Visit): Promise<Shown> {
   };
 }
 
-function columnsOf(rows: readonly SessionInfo[], { zone, dataset }: Visit): GridColumn<SessionInfo>[] {
+function columnsOf(rows: readonly SessionInfo[], { zone, dataset }: Visit): ScreenColumn<SessionInfo>[] {
   const names = [...new Set(rows.flatMap(({ details }) => Object.keys(details)))].sort().slice(0, MOST_DETAIL_COLUMNS);
-  const timeColumn = (name: string, key: 'start' | 'end'): GridColumn<SessionInfo> => ({
+  const timeColumn = (name: string, key: 'start' | 'end'): ScreenColumn<SessionInfo> => ({
     name,
     sortKey: key,
     value: (row) => row[key],

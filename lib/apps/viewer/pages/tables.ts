@@ -8,7 +8,7 @@ import { rangeFlags } from '../take-away/command.js';
 import { recordChoice } from '../view.js';
 import { clockText, numberText, withUnits } from '../wording.js';
 import { whyEmpty } from './empty.js';
-import { csvOfGrid, type GridColumn, gridOf, rowsWanted } from './grid.js';
+import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
 
 export async function tablesPage({ view, client, dataset, zone }: Visit): Promise<Shown> {
@@ -37,7 +37,7 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
   }
   const rows = found.slice(0, wanted);
   const columns = described.map(
-    ({ name, units }): GridColumn<TableRow> => ({
+    ({ name, units }): ScreenColumn<TableRow> => ({
       name: withUnits(name, units),
       className: rows.some((row) => typeof row[name] === 'number') ? 'number' : undefined,
       value: (row) => row[name],

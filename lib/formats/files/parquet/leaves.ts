@@ -66,7 +66,7 @@ function readingOf({
   };
 }
 
-export function leavesOf(root: SchemaTree): Leaf[] {
+export function leafColumnsOf(root: SchemaTree): Leaf[] {
   const paths: SchemaTree[][] = [];
   const visit = (path: SchemaTree[]): void => {
     const { children } = path[path.length - 1];

@@ -8,7 +8,7 @@ import type { FileOptions } from '../options.js';
 import { NO_TITLE } from '../rules/title.js';
 import { unitInName } from '../rules/units.js';
 import { ColumnCursor } from './column-cursor.js';
-import { type Leaf, leavesOf } from './leaves.js';
+import { type Leaf, leafColumnsOf } from './leaves.js';
 import { notesOf } from './notes.js';
 import { PageStore } from './page-store.js';
 import { viewAt } from './read-at.js';
@@ -33,7 +33,7 @@ function readSchema(path: string): { metadata: FileMetaData; all: Leaf[] } {
     if (length > size) throw new Error('it has no footer, so it may have been cut short');
     if (length > MOST_FOOTER_BYTES) throw new LimitError('its footer is over 64 MiB: write it with larger row groups');
     const metadata = parquetMetadata(viewAt(descriptor, size - length, length).buffer);
-    return { metadata, all: leavesOf(parquetSchema(metadata)) };
+    return { metadata, all: leafColumnsOf(parquetSchema(metadata)) };
   } catch (error) {
     throw damaged(error);
   } finally {

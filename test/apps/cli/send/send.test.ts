@@ -6,7 +6,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import iconv from 'iconv-lite';
 import { afterAll, expect, test } from 'vitest';
-import { identityOf } from '../../../../lib/apps/cli/send/open.js';
+import { fileIdentityOf } from '../../../../lib/apps/cli/send/open.js';
 import { MillraceClient } from '../../../../lib/client/client.js';
 import { upTo } from '../../../../lib/model/collections.js';
 import { collect } from '../../../../lib/platform/operations.js';
@@ -125,7 +125,7 @@ test('a file that is refused at its end stores nothing', async () => {
 
 test("a file keeps the first release's key, and each later flag changes it", () => {
   const keyWith = (flags) =>
-    identityOf({ file: { digest: 'f' }, options: { dataset: 'd', tags: ['t'], ...flags }, reader: {} });
+    fileIdentityOf({ file: { digest: 'f' }, options: { dataset: 'd', tags: ['t'], ...flags }, reader: {} });
   const released = '["f","d",null,null,["t"],null,null,null,null,null,null,null]';
   expect(keyWith({})).toBe(createHash('sha256').update(released).digest('hex').slice(0, 32));
   const flags = {
