@@ -1,7 +1,6 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import { InputError } from '../model/errors.js';
-import type { Role } from './route.js';
-import { TOKEN_ROLES } from './route.js';
+import { type Role, TOKEN_ROLES } from './route.js';
 
 /** The present tokens, no older than `maxAgeMs`. */
 export type Tokens = (maxAgeMs: number) => Promise<Partial<Record<Role, string>>>;

@@ -3,8 +3,7 @@ import { required } from '../model/errors.js';
 import { pathSchemasOf } from './path.js';
 import { JSON_TYPE } from './replies.js';
 import * as replySchemas from './reply-schemas.js';
-import type { Reply, Route } from './route.js';
-import { TOKEN_ROLES } from './route.js';
+import { type Reply, type Route, TOKEN_ROLES } from './route.js';
 
 const EITHER = new Intl.ListFormat('en', { type: 'disjunction' });
 /** What travels is each schema's input. As such an object is also left open, so that a later release may add to it. */

@@ -2,8 +2,7 @@
 
 import { groupsOf } from '../model/config/lookup.js';
 import { InputError, NotFoundError, quote } from '../model/errors.js';
-import type { Order } from '../store/deletions/orders.js';
-import { findOrder } from '../store/deletions/orders.js';
+import { findOrder, type Order } from '../store/deletions/orders.js';
 import { derivedLeftBy, outcomeOfOrder } from '../store/deletions/preview.js';
 import type { Command } from '../store/inbox/markers.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
@@ -11,8 +10,7 @@ import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../stor
 import { datasetOf } from './parameters.js';
 import { json } from './replies.js';
 import * as schemas from './reply-schemas.js';
-import type { Call, Reply } from './route.js';
-import { ANSWER_WITHIN_MS } from './route.js';
+import { ANSWER_WITHIN_MS, type Call, type Reply } from './route.js';
 
 /** For the replies of a route that waits. */
 export const UNDER_WAY: Record<202, Reply> = {

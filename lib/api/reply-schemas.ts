@@ -3,8 +3,8 @@
 
 import * as z from 'zod';
 import type * as reply from '../model/replies.js';
-import type { NamedStatistic } from '../model/statistics/names.js';
-import { NAMED_STATISTICS, PERCENTILE } from '../model/statistics/names.js';
+import { SESSION_STATES } from '../model/source.js';
+import { NAMED_STATISTICS, type NamedStatistic, PERCENTILE } from '../model/statistics/names.js';
 import { LEVELS } from '../model/time/calendar.js';
 
 /** Without `readonly` and intersections, which mean nothing in JSON. */
@@ -116,7 +116,7 @@ export const DatasetPage = z.object({ datasets: z.array(DatasetInfo), next });
 export const SessionInfo = sameAs<reply.SessionInfo>()(
   z.object({
     session: text,
-    state: z.enum(['open', 'closed', 'abandoned']),
+    state: z.enum(SESSION_STATES),
     start: time.nullable().describe('Of its first sample, or null before it has any'),
     end: time.nullable().describe('Of its last sample'),
     channelCount: count,

@@ -1,10 +1,7 @@
-import type { ExportPageMeta } from '../formats/export-lines.js';
-import { EXPORT_VERSION, noteLine, recordLines } from '../formats/export-lines.js';
+import { EXPORT_VERSION, type ExportPageMeta, noteLine, recordLines } from '../formats/export-lines.js';
 import { runOf } from '../formats/segment/layout.js';
-import type { Segment } from '../formats/segment/read.js';
-import { decodeSegment } from '../formats/segment/read.js';
-import type { OfChannel } from '../model/channel-map.js';
-import { ChannelMap } from '../model/channel-map.js';
+import { decodeSegment, type Segment } from '../formats/segment/read.js';
+import { ChannelMap, type OfChannel } from '../model/channel-map.js';
 import { sumOf } from '../model/collections.js';
 import { sampleCount } from '../model/columns/rows.js';
 import type { DerivedField } from '../model/config/types.js';
@@ -12,8 +9,7 @@ import type { ChannelInfo, DatasetInfo, SessionInfo } from '../model/replies.js'
 import { encodeTags } from '../model/source.js';
 import { formatMs, formatTime, parseTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
-import type { Connection, Query } from './http.js';
-import { isTransient } from './http.js';
+import { type Connection, isTransient, type Query } from './http.js';
 import { retrying } from './retry.js';
 
 export interface ExportProgress {

@@ -1,8 +1,7 @@
 import { encodeBatch } from '../formats/records/batch.js';
 import { BatchBuilder } from '../formats/records/batch-builder.js';
 import { RecordFields } from '../formats/records/record-fields.js';
-import type { Target } from '../formats/records/targets.js';
-import { Targets } from '../formats/records/targets.js';
+import { type Target, Targets } from '../formats/records/targets.js';
 import { sumOf, upTo } from '../model/collections.js';
 import { InputError, quote } from '../model/errors.js';
 import { DEFAULT_NAME, groupOf } from '../model/source.js';

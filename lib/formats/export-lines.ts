@@ -2,8 +2,7 @@
 
 import { compare, lowerBound, sumOf } from '../model/collections.js';
 import { sliceRows } from '../model/columns/rearrange.js';
-import type { Run, Value } from '../model/columns/rows.js';
-import { fieldsByRow, sampleCount } from '../model/columns/rows.js';
+import { fieldsByRow, type Run, sampleCount, type Value } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
 import type { DerivedField } from '../model/config/types.js';
 import type { ChannelInfo, SessionInfo } from '../model/replies.js';

@@ -1,13 +1,14 @@
 // A row for each time, and a column for each channel, in CSV and on a terminal.
 
 import type { WideColumn, WideRow } from '../model/replies.js';
+import { tagTexts } from '../model/source.js';
 import { cellOfValue } from './sample-rows.js';
 
 /** `time`, and then `stream.field` with any tags in braces. Names that would be the same are numbered. */
 export function wideNamesOf(columns: readonly WideColumn[]): string[] {
   const names = new Set(['time']);
   for (const { stream, tags, field } of columns) {
-    const pairs = Object.entries(tags).map((pair) => pair.join('='));
+    const pairs = tagTexts(tags);
     const name = `${stream}.${field}${pairs.length > 0 ? `{${pairs.join(',')}}` : ''}`;
     let free = name;
     for (let number = 2; names.has(free); number++) free = `${name}#${number}`;

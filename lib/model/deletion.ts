@@ -2,8 +2,7 @@
 
 import { filterSamples } from './columns/rearrange.js';
 import type { Frame, Run } from './columns/rows.js';
-import type { Filter, Selection } from './selection.js';
-import { selectionOf } from './selection.js';
+import { type Filter, type Selection, selectionOf } from './selection.js';
 import { spanOf } from './time/instants.js';
 import type { Span } from './time/span.js';
 

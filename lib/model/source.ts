@@ -104,3 +104,10 @@ export function hashOf(text: string): number {
   for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193);
   return hash;
 }
+
+export const SESSION_STATES = ['open', 'closed', 'abandoned'] as const;
+
+/** Writes each tag as `name=value`. */
+export function tagTexts(tags: object): string[] {
+  return Object.entries(tags).map((pair) => pair.join('='));
+}

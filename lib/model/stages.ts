@@ -1,7 +1,6 @@
 // The stages that events wake, and those events. The CDK stack and the local runner both read this.
 
-import type { Level } from './time/calendar.js';
-import { LEVELS } from './time/calendar.js';
+import { LEVELS, type Level } from './time/calendar.js';
 
 /** The stages that work off debts in a group's ledger, upstream first. */
 export const DERIVED_STAGES = [...LEVELS, 'tables', 'samples', 'latest', 'postgres'] as const;

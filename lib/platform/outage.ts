@@ -1,8 +1,7 @@
 // Telling the platform's failures from the work's own. Only the second kind may ever have anything set aside.
 
 import { ConfigError } from '../model/config/error.js';
-import type { Context } from './platform.js';
-import { ConflictError } from './platform.js';
+import { ConflictError, type Context } from './platform.js';
 
 const outages = new WeakSet<object>();
 

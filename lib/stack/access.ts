@@ -1,8 +1,7 @@
 // What each Lambda may touch. The queued stages' rights are in their descriptions.
 
 import { PARTITIONS, PREFIXES } from '../model/key-names.js';
-import type { Access, StageHandler } from '../model/stage-descriptions.js';
-import { STAGES } from '../model/stage-descriptions.js';
+import { type Access, STAGES, type StageHandler } from '../model/stage-descriptions.js';
 
 export type Handler = StageHandler | 'flush' | 'sweep' | 'api' | 'guard';
 

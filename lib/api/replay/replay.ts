@@ -6,8 +6,7 @@ import { BatchBuilder } from '../../formats/records/batch-builder.js';
 import { RecordFields } from '../../formats/records/record-fields.js';
 import type { Section } from '../../formats/segment/layout.js';
 import { sumOf } from '../../model/collections.js';
-import type { Run } from '../../model/columns/rows.js';
-import { fieldsByRow } from '../../model/columns/rows.js';
+import { fieldsByRow, type Run } from '../../model/columns/rows.js';
 import { runsOfFrames } from '../../model/columns/runs.js';
 import { groupAt, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
@@ -25,13 +24,11 @@ import { deletionsByCut } from '../../store/deletions/log.js';
 import { digestOf } from '../../store/keys.js';
 import { unpark } from '../../store/ledgers/parked.js';
 import { holdsRefusals, refusalsOf } from '../../store/rejects/refusals.js';
-import type { SetAside } from '../../store/rejects/rejects.js';
-import { reasonOf } from '../../store/rejects/rejects.js';
+import { reasonOf, type SetAside } from '../../store/rejects/rejects.js';
 import { readSetAsideObject } from '../../store/rejects/unreadable.js';
 import { findSessionState } from '../../store/sessions/sessions.js';
 import { readBody } from '../ingest.js';
-import type { ReplayStep } from './failures.js';
-import { stepsOfFailure } from './failures.js';
+import { type ReplayStep, stepsOfFailure } from './failures.js';
 import { Resender } from './resender.js';
 
 export interface ReplayRequest {

@@ -1,7 +1,6 @@
 // Putting set-aside records back in the inbox. Each goes under a lasting key, so never twice.
 
-import type { Batch } from '../../formats/records/batch.js';
-import { recordCount } from '../../formats/records/batch.js';
+import { type Batch, recordCount } from '../../formats/records/batch.js';
 import { groupBy } from '../../model/collections.js';
 import { withDerivedFields } from '../../model/columns/derive.js';
 import { lastTime } from '../../model/columns/rows.js';

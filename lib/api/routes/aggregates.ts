@@ -1,8 +1,7 @@
 import { compare, getOrAdd } from '../../model/collections.js';
 import { LIMITS } from '../../model/limits.js';
 import type { AggregateRow, AggregateSeries } from '../../model/replies.js';
-import type { StatisticName } from '../../model/statistics/names.js';
-import { withoutAlias } from '../../model/statistics/names.js';
+import { type StatisticName, withoutAlias } from '../../model/statistics/names.js';
 import { formatPeriod } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
 import { type Aggregate, autoPeriod, keptPeriod, listAggregates, type SeriesLabel } from '../../query/aggregates.js';

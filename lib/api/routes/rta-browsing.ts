@@ -10,8 +10,7 @@ import * as schemas from '../reply-schemas.js';
 import { type Call, type Route, RTA_READ, route } from '../route.js';
 import { parseCriteria } from '../rta/criteria.js';
 import { metamodelOf, propertiesLike } from '../rta/metamodel.js';
-import type { BrowsedSession } from '../rta/properties.js';
-import { sortedBy } from '../rta/properties.js';
+import { type BrowsedSession, sortedBy } from '../rta/properties.js';
 import { rtaSessionsOf } from '../rta/sessions.js';
 
 const MOST_PAGE_SIZE = 1000;

@@ -6,7 +6,7 @@ import { groupOfSession, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { about } from '../../model/errors.js';
 import type { SessionDetail, SessionInfo } from '../../model/replies.js';
-import { decodeTags } from '../../model/source.js';
+import { decodeTags, SESSION_STATES } from '../../model/source.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { listSamples } from '../../query/samples.js';
@@ -49,7 +49,7 @@ export function infoOf({ timezone }: Dataset, { outline, details }: ListedSessio
 const SEARCH_QUERY = {
   search: text("Part of the name or of a detail's value, in any case"),
   'detail.NAME': repeated('Only sessions whose detail NAME has this value'),
-  state: list(enumOf(['open', 'closed', 'abandoned']), 'Only sessions in this state'),
+  state: list(enumOf(SESSION_STATES), 'Only sessions in this state'),
   ...RANGE,
   sort: parsed(parseSessionOrder, 'name, start, end or details.NAME, then :asc or :desc. Without it, name'),
   ...PAGE,

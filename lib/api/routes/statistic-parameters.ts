@@ -13,8 +13,7 @@ import {
   PERCENTILE,
   withoutAlias,
 } from '../../model/statistics/names.js';
-import type { Period } from '../../model/time/calendar.js';
-import { formatPeriod, parsePeriod, typicalMs } from '../../model/time/calendar.js';
+import { formatPeriod, type Period, parsePeriod, typicalMs } from '../../model/time/calendar.js';
 import { HOUR_MS } from '../../model/time/duration.js';
 import { parseDistanceNs, parseTimeOfDay } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';

@@ -4,7 +4,7 @@ import type * as z from 'zod';
 import { toJson } from '../../formats/json-output.js';
 import { groupBy } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
-import { decodeTags, NO_TAGS } from '../../model/source.js';
+import { decodeTags, NO_TAGS, tagTexts } from '../../model/source.js';
 import type { ChannelRanges } from '../../query/channel-ranges.js';
 import { KIND_BITS, type SessionState } from '../../store/cuts/state.js';
 import { digestOf } from '../../store/keys.js';
@@ -72,15 +72,7 @@ function applicationOf(
   const conversionOf = (unit: string): string => (unit ? `identity ${unit}` : 'identity');
   const groups = [...byTags.keys()]
     .filter((tags) => tags !== NO_TAGS)
-    .map((tags) => {
-      return {
-        id: tags,
-        desc: Object.entries(decodeTags(tags))
-          .map((pair) => pair.join('='))
-          .join(', '),
-        params: idsOf(tags),
-      };
-    });
+    .map((tags) => ({ id: tags, desc: tagTexts(decodeTags(tags)).join(', '), params: idsOf(tags) }));
   return {
     tree: { params: idsOf(NO_TAGS), groups },
     parameters: numeric.map(({ id, name, desc, unit, channel, range }) => ({

@@ -6,10 +6,8 @@ import { LIMITS, overLimit } from '../../model/limits.js';
 import type { DetailValue } from '../../model/replies.js';
 import { formatTime, parseTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
-import type { SortValue } from '../../query/session-search.js';
-import { compareSortValues } from '../../query/session-search.js';
-import type { BrowsedSession } from './properties.js';
-import { propertyNamed } from './properties.js';
+import { compareSortValues, type SortValue } from '../../query/session-search.js';
+import { type BrowsedSession, propertyNamed } from './properties.js';
 
 export type Criteria = (session: BrowsedSession) => boolean;
 

@@ -6,8 +6,7 @@ import type { DetailValue } from '../../model/replies.js';
 import { formatTime } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { caseless, compareSortValues } from '../../query/session-search.js';
-import type { BrowsedSession } from './properties.js';
-import { PROPERTIES, rtaDetailsOf } from './properties.js';
+import { type BrowsedSession, PROPERTIES, rtaDetailsOf } from './properties.js';
 import type * as schemas from './schemas.js';
 
 type Descriptor = z.output<typeof schemas.RtaProperty>;

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { csvLine, csvRow } from '../../formats/csv-output.js';
 import { formatNumber, toJson } from '../../formats/json-output.js';
 import { upTo } from '../../model/collections.js';
+import { tagTexts } from '../../model/source.js';
 
 export const FORMATS = ['table', 'csv', 'json'] as const;
 export type Format = (typeof FORMATS)[number];
@@ -123,13 +124,7 @@ function tableLayout(columnCount: number): (portion: readonly (readonly unknown[
 function cellOf(value: unknown): string {
   if (value === null || value === undefined) return '';
   if (typeof value === 'number') return formatNumber(value);
-  return printable(
-    typeof value === 'object'
-      ? Object.entries(value)
-          .map((pair) => pair.join('='))
-          .join(',')
-      : String(value),
-  );
+  return printable(typeof value === 'object' ? tagTexts(value).join(',') : String(value));
 }
 
 /** For people: nine digits are plenty for a statistic. CSV and JSON keep every one. */

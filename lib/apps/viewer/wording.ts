@@ -1,5 +1,5 @@
 // Numbers, times and names as people read them.
-import type { Tags } from '../../model/source.js';
+import { type Tags, tagTexts } from '../../model/source.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/time/duration.js';
 import type { Zone } from '../../model/time/zone.js';
 
@@ -27,14 +27,16 @@ export function numberText(value: number, digits = 6): string {
   return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
 }
 
+export function valueText(value: unknown): string {
+  return typeof value === 'number' && !Number.isInteger(value) ? numberText(value, 8) : String(value ?? '');
+}
+
 export function listText(items: readonly string[]): string {
   return new Intl.ListFormat('en-GB').format(items);
 }
 
 export function tagsText(tags: Tags): string {
-  return Object.entries(tags)
-    .map((pair) => pair.join('='))
-    .join(' ');
+  return tagTexts(tags).join(' ');
 }
 
 export function sourceText({ stream, tags }: { readonly stream: string; readonly tags: Tags }): string {

@@ -4,11 +4,10 @@ import * as z from 'zod';
 import { isObject } from '../../model/collections.js';
 import { InputError, quote } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import { checkName, checkText } from '../../model/source.js';
+import { checkName, checkText, SESSION_STATES } from '../../model/source.js';
 import { parseTime } from '../../model/time/instants.js';
 import { toUtf8 } from '../bytes.js';
-import type { ExportNote, ExportRecord } from '../export-lines.js';
-import { EXPORT_VERSION, numberOfBits } from '../export-lines.js';
+import { EXPORT_VERSION, type ExportNote, type ExportRecord, numberOfBits } from '../export-lines.js';
 import { RecordFields } from '../records/record-fields.js';
 import { Targets } from '../records/targets.js';
 import type { FileOptions, FileReader, FileRecordSink } from './options.js';
@@ -22,7 +21,7 @@ const text = z.string();
 const DERIVED = z.array(z.tuple([text, text])).optional();
 const SESSION_LINE = z.object({
   session: text,
-  state: z.enum(['open', 'closed', 'abandoned']),
+  state: z.enum(SESSION_STATES),
   channelCount: z.number(),
   details: z.record(text, z.union([text, z.number(), z.boolean()])),
   units: z.array(z.object({ stream: text, tags: z.record(text, text), field: text, units: text })).optional(),

@@ -21,8 +21,7 @@ import {
   valueOfCell,
 } from '../sample-rows.js';
 import { type CsvRow, CsvSplitter, isBlank } from './csv/csv-rows.js';
-import type { MissingTest } from './grid/cell-reader.js';
-import { missingTest } from './grid/cell-reader.js';
+import { type MissingTest, missingTest } from './grid/cell-reader.js';
 import { LooseJsonReader, type LooseRecord } from './json/json-records.js';
 import type { FileOptions, FileReader } from './options.js';
 import { defaultsOf, feed } from './record-files.js';

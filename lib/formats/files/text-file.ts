@@ -11,8 +11,7 @@ import { startsWith } from '../bytes.js';
 import { isGzip } from '../records/intake.js';
 import { LINE_FEED, RETURN } from '../records/scanner.js';
 import { printedColumnsOf } from '../sample-rows.js';
-import type { Doubt } from './doubts.js';
-import { OpenQuestion } from './doubts.js';
+import { type Doubt, OpenQuestion } from './doubts.js';
 import type { InputFile } from './input-file.js';
 import { guessEncoding, WESTERN } from './rules/script.js';
 

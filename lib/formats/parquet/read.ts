@@ -7,8 +7,7 @@ import { checksum } from '../segment/layout.js';
 import type { ParquetColumn, ParquetType } from './columns.js';
 import { decompressPage } from './compression.js';
 import { readDeltaPacked } from './deltas.js';
-import type { ChunkLayout, Footer, ParquetSchema, RowGroupLayout } from './footer.js';
-import { readFooter } from './footer.js';
+import { type ChunkLayout, type Footer, type ParquetSchema, type RowGroupLayout, readFooter } from './footer.js';
 
 /** A whole file in memory. */
 export class ParquetFile<Notes> {

@@ -6,14 +6,11 @@ import { compareUtf8, sumOf } from '../../model/collections.js';
 import { timeBounds } from '../../model/time/words.js';
 import { ByteWriter, bytesOf, concatBytes } from '../bytes.js';
 import { checksum } from '../segment/layout.js';
-import type { ParquetColumn } from './columns.js';
-import { sliceColumn } from './columns.js';
+import { type ParquetColumn, sliceColumn } from './columns.js';
 import { compressPages } from './compression.js';
 import { fitsDeltas, writeDeltaPacked } from './deltas.js';
-import type { ChunkLayout, EncodedRowGroup } from './footer.js';
-import { assembleParquet } from './footer.js';
-import type { Coded } from './pages.js';
-import { codeStrings, codeWords, writeBooleans, writeCodes, writeDefinitionLevels } from './pages.js';
+import { assembleParquet, type ChunkLayout, type EncodedRowGroup } from './footer.js';
+import { type Coded, codeStrings, codeWords, writeBooleans, writeCodes, writeDefinitionLevels } from './pages.js';
 
 const ROWS_PER_GROUP = 250_000;
 /** A smaller row group costs less to read than its texts' bounds would add to the footer. */

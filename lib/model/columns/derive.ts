@@ -1,8 +1,7 @@
 import { getOrAdd } from '../collections.js';
 import { type Formula, parseExpression } from '../config/expression.js';
 import type { Dataset } from '../config/types.js';
-import type { Frame } from './rows.js';
-import { type Rows, type Run, rowOf, type Value, withValues } from './rows.js';
+import { type Frame, type Rows, type Run, rowOf, type Value, withValues } from './rows.js';
 
 const parsed = new Map<string, Formula>();
 

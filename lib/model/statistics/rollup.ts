@@ -1,11 +1,9 @@
 import type { OfChannel } from '../channel-map.js';
 import { compare, getOrAdd, lowerBound, upTo } from '../collections.js';
 import type { Run } from '../columns/rows.js';
-import type { Source } from '../source.js';
-import { compareSources, sourceKey } from '../source.js';
+import { compareSources, type Source, sourceKey } from '../source.js';
 import { msOf, nsOf } from '../time/instants.js';
-import type { Span } from '../time/span.js';
-import { hull } from '../time/span.js';
+import { hull, type Span } from '../time/span.js';
 import { wordsOf } from '../time/words.js';
 import {
   compareTimes,

@@ -1,7 +1,6 @@
 import { InputError, quote } from '../errors.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS, SECOND_MS } from './duration.js';
-import type { Span } from './span.js';
-import { ALL_TIME } from './span.js';
+import { ALL_TIME, type Span } from './span.js';
 import type { Zone } from './zone.js';
 
 /** The length of a bucket: a fixed amount of wall-clock time, or a number of months. */

@@ -4,8 +4,7 @@ import { greatest, least, lowerBound } from '../collections.js';
 import { sliceRows } from '../columns/rearrange.js';
 import type { Run } from '../columns/rows.js';
 import { nsOf, spanOf } from './instants.js';
-import type { Span } from './span.js';
-import { ALL_TIME } from './span.js';
+import { ALL_TIME, type Span } from './span.js';
 
 /** `[start, end)`, in nanoseconds. */
 export interface ExactRange {

@@ -1,8 +1,7 @@
 import { EventBridgeClient, PutEventsCommand } from '@aws-sdk/client-eventbridge';
 import { SendMessageCommand, SQSClient } from '@aws-sdk/client-sqs';
 import { inPortions } from '../../model/collections.js';
-import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
-import { EVENT_SOURCE } from '../../model/stages.js';
+import { EVENT_SOURCE, type PipelineEvent, type QueuedStage } from '../../model/stages.js';
 import type { Timer } from '../platform.js';
 import { CLIENT_SETTINGS, resendLeftovers } from './clients.js';
 

@@ -18,12 +18,10 @@ import { messageOfLabel, reasonOf } from '../../../store/rejects/rejects.js';
 import { counted } from '../../counts.js';
 import type { Connected } from '../connect.js';
 import { note, showProgress } from '../output.js';
-import type { BatchReceiver } from './batches.js';
-import { postFile } from './batches.js';
+import { type BatchReceiver, postFile } from './batches.js';
 import { FileSink } from './file-sink.js';
-import type { OpenedFile } from './open.js';
-import { readThrough } from './open.js';
-import { inRequests } from './sessions.js';
+import { type OpenedFile, readThrough } from './open.js';
+import { requestsOf } from './sessions.js';
 
 type SessionsByDataset = ReadonlyMap<string, ReadonlySet<string>>;
 
@@ -103,9 +101,7 @@ export async function emptySessions(
   sessions: SessionsByDataset,
   { dryRun = false, beforeDeleting }: { readonly dryRun?: boolean; readonly beforeDeleting: () => void },
 ): Promise<void> {
-  const requests = [...sessions].flatMap(([dataset, names]) =>
-    inRequests(names).map((session) => ({ dataset, session })),
-  );
+  const requests = requestsOf(sessions);
   const deleteAll = async (isDryRun: boolean): Promise<number> => {
     let deleted = 0;
     for (const { dataset, session } of requests)

@@ -12,14 +12,13 @@ import type { DetailChanges, Receipt } from '../../../model/replies.js';
 import { countText } from '../../counts.js';
 import { type Connected, type GlobalOptions, withApi } from '../connect.js';
 import { note, showProgress } from '../output.js';
-import type { BatchReceiver } from './batches.js';
-import { postFile } from './batches.js';
+import { type BatchReceiver, postFile } from './batches.js';
 import { FileSink } from './file-sink.js';
 import { fileIdentityOf, lookOver, type OpenedFile, type ReadingOptions } from './open.js';
 import { canAsk, Questions } from './questions.js';
 import { checkReplaceable, emptySessions } from './replace.js';
 import { describeFile, describeOutcome } from './report.js';
-import { COMMANDS_AT_ONCE, inRequests, labelSessions, restoreSessions } from './sessions.js';
+import { COMMANDS_AT_ONCE, labelSessions, requestsOf, restoreSessions } from './sessions.js';
 import { withSeekablePaths } from './spool.js';
 
 export interface SendOptions extends ReadingOptions, GlobalOptions {
@@ -93,9 +92,7 @@ class Sending {
 
   private async closeSessions(): Promise<void> {
     const { clientOf } = this.connected;
-    const requests = [...this.sessions].flatMap(([dataset, names]) =>
-      inRequests(names).map((session) => ({ dataset, session })),
-    );
+    const requests = requestsOf(this.sessions);
     await pMap(requests, ({ dataset, session }) => clientOf(dataset).closeAll({ session }), COMMANDS_AT_ONCE);
   }
 
@@ -180,8 +177,10 @@ class Sending {
     showProgress('Waiting until it can be read at every level');
     const { client, clientOf } = this.connected;
     await restoreSessions(client, this.exported);
-    const commands = [...this.sessions].flatMap(([dataset, sessions]) =>
-      inRequests(sessions).map((session) => () => clientOf(dataset).flush({ all: true, session })),
+    const commands = requestsOf(this.sessions).map(
+      ({ dataset, session }) =>
+        () =>
+          clientOf(dataset).flush({ all: true, session }),
     );
     // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
     if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));

@@ -29,6 +29,11 @@ export function inRequests(names: Iterable<string>): string[][] {
   return requests;
 }
 
+/** Groups each dataset's sessions into as few requests as their names allow. */
+export function requestsOf(sessions: ReadonlyMap<string, Iterable<string>>): { dataset: string; session: string[] }[] {
+  return [...sessions].flatMap(([dataset, names]) => inRequests(names).map((session) => ({ dataset, session })));
+}
+
 export async function labelSessions(
   client: MillraceClient,
   names: Iterable<string>,

@@ -6,7 +6,7 @@ import { counted } from '../../counts.js';
 import { firstItems, remembered } from '../data/api.js';
 import { type Choice, element, fillSelect } from '../dom.js';
 import { hrefOf } from '../view.js';
-import { lengthText, matcherOf, numberText, sourceText, timeText } from '../wording.js';
+import { lengthText, matcherOf, sourceText, timeText, valueText } from '../wording.js';
 import { howToSend } from './empty.js';
 import { fieldsOf, offerFields } from './fields.js';
 import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
@@ -80,8 +80,7 @@ function columnsOf({ zone }: Visit): ScreenColumn<LatestRow>[] {
       sortKey: 'value',
       className: 'number',
       value: ({ value }) => value,
-      cell: ({ value }) =>
-        typeof value === 'number' && !Number.isInteger(value) ? numberText(value, 8) : String(value),
+      cell: ({ value }) => valueText(value),
     },
     { name: 'Age', sortKey: 'age', className: 'number', cell: ({ time }) => ageOf(Date.now() - Date.parse(time)) },
     { name: 'Time', value: ({ time }) => time, cell: ({ time }) => timeText(time, zone) },

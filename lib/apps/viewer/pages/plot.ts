@@ -3,6 +3,7 @@
 import { wideNamesOf } from '../../../formats/wide-rows.js';
 import { groupBy } from '../../../model/collections.js';
 import type { ChannelInfo, SessionDetail } from '../../../model/replies.js';
+import { tagTexts } from '../../../model/source.js';
 import { SECOND_MS } from '../../../model/time/duration.js';
 import type { Span } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
@@ -192,7 +193,7 @@ function commandsOf(lines: readonly ChannelLine[]): CommandLine[] {
     const filters = {
       session,
       stream: channel.stream,
-      tag: Object.entries(channel.tags).map((pair) => pair.join('=')),
+      tag: tagTexts(channel.tags),
       field: members.map((line) => line.channel.field),
       // A query gives only the buckets that start in its range.
       ...rangeFlags({

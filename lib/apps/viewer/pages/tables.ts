@@ -6,7 +6,7 @@ import type { TableRow } from '../../../model/replies.js';
 import { fillSelect } from '../dom.js';
 import { rangeFlags } from '../take-away/command.js';
 import { recordChoice } from '../view.js';
-import { clockText, numberText, withUnits } from '../wording.js';
+import { clockText, valueText, withUnits } from '../wording.js';
 import { whyEmpty } from './empty.js';
 import { csvOfGrid, gridOf, rowsWanted, type ScreenColumn } from './grid.js';
 import { chosenSpan, type Shown, type Visit } from './page.js';
@@ -43,7 +43,7 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
       value: (row) => row[name],
       cell: ({ [name]: value }) => {
         if (name === 'timestamp') return clockText(Date.parse(String(value)), zone);
-        return typeof value === 'number' && !Number.isInteger(value) ? numberText(value, 8) : String(value ?? '');
+        return valueText(value);
       },
     }),
   );

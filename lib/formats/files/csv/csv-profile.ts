@@ -1,8 +1,7 @@
 // What each column of a CSV file usually holds, and by that whether a row is data, a header or units.
 
 import { groupBy, upTo } from '../../../model/collections.js';
-import type { CellClass } from '../grid/cell-classes.js';
-import { classOfCell, classOfColumn, isTimeClass, isTyped } from '../grid/cell-classes.js';
+import { type CellClass, classOfCell, classOfColumn, isTimeClass, isTyped } from '../grid/cell-classes.js';
 import { isAxisName, isTimeName } from '../times/time-column.js';
 import type { CsvRow } from './csv-rows.js';
 

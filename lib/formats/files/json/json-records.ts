@@ -5,8 +5,7 @@ import { JsonReader, type RecordNotes } from '../../records/json.js';
 import { OPEN_BRACE, OPEN_BRACKET } from '../../records/json-values.js';
 import type { RecordFields } from '../../records/record-fields.js';
 import type { RecordDefaults, RecordSink } from '../../records/text-reader.js';
-import type { Fact } from '../rules/title.js';
-import { factOf } from '../rules/title.js';
+import { type Fact, factOf } from '../rules/title.js';
 
 export interface LooseRecord {
   readonly line: number;

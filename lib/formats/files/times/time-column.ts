@@ -2,8 +2,7 @@
 
 import { listOf } from '../../../model/errors.js';
 import { OpenQuestion } from '../doubts.js';
-import type { CellClass } from '../grid/cell-classes.js';
-import { classOfColumn } from '../grid/cell-classes.js';
+import { type CellClass, classOfColumn } from '../grid/cell-classes.js';
 import type { GridColumn } from '../grid/grid.js';
 import { plainNumber } from '../grid/numbers.js';
 import { plainWordsOf } from '../rules/title.js';

@@ -1,7 +1,6 @@
 // Finds the gain and offset of a column of counts, from a few of its values. A wrong answer costs only space.
 
-import type { Fit, Scale } from './counts.js';
-import { countOfValue, ulpOf, valueOfCount } from './counts.js';
+import { countOfValue, type Fit, type Scale, ulpOf, valueOfCount } from './counts.js';
 import { exponentOf, MOST_PROBES, POWERS_OF_TWO, probesOf } from './shared.js';
 
 /** How a column's values were rounded. */

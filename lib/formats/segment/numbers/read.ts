@@ -5,8 +5,7 @@ import { readCounts } from './counts.js';
 import { powerOfTen, readDecimals } from './decimals.js';
 import { readPrinted } from './printed.js';
 import { readDictionary, readRepeats } from './repeats.js';
-import type { ReadInner } from './shared.js';
-import { ENCODINGS, MOST_DEPTH, readChosen, unknownEncoding } from './shared.js';
+import { ENCODINGS, MOST_DEPTH, type ReadInner, readChosen, unknownEncoding } from './shared.js';
 import { readSingleBits, readSingles } from './singles.js';
 
 type Read = (reader: ByteReader, values: Float64Array, readInner: ReadInner) => void;

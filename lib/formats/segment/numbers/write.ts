@@ -4,12 +4,10 @@ import { type ByteWriter, bytesOf } from '../../bytes.js';
 import { scratch } from '../scratch.js';
 import { writeCounts } from './counts.js';
 import { likelyExponent, POWERS_OF_TEN, scaleToIntegers, writeDecimals } from './decimals.js';
-import type { Rounding } from './find-scale.js';
-import { findScale, hasCommonFactor, mayBeCounts, UNROUNDED } from './find-scale.js';
+import { findScale, hasCommonFactor, mayBeCounts, type Rounding, UNROUNDED } from './find-scale.js';
 import { likelyStyle, printingError, WIDENED, writePrinted } from './printed.js';
 import { hasPattern, writeDictionary, writeRepeats } from './repeats.js';
-import type { WriteInner } from './shared.js';
-import { ENCODINGS, MOST_DEPTH, probesOf, writeChosen, writeCompressed } from './shared.js';
+import { ENCODINGS, MOST_DEPTH, probesOf, type WriteInner, writeChosen, writeCompressed } from './shared.js';
 import { SINGLE_BITS, writeSingleBits, writeSingles } from './singles.js';
 
 /** Below this, an encoding's own parameters take more than it saves. */
