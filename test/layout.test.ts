@@ -1,5 +1,5 @@
 // The shape of the code, as CONTRIBUTING.md describes it.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 
@@ -22,6 +22,9 @@ const STAGES = ['archive', 'cut', 'flush', 'latest', 'postgres', 'rollups', 'sam
 const STORE =
   `inbox cuts logs pairing raw rollups samples tables ledgers sessions names neighbours latest deletions rejects
   admission progress work`.split(/\s+/);
+
+/** The folders of test that hold a suite of their own, and so mirror nothing in lib. */
+const SUITES = ['deployed', 'fuzz', 'package', 'releases', 'scripts', 'services', 'simulation'];
 
 const filesIn = (folder) =>
   readdirSync(folder, { recursive: true })
@@ -112,4 +115,28 @@ test('no imports go in a circle', () => {
 test('no file has more than 400 lines', () => {
   const files = ['lib', 'lambdas', 'bin', 'test'].flatMap(filesIn);
   expect(files.filter((file) => readFileSync(file, 'utf8').split('\n').length > 401)).toEqual([]);
+});
+
+test('no folder of lib has more than 20 loose files', () => {
+  const folders = [...graph.keys()].map(dirname);
+  const crowded = [...new Set(folders)].filter((folder) => folders.filter((each) => each === folder).length > 20);
+  expect(crowded).toEqual([]);
+});
+
+test("a test lies under its code's folder names", () => {
+  const tests = filesIn('test').filter((file) => file.endsWith('.test.ts') && !SUITES.includes(file.split('/')[1]));
+  expect(tests.length).toBeGreaterThan(50);
+  expect(tests.filter((file) => !existsSync(dirname(file).replace(/^test/, 'lib')))).toEqual([]);
+});
+
+test('nothing is called own, but the key of that name in the configuration', () => {
+  const commentsAndTexts = /\/\*[\s\S]*?\*\/|\/\/.*|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`(?:\\.|[^`\\])*`/g;
+  const namesOwn = (code) => /\bown\b/.test(code.replace(commentsAndTexts, ''));
+  expect(['(own) => 1', "f('its own'); // its own"].map(namesOwn)).toEqual([true, false]);
+  const files = ['lib', 'lambdas', 'bin']
+    .flatMap(filesIn)
+    .filter((file) => !/^lib\/(store|query|pipeline)\//.test(file));
+  expect(files.filter((file) => namesOwn(readFileSync(file, 'utf8')))).toEqual(
+    ['input', 'schema', 'types'].map((name) => `lib/model/config/${name}.ts`),
+  );
 });
