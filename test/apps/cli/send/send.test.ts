@@ -47,7 +47,7 @@ test.concurrent('--dry-run says how the file is understood', async () => {
 
 test.concurrent('the built command finds the libraries that it loads late', async () => {
   const [sheet, table] = [
-    'formats/workbooks/titled-1904.xlsx',
+    'formats/files/workbook/workbooks/titled-1904.xlsx',
     'releases/format-1/data/bucket/tables/dataset=default/table=hourly/date=2026-03-01/from_000000.parquet',
   ].map((path) => join(ROOT, 'test', path));
   const { stderr } = await cli.ok('send', sheet, table, 'cyrillic', '--dry-run');
