@@ -129,14 +129,14 @@ test("a test lies under its code's folder names", () => {
   expect(tests.filter((file) => !existsSync(dirname(file).replace(/^test/, 'lib')))).toEqual([]);
 });
 
-test('nothing is called own, but the key of that name in the configuration', () => {
+test('no variable is called own, which is only a key of the configuration and of a stored count', () => {
   const commentsAndTexts = /\/\*[\s\S]*?\*\/|\/\/.*|'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*"|`(?:\\.|[^`\\])*`/g;
-  const namesOwn = (code) => /\bown\b/.test(code.replace(commentsAndTexts, ''));
-  expect(['(own) => 1', "f('its own'); // its own"].map(namesOwn)).toEqual([true, false]);
-  const files = ['lib', 'lambdas', 'bin']
-    .flatMap(filesIn)
-    .filter((file) => !/^lib\/(store|query|pipeline)\//.test(file));
-  expect(files.filter((file) => namesOwn(readFileSync(file, 'utf8')))).toEqual(
-    ['input', 'schema', 'types'].map((name) => `lib/model/config/${name}.ts`),
-  );
+  const namesOwn = (code) => /(?<![.\w])own\b(?!\??:)|[(]own:/.test(code.replace(commentsAndTexts, ''));
+  expect(['(own) => 1', 'f(own: number)', "f('its own', a.own, { own: 1 }); // its own"].map(namesOwn)).toEqual([
+    true,
+    true,
+    false,
+  ]);
+  const files = ['lib', 'lambdas', 'bin'].flatMap(filesIn);
+  expect(files.filter((file) => namesOwn(readFileSync(file, 'utf8')))).toEqual([]);
 });

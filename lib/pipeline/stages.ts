@@ -15,7 +15,7 @@ import { updateTables } from './tables/stage.js';
 
 let postgresStage: Promise<typeof import('./postgres/stage.js')> | undefined;
 
-/** Loaded only when needed, to keep the command line quick to start. */
+/** The sink is loaded only when it is needed, to keep the command line quick to start. */
 export function loadPostgresStage(): Promise<typeof import('./postgres/stage.js')> {
   postgresStage ??= import('./postgres/stage.js');
   return postgresStage;

@@ -14,7 +14,7 @@ import type { Context } from '../platform/platform.js';
 import { zoneOf } from './buckets.js';
 import { keyOf, pageTrimmer } from './page-trimmer.js';
 import type { Key } from './paging.js';
-import { badCursor, type Chosen, type Entry, numbersOf, type PagedList } from './paging.js';
+import { badCursor, type Chosen, numbersOf, type PagedList, type PageEntry } from './paging.js';
 import { Executor } from './plan/executor.js';
 import type { Filling } from './statistics/fill.js';
 import { readFilled } from './statistics/fill.js';
@@ -28,7 +28,7 @@ export interface BucketLabel {
 }
 
 export interface SeriesLabel {
-  /** The same for the same series throughout a reply. */
+  /** A series has the same key throughout a reply. */
   readonly key: string;
   readonly session: string | null;
   readonly stream: string;
@@ -45,7 +45,7 @@ export interface Aggregate {
 
 const AUTO_BUCKETS = 1500;
 
-/** The finest level that covers the data in the span with a chart's worth of buckets, and has not expired there. */
+/** Chooses the finest level that covers the data with a chart's worth of buckets, and has not expired there. */
 export async function autoPeriod(
   context: Context,
   dataset: Dataset,
@@ -61,7 +61,7 @@ export function listAggregates(context: Context, query: StatisticQuery, filling:
   const zone = zoneOf(query);
   const nowMs = context.now();
   const labels = new WeakMap<Series, { series: SeriesLabel; key: Key }>();
-  function* entriesOf(rows: Iterable<StatisticRow>): Generator<Entry<Aggregate>> {
+  function* entriesOf(rows: Iterable<StatisticRow>): Generator<PageEntry<Aggregate>> {
     let current: { startMs: number; at: string; bucket: BucketLabel } | undefined;
     for (const row of rows) {
       const { startMs, series } = row;
@@ -92,7 +92,7 @@ export function listAggregates(context: Context, query: StatisticQuery, filling:
   };
 }
 
-/** The period of a cursor's query. One that is asked for must be the same. */
+/** Gives the period that a cursor's query had. A period that is asked for must be the same. */
 export function keptPeriod({ per }: Chosen, asked: Period | undefined): Period | undefined {
   if (per === undefined) return asked;
   if (asked && formatPeriod(asked) !== per) throw badCursor();

@@ -1,4 +1,4 @@
-// The statistics of each bucket of a period, in batches of whole buckets.
+// This reads the statistics of each bucket of a period, in portions of whole buckets.
 import type { Dataset } from '../model/config/types.js';
 import type { Filter } from '../model/selection.js';
 import type { Statistic } from '../model/statistics/cells.js';
@@ -21,9 +21,9 @@ import { stepsOf } from './plan/steps.js';
 export interface BucketQuery {
   readonly dataset: Dataset;
   readonly period: Period;
-  /** The zone in which its buckets are cut, if that is not the dataset's. */
+  /** The buckets are cut in this zone, if it is not the dataset's. */
   readonly zone?: Zone;
-  /** It gives the buckets that start within this span. */
+  /** The query gives the buckets that start within this span. */
   readonly span: Span;
   readonly filter: Filter;
   readonly groupBy?: readonly string[];
@@ -32,22 +32,22 @@ export interface BucketQuery {
   readonly trim?: Regrouping['trim'];
 }
 
-/** All buckets that start from `from` up to `reached`, whole. */
+/** A portion has all buckets that start from `from` up to `reached`, whole. */
 export interface BucketPortion {
   readonly rollup: Rollup;
   readonly from: number;
   readonly reached: number;
-  /** The coarsest level that its rows can have come from. */
+  /** The rows have come from this level, or from finer data. */
   readonly level?: Level;
 }
 
-/** How buckets are read, where that differs from the usual. */
+/** These options say how buckets are read, where that differs from the usual. */
 export interface Reading extends Pick<ReadRequest, 'raw' | 'finerThan'> {
   readonly budget?: Budget;
   readonly reduction?: Partial<Reduction>;
   /** Where this gives a reason, buckets that have expired are refused, and not left out. */
   readonly needOf?: (plan: ReadPlan) => RawNeed | undefined;
-  /** Whether what so many steps have gathered is worth a batch. */
+  /** Tells whether what this many steps have gathered is worth a portion. */
   readonly isEnough?: (rollup: Rollup, steps: number) => boolean;
 }
 

@@ -1,4 +1,4 @@
-// The least and the greatest value of each channel of closed sessions, by which a display can scale it.
+// A display scales a closed session's channel by its least and its greatest value.
 
 import { getOrAdd } from '../model/collections.js';
 import type { Dataset } from '../model/config/types.js';
@@ -16,7 +16,7 @@ import { readBuckets } from './buckets.js';
 
 export type ChannelRanges = (source: Source, field: string) => { min: number; max: number } | undefined;
 
-/** From the levels, in one query. Open sessions have none, and neither do those whose rows cannot be had. */
+/** The ranges come from the levels, in one query. Open sessions have none, and nor do those whose rows are gone. */
 export async function channelRangesOf(
   context: Context,
   dataset: Dataset,

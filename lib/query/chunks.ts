@@ -24,7 +24,7 @@ export interface ChunkRequest {
 }
 
 const LEAST_BYTES_PER_SAMPLE = 8;
-/** A header on the wire, and the chunk's own object while the reply is gathered. */
+/** A chunk takes this much for its header on the wire, and for its object while the reply is gathered. */
 const CHUNK_OVERHEAD_BYTES = 64;
 
 /** Reads hexadecimal ids and ranges, which may be open at either end: `-5,7,B-D,14-`. */
@@ -114,7 +114,7 @@ function tooMuch(limit: LimitName): LimitError {
   return new LimitError(`${overLimit(limit, 'the reply').message}: ask for fewer channels, or narrow start and end`);
 }
 
-/** One column without gaps for each channel, over the rows in which any has a value. A channel may have two kinds. */
+/** Gives each channel a column without gaps, over the rows in which any has a value. A channel may have two kinds. */
 function fullColumns(run: Run, channels: readonly (readonly Column[])[]): Rows {
   if (channels.length === 1 && channels[0].length === 1) {
     const [[column]] = channels;

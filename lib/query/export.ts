@@ -18,7 +18,7 @@ import { findOutlines } from '../store/sessions/sessions.js';
 import { spanOfSession } from '../store/sessions/shelf.js';
 import { Executor } from './plan/executor.js';
 
-/** Whole slices of raw data from the range's start, so that no part is decoded for two pages without need. */
+/** A page is whole slices of raw data, so that no part is decoded for two pages without need. */
 export async function exportPage(
   context: Context,
   dataset: Dataset,

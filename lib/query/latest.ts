@@ -15,13 +15,13 @@ import type { Context } from '../platform/platform.js';
 import { readNewest } from '../store/latest/newest.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { keyOf } from './page-trimmer.js';
-import type { Entry, PagedList } from './paging.js';
+import type { PagedList, PageEntry } from './paging.js';
 import { compareKeys } from './paging.js';
 
-/** By session, stream, tags and field. */
+/** The rows come in order of session, stream, tags and field. */
 export function listLatest(context: Context, dataset: Dataset, filter: Filter): PagedList<LatestRow> {
   const zone = Zone.of(dataset.timezone);
-  function* entriesOf(samples: readonly Sample[]): Generator<Entry<LatestRow>> {
+  function* entriesOf(samples: readonly Sample[]): Generator<PageEntry<LatestRow>> {
     for (const sample of samples) {
       const { source, field, ns, value } = sample;
       const { session, stream, tags } = source;

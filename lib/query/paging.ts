@@ -6,39 +6,39 @@ import { LIMITS } from '../model/limits.js';
 
 export type Key = readonly (string | number)[];
 
-/** What a query settled for itself on its first page, by name. */
+/** A query settles these values on its first page, and its cursor carries them to the others. */
 export type Chosen = Record<string, string | number | undefined>;
 
-/** An item of a list, and a position from which the list can be read again to reach it. */
-export interface Entry<T> {
+/** An entry is an item of a list, with a position from which the list can be read again to reach it. */
+export interface PageEntry<T> {
   readonly at: string;
-  /** Needed where several items share a position. Those with equal keys must keep their order. */
+  /** A key is needed where several items share a position. Items with equal keys must keep their order. */
   readonly key?: Key;
-  /** Without an item it only shows progress, which lets a long search for few items end its page in time. */
+  /** An entry without an item only shows progress, which lets a long search for few items end its page in time. */
   readonly item?: T;
 }
 
 export interface Cursor {
   readonly at: string;
-  /** The page starts at the first item whose key is not below this one... */
+  /** The page starts at the first item whose key is not below this one. */
   readonly key?: Key;
-  /** ...after this many with an equal key. Without a key it counts all items, as the first release's cursors do. */
+  /** This many items with that key are skipped. Without a key it counts all items, as format 1's cursors do. */
   readonly skip: number;
   readonly chosen: Chosen;
 }
 
-/** What a list may use to read less. */
+/** A list may use this to read less. */
 export interface PageScope {
   /** At the starting position, items with a lower key are not needed. */
   readonly key?: Key;
-  /** Of the others, only the first so many are looked at. */
+  /** Only this many of the other items are looked at. */
   readonly most: number;
-  /** The list adds to it, and finds that again on each later page. */
+  /** The list adds values to this, and finds them again on each later page. */
   readonly chosen: Chosen;
 }
 
-/** Starts at the position that the cursor names, if there is one. Yields in batches, as it reads. */
-export type PagedList<T> = (from: string | undefined, scope: PageScope) => AsyncIterable<Iterable<Entry<T>>>;
+/** A list starts at the position that the cursor names, if there is one, and yields entries as it reads. */
+export type PagedList<T> = (from: string | undefined, scope: PageScope) => AsyncIterable<Iterable<PageEntry<T>>>;
 
 export interface PageRequest {
   readonly cursor?: Cursor;
@@ -55,10 +55,10 @@ export async function takePage<T>(
   const chosen = { ...cursor?.chosen };
   const items: T[] = [];
   let bytes = 0;
-  let last: Entry<T> | undefined;
-  /** How many items before this one have its position, and how many of those also its key. */
+  let last: PageEntry<T> | undefined;
+  /** These count the earlier items that have this item's position, and those that also have its key. */
   let [atPosition, withKey] = [0, 0];
-  const isBeforeCursor = ({ at, key = [] }: Entry<T>): boolean => {
+  const isBeforeCursor = ({ at, key = [] }: PageEntry<T>): boolean => {
     if (at !== cursor?.at) return false;
     return (cursor.key ? compareKeys(key, cursor.key) || withKey - cursor.skip : atPosition - cursor.skip) < 0;
   };
@@ -91,14 +91,14 @@ export function badCursor(): InputError {
   return new InputError("cursor: pass back the last reply's next, unchanged, with the same other parameters");
 }
 
-/** A position made of whole numbers, such as a time or a group and a cut. */
+/** Reads a position that is made of whole numbers, such as a time or a group and a cut. */
 export function numbersOf(position: string, count: number): bigint[] {
   const parts = position.split('/');
   if (parts.length !== count || !parts.every((part) => /^-?\d{1,19}$/.test(part))) throw badCursor();
   return parts.map(BigInt);
 }
 
-/** A position that is one number, such as a time in nanoseconds, or the start of the range if that is later. */
+/** Reads a position that is one number, such as a time. It gives the start of the range if that is later. */
 export function startOf(position: string | undefined, rangeStart: bigint): bigint {
   const [start] = position === undefined ? [rangeStart] : numbersOf(position, 1);
   return start > rangeStart ? start : rangeStart;

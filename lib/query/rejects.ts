@@ -13,11 +13,11 @@ import type { Context } from '../platform/platform.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
 import type { SetAside } from '../store/rejects/rejects.js';
 import { messageOfLabel, readRejects, reasonOf } from '../store/rejects/rejects.js';
-import { type Entry, type Key, numbersOf, type PagedList } from './paging.js';
+import { type Key, numbersOf, type PagedList, type PageEntry } from './paging.js';
 
 const ROWS_PER_PORTION = 1024;
 
-/** What each cut set aside, group by group, oldest first. */
+/** Gives what each cut set aside, group by group, oldest first. */
 export async function* setAsideFrom(
   context: Context,
   dataset: Dataset,
@@ -43,7 +43,11 @@ export function listRejects(
 }
 
 /** A section keeps its place. A delete can take some of its samples, so those are also keyed by their time. */
-function* entriesOf({ group, position: at, timeMs }: SetAside, section: Section, key: Key): Generator<Entry<Reject>> {
+function* entriesOf(
+  { group, position: at, timeMs }: SetAside,
+  section: Section,
+  key: Key,
+): Generator<PageEntry<Reject>> {
   const setAsideAt = formatMs(timeMs, group.zone);
   if (holdsRefusals(section)) {
     for (const refusal of refusalsOf(section)) yield { at, key, item: { ...describeRefusal(refusal), setAsideAt } };

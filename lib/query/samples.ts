@@ -11,13 +11,13 @@ import { rowsInRange } from '../model/time/exact-range.js';
 import { formatTime, nsOf } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
-import { type Entry, type PagedList, startOf } from './paging.js';
+import { type PagedList, type PageEntry, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
 
 /** Samples become objects only this many at a time, since a page needs few of a slice's millions. */
 const SAMPLES_PER_PORTION = 4096;
 
-/** In order of time, then source, arrival and field. */
+/** The samples come in order of time, then of source, arrival and field. */
 export function listSamples(
   context: Context,
   dataset: Dataset,
@@ -45,7 +45,7 @@ export function listSamples(
   };
 }
 
-function* entriesOf(runs: readonly Run[], zone: Zone): Generator<Entry<SampleRow>> {
+function* entriesOf(runs: readonly Run[], zone: Zone): Generator<PageEntry<SampleRow>> {
   const rows = runs.flatMap((run) => {
     const [{ source }, tags] = [run, decodeTags(run.source.tags)];
     // Whether a row without a chosen field is read at all depends on the part that it is in, so none is counted.

@@ -14,7 +14,7 @@ import type { SessionOutline } from '../store/sessions/shelf.js';
 import type { PagedList } from './paging.js';
 import { badCursor } from './paging.js';
 
-/** A time is a `bigint`. Nothing stands for a detail or a time that the session lacks. */
+/** A time is a `bigint`. `undefined` stands for a detail or a time that the session lacks. */
 export type SortValue = DetailValue | bigint | undefined;
 
 export interface SessionOrder {
@@ -26,7 +26,7 @@ export interface SessionSearch {
   readonly text?: string;
   readonly details: ReadonlyMap<string, readonly string[]>;
   readonly states?: readonly SessionOutline['state'][];
-  /** Sessions whose own range overlaps it. */
+  /** Only sessions whose range overlaps this one are found. */
   readonly range?: ExactRange;
   readonly order?: SessionOrder;
 }
@@ -72,7 +72,7 @@ export function compareSortValues(a: SortValue, b: SortValue, isDescending: bool
   return isDescending ? -order : order;
 }
 
-/** The first `count` in order, without sorting them all. */
+/** Gives the first `count` in order, without sorting them all. */
 export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T, b: T) => number): T[] {
   let [best, worst]: [T[], T | undefined] = [[], undefined];
   for (const item of items) {
@@ -83,7 +83,7 @@ export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T,
   return best.sort(order).slice(0, count);
 }
 
-/** Upper case has no forms that depend on a letter's place in the word. */
+/** Names are compared in upper case, which has no forms that depend on a letter's place in the word. */
 export function caseless(text: string): string {
   return text.normalize('NFKC').toLowerCase().toUpperCase();
 }

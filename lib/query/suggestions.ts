@@ -14,10 +14,10 @@ import { listShelvedSessions } from '../store/sessions/shelf.js';
 
 const NEIGHBOURS = 200;
 const SHOWN_NAMES = 5;
-/** Edits. Names that differ by more are all as far, which spares comparing long ones to their end. */
+/** Names that differ by more edits than this are all as far, which spares comparing long ones to their end. */
 const FAR = 16;
 
-/** A sentence to follow the one that says what is missing. Empty if there are no names. */
+/** Gives a sentence to follow the one that says what is missing. It is empty if there are no names. */
 export function suggestion(wanted: string, names: Iterable<string>): string {
   const caseless = wanted.slice(0, LIMITS.tagValueLength).toLowerCase();
   const ranked = [...new Set(names)]
@@ -30,7 +30,7 @@ export function suggestion(wanted: string, names: Iterable<string>): string {
   return ` There ${shown.length === 1 ? 'is' : 'are'} ${shown.join(', ')}${ranked.length > SHOWN_NAMES ? ' and more' : ''}.`;
 }
 
-/** From the open sessions, and the closed ones that sort next to the name. */
+/** The suggestion comes from the open sessions, and the closed ones that sort next to the name. */
 export async function suggestSession(context: Context, dataset: Dataset, name: string): Promise<string> {
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
   const near = name.slice(0, LIMITS.nameLength).toWellFormed() || undefined;
@@ -45,7 +45,7 @@ export async function suggestSession(context: Context, dataset: Dataset, name: s
   );
 }
 
-/** As `requireSession`, with the nearest name in its error. */
+/** Does what `requireSession` does, with the nearest name in its error. */
 export async function sessionNamed(context: Context, dataset: Dataset, name: string): Promise<SessionState> {
   const session = await findSession(context, dataset, name);
   if (session) return session;

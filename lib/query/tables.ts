@@ -10,7 +10,7 @@ import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { TableFiles } from '../store/tables/files.js';
 import { storedColumnsOf, TIMESTAMP } from '../store/tables/schema.js';
-import { compareKeys, type Entry, type PagedList, startOf } from './paging.js';
+import { compareKeys, type PagedList, type PageEntry, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
 
 const ROWS_PER_PORTION = 1024;
@@ -24,7 +24,7 @@ export function listTableRows(
   const zone = Zone.of(dataset.timezone);
   const columns = storedColumnsOf(table).filter(({ role }) => role !== 'time');
   const keyColumns = columns.filter(({ role }) => role === 'key');
-  const entriesOf = (portion: Rows): Entry<TableRow>[] => {
+  const entriesOf = (portion: Rows): PageEntry<TableRow>[] => {
     const entries = fieldsByRow(portion).map((pairs, row) => {
       const [ns, values] = [portion.times[row], new Map(pairs)];
       const cells = columns.map(({ name, stored }) => [name, values.get(stored) ?? null]);

@@ -23,30 +23,30 @@ import { readNewest } from '../store/latest/newest.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { findNeighbours } from '../store/neighbours/search.js';
 import { channelsOf } from '../store/sessions/sessions.js';
-import { type Entry, type PagedList, startOf } from './paging.js';
+import { type PagedList, type PageEntry, startOf } from './paging.js';
 import { Executor } from './plan/executor.js';
 import { suggestion } from './suggestions.js';
 
-export interface WideQuery {
+export interface WideRequest {
   readonly dataset: Dataset;
   readonly session: SessionState;
   readonly filter: Filter;
   readonly range: ExactRange;
   /** Only the times of this stream make rows. */
   readonly on?: string;
-  /** How old a channel's last earlier sample may be, and still fill its cell. */
+  /** A channel's last earlier sample may be this old, and still fill its cell. */
   readonly lookbackNs?: number;
 }
 
-export interface WideRow {
+export interface SideBySide {
   readonly ns: bigint;
   readonly values: (Value | null)[];
 }
 
 const CELLS_PER_PORTION = 16_384;
 
-/** By stream, tags and field. With `channelCount`, only those that the session had when it had so many. */
-export function wideColumnsOf({ session, filter }: WideQuery, channelCount = session.channelCount): OfChannel[] {
+/** The columns are in order of stream, tags and field. `channelCount` leaves out channels that came later. */
+export function wideColumnsOf({ session, filter }: WideRequest, channelCount = session.channelCount): OfChannel[] {
   const selection = selectionOf(filter);
   return channelsOf(session)
     .filter(({ id, source, field }) => id < channelCount && selection.source(source) && selection.field(field, source))
@@ -54,7 +54,7 @@ export function wideColumnsOf({ session, filter }: WideQuery, channelCount = ses
 }
 
 /** Where a channel has kept several samples at one time, its cell has the last. */
-export function listWide(context: Context, query: WideQuery, columns: readonly OfChannel[]): PagedList<WideRow> {
+export function listWide(context: Context, query: WideRequest, columns: readonly OfChannel[]): PagedList<SideBySide> {
   const { dataset, session, range, lookbackNs } = query;
   const group = groupOfSession(dataset, session.name);
   const cells = new ChannelMap(columns.map(({ source, field }, index) => ({ source, field, index })));
@@ -88,7 +88,7 @@ export function listWide(context: Context, query: WideQuery, columns: readonly O
           return cell ? [new Feed(run, column, held[cell.index])] : [];
         }),
       );
-      const rowAt = (ns: bigint): Entry<WideRow> => {
+      const rowAt = (ns: bigint): PageEntry<SideBySide> => {
         for (const feed of feeds) feed.advanceTo(ns);
         const values = held.map((last) =>
           last.ns !== undefined && ns - last.ns <= (lookbackNs ?? 0) ? last.value : null,
@@ -104,8 +104,8 @@ export function listWide(context: Context, query: WideQuery, columns: readonly O
   };
 }
 
-/** The channels whose samples make rows. A stream that has no column still gives its times. */
-function timedChannelsOf({ session, on }: WideQuery, columns: readonly OfChannel[]): readonly OfChannel[] {
+/** Gives the channels whose samples make rows. A stream that has no column still gives its times. */
+function timedChannelsOf({ session, on }: WideRequest, columns: readonly OfChannel[]): readonly OfChannel[] {
   if (on === undefined) return columns;
   const isOn = ({ source }: OfChannel): boolean => source.stream === on;
   const timed = (columns.some(isOn) ? columns : channelsOf(session)).filter(isOn);
@@ -117,17 +117,17 @@ function timedChannelsOf({ session, on }: WideQuery, columns: readonly OfChannel
   throw new InputError(`on: session ${quote(session.name)} has no stream ${quote(on)}${hint && `.${hint}`}`);
 }
 
-/** Each channel's last sample before the end of `kept`, within the lookback. */
+/** Finds each channel's last sample before the end of `kept`, within the lookback. */
 async function samplesBefore(
   context: Context,
-  { session, filter, lookbackNs }: WideQuery,
+  { session, filter, lookbackNs }: WideRequest,
   group: Group,
   columns: readonly OfChannel[],
   kept: Span,
 ): Promise<Sample[]> {
   const limitMs = Math.max(kept.to - Math.ceil((lookbackNs ?? 0) / 1e6), msOf(BigInt(session.range?.[0] ?? 0)));
   if (limitMs >= kept.to) return [];
-  // The index has the channels that have fallen silent, for which a search would be longest.
+  // The index of latest samples is asked first, since a search would be longest for the channels that fell silent.
   const newest = kept.to - limitMs > HOUR_MS ? await readNewest(context, group, filter) : [];
   const silent = new ChannelMap(newest.filter(({ ns }) => ns < nsOf(kept.to)));
   const wanted = columns.filter(({ source, field }) => !silent.get(source, field));
@@ -141,13 +141,13 @@ async function samplesBefore(
   return columns.flatMap(({ source, field }) => silent.get(source, field) ?? found.get(source, field) ?? []);
 }
 
-/** A channel's last sample so far. */
+/** This is a channel's last sample so far. */
 interface Held {
   ns?: bigint;
   value: Value | null;
 }
 
-/** Passes one column's samples to their cell as the rows' time moves on. */
+/** A feed passes one column's samples to their cell as the rows' time moves on. */
 class Feed {
   private index = 0;
 

@@ -6,10 +6,10 @@ import { distinctTimes } from '../model/columns/runs.js';
 import { LIMITS } from '../model/limits.js';
 import type { WindowHeader } from '../store/cuts/state.js';
 
-/** Gives the first `count` times from `from` on. */
+/** An axis gives its first `count` times from `from` on. */
 export type Axis = (from: bigint, count: number) => BigInt64Array;
 
-/** The time between two samples, or after the last, without its ends. */
+/** A gap is the time between two samples, or after the last, without its ends. */
 interface Gap {
   readonly after: bigint;
   readonly before: bigint;
@@ -55,7 +55,10 @@ function stepsOf(
   };
 }
 
-/** In order of time. Gaps are spelled out from the shortest up, as far as the limits allow, and equal ones alike. */
+/**
+ * Gives the gaps that are not spelled out, in order. The shortest are spelled out first, as far as the limits allow,
+ * and equal ones are treated alike.
+ */
 function skippedGaps(times: BigInt64Array, last: bigint, step: bigint): Gap[] {
   const gaps: Gap[] = [];
   for (let row = 0; row < times.length; row++) {

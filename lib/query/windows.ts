@@ -18,7 +18,7 @@ import { readHead } from '../store/cuts/head.js';
 import type { SourceState, WindowSourceNames } from '../store/cuts/state.js';
 import { ROLES, type WindowHeader } from '../store/cuts/state.js';
 import { deletionsByCut } from '../store/deletions/log.js';
-import { type Entry, numbersOf, type PagedList } from './paging.js';
+import { numbersOf, type PagedList, type PageEntry } from './paging.js';
 import { firstKeptCut } from './plan/executor.js';
 import { axisOf } from './window-axis.js';
 
@@ -31,7 +31,7 @@ export interface WindowQuery {
 
 type NamedHeader = Omit<WindowHeader, 'sources'> & { readonly sources: readonly WindowSourceNames[] };
 
-/** At up to 25 bytes each, a piece stays within a reply. */
+/** A cell takes up to 25 bytes, so a piece of this many stays within a reply. */
 const CELLS_PER_ENTRY = 120_000;
 
 export function listWindows(context: Context, query: WindowQuery): PagedList<WindowPiece> {
@@ -117,7 +117,7 @@ function* entriesOf(
   start: bigint,
   zone: Zone,
   position: string,
-): Generator<Entry<WindowPiece>> {
+): Generator<PageEntry<WindowPiece>> {
   const { session, number } = header;
   const [first, last] = [header.first, header.last].map((time) => formatTime(BigInt(time), zone));
   const bySource = new Map(runs.map((run) => [sourceKey(run.source), run]));

@@ -12,7 +12,7 @@ export function digestOf(text: string, length = 16): string {
   return createHash('sha256').update(text).digest('hex').slice(0, length);
 }
 
-/** The local date, as 2026-01-15. */
+/** Gives the local date, as 2026-01-15. */
 export function dateOf(zone: Zone, ms: number): string {
   return new Date(zone.wallAt(ms)).toISOString().slice(0, 10);
 }
@@ -26,7 +26,7 @@ export function groupPrefix(prefix: string, { dataset, index }: Group): string {
   return `${prefix}dataset=${dataset.name}/group=${padded(index, 4)}/`;
 }
 
-/** The object that a cut leaves under windows/, rejects/ or sessions/. */
+/** A cut leaves an object with this key under windows/, rejects/ or sessions/. */
 export function cutKey(kind: 'windows' | 'rejects' | 'sessions', group: Group, cut: number): string {
   const number = padded(cut, 12);
   return `${groupPrefix(PREFIXES[kind], group)}${number.slice(0, 8)}/${number}.seg`;
@@ -36,7 +36,7 @@ export function cutOfKey(key: string): number {
   return Number(key.slice(-16, -4));
 }
 
-/** The start of the day that a `date=` folder names. */
+/** Gives the start of the day that a `date=` folder names. */
 export function dayStartOfKey(zone: Zone, key: string): number | undefined {
   const date = /\/date=(\d{4}-\d\d-\d\d)\/[^/]+$/.exec(key)?.[1];
   return date === undefined ? undefined : zone.firstInstantFrom(Date.parse(date));

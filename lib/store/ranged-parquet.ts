@@ -16,7 +16,7 @@ import { decoding } from './stored-segment.js';
 interface Opened<Notes> {
   readonly etag: string;
   readonly footer: Footer<Notes>;
-  /** The end of the file that came with the footer, which for a small file is all of it. */
+  /** This end of the file came with the footer. For a small file it is all of it. */
   readonly tail: Uint8Array;
   readonly tailStart: number;
 }
@@ -28,7 +28,7 @@ const USUAL_FOOTER_BYTES = 16 * 1024;
 const TRAILER = { lastBytes: 8 } as const;
 const BRIDGE_BYTES = 8 * 1024;
 const MOST_RANGES = 8;
-/** About what a parsed footer takes for each of its bytes. */
+/** A parsed footer takes about this much memory for each of its bytes. */
 const FOOTER_EXPANSION = 5;
 
 export class RangedParquet<Notes> {
@@ -104,7 +104,7 @@ export class RangedParquet<Notes> {
     };
   }
 
-  /** Row groups as they are stored, to go into another file. */
+  /** Gives row groups as they are stored, to go into another file. */
   async copy(rowGroups: readonly number[]): Promise<EncodedRowGroup[]> {
     const { offsets, rowGroups: layouts } = this.footer;
     const extents = rowGroups.map((index) => ({ offset: offsets[index], length: layouts[index].length }));
@@ -112,7 +112,7 @@ export class RangedParquet<Notes> {
     return rowGroups.map((index, at) => ({ layout: layouts[index], bytes: bytesAt(extents[at]) }));
   }
 
-  /** Stretches of the annex, whose offsets count from its start. */
+  /** Reads ranges of the annex, whose offsets count from its start. */
   async annex(extents: readonly Extent[]): Promise<Uint8Array[]> {
     const start = this.footer.offsets[this.footer.rowGroups.length];
     const inFile = extents.map(({ offset, length }) => ({ offset: start + offset, length }));

@@ -2,9 +2,9 @@ import { ParquetFile } from '../formats/parquet/read.js';
 import type { ObjectStore } from '../platform/platform.js';
 import { decoding } from './stored-segment.js';
 
-/** In the metadata of the Parquet files that are always read whole: tables and samples. */
+/** Tables and samples, whose Parquet files are always read whole, have these notes in their metadata. */
 export interface FileNotes {
-  /** New with each write, so that no ETag ever comes back to let a stale worker's condition hold. */
+  /** Each write has a new id, so that no ETag ever comes back to let a stale worker's condition hold. */
   readonly writeId: string;
 }
 

@@ -7,7 +7,7 @@ import { FormatError, StoredDataError } from '../model/errors.js';
 import { IN_PARALLEL } from '../platform/operations.js';
 import { ConflictError, type ObjectStore, type StoredObject } from '../platform/platform.js';
 
-/** A guess at what holds a header and an index, for objects whose index length is not on record. */
+/** This much usually holds a header and an index. It is fetched where the index's length is not on record. */
 export const USUAL_INDEX_BYTES = 256 * 1024;
 
 const BRIDGE_BYTES = 16 * 1024;
@@ -22,7 +22,7 @@ export function decoding<T>(key: string, decode: () => T): T {
   }
 }
 
-/** A segment in the bucket, of which only the index and the chosen columns are fetched. */
+/** Of a segment in the bucket, only the index and the chosen columns are fetched. */
 export class StoredSegment<Meta> {
   private constructor(
     private readonly objects: ObjectStore,
@@ -51,20 +51,20 @@ export class StoredSegment<Meta> {
     );
   }
 
-  /** For an object that something on record points to. */
+  /** Something on record points to this object, so its absence is an error. */
   static async require<Meta>(objects: ObjectStore, key: string, leadingBytes?: number): Promise<StoredSegment<Meta>> {
     const segment = await StoredSegment.open<Meta>(objects, key, leadingBytes);
     if (!segment) throw new StoredDataError(key, new FormatError('it is missing'));
     return segment;
   }
 
-  /** Stands in for an object that has no sections left, and so has been deleted. */
+  /** An empty segment stands in for an object that has no sections left, and so has been deleted. */
   static empty<Meta extends object>(objects: ObjectStore, key: string, meta: Meta): StoredSegment<Meta> {
     const bytes = encodeSegment(meta, []);
     return new StoredSegment(objects, key, { bytes, etag: '', size: bytes.length }, readIndex<Meta>(bytes));
   }
 
-  /** The same, read through another view of the bucket: what is cached outlives the request that opened it. */
+  /** Gives the segment through another view of the bucket, since a cached one outlives the request that opened it. */
   through(objects: ObjectStore): StoredSegment<Meta> {
     return new StoredSegment(objects, this.key, this.start, this.index);
   }

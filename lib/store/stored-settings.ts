@@ -8,10 +8,10 @@ import { updateItem } from '../platform/operations.js';
 import type { Context } from '../platform/platform.js';
 import { digestOf } from './keys.js';
 
-/** A setting's key within the dataset, and its value or a digest of it. */
+/** Each setting has its key within the dataset, and its value or a digest of it. */
 type Settings = Record<string, string>;
 
-/** Beside the settings: the format in which the dataset was first written, unless that was 1. */
+/** This entry has the format in which the dataset was first written, unless that was 1. */
 const FIRST_FORMAT = 'firstFormat';
 const recorded = new WeakSet<Dataset>();
 
@@ -23,7 +23,7 @@ export async function checkStoredSettings({ config, items }: Pick<Context, 'conf
   }
 }
 
-/** Call before storing anything for a dataset. Costs a request only the first time. */
+/** Call this before storing anything for a dataset. It costs a request only the first time. */
 export async function recordSettings({ items }: Context, dataset: Dataset): Promise<void> {
   if (recorded.has(dataset)) return;
   await updateItem<Settings>(items, PARTITIONS.datasets, dataset.name, {}, (stored) => {

@@ -9,7 +9,7 @@ import { formatTime } from '../../model/time/instants.js';
 import { parseDistanceNs } from '../../model/time/relative.js';
 import { Zone } from '../../model/time/zone.js';
 import type { PagedList } from '../../query/paging.js';
-import { listWide, type WideRow as Row, type WideQuery, wideColumnsOf } from '../../query/wide.js';
+import { listWide, type SideBySide, type WideRequest, wideColumnsOf } from '../../query/wide.js';
 import { readCursor } from '../cursors.js';
 import type { PAGE } from '../parameters.js';
 import { choice, parsed, text } from '../query-string.js';
@@ -36,7 +36,7 @@ export function isWide({ query }: Call<typeof LAYOUT>): boolean {
 
 export async function answerWide(
   call: Call<typeof LAYOUT & typeof PAGE>,
-  asked: Omit<WideQuery, 'on' | 'lookbackNs'>,
+  asked: Omit<WideRequest, 'on' | 'lookbackNs'>,
   isCsv: boolean,
 ): Promise<Response> {
   const query = { ...asked, on: call.query.on, lookbackNs: call.query.lookback };
@@ -45,12 +45,12 @@ export async function answerWide(
   const channelCount = Number((await readCursor(call))?.chosen.channelCount ?? query.session.channelCount);
   const channels = wideColumnsOf(query, channelCount);
   const rows = listWide(call.context, query, channels);
-  const paged: PagedList<Row> = (from, scope) => {
+  const paged: PagedList<SideBySide> = (from, scope) => {
     scope.chosen.channelCount = channelCount;
     return rows(from, scope);
   };
   const columns = channels.map(({ source: { stream, tags }, field }) => ({ stream, tags: decodeTags(tags), field }));
-  const rowOf = ({ ns, values }: Row): WideRow => [formatTime(ns, zone), ...values];
+  const rowOf = ({ ns, values }: SideBySide): WideRow => [formatTime(ns, zone), ...values];
   if (isCsv) {
     const names = wideNamesOf(columns);
     return csv(call, paged, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
@@ -61,7 +61,7 @@ export async function answerWide(
     throw new LimitError(
       `the names of ${columns.length} columns take over half of the limit replyBytes: choose fewer channels`,
     );
-  const bytesOf = ({ values }: Row): number => (heads.pop() ?? 0) + TIME_BYTES + jsonBytesOf(values);
+  const bytesOf = ({ values }: SideBySide): number => (heads.pop() ?? 0) + TIME_BYTES + jsonBytesOf(values);
   const { items, next } = await pageOf(call, paged, bytesOf);
   return json({ columns, timezone: zone.name, rows: items.map(rowOf), next });
 }

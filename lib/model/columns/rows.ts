@@ -105,14 +105,18 @@ export function fieldsByRow(rows: Rows): [string, Value][][] {
 /** Roughly the memory that rows take, in samples. */
 export function weightOf(rows: Rows & Partial<Pick<Run, 'source'> & Pick<Frame, 'sources'>>): number {
   const { times, columns, source, sources = source ? [source] : [] } = rows;
-  const textWeight = (texts: readonly string[]): number => sumOf(texts, (text) => 2 + (text.length >> 3));
+
   const valueWeight = (column: Column): number =>
-    column.kind === 'text' ? textWeight(column.values) : column.values.length;
+    column.kind === 'text' ? sumOf(column.values, weightOfText) : column.values.length;
   return (
     times.length +
     sumOf(columns, (column) => valueWeight(column) + nameWeight(column.field.length)) +
     sumOf(sources, weightOfNames)
   );
+}
+
+export function weightOfText(text: string): number {
+  return 2 + (text.length >> 3);
 }
 
 export function weightOfNames({ session, stream, tags }: Source): number {

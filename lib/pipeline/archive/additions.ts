@@ -1,4 +1,4 @@
-// What cuts add to each day.
+// This works out which samples some cuts add to each day.
 
 import { runOf } from '../../formats/segment/layout.js';
 import type { Segment } from '../../formats/segment/read.js';

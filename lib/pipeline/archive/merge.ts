@@ -15,24 +15,24 @@ import { partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import type { SenderTally } from './senders.js';
 
-/** One run of one cut, within one day. */
+/** An addition is the share of one cut's run that lies within one day. */
 export interface Addition {
   readonly cut: number;
   readonly run: Run;
-  /** Whether earlier cuts can have samples at its times. */
+  /** This is true if earlier cuts may have samples at the same times. */
   readonly revisits: boolean;
 }
 
 interface OpenPart {
   readonly dayMs: number;
   readonly number: number;
-  /** What it holds so far. */
+  /** These are the samples that the part holds so far. */
   readonly before: readonly Run[];
 }
 
 interface Replacements {
   readonly replaced: number;
-  /** Where the replaced samples lie in earlier parts. */
+  /** The replaced samples of earlier parts lie within these spans. */
   readonly overwrites: readonly Span[];
 }
 
@@ -57,7 +57,7 @@ export async function mergeIntoPart(
   return { runs, replaced: withinPart + replaced, overwrites };
 }
 
-/** The full parts' samples that the open part hides as `after`, less those that it hid before. */
+/** Counts the full parts' samples that the open part hides once it is `after`, and did not hide before. */
 async function replacedInFullParts(
   context: Context,
   group: Group,
@@ -91,7 +91,7 @@ async function replacedInFullParts(
   return { replaced, overwrites };
 }
 
-/** How many samples a reader sees: one for each channel and time. */
+/** Counts the samples that a reader sees, which is one for each channel and time. */
 function visibleCount(runs: readonly Run[]): number {
   return sumOf(runs, (run) => sampleCount(replaceDuplicates(run)));
 }

@@ -1,4 +1,4 @@
-// What a cut leaves that outlives its window: what it set aside, and what it put on the shelf.
+// This stores what must outlive a cut's window: the rows that it set aside, and what it put on the shelf.
 
 import pMap from 'p-map';
 import type { Section } from '../../formats/segment/layout.js';
@@ -40,7 +40,7 @@ export async function publishOutcome(
   );
   await shelve(context, group, cut, { sessions: await withChannels(context, group, meta, leaving), sources, removed });
   await forgetDetails(context, group.dataset, removed);
-  // Once the cut is archived the names are free, and the units may be a namesake's.
+  // A removed session's units go now, since a new session may take its name once the cut is archived.
   if (removed.length > 0 && (await readLedger(context, group)).ledger.archivedCut < cut)
     await pMap(removed, ({ name }) => forgetUnits(context, group.dataset, name), IN_PARALLEL);
   return true;

@@ -19,9 +19,9 @@ import type { RawReader } from '../../store/raw/raw-reader.js';
 import { StoredSegment } from '../../store/stored-segment.js';
 
 export interface PartSurvey {
-  /** What the deletion takes of the part. */
+  /** These are the part's samples that the deletion takes. */
   readonly runs: readonly Run[];
-  /** How many of those samples a reader sees, since no later part replaces them. */
+  /** A reader sees this many of those samples, since no later part replaces them. */
   readonly samples: number;
 }
 
@@ -43,7 +43,7 @@ export async function surveyPart(
   return { runs, samples: sumOf(visible, sampleCount) - sumOf(newer, sampleCount) };
 }
 
-/** Safe to repeat, however late: it leaves alone a part that holds a later cut. */
+/** A purge is safe to repeat, however late, since it leaves alone a part that holds a later cut. */
 export function purgePart(
   context: Context,
   group: Group,

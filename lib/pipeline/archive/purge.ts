@@ -37,7 +37,7 @@ import { attemptNarrowly, middleNumber } from '../../store/work/trials.js';
 import type { PartSurvey } from './purge-parts.js';
 import { purgePart, surveyPart } from './purge-parts.js';
 
-/** Files or parts in one step. */
+/** One step takes at most this many files or parts. */
 const STEP_SIZE = 16;
 const SESSIONS_PER_STEP = 2000;
 const MOST_SPANS = 24;
@@ -142,7 +142,7 @@ class Purging {
     return { ...purge, deleted, phase: isListed ? 'listing' : 'raw', fromMs: ALL_TIME.from };
   }
 
-  /** Sessions whose samples have all expired are in no file. */
+  /** Notes the sessions whose samples have all expired, since no file would show that they were hit. */
   private async noteEmptied(purge: Purge): Promise<Purge> {
     const { dataset, index } = this.group;
     const listed = await listSessions(this.context, dataset, purge.after, SESSIONS_PER_STEP);
@@ -187,7 +187,7 @@ class Purging {
             [deleted, hitDayMs] = [deleted + samples, day.from];
             spans = coalesce([...spans, runs.map(spanOfRun).reduce(hull)], MOST_SPANS);
           }
-          // The day's last part says for all of them that they have changed.
+          // The day's last part is marked too, since readers ask only that one whether any part of the day was purged.
           if (runs.length > 0 || (hitDayMs === day.from && index === parts.length - 1))
             counted.push([day.from, part.number]);
         }

@@ -1,4 +1,4 @@
-// Laying each replacement to the sender of the later sample, whoever else wrote in the same cuts.
+// This counts each replaced sample against the sender of the later one, whoever else wrote in the same cuts.
 import { getOrAdd, groupBy } from '../../model/collections.js';
 import { type Run, rowOf } from '../../model/columns/rows.js';
 import type { PartMeta } from '../../store/raw/parts.js';
@@ -6,7 +6,7 @@ import type { PartMeta } from '../../store/raw/parts.js';
 export class SenderTally {
   private readonly bySender = new Map<number, { sender: number; replaced: number; own: number }>();
 
-  /** As a part keeps it. */
+  /** Gives the counts in the form in which a part stores them. */
   entryFor(cut: number, total: number): PartMeta['replaced'][number] {
     const counts = [...this.bySender.values()].filter(({ replaced }) => replaced > 0);
     return counts.length > 0 ? [cut, total, counts] : [cut, total];

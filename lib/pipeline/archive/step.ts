@@ -32,7 +32,7 @@ import type { Addition } from './merge.js';
 import { closedIn, publishOutcome } from './outcome.js';
 
 type ReadCut = Segment<StoredCutMeta> & {
-  /** Where its object could not be read: how many samples it had handed on. */
+  /** If the cut's object could not be read, this is how many samples the cut had handed on. */
   readonly unreadSamples?: number;
 };
 
@@ -115,7 +115,7 @@ async function readOrSetAside(context: Context, group: Group, cut: number, failu
 }
 
 class ArchiveStep {
-  /** The days that are left, in order. */
+  /** These are the days that are left to do, in order. */
   readonly days: readonly number[];
   private readonly additions = new Map<number, Addition[]>();
   private readonly throughCut: number;

@@ -1,4 +1,4 @@
-// What a cut takes from its blocks.
+// This reads the samples and commands that a cut takes from its blocks.
 
 import pMap from 'p-map';
 import type { Section } from '../../formats/segment/layout.js';
@@ -18,11 +18,11 @@ import { setObjectAside } from '../../store/rejects/unreadable.js';
 import type { Failure } from '../../store/work/trials.js';
 import type { CutPlan } from './plan.js';
 
-/** The part of a delivery that falls into this cut. Its ends and command are here only if its last record is. */
+/** An arrival is the share of a delivery that falls into this cut. Ends and commands go with the last share. */
 export interface Arrival {
   readonly delivery: Delivery;
   readonly frames: readonly Frame[];
-  /** Names it by its block and its place in that. */
+  /** This names the delivery by its block and its place in that block. */
   readonly place: string;
 }
 
@@ -50,7 +50,7 @@ async function readArrivals(context: Context, group: Group, block: UncutBlock, u
 
 export interface UnreadBlock {
   readonly block: UncutBlock;
-  /** What the rejects say of it. */
+  /** The rejects give this as the reason for the block. */
   readonly note: Section;
 }
 
@@ -69,7 +69,7 @@ export async function readBlocks(
     });
     return [];
   };
-  // An earlier cut has read a block that is partly cut, and lived.
+  // A partly cut block is never passed over, since an earlier cut has read it without failing.
   const untried = plan.blocks.filter(({ isPartlyCut }) => !isPartlyCut);
   const suspects = untried.length > 0 ? untried : plan.blocks;
   const read = (block: UncutBlock): Promise<Arrival[]> => {

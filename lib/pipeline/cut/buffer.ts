@@ -10,7 +10,7 @@ import { bucketAt, PERIODS, typicalMs } from '../../model/time/calendar.js';
 import { formatTime, msOf, nsOf } from '../../model/time/instants.js';
 import type { SessionState } from '../../store/cuts/state.js';
 
-/** Holds a folded record's own time. */
+/** This field holds the time that a record had before it was moved into an open bucket. */
 const ORIGINAL_TIME_FIELD = 'original_time';
 
 /** Returns the session's new runs as they are to be stored, and hands the dropped rows to `drop`. */
@@ -39,7 +39,7 @@ export function applyBuffer(
   });
 }
 
-/** Each row's own time, or the start of the oldest bucket that was open when it arrived, if that is later. */
+/** Gives each row's time, or the start of the oldest bucket that was open when it arrived, if that is later. */
 function storedTimes(
   { dataset, zone }: Group,
   session: SessionState,
@@ -63,7 +63,7 @@ function storedTimes(
   };
   if (session.newestBucketMs !== undefined) open(session.newestBucketMs);
   for (const row of upTo(times.length).sort((a, b) => arrivals[a] - arrivals[b] || ordinals[a] - ordinals[b])) {
-    // One fast clock must not make the others too old.
+    // Times in the future are ignored, so that one fast clock does not make the others' rows too old.
     if (oldestOpen === undefined || times[row] >= newestEnd) open(Math.min(msOf(times[row]), arrivals[row]));
     else if (times[row] < oldestOpen) times[row] = oldestOpen;
   }

@@ -69,7 +69,7 @@ export async function makeCut(context: Context, group: Group, head: Head, plan: 
   return current;
 }
 
-/** Each round of a `failure` sets more aside: the rows that arrived; what is held back too; and last the blocks, unread. */
+/** Each round of a `failure` sets more aside: first the new rows, then the held ones too, then unread blocks. */
 async function writeCut(
   context: Context,
   group: Group,

@@ -43,21 +43,21 @@ import { abandonedAt, verdictOn } from './verdict.js';
 export interface CutInput {
   readonly group: Group;
   readonly plan: CutPlan;
-  /** Its state is changed in place. */
+  /** The decision changes the state of this cut in place. */
   readonly previous: CutMeta;
   readonly held: readonly Run[];
   readonly arrivals: readonly Arrival[];
-  /** With the deletions whose samples each brings back. */
+  /** These batches were stored before. Each comes with the deletions whose samples it brings back. */
   readonly repeats: ReadonlyMap<Arrival, readonly Deletion[]>;
-  /** The cut ends where this stands. */
+  /** The cut ends at this deletion's place among the data. */
   readonly deletion?: DueDeletion;
   readonly ledger: Ledger;
-  /** The closed sessions that this cut meets, among those that have left the state. */
+  /** These closed sessions have left the state, but something in this cut names them. */
   readonly closedEarlier: ReadonlySet<string>;
   readonly mostSilent: number;
-  /** For a rehearsal, whose state has only its own sessions: the room that the group's other sessions take. */
+  /** A rehearsal's state has only its own sessions, so this gives the room that the group's others take. */
   readonly takenByOthers?: RoomTaken;
-  /** For a cut that keeps failing: why, and whether what is held back is set aside along with what arrived. */
+  /** A cut that keeps failing gets the reason here, and whether to set aside its held samples as well. */
   readonly failure?: { readonly cause: string; readonly takesHeld: boolean };
 }
 
@@ -68,7 +68,7 @@ export interface Cut {
 }
 
 const MOST_WAITING_BYTES = 4 * 1024 * 1024;
-/** What closed sessions' names may take in the state, as a share of what the open ones' may. */
+/** The names of closed sessions may take this share of the bytes that those of open ones may. */
 const CLOSED_SHARE_OF_BYTES = 0.25;
 
 export function decideCut(input: CutInput): Cut {
@@ -122,7 +122,7 @@ class Cutter {
   decide(): Cut {
     this.takeIn();
     const { plan, deletion } = this.input;
-    // If a deletion is due, it is the first. The others wait for a cut of their own, and if none is, they are void.
+    // A cut ends at the deletion that is due, so others wait for a later cut. If none is due, none has an order.
     const acts = ({ command }: WaitingCommand): boolean =>
       command.action === 'delete' ? command.id === (deletion?.command ?? command.id) : plan.coversClosedShards;
     const complete = this.waiting.filter((waiting) => isComplete(waiting) && acts(waiting));
@@ -134,7 +134,7 @@ class Cutter {
     }
     const results = commands.map((command) => ({ id: command.id, outcome: this.outcomeOf(command) }));
     const { archivedCut } = this.input.ledger;
-    // Windows name their sources by position, so none may go once they are made.
+    // Sources are dropped before the windows are made, since a window names its sources by their position.
     for (const { state } of this.sessions.values()) dropShelvedSources(state, archivedCut);
     this.handOn(commands);
     const shelving = {
@@ -201,7 +201,7 @@ class Cutter {
     }
   }
 
-  /** Rows with no value say only that their source is there. That is not worth keeping for ever new tags. */
+  /** Rows without a value say only that their source exists, which is not worth storing for ever new tags. */
   private isVoid({ columns, source }: Run): boolean {
     return columns.length === 0 && source.tags !== NO_TAGS && !this.sessions.get(source.session)?.knows(source);
   }
@@ -222,7 +222,7 @@ class Cutter {
     return filterRows(run, (row) => labels[row] === undefined);
   }
 
-  /** The session, made if need be, or the reason why it takes nothing. */
+  /** Gives the session, which it makes if need be, or else the reason why the session takes nothing. */
   private sessionFor(name: string, sources: readonly Source[]): SessionCut | SetAsideReason {
     const known = this.sessions.get(name);
     if (known) return known;
@@ -340,7 +340,7 @@ class Cutter {
   }
 }
 
-/** Of a batch that was stored before, the samples that have been deleted since. Derived ones that stayed must not double. */
+/** Gives the samples of a repeated batch that have been deleted since. Derived ones that stayed are left out. */
 function broughtBack(dataset: Dataset, arrival: Arrival, deletions: readonly Deletion[]): Arrival {
   const { delivery } = arrival;
   const derive = (frame: Frame): Frame =>

@@ -34,12 +34,12 @@ import type { Arrival } from './arrivals.js';
 const [SOONEST_LOOK_MS, LATEST_LOOK_MS] = [250, MINUTE_MS];
 
 export interface DueDeletion extends CutDeletion {
-  /** The marker's id. */
+  /** This is the id of the deletion's marker. */
   readonly command: string;
   readonly arrivalMs: number;
 }
 
-/** The first whose copies are all in, and which has an order that has not acted here yet. */
+/** Finds the first deletion whose markers have all arrived, and whose order has not acted in this group yet. */
 export async function findDueDeletion(
   context: Context,
   group: Group,
@@ -65,11 +65,11 @@ export async function findDueDeletion(
   return undefined;
 }
 
-/** What one cut applies of the oldest unsettled deletion. */
+/** A settlement is what one cut applies of the oldest unsettled deletion. */
 export interface Settlement {
   readonly cut: number;
   readonly remainders: readonly Remainder[];
-  /** The deletions that are unsettled afterwards. */
+  /** These deletions are still unsettled afterwards. */
   readonly unsettled: readonly UnsettledDeletion[];
 }
 
@@ -152,7 +152,7 @@ async function dropLostChannels(
   }
 }
 
-/** When to look again whether the archive is through. The waits grow, so a long purge costs few cuts. */
+/** Gives the time to look again whether the purge is over. The waits grow, so a long purge costs few cuts. */
 export function settlingDueAt([first]: readonly UnsettledDeletion[], timeMs: number): number | undefined {
   if (!first) return undefined;
   const waitMs = Math.min(LATEST_LOOK_MS, timeMs - first.timeMs, SOONEST_LOOK_MS * 2 ** (first.looks ?? 0));

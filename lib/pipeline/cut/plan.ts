@@ -9,12 +9,12 @@ import type { UncutBlock } from '../../store/progress/due.js';
 import { fullAt, uncutBlocks } from '../../store/progress/due.js';
 
 export interface CutPlan {
-  /** The cut's own time: it takes all that arrived up to here. */
+  /** The cut takes all that arrived up to this time. */
   readonly timeMs: number;
-  /** In order of shard, then sequence. */
+  /** The blocks are in order of shard, and then of sequence number. */
   readonly blocks: readonly UncutBlock[];
   readonly cursors: Head['cursors'];
-  /** It is as large as a cut may be, so it hands on what it can without waiting for the period. */
+  /** A full cut is as large as a cut may be, so it hands on what it can without waiting for the period. */
   readonly isFull: boolean;
   /** No closed shard holds anything that this cut leaves out, so a command cannot overtake it. */
   readonly coversClosedShards: boolean;
@@ -41,7 +41,7 @@ export function planCut(sizes: Sizes, { logs, live, frontierMs }: LogView, group
   };
 }
 
-/** The same cut, taking only what arrived up to a time. */
+/** Gives the same cut, but taking only what arrived up to a time. */
 export function endingAt(plan: CutPlan, head: Head, timeMs: number): CutPlan {
   if (timeMs >= plan.timeMs) return plan;
   const cursors = Object.entries(plan.cursors).map(([shardId, ms]) => [
@@ -57,7 +57,7 @@ export function endingAt(plan: CutPlan, head: Head, timeMs: number): CutPlan {
   };
 }
 
-/** The same cut, after which these blocks count as taken whole. */
+/** Gives the same cut, but with these blocks counted as taken whole. */
 export function pastBlocks(plan: CutPlan, blocks: readonly UncutBlock[]): CutPlan {
   const cursors = { ...plan.cursors };
   for (const { shardId, lastMs } of blocks) cursors[shardId] = Math.max(cursors[shardId] ?? 0, lastMs);

@@ -10,8 +10,8 @@ import { claim, claimForFile, isOfFile } from '../../store/admission/claims.js';
 import type { Arrival } from './arrivals.js';
 
 /**
- * Those whose key an earlier one had, each with the deletions whose samples it brings back.
- * `arrivals` are in order, so every attempt at a cut finds the same.
+ * Finds the batches whose key an earlier one had, each with the deletions whose samples it brings back. `arrivals` are
+ * in order, so every attempt at a cut finds the same.
  */
 export async function findRepeats(
   context: Context,

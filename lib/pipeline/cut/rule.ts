@@ -5,7 +5,7 @@ import { distinctTimes } from '../../model/columns/runs.js';
 import type { WindowSettings } from '../../model/config/types.js';
 import type { SourceState } from '../../store/cuts/state.js';
 
-/** The `last` of the window, which has nothing in it if that is before every pending time. */
+/** Gives the window's last time. The window is empty if that lies before every pending sample. */
 export function windowEnd(
   settings: WindowSettings,
   sources: readonly SourceState[],
@@ -14,7 +14,7 @@ export function windowEnd(
 ): bigint | undefined {
   const latest = greatest(sources.flatMap(({ reached }) => (reached === undefined ? [] : [BigInt(reached)])));
   if (latest === undefined) return undefined;
-  // One fast clock must not make the others late.
+  // Times in the future are ignored, so that one fast clock does not make the others' samples late.
   const newest = latest < cutTime ? latest : cutTime;
   const candidates = [reachedByAll(settings, sources), floorOf(settings, pending, newest)];
   return greatest(candidates.filter((time) => time !== undefined));
@@ -24,7 +24,7 @@ export function isActive(source: SourceState): boolean {
   return source.reached !== undefined || source.hasEnded === true;
 }
 
-/** The streams in `window.streams` of which no source has been heard. */
+/** Gives the streams in `window.streams` of which no source has sent anything. */
 export function unheardStreams(settings: WindowSettings, sources: readonly SourceState[]): string[] {
   return settings.streams.filter((stream) => !sources.some((source) => source.stream === stream && isActive(source)));
 }

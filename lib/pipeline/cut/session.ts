@@ -27,19 +27,19 @@ import { applyBuffer } from './buffer.js';
 import { isActive, unheardStreams, windowEnd } from './rule.js';
 import type { Tally } from './tally.js';
 
-/** What the sessions of one cut share. */
+/** All sessions of one cut share this. */
 export interface CutScope {
   readonly group: Group;
   readonly cut: number;
   readonly tally: Tally;
   readonly timeMs: number;
   readonly room: Room;
-  /** The cuts of the earlier deletions that are unsettled. */
+  /** The earlier deletions that are still unsettled acted in these cuts. */
   readonly unsettled: readonly number[];
 }
 
 export class SessionCut {
-  /** Held back, or not yet judged. One run per source. */
+  /** These samples are held back or have yet to meet the window rule. Each source has one run. */
   pending: Run[];
   readonly late: Run[] = [];
   window: { header: WindowHeader; runs: Run[] } | undefined;
@@ -58,7 +58,7 @@ export class SessionCut {
     return sumOf(this.pending, sampleCount);
   }
 
-  /** Its samples, with long texts counted by their size. */
+  /** The weight is the number of pending samples, with long texts counted by their size. */
   get pendingWeight(): number {
     return sumOf(this.pending, (run) => weightOf(run) - run.times.length);
   }
@@ -126,7 +126,7 @@ export class SessionCut {
     this.pending = pending.flatMap((run, index) =>
       ends[index] < run.times.length ? [sliceRows(run, ends[index], run.times.length)] : [],
     );
-    // One fast clock must not make the others late.
+    // Times in the future are ignored, so that one fast clock does not make the others' samples late.
     const passed =
       last <= cutTime ? last : greatest(runs.flatMap(({ times }) => times[lowerBound(times, cutTime + 1n) - 1] ?? []));
     if (passed !== undefined) state.last = String(passed);
@@ -253,7 +253,7 @@ export class SessionCut {
     };
   }
 
-  /** All that are waited for, with or without samples, and those that ended within the window or after it. */
+  /** A window lists every source that is waited for, even without samples, and those that ended in or after it. */
   private sourcesOfWindow(first: bigint): WindowHeader['sources'] {
     const { sources } = this.state;
     const isPresent = (source: SourceState): boolean =>

@@ -15,11 +15,11 @@ import { isActive } from './rule.js';
 import type { SessionCut } from './session.js';
 import { abandonedAt } from './verdict.js';
 
-/** A session that has been silent for this long goes, however few there are. */
+/** A session that has been silent for this long is shelved, however few sessions there are. */
 const DORMANT_AFTER_MS = DAY_MS;
-/** Each costs the archive an item. */
+/** The number is bounded, since the archive writes an item for each thing that is shelved. */
 const MOST_PER_CUT = 20_000;
-/** Once names take this share of their limit, all that is silent goes, since a few long ones can take any amount. */
+/** Once names take this share of their limit, all that is silent is shelved, since a few can be very long. */
 const CROWDED_SHARE = 0.25;
 
 export interface Shelving {
@@ -27,7 +27,7 @@ export interface Shelving {
   readonly archivedCut: number;
   readonly dataset: Dataset;
   readonly moment: Moment;
-  /** So many silent sessions, or silent channels in one session, cost less to carry than to fetch again. */
+  /** This many silent sessions, or silent channels in one session, cost less to carry than to fetch again. */
   readonly mostSilent: number;
 }
 
@@ -37,7 +37,7 @@ export function isOnShelf({ shelvedCut }: { readonly shelvedCut?: number }, arch
 
 export function dropShelvedSources(session: SessionState, archivedCut: number): void {
   const gone = session.sources.filter((source) => isOnShelf(source, archivedCut));
-  // A marked session has to stay as the shelf has it.
+  // A session that is marked for the shelf must not change, or it would differ from its copy there.
   if (gone.length === 0 || session.shelvedCut !== undefined) return;
   session.sources = session.sources.filter((source) => !isOnShelf(source, archivedCut));
   session.shelved = { unended: (session.shelved?.unended ?? 0) + gone.filter(isUnended).length };
@@ -75,7 +75,7 @@ function silentSources(
   { state, pending }: SessionCut,
   { dataset: { window }, moment, mostSilent }: Shelving,
 ): SourceState[] {
-  // Ends that the rule has yet to see may close the session, which they cannot from the shelf.
+  // A session with ends that the window rule has yet to see stays, since those ends may close it.
   if (state.channelCount + state.sources.length <= mostSilent || state.uncutSinceMs !== undefined) return [];
   const waiting = new Set(pending.map(({ source }) => sourceKey(source)));
   const staying = state.sources.filter(({ shelvedCut }) => shelvedCut === undefined);

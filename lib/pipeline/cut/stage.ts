@@ -16,9 +16,9 @@ import { planCut } from './plan.js';
 /** Further cuts go through the timer queue, which also spreads many groups over many Lambdas. */
 const CUTS_PER_INVOCATION = 3;
 
-/** After a log has grown, which may have moved the frontier for any group. `touched` are the groups that got something. */
+/** Call this after a log has grown, since any group's cut may then be due. `touched` groups got new records. */
 export async function cutWhatIsDue(context: Context, touched: readonly string[]): Promise<void> {
-  // In this order: a head that is newer than the logs is harmless, while an older one would make a cut in vain.
+  // The logs are read first: a head that is newer than they are is harmless, but an older one makes a cut in vain.
   const view = await viewLogs(context);
   const heads = await readHeads(context);
   let cutsLeft = CUTS_PER_INVOCATION;
@@ -53,14 +53,14 @@ export async function onTimer(context: Context, timer: Timer): Promise<void> {
 }
 
 async function cutAndPlanNext(context: Context, group: Group, view: LogView, head: Head): Promise<void> {
-  // The archive sets a timer when it has caught up.
+  // No timer is needed while the cut waits for the archive, which sets one when it has caught up.
   if (head.awaitsArchive && (await readLedger(context, group)).ledger.archivedCut < head.cut) return;
   const next = await makeCut(context, group, head, planCut(context.sizes, view, group, head));
   const dueMs = dueTime(context, view.logs, group, next);
   if (dueMs !== undefined) await setTimer(context, group, dueMs);
 }
 
-/** Whether no timer is set yet: a shard has only just got something uncut, or the cut has been brought forward. */
+/** No timer is set yet if a shard has only just got something uncut, or if the cut has been brought forward. */
 function isNewlyDue(view: LogView, group: Group, head: Head, dueMs: number): boolean {
   const blocks = uncutBlocks(view.logs, group, head);
   const hasFirstBlock = blocks.some(

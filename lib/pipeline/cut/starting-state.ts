@@ -19,7 +19,7 @@ export interface StateInputs {
   readonly ledger: Ledger;
 }
 
-/** `closed` has the closed sessions that the cut meets, among those that have left the state. */
+/** `closed` gives the closed sessions that have left the state, but that something in this cut names. */
 export async function startingState(
   context: Context,
   group: Group,

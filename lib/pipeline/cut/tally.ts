@@ -21,11 +21,11 @@ const MOST_PRODUCERS = 20_000;
 
 export class Tally {
   readonly counts: Counts;
-  /** Labelled with their reason. */
+  /** Each section is labelled with the reason for which it was set aside. */
   readonly setAside: Section[] = [];
   private readonly producers: Map<string, ProducerState>;
   private readonly producerOfDelivery: (ProducerState | undefined)[] = [];
-  /** By the number of each delivery that has any. */
+  /** These are the fields that were derived before sending, by the number of the delivery. */
   private readonly derivedOfDelivery = new Map<number, readonly DerivedField[]>();
   private readonly senderNumbers = new Map<ProducerState | undefined, number>();
 
@@ -72,7 +72,7 @@ export class Tally {
     return this.producerOfDelivery.push(producer) - 1;
   }
 
-  /** Whether a row came in a batch for which this field had been computed before. */
+  /** Tells whether a row came in a batch for which this field had been computed before. */
   isDerivedAlready({ source, ordinals }: Run, name: string, row: number): boolean {
     if (this.derivedOfDelivery.size === 0 || !ordinals) return false;
     const derived = this.derivedOfDelivery.get(Math.floor(ordinals[row] / ORDINALS_PER_DELIVERY));

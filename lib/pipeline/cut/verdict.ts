@@ -8,30 +8,30 @@ import { haveAllEnded } from './rule.js';
 import type { SessionCut } from './session.js';
 
 export interface Verdict {
-  /** `rule` hands on what the window rule allows. */
+  /** With `rule`, the session hands on only what the window rule allows. */
   readonly handsOn: 'nothing' | 'rule' | 'all';
   readonly ends?: 'closed' | 'abandoned';
 }
 
-/** What is known of the cut as a whole. */
+/** An occasion is what is known of the cut as a whole. */
 export interface Occasion {
   readonly dataset: Dataset;
   readonly timeMs: number;
   readonly commands: readonly Command[];
-  /** False for a cut made for a command or a deadline, which leaves the other sessions to their own period. */
+  /** This is false in a cut for a command or a deadline, which leaves the other sessions to their own period. */
   readonly isPeriodUp: boolean;
   /** While a group holds back too much, a session that holds more than this waits no longer. */
   readonly mostHeldWeight: number;
 }
 
-/** Infinite for never. A session that has stored nothing holds no room, and may be waiting for some. */
+/** The time is infinite for a session that has stored nothing, since it holds no room and may be waiting for some. */
 export function abandonedAt(session: SessionState, { abandonAfterMs }: Dataset): number {
   const hasBegun = session.sources.length > 0 || session.shelved !== undefined;
   const isSpared = !hasBegun || session.state !== 'open' || session.name === DEFAULT_NAME;
   return abandonAfterMs === undefined || isSpared ? Number.POSITIVE_INFINITY : session.lastArrivalMs + abandonAfterMs;
 }
 
-/** The first case that fits decides. */
+/** The first case that fits gives the verdict. */
 export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasion: Occasion): Verdict {
   const { dataset, timeMs, commands } = occasion;
   const { window } = dataset;

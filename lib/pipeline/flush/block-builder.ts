@@ -12,7 +12,7 @@ import type { Block, Delivery } from '../../store/logs/blocks.js';
 import type { Share } from '../../store/logs/shard-log.js';
 import { frameOfRefusals } from '../../store/rejects/refusals.js';
 
-/** A batch with the arrival times of its records. Those past the end of `arrivals` came at `arrivalMs`. */
+/** A batch comes with the arrival times of its records. Those past the end of `arrivals` came at `arrivalMs`. */
 export interface ArrivedBatch {
   readonly batch: Batch;
   readonly arrivals: readonly number[];
@@ -24,7 +24,7 @@ const CHANNEL_WEIGHT = 5;
 
 export class BlockBuilder {
   readonly shares: Record<string, Share> = {};
-  /** The datasets that get more than a command. */
+  /** These datasets get more than a command. */
   readonly datasets = new Set<Dataset>();
   private readonly deliveries: Delivery[] = [];
   private readonly sections: Section[] = [];
@@ -88,7 +88,7 @@ export class BlockBuilder {
     }
   }
 
-  /** Nothing if only ticks came. */
+  /** There is no block if only ticks came. */
   build(): Block | undefined {
     return this.deliveries.length > 0 ? { deliveries: this.deliveries, sections: this.sections } : undefined;
   }

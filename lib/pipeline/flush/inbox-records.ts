@@ -50,7 +50,7 @@ export function readRecords(
         if (marker.command) datasetNamed(config, marker.command.dataset);
         takeBatches();
         arrived.push({ marker, arrivalMs });
-        // A cut ends with a delete, and goes by whole milliseconds.
+        // A cut ends at a delete and goes by whole milliseconds, so later records go into a later entry.
         if (marker.command?.action === 'delete') break;
       } else intake.read(record.data, nsOf(record.arrivalMs));
     } catch (error) {

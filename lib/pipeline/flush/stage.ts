@@ -17,16 +17,16 @@ import { recordSettings } from '../../store/stored-settings.js';
 import { BlockBuilder } from './block-builder.js';
 import { readRecords } from './inbox-records.js';
 
-/** The records wait in the inbox, and are delivered again. */
+/** When a log is full, the records wait in the inbox and are delivered again. */
 export class LogFullError extends Error {
   override readonly name: string = 'LogFullError';
 }
 
 interface Entered {
   readonly log: ShardLog;
-  /** The groups that got something. */
+  /** These groups got new records. */
   readonly groups: readonly string[];
-  /** Timers whose tick arrived before it was due, by the inbox's clock. */
+  /** The ticks of these timers arrived before they were due, by the inbox's clock. */
   readonly early: readonly Timer[];
   readonly isRefused?: boolean;
 }
@@ -40,7 +40,7 @@ export async function* enterRecords(
   for (let isDone = records.length === 0; !isDone; ) {
     const entered = await untilUncontested(() => enterNext(context, shardId, records));
     isDone = hasRecord(entered.log, records[records.length - 1]);
-    // Also when the log is full, since it is cuts that make room.
+    // The cut stage follows even when the log is full, since only cuts make room in it.
     yield entered;
     if (entered.isRefused)
       throw new LogFullError(`The log of ${shardId} is full: cuts are failing, or another shard is far behind`);

@@ -3,6 +3,7 @@
 import pMap from 'p-map';
 import { ChannelMap } from '../../model/channel-map.js';
 import { compare, groupBy, sumOf } from '../../model/collections.js';
+import { weightOfNames, weightOfText } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { listKeys, MANY_AT_ONCE } from '../../platform/operations.js';
@@ -24,15 +25,16 @@ import { findOutlines } from '../../store/sessions/sessions.js';
 
 const MOVES_PER_PIECE = 2000;
 
-/** How much of its limit an overflow leaves in the file. */
+/** Moving samples to an overflow leaves the file with this share of its limit. */
 const KEPT_SHARE = 0.8;
-const BYTES_PER_SAMPLE = 256;
+/** A channel takes as much memory in the index as this weight of plain samples does in columns. */
+const WEIGHT_PER_CHANNEL = 32;
 
 /** Takes samples out of `file`, and returns its meta as it must then be. */
 export async function moveOut(context: Context, group: Group, ledger: Ledger, file: LatestFile): Promise<LatestMeta> {
   const { samples, meta } = file;
   const { sizes, now } = context;
-  const isFull = (): boolean => sumOf(weighed(samples), ({ weight }) => weight) > sizes.latestFile;
+  const isFull = (): boolean => sumOf(samples, sizerOfSamples()) > sizes.latestFile;
   const isStale = !meta.tidied || samples.size >= 2 * meta.tidied.channels || now() >= meta.tidied.atMs + DAY_MS;
   if (!isFull() && (samples.size <= sizes.silent || !isStale)) return meta;
   // An overflow must hold no closed session's sample, since readers take that session's own file for the newer.
@@ -65,17 +67,18 @@ async function moveClosedOut(
 async function moveOldestOut(context: Context, group: Group, { samples, meta }: LatestFile): Promise<string[]> {
   const overflows = [...(meta.overflows ?? [])];
   const { latestFile } = context.sizes;
-  const newestFirst = [...weighed(samples)].sort((a, b) => compare(b.sample.ns, a.sample.ns));
+  const newestFirst = [...samples].sort((a, b) => compare(b.ns, a.ns));
+  const sizeOf = sizerOfSamples();
   let total = 0;
-  // Those within the kept share come out below 0, and the rest in even portions.
-  const portions = groupBy(newestFirst, ({ weight }) => {
-    total += weight;
+  // Samples within the kept share get a number below 0, and the rest are dealt into even portions.
+  const portions = groupBy(newestFirst, (sample) => {
+    total += sizeOf(sample);
     return Math.ceil(total / latestFile - KEPT_SHARE) - 1;
   });
   for (const [portion, inPortion] of portions) {
     if (portion < 0) continue;
     const name = `${padded(overflows.length, 6)}_${digestOf(context.newId())}`;
-    const moved = new ChannelMap(inPortion.map(({ sample }) => sample));
+    const moved = new ChannelMap(inPortion);
     await writeLatestFile(context, { key: overflowKey(group, name), etag: null, meta: {}, samples: moved });
     for (const sample of moved) samples.delete(sample);
     overflows.push(name);
@@ -83,7 +86,7 @@ async function moveOldestOut(context: Context, group: Group, { samples, meta }: 
   return overflows;
 }
 
-/** Once the file names these: deletes what other attempts wrote under the same numbers. */
+/** Deletes what other attempts wrote under the same numbers. Call it once the file names these overflows. */
 export async function deleteRivalOverflows(
   { objects }: Context,
   group: Group,
@@ -95,13 +98,12 @@ export async function deleteRivalOverflows(
     if (key < end && !named.has(key)) await objects.delete(key);
 }
 
-/** About the memory that each takes, in plain samples. A source's names count once. */
-function* weighed(samples: ChannelMap<Sample>): Generator<{ sample: Sample; weight: number }> {
-  let tags: string | undefined;
-  for (const sample of samples) {
-    const { source, value } = sample;
-    const longBytes = (source.tags === tags ? 0 : source.tags.length) + (typeof value === 'string' ? value.length : 0);
-    yield { sample, weight: 1 + longBytes / BYTES_PER_SAMPLE };
-    tags = source.tags;
-  }
+/** A sample counts as one channel, and as more for a long text, or for long tags unlike the last sample's. */
+function sizerOfSamples(): (sample: Sample) => number {
+  let lastTags: string | undefined;
+  return ({ source, value }) => {
+    const names = source.tags === lastTags ? 0 : weightOfNames(source);
+    lastTags = source.tags;
+    return 1 + (names + (typeof value === 'string' ? weightOfText(value) : 0)) / WEIGHT_PER_CHANNEL;
+  };
 }

@@ -93,7 +93,8 @@ class Repair {
     const raw = { from: rawFrom, to: deletion.span.to };
     const taken = takenOf(samples, deletion).filter(({ ns }) => msOf(ns) >= rawFrom);
     const tiles = [...this.tilesBefore(rawFrom), { source: 'raw', span: raw } as const];
-    // Too long a search becomes a debt: before the write in case of a crash, and after it in case it was paid meanwhile.
+    // A search that takes too long is entered as a debt twice: before the write in case of a crash, and after it in
+    // case the debt was paid meanwhile.
     const isLeftOwing = await this.goBack(samples, taken, tiles).then(
       () => false,
       (error) => error instanceof LimitError || Promise.reject(error),

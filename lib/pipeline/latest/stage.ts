@@ -53,7 +53,7 @@ async function endOfPiece(context: Context, group: Group, span: Span): Promise<n
   return span.to;
 }
 
-/** Where raw data expired before there was an index, the coarsest level still has the numbers. Takes one file's span. */
+/** Takes one file's span from the coarsest level, which has the numbers whose raw data expired before the index. */
 async function seed(
   context: Context,
   group: Group,

@@ -13,7 +13,7 @@ interface RdsSecret {
   readonly ssl?: pg.ClientConfig['ssl'];
 }
 
-/** A URL says all by itself. A secret that RDS manages has only a user and a password, so `server` comes before it. */
+/** A URL is complete by itself. A secret that RDS manages has only a user and a password, so it needs `server`. */
 export function connectionOf(secret: string, server: PostgresServer = {}): pg.ClientConfig {
   const given = parse(secret.trim());
   // With `ssl: true` Node checks the certificate and its name. A URL's own `sslmode` takes its place.

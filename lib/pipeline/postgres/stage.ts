@@ -14,7 +14,7 @@ import { workOffDebts } from '../../store/work/runner.js';
 import { connectionOf } from './connection.js';
 import { declare, deleteOthers, exclusively, upsert, valuesOf } from './statements.js';
 
-/** Two rows with one key, bad data, a broken constraint, or a row past the database's limits. */
+/** These codes mean two rows with one key, bad data, a broken constraint, or a row past the database's limits. */
 const SQLSTATE_OF_ROWS = /^(21|22|23|54)/;
 const TIMEOUTS = { connectionTimeoutMillis: 5000, query_timeout: 60_000 } as const;
 
@@ -86,7 +86,7 @@ function copySpan(
   hasPurge: boolean,
 ): Promise<void> {
   return exclusively(client, table, async () => {
-    // Whole files may be gone, and with them all trace of their rows.
+    // After a purge, whole files may be gone, so their rows are deleted from the database by their span.
     if (hasPurge) await deleteOthers(client, table, owed, valuesOf(table, NO_ROWS));
     for await (const { rows, span } of new TableFiles(context, group.dataset, table).rowsWithin(owed)) {
       const values = valuesOf(table, rows);

@@ -34,7 +34,7 @@ function primaryKeyOf(table: TableDefinition): StoredColumn[] {
   );
 }
 
-function listOf(columns: readonly StoredColumn[], prefix = ''): string {
+function columnList(columns: readonly StoredColumn[], prefix = ''): string {
   return columns.map(({ stored }) => prefix + escapeIdentifier(stored)).join(', ');
 }
 
@@ -62,7 +62,7 @@ export async function declare(client: pg.Client, table: TableDefinition): Promis
   );
   if (present.length === 0) {
     await client.query(
-      `CREATE TABLE ${name} (${columns.map(definitionOf).join(', ')}, PRIMARY KEY (${listOf(primaryKeyOf(table))}))`,
+      `CREATE TABLE ${name} (${columns.map(definitionOf).join(', ')}, PRIMARY KEY (${columnList(primaryKeyOf(table))}))`,
     );
   }
   for (const column of columns) {
@@ -76,13 +76,13 @@ export async function declare(client: pg.Client, table: TableDefinition): Promis
   }
 }
 
-/** Rows as parameters: each column's values, by its stored name. */
+/** Rows are passed as parameters, with each column's values under its stored name. */
 type ColumnValues = ReadonlyMap<string, readonly unknown[]>;
 
 export function valuesOf(table: TableDefinition, rows: Rows): ColumnValues {
   const fields = fieldsByRow(rows).map((pairs) => new Map(pairs));
   const valuesOfColumn = ({ stored, type }: StoredColumn): unknown[] => {
-    // Cut to microseconds, since rounding could carry a row out of its file's span.
+    // Times are cut to microseconds, since rounding could carry a row out of its file's span.
     if (type === 'timestamp')
       return Array.from(rows.times, (time) => formatTime(time, UTC).replace(/(\.\d{6})\d+/, '$1'));
     if (type === 'int64') return Array.from(rows.times, String);
@@ -101,8 +101,8 @@ function unnest(columns: readonly StoredColumn[], firstParameter = 1): string {
 export async function upsert(client: pg.Client, table: TableDefinition, values: ColumnValues): Promise<void> {
   const columns = storedColumnsOf(table);
   const updated = columns.filter(({ role }) => role === 'value');
-  const statement = `INSERT INTO ${nameOf(table)} (${listOf(columns)}) SELECT * FROM ${unnest(columns)}
-     ON CONFLICT (${listOf(primaryKeyOf(table))}) DO UPDATE SET (${listOf(updated)}) = ROW(${listOf(updated, 'EXCLUDED.')})`;
+  const statement = `INSERT INTO ${nameOf(table)} (${columnList(columns)}) SELECT * FROM ${unnest(columns)}
+     ON CONFLICT (${columnList(primaryKeyOf(table))}) DO UPDATE SET (${columnList(updated)}) = ROW(${columnList(updated, 'EXCLUDED.')})`;
   const lists = columns.map(({ stored }) => required(values.get(stored), 'values for each column'));
   for (let from = 0; from < lists[0].length; from += ROWS_PER_STATEMENT)
     await client.query(
@@ -120,7 +120,7 @@ export async function deleteOthers(
 ): Promise<void> {
   const key = primaryKeyOf(table);
   await client.query(
-    `DELETE FROM ${nameOf(table)} WHERE "timestamp" >= $1 AND "timestamp" < $2 AND (${listOf(key)}) NOT IN (SELECT * FROM ${unnest(key, 3)})`,
+    `DELETE FROM ${nameOf(table)} WHERE "timestamp" >= $1 AND "timestamp" < $2 AND (${columnList(key)}) NOT IN (SELECT * FROM ${unnest(key, 3)})`,
     [formatMs(span.from, UTC), formatMs(span.to, UTC), ...key.map(({ stored }) => kept.get(stored))],
   );
 }

@@ -1,4 +1,4 @@
-// A level from the one below. Each span's files there make one unit, and their rosters say which sources have changed.
+// A level is worked out from the one below. The rosters of the files there say which sources have changed.
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Regrouping } from '../../model/statistics/rollup.js';

@@ -16,7 +16,7 @@ import { sourceHash } from '../../store/rollups/roster.js';
 import { INPUTS_PER_PIECE } from './inputs.js';
 import { linkFiles, pairTargetOf } from './links.js';
 
-/** Returns how far it got. `frozen` is where the level's rows are so. */
+/** Returns how far it got. Within `frozen`, the level's rows have no input left. */
 export async function removeFrozenBuckets(
   context: Context,
   group: Group,

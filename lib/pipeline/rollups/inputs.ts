@@ -3,17 +3,17 @@ import type { Span } from '../../model/time/span.js';
 import type { InputSpan } from '../../store/rollups/revise.js';
 
 export interface Piece {
-  /** The spans of its units. */
+  /** These are its input spans. */
   readonly spans: readonly Span[];
-  /** There are no other units with data between the start of the span and here. */
+  /** No other input span has data between the start of the span that was asked for and this time. */
   readonly reached: number;
 }
 
 export interface LevelInput {
   nextPiece(span: Span): Promise<Piece>;
-  /** The spans of all units that a stretch of one file can have, whether they have input or not. */
+  /** Gives all input spans that a part of one file can have, whether they have data or not. */
   inputSpansWithin(span: Span): Span[];
-  /** Reads afresh, once the piece's targets have been opened. Nothing means that the unit has no input to go by. */
+  /** Reads the input afresh, once the files to be written are open. It gives nothing if the span has no input. */
   open(span: Span): Promise<InputSpan | undefined>;
 }
 

@@ -13,7 +13,6 @@ import { getOrAdd, groupBy } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { keptPairsOf } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
-import type { Filter } from '../../model/selection.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 import { isSameRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
@@ -43,7 +42,7 @@ import type { WrittenSet } from '../../store/rollups/source-sets.js';
 import { assembleRollupFile, copySets, writeSet } from '../../store/rollups/source-sets.js';
 import { changedAfter } from './child-input.js';
 
-/** Sources by their hashes, for each file by its start. */
+/** These are the hashes of some sources, for each file by its start. */
 type SourcesByFile = Map<number, Set<number>>;
 
 interface SetOfFile {
@@ -54,7 +53,7 @@ interface SetOfFile {
 /** Source sets share a search until they have this many channels, whose links are all in memory meanwhile. */
 const CHANNELS_PER_SEARCH = 32_768;
 
-/** What a write to one of a level's files needs to know of pairs. */
+/** Gives what a write to one of a level's files needs to know of pairs. */
 export function pairTargetOf({ dataset, zone }: Group, level: Level): Pick<RollupTarget, 'rule' | 'calendar'> {
   return {
     rule: keptPairsOf(dataset),
@@ -77,14 +76,14 @@ export async function linkFiles(
   if (rule) await new Linker(context, group, level, rule, mayRemove).link(starts);
 }
 
-/** After a purge where a level has expired. No file is left there to say which others were linked to its samples. */
+/** Call this after a purge where a level has expired, since no file is left there to name its neighbours. */
 export async function linkPastExpired(context: Context, group: Group, level: Level, ledger: Ledger): Promise<void> {
   const rule = keptPairsOf(group.dataset);
   if (!rule || !ledger.purged) return;
   const linker = new Linker(context, group, level, rule, () => false);
   const keptMs = keptFrom([ledger], level);
   for (const { deletion } of await deletionsSince(context, group, ledger.purged.firstMs))
-    if (deletion.span.from < keptMs) await linker.linkFirstFiles(ledger, deletion.filter, keptMs);
+    if (deletion.span.from < keptMs) await linker.linkNearest({ filter: deletion.filter }, keptMs - 1, ['after']);
 }
 
 class Linker {
@@ -114,10 +113,9 @@ class Linker {
               await this.linkNeighbour(other, hashes);
         };
         const stranded = files.flatMap((file) => file.notes.loose?.stranded ?? []);
-        const nearest = files.some(({ notes }) => notes.loose?.isAdrift)
-          ? await this.nearestFilesOf(sources, start)
-          : [];
-        await linkNeighbours(new Map([...stranded, ...nearest].map((other) => [other, sources])));
+        await linkNeighbours(new Map(stranded.map((other) => [other, sources])));
+        if (files.some(({ notes }) => notes.loose?.isAdrift))
+          await this.linkNearest({ hashes: sources }, start, ['before', 'after']);
         for await (const { file, sourceSets } of this.relink(files, start, sources, linkNeighbours)) {
           const { footer, key, etag } = file.parquet;
           // A file that has lost its last row may have been kept only for its loose ends.
@@ -128,11 +126,17 @@ class Linker {
       });
   }
 
-  /** Each chosen channel's first file from a time on, which must be a file's start. */
-  async linkFirstFiles(ledger: Ledger, filter: Filter, fromMs: number): Promise<void> {
-    const firsts = await this.neighboursOf(ledger, { filter }, 'after', this.fileAt(fromMs - 1).from);
-    for (const [start, samples] of groupBy(firsts, ({ ns }) => this.fileAt(msOf(ns)).from))
-      await this.linkNeighbour(start, new Set(samples.map(({ source }) => sourceHash(source))));
+  /**
+   * Links anew the chosen channels' nearest files beside the file of a time. This is the search for links to deleted
+   * samples, where no note names the files that have them.
+   */
+  async linkNearest(channels: Partial<Pick<Search, 'hashes' | 'filter'>>, ms: number, sides: Side[]): Promise<void> {
+    const { ledger } = await readLedger(this.context, this.group);
+    for (const side of sides) {
+      const nearest = await this.neighboursOf(ledger, channels, side, this.fileAt(ms).from);
+      for (const [start, samples] of groupBy(nearest, ({ ns }) => this.fileAt(msOf(ns)).from))
+        await this.linkNeighbour(start, new Set(samples.map(({ source }) => sourceHash(source))));
+    }
   }
 
   private linkNeighbour(start: number, sources: ReadonlySet<number>): Promise<void> {
@@ -165,14 +169,6 @@ class Linker {
       });
       if (lostRace) throw lostRace;
     });
-  }
-
-  /** Those with the last sample before this file, and the first after it, of any channel of these sources. */
-  private async nearestFilesOf(hashes: ReadonlySet<number>, start: number): Promise<number[]> {
-    const { ledger } = await readLedger(this.context, this.group);
-    const before = await this.neighboursOf(ledger, { hashes }, 'before', start);
-    const after = await this.neighboursOf(ledger, { hashes }, 'after', start);
-    return [...before, ...after].map(({ ns }) => this.fileAt(msOf(ns)).from);
   }
 
   private fileAt(ms: number): Span {
@@ -269,7 +265,7 @@ class Linker {
     return writeSet(context, group.zone.name, roster, rollup, linking);
   }
 
-  /** From this level's files, and from those above it wherever they are whole and up to date. */
+  /** Neighbours are found in this level's files, and in coarser ones wherever those are whole and up to date. */
   private neighboursOf(
     ledger: Ledger,
     channels: Partial<Pick<Search, 'wanted' | 'hashes' | 'filter'>>,

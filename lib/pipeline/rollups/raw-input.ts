@@ -1,4 +1,4 @@
-// A level from raw samples.
+// This works a level out from raw samples.
 
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { lowerBound } from '../../model/collections.js';
@@ -77,7 +77,7 @@ function dailyInput(context: Context, group: Group, level: Level, ledger: Ledger
         async addRows(into, hashes) {
           for (const day of days) {
             const hours = opened.get(day) ?? (await DayHours.openSummarised(context, reader, day));
-            // Each holds on to a part, so only a unit of one day keeps it for the next batch.
+            // An opened day holds on to a part, so it is kept for the next set of sources only if the span is one day.
             if (days.length === 1) opened.set(day, hours);
             const start = level === '1h' ? undefined : () => span.from;
             await addRegrouped(group, into, start, (rollup) =>
@@ -100,7 +100,7 @@ function fineInput(context: Context, group: Group, level: Level): LevelInput {
       const span = widen(zone, PERIODS[level], owed);
       const first = fileAt(span.from);
       if (span.to <= first.to) return { spans: [span], reached: span.to };
-      // A look at the data tells which files it has, so that years of mostly nothing cost nothing.
+      // The data is asked which files it reaches, so that years that are mostly empty cost nothing.
       for await (const slice of new RawReader(context, group, true).scan(span, { align: (ms) => fileAt(ms - 1).to })) {
         const files = new Map<number, Span>();
         for (const { times } of slice.runs) {

@@ -69,7 +69,7 @@ export function rollUp(context: Context, group: Group, level: Level): Promise<vo
   });
 }
 
-/** After a purge, a file may have rows for units that no longer have any input. */
+/** Adds the spans of the stored files, since after a purge those may have rows whose input is gone. */
 async function withStoredSpans(
   context: Context,
   group: Group,
@@ -126,7 +126,7 @@ async function reviseFiles(
   );
 }
 
-/** The level below, except where its files have expired or it was added later: a parent never comes from part of a child. */
+/** The input is the level below where that is whole, and else raw data: a row never comes from part of its input. */
 function inputAt(
   context: Context,
   group: Group,

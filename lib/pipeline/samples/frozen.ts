@@ -18,7 +18,7 @@ import type { Progress } from '../../store/work/runner.js';
 
 const FILES_PER_PIECE = 16;
 
-/** Nothing says any more which streams a day had, so it goes through the keys, and `after` is the last that is done. */
+/** This goes through the files' keys, since nothing else says which streams a day had. `after` is the last done. */
 export async function removeFrozenSamples(
   context: Context,
   group: Group,

@@ -61,7 +61,7 @@ export async function publishSamples(context: Context, group: Group): Promise<vo
   });
 }
 
-/** In order of name. */
+/** The streams come in order of name. */
 async function streamsIn(
   reader: RawReader,
   parts: readonly Part[],

@@ -23,7 +23,7 @@ import { samplesKey } from '../../store/samples/keys.js';
 import type { DayLayout } from '../../store/samples/layout.js';
 import { openParquet } from '../../store/stored-parquet.js';
 
-/** How full a split leaves a file, so that late samples fit without another. */
+/** A split leaves a file this full, so that late samples fit without another split. */
 const FILL = 0.8;
 
 /** A day's last file takes no later rows once it is this full, so that a busy day's rewrites stay small. */
@@ -110,7 +110,7 @@ async function gather(
   return { frame: joinFrames(frames), reached: span.to };
 }
 
-/** Where a file of these rows has to end. */
+/** Gives the time at which a file of these rows has to end. */
 function fittingEnd(frame: Frame, mostWeight: number): number {
   const weight = weightOf(frame);
   if (weight <= mostWeight) return Number.POSITIVE_INFINITY;

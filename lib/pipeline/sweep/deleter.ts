@@ -20,7 +20,7 @@ import { isOfGroup, samplesPrefix } from '../../store/samples/keys.js';
 import { recordLoss } from './reopen.js';
 
 export interface DeletingPace {
-  /** How many deletes may be in flight. */
+  /** This many deletes may be in flight. */
   readonly atOnce: number;
   readonly stopAtMs: number;
 }

@@ -1,4 +1,4 @@
-// The sweep's care of the doctor's dataset.
+// The sweep clears up after the doctor, which sends its samples to a dataset of its own.
 import { doctorDataset } from '../../model/config/doctor.js';
 import { groupAt } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
@@ -11,7 +11,7 @@ import { uncutBlocks } from '../../store/progress/due.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import type { GroupView } from './view.js';
 
-/** Goes by what the sweep has read anyway, so a stack where the doctor never ran pays nothing for it. */
+/** This goes by what the sweep has read anyway, so a stack where the doctor never ran pays nothing for it. */
 export function doctorsIfUsed({ config }: Context, logs: ReadonlyMap<string, ShardLog>, heads: Heads): Dataset[] {
   const group = groupAt(doctorDataset(config), 0);
   return heads.has(group.id) || uncutBlocks(logs, group, FIRST_HEAD).length > 0 ? [group.dataset] : [];

@@ -17,7 +17,7 @@ import { nextSpared, unsparedOf } from './spared.js';
 import type { GroupView } from './view.js';
 import { nextWatermarks, owedFrom } from './watermarks.js';
 
-/** The deletes that a dataset's groups have in flight between them. All groups work at once, so none starves. */
+/** A dataset's groups have this many deletes in flight between them. All work at once, so none starves. */
 const DELETES_AT_ONCE = 128;
 const MOST_DELETES_PER_GROUP = 16;
 
@@ -67,7 +67,7 @@ export async function expire(
  */
 async function settledBefore(context: Context, views: readonly GroupView[]): Promise<number> {
   const boundOf = async ({ group, ledger, isBusy }: GroupView): Promise<number> => {
-    // The doctor's samples have the time of their arrival, so one that is on its way is all that can be old.
+    // The doctor's samples have the time of their arrival, so only one that is still on its way can be old.
     if (isDoctors(group.dataset) && !isBusy) return context.now();
     const { head, settledBeforeMs = ALL_TIME.from } = await readCutMeta(context, group, ledger.archivedCut);
     return head.reopened === ledger.reopened ? settledBeforeMs : ALL_TIME.from;

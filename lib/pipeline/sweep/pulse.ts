@@ -1,5 +1,5 @@
-// A mapping that has stopped reports nothing, and neither does one whose stream is quiet. So the stream is never
-// left quiet, and an alarm can go by the silence.
+// A mapping that has stopped reports nothing, and nor does one whose stream is quiet. So a pulse keeps the stream from
+// going quiet, and an alarm can go by the silence.
 import { greatest } from '../../model/collections.js';
 import { messageOf } from '../../model/errors.js';
 import { MINUTE_MS } from '../../model/time/duration.js';

@@ -1,4 +1,4 @@
-// The second round of a purge, which removes whatever a worker from before it has brought back.
+// The second round of a purge removes whatever a worker from before the purge has brought back.
 
 import type { Context } from '../../platform/platform.js';
 import { updateLedger } from '../../store/ledgers/ledger.js';
@@ -20,7 +20,7 @@ export async function followUpPurge(context: Context, view: GroupView, stopAtMs:
   );
 }
 
-/** Nothing reads these, so whatever there is no time for does no harm. */
+/** Nothing reads stray objects, so those for which there is no time do no harm. */
 async function deleteStrays(context: Context, { group, ledger }: GroupView, stopAtMs: number): Promise<void> {
   for (const span of ledger.purged?.spans ?? [])
     for await (const { day, parts } of daysWithParts(context, group, span)) {

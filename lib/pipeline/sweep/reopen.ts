@@ -61,7 +61,7 @@ export async function recordLoss(context: Context, group: Group, mark: number): 
   return isCurrent(ledger);
 }
 
-/** The earliest place that a group's watermark can go back to. */
+/** Gives the earliest time that a group's watermark can go back to. */
 async function lostBefore(context: Context, { group, ledger }: GroupView): Promise<number> {
   const { dataset } = group;
   const mark = keptFrom([ledger], 'raw');
@@ -70,7 +70,7 @@ async function lostBefore(context: Context, { group, ledger }: GroupView): Promi
   if (dataset.levels.some((level) => wholeFromOf([ledger], level) > (ledger.rawLostBefore ?? ALL_TIME.from)))
     return mark;
   if (ledger.rawLostBefore !== undefined) return ledger.rawLostBefore;
-  // Format 1 did not record it, but whatever it deleted had been rolled up.
+  // Format 1 did not record what it deleted, but all of that had been rolled up, so the levels show it.
   const first = await levelFiles(context, dataset, dataset.levels[0], [group], {
     from: ALL_TIME.from,
     to: mark,

@@ -23,14 +23,14 @@ function needsEveryGroup(stage: DerivedStage): boolean {
   return STAGES[stage].holdsRaw === 'every group';
 }
 
-/** A group's parked work for which some group that it reads has spared nothing yet. */
+/** Gives a group's parked work for which some group that the work reads has spared nothing yet. */
 export function unsparedOf(ledger: Ledger, all: readonly Ledger[]): Parked[] {
   return (ledger.parked ?? []).filter((parked) =>
     (needsEveryGroup(parked.stage) ? all : [ledger]).some((each) => each.archivedCut > 0 && !isSpared(each, parked)),
   );
 }
 
-/** The spared spans as they should be now. `others` are the ledgers of the dataset's other groups. */
+/** Gives the spared spans as they should be now. `others` are the ledgers of the dataset's other groups. */
 export function nextSpared(group: Group, ledger: Ledger, others: readonly Ledger[], nowMs: number): Spared[] {
   const isShared = ({ stage }: Debt | Parked): boolean => needsEveryGroup(stage);
   const parked = [...(ledger.parked ?? []), ...others.flatMap((other) => other.parked?.filter(isShared) ?? [])];
@@ -56,7 +56,7 @@ function spare(group: Group, ledger: Ledger, { stage, from, to }: Parked, kinds:
   return { ...span, stage, work: stage === 'tables' ? { from, to } : span, expiredBefore: Object.fromEntries(marks) };
 }
 
-/** How far a row that a span touches can reach beyond it. Windows that divide a day stay within their day. */
+/** A row that a span touches can reach this far beyond it. Windows that divide a day stay within their day. */
 function longestRowMs({ tables }: Dataset): number {
   const lengthOf = ({ intervals, windowMs = 1 }: TableDefinition): number =>
     intervals ? LIMITS.intervalDays * DAY_MS : DAY_MS % windowMs === 0 ? 0 : windowMs + HOUR_MS;

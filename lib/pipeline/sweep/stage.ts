@@ -32,9 +32,9 @@ export const SWEEP_INTERVAL_MS = 60_000;
 
 const TIDY_BUDGET_MS = 30_000;
 
-/** With `everything`, as after a restart, it also wakes what is not due yet: those timers and events are gone. */
+/** With `everything`, it also wakes what is not due yet, since a restart loses all timers and events. */
 export async function sweep(context: Context, everything = false): Promise<void> {
-  // Afresh, since it deletes.
+  // The pairing is checked afresh, since a sweep deletes.
   await checkPairing(context, 0);
   const endMs = context.now() + TIDY_BUDGET_MS;
   const logs = await readLogs(context);
@@ -74,7 +74,7 @@ export async function sweep(context: Context, everything = false): Promise<void>
   await pMap(logs, ([shardId, log]) => trimLog(context, shardId, log, heads), IN_PARALLEL);
   await deleteSpentBlocks(context);
   await expireGoneLogs(context, logs);
-  // Until something is stored, any empty bucket goes with any empty table.
+  // No pairing is made until something is stored, since any empty bucket goes with any empty table.
   if (heads.size > 0 || [...logs.values()].some((log) => log.entries.length > 0))
     await renewPairing(context, [
       [...logs.values()].map((log) => log.lastSequence),

@@ -19,7 +19,7 @@ import { sparedFor, wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger, Parked, Watermarks } from '../../store/ledgers/ledger.js';
 import { filePeriodOf } from '../../store/rollups/keys.js';
 
-/** The start of the oldest span that holds data back, among what the stages owe and this parked work. */
+/** Gives the start of the oldest span that holds data back, among the stages' debts and this parked work. */
 export function owedFrom(ledger: Ledger, parked: readonly Parked[], stages?: readonly DerivedStage[]): number {
   // A purge goes by the watermarks that it began with, and enters its debts only at its end.
   if (ledger.purge) return ALL_TIME.from;
@@ -57,7 +57,7 @@ export function nextWatermarks(group: Group, ledger: Ledger, nowMs: number, sett
   return marks;
 }
 
-/** The raw data around a time that can only go as one: its day, its bucket of the finest level, and any missing file. */
+/** Gives the raw data around a time that must expire as one: its day, its finest bucket, and any missing file. */
 export function rawSpanAt({ dataset, zone }: Group, ledger: Ledger, ms: number): Span {
   let span = hull(dayAt(zone, ms), bucketAt(zone, PERIODS[dataset.levels[0]], ms));
   // The coarsest level is no other's input.
@@ -68,7 +68,10 @@ export function rawSpanAt({ dataset, zone }: Group, ledger: Ledger, ms: number):
   return span;
 }
 
-/** The latest place up to `ms` at which a level may end: between files, and before any file within which raw data ends. */
+/**
+ * A level may end only between files, and not after a file within which raw data ends. This gives the latest such time
+ * up to `ms`.
+ */
 function levelBoundary(zone: Zone, level: Level, ms: number, rawBoundaryMs: number | undefined): number {
   const boundary = fileStart(zone, level, ms);
   if (rawBoundaryMs === undefined) return boundary;

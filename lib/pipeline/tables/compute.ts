@@ -12,19 +12,19 @@ import type { ScanOptions } from '../../store/raw/raw-reader.js';
 import { fitsType } from './inputs.js';
 import { RowValues } from './operations.js';
 
-/** The half-open stretches of time that rows stand for. */
+/** Each row stands for one of these half-open spans of time. */
 export interface RowBounds {
   readonly starts: BigInt64Array;
   readonly ends: BigInt64Array;
 }
 
-/** One field's usable samples, over all sources with the same keys, in time order. */
+/** These are one field's usable samples, over all sources with the same keys, in time order. */
 export interface FieldSamples {
   readonly times: BigInt64Array;
   readonly values: Column['values'];
 }
 
-/** Replaced samples are left in: one that came too late for its row must replace nothing. */
+/** The scan keeps replaced samples, since a sample that came too late for its row must replace nothing. */
 export function scanOfTable({ columns }: TableDefinition): ScanOptions {
   return {
     duplicates: 'keep',
@@ -51,7 +51,7 @@ export function runsByKeys(table: TableDefinition, runs: readonly Run[]): Map<st
   return groupBy(inOrder, (run) => JSON.stringify(keysOf(table, run.source)));
 }
 
-/** The columns that are computed from the same values. */
+/** Groups the columns that are computed from the same values. */
 export function columnsByInput({ columns }: TableDefinition): TableColumn[][] {
   return [...groupBy(columns, ({ stream, field, map, type }) => JSON.stringify([stream, field, map, type])).values()];
 }

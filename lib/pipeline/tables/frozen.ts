@@ -62,7 +62,7 @@ function withoutRowsOf({ table }: TableJob, { deletion, span }: FrozenDeletion, 
   return filterRows(rows, (row) => !isTaken(row));
 }
 
-/** Or each would come back, as a row of nulls. */
+/** The announcements go too, since an interval that is still announced would come back as a row of nulls. */
 async function withdrawIntervals(
   { context, group, table }: TableJob,
   { deletion, span }: FrozenDeletion,

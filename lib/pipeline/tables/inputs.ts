@@ -25,7 +25,7 @@ export function usableRows(job: TableJob, run: Run, rowEndMs: (time: bigint) => 
   return job.group.dataset.duplicates === 'replace' ? replaceDuplicates(timely) : timely;
 }
 
-/** The same, for the one row from `start` to `end`. */
+/** Does what `usableRows` does, for the one row from `start` to `end`. */
 export function usableDuring(job: TableJob, runs: readonly Run[], start: bigint, end: bigint): Run[] {
   const during = runs.map((run) => sliceRows(run, lowerBound(run.times, start), lowerBound(run.times, end)));
   return during.map((run) => usableRows(job, run, () => msOf(end)));

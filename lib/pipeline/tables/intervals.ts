@@ -20,7 +20,7 @@ import { agreesWith, CurrentIntervals, keysOfOwner } from './owners.js';
 import { oweToSink, type Revision, reviseFile, type TableJob } from './revise.js';
 
 const MOST_READS = 16;
-/** Intervals that start within a long one are read along with it. */
+/** Intervals that start within a long one are read along with it, up to this many. */
 const MOST_AT_ONCE = 256;
 
 /**
@@ -39,7 +39,7 @@ export async function updateIntervalTable(job: TableJob, day: Span, owed: Span):
         revise(job, await announcements.over(span), stored, span, { owed, withdrawn }),
       );
   }
-  // An attempt that died after writing the file has left no row to show that one was withdrawn.
+  // The sink is owed every withdrawal, since an attempt that died after its write left no sign of the row.
   await oweToSink(job, withdrawn);
 }
 
@@ -76,7 +76,10 @@ async function revise(
   };
 }
 
-/** In order of their starts. If their rows would fill a file, it stops at one, and says that it `reached` its start. */
+/**
+ * The rows come in order of start. If they would fill a file, it stops at an interval, and gives its start as
+ * `reached`.
+ */
 async function computeIntervals(
   job: TableJob,
   intervals: readonly Interval[],
@@ -106,7 +109,7 @@ async function computeIntervals(
   return { rows, done: inOrder };
 }
 
-/** Raw samples for intervals that are asked for in order of their starts. One read serves as many as fit in memory. */
+/** This reads the samples of intervals in order of their starts. One read serves as many as fit in memory. */
 class IntervalInputs {
   private readonly spans: readonly Span[];
   private last: Slice | undefined;
@@ -118,7 +121,7 @@ class IntervalInputs {
     this.spans = coalesce(intervals.map(spanOfInterval), MOST_READS);
   }
 
-  /** Covers the interval, unless that alone has too many. */
+  /** Gives all of the interval's samples, or only its first ones if it has too many. */
   async startOf(interval: Interval): Promise<Slice> {
     const { context, reader, table } = this.job;
     const wanted = spanOfInterval(interval);

@@ -19,16 +19,16 @@ import { cellsOf, QUARTILES, quartileOf, quartileRanks, statisticOf } from './op
 import { RankRange } from './ranks.js';
 import type { TableJob } from './revise.js';
 
-/** Far more than samples that stay as they are can take. */
+/** Samples that do not change meanwhile need far fewer passes than this. */
 const MOST_PASSES = 64;
 const SEED = 0x2545f491;
 
 type Result = number | string | null;
 
-/** One input's values in one row. All its results come from the same pass. */
+/** These are the statistics of one input in one row. They all come from the same pass. */
 class InputStatistics {
   results: Result[] | undefined;
-  /** By quartile. In the first pass all share one range. */
+  /** Each quartile has a range to search. In the first pass all share one. */
   private ranges: Map<number, RankRange>;
   private count = 0;
   private first: Result = null;
@@ -58,7 +58,7 @@ class InputStatistics {
     for (const range of ranges) range.thinTo(most / ranges.size);
   }
 
-  /** Gives `results`, or else makes ready for another pass. */
+  /** Sets `results` if the pass has found them, and otherwise makes ready for another. */
   endPass(): void {
     const { count, cells } = this;
     const quartiles = new Map<number, number>();
@@ -84,13 +84,13 @@ class InputStatistics {
   }
 }
 
-/** A window or an interval, from `start` to just before `end`. */
+/** This is a window or an interval, from `start` to just before `end`. */
 export interface RowRange {
   readonly start: bigint;
   readonly end: bigint;
 }
 
-/** A stretch's rows, one for each key that has samples in it, while they are read. */
+/** These are the rows of one window or interval while they are read, one for each key that has samples in it. */
 class LongRows {
   private readonly rows = new Map<string, { source: Source; inputs: readonly InputStatistics[] }>();
   private samples = 0;
@@ -144,7 +144,7 @@ class LongRows {
   }
 }
 
-/** The rows of each of some overlapping stretches, which share every pass. `head` is their start, as read already. */
+/** Gives the rows of some overlapping ranges, which share every pass. `head` has their first samples already. */
 export async function computeLongRows(job: TableJob, ranges: readonly RowRange[], head: Slice): Promise<Rows[][]> {
   const all = ranges.map((range) => new LongRows(job, range));
   for (let [open, passes] = [all, 0]; open.length > 0; open = open.filter(({ isDone }) => !isDone)) {

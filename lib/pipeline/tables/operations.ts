@@ -7,7 +7,7 @@ export const QUARTILES: Partial<Record<Operation, number>> = { q1: 1, median: 2,
 const cells = new Float64Array(WIDTH);
 const NO_TIMES = new Int32Array(0);
 
-/** The operations over one row's values of one field: finite, in time order, and at least one. */
+/** One row's values of one field are finite and in time order, and there is at least one. */
 export class RowValues {
   private sorted: Float64Array | undefined;
 
@@ -26,13 +26,13 @@ export class RowValues {
   }
 }
 
-/** Without their times. Valid until the next call. */
+/** The cells lack the times of the values, and are valid only until the next call. */
 export function cellsOf(values: Float64Array): Float64Array {
   summarise(cells, values, 0, values.length, NO_TIMES, null);
   return cells;
 }
 
-/** For any operation but the quartiles. */
+/** This serves any operation but the quartiles. */
 export function statisticOf(stored: Float64Array, operation: Operation): number | null {
   return STATISTICS[operation === 'mean' ? 'avg' : operation === 'stdev' ? 'stddev' : (operation as Statistic)](
     stored,
@@ -40,13 +40,13 @@ export function statisticOf(stored: Float64Array, operation: Operation): number 
   );
 }
 
-/** The positions, among sorted values, of the two that a quartile lies between. */
+/** Gives the positions, among sorted values, of the two that a quartile lies between. */
 export function quartileRanks(which: number, count: number): [number, number] {
   const high = Math.min(count - 1, Math.max(1, Math.floor((which * (count + 1)) / 4)));
   return [Math.max(0, high - 1), high];
 }
 
-/** Python's exclusive method, kept within the values' range. */
+/** Quartiles follow Python's exclusive method, but are kept within the values' range. */
 export function quartileOf(
   which: number,
   count: number,

@@ -10,7 +10,7 @@ import { idOfInterval } from '../../store/tables/announcements.js';
 import { keyValuesOf } from '../../store/tables/rows.js';
 import { keysOf } from './compute.js';
 
-/** A value for each key of `by`. Null agrees with any row. */
+/** An owner has a value for each key of `by`. Null agrees with any row. */
 type Owner = readonly (string | null)[];
 
 export function ownerOf({ by, intervals }: TableDefinition, source: Source): Interval['owner'] {
@@ -19,7 +19,7 @@ export function ownerOf({ by, intervals }: TableDefinition, source: Source): Int
   return JSON.stringify(owner);
 }
 
-/** The values of `by` in the row that an interval has when no sample lies in it. */
+/** Gives the values of `by` for the row that an interval has when no sample lies in it. */
 export function keysOfOwner({ owner }: Interval): string[] {
   return parsed(owner).map((value) => value ?? '');
 }
@@ -33,7 +33,7 @@ function parsed(owner: Interval['owner']): Owner {
   return owner === '' ? [] : JSON.parse(owner);
 }
 
-/** The announcements that count. Where several with one key and start hold for a row, the last one does. */
+/** Where several announcements with one key and start hold for a row, only the last one counts. */
 export class CurrentIntervals {
   readonly all: readonly Interval[];
   private readonly byKeyAndStart: ReadonlyMap<string, { interval: Interval; agrees: ReturnType<typeof agreesWith> }[]>;

@@ -2,7 +2,7 @@
 // random sample of those within it. That tells the next pass a narrower range, until one keeps all that lie within.
 // A range is only a hint, so the answer is exact for what its own pass saw, even if samples arrive in between.
 
-/** Fewer would narrow a range too slowly. */
+/** Keeping fewer values than this would narrow a range too slowly. */
 const LEAST_KEPT = 256;
 
 export class RankRange {
@@ -43,20 +43,20 @@ export class RankRange {
     }
   }
 
-  /** The values at these positions in sorted order, if this pass can tell them all. */
+  /** Gives the values at these positions in sorted order, if this pass can tell them all. */
   valuesAt(ranks: readonly number[]): number[] | undefined {
     const bounds = ranks.map((rank) => this.boundsOf(rank));
     const areKnown = bounds.every(([low, high]) => low === high) && !ranks.some((rank) => this.isSampled(rank));
     return areKnown ? bounds.map(([value]) => value) : undefined;
   }
 
-  /** The range in which the next pass should look for two positions. */
+  /** Gives the range in which the next pass should look for two positions. */
   narrowedTo([first, last]: readonly number[]): RankRange {
     this.random();
     return new RankRange(this.state, this.boundsOf(first)[0], this.boundsOf(last)[1]);
   }
 
-  /** What the value at a position in sorted order is likely to lie between. */
+  /** Gives the bounds that the value at a position in sorted order is likely to lie between. */
   private boundsOf(rank: number): [number, number] {
     const { low, high, within } = this;
     const position = rank - this.below - this.atLow;
@@ -64,7 +64,7 @@ export class RankRange {
     if (position >= within) return [high, position < within + this.atHigh ? high : Number.POSITIVE_INFINITY];
     this.sorted ??= new Float64Array(this.kept).sort();
     const { sorted } = this;
-    // Four standard deviations. A rank that still falls outside costs more passes, and no more.
+    // The margin is four standard deviations. A rank that still falls outside only costs more passes.
     const margin = sorted.length === within ? 0 : Math.ceil(2 * Math.sqrt(sorted.length)) + 1;
     const likely = margin === 0 ? position : Math.floor((position * sorted.length) / within);
     return [sorted[likely - margin] ?? low, sorted[likely + margin] ?? high];
@@ -75,7 +75,7 @@ export class RankRange {
     return position >= 0 && position < this.within && this.kept.length < this.within;
   }
 
-  /** Xorshift, so that the same samples always take the same passes. */
+  /** A seeded xorshift makes the same samples always take the same passes. */
   private random(): number {
     this.state ^= this.state << 13;
     this.state ^= this.state >>> 17;

@@ -15,7 +15,7 @@ import type { TableFiles } from '../../store/tables/files.js';
 import type { Written } from '../../store/tables/write.js';
 import { openToWrite, writeRows } from '../../store/tables/write.js';
 
-/** One table, while one group's debt is worked off. Rows are computed from all groups. */
+/** A job is the work on one table for one group's debt. Its rows are computed from all groups. */
 export interface TableJob {
   readonly context: Context;
   readonly group: Group;
@@ -33,13 +33,12 @@ export interface TableJob {
 }
 
 export interface Revision {
-  /** The time up to which rows are now as they should be. It may stop short of the file's end, to bound their number. */
+  /** Rows are right up to this time. It may fall short of the file's end, to bound their number. */
   readonly reached: number;
-  /** Nothing if all is as it was. */
+  /** There is no change if all rows are as they were. */
   readonly change?: {
-    /** All of the file's rows. */
     readonly rows: readonly Rows[];
-    /** Holds the timestamps of the rows that may have changed. */
+    /** This span holds the timestamps of the rows that may have changed. */
     readonly changed: Span;
   };
 }

@@ -57,7 +57,7 @@ export function updateTables(context: Context, group: Group): Promise<void> {
   });
 }
 
-/** Ends a span where a file was first split: a full file is enough for one piece, which starts over if it fails. */
+/** Ends a span where its file was first split, since a piece that fails starts over, and one full file is enough. */
 async function endOfFullFile(files: TableFiles, span: Span): Promise<number> {
   for (let at = span.from; at < span.to; ) {
     const { to } = (await files.find(at)).span;

@@ -20,7 +20,7 @@ export async function updateWindowedTable(job: TableJob, owed: Span): Promise<vo
     at = await reviseFile(job, at, (stored, span) =>
       revise(job, stored, { from: span.from, to: Math.min(span.to, owed.to) }),
     );
-  // An attempt that died after writing the file has left no row to show that one was deleted.
+  // The sink is owed the whole span, since an attempt that died after its write left no sign of a deleted row.
   if (job.hasPurge) await oweToSink(job, [{ from: windowAt(job, owed.from).from, to: owed.to }]);
 }
 
@@ -55,7 +55,7 @@ async function revise(job: TableJob, stored: Rows, starts: Span): Promise<Revisi
   };
 }
 
-/** The rows of as many of a span's windows as fit in memory together, or else of its first. */
+/** Gives the rows of as many of a span's windows as fit in memory together, or else those of its first. */
 async function computeSome(job: TableJob, span: Span): Promise<{ rows: Rows[]; to: number }> {
   const { context, table, reader } = job;
   const read = await reader.read(span, scanOfTable(table), context.sizes.slice);

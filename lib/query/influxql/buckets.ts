@@ -58,7 +58,7 @@ export class Buckets implements Bucketing {
     return this.last;
   };
 
-  /** Of those that overlap a span. */
+  /** Gives the starts of the buckets that overlap a span. */
   *starts(span: Span): Generator<number> {
     for (let ms = span.from; ms < span.to; ms = this.at(ms).to) yield this.at(ms).from;
   }

@@ -85,7 +85,7 @@ function spelledOut(field: SelectedField, schema: Schema, groupKeys: readonly st
     .map((name) => ({ expression: about(expression, name), alias: `${alias ?? expression.name}_${name.name}` }));
 }
 
-/** The functions over time, and the names that stand outside any. */
+/** Gives an expression's functions over time, and the names that stand outside any. */
 export function leavesOf(expressions: readonly Expression[]): { calls: FunctionCall[]; names: Name[] } {
   const parts = expressions.flatMap((expression) => partsOf(expression, isMath));
   return {

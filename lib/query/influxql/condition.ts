@@ -12,17 +12,17 @@ import { DEFAULT_NAME, type Tags, tagValue } from '../../model/source.js';
 import { compile, type Getter } from './evaluate.js';
 import { SESSION_TAG, tagsOf } from './schema.js';
 
-/** What Grafana makes of a variable: `^a$` or `^(a|b)$`, of plain or escaped characters. */
+/** Grafana makes `^a$` or `^(a|b)$` of a variable, with plain or escaped characters. */
 const PLAIN = String.raw`(?:[^\\^$.|?*+()[\]{}]|\\[^\w\s])*`;
 const ONE_OF = new RegExp(String.raw`^\^(?:(${PLAIN})|\((${PLAIN}(?:\|${PLAIN})*)\))\$$`);
 
 export class Condition {
   readonly fields: readonly string[];
   readonly tagKeys: readonly string[];
-  /** Whether any row with these tags can match. */
+  /** Tells whether any row with these tags can match. */
   readonly admits: (tags: Tags) => boolean;
 
-  /** Its names must be resolved. One that is not a field is a tag, which is '' where it is missing. */
+  /** The condition's names must be resolved. A name that is not a field is a tag, which is '' where it is missing. */
   constructor(
     private readonly expression: Expression = { type: 'literal', value: true },
     private readonly hasSessionTag: boolean = false,
@@ -40,7 +40,7 @@ export class Condition {
     let isExact = true;
     for (const part of conjunctsOf(this.expression)) {
       // A list of sessions would leave out the sources whose own tag matches.
-      const list = this.hasSessionTag ? undefined : listOf(part);
+      const list = this.hasSessionTag ? undefined : tagValuesOf(part);
       if (list)
         lists.set(
           list.key,
@@ -60,7 +60,7 @@ export class Condition {
     return { sessions, tags: lists, where: isExact ? undefined : where };
   }
 
-  /** Of a source that it admits. */
+  /** The condition must admit the run's source. */
   matchingRows(run: Run): Run {
     if (this.fields.length === 0) return run;
     const read = readerOf(run);
@@ -116,12 +116,12 @@ function conjunctsOf(expression: Expression): Expression[] {
     : [expression];
 }
 
-/** Where an expression only lists the values that one tag may have. */
-function listOf(expression: Expression): { key: string; values: string[] } | undefined {
+/** Gives the values that one tag may have, if the expression only lists them. */
+function tagValuesOf(expression: Expression): { key: string; values: string[] } | undefined {
   if (expression.type !== 'binary') return undefined;
   const { operator, left, right } = expression;
   if (operator === 'OR') {
-    const [a, b] = [listOf(left), listOf(right)];
+    const [a, b] = [tagValuesOf(left), tagValuesOf(right)];
     return a && a.key === b?.key ? { key: a.key, values: [...a.values, ...b.values] } : undefined;
   }
   if (left.type !== 'name' || left.cast === 'field') return undefined;

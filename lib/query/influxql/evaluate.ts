@@ -6,7 +6,7 @@ import { InputError } from '../../model/errors.js';
 
 export type Getter<Row> = (row: Row) => Cell;
 
-/** Each takes as many numbers as it declares. */
+/** Each function takes as many numbers as it declares parameters. */
 export const MATH = new Map<string, (...numbers: number[]) => number>(
   Object.entries({
     abs: Math.abs,

@@ -47,7 +47,7 @@ export class Input {
     return this.resolved.subqueries.length === 0;
   }
 
-  /** It gives nothing if the statement reads subqueries alone. */
+  /** There is no executor if the statement reads subqueries alone. */
   async executor(): Promise<Executor | undefined> {
     const { job, resolved, filter } = this;
     this.opened ??= resolved.stored && Executor.open(job.context, resolved.stored.dataset, filter.sessions, job.budget);
@@ -80,7 +80,7 @@ export class Input {
     }
   }
 
-  /** Batches of the store come in order of time, unless `stop` has them start from the end. */
+  /** The store's portions come in order of time, unless `stop` has them start from the end. */
   async *portions(fields: readonly string[], range: ExactRange, stop?: EarlyStop): AsyncGenerator<Run[]> {
     const { stored, condition } = this.resolved;
     if (fields.length === 0 || range.start >= range.end) return;

@@ -13,7 +13,7 @@ export const RETENTION_POLICY = 'autogen';
 const ADVICE = 'choose a shorter range, fewer series or a longer GROUP BY time';
 
 export interface JobOptions {
-  /** For the statements that name none. */
+  /** Statements that name no database use this one. */
   readonly database?: string;
   readonly policy?: string;
   readonly isOutOfTime: () => boolean;
@@ -22,7 +22,7 @@ export interface JobOptions {
 export class Job {
   readonly nowMs: number;
   readonly budget: Budget;
-  /** Of the statement that is running. */
+  /** These are the warnings of the statement that is running. */
   readonly warnings = new Set<string>();
 
   private cells = 0;

@@ -1,4 +1,4 @@
-// LIMIT and OFFSET, of rows or of series.
+// This applies LIMIT and OFFSET, to rows or to series.
 
 import type { Paging } from '../../formats/influxql/syntax.js';
 

@@ -1,4 +1,4 @@
-// A SELECT, checked and with its names looked up.
+// This checks a SELECT and looks up its names.
 
 import type { Expression, FunctionCall, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
@@ -19,15 +19,15 @@ import { familiesIn, Schema } from './schema.js';
 import { type Clock, isTime, splitWhere } from './time-range.js';
 
 export interface ResolvedSelect extends Pick<Select, 'fill' | 'rows' | 'series'> {
-  /** What it reads of the store. Absent if it reads subqueries alone. */
+  /** The statement reads this of the store, unless it reads subqueries alone. */
   readonly stored?: { readonly dataset: Dataset; readonly families: readonly SourceFamily[] };
   readonly subqueries: readonly ResolvedSelect[];
   readonly schema: Schema;
   readonly range: ExactRange;
-  /** For a subquery, the range of the query around it. Not even a derivative reads beyond that. */
+  /** A subquery is bound by the range of the query around it. Not even a derivative reads beyond that. */
   readonly bounds?: ExactRange;
   readonly condition: Condition;
-  /** The tags that it groups by, sorted. */
+  /** The statement groups by these tags, which are sorted. */
   readonly keys: readonly string[];
   readonly buckets: Buckets;
   readonly zone: Zone;
@@ -35,11 +35,11 @@ export interface ResolvedSelect extends Pick<Select, 'fill' | 'rows' | 'series'>
   readonly timeName: string;
   readonly columns: readonly OutputColumn[];
   readonly calls: readonly FunctionCall[];
-  /** The fields and tags outside any call. */
+  /** These fields and tags stand outside any call. */
   readonly names: readonly Name[];
 }
 
-/** What a subquery takes from the query around it. */
+/** A subquery takes this from the query around it. */
 interface Outer {
   readonly interval?: BucketLength;
   readonly zone: Zone;
@@ -97,7 +97,7 @@ export async function resolveSelect(job: Job, select: Select, outer?: Outer): Pr
   };
 }
 
-/** What is wrong whatever the data, and so also where a wildcard matches nothing. */
+/** Throws for what is wrong whatever the data, so that it is reported even where a wildcard matches nothing. */
 function checkWritten({ fill, rows }: Select, expressions: readonly Expression[], hasInterval: boolean): void {
   if (expressions.length === 0) throw new InputError('at least 1 non-time field must be queried');
   for (const expression of expressions) {

@@ -7,18 +7,18 @@ import { KIND_BITS } from '../../store/cuts/state.js';
 import type { SourceFamily } from '../../store/names/name-index.js';
 
 export const SESSION_TAG = 'session';
-/** The name under which a source's own tag `session` is shown, where its session has taken that name. */
+/** A source's tag `session` is shown under this name, since its session has taken that one. */
 const SHADOWED_TAG = '_session';
 
-/** What `typeof` says of a value. */
+/** This maps what `typeof` says of a value to InfluxDB's name for it. */
 export const TYPE_OF_KIND: Readonly<Record<Kind, string>> = { number: 'number', boolean: 'boolean', text: 'string' };
 
-/** A field that has had several kinds is of the first. */
+/** A field that has had several kinds of value takes the first of them in this list. */
 const KINDS: readonly Kind[] = ['number', 'text', 'boolean'];
 
 export class Schema {
   readonly tagKeys = new Set<string>();
-  /** Fields of a subquery that hold counts, which InfluxDB keeps whole where it fills. */
+  /** These fields of a subquery hold counts, which InfluxDB keeps whole where it fills. */
   readonly integers = new Set<string>();
   /** Some source has a tag of its own named `session`, so that key does not stand for sessions alone. */
   hasSessionTag = false;
@@ -79,7 +79,7 @@ export function tagsOf({ tags, session }: Source): Tags {
   return withSession(decodeTags(tags), session);
 }
 
-/** Going through all sessions is spared where they do not matter. */
+/** The sessions are gone through only where they matter, since there can be very many. */
 export function tagSetsOf({ tags, sessions }: SourceFamily, bySession: boolean): Tags[] {
   return bySession || tagValue(tags, SESSION_TAG)
     ? Array.from(sessions, (session) => withSession(tags, session))

@@ -16,7 +16,8 @@ import type { Job } from './job.js';
 import { page } from './limit-offset.js';
 import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
-import { type ResultSeries, runsOf } from './subquery.js';
+import type { SubquerySeries } from './subquery.js';
+import { runsOf } from './subquery.js';
 
 export async function runSelect(job: Job, select: Select): Promise<StatementResult> {
   const resolved = await resolveSelect(job, select);
@@ -30,7 +31,7 @@ export async function runSelect(job: Job, select: Select): Promise<StatementResu
   return { series, zone: resolved.zone };
 }
 
-async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<ResultSeries[]> {
+async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<SubquerySeries[]> {
   /** A subquery is also grouped by the tags of the query around it, and held to its range. */
   const runSubquery = async (subquery: ResolvedSelect, range: ExactRange): Promise<Run[]> => {
     const keys = [...new Set([...subquery.keys, ...resolved.keys])].sort(compareUtf8);
@@ -63,7 +64,7 @@ async function rawLines(input: Input): Promise<Lines> {
 }
 
 /** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
-function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedValue[])[]) => ResultSeries['values'] {
+function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedValue[])[]) => SubquerySeries['values'] {
   const { calls, names, columns, fill, isDescending } = resolved;
   const leaves: (FunctionCall | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
@@ -77,7 +78,7 @@ function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedVal
     }),
   );
   return (lines) => {
-    const rows: ResultSeries['values'] = [];
+    const rows: SubquerySeries['values'] = [];
     const positions = lines.map(() => 0);
     const cells: Cell[] = leaves.map(() => null);
     const set = (place: number, value: Cell | undefined): void => {
@@ -95,14 +96,14 @@ function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedVal
         if (calls.length > 0) set(index, point?.value);
         for (let place = 0; place < names.length; place++) set(calls.length + place, point?.beside?.[place]);
       }
-      const row: ResultSeries['values'][number] = [ns];
+      const row: SubquerySeries['values'][number] = [ns];
       for (const get of getters) row.push(finite(get(cells)));
       rows.push(row);
     }
   };
 }
 
-/** Text in a column of numbers would change its type in Grafana. */
+/** A value that is not finite becomes null, since text in a column of numbers would change its type in Grafana. */
 function finite(cell: Cell): Cell {
   return typeof cell !== 'number' ? cell : Number.isFinite(cell) ? cell + 0 : null;
 }

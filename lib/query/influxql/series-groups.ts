@@ -8,11 +8,11 @@ import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
 
 export interface SeriesGroup {
   readonly name: string;
-  /** One for each key. */
+  /** There is one value for each key. */
   readonly values: readonly string[];
 }
 
-/** Gives the same object for the same group. */
+/** The same group always gets the same object. */
 export class SeriesGroups {
   private readonly byValues = new Map<string, SeriesGroup>();
   private readonly bySource = new Map<string, SeriesGroup>();
@@ -23,7 +23,7 @@ export class SeriesGroups {
     return getOrAdd(this.bySource, sourceKey(source), () => this.named(source.stream, tagsOf(source)));
   }
 
-  /** Those that the stored names allow, whether or not they have samples in the range. */
+  /** Gives the groups that the stored names allow, whether or not they have samples in the range. */
   possible(fields?: readonly string[]): Set<SeriesGroup> {
     const { stored, condition, keys } = this.resolved;
     const bySession = [...keys, ...condition.tagKeys].includes(SESSION_TAG);

@@ -8,20 +8,20 @@ import { kindOf } from './functions/signatures.js';
 import type { ResolvedSelect } from './resolve.js';
 import { TYPE_OF_KIND } from './schema.js';
 
-export interface ResultSeries {
+export interface SubquerySeries {
   readonly name: string;
   readonly tags: Tags;
   readonly values: [time: bigint, ...cells: Cell[]][];
 }
 
-export function runsOf({ columns, schema, isDescending }: ResolvedSelect, series: readonly ResultSeries[]): Run[] {
+export function runsOf({ columns, schema, isDescending }: ResolvedSelect, series: readonly SubquerySeries[]): Run[] {
   const outputs = columns.map(({ name, expression }, index) => ({
     field: name,
     place: index + 1,
     kind: kindOf(expression, schema),
     isTag: expression.type === 'name' && expression.cast === 'tag',
   }));
-  const columnsOf = (rows: ResultSeries['values']): Column[] =>
+  const columnsOf = (rows: SubquerySeries['values']): Column[] =>
     outputs.flatMap(({ field, place, kind, isTag }) => {
       if (isTag || !kind) return [];
       const present = [...rows.keys()].filter((row) => typeof rows[row][place] === TYPE_OF_KIND[kind]);
@@ -31,7 +31,7 @@ export function runsOf({ columns, schema, isDescending }: ResolvedSelect, series
     });
   const tagColumns = outputs.filter(({ isTag }) => isTag);
   return series.flatMap(({ name, tags, values }) => {
-    const tagsOf = (row: ResultSeries['values'][number]): string => {
+    const tagsOf = (row: SubquerySeries['values'][number]): string => {
       const selected = Object.fromEntries(tagColumns.map(({ field, place }) => [field, String(row[place] ?? '')]));
       return encodeTags(Object.entries({ ...tags, ...selected }));
     };

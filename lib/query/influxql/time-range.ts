@@ -10,7 +10,7 @@ import type { Zone } from '../../model/time/zone.js';
 
 export interface Clock {
   readonly nowMs: number;
-  /** Of times that are written without an offset. */
+  /** Times that are written without an offset are in this zone. */
   readonly zone: Zone;
 }
 
@@ -54,7 +54,7 @@ function boundedBy(operator: Operator, ns: bigint): ExactRange {
   });
 }
 
-/** An instant or a duration, in nanoseconds. */
+/** Gives an instant or a duration, in nanoseconds. */
 export function instantOf(expression: Expression, clock: Clock): bigint {
   if (expression.type === 'duration') return expression.ns;
   if (expression.type === 'call' && expression.name === 'now' && expression.args.length === 0) return nsOf(clock.nowMs);

@@ -12,7 +12,7 @@ export interface Bucketing {
   readonly zone: Zone;
   readonly period: Period;
   readonly at: (ms: number) => Span;
-  /** Its buckets are not those of the period alone, as with an offset in InfluxQL. */
+  /** The buckets are not those of the period alone, as with an offset in InfluxQL. */
   readonly isShifted?: boolean;
 }
 
@@ -20,12 +20,12 @@ export function calendarBuckets(zone: Zone, period: Period): Bucketing {
   return { zone, period, at: (ms) => bucketAt(zone, period, ms) };
 }
 
-/** Whether its buckets are cut by the same calendar as the levels' are. */
+/** The buckets are cut by the same calendar as those of the levels. */
 export function isOwnCalendar({ zone, period, isShifted }: Bucketing, { timezone }: Dataset): boolean {
   return zone.name === timezone && !period.offsetMs && !isShifted;
 }
 
-/** The parts of a span whose buckets are not made of whole buckets of the level. */
+/** Gives the parts of a span whose buckets are not made of whole buckets of the level. */
 export function misfitsOf(level: Level, buckets: Bucketing, dataset: Dataset, span: Span): Span[] {
   const { period, at } = buckets;
   if (isOwnCalendar(buckets, dataset)) return tiles(PERIODS[level], period) ? [] : [span];

@@ -5,7 +5,7 @@ import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Level } from '../../model/time/calendar.js';
 
 export interface BudgetOptions {
-  /** What to do about a query that reads too many samples. Without it there is no such limit, as for a list in pages. */
+  /** A query that reads too many samples is refused with this advice. Without it there is no such limit. */
   readonly advice?: string;
   /** With this, a read that the parts' indexes show to be too large is refused before it has begun. */
   readonly looksAhead?: boolean;
@@ -14,7 +14,7 @@ export interface BudgetOptions {
 }
 
 export class Budget {
-  /** How many raw samples have been read. */
+  /** This many raw samples have been read. */
   samples = 0;
   readonly sourcesRead = new Set<Level | 'raw'>();
 

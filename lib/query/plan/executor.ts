@@ -82,12 +82,12 @@ export class Executor {
     return planRead(this.dataset, this.ledgers, { range, raw: SAMPLES });
   }
 
-  /** It is that of the chosen sessions, or else of the whole dataset. */
+  /** The span is that of the chosen sessions, or else of the whole dataset. */
   spanOfData(sessions?: readonly string[]): Promise<Span> {
     return spanOfData(this.context, this.dataset, this.ledgers, sessions);
   }
 
-  /** Whether the plan misses any sample. The watermark moves with the clock, also where no data is so old. */
+  /** Tells whether the plan misses any sample. The watermark moves with the clock, also where no data is so old. */
   async hasLost({ expired, rawFromMs }: ReadPlan): Promise<boolean> {
     if (expired.length === 0) return false;
     const hasDeleted = ({ expiredBefore, rawLostBefore }: Ledger): boolean =>
@@ -137,7 +137,7 @@ export class Executor {
     return pMap(this.groups, partsOf, IN_PARALLEL);
   }
 
-  /** About how many chosen samples the parts have, from their indexes alone. It is 0 where they cannot reach `enough`. */
+  /** Estimates the parts' chosen samples from their indexes alone. It gives 0 where they cannot reach `enough`. */
   async estimate(parts: readonly Part[][], span: Span, selection: Selection, enough: number): Promise<number> {
     if (sumOf(parts.flat(), ({ weight }) => weight) < enough) return 0;
     const estimateOf = (group: Group, index: number): Promise<number> =>
@@ -145,7 +145,7 @@ export class Executor {
     return sumOf(await pMap(this.groups, estimateOf, IN_PARALLEL), Number);
   }
 
-  /** The finest level that covers the data in a span with at most so many buckets, and has not expired there. */
+  /** Gives the finest level that covers a span's data with at most so many buckets, and has not expired there. */
   async finestLevel(
     span: Span,
     sessions: readonly string[] | undefined,
@@ -167,7 +167,6 @@ export class Executor {
   }
 }
 
-/** The first cut whose windows have not expired. */
 export async function firstKeptCut(context: Context, group: Group): Promise<number> {
   return Math.max(1, await expiredBefore(context, [group], 'windows'));
 }

@@ -14,7 +14,7 @@ import { levelFiles } from '../../store/rollups/level-files.js';
 import { findSessionState } from '../../store/sessions/sessions.js';
 import { spanOfSession } from '../../store/sessions/shelf.js';
 
-/** Of the chosen sessions, or else of the whole dataset, whose sessions are too many to ask. */
+/** The span is that of the chosen sessions, or else of the whole dataset, whose sessions are too many to ask. */
 export async function spanOfData(
   context: Context,
   dataset: Dataset,

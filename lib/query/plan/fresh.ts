@@ -12,7 +12,7 @@ import { keptFrom, sparedFor, wholeFromOf } from '../../store/ledgers/expired.js
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import type { Stretch } from './stretch.js';
 
-/** The same span, with each bucket that its level or any below it owes taken from finer data. */
+/** Gives the same span, with finer data in place of each bucket that its level or any below it owes. */
 export function freshStretches(
   ledgers: readonly Ledger[],
   { levels }: Dataset,
@@ -68,7 +68,7 @@ function nonEmpty(span: Span): Span[] {
   return isEmpty(span) ? [] : [span];
 }
 
-/** `finer`, which is in order, with the level itself in the gaps. */
+/** Fills the gaps in `finer`, which is in order, with the level itself. */
 function around(level: Level, span: Span, finer: readonly Stretch[]): Stretch[] {
   const ends = [span.from, ...finer.map((each) => each.span.to)];
   const gapAfter = (index: number): Stretch[] =>

@@ -25,7 +25,7 @@ import { misfitsOf } from './bucketing.js';
 import { freshStretches } from './fresh.js';
 import type { Stretch } from './stretch.js';
 
-/** Why a query reads raw data, and what would let the levels serve it. */
+/** This says why a query reads raw data, and what would let the levels serve it. */
 export interface RawNeed {
   readonly reason: string;
   readonly cure?: string;
@@ -37,15 +37,15 @@ export interface ReadRequest {
   readonly buckets?: Bucketing;
   /** The range is whole buckets, and one that is no longer held whole is left out. Otherwise any part of it counts. */
   readonly isWholeBuckets?: boolean;
-  /** The keys that it tells sources apart by, which a level must not have merged away. */
+  /** The query tells sources apart by these keys, so a level must not have merged them away. */
   readonly keys?: readonly string[];
-  /** With this, no level can serve it. */
+  /** With this, no level can serve the query. */
   readonly raw?: RawNeed;
   readonly finerThan?: Level;
 }
 
 export interface PlannedStretch extends Stretch {
-  /** The levels' work that is parked here, which may be why reading fails. */
+  /** The levels have parked this work here, which may be why reading fails. */
   readonly parked: readonly Parked[];
   /** This parked work rules out reading the stretch at all. */
   readonly blockedBy?: Parked;
@@ -55,18 +55,18 @@ export interface ReadPlan {
   readonly range: ExactRange;
   /** They are in order of time. */
   readonly stretches: readonly PlannedStretch[];
-  /** What nothing holds any more, in order of time. */
+  /** Nothing holds these spans any more. They are in order of time. */
   readonly expired: readonly Span[];
   readonly rawFromMs: number;
-  /** The levels that fit any of the range, finest first. */
+  /** These levels fit some of the range. The finest comes first. */
   readonly levels: readonly Level[];
-  /** Why the request rules out every level, if it does. */
+  /** This is why the request rules out every level, if it does. */
   readonly raw?: RawNeed;
   /** Some of what has expired would not have fitted any level either. */
   readonly hasExpiredMisfit: boolean;
 }
 
-/** The need of a query that gives samples themselves. */
+/** A query that gives the samples themselves has this need. */
 export const SAMPLES: RawNeed = { reason: 'it gives raw samples' };
 
 export function planRead(dataset: Dataset, ledgers: readonly Ledger[], request: ReadRequest): ReadPlan {

@@ -51,13 +51,13 @@ const COLUMNS_OF: Readonly<Record<Statistic, readonly StatisticColumn[]>> = {
   stddevPop: SPREAD,
 };
 
-/** Some input, all of it from `fromMs` on. Steps come in order of that time. */
+/** A step adds some input, all of it from `fromMs` on. Steps come in order of that time. */
 export interface Step {
   readonly fromMs: number;
   readonly addTo: (rollup: Rollup) => unknown;
 }
 
-/** What a query makes of the rows and samples that it reads. */
+/** A reduction says what a query makes of the rows and samples that it reads. */
 export interface Reduction {
   readonly filter: Filter;
   readonly stats: readonly Statistic[];
@@ -68,7 +68,7 @@ export interface Reduction {
   readonly rule?: PairRule;
   /** This bounds the rollup as it grows. */
   readonly trim?: Regrouping['trim'];
-  /** Further fields that `prepare` needs to see. */
+  /** `prepare` needs to see these fields too. */
   readonly extraFields?: readonly string[];
   /** Each run of raw samples goes through this before it is added. */
   readonly prepare?: (run: Run) => Run;

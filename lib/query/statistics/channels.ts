@@ -21,7 +21,7 @@ import type { RawNeed } from '../plan/plan.js';
 import type { SamplePools } from './pools.js';
 import type { StatisticQuery } from './rows.js';
 
-/** Two pages. With integrals a batch costs a search for the samples after it, and is worth more where its rows merge. */
+/** A portion is two pages. With integrals each costs a search for later samples, so merging rows take more. */
 const [ROWS_PER_PORTION, MERGING_ROWS_PER_PORTION] = [20_000, 80_000];
 const STEPS_PER_PORTION = 512;
 const STORED_OTHERWISE: RawNeed = {

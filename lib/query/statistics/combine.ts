@@ -11,9 +11,9 @@ import { type Figures, type StatisticQuery, type StatisticRow, statisticOf } fro
 const cells = new Float64Array(WIDTH);
 const NO_TIMES = new Int32Array(0);
 
-/** A series of the answer, and what it has gathered of the present bucket. */
+/** This is a series of the answer, with what it has gathered of the present bucket. */
 interface Combined extends Series {
-  /** For each statistic, the values of the channels for which it is defined. */
+  /** Each statistic has the values of the channels for which it is defined. */
   readonly values: number[][];
   rowCount: number;
   channels: number;

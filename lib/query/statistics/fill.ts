@@ -24,18 +24,19 @@ import { statisticOf } from './rows.js';
 
 export interface Filling {
   readonly fill: Fill;
-  /** With `previous`: how long after its sample a value is carried, also from before the range. */
+  /** With `previous`, a value is carried for this long after its sample, also from before the range. */
   readonly lookbackNs?: number;
 }
 
-/** One series' rows, in time order. */
+/** A line has one series' rows, in time order. */
 interface Line extends Series {
   readonly rows: StatisticRow[];
 }
 
 /**
- * The rows from `fromMs` on. Where the range has no bound, it is filled as far as the data went when the first page was
- * asked for, which `chosen` remembers. Channels are filled before they are combined, so that a silent one still counts.
+ * Gives the rows from `fromMs` on. Where the range has no bound, it is filled as far as the data went when the first
+ * page was asked for, which `chosen` remembers. Channels are filled before they are combined, so that a silent one
+ * still counts.
  */
 export async function readFilled(
   context: Context,
@@ -86,7 +87,7 @@ function checkFilledRows(count: number): void {
   );
 }
 
-/** Filling needs every series of the range, whichever page is asked for. `starts` spans those of the batches' rows. */
+/** Filling needs every series of the range, whichever page is asked for. `starts` spans those of the portions' rows. */
 async function readLines(
   earlier: readonly StatisticRow[],
   portions: AsyncIterable<RowPortion>,
@@ -121,7 +122,7 @@ function* filledRows(
   filling: Filling,
   span: Span,
 ): Generator<StatisticRow> {
-  /** For each line, its first row that does not start before the bucket. */
+  /** Each line's position is its first row that does not start before the bucket. */
   const positions = new Int32Array(lines.length);
   for (const { from: startMs } of bucketsOver(zoneOf(query), query.period, span)) {
     if (startMs < span.from) continue;

@@ -1,4 +1,4 @@
-// Goes through a batch bucket by bucket, and gives each channel's row the pairs that cross the bucket's ends.
+// This goes through a portion bucket by bucket, and gives each channel's row the pairs that cross the bucket's ends.
 
 import { LAST_TIME } from '../../model/statistics/cells.js';
 import type { Bounds, PairRule, Point } from '../../model/statistics/pairs.js';
@@ -55,11 +55,11 @@ export function* joinBuckets(
 
 class PairJoin {
   private readonly maxGapNs: number;
-  /** For each place in the order of rows, where the same channel's next row is in the cells, or -1. */
+  /** For each place in the order of rows, this says where the same channel's next row is in the cells, or has -1. */
   private readonly following: Int32Array;
-  /** By series id: the later sample of the pair that runs on into the next bucket. */
+  /** For each series id, this has the later sample of the pair that runs on into the next bucket. */
   private readonly later: (Point | undefined)[];
-  /** The ids of the series that have such a pair. */
+  /** The series with these ids have such a pair. */
   private covering: number[] = [];
   private readonly empty = new Float64Array(PAIRED_WIDTH);
 
@@ -82,7 +82,7 @@ class PairJoin {
     for (let id = 0; id < tracks.length; id++) this.follow(id, this.nextOf(id, firstRows[id]), this.covering);
   }
 
-  /** Whether the next bucket may have a row, even if it has no sample. */
+  /** Tells whether the next bucket may have a row, even if it has no sample. */
   get isCovering(): boolean {
     return this.covering.length > 0;
   }

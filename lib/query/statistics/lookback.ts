@@ -20,7 +20,7 @@ import { countedKinds, type RowPortion, type StatisticQuery, type StatisticRow }
 const MOST_READS = 128;
 const READS_AT_ONCE = { concurrency: 4 } as const;
 
-/** Each series' last row with a sample, if that is recent enough. Only the buckets of those samples are read. */
+/** Gives each series' last row with a sample, if that is recent enough. Only those samples' buckets are read. */
 export async function rowsBefore(
   context: Context,
   query: StatisticQuery,

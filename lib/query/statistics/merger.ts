@@ -26,7 +26,7 @@ import { CellFigures, type StatisticQuery, type StatisticRow } from './rows.js';
 const ROWS_PER_SLAB = 1024;
 
 class MergedFigures extends CellFigures {
-  /** How many channels have a row of numbers. */
+  /** This many channels have a row of numbers. */
   channelCount = 0;
   bounds: Bounds | undefined;
   pooled: Pooled | undefined;
@@ -53,25 +53,25 @@ class MergedFigures extends CellFigures {
   }
 }
 
-/** A series of the answer. */
-interface Target extends Series {
+/** A target is a series of the answer. */
+interface MergedSeries extends Series {
   rank: number;
-  /** In the present bucket. */
+  /** The figures are those of the present bucket. */
   figures?: MergedFigures;
 }
 
 export class BucketMerger {
-  /** How many rows it has been given. */
+  /** The series has been given this many rows. */
   added = 0;
-  private readonly targets = new ChannelMap<Target>();
-  /** By the rollup's series ids. */
-  private readonly targetOf: readonly Target[];
+  private readonly targets = new ChannelMap<MergedSeries>();
+  /** The targets are listed by the rollup's series ids. */
+  private readonly targetOf: readonly MergedSeries[];
   private readonly width: number;
-  /** Whether anything but the count is asked of the cells that are not those of pairs. */
+  /** The cells are merged only if more than the count and the statistics of pairs is asked for. */
   private readonly mergesCells: boolean;
-  /** Last first. */
+  /** The starts are in falling order, so that the next one can be popped. */
   private readonly pooledStarts: number[];
-  private touched: Target[] = [];
+  private touched: MergedSeries[] = [];
   private slab = new Float64Array(0);
   private used = 0;
 
@@ -81,7 +81,7 @@ export class BucketMerger {
     keys: readonly string[] | undefined,
     private readonly pools: Map<number, ChannelMap<Pool>> = new Map(),
   ) {
-    const enter = (source: Source, field: string): Target => {
+    const enter = (source: Source, field: string): MergedSeries => {
       const target = this.targets.get(source, field) ?? { source, field, rank: 0, figures: undefined };
       this.targets.set(target);
       return target;
@@ -128,7 +128,7 @@ export class BucketMerger {
     this.touched = [];
   }
 
-  private figuresOf(target: Target): MergedFigures {
+  private figuresOf(target: MergedSeries): MergedFigures {
     if (target.figures) return target.figures;
     if (this.used === this.slab.length) [this.slab, this.used] = [new Float64Array(ROWS_PER_SLAB * PAIRED_WIDTH), 0];
     target.figures = new MergedFigures(this.slab, this.used);

@@ -15,7 +15,7 @@ import type { StatisticQuery } from './rows.js';
 
 export interface Look extends Pick<Search, 'side' | 'wanted'> {
   readonly atMs: number;
-  /** How far to look. By default, to the end of the data. */
+  /** The search goes this far, or by default to the end of the data. */
   readonly withinMs?: number;
   readonly kinds: readonly Kind[];
 }

@@ -17,22 +17,22 @@ import type { Span } from '../../model/time/span.js';
 
 /** A pool grows by half, in blocks of at most this many values, so that little room is spare and nothing is copied. */
 const LARGEST_BLOCK = 1 << 20;
-/** What a text takes in a set, besides its characters. */
+/** A text takes this much in a set, besides its characters. */
 const TEXT_BYTES = 64;
 
-/** What a pool comes to. */
+/** These are the statistics that a pool gives. */
 export interface Pooled {
   readonly values: ReadonlyMap<QueryStatistic, number | null>;
   readonly textCount: number;
   readonly lastTextNs?: bigint;
 }
 
-/** The samples of one bucket and series. */
+/** A pool holds the samples of one bucket and series. */
 export class Pool {
   textBytes = 0;
   private blocks: Float64Array[] = [];
   private count = 0;
-  /** What is unused of the last block. */
+  /** This many places of the last block are unused. */
   private spare = 0;
   private readonly directions: Directions | undefined;
   private texts: Set<string> | undefined;
@@ -49,7 +49,7 @@ export class Pool {
     this.holdsValues = stats.includes('distinctCount') || stats.some(isQuantile);
   }
 
-  /** Takes finite values. */
+  /** The values must be finite. */
   addNumbers(values: Float64Array): void {
     this.directions?.add(values);
     for (let rest = values; this.holdsValues && rest.length > 0; ) {
@@ -76,7 +76,7 @@ export class Pool {
     return this.textBytes - before;
   }
 
-  /** Lets go of the samples. */
+  /** Gives the statistics, and lets go of the samples. */
   finish(): Pooled {
     const numbers = this.joinBlocks();
     const names = numbers.length > 0 ? this.stats.filter(isQuantile) : [];
@@ -104,7 +104,7 @@ export class Pool {
   }
 }
 
-/** A pool for each bucket and series. `keys` merge channels, as `groupBy` does. */
+/** There is a pool for each bucket and series. `keys` merge channels, as `groupBy` does. */
 export class SamplePools {
   private readonly buckets = new Map<number, ChannelMap<Pool>>();
   private textBytes = 0;

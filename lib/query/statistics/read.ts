@@ -24,7 +24,7 @@ export async function* readStatistics(context: Context, query: StatisticQuery): 
   } else yield* readMerged(context, query, groupBy ?? dataset.groupBy);
 }
 
-/** Whatever the query or the dataset would merge. */
+/** Keeps all channels apart, whatever the query or the dataset would merge. */
 export function readEachChannel(context: Context, query: StatisticQuery): AsyncGenerator<RowPortion> {
   return readMerged(context, query, undefined);
 }

@@ -13,30 +13,30 @@ export interface StatisticQuery extends Omit<BucketQuery, 'stats'> {
   /** Booleans count as 0 and 1. */
   readonly booleans?: boolean;
   readonly interpolation?: Interpolation;
-  /** In place of the dataset's. */
+  /** This takes the place of the dataset's longest gap. */
   readonly maxGapMs?: number;
   /** Each channel's statistics are worked out alone, and then combined within each group of `groupBy`. */
   readonly combine?: Combination;
 }
 
-/** One row's statistics. Only those that its query named are right. */
+/** Of one row's statistics, only those that its query named are right. */
 export interface Figures {
   get(name: QueryStatistic): number | null;
-  /** The time of its newest sample. The query must name `last`. */
+  /** This is the time of the row's newest sample. The query must name `last`. */
   lastNs(): bigint | undefined;
-  /** How many channels were combined. */
+  /** This many channels were combined. */
   readonly channels?: number;
 }
 
 export interface StatisticRow {
   readonly startMs: number;
   readonly series: Series;
-  /** Only a filled row can be without. */
+  /** Only a filled row can lack figures. */
   readonly figures?: Figures;
   readonly isFilled?: boolean;
 }
 
-/** Whole buckets, by start and then by series. No later batch has one that starts before `reached`. */
+/** A portion has whole buckets, by start and then by series. No later one has a bucket before `reached`. */
 export interface RowPortion {
   readonly rows: Iterable<StatisticRow>;
   readonly reached: number;
@@ -69,7 +69,7 @@ export function* rowsOfRollup(rollup: Rollup): Generator<StatisticRow> {
   }
 }
 
-/** The kinds of value that give a channel rows. */
+/** Values of these kinds give a channel rows. */
 export function countedKinds({ booleans, stats }: Pick<StatisticQuery, 'booleans' | 'stats'>): Kind[] {
   return [
     'number',

@@ -1,4 +1,4 @@
-// Follows each channel from one batch of buckets to the next, so that pairs cross batches and the ends of the range.
+// This follows each channel from one portion to the next, so that pairs cross portions and the ends of the range.
 
 import type { OfChannel } from '../../model/channel-map.js';
 import { ChannelMap } from '../../model/channel-map.js';
@@ -14,15 +14,15 @@ import { neighboursOf } from './neighbours.js';
 import type { StatisticQuery } from './rows.js';
 
 export interface Track extends OfChannel {
-  /** Its last sample so far. Whoever goes through the buckets moves it on. */
+  /** This is the channel's last sample so far. Whoever goes through the buckets moves it on. */
   last?: Point;
-  /** Its first sample after the batch, if a pair can reach that. */
+  /** This is the channel's first sample after the portion, if a pair can reach that. */
   next?: Point;
 }
 
 export class Tracks {
   private tracks = new ChannelMap<Track>();
-  /** The span of the batches that have followed one another without a break. */
+  /** The portions within this span have followed one another without a break. */
   private followed: Span | undefined;
 
   constructor(
@@ -31,7 +31,7 @@ export class Tracks {
     private readonly rule: PairRule | undefined,
   ) {}
 
-  /** By the rollup's series ids. A channel with a pair that spans the whole batch is added to its series. */
+  /** Gives the tracks by series id. A channel whose pair spans the whole portion is added to the rollup's series. */
   async around({ rollup, from, reached }: BucketPortion): Promise<Track[]> {
     const { rule } = this;
     if (!rule) return [];

@@ -50,7 +50,7 @@ export async function adviceOn(context: Context, dataset: Dataset, ledgers: read
   return advice;
 }
 
-/** The fields of `derive` that have no samples, in a dataset that has some. */
+/** Finds the fields of `derive` that have no samples, in a dataset that has some. */
 export async function findNotDerived(context: Context, dataset: Dataset): Promise<NotDerived[]> {
   if (dataset.derive.length === 0) return [];
   const stopAtMs = context.now() + LOOK_AT_NAMES_MS;

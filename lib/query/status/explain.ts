@@ -38,7 +38,7 @@ export interface Question {
   readonly table?: TableDefinition;
 }
 
-/** Of a filter's names, so many are looked into. */
+/** Only this many of a filter's names are looked into. */
 const MOST_NAMES = 5;
 
 export async function explain(context: Context, question: Question, isOutOfTime: () => boolean): Promise<Explanation> {

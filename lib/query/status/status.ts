@@ -29,7 +29,7 @@ const NO_COUNTS: Omit<Status, 'dataset' | 'advice'> = {
 export async function statusOf(context: Context, dataset: Dataset): Promise<Status> {
   const mismatch = await mismatchOf(context);
   if (mismatch) return { dataset: dataset.name, ...NO_COUNTS, advice: [adviceOnMismatch(mismatch)] };
-  // Upstream first, so that data on its way is seen in one stage or the next.
+  // The stages are read upstream first, so that data on its way is seen in one stage or the next.
   const logs = await readLogs(context);
   const heads = await readHeads(context);
   const groups = await pMap(
@@ -79,7 +79,7 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
   };
 }
 
-/** What became of one producer's batches, as far as they are archived. */
+/** Tells what became of one producer's batches, as far as they are archived. */
 export async function receiptOf(context: Context, dataset: Dataset, id: string): Promise<Receipt> {
   const archived = await pMap(groupsOf(dataset), (group) => readArchived(context, group), IN_PARALLEL);
   const producers = archived.flatMap(({ state }) => state.producers.filter((producer) => producer.id === id));

@@ -1,4 +1,4 @@
-// Which batch first came with each idempotency key.
+// A claim records which batch first came with an idempotency key.
 
 import type { BatchIdentity } from '../../formats/records/batch.js';
 import type { Group } from '../../model/config/lookup.js';
@@ -12,7 +12,7 @@ import { digestOf } from '../keys.js';
 
 export type BatchKey = NonNullable<BatchIdentity['key']>;
 
-/** Twice what is promised, which allows for a resend that waits in the inbox. */
+/** Keys are kept for twice the time that is promised, which allows for a resend that waits in the inbox. */
 const KEY_LIFETIME_MS = 2 * DAY_MS;
 
 function partitionOf(key: BatchKey): string {
@@ -23,7 +23,7 @@ export async function isClaimed({ items }: Context, key: BatchKey, by?: Group): 
   return (await queryAll(items, partitionOf(key), { from: by?.id, to: by?.id, limit: 1 })).length > 0;
 }
 
-/** Whether the key is this claimant's. A cut that is made again finds its own claim. */
+/** Returns whether the key is this claimant's. A cut that is made again finds its own claim. */
 export async function claim(context: Context, group: Group, key: BatchKey, claimant: string): Promise<boolean> {
   const expiresAtMs = key.lasting ? undefined : context.now() + KEY_LIFETIME_MS;
   return (await createItem(context.items, partitionOf(key), group.id, claimant, expiresAtMs)) === claimant;
@@ -32,7 +32,7 @@ export async function claim(context: Context, group: Group, key: BatchKey, claim
 interface FileClaim {
   readonly claimant: string;
   readonly arrivalMs: number;
-  /** When the claimant before this one arrived. */
+  /** The claimant before this one arrived at this time. */
   readonly formerMs?: number;
 }
 
@@ -42,8 +42,8 @@ export function isOfFile({ text, lasting }: BatchKey): boolean {
 }
 
 /**
- * Nothing if the batch is the first with its key. For a repeat, the deletions since the batch was last stored: it takes
- * the claim over, so that what they took is brought back only once.
+ * Gives nothing for the first batch with its key. For a repeat it gives the deletions since the batch was last stored,
+ * and takes the claim over, so that what they took is brought back only once.
  */
 export async function claimForFile(
   context: Context,
@@ -59,7 +59,7 @@ export async function claimForFile(
   const { items } = context;
   const fresh: FileClaim = { claimant, arrivalMs };
   const stored = await createItem<FileClaim | string>(items, partitionOf(key), group.id, fresh);
-  // Format 1 has only the claimant, and no deletion is older.
+  // A claim of format 1 has no time, but it is older than any deletion.
   const known: FileClaim = typeof stored === 'string' ? { claimant: stored, arrivalMs: 0 } : stored;
   if (known.claimant === claimant) return known.formerMs === undefined ? undefined : deletionsAfter(known.formerMs);
   const deletions = await deletionsAfter(known.arrivalMs);

@@ -22,14 +22,14 @@ import { Room, roomTakenBy, withinRoom } from './room.js';
 import type { TimeBounds } from './time-bounds.js';
 import { lateRowsOf, refusalForTime, timeBoundsOf } from './time-bounds.js';
 
-/** All that a group's next cut judges new rows by, for a sender that wants to know the verdict beforehand. */
+/** A group's next cut judges new rows by these conditions, which a sender can ask for beforehand. */
 export interface GroupConditions extends Omit<TimeBounds, 'dataset'> {
   readonly openSessions: readonly (RoomTaken & { readonly name: string })[];
 }
 
 export interface Conditions {
   readonly nowMs: number;
-  /** It is without its tables, which set nothing aside. */
+  /** The dataset comes without its tables, which set nothing aside. */
   readonly dataset: Dataset;
   readonly groups: readonly GroupConditions[];
 }
@@ -82,7 +82,7 @@ export class Forecast {
     return { horizonMs, expiredBeforeMs, openSessions };
   }
 
-  /** How many of a run's rows would be taken. Those count as sent from here on, and take up room. */
+  /** Returns how many of a run's rows would be taken. Those count as sent from here on, and take up room. */
   async admit(run: Run): Promise<number> {
     const { context, group, bounds, room } = this;
     const { source } = run;
@@ -100,7 +100,7 @@ export class Forecast {
     return taken.times.length;
   }
 
-  /** Nothing if it is closed, or would be one too many. */
+  /** There is no session if it is closed, or would be one too many. */
   private async sessionFor(source: Source): Promise<SessionState | undefined> {
     const name = source.session;
     if (this.closed.has(name)) return undefined;

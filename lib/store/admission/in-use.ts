@@ -8,19 +8,19 @@ import { nsOf } from '../../model/time/instants.js';
 import { coalesce } from '../../model/time/span.js';
 import type { Attendance, SessionState, SourceState } from '../cuts/state.js';
 
-/** What "in use" is judged against. */
+/** Whether something is in use is judged against this moment. */
 export interface Moment {
   readonly timeMs: number;
-  /** The latest time among the samples that are arriving. */
+  /** This is the latest time among the samples that are arriving. */
   readonly newest: bigint;
-  /** The keys of the sources that end with them. */
+  /** The sources with these keys end with the samples that are arriving. */
   readonly ending: ReadonlySet<string>;
 }
 
 const SILENT_AFTER_MS = HOUR_MS;
 /** A backfill goes through years in minutes, so a source is also silent once the samples' own times have left it behind. */
 const LEFT_BEHIND_NS = nsOf(DAY_MS);
-/** A source with no more channels than this is in use as a whole, which spares every cut its attendance. */
+/** A source with no more channels than this is in use as a whole, so cuts need not track which are heard. */
 const FEW_CHANNELS = 64;
 const MOST_HEARD_SPANS = 8;
 
@@ -36,12 +36,12 @@ export function isSessionInUse(session: SessionState, moment: Moment): boolean {
   return session.sources.some((source) => isSourceInUse(session, source, moment));
 }
 
-/** Of a source that is in use. */
+/** The source itself must be in use. */
 export function channelsInUse({ channels, attendance }: SourceState): number {
   return Math.max(1, channels.length - (attendance?.silent ?? 0));
 }
 
-/** Once the source has brought these columns, all of which it knows. Nothing while all its channels are heard. */
+/** Gives a source's attendance once it has brought these known columns, or nothing while all its channels are heard. */
 export function attendanceAfter(
   { channels, attendance, reached = '0' }: SourceState,
   columns: readonly Column[],

@@ -4,7 +4,7 @@ import { sumOf } from '../../model/collections.js';
 import type { Source } from '../../model/source.js';
 import type { ChannelState, SessionState, SourceState } from '../cuts/state.js';
 
-/** What each takes besides its names. */
+/** Each takes this many bytes besides its names. */
 const [SESSION_BYTES, SOURCE_BYTES, CHANNEL_BYTES] = [300, 100, 16];
 
 const knownBytes = new WeakMap<readonly ChannelState[], number>();
@@ -13,7 +13,7 @@ export function bytesOfSession({ name, sources }: Pick<SessionState, 'name' | 's
   return SESSION_BYTES + storedBytesOf(name) + sumOf(sources, bytesOfKnownSource);
 }
 
-/** Without its channels. */
+/** The source's channels are not counted. */
 export function bytesOfSource({ stream, tags }: Pick<Source, 'stream' | 'tags'>): number {
   return SOURCE_BYTES + storedBytesOf(stream) + storedBytesOf(tags);
 }

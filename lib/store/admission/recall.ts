@@ -10,11 +10,11 @@ import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js
 import { findShelvedSources, isOwnSource, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';
 
 export interface Recalled {
-  /** The state's sessions, and the open ones that came back, each with the sources that came back. */
+  /** These are the state's sessions and the open ones that came back, each with the sources that came back. */
   readonly sessions: SessionState[];
-  /** How many of them came back. */
+  /** This many sessions came back. */
   readonly returned: number;
-  /** The names that belong to closed sessions which have left the state. */
+  /** These names belong to closed sessions that have left the state. */
   readonly closed: ReadonlySet<string>;
 }
 
@@ -67,7 +67,7 @@ export function takeBack(session: SessionState, source: SourceState): void {
   if (isUnended(source) && session.shelved?.unended) session.shelved.unended--;
 }
 
-/** Its session waits for its end, and does not close without it. */
+/** A session waits for the end of such a source, and does not close without it. */
 export function isUnended({ reached, hasEnded }: SourceState): boolean {
   return reached !== undefined && !hasEnded;
 }

@@ -19,7 +19,7 @@ interface Taken {
   bytes: number;
 }
 
-/** What one open session counts for, or several together. */
+/** One open session, or several together, count for this much. */
 export interface RoomTaken extends Taken {
   sessions: number;
 }
@@ -87,7 +87,7 @@ export class Room {
     if (this.counted) return this.counted;
     const usage: Usage = { ...this.takenByOthers, bySession: new Map() };
     for (const session of this.sessions()) {
-      // Closed ones only wait for the archive. Where they are many, so does the next cut.
+      // Closed sessions take no room, since they only wait for the archive. If they are many, the next cut waits too.
       if (session.state !== 'open') continue;
       const taken = roomTakenBy(session, this.moment);
       usage.sessions += taken.sessions;

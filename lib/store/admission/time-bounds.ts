@@ -9,7 +9,7 @@ import { keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
 import type { SetAsideLabel } from '../rejects/rejects.js';
 
-/** What is known of a group's retention at one cut. */
+/** This is what one cut knows of its group's retention. */
 export interface TimeBounds {
   readonly dataset: Dataset;
   readonly horizonMs: number | undefined;
@@ -38,7 +38,7 @@ export function refusalForTime(
   return ms < expiredBeforeMs ? 'expired:deleted' : 'expired';
 }
 
-/** How many of a run's first rows are late. */
+/** Counts how many of a run's first rows are late. */
 export function lateRowsOf({ last }: Pick<SessionState, 'last'>, { times }: Rows): number {
   return last === undefined ? 0 : lowerBound(times, BigInt(last) + 1n);
 }

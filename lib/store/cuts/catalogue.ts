@@ -4,7 +4,7 @@
 import { sumOf } from '../../model/collections.js';
 import type { CutMeta, GroupState, SessionState, SourceState } from './state.js';
 
-/** A source that the base's session of the same name has at this position, with the same channels. */
+/** Such a source is at this position in the base's session of the same name, with the same channels. */
 type KnownSource = Omit<SourceState, 'stream' | 'tags' | 'channels'> & { readonly at: number };
 
 export interface StoredSession extends Omit<SessionState, 'sources'> {
@@ -13,7 +13,7 @@ export interface StoredSession extends Omit<SessionState, 'sources'> {
 
 export interface StoredCutMeta extends Omit<CutMeta, 'state'> {
   readonly state: Omit<GroupState, 'sessions'> & { readonly sessions: readonly StoredSession[] };
-  /** Absent in a base. `carried` is how many channels the cuts since the base have spelled out between them. */
+  /** A base has no `base`. `carried` is how many channels the cuts since the base have spelled out between them. */
   readonly base?: { readonly cut: number; readonly carried: number };
 }
 
@@ -23,7 +23,7 @@ const CHARACTERS_PER_CHANNEL = 128;
 export class Catalogue {
   private readonly sessions: ReadonlyMap<string, readonly SourceState[]>;
 
-  /** `carried` is that of the cut that it is for. */
+  /** `carried` is the count in the cut that the catalogue is for. */
   constructor(
     private readonly base: StoredCutMeta,
     private readonly carried: number,
@@ -31,7 +31,7 @@ export class Catalogue {
     this.sessions = new Map(base.state.sessions.map(({ name, sources }) => [name, sources as readonly SourceState[]]));
   }
 
-  /** A session of the caller's own. Only its lists of channels are shared, and those are never changed in place. */
+  /** The caller may change the session. Only its lists of channels are shared, and those never change in place. */
   unpack(session: StoredSession): SessionState {
     const known = this.sessions.get(session.name) ?? [];
     const sources = session.sources.map((source): SourceState => {
@@ -43,7 +43,7 @@ export class Catalogue {
     return { ...session, sources, shelved: session.shelved && { ...session.shelved } };
   }
 
-  /** The next cut as it is stored. It becomes a base once spelling out the changes has cost as much as that would. */
+  /** Gives the next cut as it is stored. It becomes a base once spelling out changes has cost as much as that would. */
   pack(meta: CutMeta, leastChannels: number): StoredCutMeta {
     const sizeOf = ({ tags, channels }: SourceState): number =>
       1 + channels.length + Math.floor(tags.length / CHARACTERS_PER_CHANNEL);

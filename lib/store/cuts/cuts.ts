@@ -13,7 +13,7 @@ import { Catalogue } from './catalogue.js';
 import type { SessionState } from './state.js';
 import { beforeFirstCut } from './state.js';
 
-/** About what a parsed `meta` takes for each packed byte of its index. */
+/** A parsed `meta` takes about this much memory for each packed byte of its index. */
 const META_EXPANSION = 24;
 
 export function openCut(context: Context, group: Group, cut: number): Promise<StoredSegment<StoredCutMeta>> {
@@ -34,7 +34,7 @@ export async function catalogueOf(context: Context, group: Group, meta: StoredCu
   return new Catalogue(meta.base ? await readCutMeta(context, group, meta.base.cut) : meta, meta.base?.carried ?? 0);
 }
 
-/** Some of a cut's sessions, with their sources and channels. */
+/** Gives some of a cut's sessions, with their sources and channels. */
 export async function withChannels(
   context: Context,
   group: Group,
@@ -80,7 +80,7 @@ export async function createCut(
   }
 }
 
-/** Nothing if the cut is a base itself, or has been deleted. */
+/** There is no base if the cut is a base itself, or has been deleted. */
 export async function baseOfCut(context: Context, group: Group, cut: number): Promise<number | undefined> {
   return (await StoredSegment.open<StoredCutMeta>(context.objects, cutKey('windows', group, cut), USUAL_INDEX_BYTES))
     ?.meta.base?.cut;

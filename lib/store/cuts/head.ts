@@ -3,25 +3,25 @@ import { PARTITIONS } from '../../model/key-names.js';
 import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 
-/** Points at a group's last cut, with what it takes to tell when the next is due. */
+/** A head points at a group's last cut, and has what it takes to tell when the next is due. */
 export interface Head {
   readonly cut: number;
-  /** For each shard, the arrival time up to which its records have been cut. */
+  /** Each shard's records have been cut up to this arrival time. */
   readonly cursors: Readonly<Record<string, number>>;
-  /** When a cut is due even if nothing more arrives. */
+  /** A cut is due at this time even if nothing more arrives. */
   readonly wakeAtMs?: number;
   readonly heldSamples: number;
-  /** What those take in memory, where long texts make that more than their count. */
+  /** The held samples weigh this much, where long texts make that more than their count. */
   readonly heldWeight?: number;
-  /** It carries so many names of closed sessions that the next cut waits until the archive has shelved them. */
+  /** The cut carries so many names of closed sessions that the next one waits until the archive has shelved them. */
   readonly awaitsArchive?: boolean;
   /** Samples older than this are past raw retention, and set aside. It moves back only when the ledger is reopened. */
   readonly horizonMs?: number;
-  /** The ledger's count of reopenings, as this cut saw it. */
+  /** This is the ledger's count of reopenings, as the cut saw it. */
   readonly reopened?: number;
 }
 
-/** By group id. */
+/** The heads are listed by group id. */
 export type Heads = ReadonlyMap<string, Head>;
 
 export const FIRST_HEAD: Head = { cut: 0, cursors: {}, heldSamples: 0 };

@@ -9,12 +9,12 @@ import type { Span } from '../../model/time/span.js';
 import type { Command, CommandResult } from '../inbox/markers.js';
 import { FIRST_HEAD, type Head } from './head.js';
 
-/** A field, its channel's number within the session, and the kinds of value that it has had, as bits. */
+/** A channel is a field, its number within the session, and the kinds of value that it has had, as bits. */
 export type ChannelState = readonly [field: string, id: number, kinds: number];
 
 export const KIND_BITS: Readonly<Record<Kind, number>> = { number: 1, boolean: 2, text: 4 };
 
-/** Bits of `KIND_BITS` for each of a session's channels, as one digit at the position of the channel's id. */
+/** Each of a session's channels has one digit, at the position of its id, which holds bits of `KIND_BITS`. */
 export type KindsById = string;
 
 export function kindsAt(kinds: KindsById, id: number): number {
@@ -27,73 +27,77 @@ export function withKinds(known: KindsById, added: readonly (readonly [id: numbe
   return digits.toString();
 }
 
-/** The channels of a source that these columns belong to, each with its column's kind. */
+/** Gives the channels of a source that these columns belong to, each with its column's kind. */
 export function kindsOfColumns({ channels }: SourceState, columns: readonly Column[]): [id: number, kinds: number][] {
   const ids = new Map(channels.map(([field, id]) => [field, id]));
   return columns.map(({ field, kind }) => [required(ids.get(field), "a column's channel"), KIND_BITS[kind]]);
 }
 
-/** Which of a source's channels are still heard. It is taken in rounds, each as long as it takes to fall silent. */
+/**
+ * Attendance says which of a source's channels are still heard. Each round lasts as long as it takes to fall silent.
+ */
 export interface Attendance {
-  /** When this round began, and how far the source had come then. */
+  /** The round began at this time, when the source had come as far as `reached`. */
   readonly sinceMs: number;
   readonly reached: string;
-  /** The positions of the channels that it has heard. */
+  /** The channels at these positions have been heard in this round. */
   readonly heard: readonly Span[];
-  /** How many went unheard in the round before. */
+  /** This many channels went unheard in the round before. */
   readonly silent: number;
 }
 
 export interface SourceState {
   readonly stream: string;
   readonly tags: string;
-  /** Replaced, and never changed in place: that is how the catalogue tells what is new. */
+  /** The list is replaced and never changed in place, which is how the catalogue tells what is new. */
   channels: readonly ChannelState[];
-  /** Its latest time since the last reset. */
+  /** This is the source's latest time since the last reset. */
   reached?: string;
   hasEnded?: boolean;
-  /** The time of the last cut that it brought anything to. Format 1 has only its session's `lastArrivalMs`. */
+  /** The source last brought something to the cut of this time. Format 1 has only its session's `lastArrivalMs`. */
   heardMs?: number;
   attendance?: Attendance;
-  /** A deletion took all its channels. It stays in the state, to overrule any copy of it that the shelf has. */
+  /** A deletion took all the source's channels. It stays in the state, to overrule any copy that the shelf has. */
   isDeleted?: boolean;
-  /** The cut that put it on the shelf. It leaves the state once that is archived, unless it is heard again first. */
+  /** This cut put the source on the shelf. It leaves the state once that is archived, unless it is heard first. */
   shelvedCut?: number;
 }
 
 export interface SessionState {
   readonly name: string;
-  /** Those that are not on the shelf. */
+  /** These are the sources that are not on the shelf. */
   sources: SourceState[];
-  /** Some of its sources have left the state, and this many of those had not ended. */
+  /** Some of the session's sources have left the state, and this many of those had not ended. */
   shelved?: { unended: number };
-  /** As for a source. Only an open session has it. */
+  /** This cut put the open session on the shelf. It leaves the state as a source does. */
   shelvedCut?: number;
   readonly startedMs: number;
   readonly firstCut: number;
-  /** The last cut that made it a window or closed it. */
+  /** This is the last cut that made the session a window or closed it. */
   lastCut: number;
   state: 'open' | 'closed' | 'abandoned';
-  /** How many ids it has given to channels. The id of a deleted channel is never used again. */
+  /** The session has given this many ids to channels. The id of a deleted channel is never used again. */
   channelCount: number;
   deletedChannels?: number;
   windowCount: number;
-  /** Samples up to this time are late: the end of its last window since the last reset, unless that lay in the future. */
+  /**
+   * Samples up to this time are late. It is the end of the last window since a reset, unless that lay in the future.
+   */
   last?: string;
-  /** The first and the last time that it has handed on. */
+  /** These are the first and the last time that the session has handed on. */
   range?: [string, string];
-  /** The same, of what it has handed on since each unsettled deletion's cut. */
+  /** For each unsettled deletion, this has the range that the session has handed on since. */
   since?: Readonly<Record<number, readonly [string, string]>>;
-  /** The kinds of value that it has handed on since each unsettled deletion's cut. */
+  /** For each unsettled deletion, this has the kinds of value that the session has handed on since. */
   kindsSince?: Readonly<Record<number, KindsById>>;
-  /** The cut of the last deletion that took any of its samples. */
+  /** The last deletion that took any of the session's samples acted in this cut. */
   purgedCut?: number;
   lastArrivalMs: number;
-  /** When a sample last arrived that was not late. */
+  /** A sample that was not late last arrived at this time. */
   lastNewMs: number;
-  /** The oldest arrival that the window rule has not yet been applied to. */
+  /** This is the oldest arrival that the window rule has not yet been applied to. */
   uncutSinceMs?: number;
-  /** The start of the newest bucket, for the out-of-order buffer. */
+  /** The out-of-order buffer's newest bucket starts at this time. */
   newestBucketMs?: number;
 }
 
@@ -103,47 +107,47 @@ export interface Counts {
   late: number;
   rounded: number;
   repeatedBatches: number;
-  /** Open sessions that have left the state. */
+  /** This many open sessions have left the state. */
   shelvedSessions?: number;
   setAside: Record<string, number>;
 }
 
 export interface ProducerState {
   readonly id: string;
-  /** The batch numbers that have been taken, as inclusive ranges. */
+  /** These inclusive ranges hold the batch numbers that have been taken. */
   taken: [number, number][];
   lastArrivalMs: number;
   lateRecords: number;
   repeatedRecords: number;
-  /** Only where its batches ask for the count. */
+  /** Samples are counted only for a producer whose batches ask for that. */
   acceptedSamples?: number;
   setAside: Record<string, number>;
 }
 
 export interface WaitingCommand {
   readonly command: Command;
-  /** Of its latest copy. */
+  /** The command's latest copy arrived at this time. */
   arrivalMs: number;
   readonly copiesIn: number[];
 }
 
 export interface CutDeletion {
-  /** Its order's. */
+  /** This is the id of the deletion's order. */
   readonly id: string;
   readonly scope: DeletionScope;
 }
 
-/** A deletion whose sessions are not yet brought up to date. */
+/** A deletion is unsettled until its sessions have been brought up to date. */
 export interface UnsettledDeletion {
   readonly cut: number;
   readonly timeMs: number;
-  /** How many cuts have found the archive still at it. */
+  /** This many cuts have found the archive still purging. */
   readonly looks?: number;
-  /** The last of the purge's notes that is applied. */
+  /** The purge's notes have been applied up to this one. */
   readonly after?: string;
 }
 
-/** A session of which a deletion left nothing. It is remembered until the archive has taken it off the shelf. */
+/** A session of which a deletion left nothing is remembered until the archive has taken it off the shelf. */
 export interface RemovedSession {
   readonly name: string;
   readonly cut: number;
@@ -157,7 +161,7 @@ export interface GroupState {
   readonly producers: readonly ProducerState[];
   readonly commands: readonly WaitingCommand[];
   readonly counts: Counts;
-  /** Of the accepted samples, those not handed on yet. */
+  /** This many of the accepted samples have not been handed on yet. */
   readonly heldSamples: number;
 }
 
@@ -169,14 +173,14 @@ export interface WindowSourceNames {
 
 export interface WindowHeader {
   readonly session: string;
-  /** Counts a session's windows from 1. */
+  /** A session's windows are numbered from 1. */
   readonly number: number;
   readonly first: string;
   readonly last: string;
   readonly stepNs?: number;
-  /** It covers times that the session handed on before a reset. */
+  /** The window covers times that the session handed on before a reset. */
   readonly revisits?: boolean;
-  /** Its sources, with or without samples in it. A number is a position among its session's sources in the same cut. */
+  /** These are the window's sources, with or without samples. A number is a position among the session's sources. */
   readonly sources: readonly (number | WindowSourceNames)[];
 }
 
@@ -186,13 +190,13 @@ export interface CutMeta {
   readonly state: GroupState;
   readonly windows: readonly WindowHeader[];
   readonly results: readonly CommandResult[];
-  /** It takes its samples from this cut and all before. */
+  /** This deletion takes its samples from this cut and from all before it. */
   readonly deletion?: CutDeletion;
-  /** No later cut hands on a sample older than this. Absent while one that is past retention is still held back. */
+  /** No later cut hands on a sample older than this. It is absent while a sample past retention is held back. */
   readonly settledBeforeMs?: number;
 }
 
-/** The labels of a cut's sections. Any other label is the reason for which its rows were set aside. */
+/** A cut's sections have these labels, or else the reason for which their rows were set aside. */
 export const ROLES = { window: ':window', late: ':late', held: ':held' } as const;
 
 export function isSetAside(label: string): boolean {

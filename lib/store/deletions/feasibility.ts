@@ -20,7 +20,7 @@ import { Announcements } from '../tables/announcements.js';
 import { TableFiles } from '../tables/files.js';
 import { frozenSpanOf } from './frozen.js';
 
-/** Why it cannot be done, if so. `possible` is where its samples can lie. */
+/** Gives the reason why the deletion cannot be done, if there is one. Its samples lie within `possible`. */
 export async function refusalOfDeletion(
   context: Context,
   group: Group,
@@ -67,7 +67,7 @@ function takesAnnouncements({ intervals }: TableDefinition, { scope }: Deletion)
 }
 
 class FrozenRows {
-  /** The keys that the deletion tells sources apart by. */
+  /** The deletion tells sources apart by these keys. */
   private readonly keys: readonly string[];
 
   constructor(
@@ -114,7 +114,7 @@ class FrozenRows {
     return tablesHitBy(this.deletion, this.group.dataset);
   }
 
-  /** The nearest time, on the given side, that lies within no frozen row. */
+  /** Gives the nearest time, on the given side, that lies within no frozen row. */
   private async rowBoundFrom(time: bigint, side: keyof Span): Promise<bigint> {
     const bounds = (await this.rowsAround(time)).map((row) => row[side]);
     const next = side === 'from' ? least(bounds) : greatest(bounds);

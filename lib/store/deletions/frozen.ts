@@ -20,12 +20,12 @@ import { filePeriodOf } from '../rollups/keys.js';
 import { levelFiles } from '../rollups/level-files.js';
 import { deletionsSince } from './log.js';
 
-/** From where a level's files are whole, so that the level above can come from them. */
+/** Gives the time from which a level's files are whole, so that the level above can come from them. */
 export function wholeFilesFrom({ zone }: Group, ledger: Ledger, level: Level): number {
   return firstStartFrom(zone, filePeriodOf(level), wholeFromOf([ledger], level));
 }
 
-/** Where a level has rows, but neither raw data nor the level below to work them out from. */
+/** Gives the span in which a level has rows, but neither raw data nor the level below to work them out from. */
 export function frozenSpanOf(group: Group, ledger: Ledger, level: Level): Span {
   const { levels } = group.dataset;
   const child: Level | undefined = levels[levels.indexOf(level) - 1];
@@ -33,20 +33,20 @@ export function frozenSpanOf(group: Group, ledger: Ledger, level: Level): Span {
   return { from: keptFrom([ledger], level), to };
 }
 
-/** The stored buckets that have each channel's own numbers within a span whose raw data has expired. */
+/** Gives the stored buckets that have each channel's own numbers within a span whose raw data has expired. */
 export function frozenTiles({ dataset, zone }: Group, ledger: Ledger, span: Span): Tile[] {
   const expired = (level: Level): Span[] => [{ from: ALL_TIME.from, to: wholeFromOf([ledger], level) }];
   return tileSpan(zone, dataset.groupBy ? [] : dataset.levels, span, expired).filter(({ source }) => source !== 'raw');
 }
 
 export interface FrozenCount {
-  /** The time up to which it has counted. */
+  /** The count goes up to this time. */
   readonly reached: number;
   readonly samples: number;
   readonly sessions: readonly string[];
 }
 
-/** What a deletion takes where raw data has expired, file by file, from the finest level that is left at each time. */
+/** Counts what a deletion takes where raw data has expired, from the finest level that is left at each time. */
 export async function* countFrozen(
   context: Context,
   group: Group,
@@ -73,13 +73,13 @@ export async function* countFrozen(
   }
 }
 
-/** A deletion, and the part of its range in which it found raw data expired. */
+/** This is a deletion, with the part of its range in which it found raw data expired. */
 export interface FrozenDeletion {
   readonly deletion: Deletion;
   readonly span: Span;
 }
 
-/** The deletions for which a stage has yet to remove frozen rows within a span that it owes. */
+/** Gives the deletions for which a stage has yet to remove frozen rows within a span that it owes. */
 export async function frozenDeletions(
   context: Context,
   group: Group,

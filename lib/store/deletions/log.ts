@@ -12,7 +12,7 @@ import type { Execution } from './orders.js';
 
 export interface LoggedDeletion extends Execution {
   readonly scope: DeletionScope;
-  /** Once the archive is through with it. */
+  /** The result is there once the archive has finished the purge. */
   readonly result?: DeletionResult;
 }
 
@@ -20,9 +20,9 @@ export interface DeletionResult {
   readonly deleted: number;
   /** Raw data had expired up to here, so the stages remove earlier rows themselves. */
   readonly rawFrom: number;
-  /** Why nothing was deleted: raw data expired after the API had checked. */
+  /** Nothing was deleted for this reason: raw data expired after the API had checked the deletion. */
   readonly refusal?: string;
-  /** What kept failing, and may still hold samples. */
+  /** This error kept the purge from some files, which may still hold deleted samples. */
   readonly failure?: string;
 }
 
@@ -34,7 +34,7 @@ export async function logDeletion({ items }: Context, group: Group, deletion: Lo
   await createItem(items, PARTITIONS.deletions(group.id), sortOf(deletion), deletion);
 }
 
-/** Returns whether it was the first to. */
+/** Returns false if another worker had logged the result already. */
 export async function logResult(
   { items }: Context,
   group: Group,
@@ -54,7 +54,7 @@ export async function findResult({ items }: Context, group: Group, at: Execution
   return (await items.get<LoggedDeletion>(PARTITIONS.deletions(group.id), sortOf(at)))?.value.result;
 }
 
-/** Those whose cut is of this time or later. Each took what had arrived by its own. */
+/** Gives the deletions whose cut is of this time or later. Each took only what had arrived by its cut. */
 export async function deletionsSince(
   { items }: Context,
   group: Group,

@@ -20,7 +20,7 @@ import { RawReader } from '../raw/raw-reader.js';
 import { channelsOf } from '../sessions/sessions.js';
 import { frozenTiles } from './frozen.js';
 
-/** A channel that the deletion selects, with the kinds of value for which no remaining sample has been found yet. */
+/** A selected channel is in doubt for each kind of value of which no remaining sample has been found yet. */
 type Doubted = OfChannel & { readonly id: number; kinds: number };
 
 /**

@@ -13,18 +13,18 @@ import type { Context } from '../../platform/platform.js';
 export interface Order {
   readonly id: string;
   readonly scope: DeletionScope;
-  /** A digest of the request, which a repeat must match. */
+  /** A repeat of the request must have this digest. */
   readonly request: string;
 }
 
-/** Where an order has acted in one group. */
+/** An execution records the cut in which an order has acted in one group. */
 export interface Execution {
   readonly cut: number;
   readonly timeMs: number;
 }
 
 const ORDER_LIFETIME_MS = 7 * DAY_MS;
-/** An order that outlived this would act again. */
+/** The record must outlive the order, which would otherwise act again. */
 const EXECUTION_LIFETIME_MS = 30 * DAY_MS;
 
 export async function findOrder({ items }: Context, dataset: Dataset, name: string): Promise<Order | undefined> {

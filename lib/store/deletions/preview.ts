@@ -37,7 +37,7 @@ import type { Order } from './orders.js';
 import { findExecution } from './orders.js';
 import { possibleSpansOf, sessionsNamedIn, takesWhole } from './remainder.js';
 
-/** Some of what a deletion takes. */
+/** This is a share of what a deletion takes. */
 interface Taken {
   readonly samples: number;
   readonly sessions: readonly string[];
@@ -60,7 +60,7 @@ async function* takenIn(
     }
 }
 
-/** Counts held-back samples too. If time runs out, the count is of what it has read so far. */
+/** The count includes held-back samples. If time runs out, it is of what has been read so far. */
 export async function countDeletion(
   context: Context,
   dataset: Dataset,
@@ -92,7 +92,7 @@ export async function countDeletion(
   return { deleted, isWhole: true };
 }
 
-/** Throws if what is left of expired data cannot honour it. */
+/** Throws if what is left of expired data cannot honour the deletion. */
 export async function checkFeasible(context: Context, dataset: Dataset, deletion: Deletion): Promise<void> {
   for (const group of groupsHolding(dataset, deletion.scope.sessions)) {
     const { ledger } = await readLedger(context, group);
@@ -103,7 +103,7 @@ export async function checkFeasible(context: Context, dataset: Dataset, deletion
   }
 }
 
-/** Throws if it takes some, but not all, of a closed session: others may have cached that session's chunks for good. */
+/** Throws if the deletion takes only some of a closed session, whose chunks others may have cached for good. */
 export async function checkSparesClosed(
   context: Context,
   dataset: Dataset,
@@ -163,7 +163,7 @@ async function leavesAny(
   return false;
 }
 
-/** The derived fields that stay, though a field that they were computed from goes. */
+/** Gives the derived fields that stay, though a field that they were computed from goes. */
 export function derivedLeftBy({ derive }: Dataset, { streams, fields }: DeletionScope): DeleteResult['derivedLeft'] {
   const left: { stream: string; field: string }[] = [];
   for (const { stream, field, expression } of fields ? derive : []) {
@@ -179,7 +179,7 @@ export function derivedLeftBy({ derive }: Dataset, { streams, fields }: Deletion
   return left.length > 0 ? left : undefined;
 }
 
-/** How many samples it took, once they are gone everywhere and its sessions are up to date. */
+/** Gives how many samples the order took, once they are gone everywhere and its sessions are up to date. */
 export async function outcomeOfOrder(
   context: Context,
   dataset: Dataset,

@@ -26,7 +26,7 @@ export function sessionsNamedIn({ scope }: Deletion, group: Group): string[] | u
   return scope.sessions && sessionsOf(group, scope.sessions);
 }
 
-/** Its range, narrowed to those of its sessions as far as they are archived. In order. */
+/** Gives the deletion's range, narrowed to those of its sessions as far as they are archived, in order. */
 export async function possibleSpansOf(context: Context, group: Group, deletion: Deletion): Promise<Span[]> {
   const names = sessionsNamedIn(deletion, group);
   const spans = names && (await findOutlines(context, group, names)).flatMap((session) => spanOfSession(session) ?? []);
@@ -35,12 +35,12 @@ export async function possibleSpansOf(context: Context, group: Group, deletion: 
   );
 }
 
-/** Whether its names and its range alone show that it takes the whole session. */
+/** Tells whether the deletion's names and range alone show that it takes the whole session. */
 export function takesWhole(deletion: Deletion, { range }: SessionOutline): boolean {
   return deletion.takesEveryChannel && (range?.every((time) => deletion.holds(BigInt(time))) ?? true);
 }
 
-/** After the purge. Of the parts it reads only indexes, and only until it has found each end. */
+/** Call this after the purge. It reads only the parts' indexes, and only until it has found each end. */
 export async function remaindersOf(
   context: Context,
   group: Group,

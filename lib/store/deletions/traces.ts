@@ -11,12 +11,12 @@ import type { Context, Item } from '../../platform/platform.js';
 import type { KindsById } from '../cuts/state.js';
 import { dateOf, digestOf, padded } from '../keys.js';
 
-/** What a purge left of a session's samples up to its cut. */
+/** A remainder is what a purge left of a session's samples up to its cut. */
 export interface Remainder {
   readonly name: string;
-  /** Absent if nothing is left. */
+  /** There is no range if nothing is left. */
   readonly range?: readonly [string, string];
-  /** The kinds of value of which its channels have no sample left, if there are any, packed to fit an item. */
+  /** The session's channels have no sample of these kinds left. They are packed to fit an item. */
   readonly lostKinds?: string;
 }
 
@@ -28,7 +28,7 @@ export function unpackKinds(packed: string): KindsById {
   return inflateRawSync(Buffer.from(packed, 'base64')).toString();
 }
 
-/** Far longer than any stage is behind. */
+/** The notes are kept for far longer than any stage is behind. */
 const LIFETIME_MS = 90 * DAY_MS;
 /** Each cut takes this many sessions from the shelf at most. */
 export const SESSIONS_AT_ONCE = 200;

@@ -16,22 +16,22 @@ export interface Command {
   readonly id: string;
   readonly action: (typeof ACTIONS)[number];
   readonly dataset: string;
-  /** Without them, a flush is for every session. */
+  /** A flush that names no sessions is for all of them. */
   readonly sessions?: readonly string[];
-  /** For a delete, the name of its order. */
+  /** A delete names its order here. */
   readonly order?: string;
   /** One copy goes through each open shard, behind all that the shard had acknowledged. It acts once all are in. */
   readonly copy: number;
   readonly copies: number;
 }
 
-/** With neither member it only moves its shard's log on to the present. */
+/** A marker with neither member only moves its shard's log on to the present. */
 export interface Marker {
   readonly command?: Command;
   readonly timer?: Timer;
 }
 
-/** Those of its sessions. Unreadable input has no session and is kept by the first group, so that one is always among them. */
+/** A command goes to its sessions' groups, and always to the first, which keeps unreadable input. */
 export function groupsOfCommand(dataset: Dataset, { sessions }: Pick<Command, 'sessions'>): Group[] {
   const holding = groupsHolding(dataset, sessions);
   return holding.some(({ index }) => index === 0) ? holding : [...holding, groupAt(dataset, 0)];

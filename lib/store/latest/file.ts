@@ -19,28 +19,28 @@ import { nearestIn, type Sample } from '../neighbours/samples.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
 
 export interface LatestMeta {
-  /** When closed sessions last moved out, and what that left. */
+  /** This says when closed sessions last moved out, and how much that left in the file. */
   readonly tidied?: { readonly atMs: number; readonly channels: number };
-  /** The names of its overflows, in the order in which they were written. */
+  /** The overflows are named in the order in which they were written. */
   readonly overflows?: readonly string[];
-  /** It has yet to take, from the levels, some of what had expired before there was an index. */
+  /** The index has yet to take some samples from the levels, whose raw data expired before there was an index. */
   readonly isSeeding?: boolean;
-  /** How far it has followed deletions, in the first round of their purges and in the second. */
+  /** The index has followed deletions this far, in the first round of their purges and in the second. */
   readonly repaired?: RepairProgress;
   readonly rechecked?: RepairProgress;
 }
 
 export interface RepairProgress {
-  /** The last deletion that is done. */
+  /** The deletions up to this cut are done. */
   readonly throughCut: number;
-  /** For the next one: how many overflows are done, and then the last of its sessions that is. */
+  /** Of the next deletion, this many overflows are done, and then its sessions up to the one that is named. */
   readonly overflows?: number;
   readonly after?: string;
 }
 
 export interface LatestFile {
   readonly key: string;
-  /** Null if it does not exist. */
+  /** The ETag is null if the file does not exist. */
   readonly etag: string | null;
   readonly meta: LatestMeta;
   readonly samples: ChannelMap<Sample>;
@@ -90,7 +90,7 @@ export function writeLatestFile({ objects, newId }: Context, { key, etag, meta, 
   return objects.put(key, encodeSegment({ ...meta, writeId: newId() }, sections), { ifMatch: etag });
 }
 
-/** Among equal times the one that is offered wins, since it may have replaced the other. Returns whether it was taken. */
+/** An offered sample wins among equal times, since it may have replaced the other. Returns whether it was taken. */
 export function offer(samples: ChannelMap<Sample>, sample: Sample): boolean {
   const known = samples.get(sample.source, sample.field);
   if (known && known.ns > sample.ns) return false;

@@ -46,17 +46,17 @@ export async function takeNewest(
   return hasTaken;
 }
 
-/** Each chosen channel's newest sample, in the sessions that the filter names or else in all that are open. */
+/** Gives each chosen channel's newest sample, in the sessions that the filter names or else in all open ones. */
 export async function readNewest(context: Context, group: Group, filter: Filter): Promise<Sample[]> {
   const selection = selectionOf(filter);
-  // In this order: whatever has left the ledger is in the file, and whatever has left the file is in another.
+  // The ledger is read first, then the file, then the others, since samples move on in that order.
   const { ledger } = await readLedger(context, group);
   const { samples, meta } = await readLatestFile(context, openSessionsKey(group), selection);
   const named = filter.sessions && sessionsOf(group, filter.sessions);
   const closed = (await findOutlines(context, group, named ?? [], ledger.archivedCut)).filter(
     ({ state }) => state !== 'open',
   );
-  // Among equal times the first of these wins, since it was written last.
+  // Among equal times the sample from the first of these files wins, since that was written last.
   const keys = [
     ...closed.map(({ name }) => closedSessionKey(group, name)),
     ...(meta.overflows ?? []).map((name) => overflowKey(group, name)).reverse(),
@@ -67,7 +67,7 @@ export async function readNewest(context: Context, group: Group, filter: Filter)
     if (samples.size > LIMITS.latestChannels) throw overLimit('latestChannels', 'the number of channels that match');
   }
 
-  // A rebuild finds nothing new.
+  // A rebuild's debts are ignored, since they hold no new sample.
   const owed = [...debtsOf(ledger, 'latest').filter(({ cut }) => cut !== REBUILD), ...parkedOf(ledger, 'latest')];
   let partCount = 0;
   const count = (more: number): void => {

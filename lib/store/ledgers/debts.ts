@@ -5,26 +5,26 @@ import type { Span } from '../../model/time/span.js';
 
 export interface Debt extends Span {
   readonly stage: DerivedStage;
-  /** The oldest cut whose data waits on this. */
+  /** This is the oldest cut whose data waits for the debt to be paid. */
   readonly cut: number;
-  /** When it reached this stage. */
+  /** The debt reached this stage at this time. */
   readonly sinceMs: number;
-  /** When its data was archived, if that was earlier. */
+  /** The debt's data was archived at this time, if that was earlier. */
   readonly archivedMs?: number;
-  /** The ledger's revision when this was entered. A worker clears only what it saw before it read its inputs. */
+  /** The debt was entered at this revision. A worker clears only what it saw before it read its inputs. */
   readonly stamp: number;
 }
 
-/** The share of a ledger that says what is owed, and how soon. */
+/** This share of a ledger says what is owed, and how soon. */
 export interface Debts {
   readonly debts: readonly Debt[];
   /** Someone waits for the cuts up to this one, so no stage should put them off. */
   readonly urgentThroughCut: number;
-  /** How long each level puts off new debts, going by the size of the files that it last wrote. */
+  /** Each level puts off new debts for this long, going by the size of the files that it last wrote. */
   readonly paceMs?: Readonly<Partial<Record<DerivedStage, number>>>;
 }
 
-/** The cut of a rebuild's debts. No flush waits for them, and new data goes first. */
+/** A rebuild's debts have this as their cut. No flush waits for them, and new data goes first. */
 export const REBUILD = Number.MAX_SAFE_INTEGER;
 
 export function debtsOf(ledger: Debts, stage: DerivedStage): Debt[] {
@@ -39,7 +39,7 @@ export function isAwaited(ledger: Debts, debt: Debt): boolean {
   return debt.cut <= ledger.urgentThroughCut || debt.cut === REBUILD;
 }
 
-/** The debts of new data, then those of a rebuild. Either list may be empty. */
+/** Gives the debts of new data, and then those of a rebuild. Either list may be empty. */
 export function byPriority(debts: readonly Debt[]): Debt[][] {
   return [debts.filter((debt) => debt.cut !== REBUILD), debts.filter((debt) => debt.cut === REBUILD)];
 }

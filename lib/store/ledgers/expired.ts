@@ -10,17 +10,17 @@ import type { Context } from '../../platform/platform.js';
 import type { Spared } from './ledger.js';
 import { type Ledger, readLedgers, type Watermarks } from './ledger.js';
 
-/** No conflict over one file: trying that file again would go by the same old watermark. */
+/** This is not a `ConflictError`, since trying the one file again would go by the same old watermark. */
 export class ExpiredError extends Error {
   override readonly name: string = 'ExpiredError';
 }
 
-/** The time, or for windows the cut, from which all these ledgers still have this kind of data. */
+/** Gives the time, or for windows the cut, from which all these ledgers still have this kind of data. */
 export function keptFrom(ledgers: readonly Ledger[], kind: Watermarked): number {
   return Math.max(ALL_TIME.from, ...ledgers.flatMap(({ expiredBefore }) => expiredBefore[kind] ?? []));
 }
 
-/** Where a piece of a stage's work starts. */
+/** A piece of a stage's work starts at this place. */
 export interface WorkPlace {
   readonly stage: DerivedStage;
   readonly ms: number;
@@ -31,7 +31,7 @@ export function sparedFor({ spared = [] }: Ledger, stage: DerivedStage): Spared[
   return spared.filter((each) => each.stage === stage || (isLevel(each.stage) && isLevel(stage)));
 }
 
-/** The ledger as a piece of work sees it: what was spared for that work has not expired. */
+/** Gives the ledger as a piece of work sees it: what was spared for that work has not expired. */
 export function seenFrom(ledger: Ledger, { stage, ms }: WorkPlace): Ledger {
   const around = sparedFor(ledger, stage).filter(({ work }) => contains(work, ms));
   if (around.length === 0) return ledger;
@@ -55,7 +55,7 @@ export async function expiredBefore(
   return keptFrom(await readLedgersFrom(context, groups, place), kind);
 }
 
-/** Call between reading and writing, with the watermarks that the reading went by. Unmoved, they show that it was whole. */
+/** Call this between reading and writing. If the watermarks have not moved, what was read was whole. */
 export async function checkNothingExpired(
   context: Context,
   groups: readonly Group[],
@@ -69,7 +69,7 @@ export async function checkNothingExpired(
     throw new ExpiredError('Data expired while it was read');
 }
 
-/** The time from which a level has neither expired nor been added too late, in all these ledgers. */
+/** Gives the time from which a level has neither expired nor been added too late, in all these ledgers. */
 export function wholeFromOf(ledgers: readonly Ledger[], level: Level): number {
   return Math.max(keptFrom(ledgers, level), ...ledgers.flatMap(({ partialBefore }) => partialBefore[level] ?? []));
 }

@@ -28,22 +28,22 @@ import { isPutOff } from './pace.js';
 
 export type Watermarks = Readonly<Partial<Record<Watermarked, number>>>;
 
-/** A piece of work that is done for some streams only. */
+/** A bookmark records a piece of work that is done for some streams only. */
 export interface Bookmark extends Span {
-  /** It pays the debts that were there at this revision. */
+  /** The piece pays the debts that were there at this revision. */
   readonly revision: number;
-  /** The last stream that is done. */
+  /** The streams up to this one are done. */
   readonly after: string;
 }
 
-/** A day that the archive has given up, for the cuts after `afterCut`. */
+/** The archive has given up this day, for the cuts after `afterCut`. */
 export interface FailedDay {
   readonly dayMs: number;
   readonly afterCut: number;
   readonly cause: string;
 }
 
-/** A span that a stage has given up until the next replay. It is still owed, but holds nothing else up. */
+/** A stage has given up this span until the next replay. It is still owed, but holds nothing else up. */
 export interface Parked extends Span {
   readonly cause: string;
   /** The work ended its process, so nobody else should try it. */
@@ -51,33 +51,33 @@ export interface Parked extends Span {
   readonly stage: DerivedStage;
 }
 
-/** Data that outlives its retention, because parked work will need it once that is replayed. */
+/** This data outlives its retention, because parked work will need it once that is replayed. */
 export interface Spared extends Span {
   readonly stage: DerivedStage;
-  /** The work that it is kept for. A table's rows need samples from around that span too. */
+  /** The data is kept for this work. A table's rows need samples from around that span too. */
   readonly work: Span;
-  /** The watermarks that this work goes by, in place of the ledger's. */
+  /** The work goes by these watermarks, in place of the ledger's. */
   readonly expiredBefore: Watermarks;
 }
 
-/** How far the archive is with the deletion of the last archived cut. */
+/** This says how far the archive is with the deletion of the last archived cut. */
 export interface Purge {
-  /** Counts the steps that are done. */
+  /** This many steps are done. */
   readonly step: number;
   readonly phase: 'start' | 'frozen' | 'listing' | 'raw' | 'sessions' | 'done';
-  /** Where its samples can lie. */
+  /** The deletion's samples can lie within these spans. */
   readonly reach: readonly Span[];
-  /** All before this time, or this part of the day that starts then, is counted. */
+  /** All is counted that lies before this time, or before this part of the day that starts then. */
   readonly fromMs: number;
   readonly fromPart: number;
-  /** Parts that are counted, and not yet purged. */
+  /** These parts are counted, but not yet purged. */
   readonly counted?: readonly (readonly [dayMs: number, number: number])[];
-  /** The last day in which it found samples. */
+  /** This is the last day in which the purge found samples. */
   readonly hitDayMs?: number;
-  /** The last session that is done. */
+  /** The sessions up to this one are done. */
   readonly after?: string;
   readonly deleted: number;
-  /** Where it has found samples. */
+  /** The purge has found samples within these spans. */
   readonly spans: readonly Span[];
   readonly refusal?: string;
   readonly failure?: string;
@@ -93,19 +93,19 @@ export const NEW_PURGE: Purge = {
   spans: [],
 };
 
-/** Where the stages have yet to allow for lately purged samples. See purged.ts. */
+/** Within these spans the stages have yet to allow for lately purged samples. See purged.ts. */
 export interface Purged {
   readonly spans: readonly Span[];
-  /** The time of the first of those deletions, and the cut of the last. */
+  /** The first of those deletions acted at `firstMs`, and the last in `cut`. */
   readonly firstMs: number;
   readonly lastCut: number;
   readonly repeatAtMs?: number;
 }
 
-/** What the index of names needs to know of the cuts that changed the shelf. */
+/** The index of names needs to know this of the cuts that changed the shelf. */
 export interface Shelvings {
   readonly lastCut: number;
-  /** How many of them the stored index lacks. */
+  /** The stored index lacks this many of those cuts. */
   readonly unindexed: number;
 }
 
@@ -116,30 +116,30 @@ export function shelvingsOf({ shelvings, archivedCut }: Ledger): Shelvings {
 
 export interface Ledger extends Debts {
   readonly archivedCut: number;
-  /** Samples that a later one for the same channel and time has replaced. */
+  /** This many samples have been replaced by a later one for the same channel and time. */
   readonly replaced: number;
   /** The cuts after `archivedCut` and up to this one are archived for the days before `dayMs`. */
   readonly archiving?: { readonly throughCut: number; readonly dayMs: number; readonly failed: readonly FailedDay[] };
-  /** What the archive has set aside, of all that cuts had accepted. */
+  /** The archive has set aside this much of what cuts had accepted. */
   readonly failed?: { readonly records: number; readonly samples: number };
   readonly shelvings?: Shelvings;
   readonly parked?: readonly Parked[];
   readonly purge?: Purge;
   readonly purged?: Purged;
-  /** Samples that deletions have taken. */
+  /** Deletions have taken this many samples. */
   readonly deleted?: number;
-  /** The rebuild under way, which makes the levels that it fills whole. */
+  /** This rebuild is under way. Once it is over, the levels that it fills are whole. */
   readonly rebuilding?: Span;
-  /** Raw data has really been deleted up to here. Absent where format 1 moved the watermark, and did not say. */
+  /** Raw data has really been deleted up to this time. Format 1 moved the watermark without recording it. */
   readonly rawLostBefore?: number;
-  /** How often the horizon has been taken back, because retention was lengthened. */
+  /** The horizon has been taken back this many times, because retention was lengthened. */
   readonly reopened?: number;
   readonly bookmarks?: Readonly<Partial<Record<DerivedStage, Bookmark>>>;
-  /** The rows of the largest rollup file that was written, once one has passed half of the size that splits. */
+  /** The largest rollup file had this many rows. It is recorded only from half of the size at which files split. */
   readonly largestFile?: number;
   /** The index of latest samples has, or is owed, all that is archived. */
   readonly hasLatest?: boolean;
-  /** The levels that the debts were entered for. */
+  /** The debts were entered for these levels. */
   readonly levels?: readonly Level[];
   /** Before these times, a level that was added later may have gaps, so the level above does not rely on it. */
   readonly partialBefore: Watermarks;
@@ -147,7 +147,7 @@ export interface Ledger extends Debts {
   readonly expiredBefore: Watermarks;
   readonly deletedBefore: Watermarks;
   readonly spared?: readonly Spared[];
-  /** Since when no sweep has had the time to delete all that has expired. */
+  /** Since this time, no sweep has had the time to delete all that has expired. */
   readonly expiryBehindSinceMs?: number;
 }
 
@@ -170,13 +170,13 @@ function partitionOf(group: Group): string {
   return PARTITIONS.ledgers(group.id);
 }
 
-/** The ledger as the present configuration sees it. */
+/** Gives the ledger as the present configuration sees it. */
 export async function readLedger(context: Context, group: Group): Promise<{ ledger: Ledger; revision: number }> {
   const { value = EMPTY_LEDGER, revision = 0 } = (await context.items.get<Ledger>(partitionOf(group), SORT)) ?? {};
   return { ledger: adaptToConfig(value, group.dataset, context.now(), revision + 1), revision };
 }
 
-/** Such are made on reading, by a change of configuration. Any update of the ledger stores them. */
+/** A change of configuration adds debts while the ledger is read, and they are stored only with its next update. */
 export function hasUnstoredDebts(ledger: Ledger, revision: number): boolean {
   return ledger.debts.some(({ stamp }) => stamp > revision);
 }
@@ -263,7 +263,7 @@ function withRebuildDone(ledger: Ledger): Ledger {
   return { ...ledger, rebuilding: undefined, partialBefore: Object.fromEntries(left) };
 }
 
-/** Whether all that a cut handed on has been through every stage that is awaited. */
+/** Tells whether all that a cut handed on has been through every stage that is awaited. */
 export function hasSettled(ledger: Ledger, cut: number): boolean {
   return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || !STAGES[debt.stage].isAwaited);
 }
@@ -275,7 +275,7 @@ function bounded(debts: readonly Debt[]): readonly Debt[] {
   return [...debts.slice(0, MOST_DEBTS_PER_STAGE / 2), ...merged(newer, newer)];
 }
 
-/** One debt for each stretch of `spans`: as old as the oldest within it, and as lately entered as the newest. */
+/** Makes one debt for each of `spans`. It is as old as the oldest debt within it, and has the newest one's stamp. */
 function merged(debts: readonly Debt[], spans: readonly Span[]): Debt[] {
   return coalesce(spans, MOST_SPANS_PER_ENTRY).map((span) => {
     const within = debts.filter((debt) => overlaps(debt, span));
@@ -307,8 +307,8 @@ function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: n
   )
     return ledger;
 
-  // 1. A removed level may not have passed its work upwards yet, so the finest level takes it over. Other stages' lapses.
-  //    What was parked is owed again, since the change may be its cure.
+  // 1. A removed level may not have passed its work upwards yet, so the finest level takes it over. The debts of
+  //    any other removed stage are dropped. What was parked is owed again, since the change may be its cure.
   const parked = (ledger.parked ?? []).map(({ stage, from, to }) => ({
     stage,
     from,

@@ -15,21 +15,21 @@ import { filePeriodOf } from '../rollups/keys.js';
 import type { Debts } from './debts.js';
 import { debtsOf, isAwaited } from './debts.js';
 
-/** Debts that are longer than this are a backfill. For a level, that is two of its files. */
+/** Debts that are longer than this are a backfill. For a level, the bound is two of its files. */
 const BACKFILL_MS = 7 * DAY_MS;
 const PACE_MS_PER_ROW = 1;
-/** Leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
+/** This pace leaves room within ten minutes for the cut, the sweep's minute, and every level's delay and work. */
 const LONGEST_PACE_MS = 6 * MINUTE_MS;
-/** Two Lambdas' clocks differ by far less. Should they not, the sweep wakes the stage. */
+/** Two Lambdas' clocks differ by far less than this. If they differ by more, the sweep wakes the stage. */
 const CLOCK_SLACK_MS = 100;
 
-/** For a level that has just written a file of this size. */
+/** Gives the pace of a level that has just written a file of this size. */
 export function paceOf({ config, sizes }: Context, level: Level, rowCount: number): number {
   if (config.stages[level].isDelaySet || rowCount <= sizes.smallFile) return 0;
   return Math.min(LONGEST_PACE_MS, (rowCount * PACE_MS_PER_ROW * SIZES.smallFile) / sizes.smallFile);
 }
 
-/** The time before which a stage leaves its debts alone, if it waits at all. A pace counts from the data's archiving. */
+/** Gives the time before which a stage leaves its debts alone, if it waits. A pace counts from the archiving. */
 export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefined {
   const paceMs = STAGES[stage].paceMs ?? ledger.paceMs?.[stage];
   const debts = debtsOf(ledger, stage);
@@ -44,7 +44,7 @@ export function isPutOff(ledger: Debts, stage: DerivedStage, nowMs: number): boo
   return (putOffUntil(ledger, stage) ?? nowMs) > nowMs;
 }
 
-/** The event was for debts that have been paid since. Those there now have their own, which is still on its way. */
+/** An early event was for debts that have been paid since. The present debts have an event that is on its way. */
 export function isWokenEarly({ config, now, wakesForEachEvent }: Context, ledger: Debts, stage: DerivedStage): boolean {
   const { delayMs } = config.stages[stage];
   if (!wakesForEachEvent || delayMs === 0) return false;

@@ -24,7 +24,7 @@ export function parkedOf({ parked = [] }: Ledger, stage: DerivedStage): Parked[]
   return parked.filter((each) => each.stage === stage);
 }
 
-/** The smallest span that a stage can be asked to do by itself. */
+/** Gives the smallest span that a stage can be asked to do by itself. */
 export function smallestSpanAt({ dataset, zone }: Group, stage: DerivedStage, ms: number): Span {
   if (!isLevel(stage)) return bucketAt(zone, PERIODS['1h'], ms);
   const child: Level | undefined = dataset.levels[dataset.levels.indexOf(stage) - 1];
@@ -36,8 +36,9 @@ export function smallestSpanAt({ dataset, zone }: Group, stage: DerivedStage, ms
 }
 
 /**
- * What to give up at the start of `owed`. It takes a quarter of an hour to tell that a span is fatal, and one raw part can
- * be so for every minute of its day. So where one such span follows another, more and more of that day is given up.
+ * Gives the span to give up at the start of `owed`. It takes a quarter of an hour to tell that a span is fatal, and one
+ * raw part can be so for every minute of its day. So where one such span follows another, more and more of that day is
+ * given up.
  */
 export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, owed: Span, isFatal: boolean): Span {
   const smallest = smallestSpanAt(group, stage, owed.from);
@@ -49,7 +50,7 @@ export function spanToPark(group: Group, ledger: Ledger, stage: DerivedStage, ow
   return { from: smallest.from, to: smallestSpanAt(group, stage, lastMs).to };
 }
 
-/** Takes the span out of the stage's debts. Nothing if another worker has paid them meanwhile. */
+/** Takes the span out of the stage's debts. It gives nothing if another worker has paid them meanwhile. */
 export function withParked(ledger: Ledger, parked: Parked): Ledger | undefined {
   const isHit = (debt: Debt): boolean => debt.stage === parked.stage && overlaps(debt, parked);
   if (!ledger.debts.some(isHit)) return undefined;

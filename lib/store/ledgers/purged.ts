@@ -15,23 +15,23 @@ import type { Debt } from './debts.js';
 import type { Ledger } from './ledger.js';
 import { withDebts } from './ledger.js';
 
-/** Longer than any Lambda lives. */
+/** The second round waits for longer than any Lambda lives. */
 const REPEAT_AFTER_MS = 20 * MINUTE_MS;
 const MOST_SPANS = 48;
 
-type Entry = Pick<Debt, 'cut' | 'sinceMs' | 'stamp'>;
+type PurgeEntry = Pick<Debt, 'cut' | 'sinceMs' | 'stamp'>;
 
 export function isPurged({ purged }: Ledger, span: Span): boolean {
   return purged?.spans.some((each) => overlaps(each, span)) ?? false;
 }
 
-/** `entry.cut` is the deletion's, and `timeMs` that cut's time. */
+/** `entry.cut` is the deletion's cut, and `timeMs` is that cut's time. */
 export function withPurged(
   ledger: Ledger,
   dataset: Dataset,
   spans: readonly Span[],
   timeMs: number,
-  entry: Entry,
+  entry: PurgeEntry,
 ): Ledger {
   if (spans.length === 0) return ledger;
   const purged = {
@@ -47,14 +47,14 @@ export function isRepeatDue({ purged }: Ledger, nowMs: number): boolean {
   return purged?.repeatAtMs !== undefined && purged.repeatAtMs <= nowMs;
 }
 
-export function withRepeat(ledger: Ledger, dataset: Dataset, entry: Omit<Entry, 'cut'>): Ledger | undefined {
+export function withRepeat(ledger: Ledger, dataset: Dataset, entry: Omit<PurgeEntry, 'cut'>): Ledger | undefined {
   const { purged } = ledger;
   if (!purged || !isRepeatDue(ledger, entry.sinceMs)) return undefined;
   const repeating = { ...ledger, purged: { ...purged, repeatAtMs: undefined } };
   return withDebts(repeating, stagesAfter(dataset, 'archive'), purged.spans, { ...entry, cut: ledger.archivedCut });
 }
 
-/** Every stage has been over the spans twice, the sink included. */
+/** A purge is over once every stage, the sinks included, has been over its spans twice. */
 export function isPurgeOver(ledger: Ledger): boolean {
   const { purged, debts, parked = [] } = ledger;
   return (

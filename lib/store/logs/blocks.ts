@@ -25,10 +25,10 @@ function parseBlockKey(key: string): { shardId: string; firstSequence: string } 
   return match ? { shardId: match[1], firstSequence: match[2] } : undefined;
 }
 
-/** One batch's or marker's share for one group. The block's sections are labelled with their delivery's index. */
+/** A delivery is one batch's or marker's share for one group. Its index labels its sections in the block. */
 export interface Delivery extends BatchIdentity {
   readonly group: string;
-  /** When the last of it arrived, which is when its ends and its command take effect. */
+  /** The delivery's last record arrived at this time, which is when its ends and its command take effect. */
   readonly arrivalMs: number;
   readonly command?: Command;
   readonly derived?: Batch['derived'];
@@ -44,15 +44,15 @@ export interface Block extends BlockMeta {
   readonly sections: readonly Section[];
 }
 
-/** A block as the process that wrote it still has it. Its header has a checksum over all of it. */
+/** The process that wrote a block still has it in this form. The header has a checksum over all of it. */
 interface WrittenBlock extends Block {
   readonly header: Uint8Array;
 }
 
-/** What a frame takes in memory for each unit of its weight, with its rows' notes. */
+/** A frame takes this much memory for each unit of its weight, with its rows' notes. */
 const BYTES_PER_WEIGHT = 12;
 
-/** The cut mostly follows in the same process, and then need not decode the block. */
+/** The block is cached, since the cut mostly follows in the same process and then need not decode it. */
 export function writeBlock({ objects, cache }: Context, key: string, block: Block): Promise<void> {
   const { deliveries, sections } = block;
   const bytes = encodeSegment({ deliveries } satisfies BlockMeta, sections);
@@ -61,8 +61,10 @@ export function writeBlock({ objects, cache }: Context, key: string, block: Bloc
   return objects.put(key, bytes);
 }
 
-/** All of a block's deliveries, but only the sections that are for this group. */
+/** Gives all of a block's deliveries, but only the sections that are for this group. */
 export async function readBlock({ objects, config, cache }: Context, key: string, group: Group): Promise<Block> {
+  const ofGroup = <T extends { label: string }>(all: readonly T[], { deliveries }: BlockMeta): T[] =>
+    all.filter(({ label }) => deliveries[Number(label)].group === group.id);
   const written = cache.get<WrittenBlock>(key);
   if (written) {
     const { deliveries, sections, header } = written;
@@ -70,13 +72,11 @@ export async function readBlock({ objects, config, cache }: Context, key: string
     // A rival may have written the same records another way, as under a new configuration.
     const stored = await objects.get(key, { range: { offset: 0, length: HEADER_BYTES } });
     if (stored && Buffer.compare(stored.bytes, header) === 0)
-      return { deliveries, sections: sections.filter(({ label }) => deliveries[Number(label)].group === group.id) };
+      return { deliveries, sections: ofGroup(sections, written) };
   }
   const isShared = config.datasets.length > 1 || group.dataset.groups > 1;
   const segment = await StoredSegment.require<BlockMeta>(objects, key, isShared ? USUAL_INDEX_BYTES : undefined);
-  const { deliveries } = segment.meta;
-  const entries = segment.index.sections.filter(({ label }) => deliveries[Number(label)].group === group.id);
-  return { deliveries, sections: await segment.read(entries) };
+  return { ...segment.meta, sections: await segment.read(ofGroup(segment.index.sections, segment.meta)) };
 }
 
 export function namedBlocks(logs: ReadonlyMap<string, ShardLog>): Set<string> {

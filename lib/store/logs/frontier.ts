@@ -7,9 +7,9 @@ import { EMPTY_LOG, readLogs, type ShardLog, shiftAt } from './shard-log.js';
 
 export interface LogView {
   readonly logs: ReadonlyMap<string, ShardLog>;
-  /** The shards that may still bring records. */
+  /** These shards may still bring records. */
   readonly live: readonly Shard[];
-  /** None of those brings a record that arrived before this. */
+  /** No live shard will bring a record that arrived before this. */
   readonly frontierMs: number;
 }
 

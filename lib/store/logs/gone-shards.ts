@@ -6,10 +6,10 @@ import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { EMPTY_LOG, REPLAYABLE_MS, type ShardLog } from './shard-log.js';
 
-/** A replay of a failed batch still goes by the log. */
+/** The log is kept for this long, since a replay of a failed batch still goes by it. */
 export const GONE_LOG_LIFETIME_MS = REPLAYABLE_MS + DAY_MS;
 
-/** While a shard is listed, its log is all that says that it has been read. A namesake's first entry makes it last again. */
+/** A listed shard keeps its log, which alone says that it has been read. A new entry makes a log last again. */
 export async function expireGoneLogs(context: Context, logs: ReadonlyMap<string, ShardLog>): Promise<void> {
   const isSpent = ({ drainedAt, entries, isGone }: ShardLog): boolean =>
     drainedAt !== undefined && entries.length === 0 && !isGone;

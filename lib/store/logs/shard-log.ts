@@ -7,20 +7,20 @@ import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, InboxRecord } from '../../platform/platform.js';
 import type { Heads } from '../cuts/head.js';
 
-/** What one entry holds for one group. */
+/** A share is what one entry holds for one group. */
 export interface Share {
   readonly firstMs: number;
   readonly lastMs: number;
-  /** Samples, or their like in size. */
+  /** The weight is the number of samples, with long texts counted by their size. */
   readonly weight: number;
-  /** When its last command arrived. */
+  /** The share's last command arrived at this time. */
   readonly commandMs?: number;
 }
 
 export interface LogEntry {
   readonly firstSequence: string;
   readonly lastSequence: string;
-  /** By group id. */
+  /** The shares are listed by group id. */
   readonly shares: Readonly<Record<string, Share>>;
 }
 
@@ -36,10 +36,10 @@ interface Restart {
 
 export interface ShardLog {
   readonly lastSequence?: string;
-  /** The latest arrival entered. The next entry's are all later, so a time says how much of a shard has been cut. */
+  /** This is the latest arrival that is entered. All later entries are later, so a time says how much has been cut. */
   readonly arrivalMs: number;
   readonly entries: readonly LogEntry[];
-  /** The `end` of the shard, once it is closed and all of it is entered. */
+  /** This is the `end` of the shard, once it is closed and all of it is entered. */
   readonly drainedAt?: string;
   /** The stream no longer lists the shard, and the log is set to expire. */
   readonly isGone?: boolean;
@@ -47,11 +47,11 @@ export interface ShardLog {
 }
 
 export const EMPTY_LOG: ShardLog = { arrivalMs: 0, entries: [] };
-/** How long after its failure a batch can be replayed, and so how long it is known which records were entered. */
+/** A failed batch can be replayed for this long, so the log must know for as long which records it entered. */
 export const REPLAYABLE_MS = 90 * DAY_MS;
 
 const SEQUENCE_DIGITS = 129;
-/** Far more than arrival times fall back within a shard. */
+/** Arrival times within a shard fall back by far less than this. */
 const ARRIVAL_DISORDER_MS = MINUTE_MS;
 
 export function isLong(log: ShardLog, sizes: Sizes): boolean {
@@ -67,7 +67,7 @@ export function hasRecord(log: ShardLog, record: InboxRecord): boolean {
   return record.arrivalMs <= log.arrivalMs && isEntered(log, String(numberIn(log, record)));
 }
 
-/** The log, ready for a record that it does not have: with a restart, if the record's number has been passed. */
+/** Makes the log ready for a record that it lacks. If the record's number has been passed, that takes a restart. */
 export function readyFor(log: ShardLog, record: InboxRecord): ShardLog {
   if (!isEntered(log, String(numberIn(log, record)))) return log;
   const restart = {
@@ -119,7 +119,7 @@ export async function trimLog(context: Context, shardId: string, log: ShardLog, 
   });
 }
 
-/** Whether each record of a batch that Lambda gave up was entered all the same, by a write whose reply was lost. */
+/** Tells for each record of a batch that Lambda gave up whether a write whose reply was lost entered it anyway. */
 export async function enteredAmong(
   context: Context,
   shardId: string,

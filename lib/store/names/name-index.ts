@@ -11,7 +11,7 @@ import { detailsOf } from '../sessions/details.js';
 import type { SessionOutline, Shelved } from '../sessions/shelf.js';
 import { outlineOf } from '../sessions/shelf.js';
 
-/** The sources that have the same stream, tags and fields, and so differ only in their session. */
+/** A family is the sources that have the same stream, tags and fields, and so differ only in their session. */
 export interface SourceFamily {
   readonly stream: string;
   readonly tags: Tags;
@@ -31,14 +31,14 @@ export interface StoredNames {
   readonly families: readonly (Omit<SourceFamily, 'sessions'> & { readonly sessions: readonly string[] })[];
 }
 
-/** About what each takes in memory, besides the text of its names. */
+/** Each takes about this much memory, besides the text of its names. */
 const [SESSION_BYTES, FAMILY_BYTES, MEMBER_BYTES] = [250, 400, 30];
 const NO_DETAILS: Details = {};
 
 export class NameIndex {
   private readonly outlines: Map<string, SessionOutline>;
   private readonly details: Map<string, Item<StoredDetails>>;
-  /** The families by their stream and tags, and then by their fields. */
+  /** The families are listed by their stream and tags, and then by their fields. */
   private readonly bySource = new Map<string, Map<string, SourceFamily>>();
 
   constructor({ sessions = [], details = [], families = [] }: Partial<StoredNames> = {}) {
@@ -50,7 +50,7 @@ export class NameIndex {
     }
   }
 
-  /** They come in no order. */
+  /** The sessions come in no order. */
   get sessions(): ListedSession[] {
     return Array.from(this.outlines.values(), (outline) => {
       const stored = this.details.get(outline.name);
@@ -58,7 +58,7 @@ export class NameIndex {
     });
   }
 
-  /** They come in no order. A source that has gained fields may be in several. */
+  /** The families come in no order. A source that has gained fields may be in several. */
   get families(): SourceFamily[] {
     return [...this.bySource.values()].flatMap((variants) => [...variants.values()]);
   }

@@ -27,9 +27,9 @@ import type { ListedSession, SourceFamily, StoredNames } from './name-index.js';
 import { NameIndex } from './name-index.js';
 
 interface StoredIndex extends StoredNames {
-  /** For each group, the last cut whose changes to the shelf it has. */
+  /** The index has each group's changes to the shelf up to these cuts. */
   readonly cuts: readonly number[];
-  /** It has every detail that was set before this time. */
+  /** The index has every detail that was set before this time. */
   readonly labelledMs: number;
 }
 
@@ -49,7 +49,7 @@ export async function findFamilies(
   return (await update(context, dataset, { needs: 'sources', isOutOfTime }))?.families;
 }
 
-/** They come in no order. */
+/** The sessions come in no order. */
 export async function allSessions(context: Context, dataset: Dataset): Promise<ListedSession[]> {
   const index = await update(context, dataset, { needs: 'details', mostCuts: MOST_CUTS_FOR_A_SEARCH });
   if (index) return index.sessions;
@@ -102,7 +102,7 @@ class IndexKeeper {
   index = new NameIndex();
   turn: Promise<unknown> = Promise.resolve();
   private cuts: number[];
-  /** For each group, the cut whose open sessions it has with all their sources. */
+  /** The index has the open sessions of these cuts, one for each group, with all their sources. */
   private stateCuts: number[] = [];
   private labelledMs = 0;
   private storedMs = 0;

@@ -10,7 +10,7 @@ import { filePeriodOf } from '../rollups/keys.js';
 import { type LevelFile, levelFiles } from '../rollups/level-files.js';
 import type { Side } from './samples.js';
 
-/** A span, and all the raw parts that overlap it. */
+/** This is a span, with all the raw parts that overlap it. */
 export interface PartsInSpan {
   readonly span: Span;
   readonly parts: readonly Part[];
@@ -20,7 +20,7 @@ const MOST_PARTS_PER_STEP = 64;
 const FIRST_PAGE = 4;
 const NEARBY_FILES = 32;
 
-/** Adjoining spans that cover all raw data of `span`, nearest first. */
+/** Gives adjoining spans that cover all raw data of `span`, nearest first. */
 export async function* partsOutwards(
   context: Context,
   group: Group,
@@ -49,7 +49,7 @@ export async function* partsOutwards(
   yield* stepsTo(isBefore ? span.from : span.to);
 }
 
-/** A level's files that may overlap `span`, nearest first. */
+/** Gives a level's files that may overlap `span`, nearest first. */
 export async function* nearestFiles(
   context: Context,
   group: Group,

@@ -4,7 +4,7 @@ import type { OfChannel } from '../../model/channel-map.js';
 import type { Kind, Run, Value } from '../../model/columns/rows.js';
 import { rowOf, valueAt } from '../../model/columns/rows.js';
 
-/** Which way a search goes from its starting point. */
+/** A search goes to this side of its starting point. */
 export type Side = 'before' | 'after';
 
 export interface Sample extends OfChannel {
@@ -12,7 +12,7 @@ export interface Sample extends OfChannel {
   readonly value: Value;
 }
 
-/** Each field's last sample for a search `before`, and its first for one `after`. With `kinds`, only finite ones of those. */
+/** Finds each field's last sample for `before`, or its first for `after`. With `kinds`, only finite values count. */
 export function nearestIn(run: Run, side: Side, kinds?: readonly Kind[]): Sample[] {
   const step = side === 'before' ? -1 : 1;
   const nearest = new Map<string, { row: number; value: Value }>();

@@ -26,16 +26,16 @@ import { nearestIn, type Sample, type Side } from './samples.js';
 
 export interface Search {
   readonly side: Side;
-  /** Where to look, in time order. A level has only finite numbers; any other source is raw data. */
+  /** The search looks in these spans, which are in order. A level has only finite numbers; the rest is raw data. */
   readonly tiles: readonly { readonly source: Level | 'raw' | 'owed'; readonly span: Span }[];
   /** Samples beyond this are of no interest, though some may be found. */
   readonly limitMs: number;
   readonly filter: Filter;
   /** The search ends once it has these. Without them it is for all channels that match the filter. */
   readonly wanted?: readonly OfChannel[];
-  /** Narrows the filter to the sources with these hashes. */
+  /** Only the sources with these hashes are searched for. */
   readonly hashes?: ReadonlySet<number>;
-  /** Only finite values of these kinds. Without it, any value. */
+  /** Only finite values of these kinds are found. Without this, any value is. */
   readonly kinds?: readonly Kind[];
 }
 
@@ -100,7 +100,7 @@ class GroupSearch {
     return side === 'before' ? { from: Math.max(from, limitMs), to } : { from, to: Math.min(to, limitMs) };
   }
 
-  /** Whether nothing that is looked for can lie in this span, or beyond it. */
+  /** Tells whether nothing that is looked for can lie in this span, or beyond it. */
   private async endsAt(span: Span): Promise<boolean> {
     const { missing, search } = this;
     if (missing?.size === 0 || isEmpty(this.withinLimit(span))) return true;
@@ -117,7 +117,7 @@ class GroupSearch {
     return !sessions.some(extendsThere);
   }
 
-  /** As of the last cut, since parts can be ahead of the ledger. */
+  /** The ranges are those of the last cut, since parts can be ahead of the ledger. */
   private async rangesOf(sessions: readonly string[]): Promise<Map<string, Span | undefined>> {
     const { context, group } = this;
     const found = await findOutlines(context, group, sessions, (await readHead(context, group)).cut);
@@ -180,7 +180,7 @@ class GroupSearch {
   }
 }
 
-/** A filter that lets these channels through, and few others. */
+/** Gives a filter that lets these channels through, and few others. */
 export function filterAround(channels: readonly OfChannel[]): Filter {
   const namesOf = (nameOf: (channel: OfChannel) => string): string[] | undefined => {
     const names = new Set(channels.map(nameOf));

@@ -14,13 +14,13 @@ const CACHE_KEY = 'pairing';
 const MATCH_HOLDS_MS = MINUTE_MS;
 const MISMATCH_HOLDS_MS = 5 * SECOND_MS;
 
-/** Throws `MismatchError` unless they do. */
+/** Throws `MismatchError` unless the bucket and the items belong together. */
 export async function checkPairing(context: Context, maxAgeMs?: number): Promise<void> {
   const mismatch = await mismatchOf(context, maxAgeMs);
   if (mismatch) throw new MismatchError(mismatch);
 }
 
-/** What is wrong and what to do, if anything. A process compares the contents once, and from then on only the pairings. */
+/** Says what is wrong and what to do, if anything. A process compares the contents once, and then only pairings. */
 export async function mismatchOf(context: Context, maxAgeMs: number = MATCH_HOLDS_MS): Promise<string | undefined> {
   const timeMs = context.now();
   let finding = context.cache.get<Finding>(CACHE_KEY);

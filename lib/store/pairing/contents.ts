@@ -14,10 +14,10 @@ import { namedBlocks } from '../logs/blocks.js';
 import { readLogs } from '../logs/shard-log.js';
 import { NEW_TABLE } from './pairing.js';
 
-/** Why the two do not belong together, if their cuts and blocks show that. */
+/** Says why the bucket and the items do not belong together, if their cuts and blocks show that. */
 export async function compareContents(context: Context): Promise<string | undefined> {
   const heads = await readHeads(context);
-  // Whatever the datasets are called now. No cut is made before a log is written.
+  // No cut is made before a log is written, so cuts of any dataset without logs or heads show that the table is new.
   if (
     heads.size === 0 &&
     (await firstKeys(context, PREFIXES.windows, 1)).length > 0 &&
@@ -56,7 +56,7 @@ async function compareCuts(context: Context, group: Group, head: Head): Promise<
   return Object.entries(cursors ?? {}).every(isEntered) ? undefined : older;
 }
 
-/** Nothing for a damaged cut, which stops only its own group. */
+/** A damaged cut has no cursors, so that it stops only its own group. */
 async function cursorsOf(context: Context, group: Group, cut: number): Promise<Head['cursors'] | undefined> {
   try {
     return (await openCut(context, group, cut)).meta.head.cursors;

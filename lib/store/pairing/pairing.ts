@@ -9,9 +9,9 @@ import { decoding } from '../stored-segment.js';
 
 interface Pairing {
   readonly id: string;
-  /** The id of the store's first pairing. */
+  /** This is the id of the store's first pairing. */
   readonly store: string;
-  /** Counts the renewals. */
+  /** The pairing has been renewed this many times. */
   readonly number: number;
   readonly timeMs: number;
 }
@@ -20,7 +20,7 @@ interface Pairing {
 interface PairingItem {
   readonly current?: Pairing;
   readonly next?: Pairing;
-  /** A digest of the state that the newer of them was made for. */
+  /** The newer of the two pairings was made for the state with this digest. */
   readonly state?: string;
 }
 
@@ -29,7 +29,7 @@ const SORT = 'current';
 
 export const NEW_TABLE = 'the bucket holds data that the table knows nothing of, so the table is new or an early copy';
 
-/** Why the two do not belong together, if their pairings show that. Format 1 has none on either side. */
+/** Says why the bucket and the items do not belong together, if their pairings show that. Format 1 has none. */
 export async function comparePairings(context: Context): Promise<string | undefined> {
   const { item, revision } = await readItem(context);
   const { pairing } = await readObject(context);
@@ -71,7 +71,7 @@ export async function renewPairing(context: Context, progress: unknown): Promise
     } else if (pairing?.id !== next.id) return;
     await write({ current: next, state: item.next ? item.state : state });
   } catch (error) {
-    // Another sweep is at it.
+    // Another sweep is renewing the pairing.
     if (!(error instanceof ConflictError)) throw error;
   }
 }

@@ -10,7 +10,7 @@ import type { CommandResult, Outcome } from '../inbox/markers.js';
 import { type Command, groupsOfCommand, sendMarker } from '../inbox/markers.js';
 import { hasSettled, readLedger } from '../ledgers/ledger.js';
 
-/** What a caller needs to ask after a command. */
+/** A caller needs a ticket to ask what became of a command. */
 export interface Ticket {
   readonly id: string;
   readonly groups: readonly Group[];
@@ -48,7 +48,7 @@ export async function recordResults(
   );
 }
 
-/** Nothing until the command has acted in every group, and all that it cut can be read. */
+/** There is no outcome until the command has acted in every group, and all that it cut can be read. */
 export async function outcomeOf(
   context: Context,
   { id, groups }: Ticket,

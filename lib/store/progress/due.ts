@@ -18,7 +18,7 @@ export interface UncutBlock extends Share {
   readonly key: string;
   /** What arrived up to this time was taken by an earlier cut. */
   readonly afterMs: number;
-  /** An earlier cut ended within it, and took its first records. `firstMs` is then the earliest that the rest can be. */
+  /** An earlier cut ended within the block. `firstMs` is then the earliest that the rest can have arrived. */
   readonly isPartlyCut: boolean;
 }
 
@@ -37,7 +37,7 @@ export function uncutBlocks(logs: ReadonlyMap<string, ShardLog>, group: Group, h
   });
 }
 
-/** The time that the frontier must reach for the next cut, if one is to come. */
+/** Gives the time that the frontier must reach for the next cut, if one is to come. */
 export function dueTime(
   { sizes, now }: Pick<Context, 'sizes' | 'now'>,
   logs: ReadonlyMap<string, ShardLog>,
@@ -45,7 +45,7 @@ export function dueTime(
   head: Head,
 ): number | undefined {
   const blocks = uncutBlocks(logs, group, head);
-  // Each long log asks for itself: the frontier cannot reach the end of one that is ahead, once the slowest is full.
+  // Each long log makes a cut due by itself, since a full log stops the frontier short of the logs that are ahead.
   const endsOfLongLogs = [...groupBy(blocks, (block) => block.shardId)]
     .filter(([shardId]) => isLong(logs.get(shardId) as ShardLog, sizes))
     .flatMap(([, ofShard]) => greatest(ofShard.map((block) => block.lastMs)) ?? []);
@@ -69,7 +69,7 @@ export function fullAt(blocks: readonly UncutBlock[], sizes: Sizes): number | un
   })?.lastMs;
 }
 
-/** Raw data expires only behind a cut's horizon, so a quiet group is still cut once an hour. Not the doctor's: its samples are never old. */
+/** Raw data expires only behind a cut's horizon, so a quiet group is cut once an hour. The doctor's never needs it. */
 function horizonDueAt({ dataset }: Group, head: Head, nowMs: number): number | undefined {
   if (isDoctors(dataset)) return undefined;
   const { raw } = dataset.retentionMs;

@@ -13,13 +13,13 @@ import { dueTime, uncutBlocks } from './due.js';
 
 export interface Lag {
   readonly stage: 'flush' | 'archive' | DerivedStage;
-  /** When the oldest data that waits for the stage reached it. */
+  /** The oldest data that waits for the stage reached it at this time. */
   readonly sinceMs?: number;
-  /** When the stage should have run, or should. */
+  /** The stage is due to run at this time, which may have passed. */
   readonly dueMs?: number;
 }
 
-/** What waits for each of a group's stages. */
+/** Gives what waits for each of a group's stages. */
 export async function lagsOf(
   context: Context,
   group: Group,

@@ -8,7 +8,7 @@ import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { RawReader, type ScanOptions, type Slice } from './raw-reader.js';
 
-/** Raw samples of several groups together. */
+/** This reads the raw samples of several groups together. */
 export class DatasetReader {
   private readonly readers: readonly RawReader[];
 
@@ -35,7 +35,7 @@ export class DatasetReader {
     }
   }
 
-  /** A span at once, or its start if that has `enough` weight already. */
+  /** Reads a span at once, or only its start if that has `enough` weight already. */
   async read(span: Span, options: ScanOptions, enough: number = Number.POSITIVE_INFINITY): Promise<Slice> {
     let [runs, weight, to]: [Run[], number, number] = [[], 0, span.to];
     for await (const slice of this.scan(span, options)) {

@@ -15,7 +15,7 @@ import { entryOf, indexPart, partKey, partsOfDay } from './parts.js';
 
 interface LastPart {
   readonly part?: Part;
-  /** The part itself, if it has room left. */
+  /** The part itself is here if it has room left. */
   readonly open?: StoredSegment<PartMeta>;
 }
 

@@ -9,7 +9,7 @@ import { queryAll, updateItem } from '../../platform/operations.js';
 import type { Context, Item, Page } from '../../platform/platform.js';
 import { dateOf, groupPrefix, padded } from '../keys.js';
 
-/** In the part itself. Its span is that of its samples. */
+/** A part stores this about itself. The span is that of its samples. */
 export interface PartMeta extends Span {
   readonly dayMs: number;
   readonly number: number;
@@ -17,25 +17,27 @@ export interface PartMeta extends Span {
   /** The day's parts up to this one hold exactly the cuts up to this one. */
   readonly throughCut: number;
   readonly isFull: boolean;
-  /** The cut of the last deletion that changed it. In a day's last part: that changed any of the day's. */
+  /** The last deletion that changed the part acted in this cut. A day's last part has the latest of all the day's. */
   readonly purgedCut?: number;
-  /** Where it replaces samples of earlier parts. */
+  /** The part replaces samples of earlier parts within these spans. */
   readonly overwrites?: Span;
-  /** Samples replaced, by cut, for the cuts that the ledger may not have counted yet. */
+  /** Each recent cut replaced this many samples. The part carries the count until the ledger has taken it over. */
   readonly replaced: readonly (readonly [cut: number, count: number, bySender?: readonly SenderCount[]])[];
 }
 
 export interface SenderCount {
   readonly sender: number;
   readonly replaced: number;
-  /** Of those, its own. A part keeps no senders, so only those that were archived together with their successor. */
+  /**
+   * This many of them were the sender's own. Parts store no senders, so only pairs that were archived together count.
+   */
   readonly own: number;
 }
 
-/** In the index, which may be one step behind the last part. */
+/** The index has this entry for a part. It may be one write behind the day's last part. */
 export interface Part extends PartMeta {
   readonly indexBytes: number;
-  /** A deletion left nothing of it. It reads as empty, and its entry stays so that its number is not used again. */
+  /** A deletion left nothing of the part. It reads as empty, and its entry stays so that its number is not reused. */
   readonly isRemoved?: boolean;
 }
 
@@ -68,12 +70,12 @@ function isNewer(part: Part, known: Part): boolean {
   return known.isRemoved ? purges > 0 && part.isRemoved === true : (purges || part.throughCut - known.throughCut) > 0;
 }
 
-/** Names what a part holds. */
+/** The version changes whenever the part's contents do. */
 export function versionOf({ dayMs, number, throughCut, purgedCut }: PartMeta): string {
   return `${dayMs}/${number}/${throughCut}/${purgedCut ?? 0}`;
 }
 
-/** Its entry as it is now. */
+/** Reads a part's entry afresh from the index. */
 export async function entryOf({ items }: Context, group: Group, part: Part): Promise<Part | undefined> {
   return (await items.get<Part>(partitionOf(group), sortOf(group, part.dayMs, part.number)))?.value;
 }
@@ -97,7 +99,7 @@ export async function partsOfDay(
   return found.map((item) => item.value);
 }
 
-/** The days that a span touches and that have data, each with all its parts. Empty days cost nothing. */
+/** Gives the days that a span touches and that have data, each with all its parts. Empty days cost nothing. */
 export async function* daysWithParts(
   { items }: Context,
   group: Group,
@@ -131,7 +133,7 @@ export async function* daysWithParts(
   if (parts.length > 0) yield { day: dayAt(group.zone, parts[0].dayMs), parts };
 }
 
-/** The first days with data in a span, without reading all the parts of a busy one. */
+/** Finds the first days with data in a span, without reading all the parts of a busy one. */
 export async function firstDaysWithData(
   { items }: Context,
   group: Group,
@@ -161,7 +163,7 @@ export function lastCutOf({ label }: Pick<Section, 'label'>, { throughCut }: Par
   return label === '' ? throughCut : Number(label);
 }
 
-/** A day's parts that hold a cut later than `cut`, in order. The cost follows those, and not the day's. */
+/** Gives a day's parts that hold a cut later than `cut`, in order. The earlier parts cost nothing. */
 export async function partsAfterCut({ items }: Context, group: Group, dayMs: number, cut: number): Promise<Part[]> {
   const bounds = { from: sortOf(group, dayMs, 0), to: dateOf(group.zone, dayMs) + AFTER_ALL_NUMBERS };
   const parts: Part[] = [];
@@ -179,7 +181,7 @@ export async function partsAfterCut({ items }: Context, group: Group, dayMs: num
   }
 }
 
-/** From a group's first raw sample to its last, if it has any. */
+/** Gives the span from a group's first raw sample to its last, if it has any. */
 export async function spanOfRaw(context: Context, group: Group): Promise<Span | undefined> {
   const partsAtEnd = async (descending: boolean): Promise<Part[]> => {
     for (let page: string | undefined, limit = 1; ; limit = ITEMS_PER_QUERY) {

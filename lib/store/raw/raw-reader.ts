@@ -19,13 +19,13 @@ import { StoredSegment } from '../stored-segment.js';
 import { daysWithParts, entryOf, lastCutOf, type Part, type PartMeta, partKey, versionOf } from './parts.js';
 
 export interface ScanOptions extends Selection {
-  /** Rounds the end of a slice up, so that no bucket is split between two. */
+  /** This rounds the end of a slice up, so that no bucket is split between two. */
   readonly align?: (ms: number) => number;
   /** `keep` leaves replaced samples in, for a reader that resolves them itself. */
   readonly duplicates?: Duplicates;
 }
 
-/** One run per source, in time order, with duplicates resolved. */
+/** A slice has one run for each source, in time order, with duplicates resolved. */
 export interface Slice {
   readonly span: Span;
   readonly runs: readonly Run[];
@@ -33,10 +33,10 @@ export interface Slice {
 
 const PARTS_AT_ONCE = 16;
 const [MOST_OPEN_PARTS, MOST_OPEN_BYTES] = [24, 32 * 1024 * 1024];
-/** About what an index takes in memory: for each of its packed bytes, and for each section. */
+/** An index takes about this much memory for each of its packed bytes, and for each section. */
 const [INDEX_EXPANSION, SECTION_BYTES] = [4, 500];
 
-/** Keeps the parts that it last opened, for as long as the index does not show a newer version. */
+/** A reader keeps the parts that it last opened, for as long as the index does not show a newer version. */
 export class RawReader {
   private readonly opened = new Map<string, Promise<StoredSegment<PartMeta>>>();
   private readonly heldBytes = new Map<string, number>();
@@ -98,7 +98,7 @@ export class RawReader {
     });
   }
 
-  /** Parts of values that do not compress take many megabytes each. */
+  /** The open parts are bounded by size, since those of values that do not compress take many megabytes each. */
   private dropOldest(): void {
     for (const version of this.heldBytes.keys()) if (!this.opened.has(version)) this.heldBytes.delete(version);
     let bytes = sumOf(this.heldBytes.values(), Number);
@@ -110,7 +110,7 @@ export class RawReader {
     }
   }
 
-  /** About how many of the chosen samples these parts have within a span, from their indexes alone. Stops at `enough`. */
+  /** Estimates the chosen samples that these parts have within a span, from their indexes. It stops at `enough`. */
   async estimate(parts: readonly Part[], span: Span, selection: Selection, enough: number): Promise<number> {
     let samples = 0;
     for await (const { index } of pMapIterable(parts, (part) => this.open(part), { concurrency: PARTS_AT_ONCE })) {
@@ -124,7 +124,7 @@ export class RawReader {
     return samples;
   }
 
-  /** What these parts have within a span, from their indexes alone. With `afterCut`, only what later cuts added to. */
+  /** Lists these parts' sections within a span, from their indexes. `afterCut` keeps those that later cuts added to. */
   async *sectionsIn(parts: readonly Part[], span: Span, afterCut = 0): AsyncGenerator<SectionEntry[]> {
     const within = parts.filter((part) => overlaps(part, span));
     for await (const { index } of pMapIterable(within, (part) => this.open(part), {
@@ -160,7 +160,7 @@ export class RawReader {
     throw new ConflictError(`${key} expired while it was read`);
   }
 
-  /** Ends earlier than `wanted` if there turns out to be too much in it. */
+  /** The slice ends earlier than `wanted` if there turns out to be too much in it. */
   private async readSlice(parts: readonly Part[], wanted: Span, options: ScanOptions): Promise<Slice> {
     let span = wanted;
     let runs: Run[] = [];
@@ -195,7 +195,7 @@ export class RawReader {
   }
 }
 
-/** Where the parts that end first have a slice's worth between them. */
+/** Gives the time by which the parts that end first have a slice's worth of samples between them. */
 function likelyEnd(parts: readonly Part[], sliceWeight: number): number | undefined {
   let weight = 0;
   const byEnd = parts.toSorted((a, b) => a.to - b.to).slice(0, -1);

@@ -10,10 +10,10 @@ import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../keys.js';
 import type { PartMeta, SenderCount } from './parts.js';
 
-/** Twice as long as the producer is remembered. */
+/** The counts are kept for twice as long as the producer is remembered. */
 const LIFETIME_MS = 2 * DAY_MS;
 
-/** Never 0, which is the number of all other rows. */
+/** A sender's number is never 0, which stands for all rows whose producer does not ask. */
 export function senderNumber(producerId: string): number {
   return 1 + Number.parseInt(digestOf(producerId, 12), 16);
 }

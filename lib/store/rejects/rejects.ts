@@ -53,7 +53,7 @@ export const REASONS: readonly string[] = [
 export interface SetAside {
   readonly group: Group;
   readonly cut: number;
-  /** Names this object in a cursor. */
+  /** A cursor names this object by its position. */
   readonly position: string;
   readonly timeMs: number;
   readonly sections: readonly Section[];
@@ -73,7 +73,7 @@ export function writeRejects(
   return objects.put(cutKey('rejects', group, cut), encodeSegment({ timeMs } satisfies RejectsMeta, sections));
 }
 
-/** What each cut of a group set aside, oldest first, from `firstCut` on. A section that was deleted keeps its place, empty. */
+/** Gives what each cut of a group set aside, from `firstCut` on. A deleted section keeps its place, but is empty. */
 export async function* readRejects(context: Context, group: Group, firstCut: number): AsyncGenerator<SetAside> {
   const { objects } = context;
   const deletionsOf = deletionsByCut(context, group);
@@ -83,7 +83,7 @@ export async function* readRejects(context: Context, group: Group, firstCut: num
     cutKey('rejects', group, firstCut - 1),
   )) {
     const segment = await StoredSegment.open<RejectsMeta>(objects, key);
-    // It has expired since it was listed.
+    // The object has expired since it was listed.
     if (!segment) continue;
     const cut = cutOfKey(key);
     const deletions = await deletionsOf({ cut, timeMs: segment.meta.timeMs });
@@ -99,7 +99,7 @@ export async function* readRejects(context: Context, group: Group, firstCut: num
   }
 }
 
-/** The keys of what was set aside before a time, oldest first. */
+/** Gives the keys of what was set aside before a time, oldest first. */
 export async function* rejectsBefore({ objects }: Context, group: Group, timeMs: number): AsyncGenerator<string> {
   for await (const key of listKeys(objects, groupPrefix(PREFIXES.rejects, group), undefined, 2)) {
     const segment = await StoredSegment.open<RejectsMeta>(objects, key, USUAL_INDEX_BYTES);

@@ -13,10 +13,10 @@ import { readBlock } from '../logs/blocks.js';
 import { StoredSegment } from '../stored-segment.js';
 import { frameOfRefusals } from './refusals.js';
 
-/** The refusal's payload. */
+/** The refusal carries this as its payload. */
 export interface Unreadable {
   readonly key: string;
-  /** Of a block: what arrived up to this time had been cut already. */
+  /** Whatever arrived in the block up to this time had been cut already. */
   readonly afterMs?: number;
 }
 
@@ -38,7 +38,7 @@ export async function setObjectAside(
   };
 }
 
-/** The group's rows in the copy, by the batch that they came in. Nothing if it still cannot be read. */
+/** Gives the group's rows in the copy, by the batch that they came in, or nothing if it still cannot be read. */
 export async function readSetAsideObject(
   context: Context,
   group: Group,

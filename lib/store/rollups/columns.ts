@@ -1,7 +1,7 @@
 import type { ParquetType } from '../../formats/parquet/columns.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 
-/** The columns of every rollup file, in order. The Glue tables are declared from this. */
+/** Every rollup file has these columns, in this order. The Glue tables are declared from them. */
 const ROLLUP_COLUMNS = {
   bucket_start: ['timestamp', 'The start of the bucket, UTC'],
   timezone: ['string', 'The zone in which the bucket was cut'],
@@ -46,7 +46,7 @@ const LINK_COLUMNS = {
 export type PairColumn = keyof (typeof INCREASE_COLUMNS & typeof INTEGRAL_COLUMNS & typeof LINK_COLUMNS);
 export type RollupColumn = keyof typeof ROLLUP_COLUMNS | PairColumn;
 
-/** With those that `rollups.keep` adds. */
+/** The schema includes the columns that `rollups.keep` adds. */
 export function rollupSchemaOf(
   kept: Pick<PairRule, 'increase' | 'integral'> | undefined,
 ): { name: RollupColumn; type: ParquetType; comment: string }[] {

@@ -35,11 +35,11 @@ export class DayHours {
     private readonly day: Span,
     private readonly key: string,
     private readonly summary: RollupFile | undefined,
-    /** Those that follow the summary's. */
+    /** These parts follow the ones that the summary covers. */
     private readonly parts: readonly Part[],
   ) {}
 
-  /** Reading from it throws `ConflictError` if the summary or the open part is replaced meanwhile. */
+  /** Reading from the day throws `ConflictError` if the summary or the open part is replaced meanwhile. */
   static async open(context: Context, reader: RawReader, day: Span): Promise<DayHours> {
     const { group } = reader;
     const [last] = await partsOfDay(context, group, day.from, { lastOnly: true });
@@ -48,7 +48,7 @@ export class DayHours {
     const summary = last.number > 0 ? await RollupFile.open(context, key) : undefined;
     const first = summary?.notes.partCount ?? 0;
     const listed = last.number === first ? [last] : await partsOfDay(context, group, day.from, { first });
-    // A query is no snapshot: an entry that is not full may be out of date, whatever follows it.
+    // Reading the index is no snapshot, so an entry that is not full may be out of date, whatever follows it.
     const parts = listed.slice(0, listed.findIndex((part) => !part.isFull) + 1 || listed.length);
     if (parts.length === 0) throw new ConflictError('A day expired while it was read');
     // What the last part says that it overwrites must match what is read of it.
@@ -56,7 +56,7 @@ export class DayHours {
     return new DayHours(context, reader, day, key, summary, parts);
   }
 
-  /** Like `open`, having first brought the summary up to date. The last part is always left out of it. */
+  /** Does what `open` does, after bringing the summary up to date. The last part is always left out of the summary. */
   static async openSummarised(context: Context, reader: RawReader, day: Span): Promise<DayHours> {
     for (;;) {
       const hours = await DayHours.open(context, reader, day);
@@ -72,7 +72,7 @@ export class DayHours {
   async addTo(into: Rollup, wanted: Span, selection: Selection, choice: RowChoice = {}): Promise<void> {
     const span = intersect(wanted, this.day);
     if (!this.summary || !into.rule) return this.addHours(into, span, selection, choice);
-    // Pairs are unknown where later parts have samples between the summary's, or that was made by another rule.
+    // Pairs are unknown where later parts have samples between the summary's, or the summary has another rule.
     const hours = new Rollup(into.rule);
     await this.addHours(hours, span, selection, choice);
     const unknown = hours.unknownStarts();
@@ -98,7 +98,7 @@ export class DayHours {
         for (const run of runs) into.addRun(run, (ms) => bucketAt(reader.group.zone, PERIODS['1h'], ms));
   }
 
-  /** With those that the summary covers. */
+  /** The list includes the parts that the summary covers. */
   private async allParts(): Promise<Part[]> {
     const { context, reader, day, parts } = this;
     const listed = await partsOfDay(context, reader.group, day.from);
@@ -153,7 +153,7 @@ export class DayHours {
   }
 }
 
-/** The sources of these sections as a rollup has them, with the most numeric columns that any section of each has. */
+/** Gives these sections' sources as a rollup has them, each with the most numeric columns of any of its sections. */
 export async function channelsByHash(
   sections: AsyncIterable<readonly SectionEntry[]>,
   groupKeys?: readonly string[],

@@ -14,7 +14,7 @@ import { contains } from '../../model/time/span.js';
 import { wordsOf } from '../../model/time/words.js';
 import type { RollupColumn } from './columns.js';
 
-/** Null reads as ''. */
+/** A null reads as ''. */
 function denseTexts({ rows, values }: ParquetColumn, rowCount: number): CodedTexts {
   const { dictionary, codes } = values as CodedTexts;
   if (!rows) return { dictionary, codes };
@@ -44,7 +44,7 @@ const PAIR_CELLS = {
 
 export type StatisticColumn = keyof typeof DOUBLE_CELLS | keyof typeof TIME_CELLS | keyof typeof PAIR_CELLS;
 
-/** The columns of a file with the rule `stored` that mean what `wanted` does. */
+/** Gives those columns of a file with the rule `stored` that mean the same under `wanted`. */
 export function innerColumnsOf(stored: PairRule | undefined, wanted: PairRule | undefined): StatisticColumn[] {
   const hasIntegral = stored?.integral && wanted?.integral && stored.maxGapMs === wanted.maxGapMs;
   return [
@@ -60,11 +60,11 @@ export const ALL_STATISTICS = [...Object.keys(DOUBLE_CELLS), ...Object.keys(TIME
 /** Gives a column of the row group. */
 export type ColumnReader = (name: RollupColumn) => ParquetColumn;
 
-/** Whose a row group's rows are. Neighbouring rows of one series make a stretch. */
+/** These name a row group's rows. Neighbouring rows of one series are named together. */
 export interface RowNames {
   readonly sources: readonly Source[];
   readonly fields: readonly string[];
-  /** Three numbers for each stretch: its source, its field, and the row that follows it. */
+  /** Each series has three numbers: its source, its field, and the row that follows its last. */
   readonly seriesRows: Int32Array;
 }
 
@@ -78,7 +78,7 @@ export function columnsFor(
   return ['bucket_start', ...names, 'count', ...statistics, ...standInsFor(statistics)];
 }
 
-/** The columns that are decoded only where a sum or its squares have overflowed. */
+/** These columns are decoded only where a sum or its squares have overflowed. */
 export function standInsFor(statistics: readonly StatisticColumn[]): RollupColumn[] {
   return statistics.flatMap((name) => (name === 'sum' ? 'avg' : name === 'm2' ? 'stddev' : []));
 }
@@ -173,7 +173,7 @@ function isInAny(spans: readonly Span[], ms: number): boolean {
   return false;
 }
 
-/** Valid until the next call. */
+/** The cells are valid only until the next call. */
 function cellsOf(
   column: ColumnReader,
   from: number,
@@ -210,7 +210,7 @@ function scatterSparse(cells: Float64Array, width: number, at: number, { rows, v
     cells[(rows ? rows[index] : index) * width + at] = doubles[index];
 }
 
-/** Returns whether all are finite. */
+/** Returns whether all values are finite. */
 function scatterCell(cells: Float64Array, width: number, at: number, values: Float64Array): boolean {
   let zero = 0;
   for (let row = 0; row < values.length; row++) {
@@ -220,7 +220,7 @@ function scatterCell(cells: Float64Array, width: number, at: number, values: Flo
   return zero === 0;
 }
 
-/** In format 1 the mean overflowed with the sum. Of two values, or of equal ones, it can be told from their bounds. */
+/** In format 1 the mean overflowed with the sum. The bounds still give the mean of two values, or of equal ones. */
 function restoreMeans(cells: Float64Array, width: number, means: Float64Array): void {
   for (let row = 0, at = 0; row < means.length; row++, at += width) {
     if (Number.isFinite(cells[at + cell.SUM])) continue;

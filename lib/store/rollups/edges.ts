@@ -18,7 +18,7 @@ export interface Edges extends Link {
 
 const COLUMNS = [...NAME_COLUMNS, 'first_ns', 'last_ns', 'last', 'value_before', 'before_ns', 'after_ns'];
 
-/** Nothing from a file that was written without `rollups.keep`. */
+/** A file that was written without `rollups.keep` has no edges. */
 export async function readEdges(
   { parquet, notes }: RollupFile,
   rowGroups: readonly number[],
@@ -48,8 +48,8 @@ export async function readEdges(
 }
 
 /**
- * Whether the links to and from a batch still hold, now that it has these rows. Appending to a channel's newest file
- * leaves them as they are. `strandedMs` are the times of the former neighbours of channels that have lost all their rows.
+ * Tells whether the links to and from a set of sources still hold, now that it has these rows. Appending to a channel's
+ * newest file leaves them as they are.
  */
 export function compareEdges(
   former: ChannelMap<Edges>,

@@ -1,5 +1,5 @@
-// One batch of a rollup file, as row groups: by stream, field, source and time.
-// So one field of all sources lies together, and so do one channel's rows.
+// This writes one set of a rollup file's sources as row groups, in order of stream, field, source and time. So one
+// field of all sources lies together, and so do one channel's rows.
 
 import type { ParquetColumn } from '../../formats/parquet/columns.js';
 import type { EncodedRowGroup } from '../../formats/parquet/footer.js';
@@ -51,7 +51,7 @@ function deviations(cells: Float64Array, places: Int32Array): Pick<ParquetColumn
   return { rows: count === places.length ? null : present.subarray(0, count), values: values.subarray(0, count) };
 }
 
-/** What cells keep in place of a sum or squares that overflow, a file has in `avg` and `stddev`. */
+/** Where a sum or its squares overflow, cells keep a stand-in, and a file has that in `avg` and `stddev`. */
 function showOverflows(sums: Float64Array, errors: Float64Array, m2: Float64Array): void {
   for (let row = 0; row < sums.length; row++) {
     if (!Number.isFinite(sums[row])) errors[row] = 0;

@@ -28,49 +28,49 @@ import type { RosterEntry, SourceSet } from './roster.js';
 import { decodeRoster, decodeSetList, holdsAny, sessionHash, sessionHashesOf } from './roster.js';
 import { SessionSums } from './session-sums.js';
 
-/** What a rollup file says of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
+/** A rollup file says this of itself. One of format 1 has only `writeId`, and for a summary `partCount`. */
 export interface RollupNotes {
-  /** New when the file is created. With `serial` it keeps any ETag from coming back. */
+  /** A file gets a new id when it is created. Together with `serial`, that keeps any ETag from coming back. */
   readonly writeId: string;
-  /** Counts the file's writes. */
+  /** The file has been written this many times. */
   readonly serial?: number;
-  /** The list of its sets of sources, under the name that the stored format has for it. */
+  /** These are the file's sets of sources, under the name that the stored format has for them. */
   readonly batches?: string;
-  /** For each unit, the revision of its input that the file's rows are up to date with. */
+  /** For each input span, the file's rows are up to date with this revision of the input. */
   readonly seen?: Readonly<Record<string, string>>;
-  /** It takes no new sources, for good: those go into its next sibling. */
+  /** A sealed file never takes a new source again. Those go into its next sibling. */
   readonly isSealed?: boolean;
-  /** In a day's summary: how many of the day's parts it covers. */
+  /** A day's summary covers this many of the day's parts. */
   readonly partCount?: number;
-  /** What its rows have of pairs, and by which rule. */
+  /** This says what the file's rows have of pairs, and by which rule. */
   readonly pairs?: PairRule;
   readonly loose?: LooseEnds;
 }
 
-/** Links that have yet to be made. They are noted by the write that loosened them, so that a crash cannot lose them. */
+/** The write that loosens a file's links notes them in the file, so that a crash cannot lose them. */
 export interface LooseEnds {
-  /** They are those of the sources that have changed from this serial on. */
+  /** The loose links are those of the sources that have changed from this serial on. */
   readonly since: number;
-  /** The starts of the files that are linked to channels which this one no longer has. */
+  /** The files with these starts are linked to channels that this file no longer has. */
   readonly stranded: readonly number[];
-  /** It lost a channel before its own links were made, so other files may be linked to it that `stranded` lacks. */
+  /** The file lost a channel before it knew its neighbours, so `stranded` may lack files that link to that channel. */
   readonly isAdrift?: boolean;
 }
 
-/** Which rows may be wanted. It only narrows what is fetched: the regrouping decides. */
+/** A choice says which rows may be wanted. It only narrows what is fetched, and the regrouping decides. */
 export interface RowChoice {
   readonly filter?: Filter;
   readonly span?: Span;
-  /** Only these sources, by their hashes. */
+  /** Only the sources with these hashes are wanted. */
   readonly hashes?: ReadonlySet<number>;
   readonly statistics?: readonly StatisticColumn[];
-  /** That of the rollup which the rows will go into. */
+  /** The rows will go into a rollup with this rule for pairs, so only the columns that suit it are read. */
   readonly rule?: PairRule;
-  /** Of `session` and `tags`, those that the regrouping has no use for. They are not read. */
+  /** The regrouping has no use for these names, so they are not read. */
   readonly unnamed?: readonly RollupColumn[];
 }
 
-/** Rows that have been fetched, and are decoded only now. */
+/** These rows have been fetched, and are decoded only when this is called. */
 export type FetchedRows = (into: Rollup, regrouping: Regrouping) => void;
 
 /** A read of up to this many rows is one that is likely to come again, and cheap to remember. */
@@ -93,7 +93,7 @@ export class RollupFile {
     return this.parquet.footer.notes;
   }
 
-  /** Nothing for a file of format 1. */
+  /** A file of format 1 has no sets of sources. */
   get sourceSets(): readonly SourceSet[] | undefined {
     const { footer, key } = this.parquet;
     const { batches: sourceSets } = footer.notes;
@@ -117,7 +117,7 @@ export class RollupFile {
     return sourceSets.map((sourceSet) => this.rosters.get(sourceSet) ?? []);
   }
 
-  /** From the first to the last bucket's start. */
+  /** The span goes from the first bucket's start to the last one's. */
   spanOf(rowGroup: number): Span {
     const [from, last] = (this.parquet.layoutOf(rowGroup, 'bucket_start').bounds ?? [
       ALL_TIME.from,
@@ -176,7 +176,7 @@ export class RollupFile {
     };
   }
 
-  /** Nothing means all of the file. */
+  /** Gives the sets that may hold the chosen rows, or nothing if all of the file has to be read. */
   async setsFor({ filter, hashes }: RowChoice): Promise<SourceSet[] | undefined> {
     const sessions = hashes ? sessionHashesOf(hashes) : filter?.sessions && new Set(filter.sessions.map(sessionHash));
     const sourceSets = sessions && this.sourceSets?.filter((sourceSet) => holdsAny(sourceSet, sessions));
@@ -223,7 +223,7 @@ export class RollupFile {
   }
 }
 
-/** The chosen rows of a span's first file, and through `next` those of its siblings. */
+/** This has the chosen rows of a span's first file, and through `next` those of its siblings. */
 export interface FetchedFile {
   readonly addTo: FetchedRows;
   readonly next?: () => Promise<FetchedFile | undefined>;

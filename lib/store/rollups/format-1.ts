@@ -1,5 +1,5 @@
 // A rollup file of format 1 is ordered by time, and has no roster. Queries read it as it is. A stage first sorts it
-// into batches in memory, and the file takes that form with its next change.
+// into sets of sources in memory, and the file takes that form with its next change.
 
 import { concatBytes } from '../../formats/bytes.js';
 import { getOrAdd } from '../../model/collections.js';
@@ -17,7 +17,7 @@ import { assembleRollupFile, takeForSet, writeSet } from './source-sets.js';
 
 const SERIAL = 1;
 
-/** The file with a roster, under its stored ETag. */
+/** Gives the file with a roster, under its stored ETag. */
 export async function openWithRoster(context: Context, key: string, timezone: string): Promise<RollupFile | undefined> {
   const file = await RollupFile.open(context, key);
   if (!file || file.sourceSets) return file;

@@ -11,7 +11,7 @@ import { dateOf, groupPrefix, padded } from '../keys.js';
 
 const DATE_PARTS = ['year', 'month', 'day', 'hour', 'minute'] as const;
 
-/** A level's folder, and the level of which one bucket makes a file. */
+/** Each level has a folder, and a coarser level of which one bucket makes a file. */
 export const LEVEL_FILES: Readonly<Record<Level, { folder: string; file: Level; parts: readonly string[] }>> = {
   '1s': { folder: 'agg_1s', file: '1m', parts: DATE_PARTS },
   '1m': { folder: 'agg_1min', file: '1h', parts: DATE_PARTS.slice(0, 4) },
@@ -35,7 +35,7 @@ export function levelPrefix(dataset: Pick<Dataset, 'name'>, level: Level): strin
   return `${PREFIXES.agg}${LEVEL_FILES[level].folder}/dataset=${dataset.name}/`;
 }
 
-/** The folder of the level's file for a wall-clock time. */
+/** Gives the folder of the level's file for a wall-clock time. */
 export function levelFolder(dataset: Dataset, level: Level, wall: number): string {
   const values = new Date(wall).toISOString().split(/[-T:]/);
   return (

@@ -16,11 +16,11 @@ export interface LevelFile {
 
 /** Up to this many files are asked for by name, since a listing costs as much as twelve reads. */
 const MOST_GUESSED = 2;
-/** More than clocks have ever gone back within a day, and so more than keys can be out of time order. */
+/** Clocks have never gone back by this much within a day, so keys cannot be further out of time order. */
 const DISORDER_MS = 3 * HOUR_MS;
 const KEYS_PER_LISTING = 1000;
 
-/** A level's files that may overlap a span, in time order. The cost follows the files that exist, not the span. */
+/** Gives a level's files that may overlap a span, in order. The cost follows the files that exist, not the span. */
 export async function* levelFiles(
   context: Context,
   dataset: Dataset,
@@ -71,7 +71,7 @@ export async function* levelFiles(
   yield* release(Number.POSITIVE_INFINITY);
 }
 
-/** The levels that have files, though the configuration no longer has them. */
+/** Gives the levels that have files, though the configuration no longer has them. */
 export async function formerLevels(context: Context, dataset: Dataset): Promise<Level[]> {
   const others = LEVELS.filter((level) => !dataset.levels.includes(level));
   const firsts = await Promise.all(

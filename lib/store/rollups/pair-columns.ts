@@ -9,13 +9,13 @@ import type { OrderedRows, Rollup } from '../../model/statistics/rollup.js';
 import type { Span } from '../../model/time/span.js';
 import type { PairColumn } from './columns.js';
 
-/** A channel's neighbours outside a file: its last sample before the file's span, and when its first after it is. */
+/** A link has a channel's last sample before a file's span, and the time of its first sample after that span. */
 export interface Link extends OfChannel {
   readonly before?: { readonly ns: bigint; readonly value: number };
   readonly afterNs?: bigint;
 }
 
-/** What a level's rows need for their whole values. A day's summary has none. */
+/** A level's rows need this for their whole values. A day's summary has none. */
 export interface Linking {
   readonly bucketAt: (ms: number) => Span;
   readonly links: ChannelMap<Link>;

@@ -1,4 +1,4 @@
-// Bringing a span's rollup files up to date. Only the batches with a changed source are decoded; the rest is copied.
+// Bringing a span's rollup files up to date. Only the sets with a changed source are decoded; the rest is copied.
 //
 // Each file is put by itself, and still no source can come to be in two:
 // 1. A new source goes into the first file that is not sealed.
@@ -28,21 +28,21 @@ import { decodeRoster, holdsAny, sessionHashesOf, sourceHash } from './roster.js
 import type { WrittenSet } from './source-sets.js';
 import { assembleRollupFile, copySets, takeForSet, writeSet } from './source-sets.js';
 
-/** A stretch of whole buckets within one file's span, whose rows come from one input. */
+/** An input span is some whole buckets within one file's span, whose rows come from one input. */
 export interface InputSpan {
   readonly span: Span;
-  /** The state of its input, as read after the files were opened. Without it, the unit is always computed whole. */
+  /** This is the input's state, as read after the files were opened. Without it, the span is computed whole. */
   readonly revision?: string;
-  /** `seen` is the revision that a file last recorded for this unit. */
+  /** `seen` is the revision that a file last recorded for this span. */
   changeSince(seen: string | undefined): Promise<SourceChange>;
   /** Adds the present rows of these sources. They may be newer than `revision`, which only costs doing them again. */
   addRows(into: Rollup, hashes: ReadonlySet<number>): Promise<void>;
 }
 
 export interface SourceChange {
-  /** The sources whose rows may differ, by hash, with about how many channels each has. */
+  /** The rows of the sources with these hashes may differ. Each comes with about how many channels it has. */
   readonly sources: ReadonlyMap<number, number>;
-  /** These are all of the unit's sources, so any other's rows must go. */
+  /** These are all sources of the span, so any other source's rows must go. */
   readonly isWhole: boolean;
 }
 
@@ -50,16 +50,16 @@ export interface RollupTarget {
   readonly firstKey: string;
   readonly timezone: string;
   readonly maySplit: boolean;
-  /** From `openSiblings`, before any input was read: so a write from older inputs cannot follow one from newer. */
+  /** The files are opened before any input is read, so a write from older inputs cannot follow one from newer. */
   readonly files: readonly RollupFile[];
   readonly beforePut?: () => Promise<void>;
   /** With this, the file is written even if no row changes. */
   readonly partCount?: number;
-  /** A file that is left empty goes. Only after a purge does the level above look for files that are gone. */
+  /** A file that is left empty is removed. Only after a purge does the level above look for files that are gone. */
   readonly mayRemove?: boolean;
-  /** What the rows are to have of pairs. */
+  /** The rows are to have pairs by this rule. */
   readonly rule?: PairRule;
-  /** Of a level's files, and not of a summary. */
+  /** A level's files have a calendar, and a summary has none. */
   readonly calendar?: { readonly bucketAt: (ms: number) => Span; readonly fileAt: (ms: number) => Span };
 }
 
@@ -102,7 +102,7 @@ class FileRevision {
   private readonly stored: RollupFile | undefined;
   private readonly serial: number;
   private written: readonly WrittenSet[] | undefined;
-  /** It was stored with other columns, or another meaning of them, so no batch can be copied. */
+  /** A file with other columns, or another meaning of them, has no set that can be copied. */
   private readonly hasOtherColumns: boolean;
   private loose: LooseEnds | undefined;
 
@@ -119,7 +119,7 @@ class FileRevision {
     this.loose = target.rule && this.stored?.notes.loose;
   }
 
-  /** `earlier` are the span's files before this one. Returns its rows, unless it needed no write. */
+  /** `earlier` are the span's files before this one. Returns the file's rows, unless it needed no write. */
   async write(earlier: readonly FileRevision[]): Promise<number | undefined> {
     const { context, target, stored, changes } = this;
     const sessions = sessionHashesOf(changes.flatMap(({ sources }) => [...sources.keys()]));
@@ -159,7 +159,7 @@ class FileRevision {
     return rowCount;
   }
 
-  /** The file's sources, at least those of these sessions, as it stands after its write. */
+  /** Gives the file's sources as they are after its write, or at least those of these sessions. */
   private async sourcesOf(sessions: ReadonlySet<number>): Promise<readonly RosterEntry[]> {
     if (this.written)
       return this.written
@@ -170,7 +170,7 @@ class FileRevision {
     );
   }
 
-  /** Even without a row. A sealed file leads to its siblings, and a loose one has yet to be linked. */
+  /** Some files must stay even without a row: a sealed one leads to its siblings, and a loose one needs linking. */
   private get mustStay(): boolean {
     return this.isSealed || this.loose !== undefined || !this.target.mayRemove;
   }
@@ -188,7 +188,7 @@ class FileRevision {
     return new Set([...likely.filter((_, index) => rosters[index].some(isChanged)), ...cleared]);
   }
 
-  /** Last first, as `takeForSet` wants them. The input's order is kept, so that batches match from level to level. */
+  /** The new sources come last first, for `takeForSet`. They keep the input's order, so that the levels' sets match. */
   private async newcomers(files: readonly FileRevision[], sessions: ReadonlySet<number>): Promise<RosterEntry[]> {
     const found = new Map<number, number>();
     for (const { sources } of this.changes)
@@ -222,7 +222,7 @@ class FileRevision {
     return sourceSets;
   }
 
-  /** Whether all that these row groups have within the unit must go, whoever's it is. */
+  /** Tells whether all rows that these row groups have within the span must go, whatever their source. */
   private clears({ isWhole, inputSpan }: InputChange, rowGroups: readonly number[]): boolean {
     return isWhole && this.spansOf(rowGroups).some((span) => overlaps(span, inputSpan.span));
   }
@@ -253,7 +253,7 @@ class FileRevision {
     return writeSet(this.context, this.target.timezone, revised, rollup, await this.linkingOf(rowGroups, rollup));
   }
 
-  /** The batch keeps the links that it had. Where they may no longer hold, the file notes that. */
+  /** The set keeps the links that it had. Where they may no longer hold, the file notes that. */
   private async linkingOf(rowGroups: readonly number[], rollup: Rollup): Promise<Linking | undefined> {
     const { rule, calendar } = this.target;
     if (!rule || !calendar) return undefined;
@@ -286,12 +286,12 @@ class FileRevision {
   }
 }
 
-/** Under another rule for pairs, no unit of a file is up to date. */
+/** Under another rule for pairs, no span of a file is up to date. */
 function seenBy(file: RollupFile | undefined, rule: PairRule | undefined): RollupNotes['seen'] {
   return isSameRule(file?.notes.pairs, rule) ? file?.notes.seen : undefined;
 }
 
-/** Seconds since 1970, in few characters. */
+/** The id is the seconds since 1970, in few characters. */
 function idOf({ span }: InputSpan): string {
   return Math.floor(span.from / SECOND_MS).toString(36);
 }

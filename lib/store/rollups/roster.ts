@@ -1,6 +1,6 @@
-// Which sources each batch of a rollup file holds, and when each last changed. Sources are named by hash, and those
-// with one hash are simply kept and recomputed together. The footer lists the batches with only their sessions, which
-// is all that a query needs. Each batch's own roster lies in the annex, and is read only when its sessions change.
+// A roster says which sources one set of a rollup file holds, and when each last changed. Sources are named by hash,
+// and those with one hash are simply kept and recomputed together. The footer lists the sets with only their sessions,
+// which is all that a query needs. Each set's roster lies in the annex, and is read only when its sessions change.
 
 import { ByteReader, ByteWriter, bytesOf } from '../../formats/bytes.js';
 import type { Extent } from '../../formats/segment/index.js';
@@ -12,35 +12,35 @@ import { fullSourceKey, hashOf, LONG_TAGS } from '../../model/source.js';
 
 export interface RosterEntry {
   readonly hash: number;
-  /** Long names count as more, so that they fill a batch too. */
+  /** Long names count as further channels, so that they fill a set too. */
   readonly channels: number;
-  /** The file's serial number when the source's rows last changed. */
+  /** The file had this serial number when the source's rows last changed. */
   readonly changedAt: number;
 }
 
-/** What the footer says of a batch, apart from where it lies. */
+/** The footer says this of a set, besides where the set lies. */
 export interface SetOutline {
   readonly sessions: readonly number[];
   readonly channels: number;
   readonly changedAt: number;
 }
 
-/** Some sources and the row groups that hold all their rows. A source stays in its batch for good, even with no rows. */
+/** A set is some sources and the row groups with all their rows. A source stays in its set, even with no rows. */
 export interface SourceSet extends SetOutline {
   readonly rowGroups: readonly number[];
-  /** Within the annex. */
+  /** The roster lies at this place within the annex. */
   readonly roster: Extent;
 }
 
 const HALF = 2 ** 24;
-/** Sources with long tags make many batches, and each batch asks for the hash of every source. */
+/** Sources with long tags make many sets, and each set asks for the hash of every source. */
 const knownHashes = new WeakMap<Source, number>();
 
 export function sessionHash(session: string): number {
   return hashOf(session) & (HALF - 1);
 }
 
-/** 48 bits, of which the upper half is its session's hash. Stored data depends on this: never change it. */
+/** The hash has 48 bits, and its upper half is the session's hash. Stored data depends on this: never change it. */
 export function sourceHash(source: Source): number {
   const hash = knownHashes.get(source) ?? sessionHash(source.session) * HALF + (hashOf(fullSourceKey(source)) >>> 8);
   if (source.tags.length > LONG_TAGS) knownHashes.set(source, hash);

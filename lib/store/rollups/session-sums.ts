@@ -9,7 +9,7 @@ import { absorbRowGroup } from './decode.js';
 /** With more sets of tags than this, merging the sessions leaves nearly as many rows as there were. */
 const MOST_SOURCES = 32;
 const LEAST_SHRINKAGE = 8;
-/** What a rollup takes beside its cells. */
+/** A rollup takes this much for each row, beside its cells. */
 const BYTES_PER_ROW = 200;
 
 export class SessionSums {
@@ -22,14 +22,14 @@ export class SessionSums {
     private readonly statistics: readonly StatisticColumn[],
   ) {}
 
-  /** Once found, it is kept here, since the cache may drop it before it is used. */
+  /** Sums that are found are kept here, since the cache may drop them before they are used. */
   find(rowGroup: number): Rollup | undefined {
     const found = this.known.get(rowGroup) ?? this.cache.get<Rollup>(`${this.id} ${rowGroup}`);
     if (found) this.known.set(rowGroup, found);
     return found;
   }
 
-  /** Nothing if it would not pay. */
+  /** No sums are made if they would have nearly as many rows. */
   make(rowGroup: number, rowCount: number, names: RowNames, column: ColumnReader): Rollup | undefined {
     if (names.sources.length > MOST_SOURCES) return undefined;
     const summed = new Rollup();

@@ -1,4 +1,4 @@
-// The batches of a rollup file that is being written.
+// These are the sets of sources of a rollup file that is being written.
 
 import type { EncodedRowGroup } from '../../formats/parquet/footer.js';
 import { assembleParquet } from '../../formats/parquet/footer.js';
@@ -19,7 +19,7 @@ export interface WrittenSet {
   readonly rowGroups: readonly EncodedRowGroup[];
 }
 
-/** Takes entries off the end of `waiting` while a batch that holds so many channels has room. A new one takes one of any size. */
+/** Takes entries off the end of `waiting` while a set with so many channels has room. An empty set takes any one. */
 export function takeForSet(
   waiting: RosterEntry[],
   heldChannels: number | undefined,
@@ -54,7 +54,7 @@ export function writeSet(
   };
 }
 
-/** Batches as they are stored, without decoding anything. */
+/** Copies sets as they are stored, without decoding anything. */
 export async function copySets(
   { parquet }: RollupFile,
   sourceSets: readonly SourceSet[],

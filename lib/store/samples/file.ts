@@ -18,7 +18,9 @@ import type { SampleColumn } from './stored-schema.js';
 
 export interface SamplesNotes extends FileNotes {
   readonly stream: string;
-  /** Which field each column holds. Empty where their names say that, since the list is a third of a sparse file. */
+  /**
+   * This says which field each column holds. It is empty where their names do, since it is a third of a sparse file.
+   */
   readonly columns: readonly SampleColumn[];
 }
 
@@ -77,7 +79,7 @@ function encodeSamples(
     ofSource('session'),
     ofSource('tags'),
   ];
-  // The footer's reader would drop a leading byte-order mark.
+  // A name that starts with a byte-order mark has to be listed, since the footer's reader would drop the mark.
   const areNamesFields = columns.every(({ name, field }) => name === field && !name.startsWith('\uFEFF'));
   return encodeParquet([...leading, ...fields], times.length, { ...notes, columns: areNamesFields ? [] : columns });
 }

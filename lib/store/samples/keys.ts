@@ -25,7 +25,7 @@ export function schemaKey(dataset: Dataset, stream: string): string {
   return `${PREFIXES.schemas}dataset=${dataset.name}/${digestOf(stream, 32)}.seg`;
 }
 
-/** Percent-encoded, as Hive partitions are, so that no name leaves its folder or acts as a glob. */
+/** The name is percent-encoded, as in Hive partitions, so that it cannot leave its folder or act as a glob. */
 function streamFolder(stream: string): string {
   let folder = '';
   for (const character of stream) {

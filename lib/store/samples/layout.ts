@@ -7,7 +7,7 @@ import { ConflictError, type Context } from '../../platform/platform.js';
 import { dateOf, digestOf } from '../keys.js';
 
 export interface SampleFile extends Span {
-  /** Its bounds have changed, so its file must be written whole, from raw data. */
+  /** The file's bounds have changed, so it must be written whole, from raw data. */
   readonly isStale: boolean;
 }
 
@@ -31,7 +31,7 @@ export class DayLayout {
     return (await this.context.items.get<SampleFile[]>(this.partition, this.sort))?.value ?? this.undivided;
   }
 
-  /** Throws `ConflictError` if another worker has split it elsewhere. */
+  /** Throws `ConflictError` if another worker has split the file elsewhere. */
   async split(file: Span, at: number): Promise<void> {
     const halves = [
       { from: file.from, to: at, isStale: true },
@@ -46,7 +46,7 @@ export class DayLayout {
       throw new ConflictError('A file of samples was split by another worker');
   }
 
-  /** One that has been split since stays as it is. */
+  /** A file that has been split again since stays stale. */
   async markWritten(spans: readonly Span[]): Promise<void> {
     await this.update((files) =>
       files.map((file) => (spans.some((span) => isSame(span, file)) ? { ...file, isStale: false } : file)),

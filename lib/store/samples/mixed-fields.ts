@@ -25,7 +25,7 @@ export async function readMixedFields({ items }: Context, dataset: Dataset): Pro
   return (await items.get<MixedFields>(PARTITIONS.samples(dataset.name), SORT))?.value ?? NONE;
 }
 
-/** Writes only if something is new. */
+/** The item is written only if something is new. */
 export async function noteMixedFields(
   { items }: Context,
   dataset: Dataset,

@@ -14,17 +14,19 @@ import { encodeSchema, LISTED_COLUMNS, type SampleColumn, StoredSchema } from '.
  * its stream's columns while those that it lacks number at most this many more than those that it has.
  */
 const MOST_SPARE = 256;
-/** Past that it has the oldest, this many more than twice its own: a stream's steady fields came before those that flooded it. */
+/**
+ * Past that, a file has the oldest columns: this many more than twice those it needs, since steady fields come first.
+ */
 const OLDEST_SPARE = 16;
 
-/** The columns of every file, and its partition keys. */
+/** These names are taken by the columns of every file, and by the partition keys. */
 const RESERVED = ['event_time', 'event_ns', 'session', 'tags', 'dataset', 'stream', 'date'];
 
 export function identityOf({ field, kind }: Pick<Column, 'field' | 'kind'>): string {
   return `${kind} ${field}`;
 }
 
-/** The columns of a file that holds `needed`, in the stream's order, and those of its fields that have several. */
+/** Gives the columns of a file that holds `needed`, in the stream's order, and those of its mixed fields. */
 export async function columnsOfFile(
   context: Context,
   dataset: Dataset,
@@ -47,7 +49,7 @@ function fitsWhole(count: number, needed: readonly Column[]): boolean {
   return count - needed.length <= needed.length + MOST_SPARE;
 }
 
-/** Names the columns that are new. `known` has all of the stream's `count` if the file is to, and else at least its fields'. */
+/** Names the new columns. `known` has all `count` of the stream if the file will, and else at least its fields'. */
 async function lookUp(
   { objects }: Context,
   dataset: Dataset,
@@ -74,7 +76,7 @@ function lackedBy(columns: readonly SampleColumn[], needed: readonly Column[]): 
 }
 
 function namesFor(unnamed: readonly Column[], named: readonly SampleColumn[]): SampleColumn[] {
-  // Query engines ignore case.
+  // Names must differ in more than their case, which query engines ignore.
   const taken = new Set([...RESERVED, ...named.map(({ name }) => name.toLowerCase())]);
   const lastAttempts = new Map<string, number>();
   return unnamed.map(({ field, kind }) => {

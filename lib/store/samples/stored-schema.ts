@@ -66,7 +66,7 @@ export class StoredSchema {
     return this.segment.meta.columns.length > LISTED_COLUMNS;
   }
 
-  /** In order: all columns, or the listed ones and at least those of `fields`. Throws `ConflictError` if it was replaced. */
+  /** Gives all columns, or the listed ones and those of `fields`, in order. It throws `ConflictError` if replaced. */
   async read(fields?: readonly string[]): Promise<SampleColumn[]> {
     const { meta, index } = this.segment;
     const wanted = fields && new Set(fields.map((field) => String(groupOf(field, meta.shares || 1))));

@@ -13,12 +13,12 @@ import { digestOf, padded } from '../keys.js';
 import type { SessionOutline } from './shelf.js';
 
 export interface StoredDetails {
-  /** Tells the session from a namesake that was removed. */
+  /** The first cut tells the session from a namesake that was removed. */
   readonly firstCut: number;
   readonly details: Details;
 }
 
-/** How long it is on record which sessions were labelled. */
+/** The record of which sessions were labelled is kept for this long. */
 export const LABELLED_LIFETIME_MS = 7 * DAY_MS;
 
 type Named = Pick<SessionOutline, 'name' | 'firstCut'>;
@@ -27,7 +27,7 @@ export function detailsOf({ firstCut }: Named, stored: StoredDetails | undefined
   return stored?.firstCut === firstCut ? stored.details : {};
 }
 
-/** Without `names`, all of the dataset's. */
+/** Without `names`, it reads the items of all the dataset's sessions. */
 export function readDetailItems(
   { items }: Context,
   dataset: Dataset,
@@ -37,7 +37,7 @@ export function readDetailItems(
   return names ? items.getMany(partition, names) : queryAll(items, partition);
 }
 
-/** In the order of `sessions`. */
+/** The details come in the order of `sessions`. */
 export async function readDetails(context: Context, dataset: Dataset, sessions: readonly Named[]): Promise<Details[]> {
   const found = await readDetailItems(
     context,
@@ -48,7 +48,7 @@ export async function readDetails(context: Context, dataset: Dataset, sessions: 
   return sessions.map((session) => detailsOf(session, byName.get(session.name)));
 }
 
-/** The change is announced first, so that no crash hides it from those who keep a listing. */
+/** The change is announced first, so that no crash hides it from the index of names. */
 export async function changeDetails(
   context: Context,
   dataset: Dataset,

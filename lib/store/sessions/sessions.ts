@@ -20,7 +20,7 @@ export interface Channel {
   readonly id: number;
   readonly source: Source;
   readonly field: string;
-  /** Bits of `KIND_BITS`. */
+  /** The kinds are bits of `KIND_BITS`. */
   readonly kinds: number;
 }
 
@@ -29,7 +29,7 @@ export async function readArchived(context: Context, group: Group): Promise<{ le
   return { ledger, ...(await readCutMeta(context, group, ledger.archivedCut)) };
 }
 
-/** With all its sources, on the shelf or not. */
+/** The session comes with all its sources, on the shelf or not. */
 export async function findSession(context: Context, dataset: Dataset, name: string): Promise<SessionState | undefined> {
   const session = await findSessionState(context, dataset, name);
   if (!session?.shelved) return session;
@@ -40,14 +40,14 @@ export async function findSession(context: Context, dataset: Dataset, name: stri
   return { ...session, sources: [...sources.values()] };
 }
 
-/** Without the sources that are on the shelf, which after years can be very many. */
+/** The state lacks the sources that are on the shelf, which after years can be very many. */
 export async function findSessionState(
   context: Context,
   dataset: Dataset,
   name: string,
 ): Promise<SessionState | undefined> {
   const group = groupOfSession(dataset, name);
-  // In this order, since a session leaves the state only after its item is written.
+  // The state is read first, since a session leaves it only after its item is written.
   const archived = await readArchived(context, group);
   const current = archived.state.sessions.find((session) => session.name === name);
   if (current) return (await withChannels(context, group, archived, [current]))[0];
@@ -55,7 +55,7 @@ export async function findSessionState(
   return (await readShelvedSessions(context, group, await shelvedAmong(context, dataset, [name])))[0];
 }
 
-/** Those of a group's sessions that exist, without their channels. By default, as of the last archived cut. */
+/** Gives those of a group's sessions that exist, without channels. By default it reads the last archived cut. */
 export async function findOutlines(
   context: Context,
   group: Group,
@@ -75,7 +75,7 @@ export async function requireSession(context: Context, dataset: Dataset, name: s
   return session;
 }
 
-/** In order of name, from `from` on. */
+/** The sessions come in order of name, from `from` on. */
 export async function listSessions(
   context: Context,
   dataset: Dataset,
@@ -94,7 +94,7 @@ export async function listSessions(
     .slice(0, limit);
 }
 
-/** In order of id. */
+/** The channels come in order of id. */
 export function channelsOf(session: SessionState): Channel[] {
   const channels = session.sources.flatMap(({ stream, tags, channels: ofSource }) => {
     const source = { session: session.name, stream, tags };

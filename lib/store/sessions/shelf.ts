@@ -20,7 +20,7 @@ import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js
 import { cutKey, cutOfKey, digestOf, groupPrefix } from '../keys.js';
 import { StoredSegment } from '../stored-segment.js';
 
-/** What is known of a session without its channels. Times are decimal strings of nanoseconds. */
+/** An outline is what is known of a session without its channels. Times are decimal strings of nanoseconds. */
 export interface SessionOutline {
   readonly name: string;
   readonly state: 'open' | 'closed' | 'abandoned';
@@ -33,7 +33,7 @@ export interface SessionOutline {
   readonly range?: readonly [string, string];
 }
 
-/** Takes a removed session's place for a while, so that a late worker cannot put it back. */
+/** A vacancy takes a removed session's place for a while, so that a late worker cannot put the session back. */
 interface Vacancy {
   readonly state?: undefined;
   readonly lastCut: number;
@@ -46,11 +46,11 @@ export interface ShelvedSource extends SourceState {
   readonly session: string;
 }
 
-/** What one cut shelved. */
+/** One cut shelved this. */
 export interface Shelved {
   readonly sessions: readonly SessionState[];
   readonly sources?: readonly ShelvedSource[];
-  /** Taken off the shelf. A namesake may be among `sessions`. */
+  /** These sessions are taken off the shelf. A namesake may be among `sessions`. */
   readonly removed?: readonly RemovedSession[];
 }
 
@@ -119,7 +119,7 @@ function outlinesIn(found: readonly Item<SessionItem>[]): SessionOutline[] {
   return found.flatMap(({ value }) => (value.state ? value : []));
 }
 
-/** In order of name from `from` on, or with `descending` from there backwards. */
+/** The sessions come in order of name from `from` on, or with `descending` from there backwards. */
 export async function listShelvedSessions(
   { items }: Context,
   dataset: Dataset,
@@ -154,7 +154,7 @@ export async function readShelvedSessions(
   return (await pMap(groupBy(outlines, cutOf), read, IN_PARALLEL)).flat();
 }
 
-/** Those of these sources that are on the shelf. */
+/** Gives those of these sources that are on the shelf. */
 export async function findShelvedSources(
   context: Context,
   group: Group,
@@ -177,7 +177,7 @@ export async function shelvedSourcesOf(
   return sources.filter((source) => isOwnSource(session, source));
 }
 
-/** And not that of a namesake which was removed. */
+/** A source on the shelf may instead belong to a removed session of the same name. */
 export function isOwnSource({ firstCut }: SessionState, { shelvedCut = firstCut }: SourceState): boolean {
   return shelvedCut >= firstCut;
 }
@@ -205,7 +205,7 @@ export async function readShelved({ objects }: Context, group: Group, cut: numbe
   return (await StoredSegment.require<Shelved>(objects, cutKey('sessions', group, cut))).meta;
 }
 
-/** The cuts in a range that changed the shelf, in order. */
+/** Gives the cuts in a range that changed the shelf, in order. */
 export async function* cutsThatShelved(
   { objects }: Context,
   group: Group,

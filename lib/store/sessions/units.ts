@@ -9,11 +9,11 @@ import { queryAll, untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf, padded } from '../keys.js';
 
-/** Twice the channels that a session may have in use. */
+/** A session may have units for twice the channels that it may have in use. */
 const MOST_ENTRIES = 100_000;
 
 /** `tags` is null for all of the stream's sources. */
-type Entry = readonly [stream: string, tags: string | null, field: string, units: string];
+type UnitEntry = readonly [stream: string, tags: string | null, field: string, units: string];
 
 function partitionOf(dataset: Dataset, session: string): string {
   return PARTITIONS.units(`${dataset.name}/${digestOf(session, 32)}`);
@@ -28,7 +28,7 @@ export class SessionUnits {
 
   constructor(
     private readonly dataset: Dataset,
-    readonly changes: readonly (readonly Entry[])[],
+    readonly changes: readonly (readonly UnitEntry[])[],
   ) {
     for (const [stream, tags, field, units] of changes.flat()) this.units.set(keyOf(stream, tags, field), units);
   }
@@ -43,19 +43,19 @@ export class SessionUnits {
     };
   }
 
-  has([stream, tags, field, units]: Entry): boolean {
+  has([stream, tags, field, units]: UnitEntry): boolean {
     return this.units.get(keyOf(stream, tags, field)) === units;
   }
 }
 
-/** With `changeCount`, as they were after so many changes. */
+/** With `changeCount`, the units are as they were after that many changes. */
 export async function readUnits(
   { items }: Context,
   dataset: Dataset,
   session: string,
   changeCount?: number,
 ): Promise<SessionUnits> {
-  const found = changeCount === 0 ? [] : await queryAll<Entry[]>(items, partitionOf(dataset, session));
+  const found = changeCount === 0 ? [] : await queryAll<UnitEntry[]>(items, partitionOf(dataset, session));
   return new SessionUnits(
     dataset,
     found.slice(0, changeCount).map(({ value }) => value),
@@ -86,7 +86,7 @@ export function setUnits(
   });
 }
 
-/** The latest first, so that what an interruption leaves is an earlier state. */
+/** The latest change goes first, so that an interruption leaves an earlier state. */
 export async function forgetUnits({ items }: Context, dataset: Dataset, session: string): Promise<void> {
   const partition = partitionOf(dataset, session);
   for (const { sort } of await queryAll(items, partition, { descending: true })) await items.delete(partition, sort);

@@ -21,18 +21,18 @@ export interface Interval {
   readonly key: string;
   readonly start: bigint;
   readonly end: bigint;
-  /** With `intervals.own`: JSON of its source's value for each key of `by`, or of null where it has none. Else empty. */
+  /** With `intervals.own`, this is JSON of the source's value for each key of `by`, or null where it has none. */
   readonly owner: string;
 }
 
-/** In a day's own item. Version 1 had only the span, of all that the day's intervals had ever covered. */
+/** A day's item has this. Format 1 had only the span, of all that the day's intervals had ever covered. */
 interface DayItem extends Span {
-  /** Holds the starts of the intervals that corrections took back. */
+  /** This span holds the starts of the intervals that corrections took back. */
   readonly withdrawn?: readonly Span[];
 }
 
 const MOST_WITHDRAWN = 16;
-/** A day's item is sorted by its date, and so before both of these. */
+/** A day's item is sorted by its date, and so comes before both of these. */
 const INDEXED = 'indexed';
 const BY_MONTH = 'month/';
 
@@ -57,7 +57,7 @@ export class Announcements {
     return { intervals: await decodeIntervals(stored), etag: stored?.etag ?? null };
   }
 
-  /** In order of announcement. */
+  /** The intervals come in order of announcement. */
   async over(wanted: Span): Promise<Interval[]> {
     await this.indexEarlierDays();
     const span = intersect(wanted, ALL_TIME);
@@ -111,7 +111,7 @@ export class Announcements {
     await pMap(byMonth, widen, IN_PARALLEL);
   }
 
-  /** Once for each table: version 1 kept no items by month. */
+  /** This runs once for each table, since format 1 kept no items by month. */
   private async indexEarlierDays(): Promise<void> {
     const { items } = this.context;
     if (!this.isIndexed && !(await items.get(this.partition, INDEXED))) {
@@ -136,7 +136,7 @@ function withdrawnIn(item: DayItem | null): readonly Span[] {
   return item ? (item.withdrawn ?? [item]) : [];
 }
 
-/** In UTC, as 2026-01. */
+/** Months are in UTC, and are written as 2026-01. */
 function monthOf(ms: number): string {
   return new Date(ms).toISOString().slice(0, 7);
 }

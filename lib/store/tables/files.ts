@@ -1,7 +1,6 @@
-// A table's Parquet files: where each row belongs, and reading them.
-//
-// Time is laid out in sheets of a day or less. A sheet starts as one file, and is split by time when that grows large.
-// A file that ends before its sheet says so, and the next is named by that time. Files are never joined.
+// These are a table's Parquet files. Time is laid out in file spans of a day or less. Each starts as one file, and is
+// split by time when that grows large. A file that ends before its span says so, and the next is named by that time.
+// Files are never joined.
 import { rowsWithin } from '../../model/columns/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/columns/rows.js';
 import type { Dataset, TableDefinition } from '../../model/config/types.js';
@@ -23,11 +22,11 @@ import { decodeTable } from './rows.js';
 export interface TableFile {
   readonly key: string;
   readonly span: Span;
-  /** Null until it is first written. */
+  /** The ETag is null until the file is first written. */
   readonly etag: string | null;
-  /** From the write that split this file, until the next: what lies after it, for as long as that has no file. */
+  /** After a split, this names the object with the rows that follow the file, for as long as they have no file. */
   readonly rest?: Rest;
-  /** Until it is first written, the object that holds the rows that a split moved here. */
+  /** Until the file is first written, this object holds the rows that a split moved here. */
   readonly moved?: string;
 }
 
@@ -37,12 +36,12 @@ export interface Rest {
 }
 
 export interface TableNotes extends FileNotes {
-  /** Where the file's span ends, if before its sheet's. */
+  /** The file ends at this time, if that is before the end of its file span. */
   readonly to?: number;
   readonly rest?: Rest;
 }
 
-/** A day, or less where the rows of one key can be so dense that rewriting a day would be slow. */
+/** A file span is a day, or less where one key's rows can be so dense that rewriting a day would be slow. */
 export function fileSpanAt(dataset: Dataset, table: TableDefinition, ms: number): Span {
   const day = dayAt(Zone.of(dataset.timezone), ms);
   const { windowMs = table.intervals ? SECOND_MS : 100 } = table;
@@ -53,7 +52,7 @@ export function fileSpanAt(dataset: Dataset, table: TableDefinition, ms: number)
 
 export class TableFiles {
   private readonly zone: Zone;
-  /** Only a hint, which saves looking for this file again, or for the next. */
+  /** The file that was last found is only a hint, which saves looking for it again, or for the next. */
   private latest: TableFile | undefined;
 
   constructor(
@@ -64,7 +63,7 @@ export class TableFiles {
     this.zone = Zone.of(dataset.timezone);
   }
 
-  /** The stored rows within a span, file by file, in order. */
+  /** Gives the stored rows within a span, file by file, in order. */
   async *rowsWithin(wanted: Span): AsyncGenerator<{ rows: Rows; span: Span }> {
     for await (const fileSpan of this.fileSpansWithin(wanted)) {
       for (let at = fileSpan.from; at < fileSpan.to; ) {
@@ -76,7 +75,7 @@ export class TableFiles {
     }
   }
 
-  /** The stretches of a span that may have files, one for each sheet. */
+  /** Gives the parts of a span that may have files, one for each file span. */
   async *fileSpansWithin(wanted: Span): AsyncGenerator<Span> {
     const span = intersect(wanted, ALL_TIME);
     if (isEmpty(span)) return;
@@ -93,7 +92,7 @@ export class TableFiles {
     }
   }
 
-  /** The file that has or will have the rows of a time, with all its rows. */
+  /** Reads the file that has or will have the rows of a time, with all its rows. */
   read(ms: number): Promise<{ file: TableFile; rows: Rows }> {
     return untilUncontested(async () => {
       const { latest } = this;
@@ -108,7 +107,7 @@ export class TableFiles {
     });
   }
 
-  /** The same file, from footers alone. */
+  /** Finds the same file as `read`, from footers alone. */
   async find(ms: number): Promise<TableFile> {
     const fileSpan = fileSpanAt(this.dataset, this.table, ms);
     let file = (await this.startingAt(fileSpan.from)) ?? { key: this.keyAt(fileSpan.from), span: fileSpan, etag: null };
@@ -118,7 +117,7 @@ export class TableFiles {
     return file;
   }
 
-  /** The file that follows one that ends before its sheet. */
+  /** Gives the file that follows one that ends before its file span. */
   async after({ key, span, rest }: TableFile): Promise<TableFile> {
     const next = await this.startingAt(span.to);
     if (next) return next;
@@ -142,7 +141,7 @@ export class TableFiles {
     return stored && this.fileOf(from, stored.etag, stored.footer.notes);
   }
 
-  /** The file that starts at `from`, if there is one and it reaches `ms`. */
+  /** Reads the file that starts at `from`, if there is one and it reaches `ms`. */
   private async readFrom(from: number, ms: number): Promise<{ file: TableFile; rows: Rows } | undefined> {
     const stored = await openParquet<TableNotes>(this.context.objects, this.keyAt(from));
     if (!stored) return undefined;
@@ -155,7 +154,7 @@ export class TableFiles {
     return { key: this.keyAt(from), span: { from, to }, etag, rest };
   }
 
-  /** Saves following a day's files one by one. */
+  /** A listing finds a day's last file at once, which saves following its files one by one. */
   private async lastListed({ key }: TableFile, ms: number): Promise<TableFile | undefined> {
     let last: number | undefined;
     for await (const start of this.listStarts(key.slice(0, key.lastIndexOf('/') + 1), key)) {

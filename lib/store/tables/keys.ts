@@ -14,7 +14,7 @@ export function tableKey(dataset: Dataset, zone: Zone, table: string, day: Span,
   return `${tablePrefix(dataset, table)}date=${dateOf(zone, day.from)}/from_${padded((fromMs - day.from) / 1000, 6)}.parquet`;
 }
 
-/** Outside tables/, so that no glob finds these rows. */
+/** Moved rows lie outside tables/, so that no glob finds them. */
 export function movedKey(dataset: Dataset, table: string, id: string): string {
   return `${PREFIXES.moved}dataset=${dataset.name}/table=${table}/${id}`;
 }

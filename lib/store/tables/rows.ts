@@ -37,7 +37,6 @@ export function encodeTable(table: TableDefinition, { times, columns }: Rows, no
   return encodeParquet([...declaredColumns, ...former], times.length, { ...notes, columns: described });
 }
 
-/** Each row's key values. */
 export function keyValuesOf(table: TableDefinition, rows: Rows): (readonly string[])[] {
   return keyColumnsOf(table).map(
     (name) => (rows.columns.find(({ field }) => field === sqlName(name))?.values ?? []) as string[],

@@ -7,15 +7,15 @@ export const TIMESTAMP = 'timestamp';
 export const TIMESTAMP_NS = 'timestamp_ns';
 
 export interface StoredColumn extends Description {
-  /** As the API names it. */
+  /** The API uses this name. */
   readonly name: string;
-  /** As Parquet, Glue and PostgreSQL name it. */
+  /** Parquet, Glue and PostgreSQL use this name. */
   readonly stored: string;
   readonly type: ParquetType;
   readonly role: 'time' | 'key' | 'value';
 }
 
-/** A table's columns, in order: the one account of them for the API, Parquet, Glue and PostgreSQL. */
+/** The API, Parquet, Glue and PostgreSQL all take a table's columns from here, in this order. */
 export function storedColumnsOf(table: TableDefinition): StoredColumn[] {
   const meaning = table.windowMs
     ? 'The start of the window'

@@ -20,7 +20,7 @@ import { movedKey } from './keys.js';
 import { encodeTable, inRowOrder } from './rows.js';
 import { storedColumnsOf } from './schema.js';
 
-/** What a row takes beyond its cells, to be sorted and found. */
+/** A row takes this many cells beyond its values, to be sorted and found. */
 const CELLS_PER_ROW = 4;
 
 export type Written = Pick<TableFile, 'key' | 'span'>;
@@ -29,7 +29,7 @@ export function rowsPerFile({ context, table }: TableFiles): number {
   return Math.ceil(context.sizes.tableFile / (storedColumnsOf(table).length + CELLS_PER_ROW));
 }
 
-/** The file for the rows of a time, once it is of a size to be rewritten and no split of it is under way. */
+/** Opens the file for the rows of a time, once it is small enough to rewrite and no split of it is under way. */
 export async function openToWrite(files: TableFiles, ms: number): Promise<{ file: TableFile; rows: Rows }> {
   for (;;) {
     const { file, rows } = await files.read(ms);
@@ -71,7 +71,7 @@ function secondOf(time: bigint): number {
   return Math.floor(msOf(time) / SECOND_MS) * SECOND_MS;
 }
 
-/** A whole second near the middle row, with rows on either side. */
+/** Finds a whole second near the middle row, with rows on either side. */
 function middleSecond({ times }: Rows): number | undefined {
   const second = secondOf(times[times.length >> 1]);
   return [second, second + SECOND_MS].find((ms) => times[0] < nsOf(ms) && nsOf(ms) <= times[times.length - 1]);
@@ -112,7 +112,7 @@ async function create(files: TableFiles, file: TableFile): Promise<void> {
   if (file.moved !== undefined) await files.context.objects.delete(file.moved);
 }
 
-/** A file that is left without a row is removed, unless it is a link in the chain of a sheet that was split. */
+/** A file that is left without a row is removed, unless it leads to the next file of a span that was split. */
 async function put(
   { context, dataset, table }: TableFiles,
   { key, span, etag, rest }: TableFile,

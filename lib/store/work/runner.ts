@@ -28,10 +28,12 @@ import { attemptNarrowly } from './trials.js';
 /** An invocation starts no new piece after this, well within its Lambda's timeout. */
 export const WORK_BUDGET_MS = MINUTE_MS;
 
-/** Does a bounded piece from the start of `span`, and returns how far it got. Must be safe to repeat. */
+/**
+ * A piece of work does a bounded share from the start of `span`, and says how far it got. It must be safe to repeat.
+ */
 export type PieceOfWork = (span: Span, ledger: Ledger, after: string | undefined) => Promise<number | Progress>;
 
-/** A span that is to be worked off. It pays the debts that were there at `revision`. */
+/** A task is a span that is to be worked off. It pays the debts that were there at `revision`. */
 type Task = Omit<Bookmark, 'after'> & Partial<Pick<Bookmark, 'after'>>;
 
 /** Works off what a stage owes a group, clearing each piece as it is done. What there is no time for stays owed. */
@@ -44,7 +46,7 @@ export async function workOffDebts(
   const stopAt = context.now() + WORK_BUDGET_MS;
   let { ledger, revision } = await readLedger(context, group);
   if (hasUnstoredDebts(ledger, revision)) {
-    // They cannot be cleared before they are stored.
+    // Debts that a change of configuration made are stored first, or they could not be cleared.
     await updateLedger(context, group, () => undefined);
     ({ ledger, revision } = await readLedger(context, group));
   }
@@ -59,7 +61,7 @@ export async function workOffDebts(
     );
     if (done.to < task.to) tasks.unshift({ from: done.to, to: task.to, revision: task.revision });
     if (done.after !== undefined) tasks.unshift(done);
-    // Another worker may be ahead of this one.
+    // Tasks that are no longer owed are skipped, since another worker may be ahead of this one.
     while (tasks.length > 0 && !debtsOf(ledger, stage).some((debt) => overlaps(debt, tasks[0]))) tasks.shift();
   } while (tasks.length > 0 && context.now() < stopAt);
 
@@ -74,7 +76,7 @@ export async function workOffDebts(
 interface PieceDone {
   readonly done: Task;
   readonly fileRows?: number;
-  /** It is done only in that nobody is to try it again for now. */
+  /** The piece was not done but parked, so nobody is to try it again for now. */
   readonly parked?: Parked;
 }
 
@@ -118,9 +120,9 @@ async function nextPiece(
           parked: { ...givenUp, stage, cause: failure.cause, isFatal: failure.isFatal },
         };
       }
-      // A bookmark holds for its own span only.
+      // A bookmark holds only for the span that it was made for.
       const after = span.to === task.to ? task.after : undefined;
-      // Whoever won a race may have done all of it.
+      // The worker that won a race may have done all of the span.
       const isOwed = (current: Ledger): boolean =>
         current === ledger || debtsOf(current, stage).some((debt) => debt.stamp <= revision && overlaps(debt, span));
       const result = await attemptPiece(
@@ -196,6 +198,6 @@ export interface Progress {
   readonly reached: number;
   /** The span up to `reached` is done only for the streams up to this one. The next piece is given both again. */
   readonly after?: string;
-  /** The rows of the largest rollup file that it wrote. */
+  /** The largest rollup file that the piece wrote had this many rows. */
   readonly fileRows?: number;
 }

@@ -13,39 +13,39 @@ import type { Span } from '../../model/time/span.js';
 import { isOutage } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
 
-/** What is known against a span. */
+/** A trial is what is known against a span. */
 interface Trial {
-  /** Where the span that is suspected ends. It starts where the work does, which is in the item's key. */
+  /** The suspected span ends here. It starts where the work does, which is in the item's key. */
   readonly to: number;
-  /** Against this very span. Neither counts until it is the smallest. */
+  /** These count the failures of this very span. Neither counts until the span is the smallest. */
   readonly throws: number;
   readonly deaths: number;
   readonly sinceMs: number;
   readonly lastDeathMs?: number;
   readonly cause?: string;
-  /** How often it has been given up, where that failed too. */
+  /** Giving the span up has itself failed this many times. */
   readonly round: number;
 }
 
-/** Why a span is being given up. */
+/** This says why a span is being given up. */
 export interface Failure {
   readonly cause: string;
-  /** It ended its process, so nobody else should try it. */
+  /** The work ended its process, so nobody else should try it. */
   readonly isFatal: boolean;
-  /** From 1. Higher once giving it up has failed as well. */
+  /** The round counts from 1, and rises each time that giving up has failed as well. */
   readonly round: number;
 }
 
 export interface Narrowing<Result> {
-  /** Names the work among a group's: its stage, and whatever else its spans count from. */
+  /** This names the work among a group's: its stage, and whatever else its spans count from. */
   readonly name: string;
-  /** In whatever the work is measured by. */
+  /** The span is in whatever the work is measured by, such as times or cuts. */
   readonly whole: Span;
-  /** When the work should have been done. */
+  /** The work should have been done by this time. */
   readonly dueMs: number;
-  /** A place to divide a span at, unless it is the smallest. */
+  /** Gives a place to divide a span at, unless it is the smallest. */
   readonly middleOf: (span: Span) => number | undefined;
-  /** Does some of the span from its start, or with `failure` gives it up. */
+  /** Does some of the span from its start, or with `failure` gives the span up. */
   readonly attempt: (span: Span, failure?: Failure) => Promise<Result>;
   readonly reachedBy: (result: Result) => number;
 }
@@ -137,7 +137,7 @@ function fresh(to: number, nowMs: number): Trial {
   return { to, throws: 0, deaths: 0, sinceMs: nowMs, round: 0 };
 }
 
-/** For work that is counted in whole numbers. */
+/** Gives the middle of work that is counted in whole numbers. */
 export function middleNumber({ from, to }: Span): number | undefined {
   return to - from > 1 ? from + Math.floor((to - from) / 2) : undefined;
 }

@@ -20,14 +20,14 @@ import { isInteger, isTopOrBottom, kindOf, signatureOf } from './signatures.js';
 import { type CellRow, planCells, readCells } from './stored-statistics.js';
 import { filled, type GapFilling, transformed } from './transforms.js';
 
-/** A call taken apart. */
+/** A chain is a nested call, taken apart. */
 interface Chain {
-  /** Innermost first. */
+  /** The innermost transform comes first. */
   readonly transforms: readonly FunctionCall[];
-  /** Absent where the transforms work on samples. */
+  /** There is no aggregate where the transforms work on samples. */
   readonly aggregate?: FunctionCall;
   readonly field: string;
-  /** How many buckets it reads before the range. */
+  /** The transforms need this many buckets from before the range. */
   readonly lead: number;
 }
 
@@ -35,7 +35,7 @@ interface Chain {
 const MOST_READS = 64;
 const UNFILLED = ['distinct', 'integral', 'top', 'bottom'];
 
-/** For each of the plan's calls, in the order of the result. */
+/** Gives the lines of each of the statement's calls, in the order of the result. */
 export async function linesOfCalls(input: Input): Promise<Lines[]> {
   const { resolved } = input;
   const chains = resolved.calls.map(chainOf);

@@ -6,13 +6,13 @@ import type { SeriesGroup } from '../series-groups.js';
 
 export interface TimedValue {
   readonly ns: bigint;
-  /** Null in a bucket that is empty. NaN where a bucket has samples but no result, so that it is not filled. */
+  /** The value is null in an empty bucket, and NaN in one that has samples but no result, which is not filled. */
   readonly value: Cell;
-  /** The row's other fields and tags, where the statement asks for them. */
+  /** These are the row's other fields and tags, where the statement asks for them. */
   readonly beside?: readonly Cell[];
 }
 
-/** Each in order of time. */
+/** Each line is in order of time. */
 export type Lines = Map<SeriesGroup, TimedValue[]>;
 
 export function byTime(a: { readonly ns: bigint }, b: { readonly ns: bigint }): number {

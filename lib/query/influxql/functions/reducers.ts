@@ -9,7 +9,7 @@ import type { Buckets } from '../buckets.js';
 import { byTime, byValue, type TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
-/** Takes one bucket's samples in order of time, and at least one. */
+/** A reducer takes one bucket's samples in order of time, and at least one. */
 export type Reducer = (points: readonly TimedValue[]) => TimedValue[];
 
 /** `tagPlaces` are where the tags of `top` or `bottom` are in each point's `beside`. */
@@ -69,7 +69,7 @@ function median(points: readonly TimedValue[]): number {
   return between(low, high, 0.5);
 }
 
-/** By the nearest rank, with no interpolation. */
+/** InfluxDB takes the nearest rank, with no interpolation. */
 function percentile(points: readonly TimedValue[], percent: number): TimedValue[] {
   const value = sortedValues(points)[Math.floor((points.length * percent) / 100 + 0.5) - 1];
   const found = points.find((point) => point.value === value);
@@ -82,7 +82,10 @@ function distinct(points: readonly TimedValue[]): TimedValue[] {
   return [...firsts.values()].sort((a, b) => byTime(a, b) || byValue(a, b));
 }
 
-/** Of values that are as frequent, the least, unless a greater one had come by its last time. Of booleans, true. */
+/**
+ * Among equally frequent values InfluxDB takes the least, unless a greater one had come by its last time. Among
+ * booleans it takes true.
+ */
 function mode(points: readonly TimedValue[]): Cell {
   const tallies = [...groupBy(points, ({ value }) => value).values()].sort(([a], [b]) => byValue(a, b));
   const winsTie = (challenger: TimedValue[], leader: TimedValue[]): boolean =>
@@ -93,8 +96,8 @@ function mode(points: readonly TimedValue[]): Cell {
 }
 
 /**
- * The area under the lines between samples. It is cut where a bucket with samples ends, and what lies in empty buckets
- * goes to the next one with a sample. It takes a series piece by piece.
+ * This sums the area under the lines between samples, piece by piece. The area is cut where a bucket with samples ends,
+ * and what lies in empty buckets goes to the next one with a sample.
  */
 export class Integrator {
   private readonly areas: TimedValue[] = [];

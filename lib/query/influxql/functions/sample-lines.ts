@@ -18,14 +18,14 @@ import { byTime, type Lines, type TimedValue } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
 import { amountOf } from './signatures.js';
 
-/** Only so many from one end of each series are wanted. */
+/** Only this many samples from one end of each series are wanted. */
 export interface Few {
   readonly count: number;
   readonly fromEnd: boolean;
 }
 
 export interface SampleQuery {
-  /** Whose values the points have. Without it there is a point for each row in which the statement finds a field. */
+  /** The points have this field's values. Without it, each row in which the statement finds a field has a point. */
   readonly field?: string;
   readonly ranges: readonly ExactRange[];
   readonly few?: Few;
@@ -90,7 +90,7 @@ function addPoints(
   return points.length;
 }
 
-/** With all that share the last one's time, since their values may decide between them. */
+/** Samples that share the last one's time are kept too, since their values may decide between them. */
 function keepFew(line: TimedValue[], { count, fromEnd }: Few): void {
   if (line.length <= count) return;
   const { ns } = line[fromEnd ? line.length - count : count - 1];
@@ -102,13 +102,13 @@ function keepFew(line: TimedValue[], { count, fromEnd }: Few): void {
   else line.length = line.findLastIndex((point) => point.ns === ns) + 1;
 }
 
-/** Takes a series bucket by bucket. */
+/** A consumer takes a series bucket by bucket. */
 interface Consumer {
   readonly take: (points: readonly TimedValue[], startNs: bigint) => void;
   readonly finish: () => TimedValue[];
 }
 
-/** Several functions of one field, in one pass. A bucket's samples are let go as soon as it is over. */
+/** Works out several functions of one field in one pass. A bucket's samples are let go as soon as it is over. */
 export async function reduceSamples(
   input: Input,
   calls: readonly FunctionCall[],

@@ -10,11 +10,11 @@ import type { Schema } from '../schema.js';
 interface Signature {
   /** An aggregate makes a value of a bucket, a selector picks its samples, and a transform goes along a series. */
   readonly role: 'aggregate' | 'selector' | 'transform';
-  /** By default, numbers alone. */
+  /** A function takes numbers alone, unless this names other kinds. */
   readonly kinds?: readonly Kind[];
-  /** The argument after the field. Only a duration may be left out. */
+  /** This is the argument after the field. Only a duration may be left out. */
   readonly second?: 'duration' | 'number' | 'integer';
-  /** What the levels must give, where they can answer it. */
+  /** The levels must give these statistics, where they can answer the function. */
   readonly stats?: readonly Statistic[];
 }
 
@@ -62,7 +62,7 @@ export function isTopOrBottom({ name }: FunctionCall): boolean {
   return name === 'top' || name === 'bottom';
 }
 
-/** The last argument, if that is a number, or a duration in nanoseconds. */
+/** Gives the last argument, if that is a number or a duration, which comes in nanoseconds. */
 export function amountOf({ args }: FunctionCall): number | undefined {
   const last = args.at(-1);
   if (last?.type === 'duration') return Number(last.ns);
@@ -109,7 +109,7 @@ function checkAmount(call: FunctionCall, wanted: Signature['second']): void {
   }
 }
 
-/** Nothing if it rests on a name that the data lacks. Refuses a function or an operator that cannot take its values. */
+/** A name that the data lacks has no kind. This throws for a function or operator that cannot take its values. */
 export function kindOf(expression: Expression, schema: Schema): Kind | undefined {
   if (expression.type === 'literal')
     return typeof expression.value === 'string' ? 'text' : (typeof expression.value as Kind);
@@ -137,7 +137,7 @@ function numeric(kinds: readonly (Kind | undefined)[], what: string): Kind | und
   return kinds.includes(undefined) ? undefined : 'number';
 }
 
-/** Whether InfluxDB would give it as an integer, even though all stored numbers are floats. */
+/** Tells whether InfluxDB would give an integer here, even though all stored numbers are floats. */
 export function isInteger(expression: Expression, schema: Schema): boolean {
   if (expression.type === 'name') return schema.integers.has(expression.name);
   if (expression.type === 'literal') return expression.exact !== undefined;

@@ -32,7 +32,7 @@ export interface CellRow {
   readonly at: number;
 }
 
-/** By field and then by series, each in order of time. */
+/** The rows are kept by field and then by series, in order of time. */
 export type CellRows = Map<string, Map<SeriesGroup, CellRow[]>>;
 
 export interface CellQuery {
