@@ -15,7 +15,7 @@ export const DELETION_SAFEGUARDS = [
     'a row that has frozen since its purge stays',
     'pipeline/rollups/frozen',
     'intersect(whole, frozen)',
-    'intersect(own, frozen)',
+    'intersect(deleted, frozen)',
     needs.deletes(needs.retention),
   ],
   ['an emptied file goes with the purge', 'store/rollups/revise', ' && !isLeftOver', '', needs.deletes()],

@@ -8,7 +8,7 @@ import { dice } from './scheduler.js';
 
 const MOST_SEEDS = 20_000;
 /** Only seeds that are this short make trials, which keeps the tests and the search quick. */
-const SOUND_CALLS = 6000;
+const [SOUND_CALLS, MUTANT_CALLS] = [6000, 24_000];
 const CATCHERS_FILE = join(import.meta.dirname, 'catchers.json');
 
 export const readCatchers = () => JSON.parse(readFileSync(CATCHERS_FILE, 'utf8'));
@@ -27,18 +27,15 @@ export async function loadJudge(safeguards = SAFEGUARDS) {
   const isUnfit = (sound) => sound !== undefined && sound.verdict !== 'passed';
   const judgement = (isCaught, { verdict, reason = '' }, prefix = '') => ({
     isCaught,
-    reason: `${prefix}${verdict} ${reason.split('\n')[0].slice(0, 100)}`,
+    reason: `${prefix}${verdict} ${reason.split('\n')[0].slice(0, 160)}`,
   });
-  return async (safeguard, which, isLikely = true) => {
-    // Most trials of a search catch nothing, so there the mutant runs first, and is cut short if the seed is long.
-    if (!isLikely && !isUnfit(soundRuns.get(which))) {
-      const first = await without(safeguard, which, SOUND_CALLS);
-      if (first.verdict === 'passed' || first.verdict === 'broken') return judgement(false, first);
-    }
-    const sound = await soundRunOf(which);
-    if (isUnfit(sound)) return judgement(false, sound, 'with every safeguard: ');
-    const mutated = await without(safeguard, which);
-    return judgement(mutated.verdict === 'caught', mutated);
+  return async (safeguard, which) => {
+    const unfit = () => judgement(false, soundRuns.get(which), 'with every safeguard: ');
+    if (isUnfit(soundRuns.get(which))) return unfit();
+    // Most trials of a search catch nothing, so the mutant runs first.
+    const mutated = await without(safeguard, which, MUTANT_CALLS);
+    if (mutated.verdict !== 'caught') return judgement(false, mutated);
+    return isUnfit(await soundRunOf(which)) ? unfit() : judgement(true, mutated);
   };
 }
 
@@ -68,9 +65,15 @@ export async function findCatchers(words, first) {
   for (let turn = 1; waiting.size > 0; turn++)
     for (const [safeguard, seeds] of waiting) {
       const { value: which, done } = seeds.next();
-      const { isCaught, reason } = done ? {} : await judge(safeguard, which, false);
+      const { isCaught, reason } = done ? {} : await judge(safeguard, which);
       if (!done && !isCaught) {
-        if (turn % 100 === 0) console.log(`Without "${safeguard}": no luck in ${turn} seeds; the last: ${reason}`);
+        // Such a mutant names something that has been renamed, and no seed will help it.
+        if (reason.includes('is not defined')) {
+          waiting.delete(safeguard);
+          missed++;
+          console.log(`Without "${safeguard}": NOT caught: ${reason}`);
+        } else if (turn % 100 === 0)
+          console.log(`Without "${safeguard}": no luck in ${turn} seeds; the last: ${reason}`);
         continue;
       }
       waiting.delete(safeguard);

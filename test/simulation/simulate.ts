@@ -21,6 +21,8 @@ import { World } from './world.js';
 /** Longer than any late write or stalled worker takes to land. */
 const QUIET_MS = 220_000;
 const MOST_CALLS = 150_000;
+/** Unless an object is damaged, so many calls with nothing stored are a livelock. */
+const MOST_IDLE_CALLS = 8000;
 const USUAL_LIMITS = { ...LIMITS };
 
 /** A seed took more calls than its scenario's `patience`. That says nothing against it. */
@@ -77,7 +79,8 @@ async function settle(world) {
   // Nobody flushes: what is held back must go out by itself, when its session has been idle.
   await world.skip(dataset.window.idleMs + 120_000);
   for (;;) {
-    const { lagSeconds, heldBack } = await statusOf(world.context, dataset);
+    const { lagSeconds, heldBack, advice } = await statusOf(world.context, dataset);
+    assert.ok('archive' in lagSeconds, `status has no lags: ${advice}`);
     const isRead = world.inbox.all.every(({ checkpoint, records }) => checkpoint === records.length);
     // A purge is not over while a span of it is parked.
     const isPurging = (await readLedgers(world.context, groupsOf(dataset))).some(
@@ -195,10 +198,15 @@ export async function simulate(seed, change = (scenario) => scenario) {
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
   world.idleCaches = new Map();
-  const allowedMs = scenario.hasRetention ? 4.5 * DAY_MS : 12 * HOUR_MS;
+  const allowedMs = (scenario.hasRetention ? 3 * DAY_MS : 0) + 12 * HOUR_MS;
   const stuck = world.clock.sleep(allowedMs).then(() => assert.fail('it never settled'));
   const spinning = new Promise((_, reject) => {
+    let storedAtCall = 0;
     world.onCall = (call) => {
+      const stores = call.name === 'objects.put' && !/^(pairing|blocks)\//.test(call.args[0]);
+      if (stores || world.isPoisoned) storedAtCall = world.callCount;
+      if (world.callCount > storedAtCall + MOST_IDLE_CALLS)
+        reject(new assert.AssertionError({ message: 'it kept making calls, and stored nothing' }));
       scenario.onCall?.(call, world.clock.nowMs);
       if (world.callCount > MOST_CALLS) reject(new assert.AssertionError({ message: 'it never stopped making calls' }));
       if (world.callCount > scenario.patience) reject(new OutOfPatience('it is too long a seed for this trial'));

@@ -8,7 +8,10 @@ import { stage } from './staging.js';
 
 /** Each source has a sibling of its own, on two days. Gives the calls that the second day costs the hours. */
 async function callsToLink(sources, lostRaces = 0) {
-  const { world, time, send } = stage({ rollups: { levels: '1h', keep: ['increase'] } }, { rollupFile: 1, batch: 1 });
+  const { world, time, send } = stage(
+    { rollups: { levels: '1h', keep: ['increase'] } },
+    { rollupFile: 1, sourceSet: 1 },
+  );
   const sendAt = (ms) => send(...upTo(sources).map((id) => ({ tags: { id: `${id}` }, time: ms, x: 1 })));
   await sendAt(time - DAY_MS);
   const contested = world.objects.keys('agg/').at(-1);

@@ -27,7 +27,10 @@ export async function trial(which, patience) {
     return { verdict: 'passed' };
   } catch (error) {
     const slip = worlds
-      .flatMap(({ surprises, warnings }) => [...surprises.map(String), ...warnings.map((each) => JSON.stringify(each))])
+      .flatMap(({ surprises, warnings }) => [
+        ...surprises.map(String),
+        ...warnings.map(({ cause, error }) => `${cause ?? error}`),
+      ])
       .find((text) => SLIP.test(text));
     if (slip) return { verdict: 'broken', reason: slip };
     const verdict =
