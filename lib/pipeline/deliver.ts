@@ -13,10 +13,11 @@ export async function deliverRecords(
   records: readonly InboxRecord[],
 ): Promise<void> {
   await checkPairing(context);
-  for await (const { log, groups, early } of enterRecords(context, shardId, records)) {
+  for await (const { log, groups, early, isRedelivered } of enterRecords(context, shardId, records)) {
     try {
       for (const timer of early) await context.setTimer(timer, timer.dueMs - log.arrivalMs);
-      await cutWhatIsDue(context, groups);
+      // A cut may be what killed the last delivery. If it ran again here, it would hold up the shard for every group.
+      await cutWhatIsDue(context, groups, isRedelivered ? 0 : undefined);
     } catch (error) {
       context.log.warn('A cut failed, and is left to the sweep', { shardId, error: messageOf(error) });
     }

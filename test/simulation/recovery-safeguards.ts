@@ -41,4 +41,5 @@ export const RECOVERY_SAFEGUARDS = [
   ],
   ['only a sibling that lost a race is linked again', 'pipeline/rollups/links', 'written.add(parquet.key);', ''],
   ['an archive that is overtaken wakes nobody', 'pipeline/archive/stage', ' || step.isOvertaken', ''],
+  ['a fatal cut does not hold up its shard', 'pipeline/deliver', 'isRedelivered ? 0 : undefined', 'undefined'],
 ];

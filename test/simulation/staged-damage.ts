@@ -90,7 +90,19 @@ async function sessionInDamagedPart() {
   assert.deepEqual(world.objects.keys('raw/'), []);
 }
 
+/** Each cut dies on a block, and more records come through the same shard. */
+async function recordsBehindFatalCut() {
+  const { world, time, send } = stage();
+  world.context.cache.set = (_key, value) => value;
+  world.isPoisoned = (reader, key) => reader === 'flush' && key.startsWith('blocks/') && 'dies';
+  for (const x of [1, 2]) await send({ time, x });
+  await world.pass(30_000);
+  const [{ checkpoint, records }] = world.inbox.all;
+  assert.equal(checkpoint, records.length, 'the records that the shard has handed on');
+}
+
 export const STAGED_DAMAGE = {
+  recordsBehindFatalCut,
   sessionInDamagedPart,
   deleteRepeatedAfterCure: () => deleteRepeatedAfterCure(0),
   newPartBehindItsIndex: () => partBehindItsIndex([], () => 'throws'),

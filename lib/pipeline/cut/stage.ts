@@ -17,11 +17,15 @@ import { planCut } from './plan.js';
 const CUTS_PER_INVOCATION = 3;
 
 /** Call this after a log has grown, since any group's cut may then be due. `touched` groups got new records. */
-export async function cutWhatIsDue(context: Context, touched: readonly string[]): Promise<void> {
+export async function cutWhatIsDue(
+  context: Context,
+  touched: readonly string[],
+  mostCuts: number = CUTS_PER_INVOCATION,
+): Promise<void> {
   // The logs are read first: a head that is newer than they are is harmless, but an older one makes a cut in vain.
   const view = await viewLogs(context);
   const heads = await readHeads(context);
-  let cutsLeft = CUTS_PER_INVOCATION;
+  let cutsLeft = mostCuts;
   for (const group of allGroups(context.config)) {
     const head = heads.get(group.id) ?? FIRST_HEAD;
     const dueMs = dueTime(context, view.logs, group, head);

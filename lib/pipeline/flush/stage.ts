@@ -29,6 +29,8 @@ interface Entered {
   /** The ticks of these timers arrived before they were due, by the inbox's clock. */
   readonly early: readonly Timer[];
   readonly isRefused?: boolean;
+  /** The log had all of the records already. */
+  readonly isRedelivered?: boolean;
 }
 
 /** Enters a shard's records in its log, as many at a time as make one block, and yields after each entry. */
@@ -54,7 +56,13 @@ async function enterNext(context: Context, shardId: string, delivered: readonly 
   // A full log refuses only new records: Lambda may leave a shard's children unread until its last batch succeeds.
   const isRefused = records.length > 0 && isFull(log, context.sizes);
   if (records.length === 0 || isRefused)
-    return { log, groups: log.entries.flatMap((entry) => Object.keys(entry.shares)), early: [], isRefused };
+    return {
+      log,
+      groups: log.entries.flatMap((entry) => Object.keys(entry.shares)),
+      early: [],
+      isRefused,
+      isRedelivered: !isRefused,
+    };
 
   const { arrived, count, arrivalMs } = readRecords(context, records, log.arrivalMs);
   const builder = new BlockBuilder(context.config, context.sizes.key);
