@@ -1,8 +1,7 @@
 // All queued stages behind one call, for the runners that host them in one process.
 
 import type { Group } from '../model/config/lookup.js';
-import type { StageHandler } from '../model/stage-descriptions.js';
-import { STAGES } from '../model/stage-descriptions.js';
+import { STAGES, type StageHandler } from '../model/stage-descriptions.js';
 import type { QueuedStage } from '../model/stages.js';
 import type { Level } from '../model/time/calendar.js';
 import type { Context } from '../platform/platform.js';

@@ -2,22 +2,17 @@
 
 import type { Dataset } from '../model/config/types.js';
 import { about } from '../model/errors.js';
-import type { Tags } from '../model/source.js';
-import { decodeTags } from '../model/source.js';
+import { decodeTags, type Tags } from '../model/source.js';
 import type { Series } from '../model/statistics/rollup.js';
-import type { Level, Period } from '../model/time/calendar.js';
-import { bucketAt, formatPeriod, PERIODS, parsePeriod } from '../model/time/calendar.js';
+import { bucketAt, formatPeriod, type Level, PERIODS, type Period, parsePeriod } from '../model/time/calendar.js';
 import { formatMs } from '../model/time/instants.js';
-import type { Span } from '../model/time/span.js';
-import { intersect } from '../model/time/span.js';
+import { intersect, type Span } from '../model/time/span.js';
 import type { Context } from '../platform/platform.js';
 import { zoneOf } from './buckets.js';
 import { keyOf, pageTrimmer } from './page-trimmer.js';
-import type { Key } from './paging.js';
-import { badCursor, type Chosen, numbersOf, type PagedList, type PageEntry } from './paging.js';
+import { badCursor, type Chosen, type Key, numbersOf, type PagedList, type PageEntry } from './paging.js';
 import { Executor } from './plan/executor.js';
-import type { Filling } from './statistics/fill.js';
-import { readFilled } from './statistics/fill.js';
+import { type Filling, readFilled } from './statistics/fill.js';
 import { readStatistics } from './statistics/read.js';
 import type { StatisticQuery, StatisticRow } from './statistics/rows.js';
 

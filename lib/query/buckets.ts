@@ -2,21 +2,17 @@
 import type { Dataset } from '../model/config/types.js';
 import type { Filter } from '../model/selection.js';
 import type { Statistic } from '../model/statistics/cells.js';
-import type { Regrouping } from '../model/statistics/rollup.js';
-import { Rollup } from '../model/statistics/rollup.js';
-import type { Level, Period } from '../model/time/calendar.js';
-import { firstStartFrom } from '../model/time/calendar.js';
+import { type Regrouping, Rollup } from '../model/statistics/rollup.js';
+import { firstStartFrom, type Level, type Period } from '../model/time/calendar.js';
 import { exactRangeOf } from '../model/time/exact-range.js';
-import type { Span } from '../model/time/span.js';
-import { coalesce, covers } from '../model/time/span.js';
+import { coalesce, covers, type Span } from '../model/time/span.js';
 import { Zone } from '../model/time/zone.js';
 import type { Context } from '../platform/platform.js';
 import { calendarBuckets, isOwnCalendar } from './plan/bucketing.js';
 import type { Budget } from './plan/budget.js';
 import { Executor } from './plan/executor.js';
 import type { RawNeed, ReadPlan, ReadRequest } from './plan/plan.js';
-import type { Reduction } from './plan/steps.js';
-import { stepsOf } from './plan/steps.js';
+import { type Reduction, stepsOf } from './plan/steps.js';
 
 export interface BucketQuery {
   readonly dataset: Dataset;

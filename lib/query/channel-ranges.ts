@@ -3,8 +3,7 @@
 import { getOrAdd } from '../model/collections.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError } from '../model/errors.js';
-import type { Source } from '../model/source.js';
-import { sourceKey } from '../model/source.js';
+import { type Source, sourceKey } from '../model/source.js';
 import { MAX, MIN, WIDTH } from '../model/statistics/cells.js';
 import { PERIODS, widen } from '../model/time/calendar.js';
 import { hull } from '../model/time/span.js';

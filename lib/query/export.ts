@@ -1,15 +1,12 @@
 import pMap from 'p-map';
 import type { ExportPageMeta } from '../formats/export-lines.js';
 import { sumOf } from '../model/collections.js';
-import type { Run } from '../model/columns/rows.js';
-import { weightOf } from '../model/columns/rows.js';
+import { type Run, weightOf } from '../model/columns/rows.js';
 import { mergeRuns } from '../model/columns/runs.js';
 import { sessionsOf } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
-import type { Filter } from '../model/selection.js';
-import { selectionOf } from '../model/selection.js';
-import type { ExactRange } from '../model/time/exact-range.js';
-import { exactRangeOf, within } from '../model/time/exact-range.js';
+import { type Filter, selectionOf } from '../model/selection.js';
+import { type ExactRange, exactRangeOf, within } from '../model/time/exact-range.js';
 import { nsOf } from '../model/time/instants.js';
 import { ALL_TIME, coalesce } from '../model/time/span.js';
 import { IN_PARALLEL } from '../platform/operations.js';

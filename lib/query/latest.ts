@@ -15,8 +15,7 @@ import type { Context } from '../platform/platform.js';
 import { readNewest } from '../store/latest/newest.js';
 import type { Sample } from '../store/neighbours/samples.js';
 import { keyOf } from './page-trimmer.js';
-import type { PagedList, PageEntry } from './paging.js';
-import { compareKeys } from './paging.js';
+import { compareKeys, type PagedList, type PageEntry } from './paging.js';
 
 /** The rows come in order of session, stream, tags and field. */
 export function listLatest(context: Context, dataset: Dataset, filter: Filter): PagedList<LatestRow> {

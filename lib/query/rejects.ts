@@ -11,8 +11,7 @@ import { decodeTags } from '../model/source.js';
 import { formatMs, formatTime, msOf, nsOf } from '../model/time/instants.js';
 import type { Context } from '../platform/platform.js';
 import { holdsRefusals, refusalsOf } from '../store/rejects/refusals.js';
-import type { SetAside } from '../store/rejects/rejects.js';
-import { messageOfLabel, readRejects, reasonOf } from '../store/rejects/rejects.js';
+import { messageOfLabel, readRejects, reasonOf, type SetAside } from '../store/rejects/rejects.js';
 import { type Key, numbersOf, type PagedList, type PageEntry } from './paging.js';
 
 const ROWS_PER_PORTION = 1024;

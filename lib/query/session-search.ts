@@ -11,8 +11,7 @@ import { allSessions } from '../store/names/names.js';
 import { readDetails } from '../store/sessions/details.js';
 import { listSessions } from '../store/sessions/sessions.js';
 import type { SessionOutline } from '../store/sessions/shelf.js';
-import type { PagedList } from './paging.js';
-import { badCursor } from './paging.js';
+import { badCursor, type PagedList } from './paging.js';
 
 /** A time is a `bigint`. `undefined` stands for a detail or a time that the session lacks. */
 export type SortValue = DetailValue | bigint | undefined;

@@ -1,17 +1,13 @@
 // A session's samples side by side: a column for each channel, and a row for each time.
 
-import type { OfChannel } from '../model/channel-map.js';
-import { ChannelMap } from '../model/channel-map.js';
+import { ChannelMap, type OfChannel } from '../model/channel-map.js';
 import { lowerBound } from '../model/collections.js';
-import type { Column, Run, Value } from '../model/columns/rows.js';
-import { rowOf, timesOf, valueAt } from '../model/columns/rows.js';
+import { type Column, type Run, rowOf, timesOf, type Value, valueAt } from '../model/columns/rows.js';
 import { distinctTimes } from '../model/columns/runs.js';
-import type { Group } from '../model/config/lookup.js';
-import { groupOfSession } from '../model/config/lookup.js';
+import { type Group, groupOfSession } from '../model/config/lookup.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError, quote, required } from '../model/errors.js';
-import type { Filter, Selection } from '../model/selection.js';
-import { selectionOf } from '../model/selection.js';
+import { type Filter, type Selection, selectionOf } from '../model/selection.js';
 import { compareSeries } from '../model/statistics/rollup.js';
 import { HOUR_MS } from '../model/time/duration.js';
 import type { ExactRange } from '../model/time/exact-range.js';

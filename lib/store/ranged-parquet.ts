@@ -7,10 +7,8 @@ import { footerLength, readFooter } from '../formats/parquet/footer.js';
 import { decodeChunk } from '../formats/parquet/read.js';
 import type { Extent } from '../formats/segment/index.js';
 import { FormatError, StoredDataError } from '../model/errors.js';
-import type { Span } from '../model/time/span.js';
-import { bridge, coalesce } from '../model/time/span.js';
-import type { Context, GetOptions, StoredObject } from '../platform/platform.js';
-import { ConflictError } from '../platform/platform.js';
+import { bridge, coalesce, type Span } from '../model/time/span.js';
+import { ConflictError, type Context, type GetOptions, type StoredObject } from '../platform/platform.js';
 import { decoding } from './stored-segment.js';
 
 interface Opened<Notes> {

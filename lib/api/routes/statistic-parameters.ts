@@ -3,7 +3,6 @@
 import * as z from 'zod';
 import { InputError, quote } from '../../model/errors.js';
 import { DEFAULT_STATISTICS } from '../../model/statistics/cells.js';
-import type { StatisticName } from '../../model/statistics/names.js';
 import {
   COMBINATIONS,
   FILLS,
@@ -11,6 +10,7 @@ import {
   isOfIntegral,
   NAMED_STATISTICS,
   PERCENTILE,
+  type StatisticName,
   withoutAlias,
 } from '../../model/statistics/names.js';
 import { formatPeriod, type Period, parsePeriod, typicalMs } from '../../model/time/calendar.js';

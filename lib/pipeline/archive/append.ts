@@ -9,11 +9,9 @@ import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { FailedDay } from '../../store/ledgers/ledger.js';
 import { findLastPart, writePart } from '../../store/raw/last-part.js';
-import type { Part, PartMeta } from '../../store/raw/parts.js';
-import { indexPart, lastCutOf, partKey, partsOfDay } from '../../store/raw/parts.js';
+import { indexPart, lastCutOf, type Part, type PartMeta, partKey, partsOfDay } from '../../store/raw/parts.js';
 import { recordReplacements } from '../../store/raw/replacements.js';
-import type { Addition } from './merge.js';
-import { mergeIntoPart } from './merge.js';
+import { type Addition, mergeIntoPart } from './merge.js';
 import { SenderTally } from './senders.js';
 
 /**

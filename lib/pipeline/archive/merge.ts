@@ -2,14 +2,11 @@
 
 import { sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
-import type { Run } from '../../model/columns/rows.js';
-import { sampleCount, spanOfRun } from '../../model/columns/rows.js';
+import { type Run, sampleCount, spanOfRun } from '../../model/columns/rows.js';
 import { mergeRuns, replaceDuplicates } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce } from '../../model/time/span.js';
+import { type Source, sourceKey } from '../../model/source.js';
+import { coalesce, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { partsOfDay } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';

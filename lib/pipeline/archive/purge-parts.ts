@@ -2,19 +2,16 @@
 
 import { runOf } from '../../formats/segment/layout.js';
 import { sumOf } from '../../model/collections.js';
-import type { Run } from '../../model/columns/rows.js';
-import { sampleCount, spanOfRun, weightOf } from '../../model/columns/rows.js';
+import { type Run, sampleCount, spanOfRun, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Deletion } from '../../model/deletion.js';
-import { leftBy, takenBy } from '../../model/deletion.js';
+import { type Deletion, leftBy, takenBy } from '../../model/deletion.js';
 import { sourceKey } from '../../model/source.js';
 import { hull, intersect, overlaps } from '../../model/time/span.js';
 import { collect, untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { writePart } from '../../store/raw/last-part.js';
-import type { Part, PartMeta } from '../../store/raw/parts.js';
-import { indexPart, lastCutOf, partKey } from '../../store/raw/parts.js';
+import { indexPart, lastCutOf, type Part, type PartMeta, partKey } from '../../store/raw/parts.js';
 import type { RawReader } from '../../store/raw/raw-reader.js';
 import { StoredSegment } from '../../store/stored-segment.js';
 

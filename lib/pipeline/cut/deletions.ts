@@ -25,8 +25,7 @@ import type {
 } from '../../store/cuts/state.js';
 import { kindsAt, kindsOfColumns, withKinds } from '../../store/cuts/state.js';
 import { findExecution, findOrder } from '../../store/deletions/orders.js';
-import type { Remainder } from '../../store/deletions/traces.js';
-import { notedRemainders, SESSIONS_AT_ONCE, unpackKinds } from '../../store/deletions/traces.js';
+import { notedRemainders, type Remainder, SESSIONS_AT_ONCE, unpackKinds } from '../../store/deletions/traces.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';
 import { shelvedSourcesOf } from '../../store/sessions/shelf.js';
 import type { Arrival } from './arrivals.js';

@@ -5,8 +5,7 @@ import type { Sizes } from '../../model/sizes.js';
 import type { Head } from '../../store/cuts/head.js';
 import type { LogView } from '../../store/logs/frontier.js';
 import { GONE_LOG_LIFETIME_MS } from '../../store/logs/gone-shards.js';
-import type { UncutBlock } from '../../store/progress/due.js';
-import { fullAt, uncutBlocks } from '../../store/progress/due.js';
+import { fullAt, type UncutBlock, uncutBlocks } from '../../store/progress/due.js';
 
 export interface CutPlan {
   /** The cut takes all that arrived up to this time. */

@@ -5,8 +5,7 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import type { BatchKey } from '../../store/admission/claims.js';
-import { claim, claimForFile, isOfFile } from '../../store/admission/claims.js';
+import { type BatchKey, claim, claimForFile, isOfFile } from '../../store/admission/claims.js';
 import type { Arrival } from './arrivals.js';
 
 /**

@@ -3,17 +3,14 @@
 import { getOrAdd, greatest, least, lowerBound, sumOf, upTo } from '../../model/collections.js';
 import { withDerivedFields } from '../../model/columns/derive.js';
 import { sliceRows } from '../../model/columns/rearrange.js';
-import type { Column } from '../../model/columns/rows.js';
-import { lastTime, type Run, sampleCount, weightOf } from '../../model/columns/rows.js';
+import { type Column, lastTime, type Run, sampleCount, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Deletion } from '../../model/deletion.js';
-import { leftBy, takenBy } from '../../model/deletion.js';
+import { type Deletion, leftBy, takenBy } from '../../model/deletion.js';
 import { required } from '../../model/errors.js';
 import { DEFAULT_NAME, NO_TAGS, type Source, sourceKey } from '../../model/source.js';
 import { attendanceAfter } from '../../store/admission/in-use.js';
-import type { Room } from '../../store/admission/room.js';
-import { withinRoom } from '../../store/admission/room.js';
+import { type Room, withinRoom } from '../../store/admission/room.js';
 import { lateRowsOf } from '../../store/admission/time-bounds.js';
 import {
   KIND_BITS,

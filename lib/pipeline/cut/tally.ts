@@ -1,6 +1,5 @@
 // What one cut counts and sets aside, for the group and for each producer.
-import type { Section } from '../../formats/segment/layout.js';
-import { sectionOf } from '../../formats/segment/layout.js';
+import { type Section, sectionOf } from '../../formats/segment/layout.js';
 import { getOrAdd, groupBy, sumOf } from '../../model/collections.js';
 import { type Frame, type Run, rowOf, sampleCount } from '../../model/columns/rows.js';
 import type { DerivedField } from '../../model/config/types.js';
@@ -10,8 +9,7 @@ import { addCount, type Counts, type GroupState, type ProducerState } from '../.
 import type { Delivery } from '../../store/logs/blocks.js';
 import { senderNumber } from '../../store/raw/replacements.js';
 import { frameOfRefusals, refusalsOf } from '../../store/rejects/refusals.js';
-import type { SetAsideLabel } from '../../store/rejects/rejects.js';
-import { reasonOf } from '../../store/rejects/rejects.js';
+import { reasonOf, type SetAsideLabel } from '../../store/rejects/rejects.js';
 
 /** Within a cut, a row's ordinal also says which delivery it came in. */
 export const ORDINALS_PER_DELIVERY = 2 ** 26;

@@ -9,26 +9,23 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
 import { LimitError } from '../../model/errors.js';
 import { msOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, contains } from '../../model/time/span.js';
+import { ALL_TIME, contains, type Span } from '../../model/time/span.js';
 import type { Tile } from '../../model/time/tiling.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import type { FrozenDeletion } from '../../store/deletions/frozen.js';
-import { frozenDeletions, frozenTiles } from '../../store/deletions/frozen.js';
+import { type FrozenDeletion, frozenDeletions, frozenTiles } from '../../store/deletions/frozen.js';
 import { deletionsSince } from '../../store/deletions/log.js';
 import { notedSessions, SESSIONS_AT_ONCE } from '../../store/deletions/traces.js';
-import type { RepairProgress } from '../../store/latest/file.js';
 import {
   closedSessionKey,
   type LatestFile,
   overflowKey,
+  type RepairProgress,
   readLatestFile,
   writeLatestFile,
 } from '../../store/latest/file.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
-import type { Ledger } from '../../store/ledgers/ledger.js';
-import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
+import { type Ledger, updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { Sample } from '../../store/neighbours/samples.js';
 import { findNeighbours } from '../../store/neighbours/search.js';
 

@@ -1,11 +1,9 @@
 // Keeps the index of each channel's newest sample.
 
 import type { Group } from '../../model/config/lookup.js';
-import type { Span } from '../../model/time/span.js';
-import { overlaps } from '../../model/time/span.js';
+import { overlaps, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { LatestFile } from '../../store/latest/file.js';
-import { offer, openSessionsKey, readLatestFile, writeLatestFile } from '../../store/latest/file.js';
+import { type LatestFile, offer, openSessionsKey, readLatestFile, writeLatestFile } from '../../store/latest/file.js';
 import { takeNewest } from '../../store/latest/newest.js';
 import { keptFrom } from '../../store/ledgers/expired.js';
 import type { Ledger } from '../../store/ledgers/ledger.js';

@@ -2,21 +2,17 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Regrouping } from '../../model/statistics/rollup.js';
-import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, bucketsOver, PERIODS } from '../../model/time/calendar.js';
+import { bucketAt, bucketsOver, type Level, PERIODS } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
-import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
 import type { RollupFile } from '../../store/rollups/file.js';
 import { openWithRoster } from '../../store/rollups/format-1.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import { openSiblings } from '../../store/rollups/revise.js';
-import type { RosterEntry } from '../../store/rollups/roster.js';
-import { sourceHash } from '../../store/rollups/roster.js';
-import type { LevelInput } from './inputs.js';
-import { INPUTS_PER_PIECE } from './inputs.js';
+import { type RosterEntry, sourceHash } from '../../store/rollups/roster.js';
+import { INPUTS_PER_PIECE, type LevelInput } from './inputs.js';
 
 export function childInput(context: Context, group: Group, level: Level, child: Level): LevelInput {
   return {

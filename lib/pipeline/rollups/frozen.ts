@@ -1,17 +1,13 @@
 // Removing a deletion's rows from a level where there is nothing left to work the level out from.
 
 import type { Group } from '../../model/config/lookup.js';
-import type { Regrouping } from '../../model/statistics/rollup.js';
-import { Rollup } from '../../model/statistics/rollup.js';
-import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS } from '../../model/time/calendar.js';
-import type { Span } from '../../model/time/span.js';
-import { contains, intersect, isEmpty } from '../../model/time/span.js';
+import { type Regrouping, Rollup } from '../../model/statistics/rollup.js';
+import { bucketAt, type Level, PERIODS } from '../../model/time/calendar.js';
+import { contains, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import type { FrozenDeletion } from '../../store/deletions/frozen.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { InputSpan } from '../../store/rollups/revise.js';
-import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
+import { type InputSpan, openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { sourceHash } from '../../store/rollups/roster.js';
 import { INPUTS_PER_PIECE } from './inputs.js';
 import { linkFiles, pairTargetOf } from './links.js';

@@ -10,36 +10,28 @@
 
 import type { ChannelMap } from '../../model/channel-map.js';
 import { getOrAdd, groupBy } from '../../model/collections.js';
-import type { Group } from '../../model/config/lookup.js';
-import { keptPairsOf } from '../../model/config/lookup.js';
+import { type Group, keptPairsOf } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
-import type { PairRule } from '../../model/statistics/pairs.js';
-import { isSameRule } from '../../model/statistics/pairs.js';
+import { isSameRule, type PairRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, type Level, PERIODS } from '../../model/time/calendar.js';
 import { msOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME } from '../../model/time/span.js';
+import { ALL_TIME, type Span } from '../../model/time/span.js';
 import { tileSpan } from '../../model/time/tiling.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
 import { deletionsSince } from '../../store/deletions/log.js';
 import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
-import type { Ledger } from '../../store/ledgers/ledger.js';
-import { readLedger } from '../../store/ledgers/ledger.js';
+import { type Ledger, readLedger } from '../../store/ledgers/ledger.js';
 import type { Sample, Side } from '../../store/neighbours/samples.js';
-import type { Search } from '../../store/neighbours/search.js';
-import { findNeighbours } from '../../store/neighbours/search.js';
+import { findNeighbours, type Search } from '../../store/neighbours/search.js';
 import { neighbourTimesOf, readEdges } from '../../store/rollups/edges.js';
-import type { LooseEnds } from '../../store/rollups/file.js';
-import { RollupFile } from '../../store/rollups/file.js';
+import { type LooseEnds, RollupFile } from '../../store/rollups/file.js';
 import { filePeriodOf, levelKey, siblingKey } from '../../store/rollups/keys.js';
 import type { Link } from '../../store/rollups/pair-columns.js';
 import type { RollupTarget } from '../../store/rollups/revise.js';
-import type { RosterEntry, SourceSet } from '../../store/rollups/roster.js';
-import { sourceHash } from '../../store/rollups/roster.js';
-import type { WrittenSet } from '../../store/rollups/source-sets.js';
-import { assembleRollupFile, copySets, writeSet } from '../../store/rollups/source-sets.js';
+import { type RosterEntry, type SourceSet, sourceHash } from '../../store/rollups/roster.js';
+import { assembleRollupFile, copySets, type WrittenSet, writeSet } from '../../store/rollups/source-sets.js';
 import { changedAfter } from './child-input.js';
 
 /** These are the hashes of some sources, for each file by its start. */

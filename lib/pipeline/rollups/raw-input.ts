@@ -5,13 +5,10 @@ import { lowerBound } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Selection } from '../../model/selection.js';
 import { keepKeys } from '../../model/source.js';
-import type { Regrouping } from '../../model/statistics/rollup.js';
-import { Rollup } from '../../model/statistics/rollup.js';
-import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
+import { type Regrouping, Rollup } from '../../model/statistics/rollup.js';
+import { bucketAt, type Level, PERIODS, widen } from '../../model/time/calendar.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { intersect } from '../../model/time/span.js';
+import { intersect, type Span } from '../../model/time/span.js';
 import { collect } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../../store/keys.js';
@@ -22,8 +19,7 @@ import { RawReader } from '../../store/raw/raw-reader.js';
 import { channelsByHash, DayHours } from '../../store/rollups/day-hours.js';
 import { filePeriodOf } from '../../store/rollups/keys.js';
 import { sourceHash } from '../../store/rollups/roster.js';
-import type { LevelInput } from './inputs.js';
-import { INPUTS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE, type LevelInput } from './inputs.js';
 
 const DAYS_PER_PIECE = 16;
 

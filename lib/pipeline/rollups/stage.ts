@@ -14,15 +14,13 @@ import type { Ledger } from '../../store/ledgers/ledger.js';
 import { isPurged } from '../../store/ledgers/purged.js';
 import { filePeriodOf, levelKey } from '../../store/rollups/keys.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
-import type { InputSpan } from '../../store/rollups/revise.js';
-import { openSiblings, reviseRollup } from '../../store/rollups/revise.js';
+import { type InputSpan, openSiblings, reviseRollup } from '../../store/rollups/revise.js';
 import { maySplit } from '../../store/stored-settings.js';
 import { workOffDebts } from '../../store/work/runner.js';
 import { childInput } from './child-input.js';
 import { removeFormerLevels } from './former-levels.js';
 import { removeFrozenBuckets } from './frozen.js';
-import type { LevelInput, Piece } from './inputs.js';
-import { INPUTS_PER_PIECE } from './inputs.js';
+import { INPUTS_PER_PIECE, type LevelInput, type Piece } from './inputs.js';
 import { linkFiles, linkPastExpired, pairTargetOf } from './links.js';
 import { rawInput } from './raw-input.js';
 

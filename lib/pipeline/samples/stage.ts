@@ -3,18 +3,15 @@
 import pMap from 'p-map';
 import { compare } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, intersect } from '../../model/time/span.js';
+import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { frozenDeletions } from '../../store/deletions/frozen.js';
 import { notedStreams } from '../../store/deletions/traces.js';
 import { isPurged } from '../../store/ledgers/purged.js';
-import type { Part } from '../../store/raw/parts.js';
-import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
+import { boundedEnd, daysWithParts, type Part } from '../../store/raw/parts.js';
 import { RawReader } from '../../store/raw/raw-reader.js';
 import { DayLayout } from '../../store/samples/layout.js';
-import type { Progress } from '../../store/work/runner.js';
-import { workOffDebts } from '../../store/work/runner.js';
+import { type Progress, workOffDebts } from '../../store/work/runner.js';
 import { removeFrozenSamples } from './frozen.js';
 import { updateStreamDay } from './stream-day.js';
 

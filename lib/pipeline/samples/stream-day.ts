@@ -7,18 +7,15 @@
 // After a crash at any step, the marks tell the next worker what is left to do.
 
 import { filterRows } from '../../model/columns/rearrange.js';
-import type { Frame } from '../../model/columns/rows.js';
-import { weightOf } from '../../model/columns/rows.js';
+import { type Frame, weightOf } from '../../model/columns/rows.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { intersect, isEmpty, overlaps } from '../../model/time/span.js';
+import { intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import { timeBounds } from '../../model/time/words.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { checkNothingExpired } from '../../store/ledgers/expired.js';
 import type { RawReader } from '../../store/raw/raw-reader.js';
-import type { SamplesNotes } from '../../store/samples/file.js';
-import { decodeSamples, frameOfRun, joinFrames, writeSamples } from '../../store/samples/file.js';
+import { decodeSamples, frameOfRun, joinFrames, type SamplesNotes, writeSamples } from '../../store/samples/file.js';
 import { samplesKey } from '../../store/samples/keys.js';
 import type { DayLayout } from '../../store/samples/layout.js';
 import { openParquet } from '../../store/stored-parquet.js';

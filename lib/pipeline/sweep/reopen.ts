@@ -15,8 +15,7 @@ import { ALL_TIME } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { keptFrom, wholeFromOf } from '../../store/ledgers/expired.js';
-import type { Ledger } from '../../store/ledgers/ledger.js';
-import { updateLedger } from '../../store/ledgers/ledger.js';
+import { type Ledger, updateLedger } from '../../store/ledgers/ledger.js';
 import { levelFiles } from '../../store/rollups/level-files.js';
 import type { GroupView } from './view.js';
 

@@ -10,8 +10,7 @@ import { msOf, nsOf, parseTime } from '../../model/time/instants.js';
 import { contains, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { dateOf } from '../../store/keys.js';
-import type { Announcements, Interval } from '../../store/tables/announcements.js';
-import { spanOfStart } from '../../store/tables/announcements.js';
+import { type Announcements, type Interval, spanOfStart } from '../../store/tables/announcements.js';
 import { ownerOf } from './owners.js';
 import type { TableJob } from './revise.js';
 

@@ -2,15 +2,13 @@
 // their statistics merged. Quartiles may take further passes.
 
 import { sumOf } from '../../model/collections.js';
-import type { Column, Rows, Run } from '../../model/columns/rows.js';
-import { sampleCount } from '../../model/columns/rows.js';
+import { type Column, type Rows, type Run, sampleCount } from '../../model/columns/rows.js';
 import type { Operation, TableColumn } from '../../model/config/types.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import type { Source } from '../../model/source.js';
 import { MAX, MIN, mergeMoments } from '../../model/statistics/cells.js';
 import { msOf, spanOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { hull, overlaps } from '../../model/time/span.js';
+import { hull, overlaps, type Span } from '../../model/time/span.js';
 import { ConflictError } from '../../platform/platform.js';
 import type { Slice } from '../../store/raw/raw-reader.js';
 import { columnsByInput, runsByKeys, samplesOf, scanOfTable, storedColumn, withKeys } from './compute.js';

@@ -1,6 +1,5 @@
 import type { Operation } from '../../model/config/types.js';
-import type { Statistic } from '../../model/statistics/cells.js';
-import { STATISTICS, summarise, WIDTH } from '../../model/statistics/cells.js';
+import { STATISTICS, type Statistic, summarise, WIDTH } from '../../model/statistics/cells.js';
 
 export const QUARTILES: Partial<Record<Operation, number>> = { q1: 1, median: 2, q3: 3 };
 

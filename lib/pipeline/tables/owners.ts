@@ -5,8 +5,7 @@ import { groupBy } from '../../model/collections.js';
 import type { Rows } from '../../model/columns/rows.js';
 import type { TableDefinition } from '../../model/config/types.js';
 import type { Source } from '../../model/source.js';
-import type { Interval } from '../../store/tables/announcements.js';
-import { idOfInterval } from '../../store/tables/announcements.js';
+import { type Interval, idOfInterval } from '../../store/tables/announcements.js';
 import { keyValuesOf } from '../../store/tables/rows.js';
 import { keysOf } from './compute.js';
 

@@ -4,16 +4,14 @@ import type { TableDefinition } from '../../model/config/types.js';
 import { stagesAfter } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import { formatMs } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { intersect, overlaps } from '../../model/time/span.js';
+import { intersect, overlaps, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { eventOf } from '../../store/ledgers/events.js';
 import { updateLedger, withDebts } from '../../store/ledgers/ledger.js';
 import type { DatasetReader } from '../../store/raw/dataset-reader.js';
 import type { TableFiles } from '../../store/tables/files.js';
-import type { Written } from '../../store/tables/write.js';
-import { openToWrite, writeRows } from '../../store/tables/write.js';
+import { openToWrite, type Written, writeRows } from '../../store/tables/write.js';
 
 /** A job is the work on one table for one group's debt. Its rows are computed from all groups. */
 export interface TableJob {

@@ -1,8 +1,7 @@
 // The tables stage: recomputes the rows that new raw data touches, a day at a time.
 
 import { type Group, groupsOf } from '../../model/config/lookup.js';
-import type { Span } from '../../model/time/span.js';
-import { hull, intersect, isEmpty } from '../../model/time/span.js';
+import { hull, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { frozenDeletions } from '../../store/deletions/frozen.js';
 import { checkNothingExpired, expiredBefore, keptFrom } from '../../store/ledgers/expired.js';

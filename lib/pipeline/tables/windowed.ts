@@ -12,8 +12,7 @@ import { rowsPerFile } from '../../store/tables/write.js';
 import { computeRows, type RowBounds, scanOfTable } from './compute.js';
 import { usableRows, warnOfOtherTypes } from './inputs.js';
 import { computeLongRows } from './long-rows.js';
-import type { Revision } from './revise.js';
-import { oweToSink, reviseFile, type TableJob } from './revise.js';
+import { oweToSink, type Revision, reviseFile, type TableJob } from './revise.js';
 
 export async function updateWindowedTable(job: TableJob, owed: Span): Promise<void> {
   for (let at = Math.max(windowAt(job, owed.from).from, job.frozenBefore); at < owed.to; )

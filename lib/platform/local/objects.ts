@@ -13,10 +13,10 @@ import {
 import { dirname, join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { compareUtf8 } from '../../model/collections.js';
-import type { ListOptions } from '../platform.js';
 import {
   ConflictError,
   type GetOptions,
+  type ListOptions,
   type ObjectStore,
   type Page,
   type PutOptions,

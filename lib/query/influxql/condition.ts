@@ -1,8 +1,7 @@
 // What a WHERE clause says of tags and fields: which sources can match it, and which of their rows do.
 
 import type { Cell } from '../../formats/influxql/results.js';
-import type { Expression, FunctionCall, Name } from '../../formats/influxql/syntax.js';
-import { partsOf } from '../../formats/influxql/syntax.js';
+import { type Expression, type FunctionCall, type Name, partsOf } from '../../formats/influxql/syntax.js';
 import { getOrAdd } from '../../model/collections.js';
 import { filterRows } from '../../model/columns/rearrange.js';
 import { type Run, rowOf, valueAt } from '../../model/columns/rows.js';

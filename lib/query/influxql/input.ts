@@ -1,12 +1,10 @@
 // The rows that a SELECT works on: raw samples, or what its subqueries give, as far as they meet its condition.
 
 import type { Run } from '../../model/columns/rows.js';
-import type { Selection } from '../../model/selection.js';
-import { type Filter, selectionOf } from '../../model/selection.js';
+import { type Filter, type Selection, selectionOf } from '../../model/selection.js';
 import type { Source } from '../../model/source.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { exactRangeOf, within } from '../../model/time/exact-range.js';
+import { type ExactRange, exactRangeOf, within } from '../../model/time/exact-range.js';
 import { intersect, type Span } from '../../model/time/span.js';
 import { Executor } from '../plan/executor.js';
 import type { RawNeed, ReadPlan } from '../plan/plan.js';

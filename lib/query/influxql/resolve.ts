@@ -4,8 +4,7 @@ import type { Expression, FunctionCall, Name, Select } from '../../formats/influ
 import { compareUtf8 } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError } from '../../model/errors.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { ALL_NS } from '../../model/time/exact-range.js';
+import { ALL_NS, type ExactRange } from '../../model/time/exact-range.js';
 import { nsOf } from '../../model/time/instants.js';
 import { Zone } from '../../model/time/zone.js';
 import { KIND_BITS } from '../../store/cuts/state.js';

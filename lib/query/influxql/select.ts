@@ -4,8 +4,7 @@ import type { Cell, StatementResult } from '../../formats/influxql/results.js';
 import type { FunctionCall, Name, Select } from '../../formats/influxql/syntax.js';
 import { compareUtf8 } from '../../model/collections.js';
 import type { Run } from '../../model/columns/rows.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { within } from '../../model/time/exact-range.js';
+import { type ExactRange, within } from '../../model/time/exact-range.js';
 import { compile, type Getter } from './evaluate.js';
 import { linesOfCalls } from './functions/calls.js';
 import type { Lines, TimedValue } from './functions/points.js';
@@ -16,8 +15,7 @@ import type { Job } from './job.js';
 import { page } from './limit-offset.js';
 import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
-import type { SubquerySeries } from './subquery.js';
-import { runsOf } from './subquery.js';
+import { runsOf, type SubquerySeries } from './subquery.js';
 
 export async function runSelect(job: Job, select: Select): Promise<StatementResult> {
   const resolved = await resolveSelect(job, select);

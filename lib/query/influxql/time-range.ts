@@ -1,10 +1,8 @@
 // Takes the range of time out of a WHERE clause.
 
-import type { Binary, Expression, Operator } from '../../formats/influxql/syntax.js';
-import { partsOf } from '../../formats/influxql/syntax.js';
+import { type Binary, type Expression, type Operator, partsOf } from '../../formats/influxql/syntax.js';
 import { InputError, quote } from '../../model/errors.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { ALL_NS, within } from '../../model/time/exact-range.js';
+import { ALL_NS, type ExactRange, within } from '../../model/time/exact-range.js';
 import { instantsOf, nsOf, parseIso } from '../../model/time/instants.js';
 import type { Zone } from '../../model/time/zone.js';
 

@@ -1,11 +1,9 @@
 // How a query cuts time into buckets, and where a level's stored buckets fit into those.
 
 import type { Dataset } from '../../model/config/types.js';
-import type { Level, Period } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS, tiles, typicalMs } from '../../model/time/calendar.js';
+import { bucketAt, type Level, PERIODS, type Period, tiles, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, HOUR_MS } from '../../model/time/duration.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce } from '../../model/time/span.js';
+import { coalesce, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 
 export interface Bucketing {

@@ -3,8 +3,7 @@
 import pMap from 'p-map';
 import { groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, hull } from '../../model/time/span.js';
+import { ALL_TIME, hull, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { keptFrom } from '../../store/ledgers/expired.js';

@@ -2,10 +2,8 @@
 
 import type { Dataset } from '../../model/config/types.js';
 import { isLevel } from '../../model/stages.js';
-import type { Level } from '../../model/time/calendar.js';
-import { firstStartFrom, PERIODS, widen } from '../../model/time/calendar.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, coalesce, covers, intersect, isEmpty, overlaps } from '../../model/time/span.js';
+import { firstStartFrom, type Level, PERIODS, widen } from '../../model/time/calendar.js';
+import { ALL_TIME, coalesce, covers, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import { REBUILD } from '../../store/ledgers/debts.js';
 import { keptFrom, sparedFor, wholeFromOf } from '../../store/ledgers/expired.js';

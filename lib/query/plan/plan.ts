@@ -8,20 +8,16 @@
 import type { Dataset } from '../../model/config/types.js';
 import { quote } from '../../model/errors.js';
 import { isLevel } from '../../model/stages.js';
-import type { Level } from '../../model/time/calendar.js';
-import { LEVELS } from '../../model/time/calendar.js';
-import type { ExactRange } from '../../model/time/exact-range.js';
-import { spanAround } from '../../model/time/exact-range.js';
+import { LEVELS, type Level } from '../../model/time/calendar.js';
+import { type ExactRange, spanAround } from '../../model/time/exact-range.js';
 import { msOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';
 import { ALL_TIME, coalesce, covers, intersect, isEmpty, overlaps, subtract, without } from '../../model/time/span.js';
-import type { Tile } from '../../model/time/tiling.js';
-import { tileSpan } from '../../model/time/tiling.js';
+import { type Tile, tileSpan } from '../../model/time/tiling.js';
 import { Zone } from '../../model/time/zone.js';
 import { keptFrom, sparedFor, wholeFromOf } from '../../store/ledgers/expired.js';
 import type { Ledger, Parked } from '../../store/ledgers/ledger.js';
-import type { Bucketing } from './bucketing.js';
-import { misfitsOf } from './bucketing.js';
+import { type Bucketing, misfitsOf } from './bucketing.js';
 import { freshStretches } from './fresh.js';
 import type { Stretch } from './stretch.js';
 

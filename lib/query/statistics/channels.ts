@@ -1,20 +1,17 @@
 // Each channel's own rows, with their inner pairs: from the levels where those have all that is asked, else from raw data.
 
 import { groupBy } from '../../model/collections.js';
-import type { Column, Run } from '../../model/columns/rows.js';
-import { rowOf } from '../../model/columns/rows.js';
+import { type Column, type Run, rowOf } from '../../model/columns/rows.js';
 import { keptPairsOf } from '../../model/config/lookup.js';
 import { LimitError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { isOfCells, isOfIntegral, isOfSamples } from '../../model/statistics/names.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 import type { Rollup } from '../../model/statistics/rollup.js';
-import type { Level } from '../../model/time/calendar.js';
-import { formatPeriod } from '../../model/time/calendar.js';
+import { formatPeriod, type Level } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { BucketPortion, Reading } from '../buckets.js';
-import { readBuckets, zoneOf } from '../buckets.js';
+import { type BucketPortion, type Reading, readBuckets, zoneOf } from '../buckets.js';
 import { calendarBuckets } from '../plan/bucketing.js';
 import { Budget } from '../plan/budget.js';
 import type { RawNeed } from '../plan/plan.js';

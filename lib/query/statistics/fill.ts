@@ -7,20 +7,17 @@ import { LIMITS, overLimit } from '../../model/limits.js';
 import { directionBetween } from '../../model/statistics/directions.js';
 import type { Fill } from '../../model/statistics/names.js';
 import { between } from '../../model/statistics/pairs.js';
-import type { Rollup, Series } from '../../model/statistics/rollup.js';
-import { compareSeries } from '../../model/statistics/rollup.js';
+import { compareSeries, type Rollup, type Series } from '../../model/statistics/rollup.js';
 import { bucketsOver, typicalMs } from '../../model/time/calendar.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, intersect } from '../../model/time/span.js';
+import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { zoneOf } from '../buckets.js';
 import { badCursor, type Chosen } from '../paging.js';
 import { combineRows } from './combine.js';
 import { rowsBefore } from './lookback.js';
 import { readEachChannel, readStatistics } from './read.js';
-import type { Figures, RowPortion, StatisticQuery, StatisticRow } from './rows.js';
-import { statisticOf } from './rows.js';
+import { type Figures, type RowPortion, type StatisticQuery, type StatisticRow, statisticOf } from './rows.js';
 
 export interface Filling {
   readonly fill: Fill;

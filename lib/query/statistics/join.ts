@@ -14,8 +14,7 @@ import {
 } from '../../model/statistics/pairs.js';
 import type { OrderedRows, Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt } from '../../model/time/calendar.js';
-import type { BucketPortion } from '../buckets.js';
-import { zoneOf } from '../buckets.js';
+import { type BucketPortion, zoneOf } from '../buckets.js';
 import type { BucketMerger } from './merger.js';
 import type { RowPortion, StatisticQuery, StatisticRow } from './rows.js';
 import type { Track } from './tracks.js';

@@ -3,13 +3,11 @@
 import { ChannelMap } from '../../model/channel-map.js';
 import { greatest } from '../../model/collections.js';
 import { required } from '../../model/errors.js';
-import type { Source } from '../../model/source.js';
-import { keepKeys } from '../../model/source.js';
+import { keepKeys, type Source } from '../../model/source.js';
 import { COUNT, compareTimes, LAST_TIME, merge, WIDTH } from '../../model/statistics/cells.js';
-import type { QueryStatistic } from '../../model/statistics/names.js';
-import { isOfCells } from '../../model/statistics/names.js';
-import type { Bounds } from '../../model/statistics/pairs.js';
+import { isOfCells, type QueryStatistic } from '../../model/statistics/names.js';
 import {
+  type Bounds,
   COVERED_NS,
   coverageOf,
   HELD,
@@ -18,8 +16,7 @@ import {
   PAIRED_WIDTH,
   timeAvgOf,
 } from '../../model/statistics/pairs.js';
-import type { Rollup, Series } from '../../model/statistics/rollup.js';
-import { compareSeries } from '../../model/statistics/rollup.js';
+import { compareSeries, type Rollup, type Series } from '../../model/statistics/rollup.js';
 import type { Pool, Pooled } from './pools.js';
 import { CellFigures, type StatisticQuery, type StatisticRow } from './rows.js';
 

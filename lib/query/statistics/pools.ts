@@ -2,15 +2,12 @@
 
 import { ChannelMap } from '../../model/channel-map.js';
 import { getOrAdd, lowerBound, sumOf } from '../../model/collections.js';
-import type { Run } from '../../model/columns/rows.js';
-import { rowOf } from '../../model/columns/rows.js';
+import { type Run, rowOf } from '../../model/columns/rows.js';
 import { LimitError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
-import type { Source } from '../../model/source.js';
-import { keepKeys } from '../../model/source.js';
+import { keepKeys, type Source } from '../../model/source.js';
 import { Directions } from '../../model/statistics/directions.js';
-import type { QueryStatistic } from '../../model/statistics/names.js';
-import { isQuantile } from '../../model/statistics/names.js';
+import { isQuantile, type QueryStatistic } from '../../model/statistics/names.js';
 import { distinctCountOf, quantilesOf } from '../../model/statistics/quantiles.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
 import type { Span } from '../../model/time/span.js';

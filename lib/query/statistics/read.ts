@@ -9,8 +9,7 @@ import { combineRows } from './combine.js';
 import { joinBuckets } from './join.js';
 import { BucketMerger } from './merger.js';
 import { SamplePools } from './pools.js';
-import type { RowPortion, StatisticQuery } from './rows.js';
-import { rowsOfRollup } from './rows.js';
+import { type RowPortion, rowsOfRollup, type StatisticQuery } from './rows.js';
 import { Tracks } from './tracks.js';
 
 export async function* readStatistics(context: Context, query: StatisticQuery): AsyncGenerator<RowPortion> {

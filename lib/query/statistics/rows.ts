@@ -2,8 +2,7 @@
 
 import type { Kind } from '../../model/columns/rows.js';
 import { STATISTICS } from '../../model/statistics/cells.js';
-import type { Combination, Interpolation, QueryStatistic } from '../../model/statistics/names.js';
-import { isOfCells } from '../../model/statistics/names.js';
+import { type Combination, type Interpolation, isOfCells, type QueryStatistic } from '../../model/statistics/names.js';
 import { lastOf, nsOfInstant } from '../../model/statistics/pairs.js';
 import type { Rollup, Series } from '../../model/statistics/rollup.js';
 import type { BucketQuery } from '../buckets.js';

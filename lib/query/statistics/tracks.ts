@@ -1,16 +1,13 @@
 // This follows each channel from one portion to the next, so that pairs cross portions and the ends of the range.
 
-import type { OfChannel } from '../../model/channel-map.js';
-import { ChannelMap } from '../../model/channel-map.js';
+import { ChannelMap, type OfChannel } from '../../model/channel-map.js';
 import { required } from '../../model/errors.js';
-import type { PairRule, Point } from '../../model/statistics/pairs.js';
-import { pointAt } from '../../model/statistics/pairs.js';
+import { type PairRule, type Point, pointAt } from '../../model/statistics/pairs.js';
 import type { Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import type { Sample } from '../../store/neighbours/samples.js';
 import type { BucketPortion } from '../buckets.js';
-import type { Look } from './neighbours.js';
-import { neighboursOf } from './neighbours.js';
+import { type Look, neighboursOf } from './neighbours.js';
 import type { StatisticQuery } from './rows.js';
 
 export interface Track extends OfChannel {

@@ -13,8 +13,7 @@ import { describeAllParked } from '../../store/ledgers/parked.js';
 import { findFamilies } from '../../store/names/names.js';
 import { levelPrefix } from '../../store/rollups/keys.js';
 import { formerLevels } from '../../store/rollups/level-files.js';
-import type { MixedField } from '../../store/samples/mixed-fields.js';
-import { readMixedFields } from '../../store/samples/mixed-fields.js';
+import { type MixedField, readMixedFields } from '../../store/samples/mixed-fields.js';
 import { maySplit } from '../../store/stored-settings.js';
 import { suggestion } from '../suggestions.js';
 

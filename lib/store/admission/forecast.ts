@@ -4,8 +4,7 @@ import pMap from 'p-map';
 import { least } from '../../model/collections.js';
 import { filterRows, sliceRows } from '../../model/columns/rearrange.js';
 import type { Run } from '../../model/columns/rows.js';
-import type { Group } from '../../model/config/lookup.js';
-import { groupsOf } from '../../model/config/lookup.js';
+import { type Group, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import type { Source } from '../../model/source.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
@@ -13,14 +12,11 @@ import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { readCutMeta, withChannels } from '../cuts/cuts.js';
 import { readHead } from '../cuts/head.js';
-import type { ChannelState, GroupState, SessionState } from '../cuts/state.js';
-import { newSession } from '../cuts/state.js';
+import { type ChannelState, type GroupState, newSession, type SessionState } from '../cuts/state.js';
 import { readLedger } from '../ledgers/ledger.js';
 import { recall } from './recall.js';
-import type { RoomTaken } from './room.js';
-import { Room, roomTakenBy, withinRoom } from './room.js';
-import type { TimeBounds } from './time-bounds.js';
-import { lateRowsOf, refusalForTime, timeBoundsOf } from './time-bounds.js';
+import { Room, type RoomTaken, roomTakenBy, withinRoom } from './room.js';
+import { lateRowsOf, refusalForTime, type TimeBounds, timeBoundsOf } from './time-bounds.js';
 
 /** A group's next cut judges new rows by these conditions, which a sender can ask for beforehand. */
 export interface GroupConditions extends Omit<TimeBounds, 'dataset'> {

@@ -1,10 +1,8 @@
 // Bringing back from the shelf what a cut is about to meet.
 
-import type { Group } from '../../model/config/lookup.js';
-import { sessionsOf } from '../../model/config/lookup.js';
+import { type Group, sessionsOf } from '../../model/config/lookup.js';
 import { required } from '../../model/errors.js';
-import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
+import { type Source, sourceKey } from '../../model/source.js';
 import type { Context } from '../../platform/platform.js';
 import type { RemovedSession, SessionState, SourceState } from '../cuts/state.js';
 import { findShelvedSources, isOwnSource, readShelvedSessions, shelvedAmong } from '../sessions/shelf.js';

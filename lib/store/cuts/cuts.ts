@@ -4,14 +4,11 @@ import type { Section } from '../../formats/segment/layout.js';
 import type { Segment } from '../../formats/segment/read.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import type { Group } from '../../model/config/lookup.js';
-import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
 import { cutKey } from '../keys.js';
 import { StoredSegment, USUAL_INDEX_BYTES } from '../stored-segment.js';
-import type { StoredCutMeta, StoredSession } from './catalogue.js';
-import { Catalogue } from './catalogue.js';
-import type { SessionState } from './state.js';
-import { beforeFirstCut } from './state.js';
+import { Catalogue, type StoredCutMeta, type StoredSession } from './catalogue.js';
+import { beforeFirstCut, type SessionState } from './state.js';
 
 /** A parsed `meta` takes about this much memory for each packed byte of its index. */
 const META_EXPANSION = 24;

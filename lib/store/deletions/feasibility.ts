@@ -1,16 +1,13 @@
 // Whether frozen rows can honour a deletion: each must lie wholly within it, or wholly outside.
 
 import { greatest, least } from '../../model/collections.js';
-import type { Group } from '../../model/config/lookup.js';
-import { groupsOf } from '../../model/config/lookup.js';
+import { type Group, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset, TableDefinition } from '../../model/config/types.js';
 import type { Deletion } from '../../model/deletion.js';
 import { quote } from '../../model/errors.js';
-import type { Level, Period } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS } from '../../model/time/calendar.js';
+import { bucketAt, type Level, PERIODS, type Period } from '../../model/time/calendar.js';
 import { formatMs, formatTime, msOf, nsOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, contains, intersect, isEmpty } from '../../model/time/span.js';
+import { ALL_TIME, contains, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { expiredBefore, keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';

@@ -2,8 +2,7 @@
 // It is kept for good, at a small item for each delete.
 
 import type { Group } from '../../model/config/lookup.js';
-import type { DeletionScope } from '../../model/deletion.js';
-import { Deletion } from '../../model/deletion.js';
+import { Deletion, type DeletionScope } from '../../model/deletion.js';
 import { PARTITIONS } from '../../model/key-names.js';
 import { createItem, queryAll, updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';

@@ -1,6 +1,5 @@
 // Which of a session's channels a deletion has left without samples, so that they leave the lists of names.
-import type { OfChannel } from '../../model/channel-map.js';
-import { ChannelMap } from '../../model/channel-map.js';
+import { ChannelMap, type OfChannel } from '../../model/channel-map.js';
 import type { Kind } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
@@ -10,8 +9,7 @@ import type { Source } from '../../model/source.js';
 import { spanOf } from '../../model/time/instants.js';
 import { ALL_TIME, intersect, overlaps, subtract } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { KindsById, SessionState } from '../cuts/state.js';
-import { KIND_BITS, withKinds } from '../cuts/state.js';
+import { KIND_BITS, type KindsById, type SessionState, withKinds } from '../cuts/state.js';
 import { keptFrom } from '../ledgers/expired.js';
 import type { Ledger } from '../ledgers/ledger.js';
 import { partsOutwards } from '../neighbours/outwards.js';

@@ -3,12 +3,10 @@
 import pMap from 'p-map';
 import type { SectionEntry } from '../../formats/segment/index.js';
 import { greatest, least } from '../../model/collections.js';
-import type { Group } from '../../model/config/lookup.js';
-import { sessionsOf } from '../../model/config/lookup.js';
+import { type Group, sessionsOf } from '../../model/config/lookup.js';
 import type { Deletion } from '../../model/deletion.js';
 import { nsOf, spanOf } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce, intersect, isEmpty } from '../../model/time/span.js';
+import { coalesce, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import { collect, IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { keptFrom } from '../ledgers/expired.js';
@@ -16,11 +14,9 @@ import type { Ledger } from '../ledgers/ledger.js';
 import { daysWithParts } from '../raw/parts.js';
 import { RawReader } from '../raw/raw-reader.js';
 import { findOutlines, findSession } from '../sessions/sessions.js';
-import type { SessionOutline } from '../sessions/shelf.js';
-import { spanOfSession } from '../sessions/shelf.js';
+import { type SessionOutline, spanOfSession } from '../sessions/shelf.js';
 import { findLostKinds } from './lost-channels.js';
-import type { Remainder } from './traces.js';
-import { packKinds } from './traces.js';
+import { packKinds, type Remainder } from './traces.js';
 
 export function sessionsNamedIn({ scope }: Deletion, group: Group): string[] | undefined {
   return scope.sessions && sessionsOf(group, scope.sessions);

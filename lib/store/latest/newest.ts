@@ -2,8 +2,7 @@
 
 import { pMapIterable } from 'p-map';
 import type { ChannelMap } from '../../model/channel-map.js';
-import type { Group } from '../../model/config/lookup.js';
-import { sessionsOf } from '../../model/config/lookup.js';
+import { type Group, sessionsOf } from '../../model/config/lookup.js';
 import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { type Filter, type Selection, selectionOf } from '../../model/selection.js';

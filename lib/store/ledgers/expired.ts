@@ -2,13 +2,11 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import type { Watermarked } from '../../model/config/types.js';
-import type { DerivedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
+import { type DerivedStage, isLevel } from '../../model/stages.js';
 import type { Level } from '../../model/time/calendar.js';
 import { ALL_TIME, contains } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
-import type { Spared } from './ledger.js';
-import { type Ledger, readLedgers, type Watermarks } from './ledger.js';
+import { type Ledger, readLedgers, type Spared, type Watermarks } from './ledger.js';
 
 /** This is not a `ConflictError`, since trying the one file again would go by the same old watermark. */
 export class ExpiredError extends Error {

@@ -6,8 +6,7 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Dataset, Watermarked } from '../../model/config/types.js';
 import { PARTITIONS } from '../../model/key-names.js';
 import { derivedStagesOf, heirsOf, STAGES } from '../../model/stage-descriptions.js';
-import type { DerivedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
+import { type DerivedStage, isLevel } from '../../model/stages.js';
 import { LEVELS, type Level } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import {
@@ -22,8 +21,7 @@ import {
 } from '../../model/time/span.js';
 import { updateItem } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import type { Debt, Debts } from './debts.js';
-import { byPriority, debtsOf, REBUILD } from './debts.js';
+import { byPriority, type Debt, type Debts, debtsOf, REBUILD } from './debts.js';
 import { isPutOff } from './pace.js';
 
 export type Watermarks = Readonly<Partial<Record<Watermarked, number>>>;

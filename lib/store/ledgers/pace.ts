@@ -4,16 +4,13 @@
 import { least, sumOf } from '../../model/collections.js';
 import { SIZES } from '../../model/sizes.js';
 import { STAGES } from '../../model/stage-descriptions.js';
-import type { DerivedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
-import type { Level } from '../../model/time/calendar.js';
-import { typicalMs } from '../../model/time/calendar.js';
+import { type DerivedStage, isLevel } from '../../model/stages.js';
+import { type Level, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
 import { coalesce } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
-import type { Debts } from './debts.js';
-import { debtsOf, isAwaited } from './debts.js';
+import { type Debts, debtsOf, isAwaited } from './debts.js';
 
 /** Debts that are longer than this are a backfill. For a level, the bound is two of its files. */
 const BACKFILL_MS = 7 * DAY_MS;

@@ -2,20 +2,16 @@
 
 import type { Group } from '../../model/config/lookup.js';
 import { InputError } from '../../model/errors.js';
-import type { DerivedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
-import type { Level } from '../../model/time/calendar.js';
-import { bucketAt, dayAt, PERIODS } from '../../model/time/calendar.js';
+import { type DerivedStage, isLevel } from '../../model/stages.js';
+import { bucketAt, dayAt, type Level, PERIODS } from '../../model/time/calendar.js';
 import { formatMs } from '../../model/time/instants.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce, overlaps, subtract } from '../../model/time/span.js';
+import { coalesce, overlaps, type Span, subtract } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
 import type { Debt } from './debts.js';
 import { eventOf } from './events.js';
-import type { Ledger, Parked } from './ledger.js';
-import { readLedger, updateLedger, withDebts } from './ledger.js';
+import { type Ledger, type Parked, readLedger, updateLedger, withDebts } from './ledger.js';
 
 const MOST_PARKED_PER_STAGE = 48;
 const FATAL_GROWTH = 4;

@@ -9,11 +9,9 @@
 import type { Dataset } from '../../model/config/types.js';
 import { stagesAfter } from '../../model/stage-descriptions.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce, overlaps } from '../../model/time/span.js';
+import { coalesce, overlaps, type Span } from '../../model/time/span.js';
 import type { Debt } from './debts.js';
-import type { Ledger } from './ledger.js';
-import { withDebts } from './ledger.js';
+import { type Ledger, withDebts } from './ledger.js';
 
 /** The second round waits for longer than any Lambda lives. */
 const REPEAT_AFTER_MS = 20 * MINUTE_MS;

@@ -2,8 +2,7 @@
 
 import pMap from 'p-map';
 import type { Batch, BatchIdentity } from '../../formats/records/batch.js';
-import type { Section } from '../../formats/segment/layout.js';
-import { HEADER_BYTES } from '../../formats/segment/layout.js';
+import { HEADER_BYTES, type Section } from '../../formats/segment/layout.js';
 import { encodeSegment } from '../../formats/segment/write.js';
 import { sumOf } from '../../model/collections.js';
 import { weightOf } from '../../model/columns/rows.js';

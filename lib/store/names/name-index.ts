@@ -2,14 +2,11 @@
 
 import { getOrAdd } from '../../model/collections.js';
 import type { Details } from '../../model/replies.js';
-import type { Tags } from '../../model/source.js';
-import { decodeTags, encodeTags, sourceKey } from '../../model/source.js';
+import { decodeTags, encodeTags, sourceKey, type Tags } from '../../model/source.js';
 import type { Item } from '../../platform/platform.js';
 import type { SessionState, SourceState } from '../cuts/state.js';
-import type { StoredDetails } from '../sessions/details.js';
-import { detailsOf } from '../sessions/details.js';
-import type { SessionOutline, Shelved } from '../sessions/shelf.js';
-import { outlineOf } from '../sessions/shelf.js';
+import { detailsOf, type StoredDetails } from '../sessions/details.js';
+import { outlineOf, type SessionOutline, type Shelved } from '../sessions/shelf.js';
 
 /** A family is the sources that have the same stream, tags and fields, and so differ only in their session. */
 export interface SourceFamily {

@@ -6,8 +6,7 @@
 import pMap, { pMapIterable } from 'p-map';
 import { encodeSegment } from '../../formats/segment/write.js';
 import { sumOf } from '../../model/collections.js';
-import type { Group } from '../../model/config/lookup.js';
-import { groupsOf } from '../../model/config/lookup.js';
+import { type Group, groupsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { StoredDataError } from '../../model/errors.js';
 import { PREFIXES } from '../../model/key-names.js';
@@ -16,15 +15,12 @@ import { IN_PARALLEL, MANY_AT_ONCE } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { StoredCutMeta } from '../cuts/catalogue.js';
 import { withChannels } from '../cuts/cuts.js';
-import type { Ledger } from '../ledgers/ledger.js';
-import { shelvingsOf, updateLedger } from '../ledgers/ledger.js';
+import { type Ledger, shelvingsOf, updateLedger } from '../ledgers/ledger.js';
 import { LABELLED_LIFETIME_MS, labelledSince, readDetailItems } from '../sessions/details.js';
 import { listSessions, readArchived } from '../sessions/sessions.js';
-import type { Shelved } from '../sessions/shelf.js';
-import { cutsThatShelved, outlineOf, readShelved } from '../sessions/shelf.js';
+import { cutsThatShelved, outlineOf, readShelved, type Shelved } from '../sessions/shelf.js';
 import { StoredSegment } from '../stored-segment.js';
-import type { ListedSession, SourceFamily, StoredNames } from './name-index.js';
-import { NameIndex } from './name-index.js';
+import { type ListedSession, NameIndex, type SourceFamily, type StoredNames } from './name-index.js';
 
 interface StoredIndex extends StoredNames {
   /** The index has each group's changes to the shelf up to these cuts. */

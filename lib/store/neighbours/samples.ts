@@ -1,8 +1,7 @@
 // Single samples at the ends of a stretch of time.
 
 import type { OfChannel } from '../../model/channel-map.js';
-import type { Kind, Run, Value } from '../../model/columns/rows.js';
-import { rowOf, valueAt } from '../../model/columns/rows.js';
+import { type Kind, type Run, rowOf, type Value, valueAt } from '../../model/columns/rows.js';
 
 /** A search goes to this side of its starting point. */
 export type Side = 'before' | 'after';

@@ -6,8 +6,7 @@ import { PARTITIONS } from '../../model/key-names.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import type { CommandResult, Outcome } from '../inbox/markers.js';
-import { type Command, groupsOfCommand, sendMarker } from '../inbox/markers.js';
+import { type Command, type CommandResult, groupsOfCommand, type Outcome, sendMarker } from '../inbox/markers.js';
 import { hasSettled, readLedger } from '../ledgers/ledger.js';
 
 /** A caller needs a ticket to ask what became of a command. */

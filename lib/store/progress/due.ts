@@ -8,8 +8,7 @@ import { HOUR_MS } from '../../model/time/duration.js';
 import type { Context } from '../../platform/platform.js';
 import type { Head } from '../cuts/head.js';
 import { blockKey } from '../logs/blocks.js';
-import type { ShardLog, Share } from '../logs/shard-log.js';
-import { isLong } from '../logs/shard-log.js';
+import { isLong, type ShardLog, type Share } from '../logs/shard-log.js';
 
 const CUT_BLOCKS = 200;
 

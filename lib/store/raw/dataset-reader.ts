@@ -1,7 +1,6 @@
 import { least, sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
-import type { Run } from '../../model/columns/rows.js';
-import { weightOf } from '../../model/columns/rows.js';
+import { type Run, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
 import type { Group } from '../../model/config/lookup.js';
 import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';

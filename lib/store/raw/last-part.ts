@@ -7,11 +7,9 @@ import type { Run } from '../../model/columns/rows.js';
 import type { Group } from '../../model/config/lookup.js';
 import { FormatError, StoredDataError } from '../../model/errors.js';
 import { compareSources, sourceKey } from '../../model/source.js';
-import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
 import { StoredSegment } from '../stored-segment.js';
-import type { Part, PartMeta } from './parts.js';
-import { entryOf, indexPart, partKey, partsOfDay } from './parts.js';
+import { entryOf, indexPart, type Part, type PartMeta, partKey, partsOfDay } from './parts.js';
 
 interface LastPart {
   readonly part?: Part;

@@ -1,8 +1,7 @@
 // Reading raw samples: parts are merged, later ones winning, in slices of time that each fit in memory.
 
 import { pMapIterable } from 'p-map';
-import type { SectionEntry } from '../../formats/segment/index.js';
-import { withColumns } from '../../formats/segment/index.js';
+import { type SectionEntry, withColumns } from '../../formats/segment/index.js';
 import { runOf } from '../../formats/segment/layout.js';
 import { greatest, least, sumOf } from '../../model/collections.js';
 import { concatRows, rowsWithin } from '../../model/columns/rearrange.js';

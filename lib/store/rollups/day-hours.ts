@@ -9,18 +9,13 @@ import type { Selection } from '../../model/selection.js';
 import { keepKeys } from '../../model/source.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { bucketAt, PERIODS, widen } from '../../model/time/calendar.js';
-import type { Span } from '../../model/time/span.js';
-import { coalesce, contains, intersect, isEmpty, without } from '../../model/time/span.js';
-import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
-import type { Part } from '../raw/parts.js';
-import { partsOfDay } from '../raw/parts.js';
+import { coalesce, contains, intersect, isEmpty, type Span, without } from '../../model/time/span.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
+import { type Part, partsOfDay } from '../raw/parts.js';
 import type { RawReader } from '../raw/raw-reader.js';
-import type { RowChoice } from './file.js';
-import { RollupFile } from './file.js';
+import { RollupFile, type RowChoice } from './file.js';
 import { summaryKey } from './keys.js';
-import type { InputSpan } from './revise.js';
-import { openSiblings, reviseRollup } from './revise.js';
+import { type InputSpan, openSiblings, reviseRollup } from './revise.js';
 import { sourceHash } from './roster.js';
 
 /** Fewer full parts than this are quicker to read again than to summarise. */

@@ -1,16 +1,13 @@
 // One row group of a rollup file, into a rollup. It assumes no order, so it reads format 1's as well.
 
-import type { ParquetColumn } from '../../formats/parquet/columns.js';
-import { sliceColumn } from '../../formats/parquet/columns.js';
+import { type ParquetColumn, sliceColumn } from '../../formats/parquet/columns.js';
 import { fromInt64 } from '../../formats/parquet/int64.js';
 import type { CodedTexts } from '../../formats/parquet/pages.js';
-import type { Source } from '../../model/source.js';
-import { NO_TAGS } from '../../model/source.js';
+import { NO_TAGS, type Source } from '../../model/source.js';
 import * as cell from '../../model/statistics/cells.js';
 import { COVERED_NS, HELD, INCREASE, LINEAR, type PairRule } from '../../model/statistics/pairs.js';
 import type { Bucket, Destination, Regrouping, Rollup } from '../../model/statistics/rollup.js';
-import type { Span } from '../../model/time/span.js';
-import { contains } from '../../model/time/span.js';
+import { contains, type Span } from '../../model/time/span.js';
 import { wordsOf } from '../../model/time/words.js';
 import type { RollupColumn } from './columns.js';
 

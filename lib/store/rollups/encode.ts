@@ -11,10 +11,8 @@ import { compareSources } from '../../model/source.js';
 import * as cell from '../../model/statistics/cells.js';
 import type { OrderedRows, Rollup, Series } from '../../model/statistics/rollup.js';
 import { wordsOf } from '../../model/time/words.js';
-import type { RollupColumn } from './columns.js';
-import { rollupSchemaOf } from './columns.js';
-import type { Linking } from './pair-columns.js';
-import { pairColumnsOf } from './pair-columns.js';
+import { type RollupColumn, rollupSchemaOf } from './columns.js';
+import { type Linking, pairColumnsOf } from './pair-columns.js';
 
 /** `places` are where the rows start in `cells`. */
 function gatherCell(cells: Float64Array, places: Int32Array, at: number): Float64Array {

@@ -1,16 +1,13 @@
 // Reading a rollup file: choosing row groups by its roster and their bounds, and fetching only those.
 
 import { compareUtf8, sumOf, upTo } from '../../model/collections.js';
-import type { Filter } from '../../model/selection.js';
-import { selectionOf } from '../../model/selection.js';
+import { type Filter, selectionOf } from '../../model/selection.js';
 import type { PairRule } from '../../model/statistics/pairs.js';
 import type { Regrouping, Rollup } from '../../model/statistics/rollup.js';
-import type { Span } from '../../model/time/span.js';
-import { ALL_TIME, overlaps } from '../../model/time/span.js';
+import { ALL_TIME, overlaps, type Span } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
-import type { ChunkReader } from '../ranged-parquet.js';
-import { RangedParquet } from '../ranged-parquet.js';
+import { type ChunkReader, RangedParquet } from '../ranged-parquet.js';
 import { decoding } from '../stored-segment.js';
 import type { RollupColumn } from './columns.js';
 import type { ColumnReader, RowNames, StatisticColumn } from './decode.js';

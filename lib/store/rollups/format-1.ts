@@ -12,8 +12,7 @@ import type { ColumnReader, RowNames } from './decode.js';
 import { ALL_STATISTICS, absorbRowGroup, columnsFor, decodeNames, NAME_COLUMNS } from './decode.js';
 import { RollupFile } from './file.js';
 import { sourceHash } from './roster.js';
-import type { WrittenSet } from './source-sets.js';
-import { assembleRollupFile, takeForSet, writeSet } from './source-sets.js';
+import { assembleRollupFile, takeForSet, type WrittenSet, writeSet } from './source-sets.js';
 
 const SERIAL = 1;
 

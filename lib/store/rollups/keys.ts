@@ -3,8 +3,7 @@
 import type { Group } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { PREFIXES } from '../../model/key-names.js';
-import type { Level, Period } from '../../model/time/calendar.js';
-import { bucketAt, PERIODS } from '../../model/time/calendar.js';
+import { bucketAt, type Level, PERIODS, type Period } from '../../model/time/calendar.js';
 import type { Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import { dateOf, groupPrefix, padded } from '../keys.js';

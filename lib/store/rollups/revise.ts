@@ -8,25 +8,20 @@
 import pMap from 'p-map';
 import { ChannelMap } from '../../model/channel-map.js';
 import { greatest, sumOf } from '../../model/collections.js';
-import type { PairRule } from '../../model/statistics/pairs.js';
-import { isSameRule } from '../../model/statistics/pairs.js';
+import { isSameRule, type PairRule } from '../../model/statistics/pairs.js';
 import { Rollup } from '../../model/statistics/rollup.js';
 import { SECOND_MS } from '../../model/time/duration.js';
-import type { Span } from '../../model/time/span.js';
-import { covers, hull, overlaps } from '../../model/time/span.js';
+import { covers, hull, overlaps, type Span } from '../../model/time/span.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import { digestOf } from '../keys.js';
-import type { Edges } from './edges.js';
-import { compareEdges, readEdges } from './edges.js';
+import { compareEdges, type Edges, readEdges } from './edges.js';
 import type { LooseEnds, RollupFile, RollupNotes } from './file.js';
 import { openWithRoster } from './format-1.js';
 import { siblingKey } from './keys.js';
 import type { Linking } from './pair-columns.js';
-import type { RosterEntry, SourceSet } from './roster.js';
-import { decodeRoster, holdsAny, sessionHashesOf, sourceHash } from './roster.js';
-import type { WrittenSet } from './source-sets.js';
-import { assembleRollupFile, copySets, takeForSet, writeSet } from './source-sets.js';
+import { decodeRoster, holdsAny, type RosterEntry, type SourceSet, sessionHashesOf, sourceHash } from './roster.js';
+import { assembleRollupFile, copySets, takeForSet, type WrittenSet, writeSet } from './source-sets.js';
 
 /** An input span is some whole buckets within one file's span, whose rows come from one input. */
 export interface InputSpan {

@@ -7,8 +7,7 @@ import type { Extent } from '../../formats/segment/index.js';
 import { checksum } from '../../formats/segment/layout.js';
 import { greatest, sumOf, upTo } from '../../model/collections.js';
 import { FormatError } from '../../model/errors.js';
-import type { Source } from '../../model/source.js';
-import { fullSourceKey, hashOf, LONG_TAGS } from '../../model/source.js';
+import { fullSourceKey, hashOf, LONG_TAGS, type Source } from '../../model/source.js';
 
 export interface RosterEntry {
   readonly hash: number;

@@ -3,8 +3,7 @@
 
 import { Rollup } from '../../model/statistics/rollup.js';
 import type { Cache } from '../../platform/cache.js';
-import type { ColumnReader, RowNames, StatisticColumn } from './decode.js';
-import { absorbRowGroup } from './decode.js';
+import { absorbRowGroup, type ColumnReader, type RowNames, type StatisticColumn } from './decode.js';
 
 /** With more sets of tags than this, merging the sessions leaves nearly as many rows as there were. */
 const MOST_SOURCES = 32;

@@ -1,7 +1,6 @@
 // These are the sets of sources of a rollup file that is being written.
 
-import type { EncodedRowGroup } from '../../formats/parquet/footer.js';
-import { assembleParquet } from '../../formats/parquet/footer.js';
+import { assembleParquet, type EncodedRowGroup } from '../../formats/parquet/footer.js';
 import { groupBy } from '../../model/collections.js';
 import { weightOfNames } from '../../model/columns/rows.js';
 import type { Rollup } from '../../model/statistics/rollup.js';

@@ -5,8 +5,7 @@ import { type Group, groupOfSession, groupsOf } from '../../model/config/lookup.
 import type { Dataset } from '../../model/config/types.js';
 import { NotFoundError, quote } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import type { Source } from '../../model/source.js';
-import { sourceKey } from '../../model/source.js';
+import { type Source, sourceKey } from '../../model/source.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
 import type { StoredCutMeta } from '../cuts/catalogue.js';

@@ -10,12 +10,10 @@ import { HOUR_MS, MINUTE_MS, SECOND_MS } from '../../model/time/duration.js';
 import { ALL_TIME, contains, intersect, isEmpty, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { listKeys, untilUncontested } from '../../platform/operations.js';
-import type { Context } from '../../platform/platform.js';
-import { ConflictError } from '../../platform/platform.js';
+import { ConflictError, type Context } from '../../platform/platform.js';
 import { dateOf, dayStartOfKey } from '../keys.js';
 import { RangedParquet } from '../ranged-parquet.js';
-import type { FileNotes } from '../stored-parquet.js';
-import { openParquet } from '../stored-parquet.js';
+import { type FileNotes, openParquet } from '../stored-parquet.js';
 import { tableKey, tablePrefix } from './keys.js';
 import { decodeTable } from './rows.js';
 

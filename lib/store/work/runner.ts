@@ -1,15 +1,12 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
 import { heirsOf } from '../../model/stage-descriptions.js';
-import type { DerivedStage } from '../../model/stages.js';
-import { isLevel } from '../../model/stages.js';
+import { type DerivedStage, isLevel } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
-import type { Span } from '../../model/time/span.js';
-import { contains, overlaps, subtract } from '../../model/time/span.js';
+import { contains, overlaps, type Span, subtract } from '../../model/time/span.js';
 import { untilUncontested } from '../../platform/operations.js';
 import { ConflictError, type Context } from '../../platform/platform.js';
-import type { Debt } from '../ledgers/debts.js';
-import { byPriority, debtsOf, isUrgent } from '../ledgers/debts.js';
+import { byPriority, type Debt, debtsOf, isUrgent } from '../ledgers/debts.js';
 import { eventOf } from '../ledgers/events.js';
 import { ExpiredError, seenFrom, sparedFor } from '../ledgers/expired.js';
 import type { Bookmark, Parked } from '../ledgers/ledger.js';

@@ -3,7 +3,6 @@
 import pMap from 'p-map';
 import { getOrAdd } from '../../../model/collections.js';
 import type { Run } from '../../../model/columns/rows.js';
-import type { Statistic } from '../../../model/statistics/cells.js';
 import {
   compareTimes,
   copyEnd,
@@ -12,6 +11,7 @@ import {
   LAST,
   LAST_TIME,
   mergeMoments,
+  type Statistic,
 } from '../../../model/statistics/cells.js';
 import { Rollup } from '../../../model/statistics/rollup.js';
 import type { ExactRange } from '../../../model/time/exact-range.js';
@@ -19,8 +19,7 @@ import { formatMs } from '../../../model/time/instants.js';
 import { ALL_TIME } from '../../../model/time/span.js';
 import type { Executor } from '../../plan/executor.js';
 import type { PlannedStretch, ReadPlan } from '../../plan/plan.js';
-import type { Reduction } from '../../plan/steps.js';
-import { addRuns, stepsOf } from '../../plan/steps.js';
+import { addRuns, type Reduction, stepsOf } from '../../plan/steps.js';
 import type { Buckets } from '../buckets.js';
 import type { Input } from '../input.js';
 import { checkLimit } from '../job.js';
