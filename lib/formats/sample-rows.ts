@@ -1,5 +1,6 @@
 // One sample to a row, in JSON and CSV, written so that no value can be taken for one of another type.
 
+import { isObject, jsonIn } from '../model/collections.js';
 import type { Value } from '../model/columns/rows.js';
 import { InputError } from '../model/errors.js';
 import type { LatestRow, SampleRow } from '../model/replies.js';
@@ -56,12 +57,8 @@ export function valueOfCell(cell: string, isQuoted: boolean): Value {
 
 /** Each tag's name and then its value. */
 export function tagsOfCell(cell: string): string[] {
-  try {
-    const tags = JSON.parse(cell || '{}');
-    const pairs: unknown[] = Object.entries(tags).flat();
-    if (/^(\s*\{|$)/.test(cell) && pairs.every((part) => typeof part === 'string')) return pairs;
-  } catch {
-    // Refused below, like all else that is no object of texts.
-  }
+  const tags = jsonIn(cell || '{}');
+  const pairs = isObject(tags) ? Object.entries(tags).flat() : undefined;
+  if (pairs?.every((part) => typeof part === 'string')) return pairs;
   throw new InputError('its tags are not a JSON object of texts');
 }

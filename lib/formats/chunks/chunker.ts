@@ -1,6 +1,6 @@
 // Where chunks begin and end. Time is divided into cells of 100 s from 1970, and each cell is filled into chunks
 // from its first sample on. So a boundary depends on the samples of its own cell, and on nothing else.
-import { lowerBound, sumOf } from '../../model/collections.js';
+import { compare, lowerBound, sumOf } from '../../model/collections.js';
 import { concatRows, sliceRows } from '../../model/columns/rearrange.js';
 import { NO_ROWS, type Rows } from '../../model/columns/rows.js';
 import { msOf, nsOf } from '../../model/time/instants.js';
@@ -104,9 +104,7 @@ export function encodeReply(chunks: readonly Chunk[]): Uint8Array {
   const writer = new ByteWriter(sumOf(chunks, (chunk) => chunk.payload.length + 48 + 3 * chunk.channelIds.length));
   const header = new ByteWriter();
   let previous: Chunk | undefined;
-  for (const chunk of chunks.toSorted((a, b) =>
-    a.first === b.first ? a.channelIds[0] - b.channelIds[0] : a.first < b.first ? -1 : 1,
-  )) {
+  for (const chunk of chunks.toSorted((a, b) => compare(a.first, b.first) || a.channelIds[0] - b.channelIds[0])) {
     header.length = 0;
     writeSigned64(header, 1, chunk.first - (previous?.first ?? 0n));
     writeSigned64(header, 2, chunk.last - chunk.first - (previous ? previous.last - previous.first : 0n));

@@ -84,11 +84,8 @@ class ExportLines {
       }
     } catch (error) {
       if (!(error instanceof InputError || error instanceof SyntaxError)) throw error;
-      this.sink.refuse(
-        error instanceof InputError ? error : new InputError('it is not JSON'),
-        this.number,
-        toUtf8(line),
-      );
+      const cause = error instanceof InputError ? error : new InputError('it is not JSON');
+      this.sink.refuse(cause, this.number, toUtf8(line));
     }
   }
 

@@ -12,14 +12,8 @@ import type { TextFile } from './text-file.js';
 /** A reader holds back a record's length of each portion, so portions are a few times that. */
 const PORTION_BYTES = 3 * LIMITS.lineBytes;
 
-export function defaultsOf({
-  dataset,
-  session = DEFAULT_NAME,
-  stream = DEFAULT_NAME,
-  precision,
-  zoneOf,
-  lineProtocolOf,
-}: FileOptions): RecordDefaults {
+export function defaultsOf(options: FileOptions): RecordDefaults {
+  const { dataset, session = DEFAULT_NAME, stream = DEFAULT_NAME, precision, zoneOf, lineProtocolOf } = options;
   return { dataset, session, stream, precision, zoneOf, lineProtocolOf };
 }
 

@@ -111,12 +111,10 @@ async function jsonScan(file: TextFile, head: string, options: FileOptions): Pro
   };
   await feed(file.text(), readerOf({ refuse: () => undefined }, lookAtFirst), async () => false);
   if (!isOfSamples) return undefined;
-  return (gatherer, afterPortion) =>
-    feed(
-      file.text(),
-      readerOf(gatherer.sink, (record) => gatherer.add(sampleOfRecord(record), record.line)),
-      afterPortion,
-    );
+  return (gatherer, afterPortion) => {
+    const reader = readerOf(gatherer.sink, (record) => gatherer.add(sampleOfRecord(record), record.line));
+    return feed(file.text(), reader, afterPortion);
+  };
 }
 
 /** Where the time, the field and the value are among a record's keys. Nothing if it has others, apart from `text`. */

@@ -4,7 +4,7 @@ import { InputError } from '../../model/errors.js';
 import { LIMITS, overLimit } from '../../model/limits.js';
 import { Zone } from '../../model/time/zone.js';
 import { ExpressionParser, type Parameters } from './expressions.js';
-import { Tokenizer } from './scanner.js';
+import { type Token, Tokenizer } from './scanner.js';
 import type { Expression, FillClause, Measurement, Paging, Select, SelectedField, Show, Statement } from './syntax.js';
 import { LISTED, partsOf } from './syntax.js';
 
@@ -51,12 +51,8 @@ class StatementParser {
   private unsupported(start: string): Statement {
     const { scanner } = this;
     const words = [start];
-    while (
-      scanner.peek().kind === 'keyword' &&
-      words.length < 4 &&
-      !['FROM', 'ON', 'FOR'].includes(scanner.peek().text)
-    )
-      words.push(scanner.next().text);
+    const namesIt = ({ kind, text }: Token): boolean => kind === 'keyword' && !['FROM', 'ON', 'FOR'].includes(text);
+    while (words.length < 4 && namesIt(scanner.peek())) words.push(scanner.next().text);
     while (!this.isAtEnd()) scanner.next();
     const advice = DELETING.test(words.join(' '))
       ? ': use millrace delete, or DELETE /v1/datasets/{dataset}/samples'

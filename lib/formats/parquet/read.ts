@@ -86,19 +86,15 @@ function joinChunks(
     (chunk.type === 'string' ? chunk.values.codes : chunk.values).length;
   const count = sumOf(chunks, lengthOf);
   const rows = count === sumOf(rowGroups, ({ rowCount }) => rowCount) ? null : new Uint32Array(count);
-  const [codes, words] = [
-    new Int32Array(type === 'string' ? count : 0),
-    new Float64Array(type === 'string' ? 0 : count),
-  ];
+  const codes = new Int32Array(type === 'string' ? count : 0);
+  const words = new Float64Array(type === 'string' ? 0 : count);
   let dictionary: string[] = [];
   for (let index = 0, at = 0, firstRow = 0; index < chunks.length; index++) {
     const chunk = chunks[index];
     if (chunk.type === 'string') {
       const known = dictionary.length;
-      codes.set(
-        chunk.values.codes.map((code) => code + known),
-        at,
-      );
+      const shifted = chunk.values.codes.map((code) => code + known);
+      codes.set(shifted, at);
       dictionary = dictionary.concat(chunk.values.dictionary);
     } else bytesOf(words).set(bytesOf(chunk.values), 8 * at);
     const length = lengthOf(chunk);

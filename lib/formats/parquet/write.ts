@@ -23,12 +23,8 @@ export function encodeParquet(columns: readonly ParquetColumn[], rowCount: numbe
   const rowGroups: EncodedRowGroup[] = [];
   for (let from = 0; from < rowCount; from += ROWS_PER_GROUP) {
     const count = Math.min(ROWS_PER_GROUP, rowCount - from);
-    rowGroups.push(
-      encodeRowGroup(
-        count === rowCount ? columns : columns.map((column) => sliceColumn(column, from, from + count)),
-        count,
-      ),
-    );
+    const sliced = count === rowCount ? columns : columns.map((column) => sliceColumn(column, from, from + count));
+    rowGroups.push(encodeRowGroup(sliced, count));
   }
   return concatBytes(assembleParquet(columns, rowGroups, notes));
 }

@@ -171,20 +171,16 @@ function checkSource({ session, stream, tags }: Source): void {
   checkName(session, 'session');
   checkName(stream, 'stream');
   if (goodTags.has(tags)) return;
-  expect(
-    checkedSource(session, stream, Object.entries(decodeTags(tags))).tags === tags,
-    'its tags are not sorted JSON text',
-  );
+  const sorted = checkedSource(session, stream, Object.entries(decodeTags(tags))).tags;
+  expect(sorted === tags, 'its tags are not sorted JSON text');
   if (goodTags.size === MOST_REMEMBERED_TAGS) goodTags.clear();
   if (tags.length <= LIMITS.tagValueLength) goodTags.add(tags);
 }
 
 function checkFrame(frame: Section, records: number): void {
   const { sources, sourceIndexes, ordinals, times } = frame;
-  expect(
-    sources.length > 0 && sources.every(({ stream }) => stream === sources[0].stream),
-    'a frame needs sources of one stream',
-  );
+  const isOfOneStream = sources.length > 0 && sources.every(({ stream }) => stream === sources[0].stream);
+  expect(isOfOneStream, 'a frame needs sources of one stream');
   sources.forEach(checkSource);
   expect(allBelow(sourceIndexes, sources.length), 'a row names a source that the frame does not have');
   expect(ordinals !== undefined && allBelow(ordinals, records), 'its rows are not numbered');
@@ -194,10 +190,8 @@ function checkFrame(frame: Section, records: number): void {
   for (const column of frame.columns) {
     const others = taken.get(checkName(column.field, 'field')) ?? [];
     taken.set(column.field, [...others, column]);
-    expect(
-      column.values.length > 0 && others.every(({ kind }) => kind !== column.kind),
-      'a column is empty or repeated',
-    );
+    const isFirstOfKind = others.every(({ kind }) => kind !== column.kind);
+    expect(column.values.length > 0 && isFirstOfKind, 'a column is empty or repeated');
     if (column.kind === 'text') column.values.forEach(checkText);
     if (column.kind === 'boolean') expect(allBelow(column.values, 2), 'a boolean is neither 0 nor 1');
     if (others.length === 0) continue;

@@ -197,11 +197,8 @@ export class Intake implements RecordSink, MessageSink {
       return;
     }
     const message = decodeEnvelope(bytes, this.arrival);
-    if (message) {
-      this.takeMessage(message);
-      return;
-    }
-    this.readText(asUtf8(bytes));
+    if (message) this.takeMessage(message);
+    else this.readText(asUtf8(bytes));
   }
 
   private readText(text: Uint8Array): void {
@@ -211,12 +208,8 @@ export class Intake implements RecordSink, MessageSink {
     try {
       reader.read(text, LIMITS.refusalsPerBody - this.refusals);
       const first = this.openingRefusals?.[0];
-      if (first && !resemblesRecords(text))
-        this.refuseUnknown(
-          text,
-          unknownFormat(reader === this.json ? 'JSON' : 'line protocol', first.message),
-          first.line,
-        );
+      const triedAs = reader === this.json ? 'JSON' : 'line protocol';
+      if (first && !resemblesRecords(text)) this.refuseUnknown(text, unknownFormat(triedAs, first.message), first.line);
     } finally {
       this.keepOpeningRefusals();
     }
@@ -234,11 +227,8 @@ export class Intake implements RecordSink, MessageSink {
   private takeMessage(message: Message): void {
     const { defaults } = this.options;
     defaults.zoneOf(message.dataset);
-    const reader = getOrAdd(
-      this.messages,
-      message.dataset,
-      () => new MessageReader({ ...defaults, dataset: message.dataset }, this),
-    );
+    const create = (): MessageReader => new MessageReader({ ...defaults, dataset: message.dataset }, this);
+    const reader = getOrAdd(this.messages, message.dataset, create);
     reader.accepted = 0;
     reader.read(message);
     this.accepted += reader.accepted;

@@ -57,11 +57,8 @@ export class JsonReader extends TextReader {
   protected override finish(): void {
     if (!this.isInArray) return;
     this.start = this.scanner.at;
-    this.sink.refuse(
-      new InputError('the array has no closing ]: the input was cut short'),
-      this.currentLine(),
-      new Uint8Array(0),
-    );
+    const error = new InputError('the array has no closing ]: the input was cut short');
+    this.sink.refuse(error, this.currentLine(), new Uint8Array(0));
   }
 
   /** In JSON Lines a bad record ends with its line. In an array, or spread over lines, it ends where its brackets do. */

@@ -115,13 +115,10 @@ export function filterSamples<T extends Rows>(rows: T, keep: (field: string) => 
 
 /** The column with only the values at the given indexes, which belong to `rows`. */
 export function pickValues(column: Column, indexes: Uint32Array, rows: Uint32Array, rowCount: number): Column {
-  if (column.kind === 'text')
-    return withValues(
-      column,
-      rows,
-      Array.from(indexes, (index) => column.values[index]),
-      rowCount,
-    );
+  if (column.kind === 'text') {
+    const texts = Array.from(indexes, (index) => column.values[index]);
+    return withValues(column, rows, texts, rowCount);
+  }
   const values = new Float64Array(indexes.length);
   for (let at = 0; at < indexes.length; at++) values[at] = column.values[indexes[at]];
   return withValues(column, rows, values, rowCount);

@@ -67,12 +67,8 @@ function keepLatestKind(kinds: readonly Column[], destinations: Int32Array): Col
   return kinds.map((column) => {
     const wins = (index: number): boolean => latest[destinations[rowOf(column, index)]] === rowOf(column, index);
     const indexes = Uint32Array.from(upTo(column.values.length).filter(wins));
-    return pickValues(
-      column,
-      indexes,
-      indexes.map((index) => rowOf(column, index)),
-      destinations.length,
-    );
+    const rows = indexes.map((index) => rowOf(column, index));
+    return pickValues(column, indexes, rows, destinations.length);
   });
 }
 

@@ -1,7 +1,7 @@
 // The shape of millrace.yaml, for those who write it in TypeScript. docs/configuration.md explains each key.
 
 import type { QueuedStage } from '../stages.js';
-import type { Description, Kept, Operation as ResolvedOperation, Retained } from './types.js';
+import type { Description, IntervalSettings, Kept, Operation as ResolvedOperation, Retained } from './types.js';
 
 type OperationName = ResolvedOperation | 'avg' | 'stddev';
 
@@ -142,17 +142,7 @@ export interface DatasetConfig {
 
 export interface TableConfig {
   readonly window?: DurationText;
-  readonly intervals?: {
-    readonly stream: string;
-    readonly key: string;
-    readonly start: string;
-    readonly end: string;
-    /**
-     * Applies each announcement only to the rows that agree with it in the keys of `by` that it has.
-     * @default false
-     */
-    readonly own?: boolean;
-  };
+  readonly intervals?: IntervalSettings;
   /** @default - `mean`, or `last` for rows at their own times */
   readonly operations?: readonly OperationName[];
   readonly expires?: DurationText;

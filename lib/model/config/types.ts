@@ -102,17 +102,22 @@ export const OPERATIONS = [
 ] as const;
 export type Operation = (typeof OPERATIONS)[number];
 
+export interface IntervalSettings {
+  readonly stream: string;
+  readonly key: string;
+  readonly start: string;
+  readonly end: string;
+  /**
+   * Applies each announcement only to the rows that agree with it in the keys of `by` that it has.
+   * @default false
+   */
+  readonly own?: boolean;
+}
+
 export interface TableDefinition {
   readonly name: string;
   readonly windowMs?: number;
-  readonly intervals?: {
-    readonly stream: string;
-    readonly key: string;
-    readonly start: string;
-    readonly end: string;
-    /** Each announcement holds only for the rows that agree with it in the keys of `by` that it has. */
-    readonly own?: boolean;
-  };
+  readonly intervals?: IntervalSettings;
   readonly expiresMs?: number;
   readonly by: readonly string[];
   readonly columns: readonly TableColumn[];

@@ -21,12 +21,8 @@ export function parsePattern(text: string, zone: Zone): Span {
   const from =
     (hour < 24 && second < 60 ? wallOf(year, month, day, hour, minute, second) : undefined) ??
     fail('names a date or time that does not exist: write a real one');
-  const to =
-    given.length > 2
-      ? from + LENGTHS_MS[given.length - 3]
-      : given.length === 2
-        ? Date.UTC(year, month)
-        : Date.UTC(year + 1, 0);
+  const endOfMonths = Date.UTC(year, given.length === 2 ? month : 12);
+  const to = given.length > 2 ? from + LENGTHS_MS[given.length - 3] : endOfMonths;
   if (offset === undefined) return { from: zone.firstInstantFrom(from), to: zone.firstInstantFrom(to) };
   const offsetMs = parseOffset(offset) ?? fail('ends in something that is not an offset: write one');
   return { from: from - offsetMs, to: to - offsetMs };

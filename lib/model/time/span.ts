@@ -38,20 +38,15 @@ export function subtract(span: Span, hole: Span): Span[] {
 }
 
 export function without(spans: readonly Span[], holes: readonly Span[]): Span[] {
-  return holes
-    .filter((hole) => !isEmpty(hole))
-    .reduce(
-      (rest, hole) => rest.flatMap((span) => subtract(span, hole)),
-      spans.filter((span) => !isEmpty(span)),
-    );
+  let rest = spans.filter((span) => !isEmpty(span));
+  for (const hole of holes) if (!isEmpty(hole)) rest = rest.flatMap((span) => subtract(span, hole));
+  return rest;
 }
 
 /** Joins spans that are at most `gapMs` apart. */
 export function bridge(spans: readonly Span[], gapMs: number): Span[] {
-  return coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs }))).map(({ from, to }) => ({
-    from,
-    to: to - gapMs,
-  }));
+  const lengthened = coalesce(spans.map(({ from, to }) => ({ from, to: to + gapMs })));
+  return lengthened.map(({ from, to }) => ({ from, to: to - gapMs }));
 }
 
 /** Sorted spans that neither touch nor overlap. Past `most` of them, the narrowest gaps are closed. */

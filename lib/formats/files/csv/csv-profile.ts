@@ -58,11 +58,8 @@ export function isUnitRow(row: Row, profile: Profile): boolean {
 
 /** The commonest number of cells, and of equals the largest. */
 function usualWidth(rows: readonly Row[]): number {
-  const widths = [...groupBy(rows, ({ cells }) => cells.length)].map(([width, alike]) => ({
-    width,
-    count: alike.length,
-  }));
-  return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0]?.width ?? 0;
+  const alike = [...groupBy(rows, ({ cells }) => cells.length)];
+  return alike.sort(([a, ofA], [b, ofB]) => ofB.length - ofA.length || b - a)[0]?.[0] ?? 0;
 }
 
 /** The classes of a row's own cells, in the columns whose usual class is wanted. A short row has fewer. */

@@ -82,11 +82,8 @@ export class CsvSplitter {
 
   private add(rows: CsvRow[], raw: string, cells: readonly string[] | undefined): number {
     const trimmed = this.isExact ? cells : cells?.map((cell) => cell.trim());
-    rows.push({
-      line: this.line,
-      raw,
-      cells: this.separator === SPACES ? trimmed?.filter((cell) => cell !== '') : trimmed,
-    });
+    const kept = this.separator === SPACES ? trimmed?.filter((cell) => cell !== '') : trimmed;
+    rows.push({ line: this.line, raw, cells: kept });
     for (let at = raw.indexOf('\n'); at >= 0; at = raw.indexOf('\n', at + 1)) this.line++;
     return raw.length;
   }

@@ -34,7 +34,7 @@ export async function fluxGrid(
     for (const row of rows) {
       if (row.cells?.includes('#group')) groups = row.cells;
       if (!row.cells || !isHeader(row)) continue;
-      for (const [column, name] of namesOf(row.cells, row.cells.length).entries()) {
+      for (const [column, name] of namesOf(row.cells).entries()) {
         known.add(name);
         if (groups ? groups[column] === 'true' : row.cells.includes('_value')) grouped.add(name);
       }
@@ -50,7 +50,7 @@ export async function fluxGrid(
         const { cells } = row;
         if (!cells) return [row];
         if (isHeader(row)) {
-          const headerNames = namesOf(cells, cells.length);
+          const headerNames = namesOf(cells);
           [places, width] = [names.map((name) => headerNames.indexOf(name)), cells.length];
         }
         if (isHeader(row) || isBlank(row) || isAnnotation(row) || looksLikeComment(row)) return [];

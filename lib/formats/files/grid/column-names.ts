@@ -5,7 +5,7 @@ import { InputError, listOf, quote } from '../../../model/errors.js';
 import type { GridColumn } from './grid.js';
 
 /** A column without a name is numbered, and so is a name that comes again. */
-export function namesOf(cells: readonly string[], width: number): string[] {
+export function namesOf(cells: readonly string[], width: number = cells.length): string[] {
   const names = new Set<string>();
   const copies = new Map<string, number>();
   for (const column of upTo(width)) {

@@ -90,12 +90,8 @@ class GridReader implements FileReader {
     this.zone = clock.zone;
     this.columns = grid.columns.map(({ name, unit }, column) => {
       const role = column === clock.zoneColumn ? 'zone' : this.roleOf(column);
-      return {
-        name,
-        role,
-        unit:
-          role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit })) ? unit : undefined,
-      };
+      const showsUnit = role === 'number' || role === 'value' || (role === 'time' && timeUnitOf({ name, unit }));
+      return { name, role, unit: showsUnit ? unit : undefined };
     });
     const declared = missingInTitle(grid.title);
     this.layout = [
@@ -161,21 +157,17 @@ class GridReader implements FileReader {
 
   private rowReader(oddities: Oddities): RowReader {
     const { grid, roles, forms, options, missing } = this;
-    return new RowReader(
-      { grid, roles, forms, options, missing, clock: this.timing.clock(this.timeMark, oddities) },
-      oddities,
-    );
+    const clock = this.timing.clock(this.timeMark, oddities);
+    return new RowReader({ grid, roles, forms, options, missing, clock }, oddities);
   }
 
   private async *dataRows(oddities?: Oddities, isTypedOnly?: readonly boolean[]): AsyncGenerator<readonly GridRow[]> {
     const { grid, timing, roles } = this;
     if (!grid.surroundings) return yield* grid.rows(isTypedOnly);
     const firstNumber = grid.columns.findIndex(({ cells }) => classOfColumn(cells) === 'number');
-    const filter = new DataFilter(
-      grid,
-      roles.step ? (cells) => cells[firstNumber] ?? '' : (cells) => timing.textOf(cells),
-      oddities,
-    );
+    const keyOf = (cells: readonly string[]): string =>
+      roles.step ? (cells[firstNumber] ?? '') : timing.textOf(cells);
+    const filter = new DataFilter(grid, keyOf, oddities);
     for await (const rows of grid.rows()) yield filter.take(rows);
     filter.finish();
     for (const { raw } of filter.footer) {
@@ -188,11 +180,8 @@ class GridReader implements FileReader {
     const { columns } = this.grid;
     const fieldsOf = (...wanted: string[]): number[] =>
       this.roles.fields.filter((column) => wanted.includes(classOfColumn(columns[column].cells)));
-    return new LongFormSurvey(
-      columns.map(({ name }) => name),
-      fieldsOf('text'),
-      fieldsOf('number'),
-    );
+    const names = columns.map(({ name }) => name);
+    return new LongFormSurvey(names, fieldsOf('text'), fieldsOf('number'));
   }
 
   private formOf(column: number): CellForm {
@@ -214,12 +203,8 @@ class GridReader implements FileReader {
     if (column === roles.value && roles.name >= 0) return 'value';
     const { booleans, numbers, texts } = this.surveys[column];
     const kind = booleans > numbers ? 'boolean' : numbers + texts > 0 ? 'number' : 'empty';
-    if (form)
-      return form.isText
-        ? 'text'
-        : this.options.numbers && kind === 'number'
-          ? kind
-          : (grid.columns[column].kind ?? kind);
+    if (form?.isText) return 'text';
+    if (form) return this.options.numbers && kind === 'number' ? kind : (grid.columns[column].kind ?? kind);
     const named = {
       session: roles.session,
       stream: roles.stream,
@@ -245,10 +230,7 @@ class GridReader implements FileReader {
     if (ambiguous.text.includes(usual === 'comma' ? ',' : '.')) return usual;
     throw new OpenQuestion(
       `${quote(ambiguous.text)} on line ${ambiguous.line} can have a decimal mark or a thousands mark, and no other row settles it: add --decimal point or --decimal comma`,
-      [
-        ['decimal', 'point'],
-        ['decimal', 'comma'],
-      ],
+      ['point', 'comma'].map((mark) => ['decimal', mark]),
     );
   }
 }

@@ -6,9 +6,11 @@ import type { CsvRow } from '../csv/csv-rows.js';
 import type { Doubt } from '../doubts.js';
 import type { Title } from '../rules/title.js';
 
+export type TypedCell = Value | bigint | undefined;
+
 export interface GridRow extends CsvRow {
   /** From a format that has types: the cells as they are, with nothing for no value. */
-  readonly values?: readonly (Value | bigint | undefined)[];
+  readonly values?: readonly TypedCell[];
 }
 
 export interface GridColumn {
@@ -65,13 +67,13 @@ export interface Grid {
 
 export const SAMPLED_ROWS = 60;
 
-class TypedRow implements GridRow {
+export class TypedRow implements GridRow {
   readonly cells: readonly string[];
 
   constructor(
     readonly line: number,
-    readonly values: readonly (Value | bigint | undefined)[],
-    isTypedOnly: readonly boolean[],
+    readonly values: readonly TypedCell[],
+    isTypedOnly: readonly boolean[] = [],
   ) {
     this.cells = values.map((value, column) => (value === undefined || isTypedOnly[column] ? '' : String(value)));
   }
@@ -79,12 +81,4 @@ class TypedRow implements GridRow {
   get raw(): string {
     return this.values.join(',');
   }
-}
-
-export function typedRow(
-  line: number,
-  values: readonly (Value | bigint | undefined)[],
-  isTypedOnly: readonly boolean[] = [],
-): GridRow {
-  return new TypedRow(line, values, isTypedOnly);
 }

@@ -66,6 +66,7 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
     header?.cells[column] === '' ||
     /^(comments?|notes?|remarks?)$/i.test(name) ||
     facts.some(({ label }) => label === name);
+  const unitRows = under.some((row) => !looksLikeComment(row)) ? under : units ? [units] : [];
   const title = titleRows.filter((row) => !looksLikeComment(row));
   return {
     columns: columns.map((column) =>
@@ -82,11 +83,7 @@ export function findLayout(all: readonly Row[], headerLine?: number, separator?:
     notes: [
       ...(title.length > 0 ? [`title on ${linesOf(title)}`] : []),
       header ? `header on line ${header.line}` : 'no header',
-      ...(under.some((row) => !looksLikeComment(row))
-        ? [`units on ${linesOf(under)}`]
-        : units
-          ? [`units on line ${units.line}`]
-          : []),
+      ...(unitRows.length > 0 ? [`units on ${linesOf(unitRows)}`] : []),
     ],
     doubts: [
       ...(header && headerLine === undefined ? doubtOfHeader(header, noted, units, profile) : []),
@@ -106,12 +103,9 @@ function findDataStart(rows: readonly Row[], profile: Profile): number {
   const start = rows.findIndex(
     (_, index) => index >= sureHeader && isDataOrEnd(index) && (isDataOrEnd(index + 1) || isDataOrEnd(index + 2)),
   );
-  return start >= 0
-    ? start
-    : Math.max(
-        0,
-        rows.findIndex((row, index) => index >= sureHeader && isData(row)),
-      );
+  if (start >= 0) return start;
+  const lone = rows.findIndex((row, index) => index >= sureHeader && isData(row));
+  return Math.max(0, lone);
 }
 
 function likeliestHeader(all: readonly Row[], body: readonly Row[], firstData: Row, profile: Profile): Row | undefined {
@@ -195,12 +189,8 @@ function doubtOfHeader(header: Row, under: readonly Row[], units: Row | undefine
     row !== units && String(row.cells) !== String(header.cells) && couldBeHeader(row, profile);
   const other = header.cells.some(isTimeName) || isAxisName(header.cells[0]) ? undefined : under.findLast(isOther);
   if (!other) return [];
-  return [
-    {
-      text: `its names are taken from line ${header.line}, and line ${other.line} could have them too: if it does, add --header ${other.line}`,
-      remedies: [['header', String(other.line)]],
-    },
-  ];
+  const text = `its names are taken from line ${header.line}, and line ${other.line} could have them too: if it does, add --header ${other.line}`;
+  return [{ text, remedies: [['header', String(other.line)]] }];
 }
 
 function doubtOfUnnamed(columns: readonly GridColumn[]): Doubt {
@@ -226,13 +216,11 @@ function columnsOf(
   const legend = new Map(title.map(({ raw }) => unitInLegend(raw)).filter((entry) => entry !== undefined));
   return namesOf(header?.cells ?? [], width).map((name, column) => {
     const cell = units?.cells[column];
+    const stated = saysUnits(withoutCommentMark(cell ?? '')) ? undefined : unitOfCell(cell);
     return {
       name,
       cells: sampled.map(({ cells }) => cells[column] ?? ''),
-      unit:
-        (saysUnits(withoutCommentMark(cell ?? '')) ? undefined : unitOfCell(cell)) ??
-        unitInName(name) ??
-        legend.get(name),
+      unit: stated ?? unitInName(name) ?? legend.get(name),
       aliases: [...others.map((names) => names[column]), `column${column + 1}`],
     };
   });

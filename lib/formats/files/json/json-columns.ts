@@ -1,12 +1,12 @@
 // JSON that holds a grid: an array for each column, or the names of the columns and an array for each row.
 
-import { isObject } from '../../../model/collections.js';
+import { isObject, upTo } from '../../../model/collections.js';
 import type { Kind, Value } from '../../../model/columns/rows.js';
 import { InputError, listOf, quote } from '../../../model/errors.js';
 import { OpenQuestion } from '../doubts.js';
 import { classOfColumn } from '../grid/cell-classes.js';
 import { namesOf } from '../grid/column-names.js';
-import { type Grid, type GridColumn, type GridRow, SAMPLED_ROWS, typedRow } from '../grid/grid.js';
+import { type Grid, type GridColumn, SAMPLED_ROWS, type TypedCell, TypedRow } from '../grid/grid.js';
 import { openGrid } from '../grid/grid-reader.js';
 import type { FileOptions, FileReader } from '../options.js';
 import { factOf, titleOf } from '../rules/title.js';
@@ -108,12 +108,8 @@ function rowArrays({ columns, index, data, values, rows: listedRows }: Json, pat
   if (!rows || !isFlat(columns) || rows.some((row) => row.length > columns.length)) return undefined;
   const times = isFlat(index) && index[0] !== 0 ? index : undefined;
   const names = [...columns.map(String), ...(times ? [indexNameBeside(columns.map(String))] : [])];
-  return {
-    path,
-    names,
-    length: rows.length,
-    cellAt: (row, column) => (column < columns.length ? rows[row][column] : times?.[row]),
-  };
+  const cellAt: FoundGrid['cellAt'] = (row, column) => (column < columns.length ? rows[row][column] : times?.[row]);
+  return { path, names, length: rows.length, cellAt };
 }
 
 function columnArrays(node: Json, path: string): FoundGrid | undefined {
@@ -125,13 +121,8 @@ function columnArrays(node: Json, path: string): FoundGrid | undefined {
   const leftOut = Object.entries(node).flatMap(([key, values]) =>
     Array.isArray(values) && values.length > 0 && !taken.has(key) ? [path + key] : [],
   );
-  return {
-    path,
-    names: columns.map(([key]) => path + key),
-    length,
-    leftOut,
-    cellAt: (row, column) => columns[column][1][row],
-  };
+  const names = columns.map(([key]) => path + key);
+  return { path, names, length, leftOut, cellAt: (row, column) => columns[column][1][row] };
 }
 
 /** As pandas writes by default: each column an object, with the rows' labels as its keys. */
@@ -143,25 +134,22 @@ function columnObjects(node: Json, path: string): FoundGrid | undefined {
   if (!columns.every((column) => isFlat(Object.values(column)) && Object.keys(column).length === keys.length))
     return undefined;
   const names = [...Object.keys(node), ...(keys[0].length < 8 ? [] : [indexNameBeside(Object.keys(node))])];
-  return {
-    path,
-    names,
-    length: keys.length,
-    cellAt: (row, column) => (column < columns.length ? columns[column][keys[row]] : keys[row]),
-  };
+  const cellAt: FoundGrid['cellAt'] = (row, column) =>
+    column < columns.length ? columns[column][keys[row]] : keys[row];
+  return { path, names, length: keys.length, cellAt };
 }
 
 function indexNameBeside(names: readonly string[]): string {
   return names.some(isTimeName) ? 'index' : 'time';
 }
 
-function readValue(cell: unknown): Value | bigint | undefined {
+function readValue(cell: unknown): TypedCell {
   if (typeof cell !== 'string' || !cell.startsWith(NUMBER_MARK)) return (cell ?? undefined) as Value | undefined;
   const digits = cell.slice(NUMBER_MARK.length);
   return /^-?\d+$/.test(digits) ? BigInt(digits) : Number(digits);
 }
 
-function firstValues({ length, cellAt }: FoundGrid, column: number): (Value | bigint | undefined)[] {
+function firstValues({ length, cellAt }: FoundGrid, column: number): TypedCell[] {
   return Array.from({ length: Math.min(length, SAMPLED_ROWS) }, (_, row) => readValue(cellAt(row, column)));
 }
 
@@ -182,52 +170,35 @@ function hasTime(found: FoundGrid, { time, step }: FileOptions): boolean {
 function gridOf(found: FoundGrid, document: Json, file: TextFile): Grid {
   const { path, length, leftOut = [], cellAt } = found;
   const units = [document[`${path.slice(0, -1)}_units`], document.units].find(isObject) ?? {};
-  const columns = namesOf(found.names, found.names.length).map((name, column): GridColumn => {
+  const columns = namesOf(found.names).map((name, column): GridColumn => {
     const values = firstValues(found, column);
     const first = values.find((value) => value !== undefined);
     const kind: Kind = typeof first === 'string' ? 'text' : typeof first === 'boolean' ? 'boolean' : 'number';
     const unit = units[name.slice(path.length)];
     const cells = values.map((value) => String(value ?? ''));
-    return {
-      name,
-      kind,
-      cells,
-      unit: (typeof unit === 'string' && kind === 'number' ? unitOfCell(unit) : undefined) ?? unitInName(name),
-    };
+    const declared = typeof unit === 'string' && kind === 'number' ? unitOfCell(unit) : undefined;
+    return { name, kind, cells, unit: declared ?? unitInName(name) };
   });
   const timeNames = columns.filter(({ name }) => isTimeName(name.slice(path.length)));
-  const about = [
-    document,
-    ...Object.values(document).filter((value, index): value is Json => isObject(value) && index < 100),
-  ];
-  const facts = about.flatMap((node) =>
+  const members = Object.values(document).slice(0, 100).filter(isObject);
+  const facts = [document, ...members].flatMap((node) =>
     Object.entries(node)
       .slice(0, 200)
       .flatMap(([key, value]) => (typeof value === 'object' ? [] : [factOf(key, String(value))])),
   );
+  const ofLeftOut = `only arrays of ${length} plain values are its columns, which leaves out ${listOf(leftOut)}`;
+  const valuesAt = (row: number): TypedCell[] => columns.map((_, column) => readValue(cellAt(row, column)));
   return {
     format: ['JSON', file.description],
     notes: [`as a table${path ? ` under ${quote(path.slice(0, -1))}` : ''}, with its rows counted as lines`],
     columns,
     title: titleOf([], facts),
     roles: path && timeNames.length === 1 ? { time: timeNames[0].name } : undefined,
-    doubts:
-      leftOut.length > 0
-        ? [
-            {
-              text: `only arrays of ${length} plain values are its columns, which leaves out ${listOf(leftOut)}`,
-              remedies: [],
-            },
-          ]
-        : [],
+    doubts: leftOut.length > 0 ? [{ text: ofLeftOut, remedies: [] }] : [],
     async *rows() {
       for (let from = 0; from < length; from += ROWS_PER_PORTION) {
-        yield Array.from({ length: Math.min(ROWS_PER_PORTION, length - from) }, (_, index): GridRow => {
-          return typedRow(
-            from + index + 1,
-            columns.map((_, column) => readValue(cellAt(from + index, column))),
-          );
-        });
+        const rows = upTo(Math.min(ROWS_PER_PORTION, length - from)).map((index) => from + index);
+        yield rows.map((row) => new TypedRow(row + 1, valuesAt(row)));
       }
     },
   };

@@ -191,11 +191,8 @@ class JsonFile implements FileReader {
     sink: Pick<RecordSink, 'refuse'>,
     afterPortion: () => Promise<unknown>,
   ): Promise<void> {
-    return feed(
-      this.file.text(),
-      new LooseJsonReader(defaultsOf(this.options), sink, this.wrapper?.offset, onRecord),
-      afterPortion,
-    );
+    const reader = new LooseJsonReader(defaultsOf(this.options), sink, this.wrapper?.offset, onRecord);
+    return feed(this.file.text(), reader, afterPortion);
   }
 
   /** Returns whether the records are all in the API's own form. */
@@ -207,11 +204,8 @@ class JsonFile implements FileReader {
     const onRecord = ({ fields, isInApiForm }: LooseRecord): void => {
       records++;
       areInApiForm &&= isInApiForm;
-      for (
-        let index = 0;
-        index < fields.count && (values.size < SAMPLED_KEYS || values.has(fields.names[index]));
-        index++
-      ) {
+      for (let index = 0; index < fields.count; index++) {
+        if (values.size >= SAMPLED_KEYS && !values.has(fields.names[index])) break;
         const sampled = getOrAdd(values, fields.names[index], () => []);
         if (sampled.length < SAMPLED_ROWS) sampled.push(textAt(fields, index));
         if (fields.kinds[index] === 'number') this.numericKeys.add(fields.names[index]);
@@ -247,11 +241,8 @@ class JsonFile implements FileReader {
       : hasPlainTime
         ? ['time']
         : findTimeColumns(candidates, start !== undefined);
-    if (!found && !areInApiForm)
-      throw new OpenQuestion(`no key looks like a time: name it with --time. There are ${listOf(names)}`, [
-        ['time'],
-        ['step'],
-      ]);
+    const question = `no key looks like a time: name it with --time. There are ${listOf(names)}`;
+    if (!found && !areInApiForm) throw new OpenQuestion(question, [['time'], ['step']]);
     this.timeKeys = found ?? [];
     return areInApiForm;
   }

@@ -81,12 +81,7 @@ export class LooseJsonReader extends JsonReader {
   }
 
   protected override emit({ ends, hasFields }: RecordNotes): void {
-    this.onRecord({
-      line: this.currentLine(),
-      address: this.address,
-      fields: this.fields,
-      ends,
-      isInApiForm: hasFields || ends,
-    });
+    const { address, fields } = this;
+    this.onRecord({ line: this.currentLine(), address, fields, ends, isInApiForm: hasFields || ends });
   }
 }

@@ -37,12 +37,8 @@ function isoOf(ns: bigint): string {
   return rest === 0n ? iso.slice(0, -1).replace('.000', '') : iso.slice(0, -1) + String(rest).padStart(6, '0');
 }
 
-function readingOf({
-  type,
-  converted_type: converted,
-  logical_type: logical,
-  scale = 0,
-}: SchemaElement): Pick<Leaf, 'kind' | 'isTime' | 'read'> {
+function readingOf(element: SchemaElement): Pick<Leaf, 'kind' | 'isTime' | 'read'> {
+  const { type, converted_type: converted, logical_type: logical, scale = 0 } = element;
   const time = (read: Leaf['read']): ReturnType<typeof readingOf> => ({ kind: 'text', isTime: true, read });
   if (logical?.type === 'TIMESTAMP' || converted?.startsWith('TIMESTAMP') || type === 'INT96') {
     const offset = logical?.type === 'TIMESTAMP' && !logical.isAdjustedToUTC ? '' : 'Z';

@@ -1,6 +1,7 @@
 // What Millrace and pandas note in a Parquet file's metadata about its columns.
 import type { FileMetaData } from 'hyparquet';
 import * as z from 'zod';
+import { jsonIn } from '../../../model/collections.js';
 import type { Grid, GridColumn } from '../grid/grid.js';
 import { unitOfCell } from '../rules/units.js';
 import type { Leaf } from './leaves.js';
@@ -19,13 +20,8 @@ export interface ParquetNotes extends Pick<Grid, 'roles' | 'stream'> {
 }
 
 export function notesOf(metadata: FileMetaData, leaves: readonly Leaf[]): ParquetNotes {
-  const under = <T>(key: string, schema: z.ZodType<T>): T | undefined => {
-    try {
-      return schema.parse(JSON.parse(metadata.key_value_metadata?.find((entry) => entry.key === key)?.value ?? ''));
-    } catch {
-      return undefined;
-    }
-  };
+  const under = <T>(key: string, schema: z.ZodType<T>): T | undefined =>
+    schema.safeParse(jsonIn(metadata.key_value_metadata?.find((entry) => entry.key === key)?.value ?? '')).data;
   const ofMillrace = under('millrace', MillraceNotes);
   const described = new Map(ofMillrace?.columns?.map((column) => [column.name, column]));
   const types = new Map(under('pandas', PandasNotes)?.columns.map((column) => [column.field_name, column.numpy_type]));

@@ -2,7 +2,7 @@ import { closeSync, openSync, statSync } from 'node:fs';
 import { type FileMetaData, parquetMetadata, parquetSchema } from 'hyparquet';
 import { InputError, LimitError, listOf, messageOf } from '../../../model/errors.js';
 import { namesOf } from '../grid/column-names.js';
-import { type Grid, type GridRow, SAMPLED_ROWS, typedRow } from '../grid/grid.js';
+import { type Grid, type GridRow, SAMPLED_ROWS, TypedRow } from '../grid/grid.js';
 import type { BinaryFile } from '../input-file.js';
 import type { FileOptions } from '../options.js';
 import { NO_TITLE } from '../rules/title.js';
@@ -67,7 +67,7 @@ async function* rowsOf(
         for (let weight = 0; weight < CELLS_PER_PORTION && line < lastLine; ) {
           const values = cursors.map((cursor) => cursor.next());
           for (const value of values) weight += typeof value === 'string' ? 1 + value.length / CHARACTERS_PER_CELL : 1;
-          rows.push(typedRow(++line, values, isTypedOnly));
+          rows.push(new TypedRow(++line, values, isTypedOnly));
         }
         file.progress = line / Number(metadata.num_rows);
         yield rows;
@@ -95,10 +95,7 @@ export async function parquetGrid(file: BinaryFile, options: FileOptions): Promi
   return {
     format: ['Parquet'],
     notes: ['with its rows counted as lines'],
-    columns: namesOf(
-      leaves.map(({ name }) => name),
-      leaves.length,
-    ).map((name, column) => {
+    columns: namesOf(leaves.map(({ name }) => name)).map((name, column) => {
       const { field, unit = unitInName(name) } = about(leaves[column].name);
       return { name, field, unit, kind: leaves[column].kind, cells: sampled.map(({ cells }) => cells?.[column] ?? '') };
     }),

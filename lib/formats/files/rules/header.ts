@@ -65,10 +65,8 @@ export function rowOfUnits(above: readonly Row[], below: readonly Row[], profile
 
 /** It has a text of its own over each column, and those are not units, kinds or formats. */
 export function couldBeHeader(row: Row, profile: Profile): boolean {
-  const names = cellsOver(
-    row,
-    [...profile.keys()].filter((column) => profile[column] !== 'missing'),
-  );
+  const filled = [...profile.keys()].filter((column) => profile[column] !== 'missing');
+  const names = cellsOver(row, filled);
   const isName = (cell: string): boolean =>
     classOfCell(cell) === 'text' && !/^\d/.test(cell) && !KIND_OF_CHANNEL.test(cell);
   // `Second,Value` has one unit in two, and it is the time's.

@@ -85,12 +85,8 @@ export class LongFormSurvey {
     ];
     const examples = [...lastTimes.keys()].slice(0, 2).map(quote).join(' and ');
     const asFields = remedies[1] ? `, or ${flagOf(remedies[1])} to make a field of each` : '';
-    return [
-      {
-        text: `column ${quote(name)} seems to say what each row is a reading of, such as ${examples}, and all of them would share one channel: add ${flagOf(remedies[0])} to keep them apart${asFields}`,
-        remedies,
-      },
-    ];
+    const text = `column ${quote(name)} seems to say what each row is a reading of, such as ${examples}, and all of them would share one channel: add ${flagOf(remedies[0])} to keep them apart${asFields}`;
+    return [{ text, remedies }];
   }
 
   private isNamed(column: number): boolean {

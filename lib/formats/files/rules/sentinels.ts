@@ -85,10 +85,6 @@ export function doubtOfSentinels(watches: Iterable<SentinelWatch>): Doubt[] {
   const count = sumOf(found, (each) => each.count);
   const remedy = ['missing', values.join(',')] as const;
   const where = `${names.length === 1 ? quote(names[0]) : listOf(names, 6)}, ${count.toLocaleString('en-US')} in all and first on line ${Math.min(...found.slice(0, 1000).map(({ line }) => line))}`;
-  return [
-    {
-      text: `${values.join(' and ')} in ${where}, may stand for no value, and would count in every statistic: if so, add ${flagOf(remedy)}, which holds for all columns`,
-      remedies: [remedy],
-    },
-  ];
+  const text = `${values.join(' and ')} in ${where}, may stand for no value, and would count in every statistic: if so, add ${flagOf(remedy)}, which holds for all columns`;
+  return [{ text, remedies: [remedy] }];
 }

@@ -118,12 +118,8 @@ export async function readBook(archive: Archive): Promise<Book> {
       if (name !== 'sheet') return;
       const id = Object.entries(attributes).find(([key]) => key.endsWith(':id'))?.[1];
       const part = relations.find((relation) => relation.id === id && relation.type === 'worksheet')?.part;
-      if (part)
-        sheets.push({
-          name: unescapeText(attributes.name ?? ''),
-          part,
-          isHidden: /hidden/i.test(attributes.state ?? ''),
-        });
+      const isHidden = /hidden/i.test(attributes.state ?? '');
+      if (part) sheets.push({ name: unescapeText(attributes.name ?? ''), part, isHidden });
     },
   });
   const partOf = (type: string): string | undefined => relations.find((relation) => relation.type === type)?.part;

@@ -11,19 +11,23 @@ import { Archive } from './archive.js';
 import { type Book, readBook, type Sheet } from './parts.js';
 import { SheetRows } from './sheet-rows.js';
 
+/** One pass over a sheet of the workbook. It adds what is odd about the sheet to `doubts`. */
+type ReadSheet = (sheet: Sheet, doubts: Doubt[]) => AsyncGenerator<Row[]>;
+
 const HEAD = { rows: 1500, cells: 100_000 };
 
 /** Without --sheet, it is the only one of the visible sheets that holds rows with a time. */
 export async function openWorkbook(file: BinaryFile, options: FileOptions): Promise<FileReader> {
   const archive = await Archive.open(file.path);
   const book = await readBook(archive);
+  const rowsOf = sheetReader(file, archive, book);
   const open = async (sheet: Sheet, others: readonly Sheet[] = []): Promise<FileReader> =>
-    openGrid(await gridOf(file, archive, book, sheet, others, options), options);
+    openGrid(await gridOf(rowsOf, sheet, others, options), options);
   if (options.sheet !== undefined) return open(sheetNamed(book, options.sheet));
 
   const filled: Sheet[] = [];
   for (const sheet of book.sheets)
-    if (!sheet.isHidden && (await headOf(rowsOf(file, archive, book, sheet, []), 1)).length > 0) filled.push(sheet);
+    if (!sheet.isHidden && (await headOf(rowsOf(sheet, []), 1)).length > 0) filled.push(sheet);
   if (filled.length === 0) throw new InputError('none of its visible sheets has any rows');
   if (filled.length === 1) return open(filled[0]);
   const readable: Sheet[] = [];
@@ -35,11 +39,8 @@ export async function openWorkbook(file: BinaryFile, options: FileOptions): Prom
       if (!(error instanceof InputError) || error instanceof LimitError) throw error;
     }
   }
-  if (readable.length === 1)
-    return open(
-      readable[0],
-      filled.filter((sheet) => sheet !== readable[0]),
-    );
+  const unreadable = filled.filter((sheet) => !readable.includes(sheet));
+  if (readable.length === 1) return open(readable[0], unreadable);
   const remedies = (readable.length > 0 ? readable : filled).slice(0, 20).map(({ name }) => ['sheet', name] as const);
   throw new OpenQuestion(`it has several sheets: choose one with ${remedies.map(flagOf).join(' or ')}`, remedies);
 }
@@ -56,21 +57,17 @@ function sheetNamed({ sheets }: Book, wanted: string): Sheet {
   return sheet;
 }
 
-async function* rowsOf(
-  file: BinaryFile,
-  archive: Archive,
-  book: Book,
-  sheet: Sheet,
-  doubts: Doubt[],
-): AsyncGenerator<Row[]> {
-  const rows = new SheetRows(book);
-  for await (const progress of archive.read(sheet.part, rows)) {
-    file.progress = progress;
-    yield rows.take();
-  }
-  const text = `it has formulas whose results were not saved, first in row ${rows.uncomputedLine}, and those cells are empty: open it in a spreadsheet and save it again`;
-  if (rows.uncomputedLine !== undefined && !doubts.some((doubt) => doubt.text === text))
-    doubts.push({ text, remedies: [] });
+function sheetReader(file: BinaryFile, archive: Archive, book: Book): ReadSheet {
+  return async function* (sheet, doubts) {
+    const rows = new SheetRows(book);
+    for await (const progress of archive.read(sheet.part, rows)) {
+      file.progress = progress;
+      yield rows.take();
+    }
+    const text = `it has formulas whose results were not saved, first in row ${rows.uncomputedLine}, and those cells are empty: open it in a spreadsheet and save it again`;
+    if (rows.uncomputedLine !== undefined && !doubts.some((doubt) => doubt.text === text))
+      doubts.push({ text, remedies: [] });
+  };
 }
 
 async function headOf(portions: AsyncGenerator<Row[]>, most: number): Promise<Row[]> {
@@ -85,15 +82,8 @@ async function headOf(portions: AsyncGenerator<Row[]>, most: number): Promise<Ro
   return head;
 }
 
-async function gridOf(
-  file: BinaryFile,
-  archive: Archive,
-  book: Book,
-  sheet: Sheet,
-  others: readonly Sheet[],
-  options: FileOptions,
-): Promise<Grid> {
-  const layout = findLayout(await headOf(rowsOf(file, archive, book, sheet, []), HEAD.rows), options.header);
+async function gridOf(rowsOf: ReadSheet, sheet: Sheet, others: readonly Sheet[], options: FileOptions): Promise<Grid> {
+  const layout = findLayout(await headOf(rowsOf(sheet, []), HEAD.rows), options.header);
   const doubts = [...layout.doubts];
   if (others.length > 0) {
     const text = `only its sheet ${quote(sheet.name)} is read, and not ${listOf(others.map(({ name }) => name))}: --sheet chooses another`;
@@ -104,8 +94,7 @@ async function gridOf(
     format: ['workbook', `sheet ${quote(sheet.name)}`],
     doubts,
     async *rows() {
-      for await (const rows of rowsOf(file, archive, book, sheet, doubts))
-        yield rows.filter(({ line }) => line >= layout.firstDataLine);
+      for await (const rows of rowsOf(sheet, doubts)) yield rows.filter(({ line }) => line >= layout.firstDataLine);
     },
   };
 }

@@ -1,6 +1,7 @@
 // An MQTT message as one JSON object. The IoT rule puts these on the stream, and a bad message is set aside as one,
 // so that a replay knows its topic.
 import { isUtf8 } from 'node:buffer';
+import { isObject, jsonIn } from '../../../model/collections.js';
 import { InputError } from '../../../model/errors.js';
 import { parseUnix } from '../../../model/time/instants.js';
 import { checkTimeKeys, TopicPattern } from '../../../model/topic.js';
@@ -48,17 +49,10 @@ export function decodeEnvelope(body: Uint8Array, usualArrival: bigint): Message 
   if (body[0] !== OPEN_BRACE) return undefined;
   const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
   const isLong = bytes.length > 2 * EDGE_BYTES;
-  if (
-    !bytes.includes(MARK_BYTES, isLong ? -EDGE_BYTES : 0) &&
-    !(isLong && bytes.subarray(0, EDGE_BYTES).includes(MARK_BYTES))
-  )
-    return undefined;
-  let members: Record<string, unknown>;
-  try {
-    members = JSON.parse(bytes.toString());
-  } catch {
-    return undefined;
-  }
+  const isMarkedAtEnd = bytes.includes(MARK_BYTES, isLong ? -EDGE_BYTES : 0);
+  if (!isMarkedAtEnd && !(isLong && bytes.subarray(0, EDGE_BYTES).includes(MARK_BYTES))) return undefined;
+  const members = jsonIn(bytes.toString());
+  if (!isObject(members)) return undefined;
   const { [MARK]: pattern, dataset, topic, arrival, timeKeys, text, payload = '' } = members;
   if (typeof pattern !== 'string') return undefined;
   if (typeof dataset !== 'string' || typeof topic !== 'string' || typeof payload !== 'string')
@@ -75,12 +69,7 @@ export function decodeEnvelope(body: Uint8Array, usualArrival: bigint): Message 
 
 /** The list travels as JSON in a text, which the rule's SQL can write as a constant. */
 function decodeTimeKeys(member: unknown): string[] {
-  let keys: unknown;
-  try {
-    keys = JSON.parse(String(member));
-  } catch {
-    keys = undefined;
-  }
+  const keys = jsonIn(String(member));
   if (!Array.isArray(keys) || !keys.every((key) => typeof key === 'string'))
     throw new InputError("an MQTT message's timeKeys must be a text that holds a JSON list of keys");
   return checkTimeKeys(keys);

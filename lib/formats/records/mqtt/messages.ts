@@ -1,7 +1,7 @@
 // MQTT messages: JSON, line protocol or a bare value, placed by their topic.
 
 import { isUtf8 } from 'node:buffer';
-import { getOrAdd } from '../../../model/collections.js';
+import { getOrAdd, jsonIn } from '../../../model/collections.js';
 import { type FormatError, InputError, isBadInput, quote } from '../../../model/errors.js';
 import { LIMITS, overLimit } from '../../../model/limits.js';
 import { checkedSource, checkName, DEFAULT_NAME, decodeTags } from '../../../model/source.js';
@@ -107,11 +107,8 @@ export class MessageReader implements RecordSink {
 
   private setAside(error: InputError | FormatError, message: Message, part: Uint8Array): void {
     error.message = `topic ${quote(message.topic)}: ${error.message}`;
-    this.sink.refuseMessage(
-      error,
-      encodeEnvelope({ ...message, payload: part.subarray(0, LIMITS.lineBytes) }),
-      message.dataset,
-    );
+    const envelope = encodeEnvelope({ ...message, payload: part.subarray(0, LIMITS.lineBytes) });
+    this.sink.refuseMessage(error, envelope, message.dataset);
   }
 
   private readPayload(bytes: Uint8Array): void {
@@ -189,9 +186,5 @@ export class MessageReader implements RecordSink {
 }
 
 function unquoted(text: string): string {
-  try {
-    return text.startsWith('"') ? JSON.parse(text) : text;
-  } catch {
-    return text;
-  }
+  return text.startsWith('"') ? String(jsonIn(text) ?? text) : text;
 }
