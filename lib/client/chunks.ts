@@ -1,7 +1,6 @@
 import { ChunkDecoder, type SampleChunk } from '../formats/chunks/decode.js';
 import { lowerBound } from '../model/collections.js';
-import { type Connection, isTransient, MillraceError } from './http.js';
-import { retrying } from './retry.js';
+import { type Connection, MillraceError } from './http.js';
 
 export interface ChunkQuery {
   /** The ids in `session().channels`. All of them, if absent. */
@@ -24,12 +23,8 @@ export async function* readChunks(
 
   async function* requestUnseen(): AsyncGenerator<SampleChunk, undefined> {
     const seenBefore = new Map(seenUpTo);
-    const response = await connection.send(
-      'GET',
-      path,
-      { start: from, end },
-      { accept: 'application/vnd.mat.protobuf+chunked' },
-    );
+    const accept = 'application/vnd.mat.protobuf+chunked';
+    const response = await connection.send('GET', path, { start: from, end }, { accept });
     for await (const { channelId, times, values } of chunksIn(response)) {
       if (from === undefined || times[0] > from) from = times[0];
       const seen = seenBefore.get(channelId);
@@ -52,7 +47,7 @@ export async function* readChunks(
   try {
     // Each chunk has its own attempts, so a long read outlasts any number of breaks while it gets on.
     for (;;) {
-      const chunk = await retrying(nextChunk, isTransient, connection.options);
+      const chunk = await connection.retrying(nextChunk);
       if (!chunk) return;
       yield chunk;
     }

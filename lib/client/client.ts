@@ -1,3 +1,4 @@
+import { toUtf8 } from '../formats/bytes.js';
 import type { SampleChunk } from '../formats/chunks/decode.js';
 import { InputError, quote, required } from '../model/errors.js';
 import type * as reply from '../model/replies.js';
@@ -5,7 +6,7 @@ import { DEFAULT_NAME } from '../model/source.js';
 import type { Combination, Fill, Interpolation, StatisticName } from '../model/statistics/names.js';
 import { type ChunkQuery, readChunks } from './chunks.js';
 import { type ExportProgress, exportLines } from './export.js';
-import { Connection, type ConnectionOptions, type Query } from './http.js';
+import { Connection, type ConnectionOptions, datasetPath, type Query } from './http.js';
 
 export interface ClientOptions extends ConnectionOptions {
   /** @default 'default' */
@@ -13,6 +14,7 @@ export interface ClientOptions extends ConnectionOptions {
 }
 
 type OneOrMore = string | readonly string[];
+type Paged = Pick<AggregatePage, 'next'>;
 
 export interface RangeQuery {
   /** Any form of time that a record may have, or `now`, `now-24h` or `now+1d`. */
@@ -118,7 +120,7 @@ export class MillraceClient {
   constructor(options: ClientOptions) {
     this.dataset = options.dataset ?? DEFAULT_NAME;
     this.connection = new Connection(options);
-    this.base = `/v1/datasets/${encodeURIComponent(this.dataset)}`;
+    this.base = datasetPath(this.dataset);
   }
 
   async datasets(): Promise<reply.DatasetInfo[]> {
@@ -136,9 +138,8 @@ export class MillraceClient {
     for (const [name, value] of Object.entries(details))
       if (typeof value === 'number' && !Number.isFinite(value))
         throw new InputError(`detail ${quote(name)} is not a finite number`);
-    return this.connection.json('PATCH', this.base + path, query, {
-      body: new TextEncoder().encode(JSON.stringify({ details })),
-    });
+    const body = toUtf8(JSON.stringify({ details }));
+    return this.connection.json('PATCH', this.base + path, query, { body });
   }
 
   /** Resolves when the samples are gone from raw data, every level and every table. Needs the admin token. */
@@ -155,21 +156,12 @@ export class MillraceClient {
     // An unknown name throws here, so that it does not pass for an empty export.
     if (query.session === undefined) for await (const session of this.sessions()) sessions.push(session);
     else for (const name of [query.session].flat()) sessions.push(await this.session(name));
-    const dataset = required(
-      (await this.datasets()).find(({ name }) => name === this.dataset),
-      'the dataset',
-    );
+    const listed = (await this.datasets()).find(({ name }) => name === this.dataset);
+    const dataset = required(listed, 'the dataset');
     const channelsOf = async (name: string): Promise<readonly reply.ChannelInfo[]> =>
       (await this.session(name)).channels;
-    yield* exportLines(
-      this.connection,
-      `${this.base}/export`,
-      flattened(query),
-      dataset,
-      sessions,
-      channelsOf,
-      onProgress,
-    );
+    const path = `${this.base}/export`;
+    yield* exportLines(this.connection, path, flattened(query), dataset, sessions, channelsOf, onProgress);
   }
 
   session(name: string): Promise<reply.SessionDetail> {
@@ -302,10 +294,7 @@ export class MillraceClient {
 
   private async *pages<Page extends object>(path: string, query: Query, method = 'GET'): AsyncGenerator<Page> {
     for (let cursor: string | null | undefined; cursor !== null; ) {
-      const page: Page & { next: string | null } = await this.connection.json(method, this.base + path, {
-        ...query,
-        cursor,
-      });
+      const page = await this.connection.json<Page & Paged>(method, this.base + path, { ...query, cursor });
       yield page as Awaited<Page>;
       cursor = page.next;
     }

@@ -9,8 +9,7 @@ import type { ChannelInfo, DatasetInfo, SessionInfo } from '../model/replies.js'
 import { encodeTags } from '../model/source.js';
 import { formatMs, formatTime, parseTime } from '../model/time/instants.js';
 import { Zone } from '../model/time/zone.js';
-import { type Connection, isTransient, type Query } from './http.js';
-import { retrying } from './retry.js';
+import type { Connection, Query } from './http.js';
 
 export interface ExportProgress {
   readonly samples: number;
@@ -33,12 +32,10 @@ export async function* exportLines(
 ): AsyncGenerator<string> {
   const zone = Zone.of(timezone);
   const readPage = (cursor: string | undefined): Promise<Segment<ExportPageMeta>> =>
-    retrying(
-      async () =>
-        decodeSegment(new Uint8Array(await (await connection.send('GET', path, { ...query, cursor })).arrayBuffer())),
-      isTransient,
-      connection.options,
-    );
+    connection.retrying(async () => {
+      const response = await connection.send('GET', path, { ...query, cursor });
+      return decodeSegment(new Uint8Array(await response.arrayBuffer()));
+    });
   const unseen = new Map(sessions.map((session) => [session.session, session]));
   /** Each session that has begun, with the channels that have come. Its line speaks of no others. */
   const begun = new Map<string, { info: SessionInfo; channels: ChannelMap<OfChannel> }>();

@@ -1,3 +1,4 @@
+import { jsonIn } from '../model/collections.js';
 import { messageOf } from '../model/errors.js';
 import { type RetryOptions, retrying } from './retry.js';
 
@@ -9,6 +10,7 @@ export interface ConnectionOptions extends RetryOptions {
   readonly fetch?: Fetch;
 }
 
+type ErrorBody = { code?: string; message?: string };
 type Fetch = (url: string, init: RequestInit) => Promise<Response>;
 
 export type QueryValue = string | number | bigint | boolean | Date | readonly string[] | undefined;
@@ -39,6 +41,10 @@ export class MillraceError extends Error {
     const isFromGateway = this.status === 500 && this.code === 'unknown';
     return [0, 429, 502, 503, 504].includes(this.status) || this.code === 'internal' || isFromGateway;
   }
+}
+
+export function datasetPath(dataset: string): string {
+  return `/v1/datasets/${encodeURIComponent(dataset)}`;
 }
 
 export class Connection {
@@ -78,11 +84,12 @@ export class Connection {
 
   /** For requests that are safe to repeat. */
   json<T>(method: string, path: string, query?: Query, options?: RequestOptions): Promise<T> {
-    return retrying(
-      async () => (await (await this.send(method, path, query, options)).json()) as T,
-      isTransient,
-      this.options,
-    );
+    return this.retrying(async () => (await this.send(method, path, query, options)).json());
+  }
+
+  /** Repeats an attempt for as long as it fails in a way that may pass. */
+  retrying<T>(attempt: () => Promise<T>): Promise<T> {
+    return retrying(attempt, isTransient, this.options);
   }
 }
 
@@ -107,21 +114,12 @@ export function isTransient(error: unknown): boolean {
 /** With `%20` for a space, since not every gateway reads `+` as one. */
 function searchOf(query: Query): string {
   const pairs = Object.entries(query).flatMap(([name, value]) => {
-    const values =
-      value === undefined
-        ? []
-        : Array.isArray(value)
-          ? value
-          : [value instanceof Date ? value.toISOString() : String(value)];
-    return values.map((text) => `${encodeURIComponent(name)}=${encodeURIComponent(text)}`);
+    const values = value === undefined ? [] : [value instanceof Date ? value.toISOString() : value].flat();
+    return values.map((each) => `${encodeURIComponent(name)}=${encodeURIComponent(String(each))}`);
   });
   return pairs.length > 0 ? `?${pairs.join('&')}` : '';
 }
 
-function errorIn(text: string): { code?: string; message?: string } {
-  try {
-    return JSON.parse(text).error ?? {};
-  } catch {
-    return {};
-  }
+function errorIn(text: string): ErrorBody {
+  return (jsonIn(text) as { error?: ErrorBody } | undefined)?.error ?? {};
 }

@@ -142,10 +142,8 @@ export class Producer {
   private enqueue(all: boolean): void {
     for (const lane of this.lanes) {
       for (const batch of all ? lane.builder.takeAll() : lane.builder.takeFull()) {
-        lane.queue.push({
-          partitionKey: lane.id,
-          data: encodeBatch({ ...batch, producer: { id: lane.id, sequence: lane.sequence++ } }),
-        });
+        const data = encodeBatch({ ...batch, producer: { id: lane.id, sequence: lane.sequence++ } });
+        lane.queue.push({ partitionKey: lane.id, data });
       }
     }
   }

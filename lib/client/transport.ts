@@ -1,5 +1,5 @@
 import type { MillraceClient } from './client.js';
-import { isTransient, MillraceError } from './http.js';
+import { datasetPath, isTransient, MillraceError } from './http.js';
 import { type RetryOptions, retrying } from './retry.js';
 
 /** One encoded batch. */
@@ -26,9 +26,8 @@ export interface KinesisLike {
 export function httpTransport({ connection, dataset }: MillraceClient): Transport {
   const post = async ({ data }: Entry): Promise<Error | undefined> => {
     try {
-      await (
-        await connection.send('POST', `/v1/datasets/${encodeURIComponent(dataset)}/records`, {}, { body: data })
-      ).arrayBuffer();
+      const response = await connection.send('POST', `${datasetPath(dataset)}/records`, {}, { body: data });
+      await response.arrayBuffer();
       return undefined;
     } catch (error) {
       if (isTransient(error)) return error as Error;

@@ -211,10 +211,8 @@ export class BrokerConnection {
   }
 
   private async request<T extends Packet>(command: T['cmd'], packet: Packet): Promise<T> {
-    const timer = setInterval(
-      () => this.socket.isPaused() || this.fail('it does not answer', 'lost'),
-      ANSWER_WITHIN_MS,
-    );
+    const giveUp = (): unknown => this.socket.isPaused() || this.fail('it does not answer', 'lost');
+    const timer = setInterval(giveUp, ANSWER_WITHIN_MS);
     const answered = new Promise<Packet>((resolve) => {
       this.awaited = { command, resolve };
     });

@@ -72,12 +72,8 @@ export class Outbox {
     const front = this.parcels.slice(0, MOST_UNDER_WAY);
     for (const [index, parcel] of front.entries()) {
       if (parcel.state !== 'waiting') continue;
-      if (
-        front
-          .slice(0, index)
-          .some(({ state, sourceTimes }) => state !== 'stored' && collide(sourceTimes, parcel.sourceTimes))
-      )
-        return;
+      const unstored = front.slice(0, index).filter(({ state }) => state !== 'stored');
+      if (unstored.some(({ sourceTimes }) => collide(sourceTimes, parcel.sourceTimes))) return;
       parcel.state = 'sent';
       this.waitingBytes -= parcel.entry.data.length;
       this.send(parcel).catch((error) => this.events.onFailure(error));

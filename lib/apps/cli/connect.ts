@@ -55,12 +55,10 @@ export async function openPipeline(
   onFailure?: PipelineOptions['onFailure'],
 ): Promise<LocalPipeline> {
   const config = resolveConfig(readConfigFile(options.config));
-  const warn = (message: string, facts: object = {}): void =>
-    note(
-      `${message}: ${Object.entries(facts)
-        .map(([name, value]) => (name === 'error' ? value : `${name} ${value}`))
-        .join(', ')}`,
-    );
+  const warn = (message: string, facts: object = {}): void => {
+    const texts = Object.entries(facts).map(([name, value]) => (name === 'error' ? value : `${name} ${value}`));
+    note(`${message}: ${texts.join(', ')}`);
+  };
   const settings = {
     log: { warn, metric: () => undefined },
     postgresUrl: process.env.MILLRACE_POSTGRES_URL,
@@ -112,14 +110,8 @@ export async function withConnection(
   }
   const { context } = pipeline;
   const sleepUnlessFailed = (ms: number): Promise<void> => (failure ? Promise.reject(failure) : context.sleep(ms));
-  const api = createApi(
-    {
-      ...context,
-      sleep: sleepUnlessFailed,
-      log: { ...context.log, warn: (...warning) => failure ?? context.log.warn(...warning) },
-    },
-    { viewerPage: () => '' },
-  );
+  const log: typeof context.log = { ...context.log, warn: (...warning) => failure ?? context.log.warn(...warning) };
+  const api = createApi({ ...context, sleep: sleepUnlessFailed, log }, { viewerPage: () => '' });
   try {
     await pipeline.drain();
     // This command may be the delete that makes room.
@@ -138,38 +130,23 @@ function remote(url: string, iam = false): ConnectionOptions {
   if (!/^https?:\/\/\S+$/.test(url))
     throw new InputError(`--url: ${quote(url)} is not a URL that starts with http:// or https://`);
   const { env } = process;
-  if (!iam)
-    return {
-      url,
-      token: env.MILLRACE_TOKEN || env.MILLRACE_ADMIN_TOKEN || env.MILLRACE_WRITE_TOKEN || env.MILLRACE_READ_TOKEN,
-    };
-  const {
-    AWS_ACCESS_KEY_ID: accessKeyId,
-    AWS_SECRET_ACCESS_KEY: secretAccessKey,
-    AWS_SESSION_TOKEN: sessionToken,
-  } = env;
+  const token = env.MILLRACE_TOKEN || env.MILLRACE_ADMIN_TOKEN || env.MILLRACE_WRITE_TOKEN || env.MILLRACE_READ_TOKEN;
+  if (!iam) return { url, token };
+  const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey } = env;
   if (!accessKeyId || !secretAccessKey)
     throw new InputError(
       '--iam signs with AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY: set them, for example with aws configure export-credentials',
     );
   const region = /\.execute-api\.([\w-]+)\./.exec(url)?.[1] ?? env.AWS_REGION;
-  const signer = new AwsClient({
-    accessKeyId,
-    secretAccessKey,
-    sessionToken,
-    region,
-    service: 'execute-api',
-    retries: 0,
-  });
+  const credentials = { accessKeyId, secretAccessKey, sessionToken: env.AWS_SESSION_TOKEN };
+  const signer = new AwsClient({ ...credentials, region, service: 'execute-api', retries: 0 });
   return { url, fetch: (target, init) => signer.fetch(target, init) };
 }
 
 /** Without `--dataset` it is `default`, or the only one there is. */
 async function connect(options: GlobalOptions, connection: ConnectionOptions): Promise<Connected> {
-  const datasets = await new MillraceClient({
-    ...connection,
-    attempts: Math.min(3, connection.attempts ?? 3),
-  }).datasets();
+  const attempts = Math.min(3, connection.attempts ?? 3);
+  const datasets = await new MillraceClient({ ...connection, attempts }).datasets();
   const names = datasets.map(({ name }) => name);
   const dataset = options.dataset ?? (names.length === 1 ? names[0] : DEFAULT_NAME);
   if (!names.includes(dataset))

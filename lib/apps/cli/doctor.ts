@@ -1,8 +1,8 @@
 // Sends one sample through a built-in dataset, by the routes that any user has, and says how far it gets.
 
 import { MillraceClient } from '../../client/client.js';
-import { type ConnectionOptions, isTransient, MillraceError } from '../../client/http.js';
-import { retrying, sleep } from '../../client/retry.js';
+import { type ConnectionOptions, MillraceError } from '../../client/http.js';
+import { sleep } from '../../client/retry.js';
 import { toUtf8 } from '../../formats/bytes.js';
 import { DOCTOR_DATASET } from '../../model/config/doctor.js';
 import { messageOf } from '../../model/errors.js';
@@ -98,7 +98,7 @@ class Examination {
     const { connection } = this.client;
     const post = async (): Promise<unknown> =>
       (await connection.send('POST', `${BASE}/records`, {}, { body: toUtf8(`doctor value=${this.startMs}`) })).json();
-    await retrying(post, isTransient, connection.options).catch((error) => {
+    await connection.retrying(post).catch((error) => {
       throw error instanceof MillraceError && error.status !== 403 ? stoppedBy(error, 'stream') : error;
     });
   }

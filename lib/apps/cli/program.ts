@@ -3,7 +3,7 @@ import { parseDurationNs } from '../../model/time/duration.js';
 import { addActions } from './commands/actions.js';
 import { addBridge } from './commands/bridge.js';
 import { addKeeping } from './commands/keeping.js';
-import { checked } from './commands/options.js';
+import { addCommand, durationOption } from './commands/options.js';
 import { addReaders } from './commands/readers.js';
 import { addSend } from './commands/send.js';
 import { withConnection } from './connect.js';
@@ -17,15 +17,10 @@ function parsePort(text: string): number {
 }
 
 function addDoctor(program: Command): void {
+  const help = 'how long to wait for the chunk, and then for the rollups';
   const parseMs = (text: string): number => parseDurationNs(text) / 1e6;
-  program
-    .command('doctor')
-    .description('send one sample through every stage, and say where it stops')
-    .addOption(
-      new Option('--timeout <duration>', 'how long to wait for the chunk, and then for the rollups')
-        .argParser(checked(parseMs))
-        .default(parseMs(DEFAULT_PATIENCE), DEFAULT_PATIENCE),
-    )
+  addCommand(program, 'doctor', 'send one sample through every stage, and say where it stops')
+    .addOption(durationOption('--timeout <duration>', help, parseMs, DEFAULT_PATIENCE))
     .action(({ timeout }: { timeout: number }, command: Command) =>
       withConnection(command.optsWithGlobals(), (connection) => doctor(connection, timeout)),
     );
@@ -41,9 +36,7 @@ export function createProgram(version: string): Command {
     .option('--config <file>', 'the configuration (default: millrace.yaml, if there is one)')
     .option('--dataset <name>', 'the dataset (default: default, or the only one)')
     .option('--iam', 'sign requests with the AWS keys in the environment, for auth: iam');
-  program
-    .command('serve')
-    .description('run the whole pipeline and its API, by default on 127.0.0.1')
+  addCommand(program, 'serve', 'run the whole pipeline and its API, by default on 127.0.0.1')
     .option('--host <address>', 'listen there instead, as for a container; only with tokens set')
     .option('--port <number>', `0 takes any that is free (default: ${DEFAULT_PORT}, if it is free)`, parsePort)
     .action((_options, command: Command) => serve(command.optsWithGlobals()));

@@ -34,6 +34,8 @@ interface Formatted {
 type Filtered<Query> = Omit<Query, 'tags'> & Formatted & { readonly tag?: SampleQuery['tags'] };
 
 const SESSION_COLUMNS = ['session', 'state', 'start', 'end', 'channelCount'];
+const NO_NUMBER = 'The chosen channels have no finite number in the range.';
+const NO_SAMPLE = 'The chosen channels have no sample in the range.';
 const MOST_DETAIL_COLUMNS = 1000;
 const TABLE_STATISTICS: readonly Statistic[] = ['count', 'avg', 'min', 'max', 'sum', 'stddev'];
 
@@ -83,12 +85,8 @@ export async function query({ client }: Connected, options: Filtered<AggregateQu
   const columns =
     format === 'table' ? ['start', ...labels, ...figures] : ['start', 'end', ...labels, ...figures, 'open'];
   const head = { per: first.per, timezone: first.timezone };
-  if ((await printListing(format, { key: 'rows', head, columns, rows })) === 0)
-    return sayWhyEmpty(
-      client,
-      { ...question, per: first.per },
-      'The chosen channels have no finite number in the range.',
-    );
+  const count = await printListing(format, { key: 'rows', head, columns, rows });
+  if (count === 0) return sayWhyEmpty(client, { ...question, per: first.per }, NO_NUMBER);
   for (const key of unseen) {
     const [hint] = (await explanationOf(client, { ...question, groupBy: [key] })).groupBy;
     note(hint ?? `No source in this answer has the tag ${quote(key)}, so it keeps nothing apart.`);
@@ -99,14 +97,11 @@ export async function latest({ client }: Connected, options: Filtered<LatestQuer
   const { session, stream, field, tag, format } = options;
   const filter = { session, stream, field, tags: tag };
   const rows = client.latest(filter);
-  if ((await printListing(format, { key: 'rows', columns: LATEST_COLUMNS, cellsOf: cellsOfLatest, rows })) === 0)
-    await sayWhyEmpty(
-      client,
-      { list: 'samples', ...filter },
-      session
-        ? 'The chosen channels have no sample.'
-        : 'No open session has such a channel. --session also reads a closed one.',
-    );
+  if ((await printListing(format, { key: 'rows', columns: LATEST_COLUMNS, cellsOf: cellsOfLatest, rows })) > 0) return;
+  const otherwise = session
+    ? 'The chosen channels have no sample.'
+    : 'No open session has such a channel. --session also reads a closed one.';
+  await sayWhyEmpty(client, { list: 'samples', ...filter }, otherwise);
 }
 
 export async function sessions(
@@ -129,12 +124,8 @@ export async function sessions(
   const { channels, ...head } = await client.session(name);
   const unused = Object.keys(search).map((flag) => `--${flag}`);
   if (unused.length > 0) note(`Not used, since a session is named: ${unused.join(', ')}.`);
-  const count = await printListing(format, {
-    key: 'channels',
-    head,
-    columns: ['id', 'stream', 'tags', 'field', 'units', 'description'],
-    rows: channels,
-  });
+  const columns = ['id', 'stream', 'tags', 'field', 'units', 'description'];
+  const count = await printListing(format, { key: 'channels', head, columns, rows: channels });
   if (count === 0) note('None of its records had a value that was stored.');
 }
 
@@ -171,12 +162,8 @@ export async function samples(
     layout === 'wide'
       ? await wideListing(client.widePages(session, aligned), format)
       : { key: 'rows', columns: SAMPLE_COLUMNS, cellsOf: cellsOfSample, rows: client.samples(session, aligned) };
-  if ((await printListing(format, listing)) === 0)
-    await sayWhyEmpty(
-      client,
-      { list: 'samples', session, ...filter },
-      'The chosen channels have no sample in the range.',
-    );
+  if ((await printListing(format, listing)) > 0) return;
+  await sayWhyEmpty(client, { list: 'samples', session, ...filter }, NO_SAMPLE);
 }
 
 async function wideListing(pages: AsyncGenerator<WidePage>, format: Format): Promise<Printout> {
@@ -197,24 +184,17 @@ export async function table(
   { start, end, within, format }: RangeQuery & Formatted,
   name?: string,
 ): Promise<void> {
-  const { tables: names, timezone } = required(
-    datasets.find((dataset) => dataset.name === client.dataset),
-    'the dataset',
-  );
+  const listed = datasets.find((dataset) => dataset.name === client.dataset);
+  const { tables: names, timezone } = required(listed, 'the dataset');
   if (name === undefined) {
     await printListing(format, { key: 'tables', columns: ['table'], rows: names.map((table) => ({ table })) });
     if (names.length === 0) note(`The configuration gives dataset ${client.dataset} none.`);
     return;
   }
-  const { first, rows } = await rowsOfPages(client.tablePages(name, { start, end, within }), format === 'table');
-  const count = await printListing(format, {
-    key: 'rows',
-    head: { columns: first.columns },
-    columns: first.columns.map((column) => column.name),
-    rows,
-  });
-  if (count > 0) return;
   const range = { start, end, within };
+  const { first, rows } = await rowsOfPages(client.tablePages(name, range), format === 'table');
+  const columns = first.columns.map((column) => column.name);
+  if ((await printListing(format, { key: 'rows', head: { columns: first.columns }, columns, rows })) > 0) return;
   const otherwise = await whyNoTableRow(client, name, range, Zone.of(timezone));
   await sayWhyEmpty(client, { list: 'table', table: name, ...range }, otherwise);
 }
@@ -228,11 +208,9 @@ async function whyNoTableRow(
 ): Promise<string> {
   const advice = 'Samples that were stored before the table was declared get their rows from millrace rebuild.';
   const firstOnly: RangeQuery & { limit: number } = { limit: 1 };
+  const pages = client.tablePages(name, firstOnly);
   // Only a remark depends on it, so a part of the table that cannot be read fails no command.
-  const page = await client
-    .tablePages(name, firstOnly)
-    .next()
-    .catch(() => undefined);
+  const page = await pages.next().catch(() => undefined);
   if (!page) return 'The table has no row in the range.';
   const first: string | undefined = page.value.rows[0]?.timestamp;
   if (first === undefined) return `The table has no row at all. ${advice}`;

@@ -29,7 +29,8 @@ export function swatch(colour: string): HTMLElement {
 }
 
 /** What a link has chosen is offered too, even if it is none of the choices. */
-export function fillSelect(id: string, choices: readonly Choice[], chosen = ''): void {
+export function fillSelect(id: string, offered: readonly (Choice | string)[], chosen = ''): void {
+  const choices = offered.map((choice): Choice => (typeof choice === 'string' ? [choice, choice] : choice));
   const select = byId<HTMLSelectElement>(id);
   const all = choices.some(([value]) => value === chosen) ? choices : [...choices, [chosen, chosen]];
   // New options would close the list under the hand of someone who has it open.

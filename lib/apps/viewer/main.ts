@@ -6,7 +6,7 @@ import { Zone } from '../../model/time/zone.js';
 import { Board, levelsOf } from './charts/board.js';
 import { countSetAside, listenToControls, showControls } from './controls.js';
 import { clientOf, forgetReplies, remembered, TOKEN_KEY } from './data/api.js';
-import { byId, fillSelect, refill } from './dom.js';
+import { byId, type Choice, fillSelect, refill } from './dom.js';
 import { fleetPage } from './pages/fleet.js';
 import { latestPage } from './pages/latest.js';
 import type { Screen, Shown, Visit } from './pages/page.js';
@@ -39,24 +39,15 @@ let shownPlace = '';
 async function visitOf(view: View, signal: AbortSignal): Promise<Visit> {
   const datasets = await remembered(['datasets'], () => clientOf(undefined, signal).datasets());
   const name = view.dataset ?? datasets[0].name;
-  fillSelect(
-    'dataset',
-    datasets.map((each) => [each.name, each.name]),
-    name,
-  );
+  const names = datasets.map((each) => each.name);
+  fillSelect('dataset', names, name);
   const dataset = datasets.find((each) => each.name === name);
   if (!dataset) throw new InputError(`There is no dataset ${quote(name)}.`);
   recordChoice({ dataset: name });
   void countSetAside(name);
   const browserZone = Intl.DateTimeFormat().resolvedOptions().timeZone;
-  fillSelect(
-    'zone',
-    [
-      ['', `${dataset.timezone} (dataset)`],
-      ['browser', `${browserZone} (browser)`],
-    ],
-    view.zone,
-  );
+  const ofDataset: Choice = ['', `${dataset.timezone} (dataset)`];
+  fillSelect('zone', [ofDataset, ['browser', `${browserZone} (browser)`]], view.zone);
   const zone = Zone.of(view.zone === 'browser' ? browserZone : dataset.timezone);
   return { view, client: clientOf(name, signal), dataset, zone };
 }

@@ -3,9 +3,10 @@ import { parseDurationNs } from '../../../model/time/duration.js';
 import { parsePrecision } from '../../../model/time/instants.js';
 import { checkTimeKeys, TopicPattern } from '../../../model/topic.js';
 import { LONGEST_EXPIRY_SECONDS } from '../../bridge/notes.js';
-import { checked, nameOf } from './options.js';
+import { addCommand, checked, durationOption, nameOf } from './options.js';
 
 const SESSION_EXPIRY = '7d';
+const EXPIRY_HELP = 'how long the broker keeps messages while the bridge is away';
 
 function parseSeconds(text: string): number {
   return Math.min(LONGEST_EXPIRY_SECONDS, Math.ceil(parseDurationNs(text) / 1e9));
@@ -20,9 +21,7 @@ function addTimeKey(text: string, earlier: readonly string[] = []): string[] {
 }
 
 export function addBridge(program: Command): void {
-  program
-    .command('bridge')
-    .description('subscribe to an MQTT broker, and store what arrives')
+  addCommand(program, 'bridge', 'subscribe to an MQTT broker, and store what arrives')
     .argument('<broker>', 'mqtt://HOST:PORT, or mqtts:// for TLS')
     .requiredOption(
       '--topic <pattern>',
@@ -44,11 +43,7 @@ export function addBridge(program: Command): void {
     .option('--cert <file>', "the bridge's own certificate, as PEM")
     .option('--key <file>', "that certificate's key, as PEM")
     .option('--client-id <id>', 'names the session at the broker (default: made from the topics and where they go)')
-    .addOption(
-      new Option('--session-expiry <duration>', 'how long the broker keeps messages while the bridge is away')
-        .argParser(checked(parseSeconds))
-        .default(parseSeconds(SESSION_EXPIRY), SESSION_EXPIRY),
-    )
+    .addOption(durationOption('--session-expiry <duration>', EXPIRY_HELP, parseSeconds, SESSION_EXPIRY))
     .action(async (broker: string, _options, command: Command) =>
       (await import('../bridge.js')).runBridge(broker, command.optsWithGlobals()),
     );

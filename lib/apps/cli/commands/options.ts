@@ -7,6 +7,9 @@ import { checkName } from '../../../model/source.js';
 import { type Connected, withApi } from '../connect.js';
 import { FORMATS } from '../output.js';
 
+const SHARED_FLAGS = { range: withRange, filters: withFilters, format: withFormat };
+type SharedFlags = keyof typeof SHARED_FLAGS;
+
 export const commaSeparated = (text: string, earlier: string[] = []): string[] => [
   ...earlier,
   ...text.split(',').filter((item) => item !== ''),
@@ -43,18 +46,29 @@ export function addDetail(text: string, earlier: DetailChanges = {}): DetailChan
   return { ...earlier, [name]: detailValueOf(value) };
 }
 
-export function withFormat(command: Command): Command {
+/** Declares a command, with the sets of flags that it shares with others. */
+export function addCommand(program: Command, name: string, description: string, ...shared: SharedFlags[]): Command {
+  const command = program.command(name).description(description);
+  for (const flags of shared) SHARED_FLAGS[flags](command);
+  return command;
+}
+
+export function durationOption(flags: string, help: string, parse: (text: string) => number, usual: string): Option {
+  return new Option(flags, help).argParser(checked(parse)).default(parse(usual), usual);
+}
+
+function withFormat(command: Command): Command {
   return command.addOption(new Option('--format <format>', 'how to print it').choices(FORMATS).default('table'));
 }
 
-export function withRange(command: Command): Command {
+function withRange(command: Command): Command {
   return command
     .option('--start <time>', 'the start of the range')
     .option('--end <time>', 'the end of the range, which is not in it')
     .option('--within <pattern>', "in their place, a pattern such as '2018-01-** **:**:**'");
 }
 
-export function withFilters(command: Command): Command {
+function withFilters(command: Command): Command {
   return command
     .option('--stream <name>', 'only this stream (repeatable)', collected)
     .option('--field <name>', 'only this field (repeatable)', collected)

@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
 import { COMBINATIONS, FILLS, INTERPOLATIONS, NAMED_STATISTICS } from '../../../model/statistics/names.js';
 import * as read from '../read.js';
-import { addValue, calling, collected, commaSeparated, withFilters, withFormat, withRange } from './options.js';
+import { addCommand, addValue, calling, collected, commaSeparated } from './options.js';
 
 export function addReaders(program: Command): void {
-  withFormat(withFilters(withRange(program.command('query').description('print aggregates'))))
+  addCommand(program, 'query', 'print aggregates', 'range', 'filters', 'format')
     .option('--per <period>', '1s, 1m, 1h, 1d, 1w, 1M, 1y, a multiple such as 15m, or auto (the default)')
     .option('--session <name>', 'only this session (repeatable)', collected)
     .option('--group-by <keys>', "the tags, and session, to keep apart; '' merges all", commaSeparated)
@@ -20,34 +20,26 @@ export function addReaders(program: Command): void {
     .option('--timezone <zone>', "cut buckets in this zone, and not the dataset's")
     .option('--offset <time>', 'start days at this time on the local clock, as in 6h')
     .action(calling(read.query));
-  withFormat(withFilters(program.command('latest').description("print each channel's newest sample")))
+  addCommand(program, 'latest', "print each channel's newest sample", 'filters', 'format')
     .option('--session <name>', 'only this session, open or closed (repeatable; default: all that are open)', collected)
     .action(calling(read.latest));
-  withFormat(
-    withRange(
-      program.command('sessions').description("list sessions, or one session's channels").argument('[session]'),
-    ),
-  )
+  addCommand(program, 'sessions [session]', "list sessions, or one session's channels", 'range', 'format')
     .option('--search <text>', "part of the name or of a detail's value, in any case")
     .option('--detail <name=value>', 'only sessions with this detail (repeatable)', addValue)
     .option('--state <states>', 'open, closed or abandoned', commaSeparated)
     .option('--sort <order>', 'name, start, end or details.NAME, then :asc or :desc')
     .action(calling(read.sessions));
-  withFormat(
-    withFilters(
-      withRange(program.command('samples').description("print a session's raw samples").argument('[session]')),
-    ),
-  )
+  addCommand(program, 'samples [session]', "print a session's raw samples", 'range', 'filters', 'format')
     .option('--session <name>', 'in place of the argument')
     .addOption(new Option('--layout <layout>', 'a row for each sample, or for each time').choices(['long', 'wide']))
     .option('--on <stream>', "with --layout wide: only this stream's times")
     .option('--lookback <duration>', 'with --layout wide: fill a cell from an earlier sample that is at most this old')
     .action(calling(read.samples));
-  withFormat(
-    withRange(program.command('table').description('print a transformed table, or list them').argument('[name]')),
-  ).action(calling(read.table));
-  withFormat(program.command('status').description("print counts, and each stage's lag")).action(calling(read.status));
-  withFormat(program.command('rejects').description('list what was set aside'))
+  addCommand(program, 'table [name]', 'print a transformed table, or list them', 'range', 'format').action(
+    calling(read.table),
+  );
+  addCommand(program, 'status', "print counts, and each stage's lag", 'format').action(calling(read.status));
+  addCommand(program, 'rejects', 'list what was set aside', 'format')
     .option('--reason <reasons>', 'only for these reasons', commaSeparated)
     .action(calling(read.rejects));
 }

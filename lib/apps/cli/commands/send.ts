@@ -1,16 +1,14 @@
 import type { Command } from 'commander';
 import { readingFlags } from '../send/flags.js';
 import { send } from '../send/send.js';
-import { addDetail } from './options.js';
+import { addCommand, addDetail } from './options.js';
+
+const FILES_HELP =
+  'CSV, TSV, JSON, JSON Lines or line protocol, plain or gzipped; .xlsx; Parquet; - for standard input';
 
 export function addSend(program: Command): void {
-  const command = program
-    .command('send')
-    .description('send files, and return when they can be read at every level')
-    .argument(
-      '<files...>',
-      'CSV, TSV, JSON, JSON Lines or line protocol, plain or gzipped; .xlsx; Parquet; - for standard input',
-    );
+  const command = addCommand(program, 'send', 'send files, and return when they can be read at every level');
+  command.argument('<files...>', FILES_HELP);
   for (const option of readingFlags()) command.addOption(option);
   command
     .option('--replace', "first delete what the files' sessions hold; needs the admin token")

@@ -102,11 +102,8 @@ export class FileSink implements FileRecordSink {
 
   refuse(error: Error, line: number, payload: Uint8Array): void {
     if (this.counts.refused++ < SHOWN_REFUSALS) this.firstRefusals.push(`line ${line}: ${error.message}`);
-    this.builder.refuse({
-      ...refusalOf(this.dataset, error, payload, LIMITS.refusedBytesKept),
-      reason: REFUSED_ROW,
-      line,
-    });
+    const refusal = refusalOf(this.dataset, error, payload, LIMITS.refusedBytesKept);
+    this.builder.refuse({ ...refusal, reason: REFUSED_ROW, line });
   }
 
   keepsDuplicates(dataset: string): boolean {

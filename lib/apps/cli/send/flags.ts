@@ -77,10 +77,8 @@ export function readingFlags(): Option[] {
 }
 
 function optionNamed(flag: string): Option {
-  return required(
-    readingFlags().find((option) => option.name() === flag),
-    `the flag --${flag}`,
-  );
+  const option = readingFlags().find((each) => each.name() === flag);
+  return required(option, `the flag --${flag}`);
 }
 
 /** What the flag takes, as in `zone`. Nothing if it takes no value. */

@@ -100,23 +100,8 @@ export function fileIdentityOf({ file, options, reader: { settings } }: OpenedFi
   const { header, step, restarts, only, skip, long, numbers, sheet } = options;
   const setTag = options.setTag?.toSorted(([a], [b]) => compare(a, b));
   const later = { header, step, restarts, only, skip, long, numbers, sheet, setTag };
-  return digestOf(
-    JSON.stringify([
-      file.digest,
-      dataset,
-      session,
-      stream,
-      tags,
-      time,
-      timezone?.name,
-      precision,
-      start?.toString(),
-      missing,
-      dates,
-      decimal,
-      ...(settings ? [settings] : []),
-      ...(Object.values(later).some((value) => value !== undefined) ? [later] : []),
-    ]),
-    32,
-  );
+  const place = [dataset, session, stream, tags];
+  const reading = [time, timezone?.name, precision, start?.toString(), missing, dates, decimal];
+  const ifGiven = [settings, Object.values(later).some((value) => value !== undefined) && later].filter(Boolean);
+  return digestOf(JSON.stringify([file.digest, ...place, ...reading, ...ifGiven]), 32);
 }

@@ -2,8 +2,7 @@
 
 import pMap from 'p-map';
 import type { MillraceClient } from '../../../client/client.js';
-import { isTransient } from '../../../client/http.js';
-import { retrying } from '../../../client/retry.js';
+import { datasetPath } from '../../../client/http.js';
 import type { ExportedSession } from '../../../formats/export-lines.js';
 import { OverwriteCounter } from '../../../formats/files/overwrites.js';
 import { decodeSegment } from '../../../formats/segment/read.js';
@@ -55,9 +54,9 @@ export async function checkReplaceable(connected: Connected, files: readonly Ope
 }
 
 async function readConditions({ connection, dataset }: MillraceClient, start: string): Promise<Conditions> {
-  const path = `/v1/datasets/${encodeURIComponent(dataset)}/conditions`;
+  const path = `${datasetPath(dataset)}/conditions`;
   const read = async (): Promise<ArrayBuffer> => (await connection.send('GET', path, { start })).arrayBuffer();
-  const bytes = await retrying(read, isTransient, connection.options).catch((error) => {
+  const bytes = await connection.retrying(read).catch((error) => {
     if (error.status !== 404) throw error;
     throw new InputError(
       'the server is of an earlier release, which cannot tell whether it would take the rows: upgrade it, or use millrace delete and then send',

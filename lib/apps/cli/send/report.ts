@@ -17,6 +17,7 @@ const SHOWN_COLUMNS = 200;
 export function describeFile(name: string, reader: FileReader, sink: FileSink, zone: Zone, isDryRun: boolean): string {
   const { span, fields, counts } = sink;
   const sessions = [...new Set([...sink.sessions.values()].flatMap((names) => [...names]))];
+  const sent = `${countText(counts.rows)} ${isDryRun ? 'to send' : 'sent'} (${counted(counts.samples, 'sample')})`;
   const lines: [string, string][] = [
     ['time', reader.time],
     ['span', span ? `${formatTime(span.first, zone)} to ${formatTime(span.last, zone)}` : ''],
@@ -27,10 +28,7 @@ export function describeFile(name: string, reader: FileReader, sink: FileSink, z
     ['numbers', listOf([...fields.number], 24)],
     ['booleans', listOf([...fields.boolean])],
     ['text', listOf([...fields.text])],
-    [
-      'rows',
-      `${countText(counts.rows)} ${isDryRun ? 'to send' : 'sent'} (${counted(counts.samples, 'sample')}), ${countText(counts.refused)} refused`,
-    ],
+    ['rows', `${sent}, ${countText(counts.refused)} refused`],
   ];
   const more = counts.refused - sink.firstRefusals.length;
   return [
@@ -61,9 +59,8 @@ function describeColumns(reader: FileReader): string[] {
 function describeRow({ source, time, fields, fieldCount }: ShownRow, zone: Zone): string {
   const values = fields.map(([name, value]) => `${listOf([name])}=${typeof value === 'string' ? quote(value) : value}`);
   const more = fieldCount > fields.length ? ` and ${fieldCount - fields.length} more` : '';
-  return [formatTime(time, zone), ...(source.tags === NO_TAGS ? [] : [source.tags]), values.join(', ') + more].join(
-    '  ',
-  );
+  const tags = source.tags === NO_TAGS ? [] : [source.tags];
+  return [formatTime(time, zone), ...tags, values.join(', ') + more].join('  ');
 }
 
 /** All that is odd about a file that has been read. */
@@ -79,12 +76,8 @@ function doubtOfOverwrites({ columns }: FileReader, { counts, texts }: FileSink)
   const isCoarse = columns && varying.length === 0 && counts.overwriting >= counts.rows / 3;
   const asStep = isCoarse ? '; if its clock is coarser than its rows, give --start and --step' : '';
   const tags: Remedy[] = [...varying.slice(0, 6).map((name) => ['tags', name] as const), ['tags']];
-  return [
-    {
-      text: `${counted(counts.overwriting, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags${asStep}; if each one counts, use a dataset with duplicates: keep`,
-      remedies: columns ? [...tags, ...(isCoarse ? [['step'] as const] : [])] : [],
-    },
-  ];
+  const text = `${counted(counts.overwriting, 'row')} would overwrite earlier ones with the same source, time and field. If a column tells them apart${candidates}, name it in --tags${asStep}; if each one counts, use a dataset with duplicates: keep`;
+  return [{ text, remedies: columns ? [...tags, ...(isCoarse ? [['step'] as const] : [])] : [] }];
 }
 
 function warningsOf({ counts }: FileSink): string[] {
@@ -142,13 +135,8 @@ function lastLineOf(sent: Sent, receipts: readonly Receipt[], repeated: number, 
   const replaced = sumOf(counts, (count) => count.replaced);
   const { samples: inFiles, isExact } = sent.overwrites;
   const lost = Math.max(0, sent.samples - accepted);
-  const least = Math.min(
-    replaced,
-    Math.max(
-      sumOf(counts, (count) => count.replacedOwn),
-      isExact ? inFiles - lost : 0,
-    ),
-  );
+  const replacedOwn = sumOf(counts, (count) => count.replacedOwn);
+  const least = Math.min(replaced, Math.max(replacedOwn, isExact ? inFiles - lost : 0));
   const hasAddedFields = accepted > sent.samples && inFiles > 0;
   const most = Math.max(least, isExact && !hasAddedFields ? Math.min(inFiles, replaced) : replaced);
   const there = between(accepted - most, accepted - least, 'sample');

@@ -152,18 +152,12 @@ class Sending {
   /** One at a time, which keeps their order; the next is read while this one travels. */
   private async post(batch: Batch): Promise<void> {
     const { client } = this.connected;
-    const data = encodeBatch({
-      ...batch,
-      producer: { id: this.producerId, sequence: this.sequence++, countsSamples: true },
-    });
+    const producer = { id: this.producerId, sequence: this.sequence++, countsSamples: true };
+    const entry = { partitionKey: this.producerId, data: encodeBatch({ ...batch, producer }) };
     for (const { label } of batch.frames)
       if (!this.failedBefore.has(label)) this.failedBefore.set(label, await this.failedIn(label));
     await this.inFlight;
-    this.inFlight = deliver(
-      httpTransport(client),
-      [{ partitionKey: this.producerId, data }],
-      client.connection.options,
-    );
+    this.inFlight = deliver(httpTransport(client), [entry], client.connection.options);
     this.inFlight.catch(() => undefined);
   }
 
@@ -177,14 +171,10 @@ class Sending {
     showProgress('Waiting until it can be read at every level');
     const { client, clientOf } = this.connected;
     await restoreSessions(client, this.exported);
-    const commands = requestsOf(this.sessions).map(
-      ({ dataset, session }) =>
-        () =>
-          clientOf(dataset).flush({ all: true, session }),
-    );
+    const requests = requestsOf(this.sessions);
+    await pMap(requests, ({ dataset, session }) => clientOf(dataset).flush({ all: true, session }), COMMANDS_AT_ONCE);
     // With no session to flush, a cut for a name that nobody has still brings the refused rows into `rejects`.
-    if (commands.length === 0) commands.push(() => client.flush({ session: this.producerId }));
-    await pMap(commands, (command) => command(), COMMANDS_AT_ONCE);
+    if (requests.length === 0) await client.flush({ session: this.producerId });
     const { detail } = this.options;
     if (detail)
       for (const [dataset, sessions] of this.sessions) await labelSessions(clientOf(dataset), sessions, detail);

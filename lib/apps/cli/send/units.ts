@@ -1,8 +1,7 @@
 // The units that a file gives, gathered by channel and handed to the API.
 import pMap from 'p-map';
 import type { MillraceClient } from '../../../client/client.js';
-import { isTransient, MillraceError } from '../../../client/http.js';
-import { retrying } from '../../../client/retry.js';
+import { datasetPath, MillraceError } from '../../../client/http.js';
 import { toUtf8 } from '../../../formats/bytes.js';
 import type { Doubt } from '../../../formats/files/doubts.js';
 import type { Target } from '../../../formats/records/targets.js';
@@ -40,11 +39,9 @@ export class FileUnits {
     const { dataset, source } = target;
     this.streams.set(`${dataset}/${sourceKey({ ...source, tags: '' })}`, target);
     const key = `${dataset}/${sourceKey(source)}`;
-    if (this.sources.size < MOST_CHANNELS || this.sources.has(key))
-      this.ofTargets.set(
-        target,
-        getOrAdd(this.sources, key, () => ({ target, units: new Map() })),
-      );
+    if (this.sources.size >= MOST_CHANNELS && !this.sources.has(key)) return;
+    const noted = getOrAdd(this.sources, key, () => ({ target, units: new Map() }));
+    this.ofTargets.set(target, noted);
   }
 
   addUnit(target: Target, field: string, unit: string): void {
@@ -122,8 +119,8 @@ function* bodiesOf(entries: readonly string[]): Generator<Uint8Array> {
 }
 
 async function post({ connection, dataset }: MillraceClient, name: string, body: Uint8Array): Promise<void> {
-  const path = `/v1/datasets/${encodeURIComponent(dataset)}/sessions/-/units`;
-  await retrying(() => connection.send('POST', path, { name }, { body }), isTransient, connection.options);
+  const path = `${datasetPath(dataset)}/sessions/-/units`;
+  await connection.retrying(() => connection.send('POST', path, { name }, { body }));
 }
 
 /** A closed session takes none. */

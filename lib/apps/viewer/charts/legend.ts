@@ -39,12 +39,8 @@ export function legendOf(all: readonly ChartLine[], name: string): Legend {
   const head = ['At cursor', ...HEADINGS].map((text, index) =>
     element('th', { scope: 'col', className: index === 0 ? 'at-cursor' : '' }, index === 0 || hasFigures ? text : ''),
   );
-  const table = element(
-    'table',
-    { className: 'legend' },
-    element('thead', {}, element('tr', {}, element('td'), ...head)),
-    element('tbody', {}, ...rows),
-  );
+  const top = element('thead', {}, element('tr', {}, element('td'), ...head));
+  const table = element('table', { className: 'legend' }, top, element('tbody', {}, ...rows));
   return {
     node: element('div', { className: 'scrolls', role: 'group', ariaLabel: `Statistics of ${name}` }, table),
     showValuesAt(ms, axis) {

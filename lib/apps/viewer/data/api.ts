@@ -1,6 +1,6 @@
 // The viewer's way to the API: its token, lists that are cut short, and replies that are kept for a while.
 import { MillraceClient } from '../../../client/client.js';
-import { MillraceError, type Query } from '../../../client/http.js';
+import { datasetPath, MillraceError, type Query } from '../../../client/http.js';
 import { LIMITS } from '../../../model/limits.js';
 import type { SessionDetail, SessionInfo } from '../../../model/replies.js';
 import { MINUTE_MS } from '../../../model/time/duration.js';
@@ -46,6 +46,8 @@ export function forgetReplies(kinds?: readonly string[]): void {
   for (const name of kept.keys()) if (kinds?.includes(JSON.parse(name)[0]) ?? true) kept.delete(name);
 }
 
+type ListPage<Item> = Record<string, Item[]> & { next: string | null };
+
 export interface FirstItems<Item> {
   readonly items: Item[];
   readonly hasMore: boolean;
@@ -58,14 +60,12 @@ export async function firstItems<Item>(
   query: Query,
   most: number,
 ): Promise<FirstItems<Item>> {
+  const path = `${datasetPath(dataset)}/${route}`;
   const items: Item[] = [];
   let cursor: string | undefined;
   do {
-    const page = await connection.json<Record<string, Item[]> & { next: string | null }>(
-      'GET',
-      `/v1/datasets/${encodeURIComponent(dataset)}/${route}`,
-      { ...query, cursor, limit: Math.min(most - items.length, LIMITS.rowsPerPage) },
-    );
+    const limit = Math.min(most - items.length, LIMITS.rowsPerPage);
+    const page = await connection.json<ListPage<Item>>('GET', path, { ...query, cursor, limit });
     items.push(...page[route === 'latest' ? 'rows' : route]);
     cursor = page.next ?? undefined;
   } while (cursor && items.length < most);

@@ -12,10 +12,8 @@ export async function whyEmpty(client: MillraceClient, question: ExplainQuery): 
 /** What a dataset without sessions shows, until it has one. */
 export function howToSend({ dataset: { name } }: Visit): Shown {
   const hasToken = sessionStorage.getItem(TOKEN_KEY) !== null;
-  const send = commandText(
-    { words: ['send', 'FILE.csv'], flags: { session: 'run-1' } },
-    { dataset: name, url: apiUrl() },
-  );
+  const command = { words: ['send', 'FILE.csv'], flags: { session: 'run-1' } };
+  const send = commandText(command, { dataset: name, url: apiUrl() });
   const header = hasToken ? ' -H "Authorization: Bearer $MILLRACE_TOKEN"' : '';
   const post = `curl ${shellWord(`${apiUrl()}/v1/datasets/${name}/records`)}${header} --data-binary '{"stream":"engine","rpm":11250}'`;
   const card = element(

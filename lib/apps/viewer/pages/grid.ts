@@ -34,12 +34,9 @@ export function gridOf<Row>({ name, columns, rows, hasMore, sort }: ScreenGrid<R
     columns.map(({ cell, value, className = '' }) =>
       element('td', { className }, cell?.(row, index) ?? String(value?.(row) ?? '')),
     );
-  const table = element(
-    'table',
-    {},
-    element('thead', {}, element('tr', {}, ...columns.map((column) => headingOf(column, sort)))),
-    element('tbody', {}, ...rows.map((row, index) => element('tr', {}, ...cellsOf(row, index)))),
-  );
+  const head = element('thead', {}, element('tr', {}, ...columns.map((column) => headingOf(column, sort))));
+  const body = element('tbody', {}, ...rows.map((row, index) => element('tr', {}, ...cellsOf(row, index))));
+  const table = element('table', {}, head, body);
   const more = button('Show more', () => go({ rows: String(2 * rows.length) }, 'replaceState'), { id: 'more' });
   const frame = { className: 'card scrolls', id: 'grid', tabIndex: 0, role: 'group', ariaLabel: name };
   return [element('div', frame, table), ...(hasMore ? [more] : [])];

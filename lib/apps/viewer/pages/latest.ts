@@ -4,7 +4,7 @@ import { compare } from '../../../model/collections.js';
 import type { LatestRow } from '../../../model/replies.js';
 import { counted } from '../../counts.js';
 import { firstItems, remembered } from '../data/api.js';
-import { type Choice, element, fillSelect } from '../dom.js';
+import { element, fillSelect } from '../dom.js';
 import { hrefOf } from '../view.js';
 import { lengthText, matcherOf, sourceText, timeText, valueText } from '../wording.js';
 import { howToSend } from './empty.js';
@@ -31,22 +31,19 @@ export async function latestPage(visit: Visit): Promise<Shown> {
   ]);
   if (fields.length === 0) return howToSend(visit);
   offerFields(fields, view, [['', 'All fields']]);
-  const plotted: Choice[] = view.session === undefined ? [] : [[view.session, view.session]];
+  const plotted = view.session === undefined ? [] : [view.session];
   fillSelect('scope', [['', 'All that are open'], ...plotted], scope);
 
   const matches = matcherOf(view.search);
   const matching = items.filter((row) => matches(`${row.session} ${sourceText(row)} ${row.field}`));
   const rows = sorted(matching, sort).slice(0, rowsWanted(view));
   const grid = { name: 'Latest values', columns: columnsOf(visit), rows, hasMore: matching.length > rows.length, sort };
+  const cutShort = `Only the first ${counted(MOST_READ, 'channel')} were read: choose a field.`;
   const noMatch = 'Nothing matches. A closed session is offered under Sessions once it has been plotted.';
   return {
     title: `Latest values of ${counted(matching.length, 'channel')}`,
     subject: ['latest', field ?? ''],
-    hint: hasMore
-      ? `Only the first ${counted(MOST_READ, 'channel')} were read: choose a field.`
-      : rows.length === 0
-        ? noMatch
-        : undefined,
+    hint: hasMore ? cutShort : rows.length === 0 ? noMatch : undefined,
     content: gridOf(grid),
     isLive: true,
     csv: () => csvOfGrid({ ...grid, rows: sorted(matching, sort) }),

@@ -74,14 +74,8 @@ function showSessions(): void {
   const found = sessions.items.map(({ session }) => session);
   const runs = shownSessionsOf(readView());
   const names = [...runs.filter((name) => !found.includes(name)), ...found];
-  const rows = names.map((session) =>
-    element(
-      'div',
-      {},
-      sessionBox(session, 'pick'),
-      element('a', { href: hrefOf({ session }), id: `open-${session}` }, session),
-    ),
-  );
+  const linkTo = (session: string): Node => element('a', { href: hrefOf({ session }), id: `open-${session}` }, session);
+  const rows = names.map((session) => element('div', {}, sessionBox(session, 'pick'), linkTo(session)));
   refill(byId('sessions'), [...rows, element('small', {}, sessions.remark ?? '')]);
   const key = JSON.stringify([runs[0], found]);
   // Only when either is new, so that the list stays where someone has scrolled it.
@@ -110,12 +104,8 @@ export function showChannels(all: readonly ChannelInfo[]): void {
     element('fieldset', {}, element('legend', {}, source), ...ofSource.map((each) => rowOf(each, chosen.has(each.id)))),
   );
   const unlisted = matching.length - listed.length;
-  const remark =
-    unlisted > 0
-      ? `Search to find ${counted(unlisted, 'more channel')}.`
-      : search && listed.length === 0
-        ? 'None found.'
-        : '';
+  const ifAllListed = search && listed.length === 0 ? 'None found.' : '';
+  const remark = unlisted > 0 ? `Search to find ${counted(unlisted, 'more channel')}.` : ifAllListed;
   refill(byId('channels'), [...groups, element('small', {}, remark)]);
 }
 

@@ -201,11 +201,8 @@ function commandsOf(lines: readonly ChannelLine[]): CommandLine[] {
         to: span.to,
       }),
     };
-    return per
-      ? {
-          words: ['query'],
-          flags: { ...filters, per, stats: 'avg,min,max', booleans: kind === 'boolean' || undefined },
-        }
-      : { words: ['samples'], flags: { ...filters, layout: 'wide' } };
+    if (!per) return { words: ['samples'], flags: { ...filters, layout: 'wide' } };
+    const booleans = kind === 'boolean' || undefined;
+    return { words: ['query'], flags: { ...filters, per, stats: 'avg,min,max', booleans } };
   });
 }

@@ -34,11 +34,8 @@ export async function sessionsPage(visit: Visit): Promise<Shown> {
   const grid = { name: 'Sessions', columns: columnsOf(rows, visit), rows, hasMore, sort };
   const { session, overlays, channels } = readView();
   const runs = shownSessionsOf(view);
-  const plotted = element(
-    'a',
-    { href: hrefOf({ session, overlays, channels }), id: 'compare' },
-    `${runs.length > 1 ? 'Compare' : 'Plot'} ${listText(runs)}`,
-  );
+  const label = `${runs.length > 1 ? 'Compare' : 'Plot'} ${listText(runs)}`;
+  const plotted = element('a', { href: hrefOf({ session, overlays, channels }), id: 'compare' }, label);
   return {
     title: hasMore ? `The first ${counted(rows.length, 'session')}` : counted(rows.length, 'session'),
     subject: ['sessions'],

@@ -13,11 +13,7 @@ import { chosenSpan, type Shown, type Visit } from './page.js';
 
 export async function tablesPage({ view, client, dataset, zone }: Visit): Promise<Shown> {
   const { table = dataset.tables[0] } = view;
-  fillSelect(
-    'table',
-    dataset.tables.map((name) => [name, name]),
-    table,
-  );
+  fillSelect('table', dataset.tables, table);
   if (table === undefined)
     return {
       title: 'No tables',
@@ -41,10 +37,8 @@ export async function tablesPage({ view, client, dataset, zone }: Visit): Promis
       name: withUnits(name, units),
       className: rows.some((row) => typeof row[name] === 'number') ? 'number' : undefined,
       value: (row) => row[name],
-      cell: ({ [name]: value }) => {
-        if (name === 'timestamp') return clockText(Date.parse(String(value)), zone);
-        return valueText(value);
-      },
+      cell: ({ [name]: value }) =>
+        name === 'timestamp' ? clockText(Date.parse(String(value)), zone) : valueText(value),
     }),
   );
   const grid = { name: table, columns, rows, hasMore: found.length > wanted };
