@@ -5,7 +5,7 @@ import { CfnDatabase, CfnTable } from 'aws-cdk-lib/aws-glue';
 import { Construct } from 'constructs';
 import type { ParquetType } from '../formats/parquet/columns.js';
 import { commentOf } from '../model/config/lookup.js';
-import type { Dataset, Kept, TableDefinition } from '../model/config/types.js';
+import type { Config, Dataset, Kept, TableDefinition } from '../model/config/types.js';
 import { PREFIXES } from '../model/key-names.js';
 import { LEVELS, type Level } from '../model/time/calendar.js';
 import { rollupSchemaOf } from '../store/rollups/columns.js';
@@ -51,12 +51,7 @@ export class Catalog extends Construct {
     this.databaseName = deploymentNameOf(foundation).toLowerCase();
     const database = new CfnDatabase(this, 'Database', { catalogId, databaseInput: { name: this.databaseName } });
     const tables = [
-      ...LEVELS.flatMap((level) =>
-        tableOfLevel(
-          level,
-          config.datasets.filter(({ levels }) => levels.includes(level)),
-        ),
-      ),
+      ...LEVELS.flatMap((level) => tableOfLevel(level, config)),
       ...config.datasets.flatMap((dataset) => dataset.tables.map((table) => transformedTable(dataset, table))),
     ];
     for (const table of tables) {
@@ -66,7 +61,8 @@ export class Catalog extends Construct {
   }
 }
 
-function tableOfLevel(level: Level, datasets: readonly Dataset[]): GlueTable[] {
+function tableOfLevel(level: Level, config: Config): GlueTable[] {
+  const datasets = config.datasets.filter(({ levels }) => levels.includes(level));
   const { folder, parts } = LEVEL_FILES[level];
   const dataset = { type: 'enum', values: datasets.map(({ name }) => name).join(',') };
   const keeps = (what: Kept): boolean => datasets.some(({ keep }) => keep?.includes(what));
@@ -118,13 +114,11 @@ function inputOf({ name, columns, partitions }: GlueTable, location: string): Cf
     },
     storageDescriptor: {
       location,
-      columns: columns.map(({ name: column, type, comment }) => {
-        return {
-          name: column,
-          type: GLUE_TYPES[type],
-          comment: comment.replace(/\s+/g, ' ').slice(0, LONGEST_COMMENT).toWellFormed() || undefined,
-        };
-      }),
+      columns: columns.map(({ name: column, type, comment }) => ({
+        name: column,
+        type: GLUE_TYPES[type],
+        comment: comment.replace(/\s+/g, ' ').slice(0, LONGEST_COMMENT).toWellFormed() || undefined,
+      })),
       inputFormat: 'org.apache.hadoop.hive.ql.io.parquet.MapredParquetInputFormat',
       outputFormat: 'org.apache.hadoop.hive.ql.io.parquet.MapredParquetOutputFormat',
       serdeInfo: { serializationLibrary: 'org.apache.hadoop.hive.ql.io.parquet.serde.ParquetHiveSerDe' },

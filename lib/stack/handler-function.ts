@@ -122,12 +122,8 @@ function grantAccess(grantee: IGrantable, storage: Storage, access: Access): voi
     const conditions = partitions && { 'ForAllValues:StringLike': { 'dynamodb:LeadingKeys': partitions } };
     Grant.addToPrincipal({ grantee, actions, resourceArns: [arn], conditions });
   };
-  grantObjects(
-    grantee,
-    storage,
-    's3:GetObject',
-    access.putsItems ? [...new Set([...access.reads, ...PAIRING_READS])] : access.reads,
-  );
+  const reads = access.putsItems ? [...new Set([...access.reads, ...PAIRING_READS])] : access.reads;
+  grantObjects(grantee, storage, 's3:GetObject', reads);
   grantObjects(grantee, storage, 's3:PutObject', access.writes);
   grantObjects(grantee, storage, 's3:DeleteObject', access.deletes);
   allow(['dynamodb:GetItem', 'dynamodb:BatchGetItem', 'dynamodb:Query'], table.tableArn);

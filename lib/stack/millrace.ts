@@ -84,12 +84,8 @@ export class Millrace extends Construct {
       ),
     };
     const mqtt = config.mqtt && new MqttRule(this, 'Mqtt', foundation, config.mqtt);
-    this.alarms = new Monitoring(this, 'Monitoring', foundation, {
-      functions,
-      queues,
-      restApi: api.restApi,
-      mqtt,
-    }).alarms;
+    const monitored = { functions, queues, restApi: api.restApi, mqtt };
+    this.alarms = new Monitoring(this, 'Monitoring', foundation, monitored).alarms;
     this.glueDatabaseName = config.glue ? new Catalog(this, 'Catalog', foundation).databaseName : undefined;
     this.stream = storage.stream;
     this.bucket = storage.bucket;
@@ -107,26 +103,19 @@ export class Millrace extends Construct {
   grantProducer(grantee: IGrantable): void {
     this.stream.grantWrite(grantee);
     const methods = ['GET', 'HEAD', 'OPTIONS', 'POST', 'PUT', 'PATCH'];
-    this.grantApi(grantee, this.writeToken, ...methods.map((method): [string, string] => [method, '/*']));
+    this.grantApi(grantee, this.writeToken, methods);
   }
 
   /** Lets someone call every route of the API, with the admin token or by IAM, and so delete samples. */
   grantAdmin(grantee: IGrantable): void {
-    this.grantApi(grantee, this.adminToken, ['*', '/*']);
+    this.grantApi(grantee, this.adminToken, ['*']);
   }
 
   /** Lets an analyst read the Parquet files and their Glue tables, and read through the API. */
   grantAnalyst(grantee: IGrantable): void {
     grantObjects(grantee, this, 's3:GetObject', [PREFIXES.agg, PREFIXES.tables, PREFIXES.samples]);
     Grant.addToPrincipal({ grantee, actions: ['s3:GetBucketLocation'], resourceArns: [this.bucket.bucketArn] });
-    this.grantApi(
-      grantee,
-      this.readToken,
-      ['GET', '/*'],
-      ['HEAD', '/*'],
-      ['POST', '/rta/v2/sessions'],
-      ['POST', '/query'],
-    );
+    this.grantApi(grantee, this.readToken, ['GET', 'HEAD'], ['/rta/v2/sessions', '/query']);
     const database = this.glueDatabaseName;
     if (!database) return;
     Grant.addToPrincipal({
@@ -138,13 +127,13 @@ export class Millrace extends Construct {
     });
   }
 
-  private grantApi(grantee: IGrantable, token: ISecret | undefined, ...routes: [method: string, path: string][]): void {
+  /** Allows `methods` on every route, and POST on the paths in `posts`. */
+  private grantApi(grantee: IGrantable, token: ISecret | undefined, methods: string[], posts: string[] = []): void {
+    const resourceArns = [
+      ...methods.map((method) => this.restApi.arnForExecuteApi(method, '/*')),
+      ...posts.map((path) => this.restApi.arnForExecuteApi('POST', path)),
+    ];
     if (token) token.grantRead(grantee);
-    else
-      Grant.addToPrincipal({
-        grantee,
-        actions: ['execute-api:Invoke'],
-        resourceArns: routes.map(([method, path]) => this.restApi.arnForExecuteApi(method, path)),
-      });
+    else Grant.addToPrincipal({ grantee, actions: ['execute-api:Invoke'], resourceArns });
   }
 }

@@ -63,12 +63,8 @@ export class Monitoring extends Construct {
       const usual = { evaluationPeriods: 2, treatMissingData: TreatMissingData.NOT_BREACHING };
       this.alarms.push(new Alarm(this, name, { metric, threshold, alarmDescription, ...usual, ...options }));
     };
-    alarm(
-      'IteratorAge',
-      'Iterator age',
-      iteratorAge,
-      period.toMilliseconds() + foundation.config.stream.batchingWindowMs,
-    );
+    const { batchingWindowMs } = foundation.config.stream;
+    alarm('IteratorAge', 'Iterator age', iteratorAge, period.toMilliseconds() + batchingWindowMs);
     // The sweep reports this every minute, so silence means that the sweep is down.
     alarm('OverdueWork', 'Overdue work', overdue, 600, { treatMissingData: TreatMissingData.BREACHING });
     alarm('Rejects', 'Rejects', setAside, 100);
@@ -95,8 +91,10 @@ export class Monitoring extends Construct {
     if (alarmTopic) for (const each of this.alarms) each.addAlarmAction(new SnsAction(alarmTopic));
 
     const graph = (title: string, left: IMetric[]): GraphWidget => new GraphWidget({ title, left, width: 8 });
-    const perStage = (metricOf: (handler: IFunction, label: string) => IMetric): IMetric[] =>
-      Object.entries(functions).map(([stage, handler]) => metricOf(handler, stage));
+    const perStage = (title: string, metricOf: (handler: IFunction, label: string) => IMetric): GraphWidget => {
+      const metrics = Object.entries(functions).map(([stage, handler]) => metricOf(handler, stage));
+      return graph(title, metrics);
+    };
     new Dashboard(this, 'Dashboard', {
       widgets: [
         [new AlarmStatusWidget({ alarms: this.alarms, width: 24 })],
@@ -111,18 +109,9 @@ export class Monitoring extends Construct {
           graph('API', [restApi.metricCount(), restApi.metricClientError(), restApi.metricServerError()]),
         ],
         [
-          graph(
-            'Errors',
-            perStage((handler, label) => handler.metricErrors({ label })),
-          ),
-          graph(
-            'Longest run',
-            perStage((handler, label) => handler.metricDuration({ label, statistic: 'Maximum' })),
-          ),
-          graph(
-            'Throttled functions',
-            perStage((handler, label) => handler.metricThrottles({ label })),
-          ),
+          perStage('Errors', (handler, label) => handler.metricErrors({ label })),
+          perStage('Longest run', (handler, label) => handler.metricDuration({ label, statistic: 'Maximum' })),
+          perStage('Throttled functions', (handler, label) => handler.metricThrottles({ label })),
         ],
       ],
     });

@@ -78,13 +78,11 @@ export class Storage extends Construct {
 
   private adopted({ adopt }: Config, resources: MillraceResources): MillraceResources {
     if (!adopt) return {};
-    for (const [key, prop] of [
-      ['bucket', 'bucket'],
-      ['table', 'table'],
-      ['stream', 'existingStream'],
-    ] as const)
+    for (const key of ['bucket', 'table', 'stream'] as const) {
+      const prop = key === 'stream' ? 'existingStream' : key;
       if (adopt[key] && resources[prop])
         throw new ConfigError(`adopt.${key}`, `the prop ${prop} is given too: use one of them`);
+    }
     const { encryptionKey } = resources;
     const streamArn =
       adopt.stream && Stack.of(this).formatArn({ service: 'kinesis', resource: 'stream', resourceName: adopt.stream });
