@@ -116,7 +116,7 @@ function nameOf({ session, stream, tags }: AggregateSeries, { groupBy = [], stre
 function ranked(groups: ReadonlyMap<string, TracePoint[]>, per: string, isLowestFirst: boolean): ChartLine[] {
   const lines = [...groups.keys()].sort().map((label) => {
     const points = groups.get(label) ?? [];
-    const trace = { kind: 'number', per, points, summary: merged(points) } as const;
+    const trace = { kind: 'number', per, points, totals: merged(points) } as const;
     return { label, column: label, trace, shiftMs: 0, isStatistic: true };
   });
   const rankOf = ({ trace: { totals } }: ChartLine): number =>
