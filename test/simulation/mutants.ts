@@ -60,7 +60,7 @@ export async function findCatchers(words, first) {
       console.log(`Without "${safeguard}": NOT caught by ${recorded}: ${reason}`);
     } else waiting.set(safeguard, seedsFor(mutant, first));
   }
-  console.log(`${waiting.size} of ${chosen.length} need a new seed`);
+  console.log(`${waiting.size} of ${chosen.length} need a new seed: ${[...waiting.keys()].join('; ')}`);
   // In turns, so that the hard ones hold up none of the rest.
   for (let turn = 1; waiting.size > 0; turn++)
     for (const [safeguard, seeds] of waiting) {
