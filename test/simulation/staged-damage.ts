@@ -101,7 +101,15 @@ async function recordsBehindFatalCut() {
   assert.equal(checkpoint, records.length, 'the records that the shard has handed on');
 }
 
+async function unreadableDay() {
+  const { world, client, time, send } = stage();
+  world.isPoisoned = (reader, key) => reader === '1h' && key.startsWith('raw/') && 'throws';
+  await send({ time, x: 1 });
+  assert.equal((await client.status()).lagSeconds['1h'], 0, 'the lag of the hours');
+}
+
 export const STAGED_DAMAGE = {
+  unreadableDay,
   recordsBehindFatalCut,
   sessionInDamagedPart,
   deleteRepeatedAfterCure: () => deleteRepeatedAfterCure(0),

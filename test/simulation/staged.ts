@@ -1,11 +1,14 @@
 // Histories that few seeds bring about, set up by hand. Each throws if a sample is lost or a session is stuck.
 import assert from 'node:assert/strict';
+import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
 import { archiveStep } from '../../lib/pipeline/archive/step.js';
+import { sweep } from '../../lib/pipeline/sweep/stage.js';
 import { Cache } from '../../lib/platform/cache.js';
 import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { readBlock, writeBlock } from '../../lib/store/logs/blocks.js';
+import { mismatchOf } from '../../lib/store/pairing/check.js';
 import { STAGED_COST } from './staged-cost.js';
 import { STAGED_DAMAGE } from './staged-damage.js';
 import { STAGED_DELETES } from './staged-deletes.js';
@@ -122,7 +125,71 @@ async function rivalBlock() {
   assert.deepEqual(await readBlock(world.context, 'blocks/b', group), blockOf(2));
 }
 
+/** A sweep is about to put a pairing, and others renew it twice first. */
+async function staleSweep() {
+  const { world, time, send, withLateCall } = stage();
+  world.stalled.add('sweep');
+  await send({ time, x: 1 });
+  await sweep(
+    withLateCall('put', async () => {
+      world.stalled.clear();
+      for (const y of [1, 2, 3]) await send({ time, y });
+    }),
+  );
+  assert.equal(await mismatchOf({ ...world.context, cache: new Cache() }), undefined);
+}
+
+/** A new process has read the heads, and two more cuts are made before it lists them. */
+async function cutsDuringColdStart() {
+  const { time, send, withLateCall } = stage();
+  await send({ time, x: 1 });
+  const context = withLateCall('list', async () => {
+    for (const y of [1, 2]) await send({ time, y });
+  });
+  assert.equal(await mismatchOf({ ...context, cache: new Cache() }), undefined);
+}
+
+/** A table's file turns out too large, and the worker dies once it has cut that file short. */
+async function tableSplitCutShort() {
+  const tables = { t: { window: '1s', operations: ['count'], from: { a: { x: { name: 'x' } } } } };
+  const { world, client, time, send } = stage({ tables });
+  await send(...upTo(20).map((second) => ({ time: time - 1000 * (30 - second), x: 1 })));
+  await world.pass(3 * MINUTE_MS);
+  const [file] = world.objects.keys('tables/');
+  world.context.sizes = { ...world.context.sizes, tableFile: 24 };
+  world.onCall = ({ name, args: [key], number }) => {
+    if (name === 'objects.put' && key === file) world.faults.crashAfter ??= number;
+  };
+  await send({ time: time - 40_000, x: 1 });
+  await world.pass(5 * MINUTE_MS);
+  assert.equal((await collect(client.tablePages('t'))).flatMap(({ rows }) => rows).length, 21, "the table's rows");
+}
+
+async function replacedLatest() {
+  const { client, time, send } = stage();
+  for (const x of [1, 2]) {
+    await send({ time, x });
+    await client.flush({ all: true });
+  }
+  assert.equal((await collect(client.latest()))[0].value, 2);
+}
+
+/** A later part has a sample between two that the day's summary has paired. */
+async function sampleBetweenSummarisedPair() {
+  const { client, time, send } = stage({ rollups: { levels: '1h', keep: ['increase'] } }, { part: 1 });
+  const at = (second, x) => ({ time: time - 1000 * (30 - second), x });
+  for (const records of [[at(0, 1), at(4, 5)], [at(5, 6)], [at(6, 7)], [at(2, 9)]]) await send(...records);
+  const [{ increase }] = await collect(client.aggregates({ per: '1h', stats: ['increase'] }));
+  // The fall from 9 to 5 is a counter's reset.
+  assert.equal(increase, 8 + 5 + 1 + 1);
+}
+
 export const STAGED = {
+  staleSweep,
+  cutsDuringColdStart,
+  tableSplitCutShort,
+  replacedLatest,
+  sampleBetweenSummarisedPair,
   rivalBlock,
   lateDebt: () => lateDebt(1),
   // As many as a ledger keeps apart.

@@ -14,6 +14,17 @@ export function stage(dataset = {}, sizes = {}) {
   });
   const world = new World(configOf(dataset), { sizes });
   const [client, [group]] = [world.client(), allGroups(world.context.config)];
+  /** Gives a context whose first call of this method of the objects takes effect only after `meanwhile`. */
+  const withLateCall = (method, meanwhile) => {
+    const objects = Object.create(world.objects);
+    let waited;
+    objects[method] = async (...args) => {
+      waited ??= meanwhile();
+      await waited;
+      return world.objects[method](...args);
+    };
+    return { ...world.context, objects };
+  };
   return {
     world,
     client,
@@ -25,17 +36,9 @@ export function stage(dataset = {}, sizes = {}) {
       await world.fetch('/v1/datasets/default/records', { method: 'POST', body });
       await world.pass(MINUTE_MS);
     },
+    withLateCall,
     /** Runs a stage, whose first write of an object lands only after `meanwhile`. */
-    runWithLateWrite(name, meanwhile) {
-      const objects = Object.create(world.objects);
-      let waited;
-      objects.put = async (...args) => {
-        waited ??= meanwhile();
-        await waited;
-        return world.objects.put(...args);
-      };
-      return runStage({ ...world.context, objects }, name, group);
-    },
+    runWithLateWrite: (name, meanwhile) => runStage(withLateCall('put', meanwhile), name, group),
     async expectRolledUp(count) {
       world.stalled.clear();
       await world.pass(3 * MINUTE_MS);
