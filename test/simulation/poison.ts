@@ -4,13 +4,11 @@ import { decodeSegment } from '../../lib/formats/segment/read.js';
 const LATER = ['1s', '1m', '1h', '1d', '1M', 'tables', 'samples', 'latest'];
 
 /** Returns what the seed's poison may lead to being set aside, and how to cure it. */
-export function poison(world, { deletes }) {
+export function poison(world) {
   const { dice, context } = world;
   const [dataset] = context.config.datasets;
   const kind = dice.pick(['rows', 'block', 'archive', 'archive', 'later', 'later', 'latest']);
-  // A part that a purge can count but not rewrite is counted again when the delete is repeated.
-  const failsAtOnce = kind === 'block' || (kind === 'archive' && deletes);
-  const harm = dice.pick(['throws', 'throws', kind === 'archive' && deletes ? 'throws' : 'lastByte', 'dies']);
+  const harm = dice.pick(['throws', 'throws', 'lastByte', 'dies']);
   const cure = () => {
     world.poisonedConfigs = undefined;
     world.isPoisoned = undefined;
@@ -27,7 +25,7 @@ export function poison(world, { deletes }) {
     latest: (stage, key) => stage === 'latest' && /^(raw|latest)\//.test(key),
   }[kind];
   // The object may have been read and rewritten a few times before it goes bad.
-  let soundReads = failsAtOnce ? 0 : dice.pick([0, 0, 1, 3]);
+  let soundReads = kind === 'block' ? 0 : dice.pick([0, 0, 1, 3]);
   world.isPoisoned = (stage, key) => {
     if (!bad && isTarget(stage, key) && soundReads-- === 0) bad = { stage, key };
     return bad?.stage === stage && bad.key === key && harm;

@@ -2,6 +2,12 @@
 
 export const RECOVERY_SAFEGUARDS = [
   [
+    'a part that a purge passes over does not count as deleted',
+    'pipeline/archive/purge',
+    'purge.deleted - samples',
+    'purge.deleted',
+  ],
+  [
     'a purge that passes over a part shortens no session',
     'pipeline/archive/purge',
     'if (purge.failure) return',

@@ -114,11 +114,7 @@ async function play(world, scenario) {
 
   const backups = takeBackups(world);
   const cure =
-    twist === 'limits'
-      ? lowerLimits(own, history)
-      : twist === 'poison'
-        ? startPoison(world, history, scenario)
-        : undefined;
+    twist === 'limits' ? lowerLimits(own, history) : twist === 'poison' ? startPoison(world, history) : undefined;
   const hasTwoHalves = hasRetention || twist === 'pause';
   await work(twist === 'successor' ? 1 : hasTwoHalves || cure ? 0 : 0.4);
   if (hasRetention) await age(world);
@@ -163,8 +159,8 @@ function lowerLimits(own, history) {
   return () => Object.assign(LIMITS, USUAL_LIMITS);
 }
 
-function startPoison(world, history, scenario) {
-  const { kind, cure } = poison(world, scenario);
+function startPoison(world, history) {
+  const { kind, cure } = poison(world);
   history.poison = kind;
   history.excuses = ['later', 'latest'].includes(kind) ? [] : ['failed'];
   return cure;

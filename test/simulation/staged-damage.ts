@@ -113,6 +113,8 @@ export const STAGED_DAMAGE = {
   recordsBehindFatalCut,
   sessionInDamagedPart,
   deleteRepeatedAfterCure: () => deleteRepeatedAfterCure(0),
+  // The purge reads the part's index and its column, and so has counted it.
+  deleteRepeatedAfterCounting: () => deleteRepeatedAfterCure(2),
   newPartBehindItsIndex: () => partBehindItsIndex([], () => 'throws'),
   // It is too large to be read whole, but its own index can be.
   largePartBehindItsIndex: () => partBehindItsIndex([1], (range) => !range && 'dies'),

@@ -88,10 +88,10 @@ class Purging {
     if (purge.phase === 'start' || purge.phase === 'sessions') return { ...purge, phase: 'done' };
     if (purge.phase !== 'raw') return { ...purge, phase: 'raw', fromMs: ALL_TIME.from, after: undefined };
     if (!purge.counted?.length) return this.countParts(purge, 1, false);
-    const [[dayMs], ...counted] = purge.counted;
+    const [[dayMs, , samples = 0], ...counted] = purge.counted;
     // This may be the day's last part, which was to say that its summary no longer holds.
     await deleteFormerSummaries(this.context, this.group, dayMs, this.cut);
-    return { ...purge, counted };
+    return { ...purge, counted, deleted: purge.deleted - samples };
   }
 
   private async start(purge: Purge): Promise<Purge> {
@@ -157,7 +157,7 @@ class Purging {
   private async countParts(purge: Purge, size: number, reads = true): Promise<Purge> {
     const { context, group } = this;
     const reader = new RawReader(context, group);
-    const counted: [number, number][] = [];
+    const counted: [number, number, number][] = [];
     let { deleted, spans, hitDayMs } = purge;
     let surveyed = 0;
     const reach = purge.reach.map((span) => intersect(span, { from: purge.fromMs, to: ALL_TIME.to }));
@@ -184,7 +184,7 @@ class Purging {
           }
           // The day's last part is marked too, since readers ask only that one whether any part of the day was purged.
           if (runs.length > 0 || (hitDayMs === day.from && index === parts.length - 1))
-            counted.push([day.from, part.number]);
+            counted.push([day.from, part.number, samples]);
         }
       }
     }

@@ -68,8 +68,8 @@ export interface Purge {
   /** All is counted that lies before this time, or before this part of the day that starts then. */
   readonly fromMs: number;
   readonly fromPart: number;
-  /** These parts are counted, but not yet purged. */
-  readonly counted?: readonly (readonly [dayMs: number, number: number])[];
+  /** These parts are counted, but not yet purged. Each has added its `samples` to `deleted`. */
+  readonly counted?: readonly (readonly [dayMs: number, number: number, samples?: number])[];
   /** This is the last day in which the purge found samples. */
   readonly hitDayMs?: number;
   /** The sessions up to this one are done. */
