@@ -1,6 +1,7 @@
 // The safeguards against damaged objects, and against work that multiplies. Staged histories catch them.
 
 export const RECOVERY_SAFEGUARDS = [
+  ['a worker that is overtaken wakes nobody', 'store/work/runner', 'hasPaid ? heirsOf', 'true ? heirsOf'],
   [
     'a part that a purge passes over does not count as deleted',
     'pipeline/archive/purge',

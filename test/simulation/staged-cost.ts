@@ -45,4 +45,14 @@ async function rivalArchives() {
   assert.equal(world.events.filter(({ type }) => type === 'RawArchived').length, 1, 'the events of one cut');
 }
 
-export const STAGED_COST = { manySiblings, contestedSibling, rivalArchives };
+async function rivalLevels() {
+  const { world, group, time, send } = stage({ rollups: { levels: '1h..1d' } });
+  world.stalled.add('1h');
+  await send({ time, x: 1 });
+  await world.clock.until(
+    Promise.all(upTo(5).map(() => world.invoke('1h', (context) => runStage(context, '1h', group)))),
+  );
+  assert.equal(world.events.filter(({ detail }) => detail.after === '1h').length, 1, 'the events of one debt');
+}
+
+export const STAGED_COST = { rivalLevels, manySiblings, contestedSibling, rivalArchives };

@@ -50,20 +50,28 @@ export async function workOffDebts(
   if (isWokenEarly(context, ledger, stage)) return;
   const tasks = isPutOff(ledger, stage, context.now()) ? [] : tasksOf(ledger, stage, revision);
   if (tasks.length === 0) return;
+  let hasPaid = false;
   do {
     const task = tasks.shift() as Task;
     const { done, fileRows, parked } = await nextPiece(context, group, stage, task, ledger, work);
-    ledger = await updateLedger(context, group, (current, stamp) =>
-      parked ? withParked(current, parked) : withProgress(context, current, group, stage, done, fileRows, stamp),
-    );
+    let changed: Ledger | undefined;
+    ledger = await updateLedger(context, group, (current, stamp) => {
+      changed = parked
+        ? withParked(current, parked)
+        : withProgress(context, current, group, stage, done, fileRows, stamp);
+      return changed;
+    });
+    hasPaid ||= changed !== undefined;
     if (done.to < task.to) tasks.unshift({ from: done.to, to: task.to, revision: task.revision });
     if (done.after !== undefined) tasks.unshift(done);
     // Tasks that are no longer owed are skipped, since another worker may be ahead of this one.
     while (tasks.length > 0 && !debtsOf(ledger, stage).some((debt) => overlaps(debt, tasks[0]))) tasks.shift();
   } while (tasks.length > 0 && context.now() < stopAt);
 
+  // A worker whose debts a rival paid wakes nobody, or the workers would multiply from each level to the next.
+  const heirs = hasPaid ? heirsOf(group.dataset, stage) : [];
   const wakes = [
-    ...heirsOf(group.dataset, stage).filter((next) => !isPutOff(ledger, next, context.now())),
+    ...heirs.filter((next) => !isPutOff(ledger, next, context.now())),
     ...(tasks.length > 0 ? [stage] : []),
   ];
   if (wakes.length > 0)
