@@ -1,4 +1,4 @@
-import { cpSync, existsSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative, resolve } from 'node:path';
 import { msOf, round, sum } from './measure.js';
@@ -35,4 +35,16 @@ export async function age(folder, name, keep, fill) {
   rmSync(`${kept}.part`, { recursive: true, force: true });
   cpSync(folder, `${kept}.part`, { recursive: true });
   renameSync(`${kept}.part`, kept);
+}
+
+/** A folder that `fill` has loaded, for stores too large to copy. Under `keptIn` it stays, and is not loaded again. */
+export async function loadedFolder(name, keptIn, fill) {
+  const folder = join(keptIn ?? newFolder(), name);
+  if (existsSync(folder)) return folder;
+  const draft = `${folder}.part`;
+  rmSync(draft, { recursive: true, force: true });
+  mkdirSync(draft, { recursive: true });
+  console.log(`Loaded ${name} in ${round((await msOf(() => fill(draft))) / 1000, 1)} s`);
+  renameSync(draft, folder);
+  return folder;
 }

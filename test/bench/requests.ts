@@ -5,7 +5,8 @@ export const CONNECTIONS = 2;
 
 export async function ask(url, init) {
   const response = await fetch(url, init);
-  if (!response.ok) throw new Error(`${url} answered ${response.status}: ${await response.text()}`);
+  if (!response.ok)
+    throw new Error(`${url} answered ${response.status}: ${await response.text()}`, { cause: response });
   return response;
 }
 

@@ -21,7 +21,7 @@ const RUNS_PER_FLUSH = 350;
 const RUNS_PER_REQUEST = 50;
 
 /** In time order, so that no source ends before all have begun. */
-function recordsOf(run) {
+export function recordsOf(run) {
   const random = seededRandom(run);
   const units = upTo(UNITS).map(() => rowSource(random));
   return upTo(ROWS).flatMap((row) =>
@@ -49,7 +49,7 @@ async function assertClosedRuns({ client }, runs) {
 }
 
 /** Each run closes by ending its sources, which spares a request and a wait for each. */
-async function backfill(store, after, last) {
+export async function backfill(store, after, last) {
   const ended = (run) => recordsOf(run).map((record, index) => ({ ...record, end: index >= (ROWS - 1) * UNITS }));
   for (let done = after; done < last; ) {
     const runs = upTo(Math.min(RUNS_PER_REQUEST, last - done)).map(() => ++done);

@@ -6,14 +6,22 @@
 //   --at N,M         the runs at which rig is measured, or the MB of send's files
 //   --seconds N      how long the aged fleet goes on sending
 //   --keep           keeps aged folders under .cache/bench, and starts from those that are there
+//   --folder PATH    where queries keeps its data folders, in place of .cache/bench; it implies --keep
+//   --queries a,b    some of the queries of each store, by a word of their names
+//   --waits a,b      of usual, slow and none
+//   --states a,b     of before and after, which is a compacted copy; before is the data folder as it stands
+//   --calls          prints every call to AWS, with its start, key and range
 import { cpus } from 'node:os';
+import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
+import { CACHE } from './folders.js';
 
 const PARTS = {
   peers: ['./peers.js', 'comparePeers'],
   lengths: ['./peers.js', 'compareLengths'],
   fleet: ['./fleet.js', 'agedFleet'],
   rig: ['./rig.js', 'agedRig'],
+  queries: ['./deployed/queries.js', 'deployedQueries'],
   sessions: ['./sessions.js', 'findSessions'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
@@ -29,9 +37,23 @@ const PARTS = {
 };
 
 const text = { type: 'string' };
+const flag = { type: 'boolean' };
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { scale: text, runs: text, stores: text, only: text, at: text, seconds: text, keep: { type: 'boolean' } },
+  options: {
+    scale: text,
+    runs: text,
+    stores: text,
+    only: text,
+    at: text,
+    seconds: text,
+    keep: flag,
+    folder: text,
+    queries: text,
+    waits: text,
+    states: text,
+    calls: flag,
+  },
 });
 
 function positive(name, given) {
@@ -47,6 +69,11 @@ const options = {
   stores: values.stores?.split(','),
   only: values.only?.split(','),
   keep: values.keep,
+  keptIn: values.folder ? resolve(values.folder) : values.keep ? CACHE : undefined,
+  queries: values.queries?.split(','),
+  waits: values.waits?.split(','),
+  states: values.states?.split(','),
+  printsCalls: values.calls,
 };
 
 console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}, scale ${options.scale}`);

@@ -18,16 +18,18 @@ async function millrace(folder, clockShiftMs) {
   };
   const server = await startServer(folder, clockShiftMs === undefined ? {} : clock);
   const base = `${server.url}/v1/datasets/default`;
+  const command = async (path) => {
+    let response = await ask(`${base}/${path}`, { method: 'POST' });
+    while (response.status === 202) response = await ask(response.headers.get('Location'));
+  };
   return {
     ...server,
     writeUrl: `${server.url}/write?db=default`,
     database: 'default',
     dataFolder: bucketIn(folder),
     client: new MillraceClient({ url: server.url }),
-    async makeReadable() {
-      let response = await ask(`${base}/flush?all=true`, { method: 'POST' });
-      while (response.status === 202) response = await ask(response.headers.get('Location'));
-    },
+    makeReadable: () => command('flush?all=true'),
+    compact: () => command('compact'),
     async totals() {
       const { rows } = await json(`${base}/aggregates`, { per: '1y', groupBy: '' });
       return {

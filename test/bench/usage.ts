@@ -20,12 +20,16 @@ function numberIn(pid, file, name) {
 /** The most that a process has had in memory so far. */
 export const peakMb = (pid) => Math.round(numberIn(pid, 'status', 'VmHWM') / 1024);
 
+export function cpuMsOf(pid) {
+  const ticks = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').slice(11, 13);
+  return sum(ticks) * MS_PER_TICK;
+}
+
 /** Since the server started, over all of its threads, and without its sockets. */
 export function usageOf({ pid, url }) {
   const sockets = connections.filter(({ port }) => port === Number(new URL(url).port)).map(({ socket }) => socket);
-  const ticks = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ').slice(11, 13);
   return {
-    cpuMs: sum(ticks) * MS_PER_TICK,
+    cpuMs: cpuMsOf(pid),
     readMb: (numberIn(pid, 'io', 'rchar') - sum(sockets.map(({ bytesWritten }) => bytesWritten))) / 1e6,
     writtenMb: (numberIn(pid, 'io', 'wchar') - sum(sockets.map(({ bytesRead }) => bytesRead))) / 1e6,
   };

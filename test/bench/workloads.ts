@@ -35,10 +35,12 @@ export function lineOf(key, [w0, w1, w2, w3, w4, w5, total, state, n0, n1], ms) 
   return `${key} w0=${w0},w1=${w1},w2=${w2},w3=${w3},w4=${w4},w5=${w5},total=${total}i,state=${state}i,n0=${n0},n1=${n1} ${ms}000000\n`;
 }
 
-/** The same rows at every call. */
-export function* rowsOf({ sources, steps, stepMs, startMs }) {
+/** The same rows at every call. With `seedOf`, one source's rows can be made again without the others'. */
+export function* rowsOf({ sources, steps, stepMs, startMs, seedOf }) {
   const random = seededRandom(2025);
-  const nexts = Array.from({ length: sources }, () => rowSource(random));
+  const nexts = Array.from({ length: sources }, (_, source) =>
+    rowSource(seedOf ? seededRandom(seedOf(source)) : random),
+  );
   for (let step = 0; step < steps; step++)
     for (const [source, next] of nexts.entries()) yield { source, ms: startMs + step * stepMs, values: next() };
 }

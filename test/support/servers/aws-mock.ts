@@ -1,34 +1,52 @@
 // As much of AWS's wire protocols as the Lambdas speak, over memory.
 import { createHash } from 'node:crypto';
 import { compareUtf8 } from '../../../lib/model/collections.js';
+import { ConflictError } from '../../../lib/platform/platform.js';
 import { MemoryObjects } from '../../simulation/services.js';
 import { loopback } from './gateway.js';
 
 class Refusal extends Error {}
 
-/** `operations` adds to those of DynamoDB, by name. Returns the endpoint, and what is in the bucket. */
-export async function mockAws(operations) {
-  const objects = new MemoryObjects();
-  const all = { ...dynamoOperations(), ...operations };
+const KEYS_PER_PAGE = 1000;
+const QUERY_PAGE_BYTES = 1024 * 1024;
+
+/**
+ * Returns the endpoint, and what is in the bucket. `operations` adds to those of DynamoDB, by name, and `rows` are the
+ * table's first items. `beforeReply` is told of each call, and holds its reply back for as long as it takes.
+ */
+export async function mockAws(operations, { objects = new MemoryObjects(), rows = [], beforeReply, atEnd } = {}) {
+  const all = { ...dynamoOperations(rows), ...operations };
   const endpoint = await loopback(async (request, response) => {
-    const body = Buffer.concat(await request.toArray());
-    const operation = request.headers['x-amz-target']?.split('.').at(-1);
-    if (!operation) return answerAsS3(objects, request, body, response);
-    try {
-      response.end(JSON.stringify((await all[operation](JSON.parse(body))) ?? {}));
-    } catch (error) {
-      const __type = error instanceof Refusal ? error.message : 'MockFailure';
-      response.writeHead(400).end(JSON.stringify({ __type, message: `${operation}: ${error.message}` }));
-    }
-  });
+    const startMs = performance.now();
+    // A caller may give up on a request that it has sent twice.
+    const sent = await request.toArray().then(Buffer.concat, () => undefined);
+    if (!sent) return;
+    const target = request.headers['x-amz-target']?.split('.').at(-1);
+    const reply = await (target ? answerAsJson(all, target, sent) : answerAsS3(objects, request, sent));
+    const { status = 200, headers, body = '', call } = reply;
+    await beforeReply?.({ ...call, startMs, status, sentBytes: sent.length, bytes: Buffer.byteLength(body) }, response);
+    response.writeHead(status, headers).end(body);
+  }, atEnd);
   return { endpoint, objects };
+}
+
+async function answerAsJson(operations, operation, sent) {
+  const input = JSON.parse(sent);
+  const { pk, sk } = input.Key ?? input.Item ?? { pk: input.ExpressionAttributeValues?.[':partition'] };
+  const call = { isS3: false, operation, key: `${pk?.S ?? ''} ${sk?.S ?? ''}`.trim() };
+  try {
+    return { call, body: JSON.stringify((await operations[operation](input)) ?? {}) };
+  } catch (error) {
+    const __type = error instanceof Refusal ? error.message : 'MockFailure';
+    return { call, status: 400, body: JSON.stringify({ __type, message: `${operation}: ${error.message}` }) };
+  }
 }
 
 export const md5Of = (text) => createHash('md5').update(text).digest('hex');
 
-function dynamoOperations() {
-  const items = new Map();
+function dynamoOperations(rows) {
   const idOf = ({ pk, sk }) => JSON.stringify([pk.S, sk.S]);
+  const items = new Map(rows.map((row) => [idOf(row), row]));
   return {
     GetItem: ({ Key }) => ({ Item: items.get(idOf(Key)) }),
     DeleteItem: ({ Key }) => void items.delete(idOf(Key)),
@@ -50,30 +68,51 @@ function dynamoOperations() {
           (item) => item.pk.S === values[':partition'].S && isWithin(item.sk) && (!start || order(item, start) > 0),
         )
         .sort(order);
-      return { Items: found.slice(0, Limit), LastEvaluatedKey: found.length > Limit ? found[Limit - 1] : undefined };
+      let room = QUERY_PAGE_BYTES;
+      const Items = found.slice(0, Limit).filter(({ json }) => {
+        room -= json.S.length;
+        return room >= 0;
+      });
+      return { Items, LastEvaluatedKey: found.length > Items.length ? Items.at(-1) : undefined };
     },
   };
 }
 
-async function answerAsS3(objects, { method, url, headers }, body, response) {
+async function answerAsS3(objects, { method, url, headers }, sent) {
   const { pathname, searchParams } = new URL(url, 'http://s3');
   const key = decodeURIComponent(pathname.split('/').slice(2).join('/'));
-  const refuse = (status, code) => response.writeHead(status).end(`<Error><Code>${code}</Code></Error>`);
+  const isList = searchParams.has('list-type');
+  const call = isList
+    ? { isS3: true, operation: 'LIST', key: searchParams.get('prefix'), range: searchParams.get('start-after') }
+    : { isS3: true, operation: method, key, range: headers.range };
+  const refusal = (status, code) => ({ call, status, body: `<Error><Code>${code}</Code></Error>` });
   const ifMatch = headers['if-none-match'] ? null : headers['if-match'];
   try {
-    if (method === 'PUT') return await objects.put(key, body, { ifMatch }).then(() => response.end());
-    if (method === 'DELETE') return await objects.delete(key, { ifMatch }).then(() => response.writeHead(204).end());
-    if (searchParams.has('list-type')) {
-      const after = searchParams.get('start-after') ?? '';
-      const { items } = await objects.list(searchParams.get('prefix'), { after });
-      const contents = items.map((each) => `<Contents><Key>${each}</Key></Contents>`);
-      return response.end(`<ListBucketResult>${contents.join('')}</ListBucketResult>`);
-    }
+    if (method === 'PUT') return await objects.put(key, sent, { ifMatch }).then(() => ({ call }));
+    if (method === 'DELETE') return await objects.delete(key, { ifMatch }).then(() => ({ call, status: 204 }));
+    if (isList) return { call, body: await listing(objects, searchParams) };
     const [, first, last] = /(\d*)-(\d+)/.exec(headers.range ?? '') ?? [];
     const range = last && (first ? { offset: Number(first), length: last - first + 1 } : { lastBytes: Number(last) });
     const found = await objects.get(key, { range, ifMatch });
-    return found ? response.writeHead(200, { ETag: found.etag }).end(found.bytes) : refuse(404, 'NoSuchKey');
-  } catch {
-    return refuse(412, 'PreconditionFailed');
+    if (!found) return refusal(404, 'NoSuchKey');
+    const { bytes: body, etag: ETag, size } = found;
+    if (!range) return { call, headers: { ETag }, body };
+    if (body.length === 0) return refusal(416, 'InvalidRange');
+    const offset = range.offset ?? size - body.length;
+    const part = `bytes ${offset}-${offset + body.length - 1}/${size}`;
+    return { call, status: 206, headers: { ETag, 'Content-Range': part }, body };
+  } catch (error) {
+    if (error instanceof ConflictError) return refusal(412, 'PreconditionFailed');
+    throw error;
   }
+}
+
+async function listing(objects, query) {
+  const { items, next } = await objects.list(query.get('prefix'), {
+    after: decodeURIComponent(query.get('continuation-token') ?? '') || (query.get('start-after') ?? ''),
+    limit: Math.min(KEYS_PER_PAGE, Number(query.get('max-keys') ?? KEYS_PER_PAGE)),
+  });
+  const contents = items.map((key) => `<Contents><Key>${key}</Key></Contents>`);
+  const token = next ? `<NextContinuationToken>${encodeURIComponent(next)}</NextContinuationToken>` : '';
+  return `<ListBucketResult>${contents.join('')}${token}</ListBucketResult>`;
 }

@@ -4,16 +4,16 @@ import { createServer } from 'node:http';
 import { onTestFinished } from 'vitest';
 import { baseUrlOf, requestOf, resultOf } from '../../../lib/platform/aws/gateway-event.js';
 
-/** Returns the URL of a server that lasts as long as the test. */
-export async function loopback(handle) {
-  const server = createServer(handle).listen(0, '127.0.0.1');
+/** Returns the URL of a server. It lasts as long as the test, unless `atEnd` takes the function that closes it. */
+export async function loopback(handle, atEnd = onTestFinished) {
+  const server = createServer({ keepAliveTimeout: 0 }, handle).listen(0, '127.0.0.1');
   await once(server, 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
+  atEnd(() => server.close().closeAllConnections());
   return `http://127.0.0.1:${server.address().port}`;
 }
 
 /** The stack's REST API behind a custom domain, in front of a Lambda's handler. Returns the API's root. */
-export async function gateway(handler, { basePath = '', decode = String } = {}) {
+export async function gateway(handler, { basePath = '', decode = String, atEnd } = {}) {
   const origin = await loopback(async (request, response) => {
     const { pathname: path, searchParams } = new URL(request.url, 'http://gateway');
     if (!`${path}/`.startsWith(`${basePath}/`)) return response.writeHead(403).end('{"message":"Forbidden"}');
@@ -34,7 +34,7 @@ export async function gateway(handler, { basePath = '', decode = String } = {}) 
       requestContext: { apiId: 'abc123', stage: 'prod', domainName: request.headers.host },
     });
     response.writeHead(statusCode, headers).end(Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8'));
-  });
+  }, atEnd);
   return origin + basePath;
 }
 
