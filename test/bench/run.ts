@@ -4,9 +4,9 @@
 //   --stores A,B     of millrace, victoriametrics, influxdb and questdb; the start of a name is enough
 //   --only a,b       some of a part's workloads, sections, files or columns, likewise
 //   --at N,M         the runs at which rig is measured, or the MB of send's files
-//   --seconds N      how long the aged fleet goes on sending
+//   --seconds N      how long the devices of fleet and lambdas go on sending
 //   --keep           keeps aged folders under .cache/bench, and starts from those that are there
-//   --folder PATH    where queries keeps its data folders, in place of .cache/bench; it implies --keep
+//   --folder PATH    where queries and lambdas keep their data folders, in place of .cache/bench; it implies --keep
 //   --queries a,b    some of the queries of each store, by a word of their names
 //   --waits a,b      of usual, slow and none
 //   --states a,b     of before and after, which is a compacted copy; before is the data folder as it stands
@@ -22,6 +22,7 @@ const PARTS = {
   fleet: ['./fleet.js', 'agedFleet'],
   rig: ['./rig.js', 'agedRig'],
   queries: ['./deployed/queries.js', 'deployedQueries'],
+  lambdas: ['./deployed/stage-speeds.js', 'stageSpeeds'],
   sessions: ['./sessions.js', 'findSessions'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
@@ -64,7 +65,7 @@ function positive(name, given) {
 const options = {
   scale: positive('scale', values.scale ?? 1),
   runs: Math.ceil(positive('runs', values.runs ?? 3)),
-  seconds: positive('seconds', values.seconds ?? 200),
+  seconds: values.seconds && positive('seconds', values.seconds),
   at: values.at?.split(',').map((size) => positive('at', size)),
   stores: values.stores?.split(','),
   only: values.only?.split(','),

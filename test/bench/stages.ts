@@ -1,15 +1,15 @@
 // Single stages: how fast flush catches up, how long bundles take to load, and whether a busy hour slows down.
 import assert from 'node:assert/strict';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { seededRandom } from '../../examples/random.js';
 import { MillraceClient } from '../../lib/client/index.js';
 import { deliverRecords } from '../../lib/pipeline/deliver.js';
-import { ENV } from '../../lib/platform/aws/environment.js';
 import { recordsOfEvent } from '../../lib/platform/aws/kinesis-event.js';
 import { collect } from '../../lib/platform/operations.js';
 import { World } from '../simulation/world.js';
 import { eventually, mustRun, startServer } from '../support/processes.js';
+import { lambdaEnvironment } from './deployed/lambda.js';
 import { newFolder } from './folders.js';
 import { median, msOf, printRows, round, scaled } from './measure.js';
 import { ask } from './requests.js';
@@ -77,33 +77,12 @@ export async function flushSpeed({ scale }) {
 
 export async function bundleLoads() {
   const rows = {};
-  const settings = {
-    ...Object.fromEntries(Object.values(ENV).map((name) => [name, 'bench'])),
-    [ENV.hurriedQueues]: '{}',
-    [ENV.postgresServer]: '{}',
-  };
-  const aws = {
-    AWS_ENDPOINT_URL: 'http://127.0.0.1:9',
-    AWS_REGION: 'us-east-1',
-    AWS_ACCESS_KEY_ID: 'test',
-    AWS_SECRET_ACCESS_KEY: 'test',
-    AWS_EC2_METADATA_DISABLED: 'true',
-  };
-  const folder = newFolder();
-  writeFileSync(join(folder, 'config.json'), JSON.stringify(new World().context.config));
+  const env = lambdaEnvironment('http://127.0.0.1:9');
   for (const name of readdirSync('dist/lambdas')) {
     const script = `const started = performance.now(); await import('${resolve('dist/lambdas', name, 'index.mjs')}'); console.log(performance.now() - started)`;
     const times = [];
     while (times.length < 5)
-      times.push(
-        Number(
-          (
-            await mustRun('node', ['--input-type=module', '-e', script], {
-              env: { ...settings, ...aws, LAMBDA_TASK_ROOT: folder },
-            })
-          ).stdout,
-        ),
-      );
+      times.push(Number((await mustRun('node', ['--input-type=module', '-e', script], { env })).stdout));
     rows[name] = { ms: Math.round(median(times)) };
   }
   printRows("Loading each Lambda's bundle in a new process, median of 5", rows);

@@ -3,13 +3,22 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { MillraceClient } from '../../lib/client/index.js';
 import { DAY_MS } from '../../lib/model/time/duration.js';
+import { collect } from '../../lib/platform/operations.js';
 import { eventually, freePort, start, startServer } from '../support/processes.js';
 import { startInfluxDb } from '../support/servers/influxdb.js';
 import { bucketIn } from './folders.js';
 import { sum } from './measure.js';
 import { questDb } from './questdb.js';
-import { ask, json } from './requests.js';
+import { ask, command, json } from './requests.js';
 import { FIELDS } from './workloads.js';
+
+export async function totalsIn(client) {
+  const rows = await collect(client.aggregates({ per: '1y', groupBy: [] }));
+  return {
+    samples: sum(rows.map(({ count }) => count)),
+    counterSum: sum(rows.filter(({ field }) => field === 'total').map((row) => row.sum)),
+  };
+}
 
 async function millrace(folder, clockShiftMs) {
   const clock = {
@@ -18,25 +27,15 @@ async function millrace(folder, clockShiftMs) {
   };
   const server = await startServer(folder, clockShiftMs === undefined ? {} : clock);
   const base = `${server.url}/v1/datasets/default`;
-  const command = async (path) => {
-    let response = await ask(`${base}/${path}`, { method: 'POST' });
-    while (response.status === 202) response = await ask(response.headers.get('Location'));
-  };
+  const client = new MillraceClient({ url: server.url });
   return {
     ...server,
     writeUrl: `${server.url}/write?db=default`,
     database: 'default',
     dataFolder: bucketIn(folder),
-    client: new MillraceClient({ url: server.url }),
-    makeReadable: () => command('flush?all=true'),
-    compact: () => command('compact'),
-    async totals() {
-      const { rows } = await json(`${base}/aggregates`, { per: '1y', groupBy: '' });
-      return {
-        samples: sum(rows.map(({ count }) => count)),
-        counterSum: sum(rows.filter(({ field }) => field === 'total').map((row) => row.sum)),
-      };
-    },
+    client,
+    makeReadable: () => command(server.url, 'flush?all=true'),
+    totals: () => totalsIn(client),
     async dailyMeans({ startMs, endMs }) {
       const { series } = await json(`${base}/aggregates`, {
         per: '1d',

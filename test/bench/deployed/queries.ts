@@ -4,17 +4,18 @@ import { MillraceClient } from '../../../lib/client/index.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { gateway, loopback } from '../../support/servers/gateway.js';
 import { newFolder } from '../folders.js';
-import { assertClose, chosen, median, msOf, printRows, round } from '../measure.js';
+import { assertClose, chosen, median, printRows, round } from '../measure.js';
+import { compact } from '../requests.js';
 import { withStore } from '../stores.js';
 import { folderOf, SHAPES } from './data-folders.js';
-import { lambdaEnvironment, startLambda, withEnds } from './lambda.js';
+import { FUNCTIONS, lambdaEnvironment, startLambda, withEnds } from './lambda.js';
 import { QUESTIONS } from './questions.js';
 import { printCalls, standIn, tableOf, trafficOf, WAITS } from './stand-in.js';
 
 function withApi(stored, waits, seed, use) {
   return withEnds(async (atEnd) => {
     const { endpoint, calls } = await standIn(stored, { waits, seed, atEnd });
-    const lambda = await startLambda('api', lambdaEnvironment(endpoint), atEnd);
+    const lambda = await startLambda(FUNCTIONS.api, lambdaEnvironment(endpoint), atEnd);
     const url = await gateway(lambda.invoke, { atEnd });
     const client = new MillraceClient({ url, token: 'readTokenSecret', attempts: 1 });
     try {
@@ -61,15 +62,13 @@ async function measure(title, stored, questions, { runs, waits, printsCalls }) {
 async function compactedCopy(folder) {
   const copy = newFolder();
   cpSync(folder, copy, { recursive: true });
-  try {
-    console.log(
-      `\nCompacted in ${round((await withStore('Millrace', copy, (store) => msOf(store.compact))) / 1000, 1)} s`,
-    );
-    return copy;
-  } catch (error) {
-    if (error.cause?.status !== 404) throw error;
-    console.log('\nThis server has no POST /compact');
-  }
+  return withStore('Millrace', copy, async ({ url }) => {
+    const startMs = performance.now();
+    const hasRoute = await compact(url);
+    const seconds = round((performance.now() - startMs) / 1000, 1);
+    console.log(hasRoute ? `\nCompacted in ${seconds} s` : '\nThis server has no POST /compact');
+    return hasRoute ? copy : undefined;
+  });
 }
 
 const STATES = { before: (folder) => folder, after: compactedCopy };

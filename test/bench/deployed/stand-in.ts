@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../../../examples/random.js';
 import { compareUtf8 } from '../../../lib/model/collections.js';
+import { coalesce } from '../../../lib/model/time/span.js';
 import { FORMAT_VERSION } from '../../../lib/model/version.js';
 import { Journal } from '../../../lib/platform/local/journal.js';
 import { FolderObjects } from '../../../lib/platform/local/objects.js';
@@ -86,7 +87,8 @@ export async function standIn({ folder, rows }, { waits, seed = 1, operations, a
     response.once('close', () => Object.assign(call, { endMs: call.endMs ?? performance.now() }));
     const stalls = call.isS3 && random() < waits.stalledShare;
     const waitMs = stalls ? STALL_MS : call.isS3 ? waits[call.operation] : waits.otherMs;
-    const leftMs = call.startMs + waitMs + (call.sentBytes + call.bytes) / waits.bytesPerMs - performance.now();
+    call.dueMs = call.startMs + waitMs + (call.sentBytes + call.bytes) / waits.bytesPerMs;
+    const leftMs = call.dueMs - performance.now();
     if (leftMs > 0) await sleep(leftMs);
     call.endMs ??= performance.now();
   };
@@ -102,6 +104,13 @@ export function depthOf(calls) {
   for (const call of calls.toSorted((a, b) => endOf(a) - endOf(b)))
     if (call.startMs >= freeMs) [depth, freeMs] = [depth + 1, endOf(call)];
   return depth;
+}
+
+/** For how long at least one of the calls was meant to wait. A busy machine adds to that only by spreading them out. */
+export function waitedMsOf(calls) {
+  return sum(
+    coalesce(calls.map(({ startMs, dueMs }) => ({ from: startMs, to: dueMs }))).map(({ from, to }) => to - from),
+  );
 }
 
 export function trafficOf(calls) {

@@ -24,7 +24,11 @@ export async function mockAws(operations, { objects = new MemoryObjects(), rows 
     const target = request.headers['x-amz-target']?.split('.').at(-1);
     const reply = await (target ? answerAsJson(all, target, sent) : answerAsS3(objects, request, sent));
     const { status = 200, headers, body = '', call } = reply;
-    await beforeReply?.({ ...call, startMs, status, sentBytes: sent.length, bytes: Buffer.byteLength(body) }, response);
+    const caller = /Credential=([^/]+)/.exec(request.headers.authorization ?? '')?.[1];
+    await beforeReply?.(
+      { ...call, caller, startMs, status, sentBytes: sent.length, bytes: Buffer.byteLength(body) },
+      response,
+    );
     response.writeHead(status, headers).end(body);
   }, atEnd);
   return { endpoint, objects };
