@@ -10,7 +10,7 @@ import { dashboard } from './dashboard.js';
 import { KEEPING, KEEPING_CONFIG, statistics } from './fleet-statistics.js';
 import { age, bucketIn, newFolder } from './folders.js';
 import { assertClose, chosen, counted, median, medianMs, printRows, round, scaled } from './measure.js';
-import { ask, postAll } from './requests.js';
+import { ask, compact, postAll } from './requests.js';
 import { againstDuckDb, prefixSizes } from './sizes.js';
 import { assertTotals, STORES, withStore } from './stores.js';
 import { peakMb, untilQuiet, usageDuring, usageOf, usageSince } from './usage.js';
@@ -22,6 +22,7 @@ const END_MS = START_MS + 30 * DAY_MS - 2 * HOUR_MS;
 const STEP_MS = 15 * MINUTE_MS;
 /** A device sends once in this many seconds, and as many devices are watched: one for each second. */
 const TURN = 10;
+const FIRST_REQUESTS = 5;
 const POLL_MS = 500;
 const LONGEST_WAIT_MS = 15 * MINUTE_MS;
 
@@ -40,11 +41,14 @@ function expectedSums(month, { device, perMs }) {
   return sums;
 }
 
-async function queries({ month, open, stores, runs }) {
+const sumsIn = (store, query) => store.sums({ ...query, startMs: START_MS, endMs: END_MS });
+
+async function queries({ sums, firstTimes, open, stores, runs }) {
+  if (Object.keys(firstTimes).length > 0) printFirstRequests(firstTimes);
   const rows = {};
   for (const [name, query] of Object.entries(QUERIES)) {
-    const expected = expectedSums(month, query);
-    const read = (store) => store.sums({ ...query, startMs: START_MS, endMs: END_MS });
+    const expected = sums[name];
+    const read = (store) => sumsIn(store, query);
     const row = {};
     for (const storeName of stores) {
       await open(storeName, async (store) => {
@@ -68,6 +72,27 @@ async function queries({ month, open, stores, runs }) {
     `The month's sums: MB that Millrace reads to start and for its first query, then medians of ${3 * runs}`,
     rows,
   );
+}
+
+/** Before any restart, so that a query is timed as by someone who has just loaded the store. */
+async function firstRequests(store, expected) {
+  const times = {};
+  for (const [name, query] of Object.entries(QUERIES)) {
+    const answers = [];
+    times[name] = await medianMs(FIRST_REQUESTS, async () => answers.push(await sumsIn(store, query)));
+    for (const answer of answers) assertClose(answer, expected[name], `${name}, after loading`);
+  }
+  return times;
+}
+
+function printFirstRequests(times) {
+  const rows = {};
+  for (const name of Object.keys(QUERIES)) {
+    rows[name] = Object.fromEntries(Object.entries(times).map(([store, ms]) => [`${store}, ms`, round(ms[name], 1)]));
+    if (times.Millrace && times.VictoriaMetrics)
+      rows[name].times = round(times.Millrace[name] / times.VictoriaMetrics[name]);
+  }
+  printRows(`The month's sums: medians of the first ${FIRST_REQUESTS} requests after loading`, rows);
 }
 
 async function sizes({ bucket, totals }) {
@@ -142,7 +167,7 @@ function live(fleet) {
 /** Sizes come first, and `live` last, since it adds to the store. */
 const SECTIONS = { sizes, queries, statistics, dashboard: (fleet) => dashboard(fleet, END_MS), live };
 
-export async function agedFleet({ scale, runs, seconds, keep, only, stores: wanted }) {
+export async function agedFleet({ scale, runs, seconds = 200, keep, only, stores: wanted }) {
   const sections = chosen(SECTIONS, only);
   const hasPeer =
     ['queries', 'statistics'].some((name) => sections.includes(name)) &&
@@ -164,19 +189,36 @@ export async function agedFleet({ scale, runs, seconds, keep, only, stores: want
   if (folders[KEEPING]) writeFileSync(join(folders[KEEPING], 'millrace.yaml'), KEEPING_CONFIG);
   let shiftMs = END_MS - Date.now();
   const open = (name, use) => withStore(name === KEEPING ? 'Millrace' : name, folders[name], use, shiftMs);
-  const fill = async (store) => {
+  const asked = sections.includes('queries') ? Object.entries(QUERIES) : [];
+  const sums = Object.fromEntries(asked.map(([name, query]) => [name, expectedSums(month, query)]));
+  const firstTimes = {};
+  const fill = async (store, name) => {
     await postAll(store.writeUrl, bodiesOf(month));
     await store.makeReadable();
     await assertTotals(store, totals);
+    if (name === 'Millrace') await compact(store.url);
+    if (asked.length > 0 && stores.includes(name)) firstTimes[name] = await firstRequests(store, sums);
   };
   for (const name of loaded)
     await age(folders[name], `fleet-${month.sources}-${name.toLowerCase().replaceAll(' ', '-')}`, keep, () =>
-      open(name, fill),
+      open(name, (store) => fill(store, name)),
     );
 
   // Later than any load has ended, be it this one or a kept one.
   shiftMs = END_MS + HOUR_MS - Date.now();
   const now = () => Date.now() + shiftMs;
-  const fleet = { month, totals, open, now, stores, hasInflux, runs, seconds, bucket: bucketIn(folders.Millrace) };
+  const fleet = {
+    month,
+    totals,
+    sums,
+    firstTimes,
+    open,
+    now,
+    stores,
+    hasInflux,
+    runs,
+    seconds,
+    bucket: bucketIn(folders.Millrace),
+  };
   for (const section of sections) await SECTIONS[section](fleet);
 }
