@@ -1,5 +1,8 @@
 import pRetry from 'p-retry';
 
+/** The SDK's 50 would make a query's reads queue. A Lambda has 1,024 descriptors, and at most two busy clients. */
+const CONNECTIONS = { keepAlive: true, maxSockets: 256 } as const;
+
 /** The SDK waits for ever by default, and only warns about a timeout unless told to throw. */
 export const CLIENT_SETTINGS = {
   maxAttempts: 4,
@@ -8,6 +11,8 @@ export const CLIENT_SETTINGS = {
     requestTimeout: 15_000,
     socketTimeout: 15_000,
     throwOnRequestTimeout: true,
+    httpAgent: CONNECTIONS,
+    httpsAgent: CONNECTIONS,
   },
 } as const;
 

@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import {
   DeleteObjectCommand,
   GetObjectCommand,
@@ -17,10 +18,15 @@ import {
   type StoredObject,
 } from '../platform.js';
 import { CLIENT_SETTINGS, isNamed } from './clients.js';
+import { Hedger } from './hedging.js';
 
 const DOWNLOAD_URL_SECONDS = 300;
 
 export class S3Objects implements ObjectStore {
+  private readonly gets = new Hedger();
+  /** A list usually takes longer than a get, so it is judged against its own kind. */
+  private readonly lists = new Hedger();
+
   constructor(
     private readonly bucket: string,
     private readonly client: S3Client = new S3Client({
@@ -32,21 +38,27 @@ export class S3Objects implements ObjectStore {
     }),
   ) {}
 
-  async get(key: string, { range, ifMatch }: GetOptions = {}): Promise<StoredObject | undefined> {
+  get(key: string, { range, ifMatch }: GetOptions = {}): Promise<StoredObject | undefined> {
     const Range =
       range &&
       ('lastBytes' in range ? `bytes=-${range.lastBytes}` : `bytes=${range.offset}-${range.offset + range.length - 1}`);
-    try {
-      const { Body, ETag, ContentRange } = await this.client.send(
-        new GetObjectCommand({ Bucket: this.bucket, Key: key, Range, IfMatch: ifMatch }),
-      );
-      const bytes = (await Body?.transformToByteArray()) ?? new Uint8Array(0);
-      return { bytes, etag: ETag ?? '', size: Number(ContentRange?.split('/')[1] ?? bytes.length) };
-    } catch (error) {
-      // Only with s3:ListBucket. Without it S3 says 403, which must never be taken for a missing key.
-      if (isNamed(error, 'NoSuchKey')) return undefined;
-      throw asConflict(error, key);
-    }
+    return this.gets.read(async (abortSignal, onProgress) => {
+      try {
+        const { Body, ETag, ContentRange } = await this.client.send(
+          new GetObjectCommand({ Bucket: this.bucket, Key: key, Range, IfMatch: ifMatch }),
+          { abortSignal },
+        );
+        onProgress();
+        const download = Body?.transformToByteArray();
+        if (Body instanceof Readable) Body.on('data', onProgress);
+        const bytes = (await download) ?? new Uint8Array(0);
+        return { bytes, etag: ETag ?? '', size: Number(ContentRange?.split('/')[1] ?? bytes.length) };
+      } catch (error) {
+        // Only with s3:ListBucket. Without it S3 says 403, which must never be taken for a missing key.
+        if (isNamed(error, 'NoSuchKey')) return undefined;
+        throw asConflict(error, key);
+      }
+    });
   }
 
   async put(
@@ -83,15 +95,20 @@ export class S3Objects implements ObjectStore {
   }
 
   async list(prefix: string, { after, page, limit }: ListOptions = {}): Promise<Page<string>> {
-    const { Contents = [], NextContinuationToken } = await this.client.send(
-      new ListObjectsV2Command({
-        Bucket: this.bucket,
-        Prefix: prefix,
-        StartAfter: page ? undefined : after,
-        ContinuationToken: page,
-        MaxKeys: limit,
-      }),
-    );
+    const { Contents = [], NextContinuationToken } = await this.lists.read(async (abortSignal, onProgress) => {
+      const listed = await this.client.send(
+        new ListObjectsV2Command({
+          Bucket: this.bucket,
+          Prefix: prefix,
+          StartAfter: page ? undefined : after,
+          ContinuationToken: page,
+          MaxKeys: limit,
+        }),
+        { abortSignal },
+      );
+      onProgress();
+      return listed;
+    });
     return { items: Contents.flatMap(({ Key }) => Key ?? []), next: NextContinuationToken };
   }
 
