@@ -7,13 +7,15 @@ import type { Context } from '../platform/platform.js';
 import { checkPairing } from '../store/pairing/check.js';
 import { checkAccess, type Tokens } from './access.js';
 import { bodyOf } from './body.js';
+import { compressed } from './compression.js';
+import { type Deadline, inTime } from './deadline.js';
 import { failureReply } from './failure.js';
 import { describeApi } from './openapi.js';
 import { readPath } from './path.js';
 import { checkKnown, readQuery } from './query-string.js';
 import { json } from './replies.js';
 import * as schemas from './reply-schemas.js';
-import { ANSWER_WITHIN_MS, type Role, type Route } from './route.js';
+import { ANSWER_WITHIN_MS, isQuery, type Role, type Route } from './route.js';
 import { AGGREGATE_ROUTES } from './routes/aggregates.js';
 import { CHANNELS_ROUTE } from './routes/channels.js';
 import { COMMAND_ROUTES } from './routes/commands.js';
@@ -35,6 +37,8 @@ export interface ApiOptions {
   /** Without them no token is needed: something in front has checked, or the server is local. */
   readonly tokens?: Tokens;
   readonly viewerPage: () => string;
+  /** Has the requests that only read answered elsewhere, by an API of its own, once their tokens are checked. */
+  readonly passQuery?: (request: Request) => Promise<Response>;
 }
 
 /** `baseUrl` is where the API's root is for the caller, if that is not the root of the request's own URL. */
@@ -130,37 +134,42 @@ async function withForm({ takesForm }: Route, request: Request, search: URLSearc
 }
 
 async function answer(
-  context: Context,
-  { tokens }: ApiOptions,
+  services: Context,
+  { tokens, passQuery }: ApiOptions,
   route: Route,
   request: Request,
   segments: Record<string, string>,
   baseUrl?: string,
 ): Promise<Response> {
-  const deadlineMs = context.now() + ANSWER_WITHIN_MS;
-  let response: Response;
-  try {
-    const url = new URL(request.url);
-    const password = (route.takesPassword && url.searchParams.get('p')) || undefined;
-    const requireRole = async (role: Role): Promise<void> => tokens && checkAccess(request, role, tokens, password);
+  const deadlineMs = services.now() + ANSWER_WITHIN_MS;
+  const url = new URL(request.url);
+  const password = (route.takesPassword && url.searchParams.get('p')) || undefined;
+  const requireRole = async (role: Role): Promise<void> => tokens && checkAccess(request, role, tokens, password);
+  const handle = async ({ context, checkTime }: Deadline): Promise<Response> => {
     if (route.needs && tokens) await requireRole(route.needs);
     if (route.needs && route.needs !== 'read') await checkPairing(context);
     const { query = {} } = route;
     const search = route.takesForm ? await withForm(route, request, url.searchParams) : url.searchParams;
     if (!route.ignoresOtherParameters) checkKnown(query, search);
-    response = await route.handle({
+    return route.handle({
       context,
       request,
       path: readPath(route.path, segments),
       query: readQuery(query, search),
       baseUrl: baseUrl ?? url.origin,
       isOutOfTime: () => context.now() >= deadlineMs,
+      checkTime,
       requireRole,
     });
+  };
+  let response: Response;
+  try {
+    if (passQuery && isQuery(route)) return await requireRole('read').then(() => passQuery(request));
+    response = await inTime(services, route, request, handle);
   } catch (error) {
-    response = failureReply(error, context.log, route);
+    response = failureReply(error, services.log, route);
   }
   if (!response.headers.has('Cache-Control')) response.headers.set('Cache-Control', 'no-store');
   response.headers.set('X-Content-Type-Options', 'nosniff');
-  return response;
+  return compressed(request, response);
 }

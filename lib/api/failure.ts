@@ -12,6 +12,7 @@ const STATUS_OF_CODE: Readonly<Record<string, number>> = {
   parked: 409,
   invalid_configuration: 500,
   limit_exceeded: 413,
+  busy: 503,
   not_deployed: 503,
   not_ready: 503,
 };

@@ -7,7 +7,7 @@ import type { QueryOf, QuerySchemas } from './query-string.js';
 export const TOKEN_ROLES = ['read', 'write', 'admin'] as const;
 export type Role = (typeof TOKEN_ROLES)[number];
 
-/** API Gateway gives up after 29 s. */
+/** A route that can end its page, or answer 202, does so after this long, well within `requestSeconds`. */
 export const ANSWER_WITHIN_MS = 20_000;
 
 type NoQuery = Record<never, never>;
@@ -23,6 +23,8 @@ interface CallWith<Values> {
   /** Where the API's root is for this caller, without a slash at its end. */
   readonly baseUrl: string;
   readonly isOutOfTime: () => boolean;
+  /** Throws once it is too late for any answer. Long work between two calls to the platform asks it. */
+  readonly checkTime: () => void;
   /** For a request that asks more than its route usually does. */
   readonly requireRole: (role: Role) => Promise<void>;
 }
@@ -64,6 +66,11 @@ export interface Route<Query extends QuerySchemas = QuerySchemas> {
 /** Gives the handler the types of its own parameters, which a list of routes then forgets. */
 export function route<Query extends QuerySchemas = NoQuery>(declared: Route<Query>): Route {
   return declared as Route;
+}
+
+/** A query only reads. A route that may answer 202 is none: it waits for the pipeline, and belongs to a write. */
+export function isQuery({ needs, replies }: Route): boolean {
+  return needs === 'read' && !(202 in replies);
 }
 
 export const READ = { method: 'GET', needs: 'read' } as const;

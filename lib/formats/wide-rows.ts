@@ -18,9 +18,13 @@ export function wideNamesOf(columns: readonly WideColumn[]): string[] {
 }
 
 /** All times have nine decimals and the same form of offset, since pandas and others take their format from the first. */
-export function cellsOfWide(names: readonly string[], [time, ...values]: WideRow, timezone: string): object {
-  const [, seconds, decimals = '', offset] = /^(.{19})(?:\.(\d+))?(.*)$/.exec(time) ?? [];
+export function wideCellsOf(row: WideRow, timezone: string): unknown[] {
+  const [, seconds, decimals = '', offset] = /^(.{19})(?:\.(\d+))?(.*)$/.exec(row[0]) ?? [];
   const even = `${seconds}.${decimals.padEnd(9, '0')}${offset === 'Z' && timezone !== 'UTC' ? '+00:00' : offset}`;
-  const cells = [even, ...values.map((value) => (value === null ? null : cellOfValue(value)))];
+  return row.map((value, index) => (index === 0 ? even : value === null ? null : cellOfValue(value)));
+}
+
+export function cellsOfWide(names: readonly string[], row: WideRow, timezone: string): object {
+  const cells = wideCellsOf(row, timezone);
   return Object.fromEntries(names.map((name, index) => [name, cells[index]]));
 }

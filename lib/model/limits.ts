@@ -41,6 +41,8 @@ export const LIMITS = {
   /** A file is split only between whole seconds. */
   tableRowsPerSecond: 2_000_000,
   rowsPerPage: 10_000,
+  /** API Gateway gives up after 29 s. */
+  requestSeconds: 25,
   /** Under Lambda's 6 MB reply, after escaping or base64. */
   replyBytes: 4 * MIB,
   filledRows: 1_000_000,

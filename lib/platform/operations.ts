@@ -1,5 +1,12 @@
 // What every stage does with a platform: paging, and retrying a lost race.
-import { ConflictError, type Item, type ItemStore, type ObjectStore, type QueryOptions } from './platform.js';
+import {
+  ConflictError,
+  type Context,
+  type Item,
+  type ItemStore,
+  type ObjectStore,
+  type QueryOptions,
+} from './platform.js';
 
 const ATTEMPTS = 12;
 
@@ -86,6 +93,28 @@ export async function createItem<T>(
     if (!first) throw error;
     return first.value;
   }
+}
+
+/** The same context, in which `around` makes every call to the platform. */
+export function aroundCalls(context: Context, around: (call: () => Promise<unknown>) => Promise<unknown>): Context {
+  const wrap = <Call extends (...args: never[]) => unknown>(call: Call, owner: object): Call =>
+    (async (...args) => around(async () => call.apply(owner, args))) as Call;
+  const service = <Service extends object>(wrapped: Service): Service =>
+    new Proxy(wrapped, {
+      get(target, name) {
+        const member: unknown = Reflect.get(target, name);
+        return typeof member === 'function' ? wrap(member as () => unknown, target) : member;
+      },
+    });
+  const { objects, items, inbox, publish, setTimer } = context;
+  return {
+    ...context,
+    objects: service(objects),
+    items: service(items),
+    inbox: service(inbox),
+    publish: wrap(publish, context),
+    setTimer: wrap(setTimer, context),
+  };
 }
 
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {

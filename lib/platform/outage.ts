@@ -1,6 +1,7 @@
 // Telling the platform's failures from the work's own. Only the second kind may ever have anything set aside.
 
 import { ConfigError } from '../model/config/error.js';
+import { aroundCalls } from './operations.js';
 import { ConflictError, type Context } from './platform.js';
 
 const outages = new WeakSet<object>();
@@ -19,28 +20,5 @@ export function isOutage(error: unknown): boolean {
 
 /** The same context, in which every failure of a call to the platform is marked. */
 export function withOutagesMarked(context: Context): Context {
-  const marked = <Call extends (...args: never[]) => unknown>(call: Call, owner: object): Call =>
-    (async (...args) => {
-      try {
-        return await call.apply(owner, args);
-      } catch (error) {
-        return throwAsOutage(error);
-      }
-    }) as Call;
-  const service = <Service extends object>(wrapped: Service): Service =>
-    new Proxy(wrapped, {
-      get(target, name) {
-        const member: unknown = Reflect.get(target, name);
-        return typeof member === 'function' ? marked(member as () => unknown, target) : member;
-      },
-    });
-  const { objects, items, inbox, publish, setTimer } = context;
-  return {
-    ...context,
-    objects: service(objects),
-    items: service(items),
-    inbox: service(inbox),
-    publish: marked(publish, context),
-    setTimer: marked(setTimer, context),
-  };
+  return aroundCalls(context, (call) => call().catch(throwAsOutage));
 }

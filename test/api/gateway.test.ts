@@ -77,8 +77,8 @@ test('with IAM, a reply that comes by 303 is fetched without the signature', asy
   const url = await gateway(async (event) => {
     expect(event.headers).toMatchObject({ 'x-amz-security-token': 'session' });
     if (!/samples|timestamped/.test(event.path)) return lambda(event);
-    // Every reply of these routes is taken for too large.
-    const { body, isBase64Encoded } = await lambda(event);
+    // Every reply of these routes is taken for too large, and the bucket has no reply gzipped.
+    const { body, isBase64Encoded } = await lambda({ ...event, headers: { ...event.headers, 'accept-encoding': '' } });
     await rig.world.objects.put('replies/r', Buffer.from(body, isBase64Encoded ? 'base64' : 'utf8'));
     return { statusCode: 303, headers: { Location: `${refusesSigned}/replies/r` }, body: '' };
   });

@@ -75,3 +75,15 @@ test("CSV has times of one width and names that differ, and later pages keep the
   expect(await messageOf('on=a')).toContain('it needs layout=wide');
   expect(await messageOf('layout=wide&on=a.c')).toContain('has no stream "a.c". Did you mean "a.b"?');
 });
+
+test('a whole CSV of many channels has each value in its own row and column', async () => {
+  const rig = pipeline();
+  const ids = upTo(600).map((id) => String(id).padStart(3, '0'));
+  await rig.store(ids.map((id, index) => `m,id=${id} v=${index} ${START_MS + index}`));
+  const text = await (await rig.request('sessions/default/samples?layout=wide&format=csv')).text();
+  const rows = ids.map((id, row) => [
+    `2026-03-01T00:00:00.${id}000000Z`,
+    ...upTo(600).map((at) => (at === row ? row : '')),
+  ]);
+  expect(text).toBe(`${[['time', ...ids.map((id) => `m.v{id=${id}}`)], ...rows].join('\n')}\n`);
+});

@@ -1,6 +1,6 @@
 // `layout=wide` of a session's samples.
 
-import { cellsOfWide, wideNamesOf } from '../../formats/wide-rows.js';
+import { wideCellsOf, wideNamesOf } from '../../formats/wide-rows.js';
 import { InputError, LimitError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
 import type { WideRow } from '../../model/replies.js';
@@ -51,10 +51,7 @@ export async function answerWide(
   };
   const columns = channels.map(({ source: { stream, tags }, field }) => ({ stream, tags: decodeTags(tags), field }));
   const rowOf = ({ ns, values }: SideBySide): WideRow => [formatTime(ns, zone), ...values];
-  if (isCsv) {
-    const names = wideNamesOf(columns);
-    return csv(call, paged, names, (row) => cellsOfWide(names, rowOf(row), zone.name));
-  }
+  if (isCsv) return csv(call, paged, wideNamesOf(columns), (row) => wideCellsOf(rowOf(row), zone.name));
   // The columns count towards the page's size, with its first row.
   const heads = [jsonBytesOf(columns)];
   if (heads[0] > LIMITS.replyBytes / 2)

@@ -2,8 +2,8 @@
 import { unescape as percentDecoded } from 'node:querystring';
 import type { APIGatewayProxyEvent, APIGatewayProxyResult } from 'aws-lambda';
 
-/** Escaping can double a text's size in the reply, and base64 adds only a third. */
-const LONGEST_TEXT_BYTES = 1024 * 1024;
+/** Escaping can make a text six times as long in the reply, and base64 adds only a third. */
+const LONGEST_TEXT_BYTES = 1_000_000;
 
 /** A custom domain's mapping and a stage's name together. */
 const LONGEST_BASE_PATH = 512;
@@ -30,9 +30,14 @@ export function requestOf(event: APIGatewayProxyEvent): Request {
   if (/\/(\.|%2e){1,2}(\/|$)|\\/i.test(path)) url.pathname = '/no-such-route';
   for (const [name, values = []] of Object.entries(multiValueQueryStringParameters ?? {}))
     for (const value of values) url.searchParams.append(name, value);
-  const kept = Object.entries(headers ?? {}).flatMap(([name, value]): [string, string][] =>
-    value && /^[ -~]*$/.test(value) ? [[name, value]] : [],
+  const kept = new Headers(
+    Object.entries(headers ?? {}).flatMap(([name, value]): [string, string][] =>
+      value && /^[ -~]*$/.test(value) ? [[name, value]] : [],
+    ),
   );
+  // LocalStack's image decodes base64 only for these types, so a gzipped reply would reach other callers as text.
+  if (process.env.LOCALSTACK_HOSTNAME && !kept.get('Accept')?.startsWith('application/'))
+    kept.delete('Accept-Encoding');
   const hasBody = body !== null && !['GET', 'HEAD'].includes(method);
   return new Request(url, {
     method,
@@ -53,6 +58,7 @@ export async function resultOf(response: Response): Promise<APIGatewayProxyResul
   const bytes = Buffer.from(await response.arrayBuffer());
   const isText =
     bytes.length <= LONGEST_TEXT_BYTES &&
+    !response.headers.has('Content-Encoding') &&
     /^(text\/|application\/json)/.test(response.headers.get('Content-Type') ?? 'text/plain');
   return {
     statusCode: response.status,
