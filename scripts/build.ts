@@ -67,7 +67,7 @@ const [page, ...bundles] = await Promise.all([
     entryPoints: {
       millrace: 'bin/millrace.ts',
       start: 'bin/start.ts',
-      'stage-worker': 'lib/apps/server/stage-worker.ts',
+      worker: 'lib/apps/server/worker.ts',
     },
     outdir: 'dist',
     splitting: true,

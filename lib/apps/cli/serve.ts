@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
-import type { Tokens } from '../../api/access.js';
 import { createApi } from '../../api/api.js';
 import { InputError } from '../../model/errors.js';
 import { tuneEngine } from '../server/engine.js';
 import type { LocalPipeline } from '../server/pipeline.js';
 import { type LocalServer, listen } from '../server/server.js';
+import { tokensOfEnvironment } from '../server/tokens.js';
 import { type GlobalOptions, openPipeline } from './connect.js';
 import { note, print } from './output.js';
 
@@ -54,11 +54,6 @@ export async function serving(
   }
 }
 
-function tokensOfEnvironment(): Tokens | undefined {
-  const { MILLRACE_READ_TOKEN: read, MILLRACE_WRITE_TOKEN: write, MILLRACE_ADMIN_TOKEN: admin } = process.env;
-  return read || write || admin ? async () => ({ read, write, admin }) : undefined;
-}
-
 function checkHost(host: string | undefined): void {
   // Node would take an empty address for all of them.
   if (host?.trim() === '') throw new InputError('--host: give an address, such as 0.0.0.0');
@@ -68,10 +63,11 @@ function checkHost(host: string | undefined): void {
     );
 }
 
-async function listenOn({ context }: LocalPipeline, { port, host }: ServeOptions): Promise<LocalServer> {
+async function listenOn({ context, queries }: LocalPipeline, { port, host }: ServeOptions): Promise<LocalServer> {
   const tokens = tokensOfEnvironment();
   const api = createApi(context, {
     tokens,
+    passQuery: (request) => queries.answer(request),
     viewerPage: () => readFileSync(new URL('viewer.html', import.meta.url), 'utf8'),
   });
   try {

@@ -1,4 +1,4 @@
-// The calls between the main thread and a stage's thread.
+// The calls between the main thread and the others.
 import type { MessagePort, Worker } from 'node:worker_threads';
 import { type BirpcReturn, createBirpc } from 'birpc';
 import { messageOf } from '../../model/errors.js';
@@ -13,7 +13,7 @@ import {
   type Timer,
 } from '../../platform/platform.js';
 
-/** What a stage's thread may ask of the main one. */
+/** What another thread may ask of the main one. */
 export interface MainCalls extends Pick<Platform, 'publish' | 'setTimer'>, Pick<Log, 'warn'> {
   getItem: ItemStore['get'];
   getItems: ItemStore['getMany'];
@@ -25,12 +25,29 @@ export interface MainCalls extends Pick<Platform, 'publish' | 'setTimer'>, Pick<
   isDrained: Inbox['isDrained'];
 }
 
-/** What the main thread may ask of a stage's. */
-export interface StageCalls {
-  ready(): void;
+/** What the main thread may ask of another. */
+export interface ThreadCalls {
+  ready(): Promise<void>;
   deliver(records: readonly InboxRecord[]): Promise<void>;
   onTimer(timer: Timer): Promise<void>;
   run(stage: QueuedStage, dataset: string, group: number): Promise<void>;
+  /** Takes one request at a time, and gives nothing for one that was called off. */
+  answer(request: SentRequest): Promise<SentReply | undefined>;
+  callOff(): void;
+}
+
+/** A request as it crosses threads. */
+export interface SentRequest {
+  readonly url: string;
+  readonly method: string;
+  readonly headers: [string, string][];
+  readonly body?: Uint8Array;
+}
+
+export interface SentReply {
+  readonly status: number;
+  readonly headers: [string, string][];
+  readonly body: ArrayBuffer | null;
 }
 
 /** One of birpc's messages. The reply to a call that threw has the error in `e`. */
@@ -46,13 +63,14 @@ interface SentError {
   readonly code?: string;
 }
 
-/** Returns the other side's functions, and lets it call `own`. */
+/** Returns the other side's functions, and lets it call those that are `offered`. */
 export function connectThreads<Other extends object, Offered extends object>(
   port: MessagePort | Worker,
   offered: Offered,
 ): BirpcReturn<Other, Offered> {
   return createBirpc<Other, Offered>(offered, {
-    post: (message) => port.postMessage(message),
+    // A reply's body can be large, so it is moved and not copied.
+    post: (message) => port.postMessage(message, message.r?.body instanceof ArrayBuffer ? [message.r.body] : []),
     on: (receive) => void port.on('message', receive),
     // A stage takes as long as it takes.
     timeout: -1,

@@ -3,6 +3,7 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const COLLECT_AFTER_BYTES = 20 * 1024 * 1024;
+const LEFTOVER_BYTES = 128 * 1024 * 1024;
 const LOOK_EVERY_MS = 20;
 /** The main one, and two for the stages. */
 const BUSY_THREADS = 3;
@@ -26,15 +27,28 @@ export function tuneEngine(): void {
  * thread, and the allocator seldom gives such a peak back. The heap itself is small, so a collection takes little time.
  */
 export function collectArraysEarly(): void {
+  const look = collector(COLLECT_AFTER_BYTES, () => getHeapStatistics().external_memory);
+  setInterval(look, LOOK_EVERY_MS).unref();
+}
+
+/** Gives a function that frees what a heavy query has left, so that the next does not take its memory on top of that. */
+export function leftoverCollector(): () => void {
+  return collector(LEFTOVER_BYTES, () => {
+    const { used_heap_size, external_memory } = getHeapStatistics();
+    return used_heap_size + external_memory;
+  });
+}
+
+/** Gives a function that collects this thread's garbage if `usedBytes` has grown by so much since it last did. */
+function collector(growthBytes: number, usedBytes: () => number): () => void {
   setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc') as (options?: { type: 'minor' }) => void;
   let keptBytes = 0;
-  const look = (): void => {
-    if (getHeapStatistics().external_memory < keptBytes + COLLECT_AFTER_BYTES) return;
+  return () => {
+    if (usedBytes() < keptBytes + growthBytes) return;
     collect();
     // The arrays are freed in the background, and the next collection waits for that.
     collect({ type: 'minor' });
-    keptBytes = getHeapStatistics().external_memory;
+    keptBytes = usedBytes();
   };
-  setInterval(look, LOOK_EVERY_MS).unref();
 }

@@ -16,8 +16,9 @@ import { sendCommand } from '../../store/progress/commands.js';
 import { checkStoredSettings } from '../../store/stored-settings.js';
 import { DiskGuard } from './disk-guard.js';
 import { collectArraysEarly } from './engine.js';
+import { QueryRunner } from './queries.js';
 import { StageRunner } from './runner.js';
-import { StageThread } from './stage-thread.js';
+import { Thread } from './thread.js';
 
 export interface PipelineOptions {
   readonly log: Log;
@@ -35,9 +36,10 @@ const RETRY_MS = 1000;
 
 export class LocalPipeline {
   readonly context: Context;
+  readonly queries: QueryRunner;
   private readonly runner: StageRunner;
-  private readonly cutThread: StageThread;
-  private readonly laterThread: StageThread;
+  private readonly cutThread: Thread;
+  private readonly laterThread: Thread;
   private readonly timers = new Map<string, NodeJS.Timeout>();
   /** Deliveries, timers and sweeps take turns, so that they never race for the same cut. */
   private turn: Promise<void> = Promise.resolve();
@@ -70,17 +72,20 @@ export class LocalPipeline {
       sleep: (ms) => sleep(ms),
       newId: randomUUID,
     };
-    this.cutThread = new StageThread(this.context, {
+    this.cutThread = new Thread(this.context, {
       name: 'flush',
       root: folder.root,
       savesMemory: options.savesMemory,
     });
-    this.laterThread = new StageThread(this.context, {
+    this.laterThread = new Thread(this.context, {
       name: 'later',
       root: folder.root,
       postgresUrl: options.postgresUrl,
       savesMemory: options.savesMemory,
     });
+    const queryThread = (name: string): Thread =>
+      new Thread(this.context, { name, root: folder.root, answersQueries: true });
+    this.queries = new QueryRunner(queryThread('queries'), queryThread('trials'));
     folder.inbox.onRecord = ({ hashKey }) =>
       hashKey === undefined ? this.after('gather', GATHER_MS, () => this.deliver()) : this.deliver();
   }
@@ -105,7 +110,7 @@ export class LocalPipeline {
 
   /** Threads start when they are first needed. A server starts them early, so that no request waits for that. */
   async startThreads(): Promise<void> {
-    await Promise.all([this.cutThread.ready(), this.laterThread.ready()]);
+    await Promise.all([this.cutThread.ready(), this.laterThread.ready(), this.queries.ready()]);
   }
 
   /** Returns once all that has arrived and is due has been through every stage, skipping their delays. */
@@ -123,6 +128,7 @@ export class LocalPipeline {
   }
 
   async close(): Promise<void> {
+    await this.queries.stop();
     await this.drain();
     this.isStopped = true;
     for (const timer of this.timers.values()) clearTimeout(timer);

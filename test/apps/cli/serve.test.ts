@@ -131,3 +131,31 @@ test('kill -9 at random moments under load loses nothing acknowledged, and doubl
   expect(stored.filter(({ count }) => count !== 50)).toEqual([]);
   expect((await collect(client.samples('default'))).length).toBe(50 * stored.length);
 });
+
+test('queries that come together each get their own answer, gzipped, and still need their tokens', async () => {
+  const folder = tempFolder({ 'millrace.yaml': 'cors: {origins: ["https://a.test"]}' });
+  const { url, post, client } = await serve(folder, { MILLRACE_READ_TOKEN: 'r', MILLRACE_WRITE_TOKEN: 'w' });
+  await post(
+    upTo(500)
+      .map((row) => `m v=${row} ${T0 + row}`)
+      .join('\n'),
+    { Authorization: 'Bearer w' },
+  );
+  await client.flush({ all: true });
+  const ask = (q, p = 'r') =>
+    fetch(`${url}/query?db=default&p=${p}`, {
+      method: 'POST',
+      body: new URLSearchParams({ q }),
+      headers: { Origin: 'https://a.test' },
+    });
+  const replies = await Promise.all(upTo(20).map((index) => ask(`SELECT v FROM m WHERE v >= ${index}`)));
+  for (const [index, reply] of replies.entries()) {
+    expect(['Content-Encoding', 'Vary'].map((name) => reply.headers.get(name))).toEqual([
+      'gzip',
+      'Accept-Encoding, Origin',
+    ]);
+    expect((await reply.json()).results[0].series[0].values).toHaveLength(500 - index);
+  }
+  const refused = [await ask('SHOW DATABASES', 'wrong'), await ask('CREATE DATABASE "default"')];
+  expect(refused.map(({ status }) => status)).toEqual([401, 403]);
+});

@@ -1,7 +1,7 @@
 import { MessageChannel } from 'node:worker_threads';
 import { expect, onTestFinished, test } from 'vitest';
 import { connectThreads } from '../../../lib/apps/server/calls.js';
-import { StageThread } from '../../../lib/apps/server/stage-thread.js';
+import { Thread } from '../../../lib/apps/server/thread.js';
 import { ConflictError } from '../../../lib/platform/platform.js';
 import { pipeline } from '../../support/pipeline.js';
 
@@ -27,9 +27,9 @@ test('a result that cannot be sent fails its call', async () => {
 
 test('a thread that dies fails its calls, and the next call starts another', async () => {
   // Beside the source there is no built worker, so each thread dies as it starts.
-  const thread = new StageThread(pipeline().world.context, { name: 'test', root: '' });
+  const thread = new Thread(pipeline().world.context, { name: 'test', root: '' });
   const [first, second] = await Promise.allSettled([thread.ready(), thread.deliver([])]);
-  expect(first.reason.message).toContain('stage-worker.js');
+  expect(first.reason.message).toContain('worker.js');
   expect(second.reason).toBe(first.reason);
   await expect(thread.ready()).rejects.toSatisfy((error) => error !== first.reason);
 });

@@ -4,28 +4,29 @@ import type { Group } from '../../model/config/lookup.js';
 import type { Config } from '../../model/config/types.js';
 import type { QueuedStage } from '../../model/stages.js';
 import type { Context, InboxRecord, Timer } from '../../platform/platform.js';
-import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
+import { connectThreads, type MainCalls, type SentReply, type SentRequest, type ThreadCalls } from './calls.js';
 
-export interface StageWorkerData {
+export interface WorkerData {
   readonly name: string;
   readonly root: string;
   readonly config: Config;
   readonly postgresUrl?: string;
   readonly savesMemory?: boolean;
+  readonly answersQueries?: boolean;
 }
 
 interface Started {
   readonly worker: Worker;
-  readonly calls: BirpcReturn<StageCalls, MainCalls>;
+  readonly calls: BirpcReturn<ThreadCalls, MainCalls>;
 }
 
-/** Runs stages on a thread of their own, so that a cut or a rollup never holds up a request. It starts when first needed. */
-export class StageThread {
+/** Runs stages or queries off the main thread, so that they never hold up a write. It starts when first needed. */
+export class Thread {
   private started: Started | undefined;
 
   constructor(
     private readonly context: Context,
-    private readonly data: Omit<StageWorkerData, 'config'>,
+    private readonly data: Omit<WorkerData, 'config'>,
   ) {}
 
   run(stage: QueuedStage, group: Group): Promise<void> {
@@ -40,13 +41,24 @@ export class StageThread {
     return this.calls().onTimer(timer);
   }
 
+  answer(request: SentRequest): Promise<SentReply | undefined> {
+    return this.calls().answer(request);
+  }
+
+  callOff(): void {
+    void this.started?.calls.callOff.asEvent();
+  }
+
   /** Starts the thread now, and returns once it has loaded. */
   ready(): Promise<void> {
     return this.calls().ready();
   }
 
+  /** A later call starts it anew. */
   async stop(): Promise<void> {
-    await this.started?.worker.terminate();
+    const worker = this.started?.worker;
+    this.started = undefined;
+    await worker?.terminate();
   }
 
   private calls(): Started['calls'] {
@@ -56,9 +68,9 @@ export class StageThread {
 
   private start(): Started {
     const { items, inbox, publish, setTimer, log, config } = this.context;
-    const workerData: StageWorkerData = { ...this.data, config };
-    const worker = new Worker(new URL('stage-worker.js', import.meta.url), { workerData });
-    const calls = connectThreads<StageCalls, MainCalls>(worker, {
+    const workerData: WorkerData = { ...this.data, config };
+    const worker = new Worker(new URL('worker.js', import.meta.url), { workerData });
+    const calls = connectThreads<ThreadCalls, MainCalls>(worker, {
       getItem: items.get.bind(items),
       getItems: items.getMany.bind(items),
       queryItems: items.query.bind(items),
@@ -76,7 +88,7 @@ export class StageThread {
       if (this.started?.worker === worker) this.started = undefined;
       calls.$rejectPendingCalls(({ reject }) => reject(error));
     };
-    worker.on('error', fail).on('exit', () => fail(new Error(`The thread of the ${this.data.name} stages ended`)));
+    worker.on('error', fail).on('exit', () => fail(new Error(`The ${this.data.name} thread ended`)));
     return { worker, calls };
   }
 }

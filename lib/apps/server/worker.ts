@@ -1,4 +1,4 @@
-// A thread for stages. It reads and writes the bucket itself, and asks the main thread for items and the inbox.
+// A thread for stages or for queries. It reads and writes the bucket itself, and asks the main thread for items and the inbox.
 
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -15,11 +15,11 @@ import { LOCAL_SHARD } from '../../platform/local/inbox.js';
 import { Reserve } from '../../platform/local/reserve.js';
 import { withOutagesMarked } from '../../platform/outage.js';
 import type { Context } from '../../platform/platform.js';
-import { connectThreads, type MainCalls, type StageCalls } from './calls.js';
+import { connectThreads, type MainCalls, type ThreadCalls } from './calls.js';
 import { collectArraysEarly } from './engine.js';
-import type { StageWorkerData } from './stage-thread.js';
+import type { WorkerData } from './thread.js';
 
-const { name, root, config, postgresUrl, savesMemory } = workerData as StageWorkerData;
+const { name, root, config, postgresUrl, savesMemory, answersQueries } = workerData as WorkerData;
 if (savesMemory) collectArraysEarly();
 
 async function postgres(): Promise<string> {
@@ -27,8 +27,10 @@ async function postgres(): Promise<string> {
   return postgresUrl;
 }
 
-const main = connectThreads<MainCalls, StageCalls>(required(parentPort, 'to run as a worker'), {
-  ready: () => undefined,
+const main = connectThreads<MainCalls, ThreadCalls>(required(parentPort, 'to run as a worker'), {
+  ready: async () => void (await answerer),
+  answer: async (request) => required(await answerer, 'a thread for queries').answer(request),
+  callOff: async () => (await answerer)?.callOff(),
   deliver: (records) => deliverRecords(context, LOCAL_SHARD, records),
   onTimer: (timer) => onTimer(context, timer),
   run: (stage, dataset, index) =>
@@ -63,3 +65,4 @@ const services: Omit<Context, 'objects'> = {
 const context = withOutagesMarked({ ...services, objects: reserve.lendingTo(objects) });
 /** Rollups can be far larger than their samples, and must leave a delete the room to get as far as the archive. */
 const laterContext = withOutagesMarked({ ...services, objects: reserve.lendingTo(objects, 0.5) });
+const answerer = answersQueries ? import('./answerer.js').then(({ Answerer }) => Answerer.load(context)) : undefined;
