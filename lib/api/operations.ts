@@ -6,6 +6,7 @@ import { findOrder, type Order } from '../store/deletions/orders.js';
 import { derivedLeftBy, outcomeOfOrder } from '../store/deletions/preview.js';
 import type { Command } from '../store/inbox/markers.js';
 import type { Ledger } from '../store/ledgers/ledger.js';
+import { hasSettled, isCompacted } from '../store/ledgers/ledger.js';
 import { outcomeOf, RESULT_LIFETIME_MS, sendCommand, type Ticket } from '../store/progress/commands.js';
 import { datasetOf } from './parameters.js';
 import { json } from './replies.js';
@@ -16,6 +17,9 @@ import { ANSWER_WITHIN_MS, type Call, type Reply } from './route.js';
 export const UNDER_WAY: Record<202, Reply> = {
   202: { description: 'Still under way: GET the Location until it answers 200', json: schemas.OperationUnderWay },
 };
+
+/** The name of a compaction starts with this, since it waits for more than other commands do. */
+const COMPACTING = 'compact.';
 
 /** Asks until there is an answer, or no time left. */
 async function poll<T>(
@@ -52,12 +56,19 @@ export async function sendAndAwait(
   const ticket = await sendCommand(call.context, datasetOf(call), action, sessions);
   // The name holds all that a later request needs, so nothing is stored for it.
   const groups = ticket.groups.reduce((bits, { index }) => bits | (1n << BigInt(index)), 0n);
-  return awaitCommand(call, ticket, `${sentMs}.${groups}.${ticket.id}`, sessions?.[0]);
+  return awaitCommand(
+    call,
+    ticket,
+    `${action === 'compact' ? COMPACTING : ''}${sentMs}.${groups}.${ticket.id}`,
+    sessions?.[0],
+  );
 }
 
 /** A later request for the outcome no longer knows the `session`. */
 async function awaitCommand(call: Call, ticket: Ticket, name: string, session?: string): Promise<Response> {
-  const outcome = await poll(call, () => outcomeOf(call.context, ticket));
+  const outcome = await poll(call, () =>
+    outcomeOf(call.context, ticket, name.startsWith(COMPACTING) ? isCompacted : hasSettled),
+  );
   if (outcome === 'unknown_session')
     throw new NotFoundError(
       `dataset ${call.path.dataset} has no ${session ? `session ${quote(session)}` : 'such session'}`,
@@ -87,7 +98,7 @@ export async function awaitOperation(call: Call): Promise<Response> {
   const [, orderName] = /^delete\.(\w{1,64})$/.exec(path.operation) ?? [];
   const order = orderName && (await findOrder(context, datasetOf(call), orderName));
   if (order) return awaitOrder(call, order, orderName);
-  const [, sentMs, bits, id] = /^(\d+)\.(\d{1,20})\.([\w-]{1,64})$/.exec(path.operation) ?? [];
+  const [, sentMs, bits, id] = /^(?:compact\.)?(\d+)\.(\d{1,20})\.([\w-]{1,64})$/.exec(path.operation) ?? [];
   if (!id || Number(sentMs) < context.now() - RESULT_LIFETIME_MS)
     throw new NotFoundError('there is no such operation; they are kept for a day');
   const groups = groupsOf(datasetOf(call)).filter(({ index }) => (BigInt(bits) >> BigInt(index)) & 1n);

@@ -249,6 +249,11 @@ export class MillraceClient {
     return this.command('/flush', query);
   }
 
+  /** Flushes, and rearranges raw data for quick reads, which otherwise happens once a day. No answer changes. */
+  compact(): Promise<void> {
+    return this.command('/compact', {});
+  }
+
   close(session: string): Promise<void> {
     const { path, query } = sessionRoute(session);
     return this.command(`${path}/close`, query);

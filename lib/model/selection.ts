@@ -16,13 +16,20 @@ export interface Selection {
   readonly field?: (field: string, source: Source) => boolean;
 }
 
-export function selectionOf({ sessions, streams, fields, tags, where }: Filter): Required<Selection> {
+export function selectionOf({
+  sessions,
+  streams,
+  fields,
+  tags,
+  where,
+}: Filter): Required<Selection> & Pick<Filter, 'sessions'> {
   const wantedTags = [...(tags ?? [])];
   const hasTags = (source: Source): boolean => {
     const sourceTags = decodeTags(source.tags);
     return wantedTags.every(([name, values]) => values.includes(tagValue(sourceTags, name) ?? ''));
   };
   return {
+    sessions,
     source: (source) =>
       matches(sessions, source.session) &&
       matches(streams, source.stream) &&

@@ -14,6 +14,8 @@ export interface Sizes {
   readonly part: number;
   /** Raw data is read in slices of about this size. */
   readonly slice: number;
+  /** A channel file ends once it has this much. */
+  readonly channelFile: number;
   /** A file under samples/ is split when it passes this. A sample takes at most 8 bytes there, and its row 32 more. */
   readonly samplesFile: number;
   /** The streams of one day that one piece of the samples stage writes. */
@@ -48,6 +50,7 @@ export const SIZES: Sizes = {
   key: 500,
   part: 1_000_000,
   slice: 2_000_000,
+  channelFile: 100_000_000,
   samplesFile: 4_000_000,
   streams: 200,
   days: 64,

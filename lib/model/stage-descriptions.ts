@@ -5,7 +5,7 @@ import { PARTITIONS, PREFIXES } from './key-names.js';
 import type { DerivedStage, QueuedStage, StageSettings } from './stages.js';
 import { DERIVED_STAGES, gatheringOf, isLevel, QUEUED_STAGES } from './stages.js';
 import type { Level } from './time/calendar.js';
-import { MINUTE_MS } from './time/duration.js';
+import { DAY_MS, MINUTE_MS } from './time/duration.js';
 
 /** What a Lambda may touch. A test holds every call that it makes to the policy that is made from this. */
 export interface Access {
@@ -30,12 +30,19 @@ export interface StageDescription {
   readonly follows?: (dataset: Dataset) => QueuedStage;
   /** Whether a flush, a close and a delete wait for it. They do not wait for a stage whose server may be down. */
   readonly isAwaited: boolean;
+  /**
+   * No answer depends on its work, so being behind is no lag and no fault. Only `POST /compact` and a rebuild hurry it,
+   * and a purge removes its files at once and so does not go through it.
+   */
+  readonly isOptional?: boolean;
   /** Whose raw data its debts hold back from expiry, because it reads that. */
   readonly holdsRaw: 'own group' | 'every group' | false;
   /** The defaults of `stages.NAME` in the configuration. */
   readonly settings: StageSettings;
   /** How long it always lets debts gather. A level's pace goes by the size of its files instead. */
   readonly paceMs?: number;
+  /** It lets the debts of a backfill gather for this long. By default those do not wait. */
+  readonly backfillPaceMs?: number;
   /** Debts this close together count as one, since they mostly fall into the same file. By default that is a day. */
   readonly nearbyMs?: number;
   readonly access: Access;
@@ -47,6 +54,7 @@ const ANY = '*';
 const {
   windows,
   raw,
+  channels,
   rejects,
   sessions,
   summaries,
@@ -92,10 +100,11 @@ export const STAGES: Readonly<Record<QueuedStage, StageDescription>> = {
     access: {
       reads: [windows, raw, sessions, agg, tables, moved, intervals],
       writes: [raw, rejects, sessions, unreadable],
-      deletes: [raw, summaries],
+      deletes: [raw, channels, summaries],
       deletesItems: [PARTITIONS.units(ANY)],
       putsItems: [
         ...PROGRESS,
+        PARTITIONS.channelFiles(ANY),
         ...(['parts', 'deletions', 'details', 'traces', 'sources', 'sessions', 'replacements'] as const).map((name) =>
           PARTITIONS[name](ANY),
         ),
@@ -165,6 +174,26 @@ export const STAGES: Readonly<Record<QueuedStage, StageDescription>> = {
     settings: { delayMs: 5000, concurrency: 2, memoryMb: 1024 },
     access: { reads: [moved, tables], putsItems: PROGRESS, publishes: true },
     needsDatabase: true,
+  },
+  compact: {
+    handler: 'compact',
+    isUsedBy: (dataset) => !dataset.isBuiltIn,
+    follows: followsArchive,
+    isAwaited: false,
+    isOptional: true,
+    holdsRaw: false,
+    settings: { delayMs: 0, concurrency: 10, memoryMb: 1769 },
+    // A round makes one file, and a query reads what is newer from the parts.
+    paceMs: DAY_MS,
+    // A backfill mostly ends within this time, and its months are then written once.
+    backfillPaceMs: 15 * MINUTE_MS,
+    access: {
+      reads: [raw],
+      writes: [channels],
+      deletes: [channels],
+      putsItems: [...PROGRESS, PARTITIONS.channelFiles(ANY)],
+      publishes: true,
+    },
   },
 };
 

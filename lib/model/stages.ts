@@ -3,7 +3,7 @@
 import { LEVELS, type Level } from './time/calendar.js';
 
 /** The stages that work off debts in a group's ledger, upstream first. */
-export const DERIVED_STAGES = [...LEVELS, 'tables', 'samples', 'latest', 'postgres'] as const;
+export const DERIVED_STAGES = [...LEVELS, 'tables', 'samples', 'latest', 'postgres', 'compact'] as const;
 
 export type DerivedStage = (typeof DERIVED_STAGES)[number];
 

@@ -1,7 +1,7 @@
 import { FormatError } from './errors.js';
 
 /** Carried by every stored item and object. Raising it calls for a reader of each earlier version. */
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 
 export function checkFormatVersion(version: number): void {
   if (Number.isInteger(version) && version >= 1 && version <= FORMAT_VERSION) return;

@@ -7,6 +7,7 @@ import type { Level } from '../model/time/calendar.js';
 import type { Context } from '../platform/platform.js';
 import { checkPairing } from '../store/pairing/check.js';
 import { archive } from './archive/stage.js';
+import { compact } from './compact/stage.js';
 import { indexLatest } from './latest/stage.js';
 import { rollUp } from './rollups/stage.js';
 import { publishSamples } from './samples/stage.js';
@@ -32,6 +33,7 @@ export async function runStage(
     tables: () => updateTables(context, group),
     samples: () => publishSamples(context, group),
     latest: () => indexLatest(context, group),
+    compact: () => compact(context, group),
     postgres: async () => (await loadPostgresStage()).sinkToPostgres(context, group, postgres),
   };
   await checkPairing(context);

@@ -7,12 +7,12 @@ import { filterRows } from '../model/columns/rearrange.js';
 import { type Column, type Rows, type Run, rowOf, timesOf } from '../model/columns/rows.js';
 import { InputError, LimitError, quote } from '../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../model/limits.js';
-import type { Selection } from '../model/selection.js';
 import { sourceKey } from '../model/source.js';
 import { exactRangeOf } from '../model/time/exact-range.js';
 import { spanOf } from '../model/time/instants.js';
 import { intersect, type Span } from '../model/time/span.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
+import type { ScanOptions } from '../store/raw/raw-reader.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
 import type { Executor } from './plan/executor.js';
 
@@ -77,18 +77,17 @@ export async function encodeChunks(
   const fields = new Map(
     [...bySource].map(([key, ofSource]) => [key, new Set(ofSource.flatMap((each) => each.fields))]),
   );
-  const selection: Selection = {
+  const selection: ScanOptions = {
+    sessions: tracks.slice(0, 1).map(([{ source }]) => source.session),
     source: (source) => fields.has(sourceKey(source)),
     field: (field, source) => fields.get(sourceKey(source))?.has(field) ?? false,
   };
 
   if (tracks.length === 0) return encodeReply([]);
-  const parts = await executor.partsWithin(span, LIMITS.partsPerReply);
-  if (parts.flat().length > LIMITS.partsPerReply) throw tooMuch('partsPerReply');
   const mostSamples = LIMITS.chunkReplyBytes / LEAST_BYTES_PER_SAMPLE;
-  if ((await executor.estimate(parts, { from, to }, selection, mostSamples)) >= mostSamples)
-    throw tooMuch('chunkReplyBytes');
-
+  const estimate = await executor.estimate(intersect(span, { from, to }), selection, mostSamples, LIMITS.partsPerReply);
+  if (estimate.parts > LIMITS.partsPerReply) throw tooMuch('partsPerReply');
+  if (estimate.samples >= mostSamples) throw tooMuch('chunkReplyBytes');
   for await (const slice of executor.samples(executor.planSamples(exactRangeOf(span)), selection)) {
     for (const run of slice.runs) {
       const columns = groupBy(

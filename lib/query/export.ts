@@ -36,7 +36,7 @@ export async function exportPage(
   const expiredBeforeMs = plans.find(({ expired }) => expired.length > 0)?.rawFromMs;
   let [runs, weight]: [Run[], number] = [[], 0];
   for (const plan of plans)
-    for await (const slice of executor.samples(plan, selectionOf(filter))) {
+    for await (const slice of executor.samples(plan, { ...selectionOf(filter), isPaged: true })) {
       [runs, weight] = [runs.concat(slice.runs), weight + sumOf(slice.runs, weightOf)];
       const next = nsOf(slice.span.to);
       if (next < range.end && (weight >= context.sizes.slice / 4 || isOutOfTime()))

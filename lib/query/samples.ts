@@ -27,7 +27,7 @@ export function listSamples(
   return async function* (position) {
     const executor = await Executor.open(context, dataset, filter.sessions);
     const plan = executor.planSamples({ ...range, start: startOf(position, range.start) });
-    for await (const slice of executor.samples(plan, selectionOf(filter))) {
+    for await (const slice of executor.samples(plan, { ...selectionOf(filter), isPaged: true })) {
       const runs = slice.runs.toSorted((a, b) => compareSources(a.source, b.source));
       const times = distinctTimes(runs);
       const timesPerPortion = Math.ceil((times.length * SAMPLES_PER_PORTION) / Math.max(1, sumOf(runs, sampleCount)));

@@ -69,7 +69,12 @@ export function listWide(context: Context, query: WideRequest, columns: readonly
     for (const { source, field, ns, value } of await samplesBefore(context, query, group, columns, earlier))
       held[required(cells.get(source, field), 'a column').index] = { ns, value };
 
-    for await (const slice of executor.samples(plan, { ...selection, duplicates: 'replace' })) {
+    for await (const slice of executor.samples(plan, {
+      ...selection,
+      sessions: [session.name],
+      duplicates: 'replace',
+      isPaged: true,
+    })) {
       const chosenTimes = slice.runs.flatMap((run) => {
         const timedColumns = run.columns.filter(({ field }) => timed.get(run.source, field));
         return timedColumns.some(({ rows }) => !rows)

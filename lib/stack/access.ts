@@ -6,7 +6,7 @@ import { type Access, STAGES, type StageHandler } from '../model/stage-descripti
 export type Handler = StageHandler | 'flush' | 'sweep' | 'api' | 'guard';
 
 const { blocks, windows, raw, rejects, sessions, summaries, intervals, moved, agg, tables, samples, latest } = PREFIXES;
-const { replies, failures, unreadable, listings } = PREFIXES;
+const { replies, failures, unreadable, listings, channels } = PREFIXES;
 const ANY = '*';
 const { logs, heads, datasets } = PARTITIONS;
 const [ledgers, entered, parts] = [PARTITIONS.ledgers(ANY), PARTITIONS.entered(ANY), PARTITIONS.parts(ANY)];
@@ -28,10 +28,10 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
   ...(OF_STAGES as Record<StageHandler, Access>),
   sweep: {
     reads: [windows, rejects, sessions, listings],
-    deletes: [blocks, windows, rejects, raw, summaries, agg, samples, listings],
+    deletes: [blocks, windows, rejects, raw, channels, summaries, agg, samples, listings],
     writes: [PREFIXES.pairing, listings],
-    putsItems: [ledgers, logs, entered, PARTITIONS.pairing],
-    deletesItems: [parts],
+    putsItems: [ledgers, logs, entered, PARTITIONS.pairing, PARTITIONS.channelFiles(ANY)],
+    deletesItems: [parts, PARTITIONS.channelFiles(ANY)],
     publishes: true,
     setsTimers: true,
     writesInbox: true,
@@ -40,6 +40,7 @@ export const ACCESS: Readonly<Record<Handler, Access>> = {
     reads: [
       windows,
       raw,
+      channels,
       rejects,
       sessions,
       summaries,

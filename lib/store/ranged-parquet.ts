@@ -7,8 +7,9 @@ import { footerLength, readFooter } from '../formats/parquet/footer.js';
 import { decodeChunk } from '../formats/parquet/read.js';
 import type { Extent } from '../formats/segment/index.js';
 import { FormatError, StoredDataError } from '../model/errors.js';
-import { bridge, coalesce, type Span } from '../model/time/span.js';
+import type { Span } from '../model/time/span.js';
 import { ConflictError, type Context, type GetOptions, type StoredObject } from '../platform/platform.js';
+import { bytesAmong, joinExtents } from './byte-ranges.js';
 import { decoding } from './stored-segment.js';
 
 interface Opened<Notes> {
@@ -125,20 +126,12 @@ export class RangedParquet<Notes> {
 
   private async fetchExtents(extents: readonly Extent[]): Promise<(extent: Extent) => Uint8Array> {
     const { tail, tailStart, etag } = this.opened;
-    const spans = bridge(
-      extents.map(({ offset, length }) => ({ from: offset, to: offset + length })),
-      BRIDGE_BYTES,
-    );
-    const ranges = coalesce(spans, MOST_RANGES);
+    const ranges = joinExtents(extents, BRIDGE_BYTES, MOST_RANGES);
     const read = async ({ from, to }: Span): Promise<Uint8Array> =>
       from >= tailStart
         ? tail.subarray(from - tailStart, to - tailStart)
         : (await readUnchanged(this.context, this.key, etag, { offset: from, length: to - from })).bytes;
-    const fetched = await Promise.all(ranges.map(read));
-    return ({ offset, length }) => {
-      const index = ranges.findLastIndex(({ from }) => from <= offset);
-      return fetched[index].subarray(offset - ranges[index].from, offset - ranges[index].from + length);
-    };
+    return bytesAmong(ranges, await Promise.all(ranges.map(read)));
   }
 }
 

@@ -83,14 +83,17 @@ export class StoredSegment<Meta> {
 
   /** Entries must be in the index's order. Throws `ConflictError` if the object was replaced since it was opened. */
   async read(entries: readonly SectionEntry[] = this.index.sections): Promise<Section[]> {
+    return (await this.fetchSections(entries))();
+  }
+
+  /** Does what `read` does, but leaves the decoding to the function that it gives. */
+  async fetchSections(entries: readonly SectionEntry[]): Promise<() => Section[]> {
     let extents = pagesFor(this.index, entries, BRIDGE_BYTES);
     for (let bridge = BRIDGE_BYTES * 4; extents.length > MOST_RANGES; bridge *= 4)
       extents = pagesFor(this.index, entries, bridge);
     const fetched = await pMap(extents, (extent) => this.fetch(extent), IN_PARALLEL);
-    return decoding(this.key, () => {
-      const pages = extents.map((extent, index) => checkedPages(this.index, extent, fetched[index]));
-      return entries.map((entry) => decodeSection(entry, pages));
-    });
+    const pages = decoding(this.key, () => extents.map((extent, at) => checkedPages(this.index, extent, fetched[at])));
+    return () => decoding(this.key, () => entries.map((entry) => decodeSection(entry, pages)));
   }
 
   private async fetch({ offset, length }: Extent): Promise<Uint8Array> {

@@ -26,6 +26,13 @@ export const COMMAND_ROUTES: readonly Route[] = [
   }),
   route({
     ...WRITE,
+    path: `${DATASET_PATH}/compact`,
+    summary: 'Flush, and rearrange raw data for quick reads now, which otherwise happens once a day',
+    replies: { ...REPLIES, 200: { description: 'All that was cut is rearranged', json: schemas.OperationDone } },
+    handle: (call) => sendAndAwait(call, 'compact', undefined),
+  }),
+  route({
+    ...WRITE,
     path: `${DATASET_PATH}/sessions/{session}/close`,
     summary: 'Hand on all that the session holds, and close it for good',
     query: SESSION_NAME,
@@ -55,7 +62,7 @@ export const COMMAND_ROUTES: readonly Route[] = [
   route({
     ...READ,
     path: `${DATASET_PATH}/operations/{operation}`,
-    summary: 'Wait for a flush, close, reset or delete that answered 202',
+    summary: 'Wait for a flush, compaction, close, reset or delete that answered 202',
     replies: {
       ...REPLIES,
       200: { description: 'It is done. A delete also has its count', json: schemas.OperationResult },

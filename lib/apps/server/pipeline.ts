@@ -56,6 +56,7 @@ export class LocalPipeline {
       (stage, group) => (stage === 'samples' ? this.cutThread : this.laterThread).run(stage, group),
       (stage, error) => this.report(stage, error),
     );
+    this.runner.isBrief = options.savesMemory ?? false;
     this.context = {
       config,
       sizes: SIZES,
@@ -124,11 +125,13 @@ export class LocalPipeline {
 
   /** Hands on all that is held back, in every dataset. */
   async flushAll(): Promise<void> {
+    this.runner.isBrief = true;
     await this.flush('flushAll');
   }
 
   async close(): Promise<void> {
     await this.queries.stop();
+    this.runner.isBrief = true;
     await this.drain();
     this.isStopped = true;
     for (const timer of this.timers.values()) clearTimeout(timer);

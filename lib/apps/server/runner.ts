@@ -21,6 +21,8 @@ export class StageRunner {
   private readonly hurried = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
   private isStopped = false;
+  /** A command, or a server that is closing, leaves the optional stages to a later run unless someone waits. */
+  isBrief = false;
 
   constructor(
     private readonly config: Config,
@@ -31,7 +33,7 @@ export class StageRunner {
   accept({ detail }: PipelineEvent): void {
     const group = groupAt(datasetNamed(this.config, detail.dataset), detail.group);
     if (detail.urgent) this.hurried.add(group.id);
-    for (const stage of detail.wakes)
+    for (const stage of detail.wakes.filter((each) => !(this.isBrief && STAGES[each].isOptional) || detail.urgent))
       this.enqueue({ stage, group, dueMs: Date.now() + this.config.stages[stage].delayMs, failures: 0 });
     this.startWhatIsDue();
   }

@@ -111,7 +111,7 @@ function readerAt(pages: readonly Pages[], { offset, length }: Extent): ByteRead
   return new ByteReader(found.bytes, offset - found.offset, offset - found.offset + length);
 }
 
-function readRowNumbers(reader: ByteReader, count: number, rowCount: number): Uint32Array {
+export function readRowNumbers(reader: ByteReader, count: number, rowCount: number): Uint32Array {
   const numbers = scratch(count);
   readIntegers(reader, numbers, count);
   for (let index = 0; index < count; index++) {

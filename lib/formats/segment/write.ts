@@ -85,7 +85,7 @@ function writeSection(section: Section, names: Numbering<string>, directory: Byt
   }
 }
 
-function writeColumn(body: ByteWriter, column: Column, rowCount: number): void {
+export function writeColumn(body: ByteWriter, column: Column, rowCount: number): void {
   if (column.rows && column.rows.length < rowCount) writeIntegers(body, new Float64Array(column.rows));
   if (column.kind === 'text') writeTexts(body, column.values);
   else writeDoubles(body, column.values);

@@ -23,6 +23,10 @@ export function isEmpty(span: Span): boolean {
   return span.from >= span.to;
 }
 
+export function lengthOf({ from, to }: Span): number {
+  return Math.max(0, to - from);
+}
+
 export function intersect(a: Span, b: Span): Span {
   return { from: Math.max(a.from, b.from), to: Math.min(a.to, b.to) };
 }

@@ -16,6 +16,7 @@ import { formatTime, msOf } from '../../model/time/instants.js';
 import { ALL_TIME, coalesce, contains, hull, intersect, isEmpty, overlaps, type Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Context } from '../../platform/platform.js';
+import { purgeChannelFiles } from '../../store/channel-files/purge.js';
 import { readCutMeta } from '../../store/cuts/cuts.js';
 import { refusalOfDeletion } from '../../store/deletions/feasibility.js';
 import { countFrozen } from '../../store/deletions/frozen.js';
@@ -234,6 +235,8 @@ class Purging {
   private async finish(purge: Purge): Promise<Ledger> {
     const { context, group, deletion, cut, timeMs, rawFrom } = this;
     const { deleted, refusal, failure, spans } = purge;
+    // A part that was passed over may have left its samples out of `spans`, while a channel file still has them.
+    await purgeChannelFiles(context, group, cut, failure ? [...purge.reach, ...spans] : spans);
     const result = { deleted, rawFrom, refusal, failure };
     if (await logResult(context, group, { cut, timeMs, scope: deletion.scope, result }))
       context.log.warn('Samples were deleted', { group: group.id, filters: describe(deletion, group.zone), deleted });

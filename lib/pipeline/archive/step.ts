@@ -192,6 +192,7 @@ class ArchiveStep {
     const spans = [...this.additions.values()].flat().map(({ run }) => spanOfRun(run));
     const awaited = cuts.findLast(({ meta }) => meta.results.length + closedIn(meta).length > 0 || meta.deletion)?.meta
       .head.cut;
+    const compacting = cuts.findLast(({ meta }) => meta.results.some(({ compacts }) => compacts))?.meta.head.cut;
     const unread = cuts.flatMap(({ unreadSamples }) => unreadSamples ?? []);
     const records = unread.length + sumOf(setAside, ({ section }) => section.times.length);
     const samples = sumOf(unread, Number) + sumOf(setAside, ({ section }) => sampleCount(section));
@@ -209,6 +210,7 @@ class ArchiveStep {
         shelvings: { lastCut: shelving.at(-1) ?? lastCut, unindexed: unindexed + shelving.length },
         purge: cuts.at(-1)?.meta.deletion && NEW_PURGE,
         urgentThroughCut: awaited ?? ledger.urgentThroughCut,
+        compactThroughCut: compacting ?? ledger.compactThroughCut,
         failed:
           records > 0
             ? { records: (ledger.failed?.records ?? 0) + records, samples: (ledger.failed?.samples ?? 0) + samples }

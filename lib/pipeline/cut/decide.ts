@@ -126,7 +126,11 @@ class Cutter {
       const taking = new Deletion(deletion.scope);
       for (const session of this.sessions.values()) session.giveUp(taking);
     }
-    const results = commands.map((command) => ({ id: command.id, outcome: this.outcomeOf(command) }));
+    const results = commands.map((command) => ({
+      id: command.id,
+      outcome: this.outcomeOf(command),
+      ...(command.action === 'compact' && { compacts: true }),
+    }));
     const { archivedCut } = this.input.ledger;
     // Sources are dropped before the windows are made, since a window names its sources by their position.
     for (const { state } of this.sessions.values()) dropShelvedSources(state, archivedCut);

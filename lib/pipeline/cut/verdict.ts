@@ -37,7 +37,7 @@ export function verdictOn({ state, pending, pendingWeight }: SessionCut, occasio
   const { window } = dataset;
   const isAsked = (action: Command['action']): boolean =>
     commands.some((command) => command.action === action && (command.sessions?.includes(state.name) ?? true));
-  const isDue = occasion.isPeriodUp || isAsked('flush') || isAsked('flushAll');
+  const isDue = occasion.isPeriodUp || isAsked('flush') || isAsked('flushAll') || isAsked('compact');
   const isIdle = pending.length > 0 && state.lastNewMs + window.idleMs <= timeMs;
 
   if (isAsked('close') || isAsked('closeAll')) return { handsOn: 'all', ends: 'closed' };

@@ -5,8 +5,16 @@ import type { Watermarked } from '../../model/config/types.js';
 import { PREFIXES } from '../../model/key-names.js';
 import type { Level } from '../../model/time/calendar.js';
 import { ALL_TIME, type Span, without } from '../../model/time/span.js';
-import { listKeys } from '../../platform/operations.js';
+import { listKeys, untilUncontested } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import type { Month } from '../../store/channel-files/months.js';
+import {
+  deleteMonth,
+  monthsWithin,
+  readMonth,
+  replaceMonth,
+  withoutFilesBefore,
+} from '../../store/channel-files/months.js';
 import { baseOfCut } from '../../store/cuts/cuts.js';
 import { cutKey, dayStartOfKey, groupPrefix } from '../../store/keys.js';
 import type { Ledger, Watermarks } from '../../store/ledgers/ledger.js';
@@ -100,7 +108,18 @@ export class Deleter {
         if (isDue && (await mayDelete())) yield key;
       }
     }
+    async function* months(): AsyncGenerator<Month> {
+      for (const month of await monthsWithin(context, group, { from: ALL_TIME.from, to: mark }))
+        if ((month.span.to <= mark || month.files.some(({ from }) => from < mark)) && (await mayDelete())) yield month;
+    }
+    const expireMonth = (month: Month): Promise<void> =>
+      untilUncontested(async () => {
+        const current = withoutFilesBefore(await readMonth(context, group, month.span.from), mark);
+        await replaceMonth(context, group, current);
+        if (month.span.to <= mark) await deleteMonth(context, group, current);
+      });
     return (
+      (await this.deleteAll(months(), expireMonth)) &&
       (await this.deleteAll(entries(), (part) => unindexPart(context, group, part))) &&
       (await this.deleteObjects(keys(PREFIXES.raw, (dayMs) => partKey(group, dayMs, 0)))) &&
       this.deleteObjects(keys(PREFIXES.summaries, (dayMs) => summaryKey(group, dayMs)))

@@ -1,6 +1,7 @@
 // The second round of a purge removes whatever a worker from before the purge has brought back.
 
 import type { Context } from '../../platform/platform.js';
+import { deleteStrayFiles, monthsWithin } from '../../store/channel-files/months.js';
 import { updateLedger } from '../../store/ledgers/ledger.js';
 import { isPurgeOver, isRepeatDue, withRepeat } from '../../store/ledgers/purged.js';
 import { daysWithParts, partKey } from '../../store/raw/parts.js';
@@ -22,6 +23,8 @@ export async function followUpPurge(context: Context, view: GroupView, stopAtMs:
 
 /** Nothing reads stray objects, so those for which there is no time do no harm. */
 async function deleteStrays(context: Context, { group, ledger }: GroupView, stopAtMs: number): Promise<void> {
+  for (const span of ledger.purged?.spans ?? [])
+    for (const month of await monthsWithin(context, group, span)) await deleteStrayFiles(context, group, month);
   for (const span of ledger.purged?.spans ?? [])
     for await (const { day, parts } of daysWithParts(context, group, span)) {
       if (context.now() >= stopAtMs) return;

@@ -107,7 +107,9 @@ async function wake(
     dueMs !== undefined && (dueMs <= nowMs || (everything && !isPutOff(ledger, stage as DerivedStage, nowMs)));
   const wakes = later.filter(isWoken).map(({ stage }) => stage as QueuedStage);
   if (wakes.length > 0) await context.publish([eventOf('WorkOwed', group, { wakes, urgent: isUrgent(ledger) })]);
-  const overdueMs = Math.max(...[flush, ...later].map(({ dueMs = nowMs }) => nowMs - dueMs));
+  const overdueMs = Math.max(
+    ...[flush, ...later].filter(({ isOptional }) => !isOptional).map(({ dueMs = nowMs }) => nowMs - dueMs),
+  );
   return {
     group,
     head,

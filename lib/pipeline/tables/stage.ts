@@ -8,6 +8,7 @@ import { checkNothingExpired, expiredBefore, keptFrom } from '../../store/ledger
 import { isPurged } from '../../store/ledgers/purged.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
 import { boundedEnd, daysWithParts } from '../../store/raw/parts.js';
+import { RawReader } from '../../store/raw/raw-reader.js';
 import { fileSpanAt, TableFiles } from '../../store/tables/files.js';
 import { workOffDebts } from '../../store/work/runner.js';
 import { removeFrozenRows } from './frozen.js';
@@ -27,7 +28,7 @@ export function updateTables(context: Context, group: Group): Promise<void> {
     const place = { stage: 'tables', ms: owed.from } as const;
     const hasPurge = isPurged(ledger, owed);
     const jobsOf = (frozenBefore: number): TableJob[] => {
-      const reader = new DatasetReader(context, groups);
+      const reader = new DatasetReader(groups.map((each) => new RawReader(context, each)));
       const checkInputsKept = (): Promise<void> => checkNothingExpired(context, groups, { raw: frozenBefore }, place);
       return group.dataset.tables.map((table) => {
         const files = new TableFiles(context, group.dataset, table);

@@ -85,9 +85,13 @@ export class Input {
     yield* this.subqueryPortions(range);
     const executor = stored?.families.length ? await this.executor() : undefined;
     if (!executor) return;
-    const { source: isAdmitted, field } = selectionOf({ ...this.filter, fields: [...fields, ...condition.fields] });
+    const {
+      source: isAdmitted,
+      field,
+      sessions,
+    } = selectionOf({ ...this.filter, fields: [...fields, ...condition.fields] });
     const scan = async function* (wanted: ExactRange, source: Selection['source']): AsyncGenerator<Run[]> {
-      for await (const { runs } of executor.samples(executor.planSamples(wanted), { source, field }))
+      for await (const { runs } of executor.samples(executor.planSamples(wanted), { source, field, sessions }))
         yield runs.map((run) => condition.matchingRows(run));
     };
     if (!stop || !this.isStoredAlone) return yield* scan(range, isAdmitted);

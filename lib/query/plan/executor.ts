@@ -5,30 +5,39 @@ import { sumOf } from '../../model/collections.js';
 import { sampleCount } from '../../model/columns/rows.js';
 import { type Group, groupsHolding } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
-import { InputError } from '../../model/errors.js';
+import { InputError, StoredDataError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import type { Selection } from '../../model/selection.js';
+import { groupOf } from '../../model/source.js';
 import { LEVELS, type Level, PERIODS, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { type ExactRange, exactRangeOf, rowsInRange, spanAround, within } from '../../model/time/exact-range.js';
 import { formatMs } from '../../model/time/instants.js';
-import { ALL_TIME, intersect, overlaps, type Span } from '../../model/time/span.js';
+import { ALL_TIME, hull, intersect, lengthOf, overlaps, type Span } from '../../model/time/span.js';
 import { Zone } from '../../model/time/zone.js';
 import { IN_PARALLEL } from '../../platform/operations.js';
 import type { Context } from '../../platform/platform.js';
+import type { Estimate } from '../../store/channel-files/group-reader.js';
+import { GroupReader } from '../../store/channel-files/group-reader.js';
 import { expiredBefore, keptFrom } from '../../store/ledgers/expired.js';
 import { type Ledger, readLedgers } from '../../store/ledgers/ledger.js';
 import { parkedError, parkedOf } from '../../store/ledgers/parked.js';
 import { DatasetReader } from '../../store/raw/dataset-reader.js';
-import { daysWithParts, type Part } from '../../store/raw/parts.js';
-import { RawReader, type ScanOptions, type Slice } from '../../store/raw/raw-reader.js';
+import type { ScanOptions, Slice } from '../../store/raw/raw-reader.js';
+import { findOutlines } from '../../store/sessions/sessions.js';
+import type { SessionOutline } from '../../store/sessions/shelf.js';
+import { spanOfSession } from '../../store/sessions/shelf.js';
 import { isOwnCalendar } from './bucketing.js';
 import { Budget } from './budget.js';
+import { mayBeCheaperRaw, rawOffer } from './cheapest.js';
 import { spanOfData } from './extent.js';
+import { around } from './fresh.js';
 import { planRead, type RawNeed, type ReadPlan, type ReadRequest, SAMPLES } from './plan.js';
+import type { Stretch } from './stretch.js';
 
 /** A calendar of another zone is held against the levels bucket by bucket, so a longer range is first cut to the data. */
 const LONGEST_UNCUT_MS = 5 * 366 * DAY_MS;
+/** A scan of a longer span first asks how far its sessions reach, if it has no more of them than this. */
+const [LONGEST_UNBOUNDED_MS, MOST_BOUNDING_SESSIONS] = [40 * DAY_MS, 64];
 /** An estimate stops here. The samples of further parts are counted as they are read. */
 const MOST_ESTIMATED_PARTS = 1000;
 
@@ -40,13 +49,17 @@ export interface Refusing {
 }
 
 export class Executor {
+  private readonly readers: readonly GroupReader[];
+
   private constructor(
     readonly context: Context,
     readonly dataset: Dataset,
     readonly groups: readonly Group[],
     private readonly ledgers: readonly Ledger[],
     readonly budget: Budget,
-  ) {}
+  ) {
+    this.readers = groups.map((group, index) => new GroupReader(context, group, ledgers[index]));
+  }
 
   /** It reads the groups that hold these sessions, or all. */
   static async open(
@@ -101,40 +114,60 @@ export class Executor {
   }
 
   /** Every raw sample that a query reads comes through here. */
-  async *scan({ range }: ReadPlan, span: Span, options: ScanOptions): AsyncGenerator<Slice> {
-    const { context, groups, budget } = this;
-    if (groups.length === 0) return;
+  async *scan({ range }: ReadPlan, wanted: Span, options: ScanOptions, isCounted = true): AsyncGenerator<Slice> {
+    const { readers, budget } = this;
+    if (readers.length === 0) return;
     budget.sourcesRead.add('raw');
-    if (budget.options.looksAhead) {
-      const parts = await this.partsWithin(span, MOST_ESTIMATED_PARTS / groups.length);
-      budget.expect(await this.estimate(parts, span, options, LIMITS.samplesPerQuery + 1 - budget.samples));
+    const span = await this.withinSessions(wanted, options.sessions);
+    if (budget.options.looksAhead && isCounted) {
+      const enough = LIMITS.samplesPerQuery + 1 - budget.samples;
+      budget.expect((await this.estimate(span, options, enough, MOST_ESTIMATED_PARTS / readers.length)).samples);
     }
-    for await (const slice of new DatasetReader(context, groups).scan(span, options)) {
+    for await (const slice of new DatasetReader(readers).scan(span, options)) {
       const runs = slice.runs.map((run) => rowsInRange(run, range)).filter(({ times }) => times.length > 0);
-      budget.spend(sumOf(runs, sampleCount));
+      budget.spend(isCounted ? sumOf(runs, sampleCount) : 0);
       yield { span: slice.span, runs };
     }
   }
 
-  /** Gives each group's parts that overlap a span, and stops once a group has more than `most`. */
-  partsWithin(span: Span, most: number): Promise<Part[][]> {
-    const partsOf = async (group: Group): Promise<Part[]> => {
-      let found: Part[] = [];
-      for await (const { parts } of daysWithParts(this.context, group, span)) {
-        found = found.concat(parts.filter((part) => overlaps(part, span)));
-        if (found.length > most) break;
-      }
-      return found;
-    };
-    return pMap(this.groups, partsOf, IN_PARALLEL);
+  /** Estimates the chosen samples from indexes alone. A group's count is 0 where it cannot reach its share of `enough`. */
+  async estimate(span: Span, options: ScanOptions, enough: number, mostParts: number): Promise<Estimate> {
+    const estimateOf = (reader: GroupReader): Promise<Estimate> =>
+      reader.estimate(span, options, enough, mostParts, enough / this.readers.length);
+    const found = await pMap(this.readers, estimateOf, IN_PARALLEL);
+    return { samples: sumOf(found, ({ samples }) => samples), parts: sumOf(found, ({ parts }) => parts) };
   }
 
-  /** Estimates the parts' chosen samples from their indexes alone. It gives 0 where they cannot reach `enough`. */
-  async estimate(parts: readonly Part[][], span: Span, selection: Selection, enough: number): Promise<number> {
-    if (sumOf(parts.flat(), ({ weight }) => weight) < enough) return 0;
-    const estimateOf = (group: Group, index: number): Promise<number> =>
-      new RawReader(this.context, group).estimate(parts[index], span, selection, enough);
-    return sumOf(await pMap(this.groups, estimateOf, IN_PARALLEL), Number);
+  /** A level has a file for each day or less, so for few channels the channel files can be far fewer requests. */
+  async cheapest(level: Level, span: Span, options: ScanOptions): Promise<Stretch[]> {
+    const { dataset, readers } = this;
+    if (!mayBeCheaperRaw(level, span)) return [{ source: level, span }];
+    const surveys = await pMap(readers, (reader) => reader.survey(span), IN_PARALLEL);
+    const offer = rawOffer(Zone.of(dataset.timezone), level, span, surveys);
+    const samplesIn = async (each: Span, most: number): Promise<number> =>
+      sumOf(
+        await pMap(readers, (reader) => reader.estimate(each, options, most + 1, 0, 0), IN_PARALLEL),
+        ({ samples }) => samples,
+      );
+    const isCheaper = offer && (await samplesIn(offer.span, offer.mostSamples)) <= offer.mostSamples;
+    return around(level, span, isCheaper ? [{ source: 'raw', span: offer.span }] : []);
+  }
+
+  private async withinSessions(span: Span, sessions: readonly string[] | undefined): Promise<Span> {
+    if (!sessions || sessions.length > MOST_BOUNDING_SESSIONS || lengthOf(span) <= LONGEST_UNBOUNDED_MS) return span;
+    const { context, dataset, groups, ledgers } = this;
+    const outlinesIn = (group: Group, index: number): Promise<SessionOutline[]> => {
+      const names = sessions.filter((name) => groupOf(name, dataset.groups) === group.index);
+      return findOutlines(context, group, names, ledgers[index].archivedCut);
+    };
+    try {
+      const spans = (await pMap(groups, outlinesIn, IN_PARALLEL)).flat().flatMap((each) => spanOfSession(each) ?? []);
+      return intersect(span, spans.reduce(hull, spans[0] ?? { from: 0, to: 0 }));
+    } catch (error) {
+      // The samples can be read without the cut that knows their sessions.
+      if (error instanceof StoredDataError) return span;
+      throw error;
+    }
   }
 
   /** Gives the finest level that covers a span's data with at most so many buckets, and has not expired there. */

@@ -67,7 +67,7 @@ function nonEmpty(span: Span): Span[] {
 }
 
 /** Fills the gaps in `finer`, which is in order, with the level itself. */
-function around(level: Level, span: Span, finer: readonly Stretch[]): Stretch[] {
+export function around(level: Level, span: Span, finer: readonly Stretch[]): Stretch[] {
   const ends = [span.from, ...finer.map((each) => each.span.to)];
   const gapAfter = (index: number): Stretch[] =>
     nonEmpty({ from: ends[index], to: finer[index]?.span.from ?? span.to }).map((gap) => ({

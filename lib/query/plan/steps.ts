@@ -25,6 +25,7 @@ import type { StatisticColumn } from '../../store/rollups/decode.js';
 import { absorbFiles, fetchRows } from '../../store/rollups/file.js';
 import { type LevelFile, levelFiles } from '../../store/rollups/level-files.js';
 import type { Executor } from './executor.js';
+import { around } from './fresh.js';
 import type { PlannedStretch, ReadPlan } from './plan.js';
 import type { Stretch } from './stretch.js';
 
@@ -109,11 +110,33 @@ function stepsOfSource(
     trim,
   };
   executor.budget.sourcesRead.add(isLevel(source) ? source : 'raw');
-  if (isLevel(source)) return stepsOfLevel(executor, source, span, reduction, regrouping);
+  if (isLevel(source)) return stepsOfCheapest(executor, plan, source, span, reduction, regrouping);
   const isWholeHours = source === 'owed' && tiles(PERIODS['1h'], PERIODS[executor.dataset.levels[0]]);
   return isWholeHours
     ? stepsOfHours(executor, span, reduction, regrouping)
     : stepsOfRaw(executor, plan, span, reduction);
+}
+
+/** Samples that stand in for a level count towards no limit, since the level would have answered. */
+async function* stepsOfCheapest(
+  executor: Executor,
+  plan: ReadPlan,
+  level: Level,
+  whole: Span,
+  reduction: Reduction,
+  regrouping: Regrouping,
+): AsyncGenerator<Step> {
+  const { sessions, tags, where } = reduction.filter;
+  const isFew = sessions || tags?.size || where;
+  const stretches = isFew
+    ? await executor.cheapest(level, whole, selectionOf(reduction.filter))
+    : around(level, whole, []);
+  for (const { source, span } of stretches) {
+    const start = (ms: number): number | undefined => (contains(span, ms) ? regrouping.start?.(ms) : undefined);
+    yield* source === level
+      ? stepsOfLevel(executor, level, span, reduction, { ...regrouping, start })
+      : stepsOfRaw(executor, plan, span, reduction, false);
+  }
 }
 
 function stepsOfLevel(
@@ -130,7 +153,7 @@ function stepsOfLevel(
     return { fromMs: file.from, addTo: (rollup) => absorbFiles(rollup, fetched, regrouping) };
   };
   // A page of all channels needs only the first file, and those fetched ahead would be wasted.
-  const concurrency = filter.sessions || filter.fields ? 12 : 2;
+  const concurrency = filter.sessions && filter.fields ? 64 : filter.sessions || filter.fields ? 12 : 2;
   return pMapIterable(levelFiles(context, dataset, level, groups, span), fetch, { concurrency });
 }
 
@@ -179,10 +202,16 @@ async function* stepsOfHours(
   }
 }
 
-async function* stepsOfRaw(executor: Executor, plan: ReadPlan, span: Span, reduction: Reduction): AsyncGenerator<Step> {
+async function* stepsOfRaw(
+  executor: Executor,
+  plan: ReadPlan,
+  span: Span,
+  reduction: Reduction,
+  isCounted = true,
+): AsyncGenerator<Step> {
   const { filter, extraFields = [], bucketAt } = reduction;
   const selection = selectionOf({ ...filter, fields: filter.fields?.concat(extraFields) });
-  for await (const slice of executor.scan(plan, span, selection))
+  for await (const slice of executor.scan(plan, span, selection, isCounted))
     for (const portion of portionsOf(slice, bucketAt))
       yield { fromMs: portion.span.from, addTo: (rollup) => addRuns(rollup, portion.runs, reduction) };
 }

@@ -37,7 +37,8 @@ export async function statusOf(context: Context, dataset: Dataset): Promise<Stat
     async (group) => {
       const { ledger, state } = await readArchived(context, group);
       const head = heads.get(group.id) ?? FIRST_HEAD;
-      return { ledger, state, head, lags: await lagsOf(context, group, logs, head, ledger) };
+      const lags = await lagsOf(context, group, logs, head, ledger);
+      return { ledger, state, head, lags: lags.filter(({ isOptional }) => !isOptional) };
     },
     IN_PARALLEL,
   );

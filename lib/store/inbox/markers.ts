@@ -9,7 +9,7 @@ import { checkFormatVersion, FORMAT_VERSION } from '../../model/version.js';
 import { type Context, type OutgoingRecord, type Shard, ThrottledError, type Timer } from '../../platform/platform.js';
 
 const MAGIC = [0x89, 0x4d, 0x52, 0x4b];
-const ACTIONS = ['flush', 'flushAll', 'close', 'closeAll', 'abandon', 'reset', 'delete'] as const;
+const ACTIONS = ['flush', 'flushAll', 'close', 'closeAll', 'abandon', 'reset', 'delete', 'compact'] as const;
 const THROTTLED_ATTEMPTS = 6;
 
 export interface Command {
@@ -88,4 +88,6 @@ export type Outcome = 'done' | 'unknown_session' | 'samples_pending';
 export interface CommandResult {
   readonly id: string;
   readonly outcome: Outcome;
+  /** The command asks for all up to its cut to be compacted at once. */
+  readonly compacts?: boolean;
 }

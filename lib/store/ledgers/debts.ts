@@ -1,5 +1,6 @@
 // A debt: a span of time that a stage has yet to bring up to date.
 
+import { STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import type { Span } from '../../model/time/span.js';
 
@@ -20,6 +21,8 @@ export interface Debts {
   readonly debts: readonly Debt[];
   /** Someone waits for the cuts up to this one, so no stage should put them off. */
   readonly urgentThroughCut: number;
+  /** The same holds for the optional stages, which a flush does not hurry. */
+  readonly compactThroughCut?: number;
   /** Each level puts off new debts for this long, going by the size of the files that it last wrote. */
   readonly paceMs?: Readonly<Partial<Record<DerivedStage, number>>>;
 }
@@ -36,7 +39,8 @@ export function isUrgent(ledger: Debts): boolean {
 }
 
 export function isAwaited(ledger: Debts, debt: Debt): boolean {
-  return debt.cut <= ledger.urgentThroughCut || debt.cut === REBUILD;
+  const throughCut = STAGES[debt.stage].isOptional ? (ledger.compactThroughCut ?? 0) : ledger.urgentThroughCut;
+  return debt.cut <= throughCut || debt.cut === REBUILD;
 }
 
 /** Gives the debts of new data, and then those of a rebuild. Either list may be empty. */

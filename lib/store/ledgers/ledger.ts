@@ -137,6 +137,8 @@ export interface Ledger extends Debts {
   readonly largestFile?: number;
   /** The index of latest samples has, or is owed, all that is archived. */
   readonly hasLatest?: boolean;
+  /** The channel files have, or are owed, all that is archived. */
+  readonly hasChannelFiles?: boolean;
   /** The debts were entered for these levels. */
   readonly levels?: readonly Level[];
   /** Before these times, a level that was added later may have gaps, so the level above does not rely on it. */
@@ -162,6 +164,11 @@ export const EMPTY_LEDGER: Ledger = {
 const MOST_DEBTS_PER_STAGE = 48;
 const MOST_SPANS_PER_ENTRY = 12;
 const SORT = 'ledger';
+/** These stages came after format 1. Each has a flag in the ledger, which is set once it is owed the history. */
+const LATER_STAGES = [
+  ['hasLatest', 'latest'],
+  ['hasChannelFiles', 'compact'],
+] as const;
 
 /** Each group has its own partition, so that groups do not share one's throughput. */
 function partitionOf(group: Group): string {
@@ -266,6 +273,11 @@ export function hasSettled(ledger: Ledger, cut: number): boolean {
   return ledger.archivedCut >= cut && ledger.debts.every((debt) => debt.cut > cut || !STAGES[debt.stage].isAwaited);
 }
 
+/** Tells whether all that a cut handed on has also been through the optional stages. */
+export function isCompacted(ledger: Ledger, cut: number): boolean {
+  return hasSettled(ledger, cut) && ledger.debts.every((debt) => debt.cut > cut || !STAGES[debt.stage].isOptional);
+}
+
 /** Merges only the newer debts, so that the older ones, which a worker may be busy with, can still be cleared. */
 function bounded(debts: readonly Debt[]): readonly Debt[] {
   if (debts.length <= MOST_DEBTS_PER_STAGE) return debts;
@@ -293,11 +305,12 @@ function merged(debts: readonly Debt[], spans: readonly Span[]): Debt[] {
 function adaptToConfig(ledger: Ledger, dataset: Dataset, nowMs: number, stamp: number): Ledger {
   const { levels } = dataset;
   const stages = derivedStagesOf(dataset);
-  if (!ledger.hasLatest) {
-    // What was stored before there was an index is owed to it, and is overdue, so that the next sweep wakes the stage.
-    const history = ledger.archivedCut > 0 && stages.includes('latest') ? [ALL_TIME] : [];
+  for (const [flag, stage] of LATER_STAGES) {
+    if (ledger[flag]) continue;
+    // What was stored before the stage existed is owed to it, and is overdue, so that a sweep wakes the stage.
+    const history = ledger.archivedCut > 0 && stages.includes(stage) ? [ALL_TIME] : [];
     const entry = { cut: ledger.archivedCut, sinceMs: nowMs - MINUTE_MS, stamp };
-    return adaptToConfig(withDebts({ ...ledger, hasLatest: true }, ['latest'], history, entry), dataset, nowMs, stamp);
+    return adaptToConfig(withDebts({ ...ledger, [flag]: true }, [stage], history, entry), dataset, nowMs, stamp);
   }
   if (
     String(ledger.levels) === String(levels) &&

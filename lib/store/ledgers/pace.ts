@@ -7,7 +7,7 @@ import { STAGES } from '../../model/stage-descriptions.js';
 import { type DerivedStage, isLevel } from '../../model/stages.js';
 import { type Level, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS, MINUTE_MS } from '../../model/time/duration.js';
-import { coalesce } from '../../model/time/span.js';
+import { coalesce, lengthOf } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { filePeriodOf } from '../rollups/keys.js';
 import { type Debts, debtsOf, isAwaited } from './debts.js';
@@ -31,10 +31,10 @@ export function putOffUntil(ledger: Debts, stage: DerivedStage): number | undefi
   const paceMs = STAGES[stage].paceMs ?? ledger.paceMs?.[stage];
   const debts = debtsOf(ledger, stage);
   if (!paceMs || debts.some((debt) => isAwaited(ledger, debt))) return undefined;
-  // A backfill's files are written once in any case, so waiting would save nothing.
+  // A backfill's files are written once in any case, so a long wait would save nothing.
   const backfillMs = isLevel(stage) ? 2 * typicalMs(filePeriodOf(stage)) : BACKFILL_MS;
-  if (sumOf(coalesce(debts), ({ from, to }) => to - from) > backfillMs) return undefined;
-  return least(debts.map(({ sinceMs, archivedMs = sinceMs }) => archivedMs + paceMs));
+  const waitMs = sumOf(coalesce(debts), lengthOf) > backfillMs ? STAGES[stage].backfillPaceMs : paceMs;
+  return waitMs && least(debts.map(({ sinceMs, archivedMs = sinceMs }) => archivedMs + waitMs));
 }
 
 export function isPutOff(ledger: Debts, stage: DerivedStage, nowMs: number): boolean {

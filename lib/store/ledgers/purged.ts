@@ -7,7 +7,8 @@
 //    there is none. So the sweep makes the spans owed again once every such worker has ended.
 
 import type { Dataset } from '../../model/config/types.js';
-import { stagesAfter } from '../../model/stage-descriptions.js';
+import { STAGES, stagesAfter } from '../../model/stage-descriptions.js';
+import type { DerivedStage } from '../../model/stages.js';
 import { MINUTE_MS } from '../../model/time/duration.js';
 import { coalesce, overlaps, type Span } from '../../model/time/span.js';
 import type { Debt } from './debts.js';
@@ -38,7 +39,11 @@ export function withPurged(
     lastCut: entry.cut,
     repeatAtMs: entry.sinceMs + REPEAT_AFTER_MS,
   };
-  return withDebts({ ...ledger, purged }, stagesAfter(dataset, 'archive'), spans, entry);
+  return withDebts({ ...ledger, purged }, purgedStagesOf(dataset), spans, entry);
+}
+
+function purgedStagesOf(dataset: Dataset): DerivedStage[] {
+  return stagesAfter(dataset, 'archive').filter((stage) => !STAGES[stage].isOptional);
 }
 
 export function isRepeatDue({ purged }: Ledger, nowMs: number): boolean {
@@ -49,7 +54,7 @@ export function withRepeat(ledger: Ledger, dataset: Dataset, entry: Omit<PurgeEn
   const { purged } = ledger;
   if (!purged || !isRepeatDue(ledger, entry.sinceMs)) return undefined;
   const repeating = { ...ledger, purged: { ...purged, repeatAtMs: undefined } };
-  return withDebts(repeating, stagesAfter(dataset, 'archive'), purged.spans, { ...entry, cut: ledger.archivedCut });
+  return withDebts(repeating, purgedStagesOf(dataset), purged.spans, { ...entry, cut: ledger.archivedCut });
 }
 
 /** A purge is over once every stage, the sinks included, has been over its spans twice. */
@@ -58,6 +63,6 @@ export function isPurgeOver(ledger: Ledger): boolean {
   return (
     purged !== undefined &&
     purged.repeatAtMs === undefined &&
-    ![...debts, ...parked].some((owed) => isPurged(ledger, owed))
+    ![...debts, ...parked].some((owed) => !STAGES[owed.stage].isOptional && isPurged(ledger, owed))
   );
 }

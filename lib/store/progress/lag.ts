@@ -1,6 +1,6 @@
 import { least } from '../../model/collections.js';
 import type { Group } from '../../model/config/lookup.js';
-import { derivedStagesOf } from '../../model/stage-descriptions.js';
+import { derivedStagesOf, STAGES } from '../../model/stage-descriptions.js';
 import type { DerivedStage } from '../../model/stages.js';
 import type { Context } from '../../platform/platform.js';
 import { readCutMeta } from '../cuts/cuts.js';
@@ -17,6 +17,8 @@ export interface Lag {
   readonly sinceMs?: number;
   /** The stage is due to run at this time, which may have passed. */
   readonly dueMs?: number;
+  /** Nobody waits for the stage, so this is neither shown nor raises an alarm. */
+  readonly isOptional?: boolean;
 }
 
 /** Gives what waits for each of a group's stages. */
@@ -32,7 +34,7 @@ export async function lagsOf(
   const derived = derivedStagesOf(group.dataset).map((stage) => {
     const sinceMs = least(debtsOf(ledger, stage).map((debt) => debt.sinceMs));
     const dueMs = sinceMs && Math.max(sinceMs + context.config.stages[stage].delayMs, putOffUntil(ledger, stage) ?? 0);
-    return { stage, sinceMs, dueMs };
+    return { stage, sinceMs, dueMs, isOptional: STAGES[stage].isOptional };
   });
   return [
     {

@@ -2,18 +2,13 @@ import { least, sumOf } from '../../model/collections.js';
 import { rowsWithin } from '../../model/columns/rearrange.js';
 import { type Run, weightOf } from '../../model/columns/rows.js';
 import { mergeRuns } from '../../model/columns/runs.js';
-import type { Group } from '../../model/config/lookup.js';
 import { ALL_TIME, intersect, type Span } from '../../model/time/span.js';
-import type { Context } from '../../platform/platform.js';
-import { RawReader, type ScanOptions, type Slice } from './raw-reader.js';
+import type { RawReader, ScanOptions, Slice } from './raw-reader.js';
 
 /** This reads the raw samples of several groups together. */
 export class DatasetReader {
-  private readonly readers: readonly RawReader[];
-
-  constructor(context: Context, groups: readonly Group[], whole = false) {
-    this.readers = groups.map((group) => new RawReader(context, group, whole));
-  }
+  /** There is one reader for each group. */
+  constructor(private readonly readers: readonly Pick<RawReader, 'scan'>[]) {}
 
   async *scan(wanted: Span, options: ScanOptions): AsyncGenerator<Slice> {
     const span = intersect(wanted, ALL_TIME);

@@ -133,6 +133,16 @@ export async function* daysWithParts(
   if (parts.length > 0) yield { day: dayAt(group.zone, parts[0].dayMs), parts };
 }
 
+/** Gives the parts that overlap a span, and stops after the day in which they come to more than `most`. */
+export async function partsWithin(context: Context, group: Group, span: Span, most: number): Promise<Part[]> {
+  let found: Part[] = [];
+  for await (const { parts } of daysWithParts(context, group, span)) {
+    found = found.concat(parts.filter((part) => overlaps(part, span)));
+    if (found.length > most) break;
+  }
+  return found;
+}
+
 /** Finds the first days with data in a span, without reading all the parts of a busy one. */
 export async function firstDaysWithData(
   { items }: Context,

@@ -2,6 +2,7 @@
 
 import { pMapIterable } from 'p-map';
 import { type SectionEntry, withColumns } from '../../formats/segment/index.js';
+import type { Section } from '../../formats/segment/layout.js';
 import { runOf } from '../../formats/segment/layout.js';
 import { greatest, least, sumOf } from '../../model/collections.js';
 import { concatRows, rowsWithin } from '../../model/columns/rearrange.js';
@@ -22,6 +23,10 @@ export interface ScanOptions extends Selection {
   readonly align?: (ms: number) => number;
   /** `keep` leaves replaced samples in, for a reader that resolves them itself. */
   readonly duplicates?: Duplicates;
+  /** No other session is chosen, which lets a reader skip what is in order of session. */
+  readonly sessions?: readonly string[];
+  /** The reader may stop after any slice, so little is fetched ahead. */
+  readonly isPaged?: boolean;
 }
 
 /** A slice has one run for each source, in time order, with duplicates resolved. */
@@ -31,6 +36,8 @@ export interface Slice {
 }
 
 const PARTS_AT_ONCE = 16;
+/** Once a scan has found that it takes little of each part, it fetches this many at once. */
+const PARTS_AT_ONCE_FOR_FEW = 64;
 const [MOST_OPEN_PARTS, MOST_OPEN_BYTES] = [24, 32 * 1024 * 1024];
 /** An index takes about this much memory for each of its packed bytes, and for each section. */
 const [INDEX_EXPANSION, SECTION_BYTES] = [4, 500];
@@ -52,32 +59,45 @@ export class RawReader {
     // Sparse days are gathered, so that their parts are fetched together and not one after another.
     let gathered: Part[] = [];
     let from = span.from;
+    const stride = { partWeight: this.context.sizes.slice };
     for await (const { day, parts } of daysWithParts(this.context, this.group, span)) {
       gathered = gathered.concat(parts);
-      if (gathered.length < PARTS_AT_ONCE && sumOf(gathered, ({ weight }) => weight) < this.context.sizes.slice / 4)
-        continue;
-      yield* this.scanParts(gathered, intersect(span, { from, to: day.to }), options);
+      const isEnough =
+        stride.partWeight > PARTS_AT_ONCE * this.context.sizes.part
+          ? gathered.length >= PARTS_AT_ONCE_FOR_FEW
+          : gathered.length >= PARTS_AT_ONCE || sumOf(gathered, ({ weight }) => weight) >= this.context.sizes.slice / 4;
+      if (!isEnough) continue;
+      yield* this.scanParts(gathered, intersect(span, { from, to: day.to }), options, stride);
       gathered = [];
       from = day.to;
     }
-    yield* this.scanParts(gathered, intersect(span, { from, to: ALL_TIME.to }), options);
+    yield* this.scanParts(gathered, intersect(span, { from, to: ALL_TIME.to }), options, stride);
   }
 
-  /** Slices without a row are left out. */
-  async *scanParts(parts: readonly Part[], span: Span, options: ScanOptions = {}): AsyncGenerator<Slice> {
+  /** Slices without a row are left out. `stride` is how much the parts of the next slice may weigh, and is kept up. */
+  async *scanParts(
+    parts: readonly Part[],
+    span: Span,
+    options: ScanOptions = {},
+    stride: { partWeight: number } = { partWeight: this.context.sizes.slice },
+  ): AsyncGenerator<Slice> {
     const { align = (ms) => ms } = options;
-    let sliceWeight = this.context.sizes.slice;
+    const { sizes } = this.context;
     for (let from = span.from; from < span.to; ) {
       const ahead = parts.filter((part) => overlaps(part, { from, to: span.to }));
       if (ahead.length === 0) return;
       const slice = await this.readSlice(
         ahead,
-        { from, to: Math.min(span.to, align(likelyEnd(ahead, sliceWeight) ?? span.to)) },
+        { from, to: Math.min(span.to, align(likelyEnd(ahead, stride.partWeight) ?? span.to)) },
         options,
+        stride.partWeight > PARTS_AT_ONCE * sizes.part ? PARTS_AT_ONCE_FOR_FEW : PARTS_AT_ONCE,
       );
       if (slice.runs.length > 0) yield slice;
-      // A reader of few channels can take more parts at a time.
-      if (sumOf(slice.runs, weightOf) < this.context.sizes.slice / 4) sliceWeight *= 2;
+      // A reader of few channels can take more parts at a time: so many that it would get half a slice.
+      const read = sumOf(ahead, (part) => (overlaps(part, slice.span) ? part.weight : 0));
+      const wanted = (read * sizes.slice) / 2 / (1 + sumOf(slice.runs, weightOf));
+      const most = options.isPaged ? 4 * stride.partWeight : Number.POSITIVE_INFINITY;
+      stride.partWeight = Math.max(sizes.slice, Math.min(wanted, most));
       from = slice.span.to;
     }
   }
@@ -160,14 +180,18 @@ export class RawReader {
   }
 
   /** The slice ends earlier than `wanted` if there turns out to be too much in it. */
-  private async readSlice(parts: readonly Part[], wanted: Span, options: ScanOptions): Promise<Slice> {
+  private async readSlice(parts: readonly Part[], wanted: Span, options: ScanOptions, atOnce: number): Promise<Slice> {
     let span = wanted;
     let runs: Run[] = [];
-    const read = async (part: Part): Promise<Run[]> => (overlaps(part, span) ? this.readPart(part, span, options) : []);
-    for await (const ofPart of pMapIterable(parts, read, {
-      concurrency: this.whole || !options.field ? 3 : PARTS_AT_ONCE,
-    })) {
-      runs = runs.concat(ofPart.map((run) => trimmed(run, span)).filter((run) => run.times.length > 0));
+    const fetch = async (part: Part): Promise<() => Section[]> =>
+      overlaps(part, span) ? this.fetchChosen(part, span, options) : () => [];
+    // A part is decoded only when its turn comes, since those that are fetched ahead would take ten times the memory.
+    for await (const decode of pMapIterable(parts, fetch, { concurrency: this.whole || !options.field ? 3 : atOnce })) {
+      runs = runs.concat(
+        decode()
+          .map((section) => trimmed(runOf(section), span))
+          .filter((run) => run.times.length > 0),
+      );
       while (sumOf(runs, weightOf) > 3 * this.context.sizes.slice) {
         const to = (options.align ?? Math.ceil)(middleOf(runs));
         if (to >= span.to) break;
@@ -178,12 +202,11 @@ export class RawReader {
     return { span, runs: mergeRuns(runs, options.duplicates ?? this.group.dataset.duplicates) };
   }
 
-  private readPart(part: Part, span: Span, options: ScanOptions): Promise<Run[]> {
+  private fetchChosen(part: Part, span: Span, options: ScanOptions): Promise<() => Section[]> {
     return untilUncontested(async () => {
       try {
         const segment = await this.open(part);
-        const sections = await segment.read(chosen(segment.index.sections, span, options));
-        return sections.map((section) => trimmed(runOf(section), span)).filter((run) => run.times.length > 0);
+        return await segment.fetchSections(chosen(segment.index.sections, span, options));
       } catch (error) {
         // The day's last part may have been rewritten between the reads of its index and of its columns.
         this.opened.delete(versionOf(part));
