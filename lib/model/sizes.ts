@@ -16,6 +16,8 @@ export interface Sizes {
   readonly slice: number;
   /** A channel file ends once it has this much. */
   readonly channelFile: number;
+  /** This many small channel files are gathered into one. So late samples rewrite a month only every seventh time. */
+  readonly filesToGather: number;
   /** A file under samples/ is split when it passes this. A sample takes at most 8 bytes there, and its row 32 more. */
   readonly samplesFile: number;
   /** The streams of one day that one piece of the samples stage writes. */
@@ -51,6 +53,7 @@ export const SIZES: Sizes = {
   part: 1_000_000,
   slice: 2_000_000,
   channelFile: 100_000_000,
+  filesToGather: 8,
   samplesFile: 4_000_000,
   streams: 200,
   days: 64,

@@ -1,11 +1,11 @@
 // What must hold while faults run, and once they have stopped.
 
 import assert from 'node:assert/strict';
-
 import { groupsOf } from '../../lib/model/config/lookup.js';
 import { resolveConfig } from '../../lib/model/config/resolve.js';
 import { collect } from '../../lib/platform/operations.js';
 import { expiredBefore } from '../../lib/store/ledgers/expired.js';
+import { checkChannelFiles } from './compaction.js';
 import { assertSame } from './compare.js';
 import { checkNoEmptyFiles, checkRollupFiles, parquetSamples } from './file-checks.js';
 import { checkInfluxql, checkInfluxqlAsReader } from './influxql-checks.js';
@@ -206,6 +206,7 @@ export async function checkSettled(world, history, scenario) {
     );
   }
   await checkRollupFiles(world, history, dataset);
+  checkChannelFiles(world, history, samples, history.isCompacted);
   await checkStatistics(world, history, samples);
   await checkInfluxql(world, samples, rawFrom, scenario.faults);
   if (dataset.samples) assertSame((await parquetSamples(world)).map(lineOf), samples.map(lineOf), 'samples/');

@@ -17,6 +17,7 @@ export const smallParts = (scenario) =>
   scenario.sizes.part === 6 && scenario.batches > 2 && datasetOf(scenario).duplicates === 'replace';
 export const manyDays = (scenario) => scenario.sizes.days === 1 && scenario.faults.stall > 0.008;
 export const bookmarks = (scenario) => datasetOf(scenario).samples && scenario.sizes.streams === 1;
+export const compacts = (scenario) => scenario.compacts;
 export const samples = (scenario) => datasetOf(scenario).samples;
 export const tables = (scenario) => Object.keys(datasetOf(scenario).tables).length > 0;
 export const freshQueries = (scenario) => !tables(scenario) && !scenario.hasRetention && !scenario.deletes;

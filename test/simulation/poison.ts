@@ -1,7 +1,7 @@
 // Faults that stay until they are cured: work that fails on certain input, however often it is tried.
 import { decodeSegment } from '../../lib/formats/segment/read.js';
 
-const LATER = ['1s', '1m', '1h', '1d', '1M', 'tables', 'samples', 'latest'];
+const LATER = ['1s', '1m', '1h', '1d', '1M', 'tables', 'samples', 'latest', 'compact'];
 
 /** Returns what the seed's poison may lead to being set aside, and how to cure it. */
 export function poison(world) {

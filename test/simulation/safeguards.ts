@@ -1,5 +1,6 @@
 // The safeguards that the simulation must miss when they are taken out.
 
+import { COMPACTION_SAFEGUARDS } from './compaction-safeguards.js';
 import { DELETION_SAFEGUARDS } from './deletion-safeguards.js';
 import { GROWTH_SAFEGUARDS } from './growth-safeguards.js';
 import * as needs from './needs.js';
@@ -362,6 +363,7 @@ export const SAFEGUARDS = [
     'false)',
     needs.twist('levels'),
   ],
+  ...COMPACTION_SAFEGUARDS,
   ...DELETION_SAFEGUARDS,
   ...STATISTIC_SAFEGUARDS,
   ...GROWTH_SAFEGUARDS,

@@ -8,6 +8,7 @@ import { statusOf } from '../../lib/query/status/status.js';
 import { readLedgers } from '../../lib/store/ledgers/ledger.js';
 import { checkBackups, takeBackups } from './backups.js';
 import { checkAsReader, checkSettled } from './checks.js';
+import { startCompaction, withCompaction } from './compaction.js';
 import { deleteSome, repeatFailedDeletes } from './deleter.js';
 import { History } from './history.js';
 import { poison } from './poison.js';
@@ -44,6 +45,7 @@ async function disturb(world, history, scenario, sessions, isOver) {
       const { rollups } = scenario.config.datasets.default;
       reconfigure(world, scenario, { rollups: { ...rollups, levels: scenario.otherLevels } });
     }
+    if (scenario.compacts && own.chance(0.6)) await startCompaction(world);
     if (own.chance(0.5)) await checkAsReader(world, history, own.pick(sessions));
   }
 }
@@ -117,6 +119,7 @@ async function play(world, scenario) {
     twist === 'limits' ? lowerLimits(own, history) : twist === 'poison' ? startPoison(world, history) : undefined;
   const hasTwoHalves = hasRetention || twist === 'pause';
   await work(twist === 'successor' ? 1 : hasTwoHalves || cure ? 0 : 0.4);
+  if (scenario.compacts && own.chance(0.5)) await startCompaction(world);
   if (hasRetention) await age(world);
   // Long enough for sessions and sources to go on the shelf, while the first to wake up causes cuts.
   if (twist === 'pause') await world.skip(2 * HOUR_MS);
@@ -146,6 +149,8 @@ async function play(world, scenario) {
   }
   const givenUp = world.warnings.filter(({ message }) => message.includes('given up'));
   assert.ok(twist === 'poison' || givenUp.length === 0, `an outage had work given up: ${JSON.stringify(givenUp[0])}`);
+  history.isCompacted = scenario.compacts && own.chance(0.5);
+  if (history.isCompacted) await world.client().compact();
   await checkSettled(world, history, scenario);
   await checkBackups(world, backups);
 }
@@ -190,7 +195,12 @@ async function replayTwice(world, history, scenario) {
 
 /** Throws if anything is lost, doubled or stuck. Says how many platform calls it took, and if a worker was spared. */
 export async function simulate(seed, change = (scenario) => scenario) {
-  const scenario = change(withSmallLatestFile(withKeptPairs(drawScenario(dice(seed)), seed), seed));
+  const scenario = change(
+    [withKeptPairs, withSmallLatestFile, withCompaction].reduce(
+      (drawn, vary) => vary(drawn, seed),
+      drawScenario(dice(seed)),
+    ),
+  );
   const world = new World(scenario.config, { ...scenario, seed: seed + 1 });
   world.faults = scenario.faults;
   world.idleCaches = new Map();

@@ -2,7 +2,7 @@
 
 import { datasetNamed, type Group, groupAt } from '../../model/config/lookup.js';
 import type { Config } from '../../model/config/types.js';
-import { isUpstream } from '../../model/stage-descriptions.js';
+import { isUpstream, STAGES } from '../../model/stage-descriptions.js';
 import type { PipelineEvent, QueuedStage } from '../../model/stages.js';
 
 interface StageJob {

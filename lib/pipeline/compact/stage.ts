@@ -32,10 +32,8 @@ import { workOffDebts } from '../../store/work/runner.js';
 
 /** A writer that holds this much ends its file. Finishing takes as much again. */
 const MOST_HELD_BYTES = 192 * 1024 * 1024;
-/** This many small files are worth gathering. So late samples rewrite a month only every seventh time. */
-const WORTH_GATHERING = 8;
-/** A month that is not over has more than a file a day only if it is compacted by hand. */
-const WORTH_GATHERING_EARLY = 48;
+/** A month that is not over waits for this many times more files, which it has only if it is compacted by hand. */
+const PATIENCE_WITH_OPEN_MONTH = 6;
 /** A file goes when its first sample expires, so it spans at most this share of the retention. */
 const SHARE_OF_RETENTION = 1 / 8;
 
@@ -95,7 +93,7 @@ async function writeFile(context: Context, group: Group, span: Span): Promise<nu
 }
 
 async function gather(context: Context, group: Group, ledger: Ledger, month: Month): Promise<void> {
-  const enough = month.span.to <= context.now() ? WORTH_GATHERING : WORTH_GATHERING_EARLY;
+  const enough = context.sizes.filesToGather * (month.span.to <= context.now() ? 1 : PATIENCE_WITH_OPEN_MONTH);
   for (const { span, count } of neighbouringFiles(month, context.sizes.channelFile / 2, longestFileMs(group))) {
     if (count < enough || parkedOf(ledger, 'compact').some((parked) => overlaps(parked, span))) continue;
     try {

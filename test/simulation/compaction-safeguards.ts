@@ -1,0 +1,47 @@
+// The safeguards of channel files.
+import * as needs from './needs.js';
+
+export const COMPACTION_SAFEGUARDS = [
+  [
+    'a query reads from the parts what compaction owes',
+    'store/channel-files/group-reader',
+    "debtsOf(ledger, 'compact').filter(({ cut }) => cut !== REBUILD)",
+    '[]',
+    needs.compacts,
+  ],
+  [
+    'a channel file takes the place of older ones',
+    'store/channel-files/months',
+    'without(other.current, [span])',
+    'other.current',
+    needs.compacts,
+  ],
+  [
+    'a purge drops the channel files that it touches',
+    'store/channel-files/purge',
+    'spans.some((span) => overlaps(span, file))',
+    'false',
+    needs.deletes(needs.compacts),
+  ],
+  [
+    'what a dropped channel file held is owed again',
+    'store/channel-files/purge',
+    'if (hit.length > 0)',
+    'if (false)',
+    needs.deletes(needs.compacts),
+  ],
+  [
+    'a channel file that is no longer listed is deleted',
+    'store/channel-files/months',
+    'key < end && !listed.has(key)',
+    'false',
+    needs.deletes(needs.compacts),
+  ],
+  [
+    'a month is replaced only on condition',
+    'store/channel-files/months',
+    '{ ifRevision: revision }',
+    '{ ifRevision: (await readMonth(context, group, span.from)).revision }',
+    (scenario) => needs.compacts(scenario) && needs.races(scenario),
+  ],
+];
