@@ -6,7 +6,7 @@ import { chooseRuns, decodeRun, readRoot } from '../../formats/channel-file/read
 import type { Extent } from '../../formats/segment/index.js';
 import { compare, groupBy, sumOf } from '../../model/collections.js';
 import type { Span } from '../../model/time/span.js';
-import { intersect, lengthOf, overlaps } from '../../model/time/span.js';
+import { coalesce, intersect, lengthOf, overlaps } from '../../model/time/span.js';
 import type { Context } from '../../platform/platform.js';
 import { ConflictError } from '../../platform/platform.js';
 import { bytesAmong, joinExtents } from '../byte-ranges.js';
@@ -31,7 +31,9 @@ export interface ChosenRuns {
 /** An index up to this size comes with the root, which saves a request. */
 const SMALL_INDEX_BYTES = 48 * 1024;
 const BRIDGE_BYTES = 16 * 1024;
-const MOST_RANGES = 16;
+const [FEW_RANGES, MOST_RANGES] = [4, 16];
+/** More than a few ranges are joined for up to this many bytes in all, which take far less time than a request. */
+const SLACK_BYTES = 768 * 1024;
 /** Parsed JSON takes about this much memory for each of its bytes. */
 const JSON_EXPANSION = 5;
 
@@ -113,5 +115,9 @@ export class ChannelFile {
 }
 
 function rangesOf(extents: readonly Extent[]): Span[] {
-  return joinExtents(extents, BRIDGE_BYTES, MOST_RANGES);
+  let ranges = joinExtents(extents, BRIDGE_BYTES, MOST_RANGES);
+  const mostBytes = sumOf(ranges, lengthOf) + SLACK_BYTES;
+  while (ranges.length > FEW_RANGES && sumOf(coalesce(ranges, ranges.length - 1), lengthOf) <= mostBytes)
+    ranges = coalesce(ranges, ranges.length - 1);
+  return ranges;
 }
