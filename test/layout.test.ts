@@ -16,11 +16,11 @@ const MAY_IMPORT = {
   stack: ['model', 'formats', 'platform', 'store'],
   apps: ['model', 'formats', 'platform', 'store', 'pipeline', 'query', 'api', 'client'],
 };
-const STAGES = ['archive', 'cut', 'flush', 'latest', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
+const STAGES = ['archive', 'compact', 'cut', 'flush', 'latest', 'postgres', 'rollups', 'samples', 'sweep', 'tables'];
 
 /** The folders of store, of which each may import only those before it, and the loose files. */
 const STORE =
-  `inbox cuts logs pairing raw rollups samples tables ledgers sessions names neighbours latest deletions rejects
+  `inbox cuts logs pairing raw rollups samples tables ledgers channel-files sessions names neighbours latest deletions rejects
   admission progress work`.split(/\s+/);
 
 /** The folders of test that hold a suite of their own, and so mirror nothing in lib. */

@@ -50,7 +50,7 @@ export class Millrace extends Construct {
   readonly adminToken?: ISecret;
   /** Absent with `glue: false`. */
   readonly glueDatabaseName?: string;
-  /** Those that are used of `flush`, `archive`, each level, `tables`, `samples`, `latest`, `postgres`, `sweep` and `api`. */
+  /** These are the functions of the stages that are in use, by their names, and those of `flush`, `sweep` and `api`. */
   readonly functions: Readonly<Record<string, IFunction>>;
   readonly alarms: readonly IAlarm[];
 

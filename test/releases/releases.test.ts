@@ -1,5 +1,5 @@
 // A folder that each format's release wrote. These folders, and what is expected of them, never change.
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { MillraceClient } from '../../lib/client/index.js';
@@ -49,7 +49,20 @@ test('a folder of format 1 gets its index of latest samples unaided, and stored 
   expect([await latest(), stored]).toMatchObject([newest, [{ increase: 1.9 }, { increase: 4 }]]);
 });
 
-test.each(['format-1', 'format-2'])('a folder of %s opens whole, and takes more', async (name) => {
+test.each(['format-1', 'format-2'])('all that a folder of %s has is compacted', async (name) => {
+  const { folder, client } = await serveCopyOf(name);
+  await client.flush({ all: true });
+  await client.compact();
+  rmSync(`${folder}/.millrace/bucket/raw`, { recursive: true });
+  const values = async (session) =>
+    (await collect(client.samples(session, { field: 'rpm' }))).map(({ value }) => value);
+  expect([await values('done'), await values('open')]).toEqual([
+    [0.1, 2],
+    [4, 8],
+  ]);
+});
+
+test.each(['format-1', 'format-2', 'format-3'])('a folder of %s opens whole, and takes more', async (name) => {
   const { folder, server, client } = await serveCopyOf(name);
   const body = '{"session":"new","stream":"engine","time":"2026-03-01T11:45:00Z","rpm":16}';
   await fetch(`${server.url}/v1/datasets/default/records`, { method: 'POST', body });

@@ -31,6 +31,7 @@ export function pipeline(dataset = {}, { now = '2026-06-01T00:00:00Z', config, .
   };
   const rows = (per, query = {}) => collect(client.aggregates({ per, ...query }));
   return {
+    dataset,
     world,
     client,
     request,
