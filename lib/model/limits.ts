@@ -61,8 +61,10 @@ export const LIMITS = {
   influxqlStatements: 100,
   /** Also bounds the depth of a long chain of operators, and so of the stack. */
   influxqlTerms: 2000,
-  /** Each is an object of about 100 bytes while it is worked on. */
   influxqlValues: 5_000_000,
+  /** A reply is held twice while it is put together. */
+  influxqlReplyBytes: 320 * MIB,
+  heldBytesPerQuery: 512 * MIB,
 } as const;
 
 export type LimitName = keyof typeof LIMITS;

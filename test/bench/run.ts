@@ -26,6 +26,7 @@ const PARTS = {
   sessions: ['./sessions.js', 'findSessions'],
   real: ['./real.js', 'realFiles'],
   send: ['./send.js', 'sendMemory'],
+  heavy: ['./heavy.js', 'heavyRequests'],
   names: ['./names.js', 'longNames'],
   bridge: ['./bridge.js', 'bridgeSpeed'],
   'bridge-windows': ['./bridge.js', 'bridgeWindows'],

@@ -5,8 +5,8 @@ import type { FunctionCall } from '../../formats/influxql/syntax.js';
 import { InputError } from '../../model/errors.js';
 import { bucketAt, type Period } from '../../model/time/calendar.js';
 import { DAY_MS } from '../../model/time/duration.js';
-import { NS_PER_MS } from '../../model/time/instants.js';
-import { ALL_TIME, type Span } from '../../model/time/span.js';
+import { NS_PER_MS, nsOf } from '../../model/time/instants.js';
+import { ALL_TIME, contains, type Span } from '../../model/time/span.js';
 import type { Zone } from '../../model/time/zone.js';
 import type { Bucketing } from '../plan/bucketing.js';
 import { checkLimit } from './job.js';
@@ -59,8 +59,12 @@ export class Buckets implements Bucketing {
   };
 
   /** Gives the starts of the buckets that overlap a span. */
-  *starts(span: Span): Generator<number> {
-    for (let ms = span.from; ms < span.to; ms = this.at(ms).to) yield this.at(ms).from;
+  *starts(span: Span, isReversed: boolean): Generator<bigint> {
+    for (let ms = isReversed ? span.to - 1 : span.from; contains(span, ms); ) {
+      const { from, to } = this.at(ms);
+      yield nsOf(from);
+      ms = isReversed ? from - 1 : to;
+    }
   }
 
   checkCount({ from, to }: Span, series: number): void {

@@ -8,6 +8,7 @@ import type { Context } from '../../platform/platform.js';
 import type { SourceFamily } from '../../store/names/name-index.js';
 import { findFamilies } from '../../store/names/names.js';
 import { Budget } from '../plan/budget.js';
+import { Line } from './functions/points.js';
 
 export const RETENTION_POLICY = 'autogen';
 const ADVICE = 'choose a shorter range, fewer series or a longer GROUP BY time';
@@ -26,6 +27,7 @@ export class Job {
   readonly warnings = new Set<string>();
 
   private cells = 0;
+  private workingBytes = 0;
 
   constructor(
     readonly context: Context,
@@ -49,6 +51,25 @@ export class Job {
     const families = await findFamilies(this.context, dataset, this.options.isOutOfTime);
     if (!families) throw new InputError('the list of names is still being built: try again', 'not_ready');
     return families;
+  }
+
+  /** A line's memory counts until its statement ends, or for a result until the request does. */
+  newLine(isResult = false): Line {
+    return new Line((bytes) => {
+      if (!isResult) this.workingBytes += bytes;
+      this.budget.hold(bytes);
+    });
+  }
+
+  startStatement(): void {
+    this.warnings.clear();
+    this.budget.hold(-this.workingBytes);
+    this.workingBytes = 0;
+  }
+
+  checkReply(bytes: number): void {
+    checkLimit('influxqlReplyBytes', bytes, 'the reply');
+    this.budget.checkTime();
   }
 
   /** The values in subqueries' results count too. */

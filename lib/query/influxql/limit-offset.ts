@@ -9,3 +9,12 @@ export function isPaged({ limit, offset }: Paging): boolean {
 export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
   return items.slice(offset, limit && offset + limit);
 }
+
+/** Does what `page` does, and takes no more of the items than it needs. */
+export function* lazyPage<T>(items: Iterable<T>, { limit, offset }: Paging): Generator<T> {
+  let index = 0;
+  for (const item of items) {
+    if (index++ >= offset) yield item;
+    if (limit && index >= offset + limit) return;
+  }
+}

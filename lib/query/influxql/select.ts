@@ -7,26 +7,32 @@ import type { Run } from '../../model/columns/rows.js';
 import { type ExactRange, within } from '../../model/time/exact-range.js';
 import { compile, type Getter } from './evaluate.js';
 import { linesOfCalls } from './functions/calls.js';
-import type { Lines, TimedValue } from './functions/points.js';
+import type { LazyLines, Line, TimedValue } from './functions/points.js';
 import { readLines } from './functions/sample-lines.js';
 import { kindOf } from './functions/signatures.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
-import { page } from './limit-offset.js';
+import { lazyPage } from './limit-offset.js';
 import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
 import { runsOf, type SubquerySeries } from './subquery.js';
 
+const CELLS_PER_COUNT = 65_536;
+
 export async function runSelect(job: Job, select: Select): Promise<StatementResult> {
   const resolved = await resolveSelect(job, select);
   const columns = [resolved.timeName, ...resolved.columns.map(({ name }) => name)];
-  const series = (await seriesOf(job, resolved)).map(({ name, tags, values }) => ({
+  const series = (await seriesOf(job, resolved)).map(({ name, tags, rows }) => ({
     name,
     tags: resolved.keys.length > 0 ? tags : undefined,
     columns,
-    values,
+    values: valuesOf(rows),
   }));
   return { series, zone: resolved.zone };
+}
+
+function* valuesOf(rows: Line): Generator<(Cell | bigint)[]> {
+  for (const { ns, beside = [] } of rows) yield [ns, ...beside];
 }
 
 async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<SubquerySeries[]> {
@@ -45,24 +51,31 @@ async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<SubquerySer
   const join = joinerOf(resolved);
   return (resolved.isDescending ? groups.reverse() : groups).flatMap((group) => {
     // As in InfluxDB, LIMIT and OFFSET count each function's own rows.
-    const values = join(lines.map((ofCall) => page(ofCall.get(group) ?? [], resolved.rows)));
-    job.countCells(values.length * resolved.columns.length);
+    const rows = job.newLine(true);
+    let uncounted = 0;
+    for (const row of join(lines.map((ofCall) => lazyPage(ofCall.get(group) ?? [], resolved.rows)))) {
+      rows.push(row);
+      uncounted += resolved.columns.length;
+      if (uncounted < CELLS_PER_COUNT) continue;
+      job.countCells(uncounted);
+      uncounted = 0;
+    }
+    job.countCells(uncounted);
     const tags = Object.fromEntries(resolved.keys.map((key, index) => [key, group.values[index]]));
-    return values.length > 0 ? { name: group.name, tags, values } : [];
+    return rows.length > 0 ? { name: group.name, tags, rows } : [];
   });
 }
 
-async function rawLines(input: Input): Promise<Lines> {
+async function rawLines(input: Input): Promise<LazyLines> {
   const { range, rows, isDescending } = input.resolved;
   await input.warnOfExpiry(range);
   const few = rows.limit === undefined ? undefined : { count: rows.offset + rows.limit, fromEnd: isDescending };
   const lines = await readLines(input, { ranges: [range], few });
-  if (isDescending) for (const line of lines.values()) line.reverse();
-  return lines;
+  return new Map(Array.from(lines, ([group, line]) => [group, line.slice(0, line.length, isDescending)]));
 }
 
 /** Gives the rows of one series, from a line of points for each call, or from one of raw rows. */
-function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedValue[])[]) => SubquerySeries['values'] {
+function joinerOf(resolved: ResolvedSelect): (lines: readonly Iterator<TimedValue>[]) => Generator<TimedValue> {
   const { calls, names, columns, fill, isDescending } = resolved;
   const leaves: (FunctionCall | Name)[] = [...calls, ...names];
   const places = new Map(leaves.map((leaf, index) => [leaf, index]));
@@ -75,9 +88,8 @@ function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedVal
       return (cells) => cells[place];
     }),
   );
-  return (lines) => {
-    const rows: SubquerySeries['values'] = [];
-    const positions = lines.map(() => 0);
+  return function* (lines) {
+    const heads = lines.map((line): TimedValue | undefined => line.next().value);
     const cells: Cell[] = leaves.map(() => null);
     const set = (place: number, value: Cell | undefined): void => {
       cells[place] = value ?? (fill === 'previous' ? cells[place] : constants[place]);
@@ -85,18 +97,17 @@ function joinerOf(resolved: ResolvedSelect): (lines: readonly (readonly TimedVal
     for (;;) {
       let ns: bigint | undefined;
       for (let index = 0; index < lines.length; index++) {
-        const next: bigint | undefined = lines[index][positions[index]]?.ns;
+        const next: bigint | undefined = heads[index]?.ns;
         if (next !== undefined && (ns === undefined || (isDescending ? next > ns : next < ns))) ns = next;
       }
-      if (ns === undefined) return rows;
+      if (ns === undefined) return;
       for (let index = 0; index < lines.length; index++) {
-        const point = lines[index][positions[index]]?.ns === ns ? lines[index][positions[index]++] : undefined;
+        const point = heads[index]?.ns === ns ? heads[index] : undefined;
+        if (point) heads[index] = lines[index].next().value;
         if (calls.length > 0) set(index, point?.value);
         for (let place = 0; place < names.length; place++) set(calls.length + place, point?.beside?.[place]);
       }
-      const row: SubquerySeries['values'][number] = [ns];
-      for (const get of getters) row.push(finite(get(cells)));
-      rows.push(row);
+      yield { ns, value: null, beside: getters.map((get) => finite(get(cells))) };
     }
   };
 }

@@ -12,7 +12,7 @@ export async function runStatements(job: Job, statements: readonly Statement[]):
   const results: StatementResult[] = [];
   for (const statement of statements) {
     try {
-      job.warnings.clear();
+      job.startStatement();
       results.push({ ...(await run(job, statement)), warnings: [...job.warnings] });
     } catch (error) {
       if (!(error instanceof InputError)) throw error;

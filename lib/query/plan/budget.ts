@@ -16,6 +16,7 @@ export interface BudgetOptions {
 export class Budget {
   /** This many raw samples have been read. */
   samples = 0;
+  private heldBytes = 0;
   readonly sourcesRead = new Set<Level | 'raw'>();
 
   constructor(readonly options: BudgetOptions = {}) {}
@@ -31,6 +32,14 @@ export class Budget {
     const { advice } = this.options;
     if (advice === undefined || this.samples + samples <= LIMITS.samplesPerQuery) return;
     throw new LimitError(`${overLimit('samplesPerQuery', 'the number of raw samples to read').message}: ${advice}`);
+  }
+
+  /** Call this before memory is taken, and with a negative number once it has been let go. */
+  hold(bytes: number): void {
+    this.heldBytes += bytes;
+    if (bytes <= 0 || this.heldBytes <= LIMITS.heldBytesPerQuery) return;
+    const { message } = overLimit('heldBytesPerQuery', 'the memory that the query needs');
+    throw new LimitError(`${message}: ${this.options.advice ?? 'choose a shorter range or fewer series'}`);
   }
 
   checkTime(): void {

@@ -26,7 +26,7 @@ export interface Filling {
 }
 
 /** A line has one series' rows, in time order. */
-interface Line extends Series {
+interface FilledSeries extends Series {
   readonly rows: StatisticRow[];
 }
 
@@ -88,8 +88,8 @@ function checkFilledRows(count: number): void {
 async function readLines(
   earlier: readonly StatisticRow[],
   portions: AsyncIterable<RowPortion>,
-): Promise<{ lines: Line[]; starts?: Span }> {
-  const [lines, known] = [new ChannelMap<Line>(), new WeakMap<Series, Line>()];
+): Promise<{ lines: FilledSeries[]; starts?: Span }> {
+  const [lines, known] = [new ChannelMap<FilledSeries>(), new WeakMap<Series, FilledSeries>()];
   const add = (row: StatisticRow): void => {
     const { source, field } = row.series;
     let line = known.get(row.series);
@@ -114,7 +114,7 @@ async function readLines(
 }
 
 function* filledRows(
-  lines: readonly Line[],
+  lines: readonly FilledSeries[],
   query: StatisticQuery,
   filling: Filling,
   span: Span,

@@ -1,8 +1,9 @@
-import { toUtf8 } from '../../../formats/bytes.js';
+import { concatBytes, toUtf8 } from '../../../formats/bytes.js';
 import type { Parameters } from '../../../formats/influxql/expressions.js';
+import type { StatementResult } from '../../../formats/influxql/results.js';
 import { resultsAsCsv, resultsAsJson } from '../../../formats/influxql/results.js';
 import { parseStatements } from '../../../formats/influxql/statements.js';
-import { about, InputError } from '../../../model/errors.js';
+import { about, InputError, LimitError } from '../../../model/errors.js';
 import { LIMITS, overLimit } from '../../../model/limits.js';
 import { LEVELS } from '../../../model/time/calendar.js';
 import { Job } from '../../../query/influxql/job.js';
@@ -11,6 +12,7 @@ import { CSV_TYPE, JSON_TYPE, whole } from '../../replies.js';
 import type { Call } from '../../route.js';
 import { type PARAMETERS, VERSION_HEADERS } from './protocol.js';
 
+const ENCODED_AT_ONCE = 65_536;
 const USUAL_CHUNK_ROWS = 10_000;
 const COARSEST_FIRST = [...LEVELS.toReversed(), 'raw'] as const;
 
@@ -26,20 +28,37 @@ export async function answerQuery(call: Call<typeof PARAMETERS>): Promise<Respon
   const results = await runStatements(job, statements);
   const isCsv = /^(text|application)\/csv\b/.test(request.headers.get('Accept') ?? '');
   const chunkRows = Number(size) >= 1 ? Math.floor(Number(size)) : USUAL_CHUNK_ROWS;
-  const body = isCsv
-    ? resultsAsCsv(results, epoch)
-    : resultsAsJson(results, {
-        epoch,
-        chunkRows: chunked === 'true' ? chunkRows : undefined,
-        isPretty: pretty === 'true',
-      });
+  const options = { epoch, chunkRows: chunked === 'true' ? chunkRows : undefined, isPretty: pretty === 'true' };
+  const bytesOf = (written: readonly StatementResult[], check?: (bytes: number) => void): Uint8Array =>
+    joined(isCsv ? resultsAsCsv(written, epoch) : resultsAsJson(written, options), check);
+  let body: Uint8Array;
+  try {
+    body = bytesOf(results, (bytes) => job.checkReply(bytes));
+  } catch (error) {
+    if (!(error instanceof LimitError)) throw error;
+    body = bytesOf([{ series: [], error: error.message }]);
+  }
   const levels = COARSEST_FIRST.filter((level) => job.budget.sourcesRead.has(level)).join(', ');
   const headers = {
     'Content-Type': isCsv ? CSV_TYPE : JSON_TYPE,
     ...VERSION_HEADERS,
     ...(levels && { 'Millrace-Level': levels, 'X-Grafana-Meta-Add-Level': levels }),
   };
-  return whole(call, toUtf8(body), headers, context.newId());
+  return whole(call, body, headers, context.newId());
+}
+
+/** `check` is told the length so far, every so often. */
+function joined(pieces: Iterable<string>, check?: (bytes: number) => void): Uint8Array {
+  const encoded: Uint8Array[] = [];
+  let [text, bytes] = ['', 0];
+  for (const piece of pieces) {
+    text += piece;
+    if (text.length < ENCODED_AT_ONCE) continue;
+    bytes += encoded[encoded.push(toUtf8(text)) - 1].length;
+    text = '';
+    check?.(bytes);
+  }
+  return concatBytes([...encoded, toUtf8(text)]);
 }
 
 /** Whole numbers become BigInts, since a time in nanoseconds has more digits than a double. */

@@ -2,18 +2,18 @@
 
 import { isDeepStrictEqual } from 'node:util';
 import type { Expression, FunctionCall, Name } from '../../../formats/influxql/syntax.js';
-import { groupBy, least } from '../../../model/collections.js';
+import { getOrAdd, groupBy, least } from '../../../model/collections.js';
 import { FIRST_TIME, LAST_TIME, STATISTICS } from '../../../model/statistics/cells.js';
 import { nsOfInstant } from '../../../model/statistics/pairs.js';
 import { DAY_MS, HOUR_MS } from '../../../model/time/duration.js';
 import { ALL_NS, type ExactRange, exactRangeOf, spanAround, within } from '../../../model/time/exact-range.js';
 import { msOf, nsOf } from '../../../model/time/instants.js';
-import { coalesce } from '../../../model/time/span.js';
+import { ALL_TIME, coalesce } from '../../../model/time/span.js';
 import { Zone } from '../../../model/time/zone.js';
 import { Buckets } from '../buckets.js';
 import type { Input } from '../input.js';
 import type { ResolvedSelect } from '../resolve.js';
-import type { Lines, TimedValue } from './points.js';
+import type { LazyLines, Line, Lines, TimedValue } from './points.js';
 import { type Few, readLines, reduceSamples } from './sample-lines.js';
 import { isInteger, isTopOrBottom, kindOf, signatureOf } from './signatures.js';
 import { type CellRow, planCells, readCells } from './stored-statistics.js';
@@ -35,11 +35,11 @@ const MOST_READS = 64;
 const UNFILLED = ['distinct', 'integral', 'top', 'bottom'];
 
 /** Gives the lines of each of the statement's calls, in the order of the result. */
-export async function linesOfCalls(input: Input): Promise<Lines[]> {
+export async function linesOfCalls(input: Input): Promise<LazyLines[]> {
   const { resolved } = input;
   const chains = resolved.calls.map(chainOf);
   const known = chains.filter((_, index) => kindOf(resolved.calls[index], resolved.schema));
-  const results = new Map<Chain, Lines>();
+  const results = new Map<Chain, LazyLines>();
   for (const [lead, alike] of groupBy(known, (chain) => (resolved.buckets.interval ? chain.lead : 0))) {
     const range = withLead(resolved, lead);
     for (const [chain, lines] of await readChains(input, alike, within(range, resolved.bounds ?? ALL_NS)))
@@ -88,10 +88,12 @@ async function readChains(input: Input, chains: readonly Chain[], range: ExactRa
         chain.aggregate as FunctionCall,
         keepsTime(resolved, chain.aggregate as FunctionCall),
       );
-      found.set(
-        chain,
-        new Map(Array.from(rows.get(chain.field) ?? [], ([group, cellRows]) => [group, cellRows.map(pointOf)])),
-      );
+      const lines: Lines = new Map();
+      for (const [group, cellRows] of rows.get(chain.field) ?? []) {
+        const line = getOrAdd(lines, group, () => input.job.newLine());
+        for (const row of cellRows) line.push(pointOf(row));
+      }
+      found.set(chain, lines);
     }
   }
   const rest = chains.filter((chain) => !found.has(chain));
@@ -176,44 +178,59 @@ async function extremes(input: Input, call: FunctionCall, field: string, range: 
   const lines: Lines = new Map();
   for (const searched of ranges) {
     const [found] = await reduceSamples(input, [call], { field, ranges: [searched] }, () => true);
-    for (const { group, point } of best)
-      if (!lines.has(group) && found.get(group)?.[0]?.value === point.value) lines.set(group, found.get(group) ?? []);
+    for (const { group, point } of best) {
+      const line = found.get(group);
+      if (!lines.has(group) && line?.length && line.at(0).value === point.value) lines.set(group, line);
+    }
   }
   for (const { group, point } of best.filter((each) => !lines.has(each.group))) {
-    lines.set(group, [point]);
+    lines.set(group, input.job.newLine().pushAll([point]));
     input.job.warnings.add(`the sample of ${call.name}() has expired, so its row bears the start of its day or hour`);
   }
   return lines;
 }
 
-function finished({ resolved, job }: Input, { aggregate, transforms }: Chain, found: Lines, range: ExactRange): Lines {
+function finished(
+  { resolved, job }: Input,
+  { aggregate, transforms }: Chain,
+  found: Lines,
+  range: ExactRange,
+): LazyLines {
   const { buckets, isDescending } = resolved;
   const lines = [...found].filter(([, points]) => points.length > 0);
   const fill = aggregate && !UNFILLED.includes(aggregate.name) && fillerOf(resolved, aggregate, lines, range);
   const wholeRangeNs = range.start > ALL_NS.start ? range.start : 0n;
-  const finish = (line: TimedValue[]): TimedValue[] => {
+  function* inOrder(line: Line): Generator<TimedValue> {
     job.budget.checkTime();
-    let points = buckets.interval
-      ? line
-      : line.map((each) => (each.ns === ALL_NS.start ? { ...each, ns: wholeRangeNs } : each));
-    if (isDescending) points = aggregate ? bucketsReversed(points, buckets) : points.toReversed();
-    if (fill) points = fill(points);
-    return transforms.reduce((line, call) => transformed(call, line, buckets.interval), points);
-  };
-  return new Map(lines.map(([group, points]) => [group, finish(points)]));
+    const points =
+      isDescending && aggregate ? bucketsReversed(line, buckets) : line.slice(0, line.length, isDescending);
+    for (const point of points)
+      yield !buckets.interval && point.ns === ALL_NS.start ? { ...point, ns: wholeRangeNs } : point;
+  }
+  const finish = (line: Line): Iterable<TimedValue> =>
+    transforms.reduce(
+      (points, call) => transformed(call, points, buckets.interval, () => job.newLine()),
+      fill ? fill(inOrder(line), line.timeAt(0)) : inOrder(line),
+    );
+  return new Map(lines.map(([group, line]) => [group, finish(line)]));
 }
 
 /** The rows of one bucket, as `top` has several, keep their order. */
-function bucketsReversed(points: readonly TimedValue[], buckets: Buckets): TimedValue[] {
-  return [...groupBy(points, ({ ns }) => buckets.at(msOf(ns)).from).values()].reverse().flat();
+function* bucketsReversed(line: Line, buckets: Buckets): Generator<TimedValue> {
+  for (let [from, to] = [line.length, line.length]; to > 0; to = from) {
+    const startNs = nsOf(buckets.at(msOf(line.timeAt(to - 1))).from);
+    do from--;
+    while (from > 0 && line.timeAt(from - 1) >= startNs);
+    yield* line.slice(from, to);
+  }
 }
 
 function fillerOf(
   resolved: ResolvedSelect,
   aggregate: FunctionCall,
-  lines: readonly (readonly [unknown, TimedValue[]])[],
+  lines: readonly (readonly [unknown, Line])[],
   range: ExactRange,
-): ((points: TimedValue[]) => TimedValue[]) | undefined {
+): ((points: Iterable<TimedValue>, firstNs: bigint) => Iterable<TimedValue>) | undefined {
   const { buckets, isDescending } = resolved;
   if (!buckets.interval || resolved.fill === 'none' || lines.length === 0) return undefined;
   const filling = fillingOf(
@@ -222,15 +239,17 @@ function fillerOf(
   );
   // A subquery's first bucket may start before the range. With no start, each series begins with its own data.
   const hasStart = range.start > ALL_NS.start;
-  const firstMs = msOf(least(lines.map(([, [first]]) => first.ns)) ?? 0n);
+  const firstMs = msOf(least(lines.map(([, line]) => line.timeAt(0))) ?? 0n);
   const span = { from: hasStart ? Math.min(firstMs, msOf(range.start)) : firstMs, to: spanAround(range).to };
   buckets.checkCount(span, lines.length);
-  const starts = Array.from(buckets.starts(span), nsOf);
-  const rangeStartNs = hasStart ? nsOf(buckets.at(msOf(range.start)).from) : ALL_NS.end;
-  const intervalNs = nsOf(buckets.interval.ms);
-  return (points) => {
-    const { ns: firstNs } = points[isDescending ? points.length - 1 : 0];
-    const ofLine = starts.filter((ns) => ns >= firstNs || ns >= rangeStartNs);
-    return filled(points, isDescending ? ofLine.reverse() : ofLine, filling, intervalNs);
+  const rangeStartMs = hasStart ? buckets.at(msOf(range.start)).from : ALL_TIME.to;
+  return (points, firstNs) => {
+    const from = Math.max(span.from, Math.min(msOf(firstNs), rangeStartMs));
+    return filled(
+      points,
+      buckets.starts({ from, to: span.to }, isDescending),
+      filling,
+      nsOf(buckets.interval?.ms ?? 0),
+    );
   };
 }

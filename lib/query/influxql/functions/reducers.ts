@@ -2,25 +2,34 @@
 
 import type { Cell } from '../../../formats/influxql/results.js';
 import type { FunctionCall } from '../../../formats/influxql/syntax.js';
-import { groupBy } from '../../../model/collections.js';
+import { getOrAdd } from '../../../model/collections.js';
 import { between } from '../../../model/statistics/pairs.js';
 import { msOf, nsOf } from '../../../model/time/instants.js';
 import type { Buckets } from '../buckets.js';
+import type { Line, Points } from './points.js';
 import { byTime, byValue, type TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
 /** A reducer takes one bucket's samples in order of time, and at least one. */
-export type Reducer = (points: readonly TimedValue[]) => TimedValue[];
+export type Reducer = (points: Points) => Iterable<TimedValue>;
+type Order = (a: TimedValue, b: TimedValue) => number;
 
 /** `tagPlaces` are where the tags of `top` or `bottom` are in each point's `beside`. */
 export function reducerOf(call: FunctionCall, tagPlaces: readonly number[]): Reducer {
   const amount = amountOf(call) ?? 0;
   const best =
-    (order: (a: TimedValue, b: TimedValue) => number): Reducer =>
-    (points) => [points.reduce((a, b) => (order(b, a) < 0 ? b : a))];
+    (order: Order): Reducer =>
+    (points) => {
+      let [found] = points;
+      for (const point of points) if (order(point, found) < 0) found = point;
+      return [found];
+    };
   const valued =
-    (of: (points: readonly TimedValue[]) => Cell): Reducer =>
-    (points) => [{ ns: points[0].ns, value: of(points) }];
+    (of: (points: Points) => Cell): Reducer =>
+    (points) => {
+      const [{ ns }] = points;
+      return [{ ns, value: of(points) }];
+    };
   const greater = (a: TimedValue, b: TimedValue): number => byValue(b, a);
   switch (call.name) {
     case 'count':
@@ -46,53 +55,73 @@ export function reducerOf(call: FunctionCall, tagPlaces: readonly number[]): Red
       return (points) => {
         const order = call.name === 'top' ? greater : byValue;
         const tagsOf = ({ beside = [] }: TimedValue): string => JSON.stringify(tagPlaces.map((place) => beside[place]));
-        const entrants = tagPlaces.length > 0 ? [...groupBy(points, tagsOf).values()].flatMap(best(order)) : points;
-        return entrants
-          .toSorted((a, b) => order(a, b) || byTime(a, b))
-          .slice(0, amount)
-          .sort(byTime);
+        const entrants = tagPlaces.length > 0 ? bestOfEach(points, tagsOf, order) : points;
+        return foremost(entrants, (a, b) => order(a, b) || byTime(a, b), amount).sort(byTime);
       };
     default:
       throw new Error(`Expected a reducer for ${call.name}`);
   }
 }
 
-function sortedValues(points: readonly TimedValue[]): Float64Array {
+/** Gives the best point for each key, in the order in which the keys first come. */
+function bestOfEach<Key>(points: Points, keyOf: (point: TimedValue) => Key, order: Order): TimedValue[] {
+  const found = new Map<Key, TimedValue>();
+  for (const point of points) {
+    const [key, known] = [keyOf(point), found.get(keyOf(point))];
+    if (!known || order(point, known) < 0) found.set(key, point);
+  }
+  return [...found.values()];
+}
+
+/** Gives the first `count` in order, and holds only a few times as many meanwhile. */
+function foremost(points: Iterable<TimedValue>, order: Order, count: number): TimedValue[] {
+  let kept: TimedValue[] = [];
+  for (const point of points) if (kept.push(point) > 2 * count + 1000) kept = kept.sort(order).slice(0, count);
+  return kept.sort(order).slice(0, count);
+}
+
+function sortedValues(points: Points): Float64Array {
   const values = new Float64Array(points.length);
-  for (let index = 0; index < points.length; index++) values[index] = points[index].value as number;
+  let index = 0;
+  for (const { value } of points) values[index++] = value as number;
   return values.sort();
 }
 
-function median(points: readonly TimedValue[]): number {
+function median(points: Points): number {
   const values = sortedValues(points);
   const [low, high] = [values[(values.length - 1) >> 1], values[values.length >> 1]];
   return between(low, high, 0.5);
 }
 
 /** InfluxDB takes the nearest rank, with no interpolation. */
-function percentile(points: readonly TimedValue[], percent: number): TimedValue[] {
+function percentile(points: Points, percent: number): TimedValue[] {
   const value = sortedValues(points)[Math.floor((points.length * percent) / 100 + 0.5) - 1];
-  const found = points.find((point) => point.value === value);
-  return found ? [found] : [];
+  for (const point of points) if (point.value === value) return [point];
+  return [];
 }
 
-function distinct(points: readonly TimedValue[]): TimedValue[] {
-  const firsts = new Map<Cell, TimedValue>();
-  for (const point of points) if (!firsts.has(point.value)) firsts.set(point.value, point);
-  return [...firsts.values()].sort((a, b) => byTime(a, b) || byValue(a, b));
+function distinct(points: Points): TimedValue[] {
+  return bestOfEach(
+    points,
+    ({ value }) => value,
+    () => 0,
+  ).sort((a, b) => byTime(a, b) || byValue(a, b));
 }
 
 /**
  * Among equally frequent values InfluxDB takes the least, unless a greater one had come by its last time. Among
  * booleans it takes true.
  */
-function mode(points: readonly TimedValue[]): Cell {
-  const tallies = [...groupBy(points, ({ value }) => value).values()].sort(([a], [b]) => byValue(a, b));
-  const winsTie = (challenger: TimedValue[], leader: TimedValue[]): boolean =>
-    challenger[0].value === true || (leader.length > 1 && challenger[0].ns <= leader[leader.length - 1].ns);
-  return tallies.reduce((leader, next) =>
-    next.length > leader.length || (next.length === leader.length && winsTie(next, leader)) ? next : leader,
-  )[0].value;
+function mode(points: Points): Cell {
+  const tallies = new Map<Cell, { ns: bigint; value: Cell; lastNs: bigint; count: number }>();
+  for (const { ns, value } of points) {
+    const tally = getOrAdd(tallies, value, () => ({ ns, value, lastNs: ns, count: 0 }));
+    [tally.lastNs, tally.count] = [ns, tally.count + 1];
+  }
+  return [...tallies.values()].sort(byValue).reduce((leader, next) => {
+    const winsTie = next.value === true || (leader.count > 1 && next.ns <= leader.lastNs);
+    return next.count > leader.count || (next.count === leader.count && winsTie) ? next : leader;
+  }).value;
 }
 
 /**
@@ -100,13 +129,13 @@ function mode(points: readonly TimedValue[]): Cell {
  * and what lies in empty buckets goes to the next one with a sample.
  */
 export class Integrator {
-  private readonly areas: TimedValue[] = [];
   private previous: TimedValue | undefined;
   private area = 0;
 
   constructor(
     private readonly buckets: Buckets,
     private readonly unitNs: number,
+    private readonly areas: Line,
   ) {}
 
   add(point: TimedValue): void {
@@ -124,11 +153,11 @@ export class Integrator {
     this.area += this.areaUnder(previous, point);
   }
 
-  finish(): TimedValue[] {
+  finish(): Line {
     const { previous, buckets, areas } = this;
-    if (!previous) return [];
+    if (!previous) return areas;
     const ns = buckets.interval ? nsOf(buckets.at(msOf(previous.ns)).from) : 0n;
-    return previous.ns === ns ? areas : [...areas, { ns, value: this.area }];
+    return previous.ns === ns ? areas : areas.pushAll([{ ns, value: this.area }]);
   }
 
   private areaUnder(a: TimedValue, b: TimedValue): number {

@@ -1,6 +1,5 @@
 // Series of raw samples, or of a subquery's rows, and the functions that need them.
 
-import type { Cell } from '../../../formats/influxql/results.js';
 import type { FunctionCall, Name } from '../../../formats/influxql/syntax.js';
 import { getOrAdd, sumOf } from '../../../model/collections.js';
 import type { Run } from '../../../model/columns/rows.js';
@@ -14,7 +13,7 @@ import { checkLimit } from '../job.js';
 import type { ResolvedSelect } from '../resolve.js';
 import { TYPE_OF_KIND } from '../schema.js';
 import type { SeriesGroup } from '../series-groups.js';
-import { byTime, type Lines, type TimedValue } from './points.js';
+import type { Line, Lines } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
 import { amountOf } from './signatures.js';
 
@@ -44,16 +43,16 @@ export async function readLines(
   const hasEnough = (group: SeriesGroup): boolean => (lines.get(group)?.length ?? 0) >= (few?.count ?? 0);
   for (const range of ranges) {
     for await (const runs of input.portions(fields, range, few && { fromEnd: few.fromEnd, hasEnough })) {
-      const touched = new Set<TimedValue[]>();
+      const touched = new Set<Line>();
       let held = sumOf(lines.values(), ({ length }) => length);
       for (const run of runs.toSorted((a, b) => compareSources(a.source, b.source))) {
-        const line = getOrAdd(lines, groups.of(run.source), () => []);
+        const line = getOrAdd(lines, groups.of(run.source), () => input.job.newLine());
         held += addPoints(line, run, resolved, field, few);
         checkLimit('influxqlValues', held * Math.max(1, resolved.names.length), 'the number of samples to hold');
         touched.add(line);
       }
       for (const line of touched) {
-        line.sort(byTime);
+        line.sortByTime();
         if (few) keepFew(line, few);
       }
       if (input.isStoredAlone) onPortion?.(lines);
@@ -63,7 +62,7 @@ export async function readLines(
 }
 
 function addPoints(
-  line: TimedValue[],
+  line: Line,
   run: Run,
   { names, schema, stored }: ResolvedSelect,
   field: string | undefined,
@@ -78,34 +77,34 @@ function addPoints(
   const valueOfRow = field === undefined ? undefined : read({ type: 'name', name: field, cast: 'field' });
   const type = field !== undefined && TYPE_OF_KIND[schema.kindOf(field) ?? 'number'];
   const fieldGetters = others.filter((_, index) => names[index].cast === 'field');
+  const hasPoint = (row: number): boolean =>
+    valueOfRow ? typeof valueOfRow(row) === type : !stored || fieldGetters.some((get) => get(row) !== null);
   const { length } = run.times;
-  const points: TimedValue[] = [];
-  for (let step = 0; step < length && points.length !== few?.count; step++) {
-    const row = few?.fromEnd ? length - 1 - step : step;
-    const value: Cell = valueOfRow ? valueOfRow(row) : null;
-    if (valueOfRow ? typeof value !== type : stored && fieldGetters.every((get) => get(row) === null)) continue;
-    points.push({ ns: run.times[row], value, beside: others.length > 0 ? others.map((get) => get(row)) : undefined });
+  let first = few?.fromEnd ? length : 0;
+  for (let found = 0; few && first > 0 && found < few.count; ) if (hasPoint(--first)) found++;
+  const before = line.length;
+  for (let row = first; row < length && line.length - before !== few?.count; row++) {
+    if (!hasPoint(row)) continue;
+    const beside = others.length > 0 ? others.map((get) => get(row)) : undefined;
+    line.push({ ns: run.times[row], value: valueOfRow ? valueOfRow(row) : null, beside });
   }
-  for (const point of few?.fromEnd ? points.reverse() : points) line.push(point);
-  return points.length;
+  return line.length - before;
 }
 
 /** Samples that share the last one's time are kept too, since their values may decide between them. */
-function keepFew(line: TimedValue[], { count, fromEnd }: Few): void {
+function keepFew(line: Line, { count, fromEnd }: Few): void {
   if (line.length <= count) return;
-  const { ns } = line[fromEnd ? line.length - count : count - 1];
-  if (fromEnd)
-    line.splice(
-      0,
-      line.findIndex((point) => point.ns === ns),
-    );
-  else line.length = line.findLastIndex((point) => point.ns === ns) + 1;
+  if (fromEnd) line.keep(line.firstFrom(line.timeAt(line.length - count)), line.length);
+  else line.keep(0, line.firstFrom(line.timeAt(count - 1) + 1n));
 }
+
+/** After a bucket of more points than this, the clock is looked at. */
+const POINTS_PER_LOOK = 10_000;
 
 /** A consumer takes a series bucket by bucket. */
 interface Consumer {
-  readonly take: (points: readonly TimedValue[], startNs: bigint) => void;
-  readonly finish: () => TimedValue[];
+  readonly take: (line: Line, from: number, to: number, startNs: bigint) => void;
+  readonly finish: () => Line;
 }
 
 /** Works out several functions of one field in one pass. A bucket's samples are let go as soon as it is over. */
@@ -120,18 +119,20 @@ export async function reduceSamples(
   const drain = (lines: Lines, isFinal: boolean): void => {
     for (const [group, line] of lines) {
       const ofGroup = getOrAdd(consumers, group, () =>
-        calls.map((call) => consumerOf(call, resolved, keepsTime(call))),
+        calls.map((call) => consumerOf(call, resolved, keepsTime(call), input.job.newLine())),
       );
       let from = 0;
       for (let to = 0; from < line.length; from = to) {
-        const bucket = resolved.buckets.at(msOf(line[from].ns));
+        const bucket = resolved.buckets.at(msOf(line.timeAt(from)));
         const endNs = nsOf(bucket.to);
-        if (!isFinal && line[line.length - 1].ns < endNs) break;
-        while (to < line.length && line[to].ns < endNs) to++;
-        const points = line.slice(from, to);
-        for (const consumer of ofGroup) consumer.take(points, nsOf(bucket.from));
+        if (!isFinal && line.timeAt(line.length - 1) < endNs) break;
+        while (to < line.length && line.timeAt(to) < endNs) to++;
+        for (const consumer of ofGroup) {
+          consumer.take(line, from, to, nsOf(bucket.from));
+          if (to - from > POINTS_PER_LOOK) input.job.budget.checkTime();
+        }
       }
-      line.splice(0, from);
+      if (!isFinal) line.keep(from, line.length);
     }
   };
   drain(await readLines(input, query, (lines) => drain(lines, false)), true);
@@ -142,19 +143,19 @@ function consumerOf(
   call: FunctionCall,
   { buckets, names, isDescending }: ResolvedSelect,
   keepsTime: boolean,
+  results: Line,
 ): Consumer {
   if (call.name === 'integral') {
-    const integrator = new Integrator(buckets, amountOf(call) ?? 1e9);
-    const take = (points: readonly TimedValue[]): void => {
-      for (const point of points) integrator.add(point);
+    const integrator = new Integrator(buckets, amountOf(call) ?? 1e9, results);
+    const take: Consumer['take'] = (line, from, to) => {
+      for (const point of line.slice(from, to)) integrator.add(point);
     };
     return { take, finish: () => integrator.finish() };
   }
   const places = (call.args.slice(1, -1) as Name[]).map((tag) => names.findIndex(({ name }) => name === tag.name));
   const reduce: Reducer = reducerOf(call, places);
-  const results: TimedValue[] = [];
-  const take = (points: readonly TimedValue[], ns: bigint): void => {
-    const met = isDescending && call.name === 'distinct' ? points.toReversed() : points;
+  const take: Consumer['take'] = (line, from, to, ns) => {
+    const met = line.slice(from, to, isDescending && call.name === 'distinct');
     for (const point of reduce(met)) results.push(keepsTime ? point : { ...point, ns });
   };
   return { take, finish: () => results };

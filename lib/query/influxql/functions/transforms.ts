@@ -7,7 +7,7 @@ import type { Kind } from '../../../model/columns/rows.js';
 import { quotientOf, roundingOf } from '../../../model/statistics/exact.js';
 import { between } from '../../../model/statistics/pairs.js';
 import type { BucketLength } from '../buckets.js';
-import type { TimedValue } from './points.js';
+import type { Line, TimedValue } from './points.js';
 import { amountOf } from './signatures.js';
 
 export interface GapFilling {
@@ -27,17 +27,17 @@ function constantOf({ fill, kind, isInteger }: GapFilling): Cell {
 }
 
 /** Each of `points` is at one of `starts`, and both are in the same order. */
-export function filled(
-  points: readonly TimedValue[],
-  starts: readonly bigint[],
+export function* filled(
+  points: Iterable<TimedValue>,
+  starts: Iterable<bigint>,
   filling: GapFilling,
   intervalNs: bigint,
-): TimedValue[] {
+): Generator<TimedValue> {
   const constant = constantOf(filling);
-  let index = 0;
-  return starts.map((ns) => {
-    if (points[index]?.ns === ns) return points[index++];
-    const [previous, next]: (TimedValue | undefined)[] = [points[index - 1], points[index]];
+  const rest = points[Symbol.iterator]();
+  let previous: TimedValue | undefined;
+  let next: TimedValue | undefined = rest.next().value;
+  const gapAt = (ns: bigint, previous?: TimedValue): TimedValue => {
     if (filling.fill === 'previous') return { ns, value: previous?.value ?? null };
     if (filling.fill !== 'linear') return { ns, value: constant };
     if (typeof previous?.value !== 'number' || typeof next?.value !== 'number') return { ns, value: null };
@@ -49,53 +49,68 @@ export function filled(
       ? slope * stepsTo(ns) + previous.value
       : between(previous.value, next.value, stepsTo(ns) / stepsTo(next.ns));
     return { ns, value: filling.isInteger ? Math.trunc(value) : value };
-  });
-}
-
-export function transformed(
-  call: FunctionCall,
-  line: readonly TimedValue[],
-  interval: BucketLength | undefined,
-): TimedValue[] {
-  const { name } = call;
-  const points = line.filter(({ value }) => value !== null);
-  const amount = amountOf(call);
-  if (name === 'elapsed') return ofPairs(points, (a, b) => Number((b.ns - a.ns) / BigInt(amount ?? 1)));
-  if (name === 'cumulative_sum') {
-    let sum = 0;
-    return points.map(({ ns, value }) => {
-      sum += Number(value);
-      return { ns, value: sum };
-    });
+  };
+  for (const ns of starts) {
+    if (next?.ns !== ns) yield gapAt(ns, previous);
+    else {
+      yield next;
+      [previous, next] = [next, rest.next().value];
+    }
   }
-  if (name === 'moving_average') return movingAverage(points, amount ?? 1);
-  const unitNs = amount ?? (interval ? interval.ms * 1e6 : 1e9);
-  const changes = ofPairs(
-    points.filter(({ ns }, index) => ns !== points[index - 1]?.ns),
-    (a, b) =>
-      (Number(b.value) - Number(a.value)) / (name.endsWith('derivative') ? Math.abs(Number(b.ns - a.ns)) / unitNs : 1),
-  );
-  return name.startsWith('non_negative') ? changes.filter(({ value }) => !(Number(value) < 0)) : changes;
 }
 
-function ofPairs(points: readonly TimedValue[], valueOfPair: (a: TimedValue, b: TimedValue) => number): TimedValue[] {
-  return points.slice(1).map((point, index) => ({ ns: point.ns, value: valueOfPair(points[index], point) }));
+/** `newLine` gives room for a function that has to see all of its series first. */
+export function* transformed(
+  call: FunctionCall,
+  line: Iterable<TimedValue>,
+  interval: BucketLength | undefined,
+  newLine: () => Line,
+): Generator<TimedValue> {
+  const { name } = call;
+  const amount = amountOf(call);
+  if (name === 'moving_average') return yield* movingAverage(newLine().pushAll(withValue(line)), amount ?? 1);
+  const unitNs = amount ?? (interval ? interval.ms * 1e6 : 1e9);
+  const [isRate, mayFall] = [name.endsWith('derivative'), !name.startsWith('non_negative')];
+  let previous: TimedValue | undefined;
+  let sum = 0;
+  for (const point of withValue(line)) {
+    const { ns, value } = point;
+    if (name === 'cumulative_sum') {
+      sum += Number(value);
+      yield { ns, value: sum };
+    } else if (name === 'elapsed') {
+      if (previous) yield { ns, value: Number((ns - previous.ns) / BigInt(amount ?? 1)) };
+    } else if (previous) {
+      // Of several points with one time, only the first has a change.
+      if (ns === previous.ns) continue;
+      const change =
+        (Number(value) - Number(previous.value)) / (isRate ? Math.abs(Number(ns - previous.ns)) / unitNs : 1);
+      if (mayFall || !(change < 0)) yield { ns, value: change };
+    }
+    previous = point;
+  }
+}
+
+function* withValue(points: Iterable<TimedValue>): Generator<TimedValue> {
+  for (const point of points) if (point.value !== null) yield point;
 }
 
 /** The running sum carries its rounding error, so a large value leaves nothing behind when it goes. */
-function movingAverage(points: readonly TimedValue[], count: number): TimedValue[] {
-  const scale = points.some(({ value }) => Math.abs(Number(value)) > LARGE) ? SMALLER : 1;
+function* movingAverage(points: Line, count: number): Generator<TimedValue> {
+  let scale = 1;
+  for (const { value } of points) if (Math.abs(Number(value)) > LARGE) scale = SMALLER;
   let [sum, error] = [0, 0];
   const add = (value: number): void => {
     const total = sum + value * scale;
     error += roundingOf(sum, value * scale, total);
     sum = total;
   };
-  return points.flatMap(({ ns, value }, index) => {
-    if (index >= count) add(-Number(points[index - count].value));
+  for (let index = 0; index < points.length; index++) {
+    const { ns, value } = points.at(index);
+    if (index >= count) add(-Number(points.at(index - count).value));
     add(Number(value));
-    if (index + 1 < count) return [];
+    if (index + 1 < count) continue;
     const best = sum + error;
-    return { ns, value: quotientOf(best, roundingOf(sum, error, best), count) / scale };
-  });
+    yield { ns, value: quotientOf(best, roundingOf(sum, error, best), count) / scale };
+  }
 }
