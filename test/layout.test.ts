@@ -81,7 +81,7 @@ test("in query, only the planner reads a ledger's debts and watermarks", () => {
   const knows = (file) =>
     /\.(debts|parked|spared|purged?|expiredBefore|partialBefore|deletedBefore|rawLostBefore)\b|\b(keptFrom|wholeFromOf|parkedOf)\(|ledgers\/(debts|expired|purged)\.js/.test(
       readFileSync(file, 'utf8'),
-    ) || graph.get(file).some((to) => /store\/raw\/(raw|dataset)-reader/.test(to));
+    ) || graph.get(file).some((to) => /store\/.*\/(raw|dataset|group)-reader/.test(to));
   const folders = new Set(filesIn('lib/query').filter(knows).map(dirname));
   expect([...folders]).toEqual(['lib/query/plan']);
 });

@@ -7,12 +7,12 @@ import { filterRows } from '../model/columns/rearrange.js';
 import { type Column, type Rows, type Run, rowOf, timesOf } from '../model/columns/rows.js';
 import { InputError, LimitError, quote } from '../model/errors.js';
 import { LIMITS, type LimitName, overLimit } from '../model/limits.js';
+import type { Filter, Selection } from '../model/selection.js';
 import { sourceKey } from '../model/source.js';
 import { exactRangeOf } from '../model/time/exact-range.js';
 import { spanOf } from '../model/time/instants.js';
 import { intersect, type Span } from '../model/time/span.js';
 import { KIND_BITS, type SessionState } from '../store/cuts/state.js';
-import type { ScanOptions } from '../store/raw/raw-reader.js';
 import { type Channel, channelsOf } from '../store/sessions/sessions.js';
 import type { Executor } from './plan/executor.js';
 
@@ -77,7 +77,7 @@ export async function encodeChunks(
   const fields = new Map(
     [...bySource].map(([key, ofSource]) => [key, new Set(ofSource.flatMap((each) => each.fields))]),
   );
-  const selection: ScanOptions = {
+  const selection: Selection & Pick<Filter, 'sessions'> = {
     sessions: tracks.slice(0, 1).map(([{ source }]) => source.session),
     source: (source) => fields.has(sourceKey(source)),
     field: (field, source) => fields.get(sourceKey(source))?.has(field) ?? false,

@@ -71,7 +71,7 @@ describe('every route in /openapi.json', async () => {
     const missing = operations.filter(
       ([, path]) => !manual.includes(path.replace(/^\/v1\/datasets\/\{dataset\}|^\/rta\/v2/, '')),
     );
-    expect([operations.length, missing.map(([, path]) => path)]).toEqual([48, []]);
+    expect([operations.length, missing.map(([, path]) => path)]).toEqual([49, []]);
   });
 
   test.each(operations)(

@@ -102,6 +102,7 @@ test('every JSON reply is as the document describes it', async () => {
   // With a stage stalled, a command cannot finish in time.
   rig.world.stalled.add('1h');
   await rig.send(['a', 'b', 'c'].map((session) => ({ session, time: START, fields: { v: 1 } })));
+  await call('POST', `${DATASET}/compact`);
   pathValues.operation = JSON.parse(await call('POST', `${DATASET}/flush`, '?all=true')).operation;
   await call('GET', `${DATASET}/operations/{operation}`);
   await call('POST', `${DATASET}/sessions/{session}/close`, '?name=a');

@@ -106,6 +106,9 @@ describe.concurrent('with three shards', () => {
     await putOnShard(0, streamAt('a', [1, 2], { dataset: 'deleting' }));
     await putOnShard(1, streamAt('b', [4], { dataset: 'deleting', session: 'wrong' }));
     await client.flush({ all: true });
+    await client.compact();
+    expect(filesUnder(await download('channels/dataset=deleting/'))).not.toEqual([]);
+    expect(await collect(client.samples('s'))).toMatchObject([{ value: 1 }, { value: 2 }]);
     await expect(clientOf('deleting').delete({ all: true })).rejects.toMatchObject({ status: 403 });
     expect(await client.delete({ start: at(2) })).toEqual({ done: true, deleted: 2 });
     const bucket = await download('agg/agg_1d/dataset=deleting/', 'samples/dataset=deleting/');

@@ -39,6 +39,7 @@ test('by default: one shard, a Lambda for each level with its own limit and dela
     '1y',
     'samples',
     'latest',
+    'compact',
     'sweep',
     'api',
   ]);

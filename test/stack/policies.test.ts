@@ -234,6 +234,8 @@ beforeAll(async () => {
   await client.delete({ start: '2026-01-16T05:00:00Z', force: true });
   await world.skip(5 * DAY_MS);
   await client.delete({ all: true });
+  // A whole month of channel files expires.
+  await world.skip(40 * DAY_MS);
   await world.clock.until(world.invoke('sweep', sendPulse));
   await world.pass(300_000);
   expect(world.surprises).toEqual([]);

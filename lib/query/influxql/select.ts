@@ -7,13 +7,14 @@ import type { Run } from '../../model/columns/rows.js';
 import { type ExactRange, within } from '../../model/time/exact-range.js';
 import { compile, type Getter } from './evaluate.js';
 import { linesOfCalls } from './functions/calls.js';
-import type { LazyLines, Line, TimedValue } from './functions/points.js';
+import type { Line, TimedValue } from './functions/points.js';
 import { readLines } from './functions/sample-lines.js';
 import { kindOf } from './functions/signatures.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
 import { lazyPage } from './limit-offset.js';
 import { type ResolvedSelect, resolveSelect } from './resolve.js';
+import type { LazyLines } from './series-groups.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
 import { runsOf, type SubquerySeries } from './subquery.js';
 

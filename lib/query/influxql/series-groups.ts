@@ -2,6 +2,7 @@
 
 import { compareUtf8, getOrAdd, groupBy } from '../../model/collections.js';
 import { type Source, sourceKey, type Tags, tagValue } from '../../model/source.js';
+import type { Line, TimedValue } from './functions/points.js';
 import { page } from './limit-offset.js';
 import type { ResolvedSelect } from './resolve.js';
 import { SESSION_TAG, tagSetsOf, tagsOf } from './schema.js';
@@ -58,3 +59,9 @@ export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Re
   );
   return new Set([...byName.values()].flatMap((ofMeasurement) => page(ofMeasurement, series)));
 }
+
+/** Each line is in order of time. */
+export type Lines = Map<SeriesGroup, Line>;
+
+/** Each series is worked out only as it is gone through, which can be done once. */
+export type LazyLines = ReadonlyMap<SeriesGroup, Iterable<TimedValue>>;

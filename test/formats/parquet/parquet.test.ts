@@ -42,7 +42,7 @@ test.each([1, 9, 1000, 260_000])('DuckDB and our own reader both read %i rows of
 
   const file = new ParquetFile(bytes);
   const plain = ({ rows, values }) => `${rows?.join()} ${values.join()}`;
-  expect(file.notes).toEqual({ version: 2, note: 1 });
+  expect(file.notes).toEqual({ version: 3, note: 1 });
   expect(columns.map(({ field }) => plain(fromParquetColumn(file.column(field))[0]))).toEqual(columns.map(plain));
 });
 

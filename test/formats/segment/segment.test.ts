@@ -102,8 +102,8 @@ test('any damage is noticed', () => {
 
 test('a newer format version is refused by name', () => {
   const bytes = encodeSegment({}, []);
-  bytes[4] = 3;
-  expect(() => decodeSegment(bytes)).toThrow('format version 3, and this release reads 2: upgrade Millrace');
+  bytes[4] = 4;
+  expect(() => decodeSegment(bytes)).toThrow('format version 4, and this release reads 3: upgrade Millrace');
 });
 
 /** Where the last match starts and ends in the output, by the block format's own description. */

@@ -208,7 +208,7 @@ describe('a changed configuration', () => {
     rig.reconfigure({ rollups: { levels: '1m..1y' } });
     const readsRaw = async () =>
       (await rig.callsDuring(() => rig.rows('1m'))).some(
-        ({ name, args }) => name === 'objects.get' && args[0].startsWith('raw/'),
+        ({ name, args }) => name === 'objects.get' && /^(raw|channels)\//.test(args[0]),
       );
     await rig.rebuild({ within: '2023-11-** **:**:**' });
     expect(await readsRaw()).toBe(true);

@@ -108,7 +108,7 @@ test.each([
   });
   const sources = [{ session: 's', stream: 'm', tags: '{}' }];
   const rollup = new Rollup();
-  const names = { sources, fields: ['v'], stretches: Int32Array.of(0, 0, 1) };
+  const names = { sources, fields: ['v'], seriesRows: Int32Array.of(0, 0, 1) };
   absorbRowGroup(rollup, names, column, {}, ['sum', 'sum_error', 'min', 'max']);
   expect(STATISTICS.avg(rollup.cells, 0)).toBe(mean);
 });

@@ -71,8 +71,8 @@ test('unprocessed keys are asked for again, and an empty page is not the end', a
 });
 
 test('an item of a newer format is refused by its key', async () => {
-  await expect(new DynamoItems('t', scripted({ Item: item('a', '1', '3') })).get('p', 'a')).rejects.toThrow(
-    'Cannot read item p a: it has format version 3',
+  await expect(new DynamoItems('t', scripted({ Item: item('a', '1', '4') })).get('p', 'a')).rejects.toThrow(
+    'Cannot read item p a: it has format version 4',
   );
 });
 

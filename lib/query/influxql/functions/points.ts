@@ -2,7 +2,6 @@
 
 import type { Cell } from '../../../formats/influxql/results.js';
 import { compare, lowerBound, upTo } from '../../../model/collections.js';
-import type { SeriesGroup } from '../series-groups.js';
 
 export interface TimedValue {
   readonly ns: bigint;
@@ -11,12 +10,6 @@ export interface TimedValue {
   /** These are the row's other fields and tags, where the statement asks for them. */
   readonly beside?: readonly Cell[];
 }
-
-/** Each line is in order of time. */
-export type Lines = Map<SeriesGroup, Line>;
-
-/** Each series is worked out only as it is gone through, which can be done once. */
-export type LazyLines = ReadonlyMap<SeriesGroup, Iterable<TimedValue>>;
 
 /** A cell takes 8 bytes in a column of numbers alone, and up to 24 in any other. */
 const CELL_BYTES = 16;

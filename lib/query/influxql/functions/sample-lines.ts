@@ -12,8 +12,8 @@ import type { Input } from '../input.js';
 import { checkLimit } from '../job.js';
 import type { ResolvedSelect } from '../resolve.js';
 import { TYPE_OF_KIND } from '../schema.js';
-import type { SeriesGroup } from '../series-groups.js';
-import type { Line, Lines } from './points.js';
+import type { Lines, SeriesGroup } from '../series-groups.js';
+import type { Line } from './points.js';
 import { Integrator, type Reducer, reducerOf } from './reducers.js';
 import { amountOf } from './signatures.js';
 
