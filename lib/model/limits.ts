@@ -46,7 +46,7 @@ export const LIMITS = {
   /** Under Lambda's 6 MB reply, after escaping or base64. */
   replyBytes: 4 * MIB,
   filledRows: 1_000_000,
-  /** A quantile holds its values twice, in 16 bytes each, which leaves room in the API's 1,769 MB. */
+  /** A quantile holds its values, in 8 bytes each. */
   samplesPerQuery: 60_000_000,
   distinctTextBytes: 256 * MIB,
   channelRowsPerQuery: 3_000_000,

@@ -14,6 +14,11 @@ import type { Span } from '../../model/time/span.js';
 
 /** A pool grows by half, in blocks of at most this many values, so that little room is spare and nothing is copied. */
 const LARGEST_BLOCK = 1 << 20;
+/**
+ * A pool this large moves into one block with room for all that a query may read, so that finishing it copies nothing.
+ * The system gives memory only to the pages that are written.
+ */
+const ONE_BLOCK_FROM = 8 << 20;
 /** A text takes this much in a set, besides its characters. */
 const TEXT_BYTES = 64;
 
@@ -50,7 +55,10 @@ export class Pool {
   addNumbers(values: Float64Array): void {
     this.directions?.add(values);
     for (let rest = values; this.holdsValues && rest.length > 0; ) {
-      if (this.spare === 0) {
+      if (this.spare === 0 && this.count >= ONE_BLOCK_FROM) {
+        this.spare = Math.max(rest.length, LIMITS.samplesPerQuery - this.count);
+        this.blocks = [this.joinBlocks(this.spare)];
+      } else if (this.spare === 0) {
         this.spare = Math.max(rest.length, Math.min(LARGEST_BLOCK, this.count >> 1));
         this.blocks.push(new Float64Array(this.spare));
       }
@@ -87,11 +95,11 @@ export class Pool {
     return { values, textCount: this.textCount, lastTextNs: this.lastTextNs };
   }
 
-  private joinBlocks(): Float64Array {
+  private joinBlocks(spare = 0): Float64Array {
     const { blocks, count } = this;
     this.blocks = [];
-    if (blocks.length === 1) return blocks[0].subarray(0, count);
-    const all = new Float64Array(count);
+    if (blocks.length === 1 && spare === 0) return blocks[0].subarray(0, count);
+    const all = new Float64Array(count + spare);
     for (let at = 0; at < count; ) {
       const block = (blocks.shift() as Float64Array).subarray(0, count - at);
       all.set(block, at);
