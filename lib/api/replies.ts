@@ -54,7 +54,7 @@ export async function csv<T>(
     const row = rowOf(item);
     return Array.isArray(row) ? csvLine(row) : csvRow(columns, row);
   };
-  if (call.query.limit !== undefined || call.query.cursor !== undefined) {
+  if (isPaged(call)) {
     const { items, next } = await pageOf(call, paged, (item) => Buffer.byteLength(lineOf(item)));
     return new Response(csvLine(columns) + items.map(lineOf).join(''), {
       headers: { 'Content-Type': CSV_TYPE, ...(next && { 'Millrace-Next': next }) },
@@ -65,8 +65,7 @@ export async function csv<T>(
   const endBlock = (): void => {
     bytes += blocks[blocks.push(toUtf8(text)) - 1].length;
     text = '';
-    if (bytes > LIMITS.csvReplyBytes)
-      throw new LimitError(`${overLimit('csvReplyBytes', 'the reply').message}: narrow the range, or page with limit`);
+    checkCsvBytes(bytes);
     call.checkTime();
   };
   for await (const batch of paged(undefined, { most: Number.POSITIVE_INFINITY, chosen: {} })) {
@@ -78,6 +77,15 @@ export async function csv<T>(
   }
   endBlock();
   return whole(call, concatBytes(blocks), { 'Content-Type': CSV_TYPE }, call.context.newId());
+}
+
+export function isPaged({ query }: Call<typeof PAGE>): boolean {
+  return query.limit !== undefined || query.cursor !== undefined;
+}
+
+export function checkCsvBytes(bytes: number): void {
+  if (bytes > LIMITS.csvReplyBytes)
+    throw new LimitError(`${overLimit('csvReplyBytes', 'the reply').message}: narrow the range, or page with limit`);
 }
 
 /** For the replies of a route that answers with `whole` or `csv`. */

@@ -32,6 +32,8 @@ export interface WideRequest {
   readonly on?: string;
   /** A channel's last earlier sample may be this old, and still fill its cell. */
   readonly lookbackNs?: number;
+  /** This hears how many rows a slice will give before any is made, and may refuse them by throwing. */
+  readonly expectRows?: (count: number) => void;
 }
 
 export interface SideBySide {
@@ -83,6 +85,7 @@ export function listWide(context: Context, query: WideRequest, columns: readonly
       });
       const all = chosenTimes.length > 0 ? distinctTimes(chosenTimes) : new BigInt64Array(0);
       const times = all.subarray(lowerBound(all, start), lowerBound(all, range.end));
+      query.expectRows?.(times.length);
       const feeds = slice.runs.flatMap((run) =>
         run.columns.flatMap((column) => {
           const cell = cells.get(run.source, column.field);

@@ -1,5 +1,5 @@
 // A session's samples side by side.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { upTo } from '../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS } from '../../lib/model/time/duration.js';
 import { collect } from '../../lib/platform/operations.js';
@@ -86,4 +86,17 @@ test('a whole CSV of many channels has each value in its own row and column', as
     ...upTo(600).map((at) => (at === row ? row : '')),
   ]);
   expect(text).toBe(`${[['time', ...ids.map((id) => `m.v{id=${id}}`)], ...rows].join('\n')}\n`);
+});
+
+test('a whole CSV whose commas alone pass its limit is refused before a row is made, and can be paged', async () => {
+  const rig = pipeline({ rollups: { levels: '1y' } });
+  const fields = Object.fromEntries(upTo(2000).map((id) => [`c${id}`, id]));
+  await rig.store([{ time: START_MS, fields }, ...upTo(70_000).map((row) => ({ time: START_MS + row, v: 1 }))]);
+  const join = vi.spyOn(Array.prototype, 'join');
+  const path = 'sessions/default/samples?layout=wide&format=csv';
+  const { error } = await rig.json(path);
+  const lines = join.mock.contexts.filter(({ length }) => length === 2002).length;
+  join.mockRestore();
+  expect([error.message, lines]).toEqual([expect.stringContaining('csvReplyBytes'), 1]);
+  expect((await (await rig.request(`${path}&limit=2`)).text()).split('\n')).toHaveLength(4);
 });

@@ -13,7 +13,7 @@ import { listWide, type SideBySide, type WideRequest, wideColumnsOf } from '../.
 import { readCursor } from '../cursors.js';
 import type { PAGE } from '../parameters.js';
 import { choice, parsed, text } from '../query-string.js';
-import { csv, json, jsonBytesOf, pageOf } from '../replies.js';
+import { checkCsvBytes, csv, isPaged, json, jsonBytesOf, pageOf } from '../replies.js';
 import type { Call } from '../route.js';
 
 const TIME_BYTES = 40;
@@ -44,7 +44,13 @@ export async function answerWide(
   // All pages have the columns of the first, whatever channels come meanwhile.
   const channelCount = Number((await readCursor(call))?.chosen.channelCount ?? query.session.channelCount);
   const channels = wideColumnsOf(query, channelCount);
-  const rows = listWide(call.context, query, channels);
+  let rowCount = 0;
+  // Even an empty cell takes its comma, so a CSV of many channels at different times is refused before it is made.
+  const expectRows = (count: number): void => {
+    rowCount += count;
+    if (isCsv && !isPaged(call)) checkCsvBytes(rowCount * channels.length);
+  };
+  const rows = listWide(call.context, { ...query, expectRows }, channels);
   const paged: PagedList<SideBySide> = (from, scope) => {
     scope.chosen.channelCount = channelCount;
     return rows(from, scope);
