@@ -2,6 +2,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadBundle } from './bundle.js';
+import { withCompaction } from './compaction.js';
 import { SAFEGUARDS } from './safeguards.js';
 import { drawScenario } from './scenario.js';
 import { dice } from './scheduler.js';
@@ -40,7 +41,8 @@ export async function loadJudge(safeguards = SAFEGUARDS) {
 }
 
 function* seedsFor([, , , , needs = () => true], first) {
-  for (let seed = first; seed <= MOST_SEEDS; seed++) if (needs(drawScenario(dice(seed)))) yield seed;
+  for (let seed = first; seed <= MOST_SEEDS; seed++)
+    if (needs(withCompaction(drawScenario(dice(seed)), seed))) yield seed;
 }
 
 /** Finds a seed for each mutant whose recorded trial no longer catches it. `words` choose among them. */
