@@ -62,7 +62,7 @@ export const LIMITS = {
   /** Also bounds the depth of a long chain of operators, and so of the stack. */
   influxqlTerms: 2000,
   influxqlValues: 5_000_000,
-  /** A reply is held twice while it is put together. */
+  /** A reply is held twice while it is sent. */
   influxqlReplyBytes: 320 * MIB,
   heldBytesPerQuery: 512 * MIB,
 } as const;

@@ -29,7 +29,7 @@ async function load(folder) {
   const lines = [
     `wide ${upTo(30).map((field) => `f${field}=1`)} ${START_S}`,
     `text msg="${'x'.repeat(1000)}" ${START_S}`,
-    ...upTo(500).map((id) => `many,session=many,id=${id} ${upTo(100).map((field) => `f${field}=1`)} ${START_S}`),
+    ...upTo(50_000).map((id) => `many,session=many,id=${id % 500} f${Math.floor(id / 500)}=1 ${START_S + id}`),
   ].concat(samples('three', 3_000_000), samples('five', 5_000_000));
   const post = async (path, body) =>
     assert.ok((await fetch(`${server.url}/v1/datasets/default/${path}`, { method: 'POST', body })).ok);
@@ -47,8 +47,9 @@ export async function heavyRequests() {
     const ask = async () => {
       const response = await fetch(server.url + path, { headers: { 'Accept-Encoding': 'identity' } });
       const body = Buffer.from(await response.arrayBuffer());
-      const error = body.length < 2000 && /"error":"(.*?)"/.exec(body)?.[1];
-      return error ? (/\((\w+)\)/.exec(error)?.[1] ?? error.slice(0, 70)) : `${round(body.length / 1e6)} MB`;
+      const limit = body.length < 2000 && /the limit (\w+)|ran out of time/.exec(body);
+      assert.ok(limit || (response.ok && !body.includes('"error"')), String(body.subarray(0, 200)));
+      return limit ? (limit[1] ?? limit[0]) : `${body.length} bytes`;
     };
     let replies;
     const ms = await msOf(async () => {

@@ -1,11 +1,14 @@
 // Channel files: no answer depends on them, a query's requests follow its answer, and nothing outlives its sample.
 import { describe, expect, test } from 'vitest';
+import { loadInfluxQl } from '../../../lib/api/routes/influxql/routes.js';
 import { upTo } from '../../../lib/model/collections.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../lib/model/time/duration.js';
 import { Cache } from '../../../lib/platform/cache.js';
 import { collect } from '../../../lib/platform/operations.js';
 import { samplesInChannelFiles } from '../../support/channel-files.js';
 import { pipeline } from '../../support/pipeline.js';
+
+await loadInfluxQl();
 
 const START_MS = Date.parse('2026-03-01T00:00:00Z');
 const iso = (ms) => new Date(ms).toISOString();

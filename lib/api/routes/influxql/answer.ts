@@ -1,4 +1,4 @@
-import { concatBytes, toUtf8 } from '../../../formats/bytes.js';
+import { ByteWriter, toUtf8 } from '../../../formats/bytes.js';
 import type { Parameters } from '../../../formats/influxql/expressions.js';
 import type { StatementResult } from '../../../formats/influxql/results.js';
 import { resultsAsCsv, resultsAsJson } from '../../../formats/influxql/results.js';
@@ -13,6 +13,7 @@ import type { Call } from '../../route.js';
 import { type PARAMETERS, VERSION_HEADERS } from './protocol.js';
 
 const ENCODED_AT_ONCE = 65_536;
+const LARGE_BYTES = 16 * 1024 * 1024;
 const USUAL_CHUNK_ROWS = 10_000;
 const COARSEST_FIRST = [...LEVELS.toReversed(), 'raw'] as const;
 
@@ -49,16 +50,20 @@ export async function answerQuery(call: Call<typeof PARAMETERS>): Promise<Respon
 
 /** `check` is told the length so far, every so often. */
 function joined(pieces: Iterable<string>, check?: (bytes: number) => void): Uint8Array {
-  const encoded: Uint8Array[] = [];
-  let [text, bytes] = ['', 0];
+  const writer = new ByteWriter();
+  let text = '';
   for (const piece of pieces) {
     text += piece;
     if (text.length < ENCODED_AT_ONCE) continue;
-    bytes += encoded[encoded.push(toUtf8(text)) - 1].length;
+    const bytes = toUtf8(text);
+    check?.(writer.length + bytes.length);
+    // A large reply takes all its room at once, so that it is not copied. Only the pages that are written take memory.
+    if (writer.length > LARGE_BYTES) writer.reserve(LIMITS.influxqlReplyBytes - writer.length);
+    writer.write(bytes);
     text = '';
-    check?.(bytes);
   }
-  return concatBytes([...encoded, toUtf8(text)]);
+  writer.write(toUtf8(text));
+  return writer.finish();
 }
 
 /** Whole numbers become BigInts, since a time in nanoseconds has more digits than a double. */
