@@ -38,6 +38,18 @@ export const COMPACTION_SAFEGUARDS = [
     needs.deletes(needs.compacts),
   ],
   [
+    'a query from before a purge does not go by the months after it',
+    'store/channel-files/group-reader',
+    'purgedCut <= ledger.archivedCut',
+    'true',
+  ],
+  [
+    'a purge stops the workers of a month that has no file yet',
+    'store/channel-files/purge',
+    '(month.purgedCut ?? 0) >= cut',
+    'month.files.length === 0',
+  ],
+  [
     'a month is replaced only on condition',
     'store/channel-files/months',
     '{ ifRevision: revision }',

@@ -9,6 +9,7 @@ import { collect } from '../../lib/platform/operations.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { readBlock, writeBlock } from '../../lib/store/logs/blocks.js';
 import { mismatchOf } from '../../lib/store/pairing/check.js';
+import { STAGED_COMPACTION } from './staged-compaction.js';
 import { STAGED_COST } from './staged-cost.js';
 import { STAGED_DAMAGE } from './staged-damage.js';
 import { STAGED_DELETES } from './staged-deletes.js';
@@ -203,6 +204,7 @@ export const STAGED = {
   staleArchive: () => staleWorker('archive'),
   staleLevel: () => staleWorker('1h'),
   levelAddedToQuietGroup,
+  ...STAGED_COMPACTION,
   ...STAGED_COST,
   ...STAGED_DAMAGE,
   ...STAGED_DELETES,
