@@ -1,6 +1,10 @@
 // InfluxQL, asked of an API that meets faults. A statement may then fail, but it may never give a wrong answer.
 import assert from 'node:assert/strict';
+import { readIndex } from '../../lib/formats/segment/index.js';
+import { groupOfSession } from '../../lib/model/config/lookup.js';
 import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../lib/model/time/duration.js';
+import { groupPrefix } from '../../lib/store/keys.js';
+import { readLedger } from '../../lib/store/ledgers/ledger.js';
 import { assertSame } from './compare.js';
 import { bucketStart, grouped, storedSamples, total } from './model.js';
 import { World } from './world.js';
@@ -40,11 +44,19 @@ async function selectSamples(world, where, options) {
   return rows?.map((row) => ({ ...row, ms: row.time, value: row.x }));
 }
 
+/** A part is written before the ledger publishes its cut. Meanwhile its samples can be read, but their names not yet. */
+async function isArchiveMidway({ context, objects }, group) {
+  const keys = objects.keys(groupPrefix('raw/', group));
+  const cuts = keys.map((key) => readIndex(objects.stored.get(key).bytes).meta.throughCut);
+  return Math.max(...cuts) > (await readLedger(context, group)).ledger.archivedCut;
+}
+
 /** While the stages are at work. `seen` are the samples that the session was seen to have just before. */
 export async function checkInfluxqlAsReader(world, history, session, seen) {
   const [dataset] = world.context.config.datasets;
   const excuse = history.hasRetention ? /expired/ : history.poison && /parked/;
   const options = { faults: world.faults, excuse };
+  const published = (await isArchiveMidway(world, groupOfSession(dataset, session))) ? [] : seen;
   const samples = await selectSamples(world, `session = '${session}'`, options);
   const { stored } = await world.client().status();
   const counts = await select(world, 'SELECT count(*) FROM /.*/', options);
@@ -61,7 +73,7 @@ export async function checkInfluxqlAsReader(world, history, session, seen) {
     for (const sample of samples)
       assert.ok(unclaimed.delete(nameOf(sample)), `InfluxQL gives ${lineOf(sample)} twice, or it was never sent`);
     const times = new Set(samples.map((sample) => `${seriesOf(sample)} ${sample.ms}`));
-    for (const sample of canShrink ? [] : seen.filter(isAskedFor))
+    for (const sample of canShrink ? [] : published.filter(isAskedFor))
       assert.ok(times.has(`${seriesOf(sample)} ${sample.ms}`), `InfluxQL lacks ${lineOf(sample)}, which is stored`);
   }
   if (!counts) return;

@@ -1,6 +1,5 @@
 // Staged histories in which channel files meet new samples and deletes.
 import assert from 'node:assert/strict';
-import { ALL_TIME } from '../../lib/model/time/span.js';
 import { collect } from '../../lib/platform/operations.js';
 import { GroupReader } from '../../lib/store/channel-files/group-reader.js';
 import { readLedger } from '../../lib/store/ledgers/ledger.js';
@@ -24,8 +23,8 @@ async function deleteFromSharedFile() {
   await client.compact();
   const { ledger } = await readLedger(world.context, group);
   await client.delete({ session: 'gone' });
-  assert.deepEqual(await valuesOf(client, 'kept'), [1]);
-  const slices = await collect(new GroupReader(world.context, group, ledger).scan(ALL_TIME, {}));
+  assert.deepEqual([world.objects.keys('channels/'), await valuesOf(client, 'kept')], [[], [1]]);
+  const slices = await collect(new GroupReader(world.context, group, ledger).scan({ from: time, to: time + 1 }, {}));
   assert.deepEqual(
     slices.flatMap(({ runs }) => runs.map(({ source }) => source.session)),
     ['kept'],
@@ -36,11 +35,11 @@ async function deleteFromSharedFile() {
 async function compactedAfterDelete() {
   const { world, client, time, send, runWithLateWrite } = stage();
   world.stalled.add('compact');
-  await send({ session: 's', time, x: 1 }, { session: 's', time: time + 1, x: 2 });
+  await send(...[1, 2, 3].map((x) => ({ session: 's', time: time + x, x })));
   await world.clock.until(startCompaction(world));
   await world.pass(60_000);
-  await runWithLateWrite('compact', () => client.delete({ end: time + 1 }));
-  assert.deepEqual(await valuesOf(client, 's'), [2]);
+  await runWithLateWrite('compact', () => client.delete({ start: time + 2, end: time + 3 }));
+  assert.deepEqual(await valuesOf(client, 's'), [1, 3]);
 }
 
 export const STAGED_COMPACTION = { sampleAfterCompaction, deleteFromSharedFile, compactedAfterDelete };
