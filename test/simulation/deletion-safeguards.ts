@@ -81,7 +81,7 @@ export const DELETION_SAFEGUARDS = [
   [
     'a purge is repeated once late workers have ended',
     'store/ledgers/purged',
-    "repeating, purgedStagesOf(dataset), purged.spans",
+    'repeating, purgedStagesOf(dataset), purged.spans',
     'repeating, [], purged.spans',
     deletes(needs.races),
   ],
