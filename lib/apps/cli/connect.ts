@@ -75,16 +75,20 @@ export async function openPipeline(
   });
 }
 
-/** Commands wait for the flush stage, and for the queued stages that say so. */
-function isAwaited(stage: string): boolean {
-  return stage in STAGES ? STAGES[stage as QueuedStage].isAwaited : stage !== 'sweep';
+/** A command that waits on stages waits for the flush stage and the queued ones that say so, or for the optional too. */
+export type Waiting = boolean | 'optional too';
+
+function isAwaited(stage: string, waiting: Waiting): boolean {
+  if (!(stage in STAGES)) return stage !== 'sweep';
+  const description = STAGES[stage as QueuedStage];
+  return description.isAwaited || (waiting === 'optional too' && description.isOptional === true);
 }
 
 /** `waitsOnStages` makes a local stage's failure the command's own, which would otherwise wait for ever. */
 export function withApi(
   options: GlobalOptions,
   use: (connected: Connected) => Promise<void>,
-  waitsOnStages = false,
+  waitsOnStages: Waiting = false,
 ): Promise<void> {
   return withConnection(options, async (connection) => use(await connect(options, connection)), waitsOnStages);
 }
@@ -93,7 +97,7 @@ export function withApi(
 export async function withConnection(
   options: GlobalOptions,
   use: (connection: ConnectionOptions) => Promise<void>,
-  waitsOnStages = false,
+  waitsOnStages: Waiting = false,
 ): Promise<void> {
   if (options.url) return use(remote(options.url, options.iam));
   if (!waitsOnStages && !existsSync(options.data))
@@ -102,7 +106,7 @@ export async function withConnection(
   let pipeline: LocalPipeline;
   try {
     pipeline = await openPipeline(options, (stage, error) => {
-      if (waitsOnStages && isAwaited(stage)) failure ??= error;
+      if (waitsOnStages && isAwaited(stage, waitsOnStages)) failure ??= error;
     });
   } catch (error) {
     if (error instanceof FolderInUseError && error.owner.url) return use(remote(error.owner.url));

@@ -92,6 +92,20 @@ test('a damaged part ends a send with its key, and no wait', async () => {
   });
 });
 
+test('compact names a damaged part and parks its span, and copies that after a replay', async () => {
+  const folder = tempFolder({ 'a.csv': CSV });
+  const [cli, bucket] = [cliIn(folder), join(folder, '.millrace/bucket')];
+  await cli.ok('send', 'a.csv');
+  const [part] = filesUnder(join(bucket, 'raw'));
+  const sound = readFileSync(join(bucket, 'raw', part));
+  writeFileSync(join(bucket, 'raw', part), sound.subarray(0, -3));
+  expect((await cli.ok('compact')).stderr).toContain(`Cannot read raw/${part}`);
+  writeFileSync(join(bucket, 'raw', part), sound);
+  await cli.ok('replay');
+  await cli.ok('compact');
+  expect(filesUnder(join(bucket, 'channels'))).toHaveLength(1);
+});
+
 test('the observatory has the same rows in the API and in Parquet, though its database is not there', async () => {
   const folder = tempFolder({ 'millrace.yaml': readFileSync('examples/observatory/millrace.yaml') });
   const [file, cli] = [nightFile(), cliIn(folder, { MILLRACE_POSTGRES_URL: '' })];

@@ -16,7 +16,7 @@ export function addActions(program: Command): void {
     .option('--session <name>', 'only this session (repeatable)', collected)
     .action(calling(({ client }, options: { all?: boolean; session?: string[] }) => client.flush(options), true));
   addCommand(program, 'compact', 'flush, and rearrange raw data for quick reads, as is done once a day').action(
-    calling(({ client }) => client.compact(), true),
+    calling(({ client }) => client.compact(), 'optional too'),
   );
   addCommand(program, 'close <session>', 'close a session for good').action(calling(close, true));
   addCommand(program, 'reset', "forget a session's last window, so that old times count as new")

@@ -4,6 +4,7 @@ import { detailValueOf } from '../../../model/detail-value.js';
 import { messageOf } from '../../../model/errors.js';
 import type { DetailChanges } from '../../../model/replies.js';
 import { checkName } from '../../../model/source.js';
+import type { Waiting } from '../connect.js';
 import { type Connected, withApi } from '../connect.js';
 import { FORMATS } from '../output.js';
 
@@ -78,7 +79,7 @@ function withFilters(command: Command): Command {
 /** Runs a command against the API, with its options and its one argument, if it has one. `waitsOnStages` is `withApi`'s. */
 export function calling<Options>(
   action: (connected: Connected, options: Options, argument: string) => Promise<void>,
-  waitsOnStages = false,
+  waitsOnStages: Waiting = false,
 ): (this: Command) => Promise<void> {
   return function () {
     return withApi(
