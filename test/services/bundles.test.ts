@@ -172,13 +172,14 @@ test('every bundle does its work, from the API to a PostgreSQL that is verified 
     async () => expect(await queryPostgres(postgres.url, 'SELECT m_v FROM t'), output.join('')).toEqual([{ m_v: 2.5 }]),
     60_000,
   );
+  await client.compact();
   expect(await collect(client.aggregates({ per: '1d' }))).toMatchObject([{ count: 2, sum: 5 }]);
   expect([...(await collect(client.chunks('default')))[0].values]).toEqual([1, 4]);
   expect(await (await fetch(url)).text()).toContain('<title>Millrace</title>');
   await cliIn(tempFolder(), { MILLRACE_TOKEN: token }).ok('doctor', '--url', url, '--timeout', '60s');
   await invoke(idOf('sweep'), {});
 
-  for (const prefix of ['agg/agg_1h/', 'agg/agg_1d/', 'tables/', 'samples/'])
+  for (const prefix of ['agg/agg_1h/', 'agg/agg_1d/', 'tables/', 'samples/', 'channels/'])
     expect(aws.objects.keys(`${prefix}dataset=default/`), prefix).toHaveLength(1);
   expect([...started.keys()].sort()).toEqual(Object.keys(functions).sort());
   expect(output.filter((text) => /warn|error/i.test(text))).toEqual([]);

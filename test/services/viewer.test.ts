@@ -373,7 +373,10 @@ test("the client's reader runs in a browser", async () => {
 test("it works under a custom domain's base path", async () => {
   const passOn = async (request) => {
     const { pathname, search } = new URL(request.url);
-    return fetch(server.url + pathname + search, { headers: { Authorization: 'Bearer r' } });
+    // fetch would unzip a reply and leave its Content-Encoding, which a browser then cannot read.
+    return fetch(server.url + pathname + search, {
+      headers: { Authorization: 'Bearer r', 'Accept-Encoding': 'identity' },
+    });
   };
   const page = await browser.newPage();
   await page.goto(await gateway(handlerOf(passOn), { basePath: '/plant/telemetry' }));
