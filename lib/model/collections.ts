@@ -106,3 +106,14 @@ export function jsonIn(text: string): unknown {
     return undefined;
   }
 }
+
+/** Gives the first `count` in order, without sorting them all. */
+export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T, b: T) => number): T[] {
+  let [best, worst]: [T[], T | undefined] = [[], undefined];
+  for (const item of items) {
+    if ((worst !== undefined && order(item, worst) >= 0) || best.push(item) < 2 * count + 1000) continue;
+    best = best.sort(order).slice(0, count);
+    worst = best.at(-1);
+  }
+  return best.sort(order).slice(0, count);
+}

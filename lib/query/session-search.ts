@@ -1,6 +1,6 @@
 // Finding sessions by name, time and details, and putting them in order.
 
-import { compare, compareUtf8 } from '../model/collections.js';
+import { compare, compareUtf8, firstInOrder } from '../model/collections.js';
 import type { Dataset } from '../model/config/types.js';
 import { InputError, quote } from '../model/errors.js';
 import type { DetailValue } from '../model/replies.js';
@@ -69,17 +69,6 @@ export function compareSortValues(a: SortValue, b: SortValue, isDescending: bool
         ? compareUtf8(a, b as string)
         : compare(a as number, b as number);
   return isDescending ? -order : order;
-}
-
-/** Gives the first `count` in order, without sorting them all. */
-export function firstInOrder<T>(items: Iterable<T>, count: number, order: (a: T, b: T) => number): T[] {
-  let [best, worst]: [T[], T | undefined] = [[], undefined];
-  for (const item of items) {
-    if ((worst !== undefined && order(item, worst) >= 0) || best.push(item) < 2 * count + 1000) continue;
-    best = best.sort(order).slice(0, count);
-    worst = best.at(-1);
-  }
-  return best.sort(order).slice(0, count);
 }
 
 /** Names are compared in upper case, which has no forms that depend on a letter's place in the word. */

@@ -1,10 +1,11 @@
 // A session's properties as RTA clients name them in queries and sorts.
 
+import { firstInOrder } from '../../model/collections.js';
 import type { Dataset } from '../../model/config/types.js';
 import type { Details } from '../../model/replies.js';
 import { nsOf } from '../../model/time/instants.js';
 import type { SortValue } from '../../query/session-search.js';
-import { compareSortValues, detailOf, firstInOrder, SORT_VALUES, splitDirection } from '../../query/session-search.js';
+import { compareSortValues, detailOf, SORT_VALUES, splitDirection } from '../../query/session-search.js';
 import type { ListedSession } from '../../store/names/name-index.js';
 
 export interface BrowsedSession extends ListedSession {

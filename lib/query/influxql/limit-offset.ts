@@ -6,12 +6,8 @@ export function isPaged({ limit, offset }: Paging): boolean {
   return limit !== undefined || offset > 0;
 }
 
-export function page<T>(items: readonly T[], { limit, offset }: Paging): T[] {
-  return items.slice(offset, limit && offset + limit);
-}
-
-/** Does what `page` does, and takes no more of the items than it needs. */
-export function* lazyPage<T>(items: Iterable<T>, { limit, offset }: Paging): Generator<T> {
+/** It takes no more of the items than it needs. */
+export function* page<T>(items: Iterable<T>, { limit, offset }: Paging): Generator<T> {
   let index = 0;
   for (const item of items) {
     if (index++ >= offset) yield item;

@@ -12,7 +12,7 @@ import { readLines } from './functions/sample-lines.js';
 import { kindOf } from './functions/signatures.js';
 import { Input } from './input.js';
 import type { Job } from './job.js';
-import { lazyPage } from './limit-offset.js';
+import { page } from './limit-offset.js';
 import { type ResolvedSelect, resolveSelect } from './resolve.js';
 import type { LazyLines } from './series-groups.js';
 import { compareGroups, pageOfGroups } from './series-groups.js';
@@ -54,7 +54,7 @@ async function seriesOf(job: Job, resolved: ResolvedSelect): Promise<SubquerySer
     // As in InfluxDB, LIMIT and OFFSET count each function's own rows.
     const rows = job.newLine(true);
     let uncounted = 0;
-    for (const row of join(lines.map((ofCall) => lazyPage(ofCall.get(group) ?? [], resolved.rows)))) {
+    for (const row of join(lines.map((ofCall) => page(ofCall.get(group) ?? [], resolved.rows)))) {
       rows.push(row);
       uncounted += resolved.columns.length;
       if (uncounted < CELLS_PER_COUNT) continue;

@@ -57,7 +57,7 @@ export function pageOfGroups(groups: Iterable<SeriesGroup>, { keys, series }: Re
     indexed.map(({ group }) => group),
     ({ name }) => name,
   );
-  return new Set([...byName.values()].flatMap((ofMeasurement) => page(ofMeasurement, series)));
+  return new Set([...byName.values()].flatMap((ofMeasurement) => [...page(ofMeasurement, series)]));
 }
 
 /** Each line is in order of time. */

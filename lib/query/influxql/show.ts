@@ -36,7 +36,7 @@ export async function runShow(job: Job, show: Show): Promise<ResultSeries[]> {
   const tagSets = (stream: string, bySession: boolean): Tags[] =>
     matchingTags(conditionOf(job, show), familiesOf(stream), bySession);
   const listed = (name: string | undefined, columns: string[], rows: Cell[][]): ResultSeries[] => {
-    const values = page(rows, show.rows);
+    const values = [...page(rows, show.rows)];
     job.countCells(values.length * columns.length);
     return values.length > 0 ? [{ name, columns, values }] : [];
   };

@@ -3,11 +3,10 @@
 import pMap from 'p-map';
 import { sumOf } from '../../model/collections.js';
 import { sampleCount } from '../../model/columns/rows.js';
-import { type Group, groupsHolding } from '../../model/config/lookup.js';
+import { type Group, groupsHolding, sessionsOf } from '../../model/config/lookup.js';
 import type { Dataset } from '../../model/config/types.js';
 import { InputError, StoredDataError } from '../../model/errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { groupOf } from '../../model/source.js';
 import { LEVELS, type Level, PERIODS, typicalMs } from '../../model/time/calendar.js';
 import { DAY_MS } from '../../model/time/duration.js';
 import { type ExactRange, exactRangeOf, rowsInRange, spanAround, within } from '../../model/time/exact-range.js';
@@ -155,11 +154,9 @@ export class Executor {
 
   private async withinSessions(span: Span, sessions: readonly string[] | undefined): Promise<Span> {
     if (!sessions || sessions.length > MOST_BOUNDING_SESSIONS || lengthOf(span) <= LONGEST_UNBOUNDED_MS) return span;
-    const { context, dataset, groups, ledgers } = this;
-    const outlinesIn = (group: Group, index: number): Promise<SessionOutline[]> => {
-      const names = sessions.filter((name) => groupOf(name, dataset.groups) === group.index);
-      return findOutlines(context, group, names, ledgers[index].archivedCut);
-    };
+    const { context, groups, ledgers } = this;
+    const outlinesIn = (group: Group, index: number): Promise<SessionOutline[]> =>
+      findOutlines(context, group, sessionsOf(group, sessions), ledgers[index].archivedCut);
     try {
       const spans = (await pMap(groups, outlinesIn, IN_PARALLEL)).flat().flatMap((each) => spanOfSession(each) ?? []);
       return intersect(span, spans.reduce(hull, spans[0] ?? { from: 0, to: 0 }));

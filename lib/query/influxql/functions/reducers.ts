@@ -2,7 +2,7 @@
 
 import type { Cell } from '../../../formats/influxql/results.js';
 import type { FunctionCall } from '../../../formats/influxql/syntax.js';
-import { getOrAdd } from '../../../model/collections.js';
+import { firstInOrder, getOrAdd } from '../../../model/collections.js';
 import { between } from '../../../model/statistics/pairs.js';
 import { msOf, nsOf } from '../../../model/time/instants.js';
 import type { Buckets } from '../buckets.js';
@@ -56,7 +56,7 @@ export function reducerOf(call: FunctionCall, tagPlaces: readonly number[]): Red
         const order = call.name === 'top' ? greater : byValue;
         const tagsOf = ({ beside = [] }: TimedValue): string => JSON.stringify(tagPlaces.map((place) => beside[place]));
         const entrants = tagPlaces.length > 0 ? bestOfEach(points, tagsOf, order) : points;
-        return foremost(entrants, (a, b) => order(a, b) || byTime(a, b), amount).sort(byTime);
+        return firstInOrder(entrants, amount, (a, b) => order(a, b) || byTime(a, b)).sort(byTime);
       };
     default:
       throw new Error(`Expected a reducer for ${call.name}`);
@@ -67,17 +67,11 @@ export function reducerOf(call: FunctionCall, tagPlaces: readonly number[]): Red
 function bestOfEach<Key>(points: Points, keyOf: (point: TimedValue) => Key, order: Order): TimedValue[] {
   const found = new Map<Key, TimedValue>();
   for (const point of points) {
-    const [key, known] = [keyOf(point), found.get(keyOf(point))];
+    const key = keyOf(point);
+    const known = found.get(key);
     if (!known || order(point, known) < 0) found.set(key, point);
   }
   return [...found.values()];
-}
-
-/** Gives the first `count` in order, and holds only a few times as many meanwhile. */
-function foremost(points: Iterable<TimedValue>, order: Order, count: number): TimedValue[] {
-  let kept: TimedValue[] = [];
-  for (const point of points) if (kept.push(point) > 2 * count + 1000) kept = kept.sort(order).slice(0, count);
-  return kept.sort(order).slice(0, count);
 }
 
 function sortedValues(points: Points): Float64Array {
